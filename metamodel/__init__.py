@@ -1,0 +1,43 @@
+"""Nonlinear regression metamodels of simulations.
+
+Names are imported on first use, so that the command starts at once.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from curves.errors import FitError, InputError, MetamodelError, MetamodelWarning
+from metamodel.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from metamodel.data import *  # noqa: F403
+    from metamodel.estimation import *  # noqa: F403
+    from metamodel.reporting import *  # noqa: F403
+    from metamodel.selection import *  # noqa: F403
+    from metamodel.simulation import *  # noqa: F403
+    from metamodel.validation import *  # noqa: F403
+
+_PUBLIC = {
+    "data": "Experiment read read_groups",
+    "estimation": "Fit compare_groups fit fit_many load meta_experiment",
+    "validation": "Validation validate",
+    "selection": "Ranking compare",
+    "simulation": """Program check_littles_law check_utilisation detect_warmup from_traces
+        mean_interval proportion_interval run_until_precise runs_needed simulate""",
+    "reporting": "report",
+}
+_HOME = {name: package for package, names in _PUBLIC.items() for name in names.split()}
+
+__all__ = ["FitError", "InputError", "MetamodelError", "MetamodelWarning"]
+__all__ += sorted(_HOME)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module 'metamodel' has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"metamodel.{_HOME[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,31 @@
+"""Checks of the arguments that many public calls share."""
+
+import math
+from collections.abc import Collection
+from numbers import Integral, Real
+
+from curves.errors import InputError, suggestion
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(
+            f"Unknown {name} {value!r}.{suggestion(str(value), choices)} "
+            f"Choose from: {', '.join(choices)}."
+        )
+
+
+def check_probability(name: str, value: object) -> None:
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")
+
+
+def check_positive(name: str, value: object) -> None:
+    """Accept a positive finite number, or None for an option left out."""
+    if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
+        raise InputError(f"{name} must be a positive number, not {value!r}.")
+
+
+def check_whole(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")

@@ -1,0 +1,76 @@
+"""Numbers, lists and tables as plain text, for messages and for printing results."""
+
+import html
+import math
+from collections.abc import Iterable, Sequence
+
+
+class Printable:
+    """A result that shows its `__str__` in a terminal and in a notebook."""
+
+    def __repr__(self) -> str:
+        return self.__str__()
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+
+def number(value: float, digits: int = 4) -> str:
+    """A number to a few significant digits, with no exponent at everyday sizes."""
+    if math.isnan(value):
+        return "n/a"
+    if 10**digits <= abs(value) < 1e7:
+        return f"{value:.0f}"
+    return f"{value + 0.0:.{digits}g}"
+
+
+def supported(value: float, uncertainty: float) -> str:
+    """A number down to the second significant digit of its uncertainty."""
+    if not math.isfinite(value) or value == 0 or not math.isfinite(uncertainty):
+        return number(value)
+    if uncertainty <= 0:
+        return number(value, 10)
+    size = math.floor(math.log10(abs(value)))
+    digits = min(max(size - math.floor(math.log10(uncertainty)) + 2, 1), 12)
+    if -5 < size < 7:
+        decimals = digits - 1 - size
+        return f"{round(value, decimals):.{max(decimals, 0)}f}"
+    return f"{value:.{digits - 1}e}"
+
+
+def percent(share: float) -> str:
+    return f"{number(100 * share, 2)}%" if math.isfinite(share) else "n/a"
+
+
+def p_value(p: float) -> str:
+    return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 run" or "1,200 runs"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """Such as "a, b and c", or "a, b and 7 more" past `most` items."""
+    every = list(items)
+    words = [str(item) for item in every[:most]]
+    if len(every) > most:
+        words.append(f"{len(every) - most:,} more")
+    return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
+
+
+def text_table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> str:
+    """Aligned columns: the first `left` to the left, the rest to the right."""
+    lines = [list(header), *map(list, rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(width) if place < left else cell.rjust(width)
+            for place, (cell, width) in enumerate(zip(line, widths, strict=True))
+        ).rstrip()
+        for line in lines
+    )
