@@ -1,0 +1,258 @@
+"""The SQLite file that keeps each run of a simulator as it finishes.
+
+A point is a JSON list of its inputs, which keeps every bit of them. A trace is kept whole, as
+little-endian doubles, so that another warm-up needs no new run. Nothing in the file is executed.
+"""
+
+import json
+import math
+import os
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from curves.errors import InputError
+from metamodel.data.experiment import describe_point
+from metamodel.formatting import counted, listed
+
+APPLICATION_ID = int.from_bytes(b"MMrs")
+FORMAT_VERSION = 1
+SCHEMA = (
+    "CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    """CREATE TABLE outputs (
+        point TEXT NOT NULL, replication INTEGER NOT NULL, name TEXT NOT NULL,
+        number REAL, trace BLOB, PRIMARY KEY (point, replication, name))""",
+    """CREATE TABLE failures (
+        point TEXT NOT NULL, replication INTEGER NOT NULL, reason TEXT NOT NULL,
+        PRIMARY KEY (point, replication))""",
+    "CREATE TABLE cuts (point TEXT PRIMARY KEY, cut INTEGER NOT NULL, warning TEXT)",
+    f"PRAGMA application_id = {APPLICATION_ID}",
+    f"PRAGMA user_version = {FORMAT_VERSION}",
+)
+SECONDS_TO_WAIT_FOR_A_LOCK = 60
+
+Point = tuple[float, ...]
+Output = float | NDArray[np.float64]
+Outputs = dict[str, Output]
+
+
+@dataclass(frozen=True, eq=False)
+class StoredRuns:
+    """A store as a table: a row a finished run, with inputs, `replication`, then outputs."""
+
+    frame: pd.DataFrame
+    inputs: tuple[str, ...]
+    responses: tuple[str, ...]
+    controls: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+class Store:
+    """An open store. Without a path it is private, and vanishes when closed."""
+
+    def __init__(self, path: str | os.PathLike[str] | None = None, *, create: bool = True) -> None:
+        self.name = "the temporary store" if path is None else os.fspath(path)
+        if path is not None and os.path.exists(path) and not os.path.isfile(path):
+            raise InputError(f"Cannot use {self.name} as a store: it is not an ordinary file.")
+        # Even a reader asks to write, so that SQLite can undo a run left half-written by a kill.
+        mode = "rwc" if create else "rw"
+        address = "" if path is None else f"{Path(path).absolute().as_uri()}?mode={mode}"
+        with self._explained():
+            self._db = sqlite3.connect(
+                address, uri=True, timeout=SECONDS_TO_WAIT_FOR_A_LOCK, isolation_level=None
+            )
+        try:
+            self._check_format(create)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._db.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """Keep all that is written inside, or none of it. An inner one joins the outer."""
+        if self._db.in_transaction:
+            yield
+            return
+        with self._explained(), self._db:
+            self._db.execute("BEGIN IMMEDIATE")
+            yield
+
+    def facts(self) -> dict[str, Any]:
+        """How the runs were made, and what their outputs are for."""
+        with self._explained():
+            return {name: json.loads(value) for name, value in self._rows("* FROM facts")}
+
+    def set_facts(self, **facts: Any) -> None:
+        rows = [(name, json.dumps(value)) for name, value in facts.items()]
+        with self.transaction():
+            self._db.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", rows)
+
+    def points(self) -> list[Point]:
+        """The points with a finished run, in increasing order."""
+        with self._explained():
+            return sorted(_point(text) for (text,) in self._rows("DISTINCT point FROM outputs"))
+
+    def finished(self, point: Point, first: int = 1) -> list[int]:
+        """The replications from `first` on that have finished at a point, in order."""
+        rows = self._rows(
+            "DISTINCT replication FROM outputs WHERE point = ? AND replication >= ? ORDER BY 1",
+            _key(point),
+            first,
+        )
+        return [replication for (replication,) in rows]
+
+    def outputs(self, point: Point, replication: int) -> Outputs:
+        """What a run gave, in the model's order; nothing if it has not finished."""
+        rows = self._rows(
+            "name, number, trace FROM outputs WHERE point = ? AND replication = ? ORDER BY rowid",
+            _key(point),
+            replication,
+        )
+        with self._explained():
+            return {name: _decoded(number, trace) for name, number, trace in rows}
+
+    def add_run(self, point: Point, replication: int, outputs: Outputs) -> None:
+        run = (_key(point), replication)
+        rows = [(*run, name, *_encoded(value)) for name, value in outputs.items()]
+        with self.transaction():
+            self._db.executemany("INSERT OR IGNORE INTO outputs VALUES (?, ?, ?, ?, ?)", rows)
+            self._db.execute("DELETE FROM failures WHERE point = ? AND replication = ?", run)
+
+    def add_failure(self, point: Point, replication: int, reason: str) -> None:
+        row = (_key(point), replication, reason.encode(errors="backslashreplace").decode())
+        with self.transaction():
+            self._db.execute("INSERT OR REPLACE INTO failures VALUES (?, ?, ?)", row)
+
+    def failures(self) -> list[tuple[Point, int, str]]:
+        with self._explained():
+            rows = self._rows("* FROM failures")
+            return sorted((_point(text), int(run), str(why)) for text, run, why in rows)
+
+    def set_cut(self, point: Point, cut: int, warning: str | None = None) -> None:
+        with self.transaction():
+            self._db.execute(
+                "INSERT OR REPLACE INTO cuts VALUES (?, ?, ?)", (_key(point), cut, warning)
+            )
+
+    def cut(self, point: Point) -> tuple[int | None, str | None]:
+        """The warm-up last used at a point, if any, and what was doubtful about it."""
+        rows = self._rows("cut, warning FROM cuts WHERE point = ?", _key(point))
+        return rows[0] if rows else (None, None)
+
+    def _rows(self, selection: str, *values: object) -> list[Any]:
+        with self._explained():
+            return self._db.execute(f"SELECT {selection}", values).fetchall()
+
+    def _check_format(self, create: bool) -> None:
+        with self._explained():
+            self._db.execute("PRAGMA trusted_schema = OFF")
+            if create and self._is_blank():
+                with self.transaction():
+                    # Another process may have been first to the lock.
+                    for statement in SCHEMA if self._is_blank() else ():
+                        self._db.execute(statement)
+        [(application,)] = self._rows("* FROM pragma_application_id")
+        [(version,)] = self._rows("* FROM pragma_user_version")
+        if application != APPLICATION_ID:
+            raise InputError(f"{self.name} is not a store of runs made by simulate.")
+        if version != FORMAT_VERSION:
+            raise InputError(
+                f"{self.name} is a store of format {version}, and this version of metamodel "
+                f"reads format {FORMAT_VERSION}. Upgrade metamodel."
+            )
+
+    def _is_blank(self) -> bool:
+        return not self._rows("1 FROM sqlite_master LIMIT 1")
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (sqlite3.Error, ValueError, TypeError) as error:
+            raise InputError(f"Cannot use {self.name} as a store: {error}.") from error
+
+
+def after_warmup(output: Output, cut: int | None) -> float:
+    """A number as it is, and a trace as the mean of what the cut leaves, or NaN if nothing."""
+    if isinstance(output, float):
+        return output
+    if cut is None or cut >= len(output) or not np.isfinite(output).all():
+        return math.nan
+    return float(output[cut:].mean())
+
+
+def read_store(path: str | os.PathLike[str]) -> StoredRuns:
+    """Every finished run in a store, with traces cut as the last `simulate` call cut them.
+
+    `responses` names every output that is not a control, the one last asked for first.
+    """
+    with closing(Store(path, create=False)) as store:
+        facts, points = store.facts(), store.points()
+        if not points:
+            raise InputError(f"{store.name} holds no finished run.")
+        inputs = tuple(facts.get("inputs", ()))
+        if any(len(point) != len(inputs) for point in points):
+            raise InputError(f"{store.name} is damaged: its points do not match its inputs.")
+        rows: list[dict[str, float]] = []
+        notes = []
+        uncut = 0
+        for point in points:
+            cut, warning = store.cut(point)
+            notes += [warning] if warning else []
+            for replication in store.finished(point):
+                outputs = store.outputs(point, replication)
+                uncut += cut is None and not all(isinstance(v, float) for v in outputs.values())
+                rows.append(
+                    dict(zip(inputs, point, strict=True), replication=replication)
+                    | {name: after_warmup(output, cut) for name, output in outputs.items()}
+                )
+        notes += _failure_notes(inputs, store.failures())
+
+    frame = pd.DataFrame(rows)
+    names = list(frame.columns[len(inputs) + 1 :])
+    if uncut:
+        remedy = "Call simulate again with this store to settle it; no run is repeated."
+        if frame[names].isna().all(axis=None):
+            raise InputError(f"The traces in {store.name} have no warm-up yet. {remedy}")
+        notes.append(f"The traces of {counted(uncut, 'run')} have no warm-up, so no mean. {remedy}")
+    controls = tuple(name for name in facts.get("controls", ()) if name in names)
+    responses = [name for name in names if name not in controls]
+    responses.sort(key=lambda name: name not in facts.get("responses", ()))
+    return StoredRuns(frame, inputs, tuple(responses), controls, tuple(notes))
+
+
+def _failure_notes(inputs: Sequence[str], failures: list[tuple[Point, int, str]]) -> list[str]:
+    if not failures:
+        return []
+    runs = (f"{describe_point(inputs, at)}, replication {run} ({why})" for at, run, why in failures)
+    return [f"{counted(len(failures), 'run')} failed: {listed(runs, most=3)}."]
+
+
+def _key(point: Point) -> str:
+    return json.dumps(point)
+
+
+def _point(text: str) -> Point:
+    return tuple(map(float, json.loads(text)))
+
+
+def _encoded(output: Output) -> tuple[float | None, bytes | None]:
+    return (output, None) if isinstance(output, float) else (None, output.astype("<f8").tobytes())
+
+
+def _decoded(number: float | None, trace: bytes | None) -> Output:
+    if trace is not None:
+        return np.frombuffer(trace, dtype="<f8")
+    return math.nan if number is None else float(number)  # SQLite holds NaN as NULL.

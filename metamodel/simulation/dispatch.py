@@ -1,0 +1,211 @@
+"""Where runs take place: in this process, in local workers, or on any executor."""
+
+import multiprocessing
+import pickle
+import queue
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from contextlib import ExitStack
+from typing import Any
+
+from curves.errors import InputError
+from metamodel.arguments import check_whole
+from metamodel.simulation import worker
+from metamodel.simulation.runs import Failure, Model, Outcome, Run, perform
+
+Keep = Callable[[Run, Outcome], None]
+
+# One run under way and one waiting, so that no worker idles while a result is stored.
+TASKS_PER_WORKER = 2
+ASSUMED_WORKERS = 32
+# On Windows, Ctrl-C does not end a wait that has no time limit.
+SECONDS_PER_WAIT = 0.5
+HOW_TO_SHIP_A_MODEL = (
+    "Define the model at the top level of a module, and call simulate under "
+    "`if __name__ == '__main__':`."
+)
+
+
+class InProcess:
+    """Runs one at a time in the calling process."""
+
+    width = 1
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def perform(self, runs: Iterable[Run], keep: Keep) -> None:
+        """Hand the outcome of each run to `keep`, in this thread, as soon as it is known."""
+        for run in runs:
+            keep(run, perform(self._model, run))
+
+    def close(self) -> None:
+        """Release what was started for these runs, and nothing that the caller supplied."""
+
+
+class OnExecutor(InProcess):
+    """Runs on an executor that belongs to the caller."""
+
+    def __init__(self, model: Model, executor: Executor, width: int) -> None:
+        super().__init__(model)
+        self._executor = executor
+        self.width = width
+
+    def perform(self, runs: Iterable[Run], keep: Keep) -> None:
+        waiting = deque(runs)
+        lost = _pump(self._submit, waiting, TASKS_PER_WORKER * self.width, keep, cancel=True)
+        for run in [*lost, *waiting]:
+            keep(run, Failure("the executor broke or was shut down before the run finished"))
+
+    def _submit(self, run: Run) -> Future[Outcome]:
+        return self._executor.submit(perform, self._model, run)
+
+
+class OnProcesses(InProcess):
+    """Runs in local worker processes, which are replaced if one dies."""
+
+    def __init__(self, model: Model, width: int) -> None:
+        super().__init__(model)
+        self.width = width
+        self._pool: ProcessPoolExecutor | None = None
+        self._cleanup = ExitStack()
+
+    def perform(self, runs: Iterable[Run], keep: Keep) -> None:
+        waiting = deque(runs)
+        while waiting:
+            suspects = self._pump(waiting, TASKS_PER_WORKER * self.width, keep)
+            # A death takes every run in flight with it. Alone, each shows if it was the cause.
+            for run in suspects:
+                if self._pump(deque([run]), 1, keep):
+                    keep(run, Failure("the worker process died"))
+
+    def close(self) -> None:
+        self._pool = None
+        self._cleanup.close()
+
+    def _pump(self, waiting: deque[Run], limit: int, keep: Keep) -> list[Run]:
+        pool = self._pool = self._pool or self._start()
+        lost = _pump(lambda run: pool.submit(worker.work, run), waiting, limit, keep, cancel=False)
+        if lost:
+            self.close()
+        return lost
+
+    def _start(self) -> ProcessPoolExecutor:
+        listen, stop = map(self._cleanup.enter_context, multiprocessing.Pipe(duplex=False))
+        pool = self._cleanup.enter_context(
+            ProcessPoolExecutor(
+                self.width, initializer=worker.start, initargs=(self._model, listen)
+            )
+        )
+        self._cleanup.callback(stop.send_bytes, b"")
+        try:
+            pool.submit(int).result()
+        except (BrokenExecutor, pickle.PicklingError, AttributeError, TypeError) as error:
+            raise InputError(
+                f"The worker processes could not load the model ({error}). {HOW_TO_SHIP_A_MODEL}"
+            ) from error
+        return pool
+
+
+class OnDask(OnExecutor):
+    """Runs on a Dask cluster, given a client or the address of its scheduler."""
+
+    def __init__(self, model: Model, cluster: Any, width: int | None) -> None:
+        self._own_client = _connect(cluster) if isinstance(cluster, str) else None
+        client = self._own_client or cluster
+        # An adaptive cluster starts empty, and grows only if it sees work waiting.
+        width = width or sum(client.nthreads().values()) or ASSUMED_WORKERS
+        super().__init__(model, client.get_executor(pure=False), width)
+
+    def close(self) -> None:
+        if self._own_client is not None:
+            self._own_client.close()
+
+
+def dispatcher(model: Model, executor: Any, workers: int | None) -> InProcess:
+    if workers is not None:
+        check_whole("workers", workers, 1)
+    if executor is None:
+        return InProcess(model) if workers in (None, 1) else OnProcesses(model, int(workers or 1))
+    if isinstance(executor, Executor):
+        width = workers or getattr(executor, "_max_workers", None) or ASSUMED_WORKERS
+        return OnExecutor(model, executor, width)
+    if isinstance(executor, str) or hasattr(executor, "get_executor"):
+        return OnDask(model, executor, workers)
+    raise InputError(
+        "executor must be a concurrent.futures.Executor, a Dask client or the address of a Dask "
+        f"scheduler, not {executor!r:.60}. For local processes, pass workers=N."
+    )
+
+
+def _connect(address: str) -> Any:
+    if ":" not in address:
+        raise InputError(
+            f"{address!r} is not the address of a Dask scheduler, such as 'tcp://host:8786'. "
+            "For local processes, pass workers=N."
+        )
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError("A cluster needs Dask: pip install 'metamodel[dask]'.") from error
+    try:
+        return Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from error
+
+
+def _pump(
+    submit: Callable[[Run], Future[Outcome]],
+    waiting: deque[Run],
+    limit: int,
+    keep: Keep,
+    *,
+    cancel: bool,
+) -> list[Run]:
+    """Keep up to `limit` runs in flight until none waits or the executor breaks.
+
+    Return the runs lost to a break. `cancel` withdraws those in flight if this call is stopped.
+    """
+    in_flight: dict[Future[Outcome], Run] = {}
+    finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+    lost: list[Run] = []
+    try:
+        while True:
+            while waiting and len(in_flight) < limit and not lost:
+                run = waiting.popleft()
+                try:
+                    future = submit(run)
+                except RuntimeError:  # Broken, or shut down.
+                    lost.append(run)
+                else:
+                    in_flight[future] = run
+                    future.add_done_callback(finished.put)
+            if not in_flight:
+                return lost
+            try:
+                future = finished.get(timeout=SECONDS_PER_WAIT)
+            except queue.Empty:
+                continue
+            if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
+                lost.append(in_flight[future])
+            else:
+                keep(in_flight[future], _outcome(future))
+            del in_flight[future]
+    except KeyboardInterrupt:
+        for future, run in in_flight.items():
+            if future.done() and not future.cancelled() and future.exception() is None:
+                keep(run, future.result())
+        raise
+    finally:
+        for future in in_flight if cancel else ():
+            future.cancel()
+
+
+def _outcome(future: Future[Outcome]) -> Outcome:
+    """An exception here is the executor's: those of the model come back as a `Failure`."""
+    error = future.exception()
+    if isinstance(error, Exception):
+        advice = f". {HOW_TO_SHIP_A_MODEL}" if "pickle" in str(error) else ""
+        return Failure(f"{type(error).__name__}: {error!s:.300}{advice}".rstrip("."))
+    return future.result()
