@@ -60,10 +60,7 @@ def _real(item: Any, what: str) -> float:
 
 def input_matrix(x: Any) -> Floats:
     """`x` with a row for each point or run and a column for each input."""
-    if isinstance(x, Mapping):
-        inputs = floats(list(x.values()), "x").T
-    else:
-        inputs = floats(x, "x")
+    inputs = floats(list(x.values()), "x").T if isinstance(x, Mapping) else floats(x, "x")
     if inputs.ndim not in (1, 2):
         raise InputError(f"x must be flat or have a column an input, not shape {inputs.shape}.")
     if inputs.size == 0:

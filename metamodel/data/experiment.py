@@ -3,10 +3,11 @@
 import hashlib
 import os
 import warnings as python_warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from curves.errors import InputError, MetamodelWarning
 from metamodel.data.arrays import Runs, flatten, floats, input_matrix, names_for, row_list
@@ -111,6 +112,20 @@ class Experiment(Printable):
         announce(experiment.warnings)
         return experiment
 
+    @classmethod
+    def from_frame(
+        cls, frame: Any, *, x: Any = None, y: Any = None, **options: Any
+    ) -> "Experiment":
+        """From a pandas data frame, with the options of `read`."""
+        # The readers are built on this module.
+        from metamodel.data.reading import read_quietly
+
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"from_frame needs a pandas DataFrame, not {type(frame).__name__}.")
+        experiment = read_quietly(frame, x=x, y=y, **options)
+        announce(experiment.warnings)
+        return experiment
+
     @property
     def x(self) -> Floats:
         return self.inputs[:, 0] if self.inputs.shape[1] == 1 else self.inputs
@@ -145,7 +160,7 @@ class Experiment(Printable):
             changes = _grouped(runs.take(keep))
             keep = np.bincount(self.point[keep], minlength=self.n_points) > 0
         warmup = None if self.warmup is None else self.warmup[keep]
-        return _with_fields({**vars(self), **changes, "warmup": warmup})
+        return with_fields({**vars(self), **changes, "warmup": warmup})
 
     def annotated(
         self,
@@ -166,7 +181,7 @@ class Experiment(Printable):
             if cuts.shape not in ((), (self.n_points,)) or not _whole(cuts, 0).all():
                 raise InputError("warmup needs a count of observations for each design point.")
             changes["warmup"] = np.broadcast_to(cuts, self.n_points).astype(np.intp)
-        return _with_fields({**vars(self), **changes})
+        return with_fields({**vars(self), **changes})
 
     def digest(self) -> str:
         """A SHA-256 fingerprint of the numbers, whatever the order of the rows."""
@@ -219,16 +234,20 @@ class Experiment(Printable):
 
 
 def of_runs(
-    runs: Runs, x_names: tuple[str, ...], y_name: str, control_names: tuple[str, ...] = ()
+    runs: Runs,
+    x_names: tuple[str, ...],
+    y_name: str,
+    control_names: tuple[str, ...],
+    locate: Callable[[Codes], str] = row_list,
 ) -> Experiment:
     """An Experiment of the usable runs. Its warnings are recorded, but not yet issued."""
-    runs, warnings = _usable(runs, y_name)
+    runs, warnings = _usable(runs, y_name, locate)
     fields = _grouped(runs)
     if runs.replication is not None:
         copies, clashes = find_copies(fields["point"], runs.replication, runs.y)
         if copies.any():
             warnings.append(
-                f"Left out {counted(int(copies.sum()), 'run')} ({row_list(runs.rows[copies])}) "
+                f"Left out {counted(int(copies.sum()), 'run')} ({locate(runs.rows[copies])}) "
                 "with the same design point, replication label and value as an earlier one: "
                 "copies are not new replications."
             )
@@ -237,16 +256,25 @@ def of_runs(
             warnings.append(
                 "Replication labels repeat with other values at "
                 f"{describe_point(x_names, runs.inputs[clashes.argmax()])} "
-                f"({row_list(runs.rows[clashes])}), so the labels are not used and every run "
+                f"({locate(runs.rows[clashes])}), so the labels are not used and every run "
                 "counts as independent."
             )
             fields["replication"] = None
+    labels = fields["replication"]
+    unpaired = labels is not None and len(fields["mean"]) > 1 and labels.max() + 1 == len(labels)
+    notes = ("No two runs share a label, so they count as independent.",) if unpaired else ()
+    fields["replication"] = None if unpaired else labels
     names = {"x_names": x_names, "y_name": y_name, "control_names": control_names}
-    return _with_fields({**fields, **names, "warnings": tuple(warnings)})
+    return with_fields({**fields, **names, "notes": notes, "warnings": tuple(warnings)})
 
 
 def of_summary(
-    inputs: Floats, summary: Floats, rows: Codes, x_names: tuple[str, ...], y_name: str
+    inputs: Floats,
+    summary: Floats,
+    rows: Codes,
+    x_names: tuple[str, ...],
+    y_name: str,
+    locate: Callable[[Codes], str] = row_list,
 ) -> Experiment:
     """An Experiment from columns of mean, sd and count. Rows at one design point are pooled."""
     warnings = []
@@ -254,20 +282,20 @@ def of_summary(
     if not keep.any():
         raise InputError(f"Every mean of {y_name} is missing or infinite.")
     if not keep.all():
-        warnings.append(f"Left out {row_list(rows[~keep])}, where the mean is missing or infinite.")
+        warnings.append(f"Left out {locate(rows[~keep])}, where the mean is missing or infinite.")
     inputs, rows, (mean, sd, count) = inputs[keep], rows[keep], summary[keep].T
     if (bad := ~_whole(count, 1)).any():
-        raise InputError(f"A count must be a whole number of at least 1: {row_list(rows[bad])}.")
+        raise InputError(f"A count must be a whole number of at least 1: {locate(rows[bad])}.")
     sd = np.where(count == 1, 0.0, sd)
     if (bad := ~(np.isfinite(sd) & (sd >= 0))).any():
-        raise InputError(f"A standard deviation is missing or negative: {row_list(rows[bad])}.")
+        raise InputError(f"A standard deviation is missing or negative: {locate(rows[bad])}.")
 
     levels, point = design_points(inputs)
     same = joint_codes([point, *(sorted_codes(v)[1] for v in (mean, sd, count))], len(mean))
     # With no spread, equal rows can well be separate runs.
     copies = (first_rows(same)[same] != np.arange(len(mean))) & (sd > 0)
     if copies.any():
-        warnings.append(f"Left out {row_list(rows[copies])}: an exact copy of an earlier row.")
+        warnings.append(f"Left out {locate(rows[copies])}: an exact copy of an earlier row.")
         point, mean, sd, count = (values[~copies] for values in (point, mean, sd, count))
     total = np.bincount(point, count)
     if len(levels) == len(point):
@@ -277,7 +305,7 @@ def of_summary(
             centre = np.bincount(point, mean * (count / total[point]))
             squares = (count - 1) * sd**2 + count * (mean - centre[point]) ** 2
             spread = np.sqrt(np.bincount(point, squares) / np.maximum(total - 1, 1))
-    return _with_fields(
+    return with_fields(
         {
             "inputs": levels,
             "mean": centre,
@@ -305,7 +333,7 @@ def describe_point(names: Iterable[str], levels: Iterable[float]) -> str:
     return ", ".join(f"{name} = {level_text(level)}" for name, level in pairs)
 
 
-def _usable(runs: Runs, y_name: str) -> tuple[Runs, list[str]]:
+def _usable(runs: Runs, y_name: str, locate: Callable[[Codes], str]) -> tuple[Runs, list[str]]:
     warnings = []
     for what, field in ((y_name, "y"), ("a control", "controls")):
         values = getattr(runs, field)
@@ -316,13 +344,13 @@ def _usable(runs: Runs, y_name: str) -> tuple[Runs, list[str]]:
             raise InputError(f"There are no usable runs: {what} is missing or infinite in all.")
         warnings.append(
             f"Left out {counted(int((~keep).sum()), 'run')} where {what} is missing or "
-            f"infinite: {row_list(runs.rows[~keep])}."
+            f"infinite: {locate(runs.rows[~keep])}."
         )
         runs = runs.take(keep)
     if runs.sigma is not None and (bad := ~(np.isfinite(runs.sigma) & (runs.sigma > 0))).any():
         raise InputError(
             f"sigma must be a positive number, but is {runs.sigma[bad][0]:g} in "
-            f"{row_list(runs.rows[bad][:1])}."
+            f"{locate(runs.rows[bad][:1])}."
         )
     return runs, warnings
 
@@ -334,7 +362,7 @@ def _grouped(runs: Runs) -> dict[str, Any]:
     return {**vars(runs), **by_point, "point": point}
 
 
-def _with_fields(fields: dict[str, Any]) -> Experiment:
+def with_fields(fields: dict[str, Any]) -> Experiment:
     experiment = Experiment.__new__(Experiment)
     experiment.__setstate__(fields)
     return experiment

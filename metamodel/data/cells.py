@@ -1,0 +1,226 @@
+"""Numbers as people spell them: decimal commas, thousands marks, percent signs, error cells."""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from metamodel.data.levels import Floats
+
+_MISSING = re.compile(
+    r"|n\.?/?a\.?|<na>|[+-]?nan(?:\(\w*\))?|null|none|nil|missing|undefined|-+|[.?]"
+    r"|[+-]?(?:inf|infinity|∞)|#[^\W\d][\w/¡]*[!?]|#[¡¿][\w/]+[!?]|#n/?[abdv]|#error|#{3,}"
+    r"|err:\d+|[+-]?1\.#\w+",
+    re.IGNORECASE,
+)
+_PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
+_SAME_MEANING = str.maketrans(
+    dict.fromkeys("−–—‐‑‒﹣－", "-")
+    | dict.fromkeys("\u00a0\u202f\u2009\u2007", " ")
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+    | {"’": "'"}
+)
+_DRESSED = re.compile(
+    r"(?P<open>\()?(?P<sign>[+-]?) ?[$€£¥]? ?(?P<inner>[+-]?)(?P<digits>[\d.,][\d.,' ]*?)"
+    r"(?:[eEdD](?P<power>[+-]?\d{1,4}))? ?(?:(?P<percent>%)|[$€£¥])?(?(open)\)|(?P<after>-?))"
+)
+_DIGITS = {
+    ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:([, '])\d{2,3})*[, ']\d{3})(?:\.\d*)?"),
+    ",": re.compile(r"(?:\d*|[1-9]\d{0,2}([. '])\d{3}(?:\1\d{3})*)(?:,\d+)?"),
+}
+_LONGEST = 400
+TRUTH = {"true": 1.0, "false": 0.0}
+
+
+@dataclass(frozen=True)
+class Notation:
+    """What is known of a file's decimal mark, for cells such as 1,234 that read either way."""
+
+    stated: str | None = None
+    seen: str | None = None
+    semicolons: bool = False
+
+
+class CellError(Exception):
+    """The cell at `position` cannot be read. The message goes on from "which"."""
+
+    def __init__(self, position: int, reason: str) -> None:
+        super().__init__(reason)
+        self.position = position
+
+
+def is_blank(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not cell.strip()
+    return (
+        cell is None
+        or cell is pd.NA
+        or cell is pd.NaT
+        or (isinstance(cell, float) and cell != cell)
+    )
+
+
+def is_missing(cell: Any) -> bool:
+    """Blank, or a mark for a missing, infinite or failed value."""
+    return bool(_MISSING.fullmatch(_bare(cell))) if isinstance(cell, str) else is_blank(cell)
+
+
+def is_number(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return bool(readings(cell))
+    return isinstance(cell, Real | Decimal) and not isinstance(cell, bool) and not is_blank(cell)
+
+
+def is_text(cell: Any) -> bool:
+    return not is_number(cell) and not is_missing(cell)
+
+
+def _bare(text: str) -> str:
+    text = (text if text.isascii() else text.translate(_SAME_MEANING)).strip()
+    if text.startswith(("'", '="')):  # a spreadsheet's ways to keep digits as text
+        text = text.lstrip("=").strip("'\"")
+    return text
+
+
+def readings(text: str) -> dict[str, float]:
+    """The value of a cell under each decimal mark that can spell it."""
+    if len(text) > _LONGEST:
+        return {}
+    text = _bare(text)
+    parts = _DRESSED.fullmatch(text)
+    if not parts or not parts["digits"].strip(".,' "):
+        return {}
+    signs = parts["sign"] + parts["inner"] + (parts["after"] or "") + ("-" if parts["open"] else "")
+    if len(signs) > 1:
+        return {}
+    power = int(parts["power"] or 0) - 2 * bool(parts["percent"])
+    values = {}
+    for mark, pattern in _DIGITS.items():
+        whole, _, fraction = parts["digits"].partition(mark)
+        grouped = bool(whole) and not whole.isdecimal()
+        if pattern.fullmatch(parts["digits"]) and not (grouped and parts["power"]):
+            whole = "".join(filter(str.isdecimal, whole)) if grouped else whole
+            values[mark] = float(f"{signs}{whole}.{fraction}e{power}")
+    return values
+
+
+def decimal_mark(cells: Iterable[Any]) -> str | None:
+    """The decimal mark that the cells prove, if they prove just one."""
+    options = (readings(cell) for cell in cells if isinstance(cell, str))
+    proved = {next(iter(option)) for option in options if len(option) == 1}
+    return proved.pop() if len(proved) == 1 else None
+
+
+def is_numeric(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf"
+
+
+def factorize(column: pd.Series) -> tuple[Any, list[Any]]:
+    """Each cell's code (-1 if empty) and the distinct cells, in order of appearance."""
+    try:
+        codes, distinct = pd.factorize(column)
+    except TypeError:  # lists and other unhashable cells
+        codes, distinct = pd.factorize(column.map(str, na_action="ignore"))
+    return codes, distinct.tolist()
+
+
+def mostly_numbers(column: pd.Series) -> bool:
+    """Whether this is a column of numbers, though perhaps with stray text."""
+    if is_numeric(column):
+        return bool(column.notna().any())
+    sample = column.iloc[:: len(column) // 200 + 1].tolist()
+    return sum(map(is_number, sample)) >= max(sum(map(is_text, sample)), 1)
+
+
+def to_numbers(column: pd.Series, notation: Notation) -> tuple[Floats, list[str]]:
+    """The cells as numbers, NaN where missing, and phrases that say how they were read."""
+    if column.dtype.kind in "iufb":
+        return column.to_numpy(np.float64, na_value=np.nan), []
+    codes, distinct = factorize(column)
+    try:
+        values, remarks = _distinct_numbers(distinct, notation)
+    except CellError as error:
+        error.position = int(np.argmax(codes == error.position))
+        raise
+    return np.append(values, np.nan)[codes], remarks
+
+
+def _distinct_numbers(cells: list[Any], notation: Notation) -> tuple[Floats, list[str]]:
+    if all(str(cell).strip().lower() in TRUTH for cell in cells):
+        return np.array([TRUTH[str(cell).strip().lower()] for cell in cells]), []
+    values = np.full(len(cells), np.nan)
+    proof: dict[str, int] = {}
+    doubtful: dict[int, dict[str, float]] = {}
+    percent: dict[bool, int] = {}
+    for place, cell in enumerate(cells):
+        if not isinstance(cell, str):
+            values[place] = _typed_number(cell, place)
+            continue
+        # The usual cell, once the column is known to use points, needs no further thought.
+        if "." in proof and False in percent and len(cell) < _LONGEST and _PLAIN.fullmatch(cell):
+            values[place] = float(cell)
+            continue
+        options = readings(cell)
+        if notation.stated and options:
+            if notation.stated not in options:
+                raise CellError(place, f"is not a number under --decimal '{notation.stated}'")
+            options = {notation.stated: options[notation.stated]}
+        if not options:
+            if is_missing(cell):
+                continue
+            raise CellError(place, "is not a number")
+        if len(options) == 1:
+            proof.setdefault(next(iter(options)), place)
+        elif options["."] != options[","]:
+            doubtful[place] = options
+        values[place] = next(iter(options.values()))
+        if values[place]:
+            percent.setdefault("%" in cell, place)
+    for found, what in ((proof, "its decimal mark"), (percent, "having a percent sign")):
+        if len(found) > 1:
+            first, second = sorted(found.values())
+            raise CellError(second, f"differs from {cells[first]!r} above it in {what}")
+
+    remarks = ["percentages as fractions (50% is 0.5)"] if True in percent else []
+    mark = next(iter(proof), notation.seen)
+    if doubtful:
+        first = next(iter(doubtful))
+        mark = mark or _customary_mark(cells, doubtful, notation)
+        values[list(doubtful)] = [options[mark] for options in doubtful.values()]
+        if not proof and (mark == "," or "," in cells[first]):
+            remarks.append(f"{cells[first]!r} as {values[first]:g} (--decimal sets the mark)")
+    if "," in proof and not notation.stated:
+        remarks.append("the comma as the decimal mark")
+    return values, remarks
+
+
+def _customary_mark(
+    cells: list[Any], doubtful: dict[int, dict[str, float]], notation: Notation
+) -> str:
+    """Semicolons go with decimal commas, and other separators with points; else it is unsafe."""
+    custom = "," if notation.semicolons else "."
+    for place, options in doubtful.items():
+        if custom not in cells[place]:
+            raise CellError(
+                place,
+                f"is {options['.']:g} with --decimal '.' and {options[',']:g} with --decimal ','; "
+                "say which",
+            )
+    return custom
+
+
+def _typed_number(cell: Any, place: int) -> float:
+    if is_blank(cell):
+        return math.nan
+    if not is_number(cell):
+        raise CellError(place, "is not a number")
+    try:
+        return float(cell)
+    except (OverflowError, ValueError):
+        return math.nan

@@ -1,0 +1,284 @@
+"""Delimited text. The first lines settle the dialect, and pandas reads the rest."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from curves.errors import InputError
+from metamodel.data import netlogo
+from metamodel.data.cells import Notation, decimal_mark, is_number
+from metamodel.data.cleaning import named_table
+from metamodel.data.header import ROWS_SEARCHED, Header, find_header, is_netlogo
+from metamodel.data.limits import MOST, check_shape, check_size
+from metamodel.data.options import Options
+from metamodel.data.table import Table
+
+SPACES = " "
+_DELIMITERS = "\t;|,"
+_HEAD_BYTES = 2**16
+# Below this size exactness is free; above it, pandas' quick conversion is worth its last digit.
+LARGE = 2**20
+_COMMON_MISSING = ["NA", "NaN", "nan", "N/A", "#N/A", "#DIV/0!"]
+# A spreadsheet's error cell also starts with "#".
+_COMMENT = re.compile(rb"(?:#(?![A-Z/0]+[!?]|N/A|#{2,}[,;\t])|//|% )[^\r\n]*")
+_QUOTED_COMMA = re.compile(rb'"[^",\n]*\d,\d')
+_COMMENT_LINE = re.compile(rb"\n[ \t]*" + _COMMENT.pattern)
+
+
+def read_delimited(data: bytes, source: str, options: Options) -> Table:
+    if b"\r" in data[:_HEAD_BYTES] and b"\n" not in data[:_HEAD_BYTES]:
+        data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    stated = re.match(rb'"?sep=([^\r\n])"?[,;\t]*(?=\r?\n)', data, re.IGNORECASE)
+    if stated:
+        data = data[stated.end() :]
+    data, comments = _without_comments(data)
+    data = _unwrapped(data, source)
+    lines = _first_lines(data)
+    texts = [line.decode() for line in lines]
+    delimiter = stated[1].decode("latin-1") if stated else _sniff(texts, options.decimal)
+    rows, ends = _split(texts, delimiter)
+    notation = Notation(options.decimal, semicolons=delimiter == ";")
+    if (start := is_netlogo(rows)) is not None and netlogo.is_spreadsheet(rows[start]):
+        every_row, _ = _split(data.decode().splitlines(keepends=True), delimiter)
+        return netlogo.read_spreadsheet(every_row, start, source, notation)
+
+    check_size(source, max(map(len, rows), default=0), "columns")
+    header = find_header(rows, source, options.layout == "point-columns")
+    body = [row for row in rows[header.body :] if any(map(str.strip, row))]
+    if not body:
+        raise InputError(f"{source} has no rows of numbers, only {texts[header.body - 1][:80]!r}.")
+    first_line = ends[header.body - 1] if header.body else 0
+    header = _fitted(header, body, delimiter, texts[: first_line + 1], comments)
+    width = max(len(header.cells or ()), *map(len, body))
+    if len(data) > MOST["rows"] or len(data) * width > MOST["cells"]:
+        check_shape(source, data.count(b"\n"), width)
+
+    offset = sum(map(len, lines[:first_line]))
+    notation = replace(notation, seen=decimal_mark(cell for row in body for cell in row[:50]))
+    frame = _parse(data, offset, delimiter, width, notation, source, first_line)
+    frame.index = pd.RangeIndex(header.body + 1, header.body + 1 + len(frame))
+    if header.cells is None:
+        # With no header to go by, the usual row sets the width.
+        _check_not_wider(frame, _usual_width(body) if options.layout == "auto" else width, source)
+    else:
+        _check_not_wider(frame, len(header.cells), source)
+    if delimiter == SPACES and options.layout != "replication-columns":
+        _check_not_narrower(frame.iloc[:, : _usual_width(body)], data, offset, source)
+    return named_table(frame, header, source, notation)
+
+
+def _without_comments(data: bytes) -> tuple[bytes, list[str]]:
+    """Comment lines emptied, which keeps the numbers of the rows; and the opening comments."""
+    head = data[:_HEAD_BYTES].splitlines()[:ROWS_SEARCHED]
+    labels = sum(bool(re.match(rb"#\d", line)) for line in head)
+    if 2 * labels > len(head):  # such as #1, #2
+        return data, []
+    opening = [line for line in map(bytes.strip, head) if line]
+    count = next((i for i, line in enumerate(opening) if not _COMMENT.match(line)), len(opening))
+    if count or any(mark in data for mark in b"#/%"):
+        data = _COMMENT_LINE.sub(b"\n", b"\n" + data)[1:]
+    return data, [line.decode(errors="replace").lstrip("#/%") for line in opening[:count]]
+
+
+def _unwrapped(data: bytes, source: str) -> bytes:
+    """Undo a trip through a spreadsheet that made each whole line one quoted field."""
+    wrapped = re.compile(rb'"((?:[^"]|"")*+)"[,;\t]*\s*')
+    lines = [line for line in _first_lines(data)[:40] if line.strip(b",;\t\r\n")]
+    insides = [found[1] for line in lines if (found := wrapped.fullmatch(line))]
+    whole = [line for line in insides if re.search(rb"[,;\t]", line)]
+    if 2 * len(whole) <= len(lines) or (
+        2 * sum(is_number(n.decode()) for n in insides) > len(lines)
+        and all(is_number(n.decode()) or not re.search(rb"[,;\t]", n) for n in insides)
+    ):
+        return data
+    check_size(source, data.count(b"\n"), "rows")
+    return b"\n".join(
+        found[1].replace(b'""', b'"') if (found := wrapped.fullmatch(line)) else line.rstrip(b";")
+        for line in data.splitlines()
+    )
+
+
+def _first_lines(data: bytes) -> list[bytes]:
+    """Enough whole lines to find the header, however long they are or late it comes."""
+    start = re.match(rb"[\r\n]{0,100000}", data).end()  # type: ignore[union-attr]
+    size = start + _HEAD_BYTES
+    while size < min(len(data), 2**23) and data.count(b"\n", start, size) < 12:
+        size *= 2
+    lines = data[:size].splitlines(keepends=True)
+    return (lines if size >= len(data) else lines[:-1])[: start + ROWS_SEARCHED]
+
+
+def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """The rows of cells, and the line on which each ends."""
+    if delimiter == SPACES:
+        cells = (re.findall(r'"([^"]*)"|([^ \t\r\n]+)', line) for line in lines)
+        return [[a or b for a, b in row] for row in cells], list(range(1, len(lines) + 1))
+    rows, ends = [], []
+    try:
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        for row in reader:
+            rows.append(row)
+            ends.append(reader.line_num)
+    except (csv.Error, ValueError) as error:
+        raise InputError(f"Row {len(rows) + 1} cannot be split into cells: {error}.") from None
+    return rows, ends
+
+
+def _sniff(lines: list[str], decimal: str | None) -> str:
+    """The delimiter under which most of the text is numbers."""
+    lines = [line[:1000] for line in lines if line.strip()]
+    sample = lines[-20:] if len(lines) > 100 else lines
+    present = [mark for mark in _DELIMITERS if any(mark in line for line in sample)]
+    if decimal == "," and all(map(is_number, lines[1:])) and "," not in "".join(lines[:1]):
+        return ";"  # a single column
+    rows = {mark: [_split([line], mark)[0][0] for line in sample] for mark in [*present, SPACES]}
+    score = {
+        mark: sum(
+            len(cell.strip()) + 1
+            for row in split
+            if len(row) > 1
+            for cell in row
+            if is_number(cell)
+        )
+        for mark, split in rows.items()
+    }
+    best = max(present, key=lambda mark: score[mark], default=",")
+    widths = {mark: {len(row) for row in split} for mark, split in rows.items()}
+    if best == "\t" and len(widths[SPACES]) == 1 < len(widths["\t"]):
+        return SPACES  # aligned with as many tabs as it takes
+    numbers_in_labels = best != "," and 2 * sum(len(row) > 1 for row in rows[best]) > len(sample)
+    if not numbers_in_labels and score[SPACES] > 1.5 * score.get(best, 0):
+        return SPACES
+    return best
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    return Counter(map(len, rows)).most_common(1)[0][0]
+
+
+def _fitted(
+    header: Header, body: list[list[str]], delimiter: str, lines: list[str], comments: list[str]
+) -> Header:
+    """The header lined up with the rows, where the two are written differently."""
+    width = _usual_width(body)
+    if header.cells is None:
+        for comment in comments[-1:]:  # as NumPy and gnuplot write it
+            for mark in (delimiter, ",", SPACES):
+                cells = _split([comment], mark)[0][0]
+                if len(cells) == width and not any(map(is_number, cells)):
+                    return replace(header, cells=cells)
+        return header
+    if delimiter == SPACES and len(header.cells) > width:
+        line = next(
+            line for line in reversed(lines) if _split([line], SPACES)[0][0] == header.cells
+        )
+        if len(cells := re.split(r"\s{2,}|\t", line.strip())) == width:
+            return replace(header, cells=cells)
+        raise InputError(
+            f"The header {line.strip()[:80]!r} has {len(header.cells)} words above {width} "
+            "columns. Put names that hold spaces in double quotes."
+        )
+    # R names no column of row names. After a bare comma, it could be half of a decimal number.
+    if (
+        all(len(row) == len(header.cells) + 1 and row[-1].strip() for row in body)
+        and len({row[0] for row in body}) == len(body)
+        and (lines[-1].startswith('"') or (delimiter != "," and body[0][0] in ("0", "1")))
+    ):
+        return replace(header, cells=["", *header.cells])
+    return header
+
+
+def _parse(
+    data: bytes,
+    offset: int,
+    delimiter: str,
+    width: int,
+    notation: Notation,
+    source: str,
+    lines_above: int,
+) -> pd.DataFrame:
+    large = len(data) > LARGE
+    if delimiter == ",":
+        has_commas = data.find(b'"', offset) >= 0 and bool(_QUOTED_COMMA.search(data, offset))
+    else:
+        has_commas = delimiter == ";" or data.find(b",", offset) >= 0
+    mark = notation.stated or ((notation.seen if large else None) if has_commas else ".")
+    # The quick conversion counts leading zeros among the 17 digits that it keeps.
+    exact = not large or _has_small_decimals(data, mark or ".")
+    how: dict[str, Any] = {"decimal": mark, "float_precision": "round_trip" if exact else None}
+    if mark is None or (mark == "," and (exact or delimiter == ",")):
+        how = {"dtype": object}
+    stream = io.BytesIO(data)
+    stream.seek(offset)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            return pd.read_csv(
+                stream,
+                sep=r"\s+" if delimiter == SPACES else delimiter,
+                header=None,
+                names=range(width),
+                index_col=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values=["", *_COMMON_MISSING] if large else [""],
+                **how,
+            )
+    except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
+        if found := re.search(r"in line (\d+), saw (\d+)", str(error)):
+            raise _too_wide(source, lines_above + int(found[1]), int(found[2]), width) from None
+        if found := re.search(r"inside string starting at row (\d+)", str(error)):
+            row = lines_above + int(found[1]) + 1
+            raise InputError(f"{source}, row {row}: a quotation mark is never closed.") from None
+        if "out of memory" in str(error):
+            raise MemoryError from None
+        raise InputError(f"{source} cannot be read as a table: {str(error).strip()}") from error
+
+
+def _has_small_decimals(data: bytes, mark: str) -> bool:
+    """Whether some number has seven or more zeros after its mark."""
+    # Any such run covers an aligned group of four bytes, which NumPy finds quickly.
+    words = np.frombuffer(data, np.uint32, len(data) // 4)
+    zeros = np.frombuffer(b"0000", np.uint32)[0]
+    starts = np.flatnonzero(words == zeros)[:100_000] * 4
+    pattern = f"0{mark}0000000".encode()
+    if len(starts) > len(data) // 2000:
+        return pattern in data
+    return any(pattern in data[max(start - 5, 0) : start + 8] for start in starts.tolist())
+
+
+def _too_wide(source: str, row: int, cells: int, width: int) -> InputError:
+    return InputError(
+        f"{source}, row {row}: there are {cells} cells where {width} are expected. A number or "
+        "a label that holds the separator, such as 1,5 between commas, needs double quotes."
+    )
+
+
+def _check_not_wider(frame: pd.DataFrame, width: int, source: str) -> None:
+    """A number beyond the last column means that the cells before it have shifted."""
+    for position in range(width, frame.shape[1]):
+        for row, cell in frame[position].dropna().items():
+            if is_number(cell):
+                raise _too_wide(source, row, position + 1, width)
+
+
+def _check_not_narrower(frame: pd.DataFrame, data: bytes, offset: int, source: str) -> None:
+    short = np.flatnonzero(frame.iloc[:, -1].isna() & frame.iloc[:, 0].notna())
+    lines = data[offset:].splitlines() if len(short) else []
+    for position in short[short < len(lines)]:
+        cells = _split([lines[position].decode()], SPACES)[0][0]
+        if 0 < len(cells) < frame.shape[1] and is_number(cells[0]):
+            raise InputError(
+                f"{source}, row {frame.index[position]}: there are {len(cells)} values where "
+                f"{frame.shape[1]} are expected, and spaces do not show which is missing. Write NA "
+                "in its place, or pass --layout replication-columns if a row is a design point."
+            )
