@@ -59,6 +59,7 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str] | None = None, *, create: bool = True) -> None:
         self.name = "the temporary store" if path is None else os.fspath(path)
+        path = None if path is None else os.path.expanduser(path)
         if path is not None and os.path.exists(path) and not os.path.isfile(path):
             raise InputError(f"Cannot use {self.name} as a store: it is not an ordinary file.")
         # Even a reader asks to write, so that SQLite can undo a run left half-written by a kill.

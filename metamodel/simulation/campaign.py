@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -75,7 +76,10 @@ class Campaign:
             self._store = Store(store)
             cleanup.callback(self._store.close)
             if store is not None:
-                self._claim_store(identity.describe(model, settings or {}), same_model)
+                describe = partial(identity.describe, model, settings or {})
+                at_first = describe()
+                self._claim_store(at_first, same_model)
+                cleanup.callback(lambda: self._note_state(identity.changed(at_first, describe())))
             self._progress = Progress(progress)
             cleanup.callback(self._progress.close)
             self._cleanup = cleanup.pop_all()
@@ -200,7 +204,7 @@ class Campaign:
         stream = stream_seed(self._seed, replication, () if self._common else point)
         return Run(point, replication, stream)
 
-    def _claim_store(self, model: dict[str, str], same_model: bool) -> None:
+    def _claim_store(self, model: identity.Description, same_model: bool) -> None:
         """Refuse a store whose runs were made in another way; else record how these are made."""
         fixed = {
             "seed": self._seed,
@@ -216,8 +220,10 @@ class Campaign:
                             f"{self._source} was made with {name} = {stored.get(name)!r}, not "
                             f"{value!r}. Use the same, or another store."
                         )
-                changes = identity.differences(stored.get("model", {}), model)
-                if changes and not same_model:
+                earlier, state = stored.get("model", {}), set(stored.get("state", ()))
+                labels = [label for label in identity.changed(earlier, model) if label not in state]
+                if labels and not same_model:
+                    changes = identity.in_words(labels, earlier, model)
                     raise InputError(
                         f"{self._source} was made with another model or other settings: {changes}. "
                         "Use another store, or pass same_model=True if the change cannot alter "
@@ -226,6 +232,11 @@ class Campaign:
                 first = self._store.finished(points[0])[0]
                 self._choose_outputs(self._store.outputs(points[0], first))
             self._store.set_facts(**fixed, model=model)
+
+    def _note_state(self, labels: list[str]) -> None:
+        """What a model changes as it runs is a counter, a log or a cache, and not a setting."""
+        if labels:
+            self._store.set_facts(state=sorted({*self._store.facts().get("state", ()), *labels}))
 
     def _keep(self, run: Run, outcome: Outcome) -> None:
         if not isinstance(outcome, Failure):

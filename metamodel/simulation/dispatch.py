@@ -3,6 +3,8 @@
 import multiprocessing
 import pickle
 import queue
+import textwrap
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
@@ -44,7 +46,23 @@ class InProcess:
         """Release what was started for these runs, and nothing that the caller supplied."""
 
 
-class OnExecutor(InProcess):
+class Parallel(InProcess, ABC):
+    """Runs on workers, any of which may die."""
+
+    def perform(self, runs: Iterable[Run], keep: Keep) -> None:
+        waiting = deque(runs)
+        while waiting:
+            # A death takes other runs in flight with it. Alone, each shows if it was the cause.
+            for run in self._until_a_loss(waiting, TASKS_PER_WORKER * self.width, keep):
+                if lost := self._until_a_loss(deque([run]), 1, keep):
+                    keep(run, Failure(lost[run]))
+
+    @abstractmethod
+    def _until_a_loss(self, waiting: deque[Run], limit: int, keep: Keep) -> dict[Run, str]:
+        """`_pump` on this kind of worker."""
+
+
+class OnExecutor(Parallel):
     """Runs on an executor that belongs to the caller."""
 
     def __init__(self, model: Model, executor: Executor, width: int) -> None:
@@ -52,17 +70,14 @@ class OnExecutor(InProcess):
         self._executor = executor
         self.width = width
 
-    def perform(self, runs: Iterable[Run], keep: Keep) -> None:
-        waiting = deque(runs)
-        lost = _pump(self._submit, waiting, TASKS_PER_WORKER * self.width, keep, cancel=True)
-        for run in [*lost, *waiting]:
-            keep(run, Failure("the executor broke or was shut down before the run finished"))
+    def _until_a_loss(self, waiting: deque[Run], limit: int, keep: Keep) -> dict[Run, str]:
+        return _pump(self._submit, waiting, limit, keep, cancel=True)
 
     def _submit(self, run: Run) -> Future[Outcome]:
         return self._executor.submit(perform, self._model, run)
 
 
-class OnProcesses(InProcess):
+class OnProcesses(Parallel):
     """Runs in local worker processes, which are replaced if one dies."""
 
     def __init__(self, model: Model, width: int) -> None:
@@ -71,25 +86,17 @@ class OnProcesses(InProcess):
         self._pool: ProcessPoolExecutor | None = None
         self._cleanup = ExitStack()
 
-    def perform(self, runs: Iterable[Run], keep: Keep) -> None:
-        waiting = deque(runs)
-        while waiting:
-            suspects = self._pump(waiting, TASKS_PER_WORKER * self.width, keep)
-            # A death takes every run in flight with it. Alone, each shows if it was the cause.
-            for run in suspects:
-                if self._pump(deque([run]), 1, keep):
-                    keep(run, Failure("the worker process died"))
-
     def close(self) -> None:
         self._pool = None
         self._cleanup.close()
 
-    def _pump(self, waiting: deque[Run], limit: int, keep: Keep) -> list[Run]:
+    def _until_a_loss(self, waiting: deque[Run], limit: int, keep: Keep) -> dict[Run, str]:
         pool = self._pool = self._pool or self._start()
+        # These workers call off their own runs when the pool is closed.
         lost = _pump(lambda run: pool.submit(worker.work, run), waiting, limit, keep, cancel=False)
         if lost:
             self.close()
-        return lost
+        return dict.fromkeys(lost, "the worker process died")
 
     def _start(self) -> ProcessPoolExecutor:
         listen, stop = map(self._cleanup.enter_context, multiprocessing.Pipe(duplex=False))
@@ -162,22 +169,22 @@ def _pump(
     keep: Keep,
     *,
     cancel: bool,
-) -> list[Run]:
-    """Keep up to `limit` runs in flight until none waits or the executor breaks.
+) -> dict[Run, str]:
+    """Keep up to `limit` runs in flight until none waits or the executor loses one.
 
-    Return the runs lost to a break. `cancel` withdraws those in flight if this call is stopped.
+    Return the lost runs, with the reason. `cancel` withdraws those in flight on an early exit.
     """
     in_flight: dict[Future[Outcome], Run] = {}
     finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
-    lost: list[Run] = []
+    lost: dict[Run, str] = {}
     try:
         while True:
             while waiting and len(in_flight) < limit and not lost:
                 run = waiting.popleft()
                 try:
                     future = submit(run)
-                except RuntimeError:  # Broken, or shut down.
-                    lost.append(run)
+                except RuntimeError as refusal:  # Broken, or shut down.
+                    lost[run] = _executor_trouble(refusal)
                 else:
                     in_flight[future] = run
                     future.add_done_callback(finished.put)
@@ -187,10 +194,12 @@ def _pump(
                 future = finished.get(timeout=SECONDS_PER_WAIT)
             except queue.Empty:
                 continue
-            if future.cancelled() or isinstance(future.exception(), BrokenExecutor):
-                lost.append(in_flight[future])
+            if future.cancelled():
+                lost[in_flight[future]] = "the executor cancelled the run"
+            elif (error := future.exception()) is not None:
+                lost[in_flight[future]] = _executor_trouble(error)
             else:
-                keep(in_flight[future], _outcome(future))
+                keep(in_flight[future], future.result())
             del in_flight[future]
     except KeyboardInterrupt:
         for future, run in in_flight.items():
@@ -202,10 +211,10 @@ def _pump(
             future.cancel()
 
 
-def _outcome(future: Future[Outcome]) -> Outcome:
-    """An exception here is the executor's: those of the model come back as a `Failure`."""
-    error = future.exception()
-    if isinstance(error, Exception):
-        advice = f". {HOW_TO_SHIP_A_MODEL}" if "pickle" in str(error) else ""
-        return Failure(f"{type(error).__name__}: {error!s:.300}{advice}".rstrip("."))
-    return future.result()
+def _executor_trouble(error: BaseException) -> str:
+    """The exception is not the model's own: those come back as a `Failure`."""
+    if not isinstance(error, Exception):
+        raise error
+    advice = f" {HOW_TO_SHIP_A_MODEL}" if "pickle" in str(error) else ""
+    cause = textwrap.shorten(f"{type(error).__name__}: {error}", 200).rstrip(".")
+    return f"the executor lost the run ({cause}).{advice}".rstrip(".")

@@ -1,9 +1,10 @@
 """What tells one model from another, so that a store never mixes the runs of two.
 
-A model is described by its code and by the plain values that it is seen to depend on. Lists and
-dicts that a function merely refers to are left out: they are as often logs as settings.
+A model is described by its compiled code and by the values that it is seen to depend on. Numbers
+are recorded as they are. Anything else is recorded as a digest, as it may be long or private.
 """
 
+import argparse
 import dataclasses
 import dis
 import enum
@@ -13,7 +14,7 @@ import inspect
 import os
 from collections.abc import Iterator, Mapping
 from numbers import Integral, Real
-from types import CodeType, FunctionType, MethodType
+from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -22,108 +23,105 @@ import pandas as pd
 from metamodel.formatting import listed
 from metamodel.simulation.program import Program
 
-LONGEST_VALUE = 80
+# Text by label, such as {"model.RUN_LENGTH": "1000"}.
+Description = dict[str, str]
+
+DIGEST_MARK = "#"
 DEEPEST = 12
+MOST_KEYS_NAMED = 100
 
 
-def describe(model: object, settings: Mapping[str, Any]) -> dict[str, str]:
-    """Text by label, the same in every process for the same model."""
+def describe(model: object, settings: Mapping[str, Any]) -> Description:
+    """The same in every process for the same model."""
+    parts: dict[str, Any] = {"model": model}
     if isinstance(model, Program):
-        parts: dict[str, Any] = {"arguments": model.arguments, "inputs": model.inputs}
-        parts["folder"] = model.cwd
-    else:
-        parts = {"model": model}
+        parts = {"the command": model.arguments, "inputs": model.inputs, "cwd": model.cwd}
     parts |= {f"setting {name}": value for name, value in settings.items()}
-    return dict(fact for label, value in parts.items() for fact in _facts(label, value, set(), 0))
+    return dict(fact for label, value in parts.items() for fact in _facts(label, value, {}, 0))
 
 
-def differences(stored: Mapping[str, str], current: Mapping[str, str]) -> str:
-    """In words, or nothing if the two descriptions agree."""
-    return listed(
-        (
-            f"{label} differs"
-            if label.endswith("'s code")
-            else f"{label} was {stored.get(label, 'not set')}, now {current.get(label, 'not set')}"
-            for label in {**stored, **current}
-            if stored.get(label) != current.get(label)
-        ),
-        most=4,
-    )
+def changed(before: Description, after: Description) -> list[str]:
+    return [label for label in before | after if before.get(label) != after.get(label)]
 
 
-def _facts(label: str, value: Any, seen: set[int], depth: int) -> Iterator[tuple[str, str]]:
+def in_words(labels: list[str], before: Description, after: Description) -> str:
+    def change(label: str) -> str:
+        old, new = before.get(label, "not set"), after.get(label, "not set")
+        return f"{label} differs" if DIGEST_MARK in old + new else f"{label} was {old}, now {new}"
+
+    return listed(map(change, labels), most=4)
+
+
+def _facts(label: str, value: Any, seen: dict[int, Any], depth: int) -> Iterator[tuple[str, str]]:
     if (text := _plain(value)) is not None:
-        yield label, text if len(text) <= LONGEST_VALUE else f"{text[:40]}... {_digest(text)}"
+        yield label, text if isinstance(value, Real | None) else _digest(text)
         return
     if id(value) in seen or depth > DEEPEST:
         return
-    if isinstance(value, FunctionType | type):
-        seen.add(id(value))
+    seen[id(value)] = value  # Held, so that no later object takes its id.
+    parts = _parts(value)
+    facts = [
+        fact
+        for name, part in parts.items()
+        for fact in _facts(f"{label}.{name}" if name else label, part, seen, depth + 1)
+    ]
+    if isinstance(value, list | tuple) or len(parts) > MOST_KEYS_NAMED:
+        facts = [(label, _digest(repr(facts)))]
     if isinstance(value, FunctionType):
         yield f"{label}'s code", _code_digest(value.__code__, value.__doc__)
-    elif not isinstance(value, functools.partial | MethodType | Mapping | list | tuple | type):
-        yield label, getattr(value, "__name__", type(value).__name__)
-    for name, part in _parts(value).items():
-        yield from _facts(f"{label}.{name}" if name else label, part, seen, depth + 1)
+    elif not isinstance(value, functools.partial | MethodType | dict | list | tuple):
+        yield f"{label}'s kind", _digest(str(getattr(value, "__name__", type(value).__name__)))
+    yield from facts
 
 
-def _parts(value: Any) -> Mapping[Any, Any]:
+def _parts(value: Any) -> Mapping[str, Any]:
     """What a value is made of, by name."""
     match value:
         case functools.partial():
             positional = {f"argument {place}": v for place, v in enumerate(value.args, 1)}
-            # Apart from the function's defaults, whose labels would hide these.
-            keywords = {f"{name} as given": v for name, v in value.keywords.items()}
-            return {"": value.func, **positional, **keywords}
+            return {"": value.func, **positional, **value.keywords}
         case MethodType():
             return {"": value.__func__, "self": value.__self__}
         case FunctionType():
             return _dependencies(value)
-        case Mapping():
-            return {_plain(key) or type(key).__name__: part for key, part in value.items()}
+        case dict():
+            return {key if isinstance(key, str) else f"{_plain(key)}": value[key] for key in value}
         case list() | tuple():
             return {str(place): part for place, part in enumerate(value)}
         case type():
-            return {n: v for n, v in vars(value).items() if isinstance(v, FunctionType)}
+            return {
+                name: part
+                for name, part in vars(value).items()
+                if name in ("__init__", "__call__") or not name.startswith("__")
+            }
+        case SimpleNamespace() | argparse.Namespace():
+            return vars(value)
     # An object's settings are the attributes named after its constructor's parameters.
-    constructor = type(value).__init__
-    names = inspect.signature(constructor).parameters if inspect.isfunction(constructor) else ()
-    parts = {name: getattr(value, name) for name in names if hasattr(value, name)}
-    if hasattr(value, "__wrapped__"):
-        parts["wrapped"] = value.__wrapped__
-    if callable(value) and inspect.isfunction(call := type(value).__call__):
-        parts["call"] = call
-    return parts
+    kind = type(value)
+    names = inspect.signature(kind.__init__).parameters if inspect.isfunction(kind.__init__) else ()
+    parts = {name: getattr(value, name) for name in (*names, "__wrapped__") if hasattr(value, name)}
+    return parts | {"class": kind} if callable(value) or dataclasses.is_dataclass(value) else parts
 
 
 def _dependencies(function: FunctionType) -> dict[str, Any]:
-    """Its defaults, the constants that it reads, and the code of its own module that it uses."""
+    """Its defaults, its closure, and the globals that it reads, apart from imported code."""
     code = function.__code__
-    steps = [step for inner in _nested(code) for step in dis.get_instructions(inner)]
-    assigned = {step.argval for step in steps if step.opname in ("STORE_GLOBAL", "STORE_DEREF")}
-    read = [step.argval for step in steps if step.opname == "LOAD_GLOBAL"]
-    outer = {name: function.__globals__[name] for name in read if name in function.__globals__}
+    found = {}
+    for step in (step for inner in _nested(code) for step in dis.get_instructions(inner)):
+        if step.opname == "LOAD_GLOBAL" and step.argval in function.__globals__:
+            value = function.__globals__[step.argval]
+            imported = callable(value) and getattr(value, "__module__", None) != function.__module__
+            if isinstance(value, functools.partial) or not imported:
+                found[step.argval] = value
     for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
         try:
-            outer[name] = cell.cell_contents
+            found[name] = cell.cell_contents
         except ValueError:  # The enclosing function has not set it yet.
             continue
-
-    def counts(name: str, value: Any) -> bool:
-        if isinstance(value, FunctionType | type):
-            return name in code.co_freevars or value.__module__ == function.__module__
-        return isinstance(value, functools.partial) or _is_constant(value)
-
-    found = {n: v for n, v in outer.items() if n not in assigned and counts(n, v)}
     parameters = reversed(code.co_varnames[: code.co_argcount])
-    defaults = dict(zip(parameters, reversed(function.__defaults__ or ()), strict=False))
-    return found | defaults | (function.__kwdefaults__ or {})
-
-
-def _is_constant(value: Any) -> bool:
-    if dataclasses.is_dataclass(value):
-        return bool(value.__dataclass_params__.frozen)  # type: ignore[union-attr]
-    return isinstance(value, Real | str | bytes | tuple | frozenset | enum.Enum | np.ndarray)
+    found |= zip(parameters, reversed(function.__defaults__ or ()), strict=False)
+    found |= function.__kwdefaults__ or {}
+    return {name: value for name, value in found.items() if not isinstance(value, ModuleType)}
 
 
 def _plain(value: Any) -> str | None:
@@ -139,8 +137,8 @@ def _plain(value: Any) -> str | None:
             return repr(float(value)).removesuffix(".0")
         case str() | os.PathLike():
             return repr(str(os.fspath(value)))
-        case np.ndarray() | np.generic():
-            return _plain(value.tolist())
+        case np.ndarray() | np.generic() if value.dtype.kind != "O":
+            return f"{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
         case pd.DataFrame() | pd.Series():
             return _digest(value.to_csv())
         case list() | tuple() | set() | frozenset():
@@ -167,4 +165,4 @@ def _code_digest(code: CodeType, docstring: str | None) -> str:
 
 
 def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
+    return DIGEST_MARK + hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:16]
