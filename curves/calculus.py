@@ -1,0 +1,76 @@
+"""What follows from an expression: its derivatives, its linear parameters and its poles."""
+
+from collections.abc import Sequence
+
+from curves.expression import ONE, ZERO, Node, simplified, substitute, walk
+from curves.operations import OPERATIONS
+from curves.parser import parse
+
+
+def gradient(root: Node, names: Sequence[str]) -> list[Node]:
+    """The derivative in each name, by one reverse sweep, so that they share their parts."""
+    adjoint = {root: ONE}
+    by_name = {}
+    for part in reversed(walk([root])):
+        if part not in adjoint:
+            continue
+        if part.op == "name":
+            by_name[part.value] = adjoint[part]
+        for place, arg in enumerate(part.args):
+            if not arg.names.isdisjoint(names):
+                term = simplified("*", adjoint[part], _partial(part, place))
+                adjoint[arg] = simplified("+", adjoint.get(arg, ZERO), term)
+    return [by_name.get(name, ZERO) for name in names]
+
+
+def _partial(part: Node, place: int) -> Node:
+    rule = parse(OPERATIONS[part.op].partials[place], derived=True)
+    return _fill(rule, {"u": part.args[0], "v": part.args[-1], "r": part})
+
+
+def _fill(rule: Node, given: dict[str, Node]) -> Node:
+    if not rule.args:
+        return given.get(rule.value, rule)
+    return simplified(rule.op, *(_fill(arg, given) for arg in rule.args))
+
+
+def linear_subset(depends_on: Sequence[set[int]]) -> tuple[int, ...]:
+    """A large set of jointly linear parameters, given those on which each derivative depends."""
+    alone = {index for index, others in enumerate(depends_on) if index not in others}
+    chosen: list[int] = []
+    for index in sorted(alone, key=lambda each: (len(depends_on[each] & alone), each)):
+        if depends_on[index].isdisjoint(chosen):
+            chosen.append(index)
+    return tuple(sorted(chosen))
+
+
+def without(root: Node, names: Sequence[str]) -> Node:
+    return substitute(root, dict.fromkeys(names, ZERO))
+
+
+def singular_factors(root: Node) -> list[Node]:
+    """The parts at whose zeros the expression may be infinite."""
+    stack = []
+    for part in walk([root]):
+        if part.op == "/":
+            stack.append(part.args[1])
+        elif part.op == "tan":
+            stack.append(simplified("cos", *part.args))
+        elif part.op in ("log", "log10", "log2") or (part.op == "^" and not _is_power(part)):
+            stack.append(part.args[0])
+    factors = []
+    while stack:
+        part = stack.pop()
+        # A square or an absolute value hides the change of sign at its zero.
+        if part.op == "*":
+            stack.extend(part.args)
+        elif part.op in ("^", "/", "neg", "abs", "sqrt"):
+            stack.append(part.args[0])
+        else:
+            factors.append(part)
+    return list(dict.fromkeys(factors))
+
+
+def _is_power(part: Node) -> bool:
+    exponent = part.args[1]
+    return exponent.op == "number" and exponent.value >= 0

@@ -1,0 +1,195 @@
+"""A curve: one formula, and what a person should know about it."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from curves import functions, notation
+from curves.errors import InputError
+from curves.expression import Node, names_in_order, node, number, substitute, symbol
+from curves.model import Model, formula_model
+from curves.operations import Array
+from curves.parser import parse
+
+DOMAINS = {"any": "any x", "nonnegative": "x ≥ 0", "positive": "x > 0"}
+
+
+def generic_inputs(count: int) -> tuple[str, ...]:
+    return ("x",) if count == 1 else tuple(f"x{j + 1}" for j in range(count))
+
+
+@dataclass(frozen=True, repr=False)
+class Curve:
+    """A formula in inputs and parameters, such as `Curve("a + b*exp(-c*x)")`.
+
+    The inputs are `x`, or `x1`, `x2`, ..., or columns of the data that it is fitted to. Every
+    other name is a parameter, in order of first appearance unless `parameters` gives an order.
+    Those in `positive` are kept above zero.
+    """
+
+    formula: str
+    _: KW_ONLY
+    name: str = ""
+    family: str = "custom"
+    description: str = ""
+    domain: str = "any"
+    inputs: tuple[str, ...] = ()
+    parameters: tuple[str, ...] = ()
+    positive: tuple[str, ...] = ()
+    # The catalogue curve that holds the same functions under other parameters.
+    same_as: str = ""
+    # An equal formula that takes the limit where `formula` is 0/0 or overflows.
+    _computed_as: str = ""
+    # Maps parameters to their standard form, where several give the same curve.
+    _standard: Callable[[Array], Array] | None = field(default=None, compare=False)
+    # Whether the inputs stand for their distance from the middle of the data, in half ranges.
+    _centred: bool = False
+    _function: functions.Function | None = None
+    _black_box: Model | None = field(default=None, compare=False)
+    _open_inputs: bool = field(default=False, init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.formula, str):
+            raise InputError(f"A formula must be text, not {type(self.formula).__name__}.")
+        if self.domain not in DOMAINS:
+            raise InputError(f"Unknown domain {self.domain!r}. Choose from: {', '.join(DOMAINS)}.")
+        names = list(self.parameters) if self._function else names_in_order(parse(self.formula))
+        inputs = _as_names(self.inputs) or _inputs_among(names)
+        found = tuple(name for name in names if name not in inputs)
+        parameters, positive = _as_names(self.parameters) or found, _as_names(self.positive)
+        if sorted(parameters) != sorted(found) or not set(positive) <= set(found):
+            raise InputError(f"The parameters of {self.formula!r} are: {', '.join(found)}.")
+        settled = {
+            "_open_inputs": not self.inputs and not self._function,
+            "name": self.name or self.formula.strip(),
+            "inputs": inputs,
+            "parameters": parameters,
+            "positive": positive,
+        }
+        for key, value in settled.items():
+            object.__setattr__(self, key, value)
+
+    def __repr__(self) -> str:
+        named = "" if self.name == self.formula else f", name={self.name!r}"
+        return f"Curve({self.formula!r}{named})"
+
+    def __call__(self, x: ArrayLike, *values: float, **named: float) -> Array:
+        """The curve at `x`, for parameters given in order or by name."""
+        given = dict(zip(self.parameters, values, strict=False)) | named
+        if len(values) + len(named) != len(self.parameters) or set(given) != set(self.parameters):
+            raise InputError(f"{self.name} takes the parameters {', '.join(self.parameters)}.")
+        points = np.asarray(x, dtype=float)
+        width = len(self.inputs)
+        if width > 1 and points.shape[-1:] != (width,):
+            raise InputError(f"{self.name} has {width} inputs, so x needs {width} columns.")
+        theta = np.array([given[name] for name in self.parameters], dtype=float)
+        with np.errstate(all="ignore"):
+            result = self._model.value(points.reshape(-1, width).T, theta)
+        return result.reshape(points.shape[:-1] if width > 1 else points.shape)
+
+    @property
+    def latex(self) -> str:
+        """The typeset formula."""
+        return notation.write(self._expression, "latex")
+
+    @property
+    def _expression(self) -> Node:
+        if self._function:
+            raise InputError(
+                f"The function {self.name} does more than arithmetic, so it has no formula to "
+                "write out or save. Give the curve as a formula instead."
+            )
+        return parse(self.formula)
+
+    @cached_property
+    def _model(self) -> Model:
+        if self._black_box:
+            return self._black_box
+        return formula_model(parse(self._computed_as or self.formula), self.inputs, self.parameters)
+
+
+def _as_names(names: str | Sequence[str]) -> tuple[str, ...]:
+    return tuple(names.split()) if isinstance(names, str) else tuple(names)
+
+
+def _inputs_among(names: Sequence[str]) -> tuple[str, ...]:
+    numbered = [int(name[1:]) for name in names if re.fullmatch("x[1-9][0-9]?", name)]
+    if "x" in names or not numbered:
+        return ("x",)
+    return tuple(f"x{j + 1}" for j in range(max(numbered)))
+
+
+def from_function(function: functions.Function, x: Array) -> Curve:
+    """A curve from f(x, a, b, ...), for the inputs `x`, shaped (inputs, points)."""
+    parameters = functions.parameter_names(function)
+    name = getattr(function, "__name__", "function").replace("<lambda>", "")
+    inputs = tuple(each + "_" * (each in parameters) for each in generic_inputs(len(x)))
+    root = functions.trace(function, inputs, parameters)
+    if root is not None and root.names >= set(parameters):
+        return Curve(notation.write(root), name=name, inputs=inputs, parameters=parameters)
+    sample = x[:, :: 1 + x.shape[1] // 50]
+    return Curve(
+        f"{name or 'f'}(x, {', '.join(parameters)})",
+        name=name,
+        inputs=inputs,
+        parameters=parameters,
+        _function=function,
+        _black_box=functions.FunctionModel(function, len(parameters), sample),
+    )
+
+
+def for_columns(curve: Curve, columns: Sequence[str], x: Array) -> Curve:
+    """The curve with one input for each column of the data `x`, shaped (inputs, points)."""
+    if curve._open_inputs:
+        curve = _match_columns(curve, columns)
+    if len(curve.inputs) != len(columns):
+        raise InputError(
+            f"The curve {curve.name} has {len(curve.inputs)} input(s), but the data has "
+            f"{len(columns)}: {', '.join(columns)}."
+        )
+    if not curve.parameters:
+        raise InputError(f"The formula {curve.formula!r} has no parameter to fit.")
+    if curve._centred:
+        scaled = {name: _centred(name, row) for name, row in zip(curve.inputs, x, strict=True)}
+        formula = notation.write(substitute(curve._expression, scaled, simplify=False))
+        curve = replace(curve, formula=formula, _centred=False)
+    return curve
+
+
+def _match_columns(curve: Curve, columns: Sequence[str]) -> Curve:
+    names = names_in_order(curve._expression)
+    generic = generic_inputs(len(columns))
+    inputs = []
+    for place, column in enumerate(columns):
+        # Where a formula says x, a name that a column shares is meant as a parameter.
+        spellings = [generic[place], column, f"x{place + 1}"]
+        spellings = [s for s in spellings if s == column or s not in columns]
+        inputs.append(next((s for s in spellings if s in names), spellings[0]))
+    parameters = [name for name in (*curve.parameters, *names) if name not in inputs]
+    parameters = list(dict.fromkeys(parameters))
+    stray = [name for name in parameters if name in curve.inputs]
+    if stray or (len(parameters) == len(names) > 1):
+        cause = f"uses {stray[0]}, which is no input here" if stray else "uses no input"
+        written = ", ".join(notation.spell(column, "text") for column in columns)
+        raise InputError(
+            f"The formula {curve.formula!r} {cause}. Write {', '.join(generic)}"
+            + (f" or {written}." if tuple(columns) != generic else ".")
+        )
+    return replace(curve, inputs=tuple(inputs), parameters=tuple(parameters))
+
+
+def _centred(name: str, values: Array) -> Node:
+    """(x − middle)/half range, both rounded to keep the formula short."""
+    half = float(f"{np.ptp(values) / 2:.2g}") or 1.0
+    middle = round(float(values.min() + values.max()) / 2, 1 - int(np.floor(np.log10(half))))
+    shifted = node("-", symbol(name), number(middle)) if middle else symbol(name)
+    return shifted if half == 1 else node("/", shifted, number(half))
+
+
+def outside_domain(curve: Curve, x: Array) -> bool:
+    lowest = x.min()
+    return (curve.domain != "any" and lowest < 0) or (curve.domain == "positive" and lowest == 0)

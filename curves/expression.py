@@ -1,0 +1,116 @@
+"""Expressions as shared, immutable nodes. Equal expressions are one object."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+from weakref import WeakValueDictionary
+
+import numpy as np
+
+from curves.operations import OPERATIONS
+
+
+class Node:
+    """A number (`op` "number"), a name (`op` "name"), or an operation on `args`."""
+
+    __slots__ = ("__weakref__", "args", "depth", "names", "op", "value")
+
+    def __init__(self, op: str, args: tuple["Node", ...], value: Any) -> None:
+        self.op = op
+        self.args = args
+        self.value = value
+        self.depth: int = 1 + max((arg.depth for arg in args), default=0)
+        self.names: frozenset[str] = (
+            frozenset([value]) if op == "name" else frozenset().union(*(a.names for a in args))
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(node, value=self.value), (self.op, *self.args)
+
+
+_NODES: WeakValueDictionary[tuple[Any, ...], Node] = WeakValueDictionary()
+
+
+def node(op: str, *args: Node, value: Any = None) -> Node:
+    """The node exactly as given, with nothing simplified."""
+    key = (op, args, value)
+    found = _NODES.get(key)
+    if found is None:
+        found = _NODES[key] = Node(op, args, value)
+    return found
+
+
+def number(value: float) -> Node:
+    return node("number", value=float(value) + 0.0)
+
+
+def symbol(name: str) -> Node:
+    return node("name", value=name)
+
+
+ZERO, ONE, MINUS_ONE = number(0), number(1), number(-1)
+
+
+def simplified(op: str, *args: Node) -> Node:
+    """The operation, with constants folded and with zeros and ones taken out."""
+    if all(arg.op == "number" for arg in args):
+        with np.errstate(all="ignore"):
+            return number(OPERATIONS[op].compute(*(np.float64(arg.value) for arg in args)))
+    left, right = args[0], args[-1]
+    if op == "neg" and left.op == "neg":
+        return left.args[0]
+    if (op in "+-" and right is ZERO) or (op in "*/^" and right is ONE):
+        return left
+    if (op == "+" and left is ZERO) or (op == "*" and left is ONE):
+        return right
+    if (op in "*/" and left is ZERO) or (op == "*" and right is ZERO):
+        return ZERO
+    if (op == "-" and left is ZERO) or (op == "*" and left is MINUS_ONE):
+        return simplified("neg", right)
+    if op == "*" and right is MINUS_ONE:
+        return simplified("neg", left)
+    if op in "+-" and right.op == "neg":
+        return simplified("-" if op == "+" else "+", left, right.args[0])
+    if op == "*" and right.op == "/" and right.args[0] is ONE:
+        return simplified("/", left, right.args[1])
+    if op == "^" and right is ZERO:
+        return ONE
+    return node(op, *args)
+
+
+def walk(roots: Iterable[Node]) -> list[Node]:
+    """Every node once, each after its arguments, left to right."""
+    done: dict[Node, None] = {}
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        current, expanded = stack.pop()
+        if expanded:
+            done[current] = None
+        elif current not in done:
+            stack.append((current, True))
+            stack.extend((arg, False) for arg in reversed(current.args))
+    return list(done)
+
+
+def names_in_order(root: Node) -> list[str]:
+    return [part.value for part in walk([root]) if part.op == "name"]
+
+
+def substitute(root: Node, replacements: Mapping[str, Node], *, simplify: bool = True) -> Node:
+    build = simplified if simplify else node
+    new: dict[Node, Node] = {}
+    for part in walk([root]):
+        if part.args:
+            new[part] = build(part.op, *(new[arg] for arg in part.args))
+        else:
+            new[part] = replacements.get(part.value, part)
+    return new[root]
+
+
+def evaluate(root: Node, values: Mapping[str, Any]) -> Any:
+    """Compute an expression once. The caller decides about floating-point warnings."""
+    if root.op == "name":
+        return values[root.value]
+    if root.op == "number":
+        return np.float64(root.value)
+    return OPERATIONS[root.op].compute(*(evaluate(arg, values) for arg in root.args))

@@ -1,0 +1,175 @@
+"""Random parameter values at which every part of a formula matters.
+
+A target value is handed down the expression from its top. The argument of a function should be
+of order one; the terms of a sum should be of like size, or cancel somewhere in or near the range
+of the inputs, which places midpoints, peaks and poles. A parameter takes whatever value meets the
+target that reaches it. So the guesses carry the units of the data, whatever those are.
+
+Every array here holds one value for each guess. `at` is the input at which a target should hold.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from curves.expression import Node, evaluate
+from curves.operations import Array
+
+_INVERSES = {
+    "neg": np.negative,
+    "abs": np.positive,
+    "sqrt": np.square,
+    "cbrt": lambda target: target**3,
+    "log": np.exp,
+    "log10": lambda target: 10.0**target,
+    "log2": np.exp2,
+}
+
+
+class Guesser:
+    def __init__(
+        self, inputs: tuple[str, ...], x: Array, count: int, rng: np.random.Generator
+    ) -> None:
+        self.inputs = inputs
+        self.x = x
+        self.count = count
+        self.rng = rng
+        self.low = x.min(axis=1, keepdims=True)
+        self.span = np.ptp(x, axis=1, keepdims=True)
+        self.values: dict[str, Any] = {}
+        self.linear: set[str] = set()
+
+    def fill(
+        self, root: Node, y: Array, known: Mapping[str, float], linear: set[str]
+    ) -> dict[str, Any]:
+        """Values by name. Linear parameters get none, as they can be solved for."""
+        self.values = {name: np.float64(value) for name, value in known.items()}
+        self.linear = linear
+        points = self._points()
+        self._meet(root, y[points], self.x[:, points])
+        return self.values
+
+    def _meet(self, part: Node, target: Array | None, at: Array) -> None:
+        """Give values to the open parameters of `part`. With no target, any natural size does."""
+        if not self._open(part):
+            return
+        if part.op == "name":
+            self.values[part.value] = self.sizes(0.03, 30) if target is None else target
+        elif not part.names.isdisjoint(self.linear):
+            for arg in part.args:
+                keeps_size = target is not None and part.op in ("+", "-", "neg")
+                self._meet(arg, target * self.sizes(0.1, 3) if keeps_size else None, at)
+        elif part.op in ("+", "-", "min", "max"):
+            self._sum(part, target, at)
+        elif part.op in ("*", "/"):
+            self._product(part, target, at)
+        elif part.op == "^":
+            self._power(part, target, at)
+        elif part.op in _INVERSES:
+            self._meet(part.args[0], None if target is None else _INVERSES[part.op](target), at)
+        else:
+            self._function(part, target, at)
+
+    def _sum(self, part: Node, target: Array | None, at: Array) -> None:
+        first, second, swapped = self._order(part)
+        sign = 1 if part.op == "+" else -1
+        if swapped and target is not None:
+            target = sign * target
+        share = self._either(0.6, self.rng.random(self.count), self.sizes(0.1, 10))
+        self._meet(first, None if target is None else target * share, at)
+        cancels = self.rng.random(self.count) < (0.6 if target is None else 0.4)
+        at = np.where(cancels, self.locations(), at)
+        given = self._value(first, at)
+        wanted = given * self.sizes(0.02, 50, 0.7)
+        if target is not None:
+            wanted = self._either(0.7, target - given, wanted)
+        self._meet(second, sign * np.where(cancels, -given, wanted), at)
+
+    def _product(self, part: Node, target: Array | None, at: Array) -> None:
+        first, second, swapped = self._order(part)
+        self._meet(first, None, at)
+        if target is None:
+            self._meet(second, None, at)
+            return
+        given = self._value(first, at)
+        if part.op == "*":
+            self._meet(second, target / given, at)
+        else:
+            self._meet(second, target * given if swapped else given / target, at)
+
+    def _power(self, part: Node, target: Array | None, at: Array) -> None:
+        base, exponent = part.args
+        self._meet(exponent, self.sizes(0.15, 10, 0.7), at)
+        if not self._open(base):
+            return
+        power = self._value(exponent, at)
+        if self._varies(exponent) and not self._varies(base):
+            target = np.exp(self._argument(exponent, at) / power)
+        elif target is not None:
+            target = np.abs(target) ** (1 / power)
+            if exponent.op == "number" and exponent.value % 1 == 0:
+                target = self._either(0.7, target, -target)
+        self._meet(base, target, at)
+
+    def _function(self, part: Node, target: Array | None, at: Array) -> None:
+        (argument,) = part.args
+        fresh = self.x[:, self._points()]
+        if part.op in ("sin", "cos", "tan") and self._varies(argument):
+            # Faster waves than two points a cycle only mimic slower ones.
+            cycles = np.abs(self.sizes(0.1, max(self.x.shape[1] - 1, 2) / 2))
+            cycles = self._either(0.5, cycles, cycles.max() * self.rng.random(self.count))
+            wanted = 2 * np.pi * cycles * self._reach(argument, fresh)
+        else:
+            wanted = self._argument(argument, fresh)
+        if part.op == "exp" and target is not None:
+            exact = self.rng.random(self.count) < 0.3
+            wanted = np.where(exact, np.log(np.abs(target)), wanted)
+            fresh = np.where(exact, at, fresh)
+        self._meet(argument, wanted, fresh)
+
+    def _argument(self, part: Node, at: Array) -> Array:
+        """Of order one in itself, or in its change across the range of the input."""
+        size = self.sizes(0.03, 30)
+        return self._either(0.6, size, size * self._reach(part, at)) if self._varies(part) else size
+
+    def _reach(self, part: Node, at: Array) -> Array:
+        index = next(place for place, name in enumerate(self.inputs) if name in part.names)
+        return np.abs(at[index]) / self.span[index]
+
+    def _order(self, part: Node) -> tuple[Node, Node, bool]:
+        """First the side that is settled, else the side that the inputs give a size to."""
+        left, right = part.args
+        swapped = self._open(left) and (
+            not self._open(right) or (self._varies(right) and not self._varies(left))
+        )
+        return (right, left, True) if swapped else (left, right, False)
+
+    def _open(self, part: Node) -> bool:
+        return bool(part.names.difference(self.inputs, self.values, self.linear))
+
+    def _varies(self, part: Node) -> bool:
+        return not part.names.isdisjoint(self.inputs)
+
+    def _value(self, part: Node, at: Array) -> Array:
+        return evaluate(part, self.values | dict(zip(self.inputs, at, strict=True)))
+
+    def _points(self) -> Array:
+        return self.rng.integers(self.x.shape[1], size=self.count)
+
+    def _either(self, chance: float, first: Array, second: Array) -> Array:
+        return np.where(self.rng.random(self.count) < chance, first, second)
+
+    def sizes(self, low: float, high: float, positive: float = 0.5) -> Array:
+        """Log-uniform sizes, of which the share `positive` is positive."""
+        size = low * np.exp(np.log(high / low) * self.rng.random(self.count))
+        return self._either(positive, size, -size)
+
+    def locations(self) -> Array:
+        """Inputs between neighbouring points, anywhere in the range, or just outside it."""
+        points = self._points()
+        neighbour = self.x[:, np.maximum(points - 1, 0)]
+        between = neighbour + (self.x[:, points] - neighbour) * self.rng.random(self.count)
+        gap = self.sizes(1e-3, 5)
+        place = self._either(0.4, self.rng.random(self.count), gap + (gap > 0))
+        return self._either(0.3, between, self.low + self.span * place)

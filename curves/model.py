@@ -1,0 +1,135 @@
+"""A curve as numbers: values and derivatives for one parameter vector or for a batch.
+
+Shapes: `x` is (inputs, n). `theta` is (m,) or (batch, m). Values are (n,) or (batch, n), and
+derivatives (m, n) or (batch, m, n). An undefined value is NaN; callers silence the warnings.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from curves import calculus
+from curves.expression import Node, substitute
+from curves.guesses import Guesser
+from curves.operations import Array
+from curves.tape import Tape
+
+
+class Model(ABC):
+    size: int
+    # The relative accuracy of the derivatives, below which a direction counts as undetermined.
+    precision: float
+    linear: tuple[int, ...]
+
+    @abstractmethod
+    def value(self, x: Array, theta: Array) -> Array: ...
+
+    @abstractmethod
+    def jacobian(self, x: Array, theta: Array, *, rough: bool = False) -> Array:
+        """The derivatives in the parameters. `rough` may leave NaN where a limit exists."""
+
+    @abstractmethod
+    def slopes(self, x: Array, theta: Array) -> Array:
+        """The derivatives in the inputs, as (inputs, n)."""
+
+    @abstractmethod
+    def basis(self, x: Array, theta: Array, linear: tuple[int, ...]) -> Array:
+        """The derivatives in some linear parameters, and last the value with those at zero."""
+
+    @abstractmethod
+    def singular_factors(self, x: Array, theta: Array) -> Array | None:
+        """Rows that change sign at every pole, or None where these are not known."""
+
+    @abstractmethod
+    def guess(
+        self, x: Array, y: Array, known: Mapping[int, float], count: int, rng: np.random.Generator
+    ) -> Array:
+        """`count` parameter vectors of sizes that suit these inputs and responses."""
+
+
+class FormulaModel(Model):
+    precision = 1e-13
+
+    def __init__(self, root: Node, inputs: tuple[str, ...], parameters: tuple[str, ...]) -> None:
+        self.root = substitute(root, {})
+        self.inputs = inputs
+        self.parameters = parameters
+        self.size = len(parameters)
+        self._names = inputs + parameters
+        self._gradient = calculus.gradient(self.root, parameters)
+        self.linear = calculus.linear_subset(
+            [{j for j, name in enumerate(parameters) if name in d.names} for d in self._gradient]
+        )
+        self._value = Tape([self.root], self._names)
+        self._jacobian = Tape(self._gradient, self._names)
+        self._bases: dict[tuple[int, ...], Tape] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return formula_model, (self.root, self.inputs, self.parameters)
+
+    @cached_property
+    def _jacobian_limits(self) -> Tape:
+        return Tape(self._gradient, self._names, limits=True)
+
+    @cached_property
+    def _slopes(self) -> Tape:
+        return Tape(calculus.gradient(self.root, self.inputs), self._names, limits=True)
+
+    @cached_property
+    def _factors(self) -> Tape:
+        factors = calculus.singular_factors(self.root)
+        return Tape([f for f in factors if not f.names.isdisjoint(self.inputs)], self._names)
+
+    def value(self, x: Array, theta: Array) -> Array:
+        (result,) = self._value(_arguments(x, theta))
+        shape = (*theta.shape[:-1], x.shape[-1])
+        return result if result.shape == shape else np.full(shape, result)
+
+    def jacobian(self, x: Array, theta: Array, *, rough: bool = False) -> Array:
+        result = _stacked(self._jacobian, x, theta)
+        if rough or not np.isnan(result).any():
+            return result
+        return _stacked(self._jacobian_limits, x, theta)
+
+    def slopes(self, x: Array, theta: Array) -> Array:
+        return _stacked(self._slopes, x, theta)
+
+    def basis(self, x: Array, theta: Array, linear: tuple[int, ...]) -> Array:
+        if linear not in self._bases:
+            rest = calculus.without(self.root, [self.parameters[j] for j in linear])
+            self._bases[linear] = Tape([*(self._gradient[j] for j in linear), rest], self._names)
+        return _stacked(self._bases[linear], x, theta)
+
+    def singular_factors(self, x: Array, theta: Array) -> Array:
+        return _stacked(self._factors, x, theta)
+
+    def guess(
+        self, x: Array, y: Array, known: Mapping[int, float], count: int, rng: np.random.Generator
+    ) -> Array:
+        values = Guesser(self.inputs, x, count, rng).fill(
+            self.root,
+            y,
+            known={self.parameters[j]: value for j, value in known.items()},
+            linear={self.parameters[j] for j in self.linear if j not in known},
+        )
+        return np.stack([np.full(count, values.get(name, 1.0)) for name in self.parameters], axis=1)
+
+
+@lru_cache(maxsize=512)
+def formula_model(root: Node, inputs: tuple[str, ...], parameters: tuple[str, ...]) -> Model:
+    return FormulaModel(root, inputs, parameters)
+
+
+def _arguments(x: Array, theta: Array) -> Sequence[Any]:
+    return [*x, *(theta if theta.ndim == 1 else theta.T[:, :, None])]
+
+
+def _stacked(tape: Tape, x: Array, theta: Array) -> Array:
+    outputs = tape(_arguments(x, theta))
+    result = np.empty((len(outputs), *theta.shape[:-1], x.shape[-1]))
+    for place, output in enumerate(outputs):
+        result[place] = output
+    return result.swapaxes(0, -2)

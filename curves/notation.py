@@ -1,0 +1,139 @@
+"""An expression written out: as a formula that reads back, or as Python, Excel or LaTeX."""
+
+import keyword
+import math
+import re
+from collections.abc import Callable, Mapping
+
+from curves.expression import Node
+from curves.operations import OPERATIONS
+from curves.parser import NAME
+
+LANGUAGES = ("text", "python", "excel", "latex")
+
+# How tightly a piece of text binds.
+_SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
+
+_GREEK = re.compile(
+    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|chi|psi"
+    "|omega"
+)
+_LATEX_ESCAPES = {c: "\\" + c for c in "#$%&_{} "} | {
+    "\\": r"\backslash{}",
+    "^": r"\wedge{}",
+    "~": r"\sim{}",
+    "-": "{-}",
+}
+
+
+def write(root: Node, language: str = "text", given: Mapping[str, str] | None = None) -> str:
+    """`given` maps names to text that stands for them as it is: a number, a cell or a label."""
+    return _Writer(language, given or {}).write(root)[0]
+
+
+def spell(name: str, language: str) -> str:
+    """A name in a form that the language takes as a name and as nothing more."""
+    if language == "text":
+        plain = NAME.fullmatch(name) and name not in ("pi", "π")
+        return name if plain else f"`{name.replace('`', chr(39))}`"
+    if language == "latex":
+        return _latex_name(name)
+    safe = re.sub(r"^(?=\d)|\W", "_", name, flags=re.ASCII)
+    return f"{safe}_" if keyword.iskeyword(safe) or safe in OPERATIONS else safe
+
+
+def _latex_name(name: str) -> str:
+    if _GREEK.fullmatch(name):
+        return f"\\{name} "
+    if indexed := re.fullmatch(r"([A-Za-z])([0-9]*)", name):
+        return f"{indexed[1]}_{{{indexed[2]}}}" if indexed[2] else name
+    escaped = "".join(_LATEX_ESCAPES.get(c, c) for c in name if c.isprintable())
+    return rf"\mathrm{{{escaped}}}"
+
+
+class _Writer:
+    def __init__(self, language: str, given: Mapping[str, str]) -> None:
+        self.language = language
+        self.latex = language == "latex"
+        self.given = given
+
+    def write(self, part: Node) -> tuple[str, int]:
+        if part.op == "name":
+            if part.value in self.given:
+                return self._literal(self.given[part.value])
+            return spell(part.value, self.language), _ATOM
+        if part.op == "number":
+            if part.value == math.pi and self.language in ("text", "latex"):
+                return (r"\pi " if self.latex else "pi"), _ATOM
+            return self._literal(repr(part.value).removesuffix(".0"))
+        writers: dict[str, Callable[[Node], tuple[str, int]]] = {
+            "+": self._sum,
+            "-": self._sum,
+            "*": self._product,
+            "/": self._product,
+            "^": self._power,
+            "neg": self._negative,
+        }
+        return writers.get(part.op, self._call)(part)
+
+    def _literal(self, text: str) -> tuple[str, int]:
+        binding = _ATOM
+        if self.latex and (scientific := re.fullmatch(r"(-?[\d.]+)e([-+]\d+)", text)):
+            text, binding = rf"{scientific[1]} \times 10^{{{int(scientific[2])}}}", _PRODUCT
+        return text, _SIGNED if text.startswith("-") else binding
+
+    def _bracket(self, text: str) -> str:
+        return rf"\left({text}\right)" if self.latex else f"({text})"
+
+    def _operand(self, part: Node, least: int) -> str:
+        text, binding = self.write(part)
+        return text if binding >= least else self._bracket(text)
+
+    def _sum(self, part: Node) -> tuple[str, int]:
+        sign = part.op
+        right, binding = self.write(part.args[1])
+        if binding == _SIGNED:
+            sign, right = "+" if sign == "-" else "-", right[1:]
+        elif binding == _SUM:
+            right = self._bracket(right)
+        return f"{self.write(part.args[0])[0]} {sign} {right}", _SUM
+
+    def _product(self, part: Node) -> tuple[str, int]:
+        first, second = part.args
+        if self.latex and part.op == "/":
+            return rf"\frac{{{self.write(first)[0]}}}{{{self.write(second)[0]}}}", _POWER
+        left, right = self._operand(first, _SIGNED), self._operand(second, _POWER)
+        mark = part.op
+        if self.latex:
+            mark = r" \cdot " if right[0].isdigit() or right.startswith(r"\frac") else r"\,"
+        return left + mark + right, _SIGNED if left.startswith("-") else _PRODUCT
+
+    def _power(self, part: Node) -> tuple[str, int]:
+        base = self._operand(part.args[0], _ATOM)
+        if self.latex:
+            return f"{base}^{{{self.write(part.args[1])[0]}}}", _POWER
+        mark = "**" if self.language == "python" else "^"
+        return base + mark + self._operand(part.args[1], _ATOM), _POWER
+
+    def _negative(self, part: Node) -> tuple[str, int]:
+        text, binding = self.write(part.args[0])
+        if binding == _SIGNED:
+            text = text[1:]
+            return text, _PRODUCT
+        # Excel reads -x^2 as (-x)^2.
+        if binding == _SUM or (self.language == "excel" and "^" in text):
+            text = self._bracket(text)
+        return f"-{text}", _SIGNED
+
+    def _call(self, part: Node) -> tuple[str, int]:
+        operation = OPERATIONS[part.op]
+        args = [self.write(arg)[0] for arg in part.args]
+        if self.latex:
+            if part.op == "sqrt":
+                return rf"\sqrt{{{args[0]}}}", _POWER
+            name = operation.latex or rf"\mathrm{{{part.op}}}"
+            return name + self._bracket(", ".join(args)), _ATOM
+        if template := getattr(operation, self.language, ""):
+            return template.format(*args), _ATOM
+        name = part.op.upper() if self.language == "excel" else part.op
+        return f"{name}({', '.join(args)})", _ATOM

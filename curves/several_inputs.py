@@ -1,0 +1,149 @@
+"""Curves of several inputs, built for any number of them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial, reduce
+from itertools import combinations, combinations_with_replacement
+
+from curves import calculus, notation
+from curves.curve import DOMAINS, Curve, generic_inputs
+from curves.errors import InputError
+from curves.expression import ONE, ZERO, Node, node, substitute, symbol
+from curves.one_input import CURVES
+from curves.parser import parse
+
+FAMILY = "several_inputs"
+_ONE_INPUT = {curve.name: curve for curve in CURVES}
+_POLE = Curve("scale*x^exponent/(capacity - x)", name="pole", domain="nonnegative")
+
+
+def _built(build: Callable[[Callable[[Curve], Node]], Node], **options: object) -> Curve:
+    """A curve made by `build` from its parts' shown formulas, and likewise their computed ones."""
+    shown = notation.write(build(lambda part: part._expression))
+    computed = notation.write(build(lambda part: parse(part._computed_as or part.formula)))
+    computed = "" if computed == shown else computed
+    return Curve(shown, family=FAMILY, _computed_as=computed, **options)  # type: ignore[arg-type]
+
+
+def _check_one_input(curve: Curve) -> None:
+    if len(curve.inputs) != 1:
+        raise InputError(f"{curve.name} must be a curve of one input.")
+
+
+def product(factors: Sequence[Curve]) -> Curve:
+    """One curve for each input, multiplied. Parameters get the number of their input."""
+    inputs = generic_inputs(len(factors))
+    renamings: list[dict[str, Node]] = []
+    scaled = False
+    for place, factor in enumerate(factors):
+        _check_one_input(factor)
+        renaming = {name: symbol(f"{name}{place + 1}") for name in factor.parameters}
+        linear = [factor.parameters[j] for j in factor._model.linear]
+        if linear and calculus.without(factor._expression, linear) is ZERO:
+            # A product has room for one scale only.
+            if scaled:
+                renaming[linear[0]] = ONE
+            scaled = True
+        renamings.append(renaming | {factor.inputs[0]: symbol(inputs[place])})
+    pairs = list(zip(factors, renamings, strict=True))
+    return _built(
+        lambda form: reduce(partial(node, "*"), (substitute(form(f), new) for f, new in pairs)),
+        name="*".join(factor.name for factor in factors),
+        inputs=inputs,
+        positive=tuple(new[name].value for factor, new in pairs for name in factor.positive),
+        domain=min((factor.domain for factor in factors), key=list(DOMAINS).index),
+    )
+
+
+def of_combination(curve: Curve, inputs: int) -> Curve:
+    """The curve of x1 + weight2·x2 + ... in place of its one input."""
+    _check_one_input(curve)
+    names = generic_inputs(inputs)
+    weights = [f"weight{j}" for j in range(2, inputs + 1)]
+    terms = [names[0], *(f"{weight}*{x}" for weight, x in zip(weights, names[1:], strict=True))]
+    combination = {curve.inputs[0]: parse(_sum(terms))}
+    return _built(
+        lambda form: substitute(form(curve), combination, simplify=False),
+        name=f"{curve.name}_combination",
+        inputs=names,
+        parameters=(*curve.parameters, *weights),
+        positive=curve.positive,
+    )
+
+
+def _sum(terms: Iterable[str]) -> str:
+    """Long sums are bracketed in groups, to stay within the limit on a formula's depth."""
+    every = list(terms)
+    groups = [" + ".join(every[first : first + 30]) for first in range(0, len(every), 30)]
+    return " + ".join([groups[0], *(f"({group})" for group in groups[1:])])
+
+
+def builders(count: int) -> dict[str, Callable[[], Curve]]:
+    """By name, how to build each catalogue curve of `count` inputs."""
+    numbers = range(1, count + 1)
+    powers = "*".join(f"x{j}^exponent{j}" for j in numbers)
+    first_order = ["intercept", *(f"slope{j}*x{j}" for j in numbers)]
+    made: dict[str, Callable[[], Curve]] = {}
+
+    def add(name: str, description: str, build: Callable[[], Curve]) -> None:
+        made[name] = lambda: replace(build(), name=name, description=description, family=FAMILY)
+
+    def formula(text: str, **options: object) -> Callable[[], Curve]:
+        return partial(Curve, text, inputs=generic_inputs(count), **options)  # type: ignore[arg-type]
+
+    def surface(pairs: Iterable[tuple[int, int]]) -> Callable[[], Curve]:
+        terms = ["c0", *(f"c{j}*x{j}" for j in numbers)]
+        terms += [f"c{j}_{k}*" + (f"x{j}^2" if j == k else f"x{j}*x{k}") for j, k in pairs]
+        return formula(_sum(terms), _centred=True)
+
+    add("constant", "The inputs have no effect.", formula("level"))
+    add("first_order", "A plane: each input has its own steady effect.", formula(_sum(first_order)))
+    add(
+        "interactions",
+        "A plane with a term for each pair of inputs, centred and scaled to the data.",
+        surface(combinations(numbers, 2)),
+    )
+    add(
+        "second_order",
+        "The quadratic response surface, in inputs centred and scaled to the data.",
+        surface(combinations_with_replacement(numbers, 2)),
+    )
+    add(
+        "power_law",
+        "A constant elasticity in each input.",
+        formula(f"scale*{powers}", domain="nonnegative"),
+    )
+    add(
+        "power_law_offset",
+        "A power law on a baseline.",
+        formula(f"offset + scale*{powers}", domain="nonnegative"),
+    )
+    add(
+        "log_linear",
+        "A fixed share of change for a unit of each input.",
+        formula(f"scale*exp({_sum(f'rate{j}*x{j}' for j in numbers)})"),
+    )
+    for name in ("exponential_offset", "hyperbola_offset", "logistic", "ricker", "gaussian"):
+        add(
+            f"{name}_combination",
+            f"The inputs act through one weighted sum, in the shape of {name}.",
+            partial(of_combination, _ONE_INPUT[name], count),
+        )
+    for name in ("linear", "hyperbola", "saturation", "power_exponential"):
+        add(
+            f"{name}_product",
+            f"Each input scales the response in the shape of {name}.",
+            partial(product, [_ONE_INPUT[name]] * count),
+        )
+    for j in numbers:
+        add(
+            f"pole_in_x{j}",
+            f"A power law that saturates as input {j} nears a capacity.",
+            partial(product, [_POLE if k == j else _ONE_INPUT["power"] for k in numbers]),
+        )
+    add(
+        "power_law_ricker",
+        "Throughput that collapses under a load, which is a power law of the inputs.",
+        formula(f"scale*{powers}*exp(-rate*{powers})", domain="nonnegative"),
+    )
+    return made

@@ -1,0 +1,66 @@
+"""Looking along a path through the inputs for places where a curve is infinite or undefined."""
+
+import numpy as np
+
+from curves.model import Model
+from curves.operations import Array
+
+_ZOOMS = 8
+_ZOOM_GRID = np.linspace(0, 1, 17)
+_MOST_SUSPECTS = 8
+
+
+def path_through(x: Array, steps: int = 16, most: int = 200) -> Array:
+    """Straight lines from each design point to the next, in `steps` steps each.
+
+    A design of more than `most` points is thinned, keeping the extremes of each input.
+    """
+    if x.shape[1] > most:
+        even = np.linspace(0, x.shape[1] - 1, most).astype(int)
+        x = x[:, np.union1d(even, [*x.argmin(axis=1), *x.argmax(axis=1)])]
+    lines = x[:, :-1, None] + np.diff(x)[:, :, None] * (np.arange(steps) / steps)
+    return np.concatenate([lines.reshape(len(x), -1), x[:, -1:]], axis=1)
+
+
+def find_pole(model: Model, theta: Array, path: Array) -> Array | None:
+    """The inputs at one such place, or None."""
+    values = model.value(path, theta)
+    undefined = ~np.isfinite(values)
+    # A lone 0/0 between finite neighbours is removable.
+    undefined[1:] &= undefined[:-1] | np.isinf(values[1:])
+    if undefined.any():
+        return path[:, undefined.argmax()]
+    if path.shape[1] < 3:
+        return None
+    factors = model.singular_factors(path, theta)
+    if factors is None:
+        roughest = 1 + int(np.nan_to_num(np.abs(np.diff(values, 2))).argmax())
+        return _zoom(model, theta, path[:, roughest - 1], path[:, roughest + 1], None)
+    signs = np.sign(factors)
+    for factor, step in np.argwhere(signs[:, :-1] * signs[:, 1:] < 0)[:_MOST_SUSPECTS]:
+        pole = _zoom(model, theta, path[:, step], path[:, step + 1], factor)
+        if pole is not None:
+            return pole
+    return None
+
+
+def _zoom(
+    model: Model, theta: Array, left: Array, right: Array, factor: int | None
+) -> Array | None:
+    """Close in on a factor's zero, or on the sharpest bend, and see whether the curve grows."""
+    spreads = []
+    for _ in range(_ZOOMS):
+        grid = left[:, None] + (right - left)[:, None] * _ZOOM_GRID
+        values = model.value(grid, theta)
+        if np.isinf(values).any() or np.isnan(values).sum() > 2:
+            return grid[:, np.isfinite(values).argmin()]
+        spreads.append(np.sort(np.abs(np.diff(values)))[len(values) // 2])
+        factors = None if factor is None else model.singular_factors(grid, theta)
+        if factors is None:
+            first, width = int(np.nan_to_num(np.abs(np.diff(values, 2))).argmax()), 2
+        else:
+            first, width = int((np.diff(np.sign(factors[factor])) != 0).argmax()), 1
+        left, right = grid[:, first], grid[:, first + width]
+    # Where the curve is finite its steps shrink with the zoom, down to the noise of rounding.
+    grows = spreads[-1] > 0.1 * spreads[-3] and spreads[-1] > 1e-4 * np.nanmin(np.abs(values))
+    return (left + right) / 2 if grows else None

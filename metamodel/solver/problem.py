@@ -1,0 +1,199 @@
+"""The least-squares problem: minimise Q(θ) = ‖W (y − T(f(x, θ)))‖² within bounds.
+
+f is a model, T an optional transform and W a whitening. There are n points and m parameters.
+θ is (m,), or (batch, m) for many at once; y, and `keep`, may then have a row for each.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, wraps
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+
+from curves.model import Model
+from curves.operations import Array
+
+EPSILON = float(np.finfo(float).eps)
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def quietly(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Let inf and NaN arise without warnings, in a function that checks for them itself."""
+
+    @wraps(function)
+    def quiet(*args: _Arguments.args, **options: _Arguments.kwargs) -> _Result:
+        with np.errstate(all="ignore"):
+            return function(*args, **options)
+
+    return quiet
+
+
+def dot(first: Array, second: Array) -> Array:
+    return np.einsum("...i,...i->...", first, second)
+
+
+@dataclass(frozen=True, eq=False)
+class Whitening:
+    """W = (I + B diag(gain) Bᵀ) diag(scale), B having orthonormal columns. It acts on last axes."""
+
+    scale: Array
+    basis: Array | None = None
+    gain: Array | None = None
+
+    def __call__(self, values: Array) -> Array:
+        return self.mix(values * self.scale)
+
+    def mix(self, values: Array) -> Array:
+        if self.basis is None:
+            return values
+        return values + (values @ self.basis * self.gain) @ self.basis.T
+
+    def transposed(self, values: Array) -> Array:
+        return self.mix(values) * self.scale
+
+
+@dataclass(frozen=True)
+class Transform:
+    apply: Callable[[Array], Array]
+    invert: Callable[[Array], Array]
+    slope: Callable[[Array], Array]
+
+
+def _sqrt_slope(values: Array) -> Array:
+    return 0.5 / np.sqrt(values)
+
+
+TRANSFORMS = {
+    "log": Transform(np.log, np.exp, np.reciprocal),
+    "sqrt": Transform(np.sqrt, np.square, _sqrt_slope),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Closed bounds, parameters that stay above zero, and fixed values (NaN where free)."""
+
+    lower: Array
+    upper: Array
+    positive: Array
+    fixed: Array
+
+    @cached_property
+    def free(self) -> Array:
+        return np.isnan(self.fixed)
+
+    @cached_property
+    def bounded(self) -> bool:
+        return bool(np.isfinite(self.lower).any() or np.isfinite(self.upper).any())
+
+    @cached_property
+    def any_positive(self) -> bool:
+        return bool(self.positive.any())
+
+    def step(self, theta: Array, change: Array) -> Array:
+        moved = theta + change
+        if self.any_positive:
+            moved = np.where(self.positive, np.maximum(moved, 0.1 * theta), moved)
+        return np.clip(moved, self.lower, self.upper) if self.bounded else moved
+
+    def blocked(self, theta: Array, downhill: Array) -> Array:
+        """Where a bound stands in the way."""
+        return ((theta <= self.lower) & (downhill <= 0)) | ((theta >= self.upper) & (downhill >= 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    model: Model
+    x: Array
+    y: Array
+    whiten: Whitening
+    limits: Limits
+    transform: Transform | None = None
+    # Zero for the points that a row leaves out. It needs a diagonal whitening.
+    keep: Array | None = None
+
+    @cached_property
+    def solvable(self) -> tuple[int, ...]:
+        """The free parameters in which the residuals are linear."""
+        return () if self.transform else tuple(j for j in self.model.linear if self.limits.free[j])
+
+    @cached_property
+    def eliminable(self) -> tuple[int, ...]:
+        """Those of them that no bound can hold back."""
+        limits = self.limits
+        unbounded = np.isinf(limits.lower) & np.isinf(limits.upper) & ~limits.positive
+        return tuple(j for j in self.solvable if unbounded[j])
+
+    @cached_property
+    def is_linear(self) -> bool:
+        return len(self.eliminable) == self.limits.free.sum()
+
+    def rows(self, chosen: Array) -> "Problem":
+        if self.y.ndim == 1 and self.keep is None:
+            return self
+        y = self.y if self.y.ndim == 1 else self.y[chosen]
+        return replace(self, y=y, keep=None if self.keep is None else self.keep[chosen])
+
+    def predict(self, theta: Array) -> Array:
+        values = self.model.value(self.x, theta)
+        return self.transform.apply(values) if self.transform else values
+
+    def gradient(self, theta: Array, *, rough: bool = False) -> Array:
+        """The derivatives of `predict`, as (..., m, n), with zero where there is none."""
+        derivatives = self.model.jacobian(self.x, theta, rough=rough)
+        if self.transform:
+            derivatives *= self.transform.slope(self.model.value(self.x, theta))[..., None, :]
+        finite = np.isfinite(derivatives)
+        return derivatives if finite.all() else np.where(finite, derivatives, 0.0)
+
+    def residuals(self, theta: Array) -> Array:
+        whitened = self.whiten(self.y - self.predict(theta))
+        return whitened if self.keep is None else np.where(self.keep, whitened, 0.0)
+
+    def jacobian(self, theta: Array, *, rough: bool = False) -> Array:
+        return self._whitened_rows(self.gradient(theta, rough=rough))
+
+    def _whitened_rows(self, rows: Array) -> Array:
+        whitened = self.whiten(rows)
+        return whitened if self.keep is None else whitened * self.keep[:, None, :]
+
+    def solve_linear(self, theta: Array, linear: tuple[int, ...]) -> tuple[Array, Array]:
+        """A batch with the best values of some linear parameters put in, and its residuals."""
+        if not linear:
+            return theta, self.residuals(theta)
+        columns = self.model.basis(self.x, theta, linear)
+        columns[:, -1] = self.y - columns[:, -1]
+        solved = theta.copy()
+        solved[:, linear], residuals = _gram_schmidt(self._whitened_rows(columns))
+        return solved, residuals
+
+    def untransformed(self) -> "Problem":
+        """The problem in the units of y that agrees with this one to first order."""
+        if self.transform is None:
+            return self
+        y = self.transform.invert(self.y)
+        slope = self.transform.slope(y)
+        slope = np.minimum(slope, np.max(slope, where=np.isfinite(slope), initial=0.0) or 1.0)
+        return replace(self, y=y, whiten=Whitening(self.whiten.scale * slope), transform=None)
+
+
+def _gram_schmidt(columns: Array) -> tuple[Array, Array]:
+    """For each row of a batch, regress the last column on the others, overwriting them."""
+    count = columns.shape[1] - 1
+    negligible = 1e-22 * dot(columns, columns)
+    loadings = []
+    for j in range(count):
+        column, later = columns[:, j, None], columns[:, j + 1 :]
+        square = dot(column, column)
+        loading = dot(later, column) / np.where(square <= negligible[:, j, None], np.inf, square)
+        later -= loading[:, :, None] * column
+        loadings.append(loading)
+    coefficients = np.empty((len(columns), count))
+    for j in reversed(range(count)):
+        coefficients[:, j] = loadings[j][:, -1]
+        if j < count - 1:
+            coefficients[:, j] -= dot(loadings[j][:, :-1], coefficients[:, j + 1 :])
+    return coefficients, columns[:, -1]

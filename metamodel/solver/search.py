@@ -1,0 +1,139 @@
+"""The least-squares optimum with no start: draw, screen, race and polish."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from curves.operations import Array
+from metamodel.solver.levenberg import Batch, cost_of, levenberg_marquardt
+from metamodel.solver.local import descend
+from metamodel.solver.optimum import Optimum
+from metamodel.solver.problem import Limits, Problem, Whitening
+
+# A larger design is thinned to this many points until the polish.
+MOST_POINTS = 300
+
+
+def search(
+    problem: Problem, seed: int, *, thorough: bool, hints: Mapping[int, float] | None = None
+) -> Optimum | None:
+    """None if the curve is undefined wherever it was tried.
+
+    `thorough` spends several times more, for formulas that may be harder than the catalogue's.
+    `hints` are values of some parameters, which half of the draws take.
+    """
+    if problem.is_linear:
+        return descend(problem, np.nan_to_num(problem.limits.fixed))
+    rng = np.random.default_rng(seed)
+    small = _thinned(problem)
+    unknown = int(problem.limits.free.sum()) - len(small.untransformed().solvable)
+    draws = 2000 if thorough else min(150 * 2**unknown, 1500)
+    field = 100 if thorough else min(12 * max(unknown, 1), 48)
+
+    leaders = _race(small, _draw(small, draws, hints or {}, rng), field)
+    if not len(leaders):
+        leaders = _race(small, _draw(small, 10 * draws, {}, rng), field)
+        if not len(leaders):
+            return None
+    if unknown >= (3 if thorough else 4):
+        leaders = _recombine(small, leaders, draws, field, 2 if thorough else 1, rng)
+    polished = [_polish(problem, start) for start in leaders[: 1 if small is problem else 3]]
+    return min(filter(None, polished), key=lambda optimum: optimum.cost, default=None)
+
+
+def _thinned(problem: Problem) -> Problem:
+    count = len(problem.y)
+    if count <= MOST_POINTS:
+        return problem
+    # Steps of the golden ratio cannot fall in step with a grid or a cycle in the data.
+    places = np.arange(MOST_POINTS) * (np.sqrt(5) - 1) / 2 % 1
+    extremes = [*problem.x.argmin(axis=1), *problem.x.argmax(axis=1)]
+    extremes += [problem.y.argmin(), problem.y.argmax()]
+    chosen = np.union1d((places * count).astype(int), extremes)
+    whiten = Whitening(problem.whiten.scale[chosen])
+    return replace(problem, x=problem.x[:, chosen], y=problem.y[chosen], whiten=whiten)
+
+
+def _draw(
+    problem: Problem, count: int, hints: Mapping[int, float], rng: np.random.Generator
+) -> Array:
+    limits, y = problem.limits, problem.untransformed().y
+    fixed = {int(j): float(limits.fixed[j]) for j in np.flatnonzero(~limits.free)}
+    known = [fixed, {**hints, **fixed}] if hints else [fixed]
+    parts = [problem.model.guess(problem.x, y, each, count // len(known), rng) for each in known]
+    return _within(limits, np.concatenate(parts), rng)
+
+
+def _within(limits: Limits, theta: Array, rng: np.random.Generator) -> Array:
+    theta = np.where(limits.positive, np.abs(theta), theta)
+    if not limits.bounded:
+        return theta
+    lower, upper = limits.lower, limits.upper
+    mirrored = np.where(theta < lower, 2 * lower - theta, theta)
+    mirrored = np.where(theta > upper, 2 * upper - theta, mirrored)
+    between = lower + (upper - lower) * rng.random(theta.shape)
+    return np.where((mirrored >= lower) & (mirrored <= upper), mirrored, between)
+
+
+def _race(problem: Problem, draws: Array, field: int) -> Array:
+    """The best few ends of the best `field` draws."""
+    plain, limits = problem.untransformed(), problem.limits
+    theta, residuals = plain.solve_linear(draws, plain.solvable)
+    if plain.solvable != plain.eliminable:
+        theta = np.clip(np.where(limits.positive, np.abs(theta), theta), limits.lower, limits.upper)
+        theta, residuals = plain.solve_linear(theta, plain.eliminable)
+    if plain is not problem:
+        theta = np.concatenate([_race(plain, draws, field), theta])
+        residuals = problem.residuals(theta)
+    cost = np.where(np.isfinite(theta).all(axis=1), cost_of(residuals), np.inf)
+    starts = Batch(theta, cost, np.zeros(len(cost), bool)).best(field)
+    if not len(starts):
+        return starts
+    return levenberg_marquardt(
+        problem,
+        starts,
+        iterations=15 + field // 2,
+        tolerance=1e-7,
+        eliminate=True,
+        survivors=lambda iteration: max(field >> (iteration // 5), 3),
+    ).best(3)
+
+
+def _recombine(
+    problem: Problem,
+    leaders: Array,
+    draws: int,
+    field: int,
+    patience: int,
+    rng: np.random.Generator,
+) -> Array:
+    """Keep most of the leader and redraw the rest: peaks and cycles are found one at a time."""
+    idle = 0
+    for _ in range(5 * patience):
+        fresh = _draw(problem, draws, {}, rng)
+        redrawn = rng.random(fresh.shape) < rng.uniform(0.2, 0.7, (len(fresh), 1))
+        found = _race(problem, np.where(redrawn, fresh, leaders[0]), field)
+        pool = np.concatenate([leaders, found])
+        cost = cost_of(problem.residuals(pool))
+        idle = 0 if cost.min() < 0.99 * cost[0] else idle + 1
+        leaders = Batch(pool, cost, np.zeros(len(cost), bool)).best(3)
+        if idle == patience or not len(leaders):
+            break
+    return leaders if len(leaders) else pool[:1]
+
+
+def _polish(problem: Problem, start: Array) -> Optimum | None:
+    optimum = descend(problem, start, evaluations=25)
+    if optimum is None or optimum.stationary:
+        return optimum
+    # In a curved valley, variable projection goes much faster than MINPACK.
+    for _ in range(10):
+        before = optimum
+        further = levenberg_marquardt(
+            problem, before.theta[None], iterations=12, tolerance=1e-9, eliminate=True
+        )
+        optimum = descend(problem, further.theta[0], evaluations=15) or before
+        if optimum.stationary or optimum.cost > before.cost * (1 - 1e-3):
+            break
+    return min(before, optimum, key=lambda each: each.cost)
