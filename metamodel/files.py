@@ -1,9 +1,11 @@
-"""Writing a file so that a failure leaves the old one as it was."""
+"""Writing files: in one step, so that a failure leaves the old one, and as strict JSON."""
 
+import math
 import os
 import shutil
 import uuid
 from pathlib import Path
+from typing import Any
 
 from curves.errors import InputError
 
@@ -28,3 +30,14 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes) -> Path
     except OSError as error:
         raise InputError(f"Cannot write {os.fspath(path)}: {error.strerror}.") from error
     return Path(path)
+
+
+def strict(value: Any) -> Any:
+    """Plain lists, dicts and numbers for JSON, with None for what is infinite or undefined."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {str(key): strict(item) for key, item in value.items()}
+    return [strict(item) for item in value] if isinstance(value, list | tuple) else value

@@ -4,7 +4,7 @@ f is a model, T an optional transform and W a whitening. There are n points and 
 θ is (m,), or (batch, m) for many at once; y, and `keep`, may then have a row for each.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
 from typing import ParamSpec, TypeVar
@@ -92,6 +92,13 @@ class Limits:
     @cached_property
     def any_positive(self) -> bool:
         return bool(self.positive.any())
+
+    def start(self, values: Mapping[int, float]) -> Array | None:
+        """The whole vector, if `values` give every free parameter."""
+        theta = np.where(
+            self.free, [values.get(j, np.nan) for j in range(len(self.free))], self.fixed
+        )
+        return None if np.isnan(theta).any() else theta
 
     def step(self, theta: Array, change: Array) -> Array:
         moved = theta + change

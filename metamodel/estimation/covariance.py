@@ -1,0 +1,93 @@
+"""The covariance of the estimates, with the degrees of freedom of any combination of them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from curves.operations import Array
+from metamodel.estimation.distributions import TestResult, f_quantile, f_test, t_upper
+from metamodel.solver.problem import dot
+
+# With more sources of noise than this, every combination has ample degrees of freedom.
+_MANY_SOURCES = 2000
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    """Cov = A diag(inflation) Aᵀ, where column i of A, `influence`, is one source of noise.
+
+    `df` is one number, or one for each source, to be combined by Satterthwaite's rule.
+    """
+
+    influence: Array
+    df: Array | float
+    inflation: Array | float = 1.0
+    # Classical inference widens intervals, and sometimes regions, beyond its standard errors.
+    interval_factor: float = 1.0
+    region_factor: float = 1.0
+    region_df: float | None = None
+    # Whether the whole matrix was estimated from replications, which calls for Hotelling's T².
+    hotelling: bool = False
+
+    @cached_property
+    def root(self) -> Array:
+        """R with Cov = R Rᵀ and no more columns than rows."""
+        wide = self.influence * np.sqrt(self.inflation)
+        return wide if wide.shape[1] <= len(wide) else np.linalg.qr(wide.T, mode="r").T
+
+    @property
+    def matrix(self) -> Array:
+        return self.root @ self.root.T
+
+    def stderr(self, gradients: Array) -> Array:
+        spread = gradients @ self.root
+        return np.sqrt(dot(spread, spread))
+
+    def df_of(self, gradients: Array) -> Array:
+        if not isinstance(self.df, np.ndarray):
+            return np.full(len(gradients), self.df)
+        if len(self.df) > _MANY_SOURCES and len(gradients) > len(self.influence):
+            return np.full(len(gradients), self.least_df)
+        shares = (gradients @ self.influence) ** 2
+        shares /= shares.sum(axis=1, keepdims=True)
+        return np.nan_to_num(1 / (shares**2 @ (1 / self.df)), nan=np.inf)
+
+    @cached_property
+    def least_df(self) -> float:
+        return float(self.df_of(np.eye(len(self.influence))).min())
+
+    def t_multiplier(self, gradients: Array, tail: float) -> Array:
+        return self.interval_factor * t_upper(self.df_of(gradients), tail)
+
+    def _joint(self, dimensions: int) -> tuple[float, float]:
+        """The quadratic form is `factor` times an F on `dimensions` and `df`."""
+        df = self.least_df if self.region_df is None else self.region_df
+        factor = dimensions * self.region_factor**2
+        if self.hotelling and df >= dimensions:
+            return factor * df / (df - dimensions + 1), df - dimensions + 1
+        return factor, 0.0 if self.hotelling else df
+
+    def critical(self, dimensions: int, level: float) -> float:
+        """The bound on the quadratic form within the Scheffé ellipsoid."""
+        factor, df = self._joint(dimensions)
+        return factor * f_quantile(dimensions, df, level)
+
+    def distance(self, chosen: Array, difference: Array) -> float:
+        """The quadratic form of a difference in the chosen parameters."""
+        root = self.root[chosen]
+        scale = np.sqrt(dot(root, root))
+        scale[scale == 0] = 1.0
+        root, difference = root / scale[:, None], difference / scale
+        solution = np.linalg.lstsq(root, difference, rcond=1e-14)[0]
+        missed = difference - root @ solution
+        # No noise in some direction means that any difference there is decisive.
+        return (
+            math.inf if missed @ missed > 1e-6 * (difference @ difference) else solution @ solution
+        )
+
+    def test(self, chosen: Array, difference: Array) -> TestResult | None:
+        factor, df = self._joint(len(chosen))
+        statistic = self.distance(chosen, difference) / factor
+        return f_test("Test of the stated values", statistic, len(chosen), df) if df > 0 else None

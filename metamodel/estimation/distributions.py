@@ -1,0 +1,54 @@
+"""Quantiles and tests. Infinite degrees of freedom give the normal and χ² forms."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from curves.operations import Array
+from metamodel.formatting import Printable, number, p_value
+
+
+@dataclass(frozen=True, repr=False)
+class TestResult(Printable):
+    """`df` is a pair for an F test, and one number in a tuple for a χ² or t test."""
+
+    __test__ = False  # Tells pytest that this is no test case.
+
+    name: str
+    statistic: float
+    df: tuple[float, ...]
+    pvalue: float
+
+    def __str__(self) -> str:
+        df = f" on {' and '.join(map(number, self.df))} df" if self.df else ""
+        return f"{self.name}: {number(self.statistic)}{df}, {p_value(self.pvalue)}"
+
+
+def f_test(name: str, statistic: float, first: float, second: float) -> TestResult:
+    if math.isinf(second):
+        return chi_square_test(name, statistic * first, first)
+    pvalue = float(special.fdtrc(first, second, statistic))
+    return TestResult(name, float(statistic), (float(first), float(second)), pvalue)
+
+
+def chi_square_test(name: str, statistic: float, df: float) -> TestResult:
+    return TestResult(name, float(statistic), (float(df),), float(special.chdtrc(df, statistic)))
+
+
+def t_upper(df: ArrayLike, tail: float) -> Array:
+    """The upper quantile of t, which is infinite on no degrees of freedom."""
+    df = np.asarray(df, dtype=float)
+    return np.where(df > 0, -special.stdtrit(np.clip(df, 1e-3, 1e15), tail), np.inf)
+
+
+def t_two_sided(t: ArrayLike, df: ArrayLike) -> Array:
+    return 2 * special.stdtr(np.minimum(df, 1e15), -np.abs(t))
+
+
+def f_quantile(first: float, second: float, level: float) -> float:
+    if math.isinf(second):
+        return float(special.chdtri(first, 1 - level)) / first
+    return float(special.fdtri(first, second, level)) if second > 0 else math.inf

@@ -1,0 +1,53 @@
+"""The Welch–James test of lack of fit, for weights from each point's own sample variance.
+
+With A = Σ (1 − h)²/ν, Johansen's form refers Q/(k + 2A − 6A/(k + 2)) to F(k, k(k + 2)/(3A)). That
+fails with few runs or many points; there Q is simulated with the Jacobian held fixed.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from curves.operations import Array
+from metamodel.estimation.distributions import TestResult, f_test
+from metamodel.solver.levenberg import solve_each
+from metamodel.solver.optimum import Optimum
+from metamodel.solver.problem import dot
+
+_DRAWS = 1999
+_LEAST_DRAWS = 199
+_MOST_CELLS = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class WelchJames:
+    df: Array
+
+    def test(self, optimum: Optimum) -> TestResult:
+        points = len(self.df)
+        k = max(points - optimum.rank, 1)
+        spread = float((1 - optimum.leverage) ** 2 @ (1 / self.df))
+        statistic = optimum.cost / (k + 2 * spread - 6 * spread / (k + 2))
+        test = f_test("Welch–James F", statistic, k, k * (k + 2) / (3 * spread))
+        runs = self.df.min() + 1
+        if runs >= 10 and points <= 2 * runs:
+            return test
+        simulated = self._simulate(optimum.basis)
+        pvalue = (1 + float((simulated >= optimum.cost).sum())) / (1 + len(simulated))
+        return TestResult("Welch–James, simulated", statistic, test.df, pvalue)
+
+    @cached_property
+    def _draws(self) -> tuple[Array, Array]:
+        """Standard normal means and the weights of χ² variances, the same for every curve."""
+        rng = np.random.default_rng(0)
+        shape = (int(np.clip(_MOST_CELLS // len(self.df), _LEAST_DRAWS, _DRAWS)), len(self.df))
+        return rng.standard_normal(shape), self.df / rng.chisquare(self.df, shape)
+
+    def _simulate(self, basis: Array) -> Array:
+        means, weights = self._draws
+        rank = basis.shape[1]
+        products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
+        normal = (weights @ products).reshape(len(weights), rank, rank)
+        residuals = means - solve_each(normal, (weights * means) @ basis) @ basis.T
+        return dot(weights * residuals, residuals)
