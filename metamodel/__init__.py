@@ -23,7 +23,7 @@ _PUBLIC = {
     "validation": "Validation validate",
     "selection": "Ranking compare",
     "simulation": """Program check_littles_law check_utilisation detect_warmup from_traces
-        mean_interval proportion_interval run_until_precise runs_needed simulate""",
+        mean_interval proportion_interval run run_until_precise runs_needed simulate""",
     "reporting": "report",
 }
 _HOME = {name: package for package, names in _PUBLIC.items() for name in names.split()}

@@ -103,13 +103,24 @@ class ErrorModel(ABC):
         cost = 0.0 if optimum.exact else optimum.cost
         return float(self.moments.count.sum()) * math.log(cost + self.pure_error + level)
 
+    @property
+    def _weights_estimated(self) -> bool:
+        return self.run_variance is not None and self.moments.known_variance is None
+
+    def sums_of_squares(self, optimum: Optimum, tested: Optimum) -> tuple[float, float]:
+        """Lack of fit and pure error, as the classical F takes them."""
+        if self._weights_estimated:
+            return tested.cost, self.moments.pure_df
+        return optimum.cost, self.pure_error
+
     def classical_f(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
-        """The F test as printed for weighted fits; it rejects too often."""
-        df = self.moments.pure_df - len(self.moments.mean)
-        if self.run_variance is None:
-            return _pure_error_f(self, optimum)
-        k = _misfit_df(tested)
-        return f_test("Classical F", tested.cost / k, k, df) if df > 0 else None
+        """With estimated weights, in the commonly printed form, which rejects too often."""
+        misfit, pure = self.sums_of_squares(optimum, tested)
+        k, pure_df = _misfit_df(optimum), self.moments.pure_df
+        df = pure_df - self._weights_estimated * len(self.moments.mean)
+        if df <= 0 or not pure:
+            return None
+        return f_test("Classical F", misfit / k / (pure / pure_df), k, df)
 
     def rao(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
         return _rao(self.moments, tested)
@@ -133,13 +144,6 @@ def refit(optimum: Optimum, whitening: Whitening) -> Optimum:
 
 def _misfit_df(optimum: Optimum) -> int:
     return max(len(optimum.fitted) - optimum.rank, 1)
-
-
-def _pure_error_f(errors: ErrorModel, optimum: Optimum) -> TestResult | None:
-    df, k = errors.moments.pure_df, _misfit_df(optimum)
-    if not errors.pure_error:
-        return None
-    return f_test("Classical F", optimum.cost / k / (errors.pure_error / df), k, df)
 
 
 def _rao(moments: Moments, optimum: Optimum) -> TestResult | None:
@@ -170,7 +174,7 @@ class Pooled(ErrorModel):
         return Covariance(root, self.residual_df(optimum))
 
     def lack_of_fit(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
-        return _pure_error_f(self, optimum)
+        return self.classical_f(optimum, tested)
 
     def rao(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
         if _rao(self.moments, optimum) is None:
@@ -196,9 +200,6 @@ class Known(ErrorModel):
 
     def lack_of_fit(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
         return chi_square_test("χ² on the known variances", optimum.cost, _misfit_df(optimum))
-
-    def classical_f(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
-        return _pure_error_f(self, optimum)
 
     def rao(self, optimum: Optimum, tested: Optimum) -> None:
         return None

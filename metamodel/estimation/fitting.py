@@ -1,18 +1,21 @@
 """Fitting one curve to one experiment."""
 
 import os
+import warnings
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from curves.curve import DOMAINS, Curve, outside_domain
-from curves.errors import FitError, InputError
+from curves.errors import FitError, InputError, MetamodelWarning
 from curves.lookup import CurveLike, resolve
 from curves.operations import Array
 from metamodel.arguments import check_whole
 from metamodel.data import Experiment
 from metamodel.estimation import storage
 from metamodel.estimation.choice import Noise, Settings, choose_noise
+from metamodel.estimation.estimate import Estimate
 from metamodel.estimation.parameters import Bounds, Values, limits_for, problem_for, start_values
 from metamodel.estimation.problems import find_faults
 from metamodel.estimation.result import Fit
@@ -89,6 +92,25 @@ def fit_curve(
         optimum = _in_standard_form(optimum, curve._standard(optimum.theta))
     faults = find_faults(optimum, curve.parameters, noise.plain.runs.x_names)
     return Fit(curve, faults, optimum, noise, seed, notes)
+
+
+def fit_again(estimate: Estimate, runs: Experiment) -> Fit:
+    """The same curve, limits and choices on other runs, as far as those allow the choices."""
+    names, limits = estimate.curve.parameters, estimate.optimum.problem.limits
+    settings = estimate.noise.settings
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MetamodelWarning)  # The first fit has given them.
+        try:
+            noise = choose_noise(runs, settings)
+        except InputError:
+            noise = choose_noise(runs, replace(settings, estimator="auto", control_method="none"))
+    return fit_curve(
+        noise,
+        estimate.curve,
+        start=dict(zip(names, estimate.theta, strict=True)),
+        bounds=dict(zip(names, zip(limits.lower, limits.upper, strict=True), strict=True)),
+        fixed={names[j]: estimate.theta[j] for j in np.flatnonzero(~limits.free)},
+    )
 
 
 def _in_standard_form(optimum: Optimum, theta: Array) -> Optimum:

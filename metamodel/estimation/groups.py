@@ -79,20 +79,22 @@ def compare_groups(
     chosen = [j for j in by_index(resolved, "shared", dict.fromkeys(names)) if estimates[0].free[j]]
     if not chosen:
         raise InputError("shared names no parameter that is fitted.")
-    for label, each in fits.items():
-        if not np.isfinite(each._estimate.stderr[chosen]).all():
-            raise FitError(f"The group {label} does not identify all of {listed(names)}.")
     table = pd.DataFrame({label: each.params for label, each in fits.items()})
     testable = np.all([np.isfinite(each.stderr) & each.free for each in estimates], axis=0)
-    pvalues = [_wald(estimates, [j]).pvalue if ok else np.nan for j, ok in enumerate(testable)]
+    pvalues = [
+        test_agreement(estimates, [j]).pvalue if ok else np.nan for j, ok in enumerate(testable)
+    ]
     table.insert(len(fits), "pvalue", pvalues, allow_duplicates=True)
     tested = tuple(resolved.parameters[j] for j in chosen)
-    return GroupComparison(tested, _wald(estimates, chosen), alpha, table, fits)
+    return GroupComparison(tested, test_agreement(estimates, chosen), alpha, table, fits)
 
 
 @quietly
-def _wald(estimates: Sequence[Estimate], chosen: list[int]) -> TestResult:
+def test_agreement(estimates: Sequence[Estimate], chosen: list[int]) -> TestResult:
     """The differences from the first group against their covariance, in Johansen's F form."""
+    for each in estimates:
+        if names := [each.curve.parameters[j] for j in chosen if np.isinf(each.stderr[j])]:
+            raise FitError(f"The runs of one group do not identify {listed(names)}.")
     size, others = len(chosen), len(estimates) - 1
     contrast = np.hstack([-np.tile(np.eye(size), (others, 1)), np.eye(size * others)])
     roots = [each.covariance.root[chosen] * each.covariance.interval_factor for each in estimates]
@@ -113,4 +115,4 @@ def _wald(estimates: Sequence[Estimate], chosen: list[int]) -> TestResult:
         roughness += (np.trace(share @ share) + np.trace(share) ** 2) / (2 * df)
     divisor = q + 2 * roughness - 6 * roughness / (q + 2)
     df = q * (q + 2) / (3 * roughness) if roughness else np.inf
-    return f_test("Test that the groups agree", statistic / divisor, q, df)
+    return f_test("F for equal parameters", statistic / divisor, q, df)

@@ -32,7 +32,7 @@ def input_index(runs: Experiment, name: str) -> int:
     return known[name]
 
 
-def _points(runs: Experiment, x: Any) -> tuple[Array, tuple[int, ...]]:
+def as_points(runs: Experiment, x: Any) -> tuple[Array, tuple[int, ...]]:
     """`x` as (inputs, points), and the shape that an answer for it has."""
     names = runs.x_names
     named = isinstance(x, dict | pd.DataFrame) or (isinstance(x, pd.Series) and names[0] in x.index)
@@ -82,7 +82,7 @@ def describe_region(runs: Experiment) -> str:
 
 @quietly
 def predict(estimate: Estimate, x: Any) -> Any:
-    points, shape = _points(estimate.runs, x)
+    points, shape = as_points(estimate.runs, x)
     values = estimate.values(points)
     return np.array(values).reshape(shape) if shape else float(values[0])
 
@@ -91,7 +91,7 @@ def predict(estimate: Estimate, x: Any) -> Any:
 def band(estimate: Estimate, x: Any, level: float, kind: str) -> pd.DataFrame:
     check_probability("level", level)
     check_choice("kind of band", kind, BANDS)
-    points, _ = _points(estimate.runs, x)
+    points, _ = as_points(estimate.runs, x)
     values, gradients = estimate.values(points), estimate.gradients(points)
     if kind == "new_run":
         return _table(estimate, points, "prediction", values, *_new_run(estimate, points, level))
@@ -100,10 +100,15 @@ def band(estimate: Estimate, x: Any, level: float, kind: str) -> pd.DataFrame:
     return _table(estimate, points, "prediction", values, stderr, values - half, values + half)
 
 
+def by_point(runs: Experiment, points: Array, columns: dict[str, Any]) -> pd.DataFrame:
+    """A table that starts with the inputs, none of which may hide a column of results."""
+    names = [f"{name} (input)" if name in columns else name for name in runs.x_names]
+    return pd.DataFrame(dict(zip(names, points, strict=True)) | columns)
+
+
 def _table(estimate: Estimate, points: Array, name: str, *columns: Array) -> pd.DataFrame:
-    own = [name, "stderr", "lower", "upper"]
-    inputs = [f"{x} (input)" if x in own else x for x in estimate.runs.x_names]
-    return pd.DataFrame(np.column_stack([*points, *columns]), columns=[*inputs, *own])
+    named = dict(zip([name, "stderr", "lower", "upper"], columns, strict=True))
+    return by_point(estimate.runs, points, named)
 
 
 def _new_run(estimate: Estimate, points: Array, level: float) -> tuple[Array, Array, Array]:
@@ -112,7 +117,7 @@ def _new_run(estimate: Estimate, points: Array, level: float) -> tuple[Array, Ar
     transform = estimate.optimum.problem.transform
     slope = transform.slope(values) if transform else 1.0
     curve = (estimate.stderr_of(gradients) * slope) ** 2
-    run, run_df = _run_variance(estimate, points)
+    run, run_df = run_variance(estimate, points)
     df = (curve + run) ** 2 / (curve**2 / estimate.covariance.df_of(gradients) + run**2 / run_df)
     if estimate.noise.errors.pools and not estimate.noise.controlled:
         df = run_df  # Both parts rest on the same estimate of variance.
@@ -125,7 +130,7 @@ def _new_run(estimate: Estimate, points: Array, level: float) -> tuple[Array, Ar
     return stderr / slope, transform.invert(lowest), transform.invert(centre + half)
 
 
-def _run_variance(estimate: Estimate, points: Array) -> tuple[Array, Array]:
+def run_variance(estimate: Estimate, points: Array) -> tuple[Array, Array]:
     """Of one run, with no controls, interpolated between the design points on the log scale."""
     noise, count = estimate.noise, points.shape[1]
     if noise.errors.pools:
@@ -161,7 +166,7 @@ def sensitivity(
     if input is None and len(runs.x_names) > 1:
         raise InputError(f"Name the input for the {kind}: one of {', '.join(runs.x_names)}.")
     index = 0 if input is None else input_index(runs, input)
-    points, _ = _points(runs, x)
+    points, _ = as_points(runs, x)
     values = model.slopes(points, estimate.theta)[index]
     gradients = _slope_gradients(estimate, points, index)
     if kind == "elasticity":

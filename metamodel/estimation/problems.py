@@ -57,7 +57,8 @@ def find_faults(
     if names := named(diagnosis.escaping):
         text = (
             f"The optimum is at infinity: the best fit is a limit of the curve, as {listed(names)} "
-            f"run{'s' * (len(names) == 1)} off to zero or infinity. A simpler curve may be that limit."
+            f"run{'s' * (len(names) == 1)} off to zero or infinity. "
+            "A simpler curve may be that limit."
         )
         faults.append(Fault("at_infinity", text, names))
     pole = find_pole(problem.model, optimum.theta, path_through(problem.x))

@@ -42,7 +42,7 @@ def solve(estimate: Estimate, target: float, level: float, hold: Values | None) 
     held = {input_index(runs, name) for name in hold or ()}
     if len(low) - len(held) != 1:
         raise InputError(
-            f"Hold all but one of the inputs ({', '.join(runs.x_names)}), as in hold={{name: value}}."
+            f"Hold all but one of the inputs ({', '.join(runs.x_names)}) by hold={{name: value}}."
         )
     (index,) = set(range(len(low))) - held
 

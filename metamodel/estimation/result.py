@@ -123,7 +123,7 @@ class Fit(Printable):
     def combination(
         self, weights: Values, level: float = 0.95, method: str = "individual"
     ) -> pd.Series:
-        """Σ weight·parameter, with an `individual` interval or a `scheffe` one that holds for all."""
+        """Σ weight·parameter, with an `individual` interval, or a `scheffe` one for all such."""
         return regions.combination(self._estimate, weights, level, method)
 
     def test(self, values: Values) -> TestResult:

@@ -1,0 +1,5 @@
+"""Tests, cross-validation, influence and the verdict."""
+
+from metamodel.validation.result import Validation, validate
+
+__all__ = ["Validation", "validate"]

@@ -1,0 +1,63 @@
+"""Which curves enter a comparison, and what becomes of each."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from curves.curve import Curve
+from curves.errors import InputError
+from curves.lookup import CurveLike, catalogue, resolve
+from metamodel.data import Experiment
+from metamodel.validation import Validation
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A curve with its validation, or with the reason why it has none."""
+
+    curve: Curve
+    validation: Validation | None = None
+    # "skipped" if it does not suit the data, "failed" if it could not be fitted.
+    status: str = ""
+    reason: str = ""
+    deviance: float = float("nan")
+    criterion: float = float("nan")
+    # The names of candidates that are this same curve, and so are not listed again.
+    also: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> str:
+        return self.validation.verdict if self.validation else self.status
+
+
+def _several(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def gather_curves(
+    runs: Experiment,
+    candidates: Iterable[CurveLike] | CurveLike | None,
+    families: Iterable[str] | str | None,
+    extra: Iterable[CurveLike] | CurveLike | None,
+) -> list[Curve]:
+    """The user's curves first, each under a name of its own."""
+    inputs, x = len(runs.x_names), runs.inputs.T
+    given = [*_several(extra), *_several(candidates)]
+    if isinstance(candidates, Mapping) or isinstance(extra, Mapping):
+        raise InputError("Give curves as a list. To name one, use Curve(formula, name=...).")
+    for family in _several(families):
+        given += catalogue(inputs, family)
+    if candidates is None and families is None:
+        given += catalogue(inputs)
+    if not given:
+        raise InputError(f"There are no candidates for data with {inputs} input(s).")
+    by_name: dict[str, Curve] = {}
+    for curve in (resolve(each, runs.x_names, x) for each in given):
+        name, copy = curve.name, 1
+        while name in by_name and replace(by_name[name], name=curve.name) != curve:
+            copy += 1
+            name = f"{curve.name} ({copy})"
+        by_name[name] = curve if copy == 1 else replace(curve, name=name)
+    return list(by_name.values())

@@ -1,0 +1,142 @@
+"""Fit, validate and rank many curves, all on one error model."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from curves.curve import Curve
+from curves.errors import FitError, InputError
+from curves.lookup import CurveLike
+from metamodel.arguments import check_whole
+from metamodel.data import Experiment
+from metamodel.estimation.choice import Noise, Settings, choose_noise
+from metamodel.estimation.fitting import fit_curve
+from metamodel.formatting import counted
+from metamodel.selection.candidates import Candidate, gather_curves
+from metamodel.selection.ranking import Ranking
+from metamodel.solver.poles import path_through
+from metamodel.solver.problem import quietly
+from metamodel.validation.result import check_standards, validate
+from metamodel.validation.verdict import VERDICTS, is_unsound
+
+_LEAST_POINTS = 3
+# The price of a parameter, in multiples of ln N.
+_PENALTY = 2.0
+
+
+@quietly
+def compare(
+    runs: Experiment,
+    candidates: Iterable[CurveLike] | CurveLike | None = None,
+    *,
+    tolerance: float | None = None,
+    absolute_tolerance: float | None = None,
+    alpha: float = 0.05,
+    families: Iterable[str] | str | None = None,
+    extra: Iterable[CurveLike] | CurveLike | None = None,
+    estimator: str = "auto",
+    inference: str = "calibrated",
+    transform: str | None = None,
+    control_method: str = "auto",
+    control_covariance: ArrayLike | None = None,
+    seed: int = 0,
+) -> Ranking:
+    """Rank `candidates` and the curves of `families`, or with neither the whole catalogue.
+
+    `extra` adds curves of your own to those. The other options are those of `fit` and `validate`.
+    """
+    check_standards(alpha, tolerance, absolute_tolerance)
+    check_whole("seed", seed, 0)
+    settings = Settings(estimator, inference, transform, control_method, control_covariance)
+    noise = choose_noise(runs, settings)
+    if runs.n_points < _LEAST_POINTS:
+        raise InputError(
+            f"Too few design points: comparing curves needs at least {_LEAST_POINTS}, and the data "
+            f"has {runs.n_points}."
+        )
+
+    def judge(curve: Curve) -> Candidate:
+        if len(curve.parameters) >= runs.n_points:
+            reason = (
+                f"Too few design points: it has {counted(len(curve.parameters), 'parameter')}, and "
+                f"testing it needs more than the {runs.n_points} points of the data."
+            )
+            return Candidate(curve, status="skipped", reason=reason)
+        try:
+            fit = fit_curve(noise, curve, seed=seed)
+            validation = validate(
+                fit, alpha=alpha, tolerance=tolerance, absolute_tolerance=absolute_tolerance
+            )
+        except InputError as error:
+            return Candidate(curve, status="skipped", reason=str(error))
+        except Exception as error:  # A user's function can raise anything, and must stop nothing.
+            reason = str(error) if isinstance(error, FitError) else f"The fit raised {error!r}."
+            return Candidate(curve, status="failed", reason=reason)
+        deviance = noise.errors.deviance(fit._optimum)
+        criterion = deviance + _penalty(noise, len(curve.parameters))
+        return Candidate(curve, validation, deviance=deviance, criterion=criterion)
+
+    curves = gather_curves(runs, candidates, families, extra)
+    spellings: dict[str, list[Curve]] = {}
+    for curve in sorted(curves, key=lambda each: bool(each.same_as)):
+        spellings.setdefault(curve.same_as or curve.name, []).append(curve)
+    judged = [
+        replace(judge(first), also=tuple(other.name for other in others))
+        for first, *others in spellings.values()
+    ]
+    ranked = _without_twins(sorted(judged, key=_place), runs)
+    if ranked[0].validation is None:
+        failure = FitError if any(each.status == "failed" for each in ranked) else InputError
+        raise failure(f"No candidate can be fitted. {ranked[0].curve.name}: {ranked[0].reason}")
+    return Ranking(tuple(ranked), tuple(curves))
+
+
+def _penalty(noise: Noise, parameters: int) -> float:
+    runs = float(noise.errors.moments.count.sum())
+    penalty = _PENALTY * parameters * math.log(runs)
+    if noise.errors.run_variance is None:
+        # Where the variance is fitted too, a curve with few runs to spare fits well by luck.
+        penalty += 2 * parameters * (parameters + 1) / max(runs - parameters - 1, 0.25)
+    return penalty
+
+
+def _place(candidate: Candidate) -> tuple[float, ...]:
+    validation = candidate.validation
+    if validation is None:
+        return (len(VERDICTS), candidate.status == "skipped")
+    unsound, flawed = is_unsound(validation._evidence), bool(validation.fit.problems)
+    # Rounding must not decide between curves that fit alike: the earlier one wins.
+    return (VERDICTS.index(validation.verdict), unsound, flawed, round(candidate.criterion, 4))
+
+
+def _without_twins(ranked: list[Candidate], runs: Experiment) -> list[Candidate]:
+    """Fold together clean fits of equal size that are the same function of the inputs."""
+    path = path_through(runs.inputs.T, 4)
+    closeness = 1e-6 * (np.ptp(runs.mean) or 1.0)
+    kept: list[Candidate] = []
+    for candidate in ranked:
+        twin = next(
+            (i for i, other in enumerate(kept) if _twins(candidate, other, path, closeness)), None
+        )
+        if twin is None:
+            kept.append(candidate)
+        else:
+            also = (*kept[twin].also, candidate.curve.name, *candidate.also)
+            kept[twin] = replace(kept[twin], also=also)
+    return kept
+
+
+def _twins(first: Candidate, second: Candidate, path: np.ndarray, closeness: float) -> bool:
+    if not (
+        first.validation and second.validation and abs(first.criterion - second.criterion) < 1e-4
+    ):
+        return False
+    one, other = first.validation.fit, second.validation.fit
+    if one.problems or other.problems:
+        return False
+    return bool(
+        np.abs(one._estimate.values(path) - other._estimate.values(path)).max() <= closeness
+    )

@@ -1,0 +1,215 @@
+"""The Ranking: candidates in order, the recommendation, and how far to trust the choice."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from curves.curve import Curve
+from curves.errors import FitError, InputError, suggestion
+from metamodel.data import Experiment
+from metamodel.data.experiment import describe_point
+from metamodel.estimation import Fit
+from metamodel.estimation.fitting import fit_curve
+from metamodel.formatting import Printable, counted, listed, number, percent, text_table
+from metamodel.selection.candidates import Candidate
+from metamodel.solver.poles import path_through
+from metamodel.solver.problem import quietly
+from metamodel.validation import Validation, validate
+from metamodel.validation.verdict import is_unsound
+
+# A deviance within this of the best's is no clear evidence against a curve.
+_AS_GOOD = 6.0
+_LEADERS_SHOWN = 6
+
+
+class UnknownCandidate(InputError, KeyError):
+    __str__ = InputError.__str__
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking(Printable):
+    """Candidates by verdict, then by an information criterion. `ranking[name]` is a `Fit`."""
+
+    _candidates: tuple[Candidate, ...]
+    _curves: tuple[Curve, ...]
+
+    @property
+    def validation(self) -> Validation:
+        """That of the best candidate."""
+        validation = self._candidates[0].validation
+        assert validation is not None
+        return validation
+
+    @property
+    def best(self) -> Fit:
+        """The first in the ranking. It is a recommendation only if `recommended` is true."""
+        return self.validation.fit
+
+    @property
+    def verdict(self) -> str:
+        return self.validation.verdict
+
+    @property
+    def recommended(self) -> bool:
+        """Whether the best candidate is valid, or approximate within the tolerance."""
+        return self.verdict in ("valid", "approximate")
+
+    @property
+    def runs(self) -> Experiment:
+        return self.best.runs
+
+    def __len__(self) -> int:
+        return len(self._candidates)
+
+    def __iter__(self) -> Iterator[str]:
+        """The candidates' names, best first."""
+        return (candidate.curve.name for candidate in self._candidates)
+
+    def __contains__(self, name: object) -> bool:
+        return any(curve.name == name for curve in self._curves)
+
+    def __getitem__(self, name: str) -> Fit:
+        return self.validation_of(name).fit
+
+    def validation_of(self, name: str) -> Validation:
+        for candidate in self._candidates:
+            if candidate.curve.name == name:
+                if candidate.validation is None:
+                    raise FitError(f"{name} was not fitted. {candidate.reason}")
+                return candidate.validation
+        for curve in self._curves:
+            # An equivalent of a listed curve is fitted only when it is asked for.
+            if curve.name == name:
+                best = self.validation
+                return validate(
+                    fit_curve(best.fit._noise, curve, seed=best.fit._seed),
+                    alpha=best.alpha,
+                    tolerance=best.tolerance,
+                    absolute_tolerance=best.absolute_tolerance,
+                )
+        names = [curve.name for curve in self._curves]
+        raise UnknownCandidate(f"{name!r} is not a candidate.{suggestion(str(name), names)}")
+
+    @cached_property
+    def rivals(self) -> tuple[str, ...]:
+        """The sound candidates of about the same size that the data cannot tell from the best."""
+        best = self._candidates[0]
+        return tuple(
+            each.curve.name
+            for each in self._candidates[1:]
+            if each.validation
+            and each.verdict == best.verdict
+            and not (each.validation.fit.problems or is_unsound(each.validation._evidence))
+            and each.deviance <= best.deviance + _AS_GOOD
+            and len(each.curve.parameters) <= len(best.curve.parameters) + 1
+        )
+
+    @cached_property
+    @quietly
+    def _disagreement(self) -> tuple[float, np.ndarray, float]:
+        path = path_through(self.runs.inputs.T)
+        best = self.best._estimate.values(path)
+        gaps = [np.abs(self[name]._estimate.values(path) - best) for name in self.rivals]
+        widest = np.nan_to_num(np.max([np.zeros(len(best)), *gaps], axis=0))
+        return float(widest.max()), path[:, widest.argmax()], float(best[widest.argmax()])
+
+    @property
+    def disagreement(self) -> float:
+        """The farthest that a rival strays from the best within the region, in the units of y."""
+        return self._disagreement[0]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each candidate, best first."""
+        best = self._candidates[0].criterion
+        return pd.DataFrame([self._row(candidate, best) for candidate in self._candidates])
+
+    def _row(self, candidate: Candidate, best: float) -> dict[str, object]:
+        curve, validation = candidate.curve, candidate.validation
+        test = validation.lack_of_fit if validation else None
+        kinds = [fault.kind for fault in validation.fit.problems] if validation else []
+        return {
+            "curve": curve.name,
+            "verdict": candidate.verdict,
+            "parameters": len(curve.parameters),
+            "criterion": candidate.criterion - best,
+            "pvalue": test.pvalue if test else np.nan,
+            "error_bound": validation.error_bound if validation else np.nan,
+            "absolute_error_bound": validation.absolute_error_bound if validation else np.nan,
+            "leave_one_out_error": validation.leave_one_out_error if validation else np.nan,
+            "rival": curve.name in self.rivals,
+            "problems": ", ".join(
+                kinds + ["swing"] * bool(validation and validation._evidence.swing)
+            ),
+            "family": curve.family,
+            "same_as": ", ".join(candidate.also),
+            "reason": validation.reasons[0] if validation else candidate.reason,
+        }
+
+    @property
+    def summary(self) -> str:
+        """The outcome in a sentence."""
+        name = self.best.curve.name
+        if self.verdict == "valid":
+            return f"Recommended: {name}, which is valid."
+        if self.verdict == "approximate":
+            return f"No candidate is strictly valid. Recommended: {name}, which is approximate."
+        if self.verdict == "inconclusive":
+            return f"No candidate is shown to be valid. The leading one, {name}, is inconclusive."
+        return f"No candidate is valid. The nearest, {name}, is rejected too."
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Cautions about the choice."""
+        fitted = sum(candidate.validation is not None for candidate in self._candidates)
+        notes = []
+        if fitted > 1 and self.validation.lack_of_fit:
+            notes.append(
+                f"Choosing among {fitted} curves flatters the winner's p-values and intervals. "
+                "The error bound is not affected."
+            )
+        if self.rivals:
+            gap, inputs, level = self._disagreement
+            place = describe_point(self.runs.x_names, [float(f"{value:.3g}") for value in inputs])
+            share = f" ({percent(gap / abs(level))})" if gap < abs(level) else ""
+            notes.append(
+                f"The data cannot tell {self.best.curve.name} from {listed(self.rivals, 5)}. "
+                f"Within the region they differ from it by up to {number(gap, 2)}{share}, near {place}."
+            )
+        return tuple(notes)
+
+    def _leaders(self) -> str:
+        table = self.table
+        rows = [
+            [
+                row.curve if len(row.curve) <= 40 else f"{row.curve[:39]}…",
+                row.verdict,
+                row.problems.replace("_", " ").split(",")[0],
+                str(row.parameters),
+                number(row.pvalue, 2) if not row.pvalue < 1e-4 else "<0.0001",
+                percent(row.error_bound)
+                if row.error_bound < 1 or np.isinf(row.absolute_error_bound)
+                else f"±{number(row.absolute_error_bound, 2)}",
+                number(row.leave_one_out_error, 3),
+            ]
+            for row in table[table.criterion.notna()].head(_LEADERS_SHOWN).itertuples()
+        ]
+        header = ["curve", "verdict", "", "size", "p", "bound", "left-out error"]
+        counts = table.verdict.value_counts(sort=False)
+        lines = [text_table(header, rows, left=3)]
+        lines.append(
+            f"{counted(len(table), 'candidate')}: {listed(f'{n} {v}' for v, n in counts.items())}."
+        )
+        unfitted = table[table.criterion.isna()]
+        if len(table) <= 2 * _LEADERS_SHOWN:
+            lines += [f"{row.curve} ({row.verdict}): {row.reason}" for row in unfitted.itertuples()]
+        return "\n".join(lines)
+
+    def __str__(self) -> str:
+        reasons = "\n".join(
+            [f"Verdict: {self.verdict}. " + " ".join(self.validation.reasons), *self.notes]
+        )
+        return "\n\n".join([self.summary, self._leaders(), str(self.best), reasons])

@@ -1,0 +1,72 @@
+"""The bound on a curve's error at the design points, and the runs that would tighten it.
+
+With d the half-width of a mean's Bonferroni interval, the true mean is within |ȳ − f| + d of the
+curve, and at least |ȳ| − d from zero. Nothing here depends on how the curve was chosen.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from curves.operations import Array
+from metamodel.estimation.distributions import t_upper
+from metamodel.estimation.moments import Moments
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """A point meets it if it meets either part."""
+
+    relative: float | None
+    absolute: float | None
+
+    def __bool__(self) -> bool:
+        return self.relative is not None or self.absolute is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Bound:
+    """By point, in the units of y. `margin` is d, and is infinite without replicates."""
+
+    mean: Array
+    fitted: Array
+    margin: Array
+    count: Array
+
+    @cached_property
+    def miss(self) -> Array:
+        return np.abs(self.mean - self.fitted)
+
+    @cached_property
+    def absolute(self) -> Array:
+        return self.miss + self.margin
+
+    @cached_property
+    def relative(self) -> Array:
+        least = np.abs(self.mean) - self.margin
+        return np.where(least > 0, self.absolute / least, np.inf)
+
+    def meets(self, tolerance: Tolerance) -> Array:
+        return (self.relative <= (tolerance.relative or -1)) | (
+            self.absolute <= (tolerance.absolute or -1)
+        )
+
+    def runs_needed(self, tolerance: Tolerance) -> Array:
+        """If the curve is right, both the miss and the margin shrink as the root of the runs."""
+        relative = tolerance.relative or 0.0
+        shrink = np.fmax(
+            relative * np.abs(self.mean) / (self.absolute + relative * self.margin),
+            (tolerance.absolute or 0.0) / self.absolute,
+        )
+        return np.where(self.meets(tolerance), self.count, np.ceil(self.count / shrink**2))
+
+
+def error_bound(moments: Moments, fitted: Array, alpha: float, *, pool: bool, exact: bool) -> Bound:
+    """`exact` says that the curve meets every mean to within rounding."""
+    variance, df = moments.steady(pool)
+    stderr = np.sqrt(variance / moments.count + moments.shared_variance)
+    margin = np.where(df > 0, t_upper(df, alpha / (2 * len(df))) * stderr, np.inf)
+    if moments.noiseless and exact:
+        margin = np.zeros(len(df))
+    return Bound(moments.mean, fitted, margin, moments.runs.count)

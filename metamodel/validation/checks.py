@@ -1,0 +1,84 @@
+"""Each test with the plain question that it answers, and its outcome."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from metamodel.estimation.distributions import TestResult
+from metamodel.formatting import Printable
+from metamodel.validation.evidence import Evidence
+
+
+@dataclass(frozen=True, repr=False)
+class Check(Printable):
+    """`outcome` is "passed", "failed" or "not applicable"; `detail` says what that means here."""
+
+    name: str
+    question: str
+    test: TestResult | None
+    outcome: str
+    detail: str
+
+    def __str__(self) -> str:
+        figures = f" {self.test}." if self.test else ""
+        return f"{self.name}: {self.outcome}.{figures} {self.detail}".rstrip()
+
+
+def check(
+    name: str, question: str, test: TestResult | None, level: float, why_not: str, detail: str = ""
+) -> Check:
+    if test is None:
+        return Check(name, question, None, "not applicable", f"{why_not[0].upper()}{why_not[1:]}.")
+    return Check(name, question, test, "failed" if test.pvalue < level else "passed", detail)
+
+
+def checks_of_fit(
+    evidence: Evidence, classical_f: TestResult | None, rao: TestResult | None, alpha: float
+) -> tuple[Check, ...]:
+    errors, obstacle = evidence.estimate.noise.errors, evidence.obstacle
+    decides = f"It counts towards the verdict, at the level {alpha / 2:g}."
+    beside = "It is shown for comparison"
+    worst = (
+        ""
+        if np.isnan(evidence.t).all()
+        else evidence.estimate.runs.where(int(np.nanargmax(np.abs(evidence.t))))
+    )
+    return (
+        check(
+            "Lack of fit",
+            "Does the curve pass as close to the means as their noise allows?",
+            evidence.lack_of_fit,
+            alpha / 2,
+            obstacle,
+            decides,
+        ),
+        check(
+            "Cross-validation",
+            "Can the other design points predict each one that is left out?",
+            evidence.cross_validation,
+            alpha / 2,
+            obstacle or "no point can be left out",
+            f"The largest t is at {worst}. {decides}",
+        ),
+        check(
+            "Classical F",
+            "Is the misfit no larger than the scatter among replicates?",
+            classical_f,
+            alpha,
+            obstacle or "there are too few replicates",
+            f"{beside}: it holds its level only for independent runs of equal variance.",
+        ),
+        check(
+            "Rao's F",
+            "Is the misfit within the noise, allowing for correlation between points?",
+            rao,
+            alpha,
+            obstacle
+            or (
+                "the variances are known, not estimated"
+                if errors.moments.known_variance is not None
+                else "it needs the same number of runs at every point, and more runs than points"
+            ),
+            f"{beside}: on any weights but those of gls it is too lenient.",
+        ),
+    )

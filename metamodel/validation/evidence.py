@@ -1,0 +1,106 @@
+"""The tests and measures that a verdict rests on, computed once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from curves.operations import Array
+from metamodel.estimation.distributions import TestResult, t_two_sided
+from metamodel.estimation.error_models import refit as reweighted
+from metamodel.estimation.estimate import Estimate
+from metamodel.solver.optimum import Optimum
+from metamodel.validation.bound import Bound, error_bound
+from metamodel.validation.leave_out import LeftOut, leave_out
+from metamodel.validation.swings import Swing, find_swing
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    estimate: Estimate
+    # The optimum on the weights that the tests use.
+    tested: Optimum
+    left_out: LeftOut
+    t: Array
+    lack_of_fit: TestResult | None
+    cross_validation: TestResult | None
+    # Why the curve cannot be tested, or nothing if it can.
+    obstacle: str
+    bound: Bound
+    swing: Swing | None
+
+    @property
+    def exact(self) -> bool:
+        """Whether replicates leave no noise to test against, and the curve no misfit."""
+        optimum, noise = self.estimate.optimum, self.estimate.noise
+        replicated = noise.plain.noiseless or bool(noise.plain.pure_df)
+        spare = len(optimum.fitted) > optimum.rank
+        return optimum.exact and replicated and spare and self.lack_of_fit is None
+
+
+def gather(estimate: Estimate, alpha: float, refit: bool) -> Evidence:
+    optimum, noise = estimate.optimum, estimate.noise
+    errors, problem = noise.errors, optimum.problem
+    obstacle = _obstacle(estimate)
+    tested = optimum if obstacle else reweighted(optimum, errors.test_whitening)
+    own = optimum if problem.whiten.basis is None else reweighted(optimum, errors.test_whitening)
+    left_out = leave_out(own, refit)
+    lack_of_fit = cross_validation = None
+    if obstacle:
+        t = _studentised(left_out)
+    else:
+        lack_of_fit = errors.lack_of_fit(optimum, tested)
+        t = (left_out if own is tested else leave_out(tested, refit)).t_statistics(
+            errors.mean_covariance
+        )
+        cross_validation = largest_t("Kleijnen's t", t, errors.mean_covariance.df)
+        if lack_of_fit is None:
+            obstacle = "the fit is exact, and no noise is left to test it against"
+            cross_validation, t = None, np.full(len(t), np.nan)
+    fitted = estimate.values(problem.x)
+    has_pole = any(fault.kind == "pole" for fault in estimate.faults)
+    return Evidence(
+        estimate=estimate,
+        tested=tested,
+        left_out=left_out,
+        t=t,
+        lack_of_fit=lack_of_fit,
+        cross_validation=cross_validation,
+        obstacle=obstacle,
+        bound=error_bound(noise.original, fitted, alpha, pool=errors.pools, exact=optimum.exact),
+        swing=None
+        if has_pole
+        else find_swing(problem.model, optimum.theta, problem.x, noise.original.mean),
+    )
+
+
+def _obstacle(estimate: Estimate) -> str:
+    moments = estimate.noise.errors.moments
+    if len(moments.mean) <= estimate.optimum.rank:
+        return "the curve has as many parameters as there are design points"
+    if moments.noiseless:
+        return "the replications are identical, so they do not measure the noise"
+    if moments.known_variance is None and not moments.measured.any():
+        return "there are no replicates to measure the noise"
+    return ""
+
+
+def _studentised(left_out: LeftOut) -> Array:
+    """With no replicates, the other points' residuals stand in for the noise. It is no test."""
+    optimum = left_out.optimum
+    df = len(optimum.fitted) - optimum.rank - 1
+    if df < 1 or optimum.exact:
+        return np.full(len(optimum.fitted), np.nan)
+    spare = np.where(np.isnan(left_out.residuals), np.nan, 1 - optimum.leverage)
+    others = np.maximum(optimum.cost - optimum.residuals**2 / spare, 0) / df
+    return optimum.residuals / np.sqrt(others * spare)
+
+
+def largest_t(name: str, t: Array, df: Array) -> TestResult | None:
+    """The most surprising of several t statistics, with Bonferroni's p-value."""
+    if np.isnan(t).all():
+        return None
+    pvalues = t_two_sided(t, df)
+    worst = int(np.nanargmin(pvalues))
+    return TestResult(
+        name, float(t[worst]), (float(df[worst]),), min(1.0, len(t) * float(pvalues[worst]))
+    )

@@ -1,0 +1,264 @@
+"""The Validation: a verdict on one fit, and all that stands behind it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from curves.errors import InputError, MetamodelError
+from metamodel.arguments import check_choice, check_positive, check_probability
+from metamodel.data import Experiment
+from metamodel.estimation import Fit
+from metamodel.estimation.distributions import TestResult, t_upper
+from metamodel.estimation.prediction import by_point
+from metamodel.formatting import Printable, listed, number
+from metamodel.solver.problem import quietly
+from metamodel.validation import outside, verdict
+from metamodel.validation.assumptions import check_assumptions
+from metamodel.validation.bound import Tolerance
+from metamodel.validation.checks import Check, checks_of_fit
+from metamodel.validation.double_cv import (
+    SPLITS,
+    DoubleCrossValidation,
+    default_split,
+    double_cross_validate,
+)
+from metamodel.validation.evidence import Evidence, gather
+from metamodel.validation.influence import Influence, influence
+
+
+@quietly
+def validate(
+    fit: Fit,
+    *,
+    alpha: float = 0.05,
+    tolerance: float | None = None,
+    absolute_tolerance: float | None = None,
+    refit: bool = False,
+) -> "Validation":
+    """Judge a fit. `tolerance` is the relative error that you can accept, such as 0.1.
+
+    `refit` leaves each point out by a refit, in place of the single-regression shortcut.
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"validate needs a Fit, not {type(fit).__name__}. For a ranking, use .best."
+        )
+    check_standards(alpha, tolerance, absolute_tolerance)
+    evidence = gather(fit._estimate, alpha, bool(refit))
+    decision = verdict.decide(evidence, alpha, Tolerance(tolerance, absolute_tolerance))
+    return Validation(fit, decision, alpha, tolerance, absolute_tolerance, evidence)
+
+
+def check_standards(alpha: float, tolerance: float | None, absolute: float | None) -> None:
+    check_probability("alpha", alpha)
+    check_positive("tolerance", tolerance)
+    check_positive("absolute_tolerance", absolute)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation(Printable):
+    """`verdict` is valid, approximate, inconclusive or rejected.
+
+    A test that does not apply is None, and `checks` says why.
+    """
+
+    fit: Fit
+    verdict: str
+    alpha: float
+    tolerance: float | None
+    absolute_tolerance: float | None
+    _evidence: Evidence
+
+    @property
+    def _tolerance(self) -> Tolerance:
+        return Tolerance(self.tolerance, self.absolute_tolerance)
+
+    @cached_property
+    @quietly
+    def reasons(self) -> tuple[str, ...]:
+        """Sentences, of which the first is the summary."""
+        return verdict.explain(self._evidence, self.alpha, self._tolerance)
+
+    @property
+    def lack_of_fit(self) -> TestResult | None:
+        """The test that holds its level for this error model."""
+        return self._evidence.lack_of_fit
+
+    @property
+    def cross_validation(self) -> TestResult | None:
+        """The most surprising of Kleijnen's t statistics, with Bonferroni's p-value."""
+        return self._evidence.cross_validation
+
+    @cached_property
+    @quietly
+    def classical_f(self) -> TestResult | None:
+        errors, evidence = self.fit._noise.errors, self._evidence
+        return None if evidence.obstacle else errors.classical_f(self.fit._optimum, evidence.tested)
+
+    @cached_property
+    @quietly
+    def rao(self) -> TestResult | None:
+        errors, evidence = self.fit._noise.errors, self._evidence
+        return None if evidence.obstacle else errors.rao(self.fit._optimum, evidence.tested)
+
+    @cached_property
+    def checks(self) -> tuple[Check, ...]:
+        """The four tests above, each with its question and its outcome."""
+        return checks_of_fit(self._evidence, self.classical_f, self.rao, self.alpha)
+
+    @cached_property
+    @quietly
+    def assumptions(self) -> tuple[Check, ...]:
+        """Normality, equal variance and independence."""
+        return check_assumptions(self.fit._estimate, self.alpha)
+
+    @property
+    @quietly
+    def sums_of_squares(self) -> pd.DataFrame:
+        """The table behind the classical F: `sum_of_squares`, `df` and `mean_square`."""
+        errors = self.fit._noise.errors
+        misfit, pure = errors.sums_of_squares(self.fit._optimum, self._evidence.tested)
+        k, pure_df = self.fit.runs.n_points - self.fit._optimum.rank, errors.moments.pure_df
+        sums, df = np.array([misfit, pure, misfit + pure]), np.array([k, pure_df, k + pure_df])
+        columns = {
+            "sum_of_squares": sums,
+            "df": df,
+            "mean_square": np.where(df > 0, sums / df, np.nan),
+        }
+        return pd.DataFrame(columns, ["lack of fit", "pure error", "residual"])
+
+    @property
+    @quietly
+    def r_squared(self) -> float:
+        errors = self.fit._noise.errors
+        mean, ones = errors.whitening(
+            np.stack([errors.moments.mean, np.ones(self.fit.runs.n_points)])
+        )
+        spread = mean - ones * (mean @ ones) / (ones @ ones)
+        total = spread @ spread + errors.pure_error
+        return float(1 - self.fit.sse / total) if total > self.fit._optimum.rounding**2 else np.nan
+
+    @property
+    def adjusted_r_squared(self) -> float:
+        optimum = self.fit._optimum
+        spare = self.fit._noise.errors.residual_df(optimum)
+        return 1 - (1 - self.r_squared) * (spare + optimum.rank - 1) / spare if spare else np.nan
+
+    @property
+    @quietly
+    def press(self) -> float:
+        """`sse` with each point predicted from the others. NaN if some point cannot be."""
+        errors = self.fit._noise.errors
+        whitened = errors.whitening(self._evidence.left_out.residuals)
+        return float(whitened @ whitened) + errors.pure_error
+
+    @property
+    @quietly
+    def leave_one_out_error(self) -> float:
+        """The root mean square error, in the units of y, of each mean predicted from the others."""
+        problem, missed = self.fit._optimum.problem, self._evidence.left_out.residuals
+        if problem.transform:
+            missed = problem.transform.invert(problem.y) - problem.transform.invert(
+                problem.y - missed
+            )
+        return float(np.sqrt(missed @ missed / len(missed)))
+
+    @property
+    @quietly
+    def error_bound(self) -> float:
+        """Bounds the relative error at all design points, with confidence 1 − alpha."""
+        return float(self._evidence.bound.relative.max())
+
+    @property
+    def absolute_error_bound(self) -> float:
+        """The same in the units of y."""
+        return float(self._evidence.bound.absolute.max())
+
+    @cached_property
+    @quietly
+    def _influence(self) -> Influence:
+        return influence(
+            self._evidence.left_out, self.fit._noise.errors.unit_variance(self.fit._optimum)
+        )
+
+    @property
+    @quietly
+    def points(self) -> pd.DataFrame:
+        """A row for each design point."""
+        evidence, runs, measures = self._evidence, self.fit.runs, self._influence
+        bound = evidence.bound
+        df = np.nan if evidence.obstacle else self.fit._noise.errors.mean_covariance.df
+        columns = {
+            "runs": runs.count,
+            "mean": bound.mean,
+            "fitted": bound.fitted,
+            "residual": bound.mean - bound.fitted,
+            "margin": bound.margin,
+            "error_bound": bound.relative,
+            "runs_needed": verdict.runs_needed(evidence, self._tolerance),
+            "leverage": evidence.left_out.optimum.leverage,
+            "t": evidence.t,
+            "t_critical": t_upper(df, self.alpha / (2 * runs.n_points)),
+            "dffits": measures.dffits,
+            "cooks_distance": measures.cooks_distance,
+            "fitted_change": measures.fitted_change,
+            "influential": measures.influential,
+        }
+        return by_point(runs, runs.inputs.T, columns)
+
+    @property
+    def dfthetas(self) -> pd.DataFrame:
+        """How many standard errors each design point (row) moves each parameter."""
+        return pd.DataFrame(
+            self._influence.dfthetas, columns=list(self.fit.curve.parameters), copy=True
+        )
+
+    @property
+    def influential(self) -> tuple[str, ...]:
+        """The points with a large DFFITS, named by their inputs, the most influential first."""
+        measures = self._influence
+        chosen = np.flatnonzero(measures.influential)
+        return tuple(map(self.fit.runs.where, chosen[np.argsort(-np.abs(measures.dffits[chosen]))]))
+
+    @cached_property
+    def double_cv(self) -> DoubleCrossValidation | None:
+        """By points, or by replications where points are few. None if the runs cannot be halved."""
+        try:
+            return self.double_cross_validate(default_split(self.fit._estimate))
+        except MetamodelError:
+            return None
+
+    @quietly
+    def double_cross_validate(self, split: str) -> DoubleCrossValidation:
+        """With the runs split by alternate `points` or by `replications`."""
+        check_choice("split", split, SPLITS)
+        return double_cross_validate(self.fit._estimate, split)
+
+    @quietly
+    def test_fresh(self, runs: Experiment) -> outside.FreshRuns:
+        """Test the curve on runs that it has not seen, at old or new points."""
+        return outside.test_fresh(self.fit._estimate, runs, self.alpha)
+
+    @quietly
+    def against(self, x: Any, values: Any) -> outside.Agreement:
+        """Compare the curve with values from the real system or an exact solution."""
+        return outside.against(self.fit._estimate, x, values)
+
+    def __str__(self) -> str:
+        lines = [f"Verdict on {self.fit.curve.name}: {self.verdict}.", *self.reasons]
+        lines += [
+            f"  {check.name}: {check.outcome}. {f'{check.test}.' if check.test else check.detail}"
+            for check in self.checks
+        ]
+        lines.append(
+            f"  R² {number(self.r_squared)}, adjusted {number(self.adjusted_r_squared)}; "
+            f"SSE/PRESS {number(self.fit.sse / self.press if self.press else np.nan, 3)}."
+        )
+        if self.influential:
+            lines.append(
+                f"  Influential points: {listed([f'({p})' for p in self.influential], 4)}."
+            )
+        return "\n".join(lines)

@@ -1,0 +1,188 @@
+"""The verdict, and its reasons in sentences that an analyst can act on."""
+
+import math
+
+import numpy as np
+
+from metamodel.data.experiment import describe_point
+from metamodel.formatting import counted, listed, number, p_value, percent
+from metamodel.validation.bound import Tolerance
+from metamodel.validation.evidence import Evidence
+
+VERDICTS = ("valid", "approximate", "inconclusive", "rejected")
+
+# With no tolerance, a pass counts only if the bound is within this share of the mean or the range.
+_TELLING = 0.25
+
+
+def is_unsound(evidence: Evidence) -> bool:
+    """Whether the curve has a pole or a wild swing between its design points."""
+    return bool(evidence.swing) or any(fault.kind == "pole" for fault in evidence.estimate.faults)
+
+
+def _rejecting(evidence: Evidence, alpha: float) -> list[str]:
+    tests = {"lack of fit": evidence.lack_of_fit, "cross-validation": evidence.cross_validation}
+    return [
+        f"{name}, {p_value(test.pvalue)}"
+        for name, test in tests.items()
+        if test and test.pvalue < alpha / 2
+    ]
+
+
+def _telling(evidence: Evidence) -> tuple[Tolerance, Tolerance]:
+    """The two tolerances of which a pass must meet one, when the user gave none."""
+    relief = float(np.ptp(evidence.bound.mean))
+    return Tolerance(_TELLING, None), Tolerance(None, _TELLING * relief)
+
+
+def decide(evidence: Evidence, alpha: float, tolerance: Tolerance) -> str:
+    if is_unsound(evidence):
+        return "rejected"
+    if evidence.obstacle and not evidence.exact:
+        return "inconclusive"
+    standards = (tolerance,) if tolerance else _telling(evidence)
+    within = any(evidence.bound.meets(standard).all() for standard in standards)
+    if _rejecting(evidence, alpha):
+        return "approximate" if tolerance and within else "rejected"
+    return "valid" if within else "inconclusive"
+
+
+def explain(evidence: Evidence, alpha: float, tolerance: Tolerance) -> tuple[str, ...]:
+    """The first sentence stands alone as the summary."""
+    verdict, faults = decide(evidence, alpha, tolerance), evidence.estimate.faults
+    if is_unsound(evidence):
+        reasons = [_unsound(evidence)]
+    elif evidence.obstacle and not evidence.exact:
+        reasons = _untested(evidence)
+    else:
+        reasons = _tested(evidence, alpha, tolerance, verdict)
+    alone = np.flatnonzero(np.isnan(evidence.left_out.residuals))
+    if len(alone) and not evidence.obstacle:
+        reasons.append(
+            f"The curve rests wholly on {_places(evidence, alone)}, so cross-validation cannot "
+            "check it there. Add a design point nearby."
+        )
+    return (*reasons, *(str(fault) for fault in faults if fault.kind != "pole"))
+
+
+def _places(evidence: Evidence, points: np.ndarray) -> str:
+    runs = evidence.estimate.runs
+    wrap = "{}" if len(runs.x_names) == 1 else "({})"
+    return listed(
+        [wrap.format(runs.where(i)) if rank < 4 else "" for rank, i in enumerate(points)], 4
+    )
+
+
+def _unsound(evidence: Evidence) -> str:
+    advice = "It cannot stand in for the simulator there, however well it meets the points."
+    if evidence.swing is None:
+        pole = next(fault for fault in evidence.estimate.faults if fault.kind == "pole")
+        return f"{pole} {advice}"
+    runs = evidence.estimate.runs
+    place = describe_point(runs.x_names, [float(f"{level:.3g}") for level in evidence.swing.inputs])
+    return (
+        f"The curve swings to {number(evidence.swing.value, 3)} near {place}, far from what the "
+        f"design points around it suggest. {advice}"
+    )
+
+
+def _untested(evidence: Evidence) -> list[str]:
+    optimum, moments = evidence.estimate.optimum, evidence.estimate.noise.plain
+    if len(optimum.fitted) <= optimum.rank:
+        advice = "Add design points, or use a curve with fewer parameters."
+    elif moments.noiseless:
+        advice = "If the simulator is random, give each replication its own seed."
+    else:
+        advice = "Run the simulator five or more times at each point, or give its known sigma."
+    miss = "The fit is exact." if optimum.exact else _largest_miss(evidence)
+    return [f"The curve cannot be tested: {evidence.obstacle}.", miss, advice]
+
+
+def _largest_miss(evidence: Evidence, by_t: bool = False) -> str:
+    bound, runs = evidence.bound, evidence.estimate.runs
+    sizes = np.nan_to_num(np.abs(evidence.t)) if by_t else bound.miss
+    i = int((sizes if sizes.any() else bound.miss).argmax())
+    share = f" ({percent(bound.miss[i] / abs(bound.mean[i]))})" if bound.mean[i] else ""
+    side = "high" if bound.fitted[i] > bound.mean[i] else "low"
+    return (
+        f"It misses {'most clearly' if by_t else 'most'} at {runs.where(i)}: "
+        f"{number(bound.miss[i], 3)}{share} too {side}, "
+        f"where the runs average {number(bound.mean[i])}."
+    )
+
+
+def _rounded_up(value: float) -> float:
+    """To two digits, so that a tolerance copied from a sentence is met."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1) if 0 < value < math.inf else 0.0
+    return math.ceil(value / unit) * unit if unit else value
+
+
+def bound_in_words(evidence: Evidence, tolerance: Tolerance) -> str:
+    """The relative bound where that is meaningful, else the absolute one."""
+    relative = _rounded_up(float(evidence.bound.relative.max()))
+    absolute = f"±{number(_rounded_up(float(evidence.bound.absolute.max())))}"
+    if relative >= 1 or (tolerance.absolute and not relative <= (tolerance.relative or 0)):
+        return absolute
+    return f"{number(100 * relative)}%"
+
+
+def _tolerance_in_words(tolerance: Tolerance) -> str:
+    parts = [f"{number(100 * tolerance.relative)}%"] if tolerance.relative else []
+    return " or ".join(parts + ([f"±{number(tolerance.absolute)}"] if tolerance.absolute else []))
+
+
+def _tested(evidence: Evidence, alpha: float, tolerance: Tolerance, verdict: str) -> list[str]:
+    size, asked = bound_in_words(evidence, tolerance), _tolerance_in_words(tolerance)
+    within = f"within {size} at every design point, with {number(100 * (1 - alpha))}% confidence"
+    tests = "; ".join(_rejecting(evidence, alpha))
+    if verdict == "valid":
+        meets = f", which meets the tolerance of {asked}" if tolerance else ""
+        if evidence.exact and evidence.estimate.noise.plain.noiseless:
+            return [f"The fit is exact: the curve meets every run to within rounding{meets}."]
+        opening = "The fit is exact" if evidence.exact else "The tests find no misfit"
+        return [f"{opening}, and the curve is {within}{meets}."]
+    if verdict == "approximate":
+        return [
+            f"The curve has a real but small misfit: it is {within}, which meets the tolerance "
+            f"of {asked}.",
+            f"The misfit is more than noise ({tests}).",
+            _largest_miss(evidence, by_t=True),
+        ]
+    if verdict == "rejected":
+        beyond = f", and its error may pass the tolerance of {asked}" if tolerance else ""
+        kind = "an absolute tolerance" if size.startswith("±") else "a tolerance"
+        return [
+            f"The curve misses the runs by more than their noise ({tests}){beyond}.",
+            _largest_miss(evidence, by_t=True),
+            f"It is {within}, so with {kind} of {size.lstrip('±')} it would pass as approximate.",
+        ]
+    goal = f"the tolerance of {asked} is met" if tolerance else "the curve is any good"
+    return [
+        f"The tests find no misfit, but the runs are too few or too noisy to show that {goal}.",
+        f"All that they show is that it is {within}.",
+        _more_runs(evidence, tolerance),
+    ]
+
+
+def runs_needed(evidence: Evidence, tolerance: Tolerance) -> np.ndarray:
+    standards = (tolerance,) if tolerance else _telling(evidence)
+    return min((evidence.bound.runs_needed(standard) for standard in standards), key=np.sum)
+
+
+def _more_runs(evidence: Evidence, tolerance: Tolerance) -> str:
+    bound, runs = evidence.bound, evidence.estimate.runs
+    needed = runs_needed(evidence, tolerance)
+    worst = int((needed - bound.count).argmax())
+    near_zero = np.isinf(bound.relative[worst]) and not tolerance.absolute
+    advice = (
+        f"The mean at {runs.where(worst)} may be zero, where a relative error has no meaning: "
+        "give an absolute tolerance."
+    )
+    if not needed.sum() < 1e3 * bound.count.sum() and near_zero:
+        return advice
+    extra = int(min((needed - bound.count).sum(), 1e15))
+    return (
+        f"About {counted(extra, 'more run')} should settle it, most of all at {runs.where(worst)} "
+        f"({needed[worst]:,.0f} in place of {bound.count[worst]:,})."
+        + (f" {advice}" if near_zero else "")
+    )
