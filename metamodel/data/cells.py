@@ -24,7 +24,7 @@ _SAME_MEANING = str.maketrans(
     dict.fromkeys("−–—‐‑‒﹣－", "-")
     | dict.fromkeys("\u00a0\u202f\u2009\u2007", " ")
     | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
-    | {"’": "'"}
+    | dict(zip("’．，＋％", "'.,+%", strict=True))
 )
 _DRESSED = re.compile(
     r"(?P<open>\()?(?P<sign>[+-]?) ?[$€£¥]? ?(?P<inner>[+-]?)(?P<digits>[\d.,][\d.,' ]*?)"
@@ -35,7 +35,7 @@ _DIGITS = {
     ",": re.compile(r"(?:\d*|[1-9]\d{0,2}([. '])\d{3}(?:\1\d{3})*)(?:,\d+)?"),
 }
 _LONGEST = 400
-TRUTH = {"true": 1.0, "false": 0.0}
+_TRUTH = {"true": 1.0, "false": 0.0}
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def is_missing(cell: Any) -> bool:
 
 def is_number(cell: Any) -> bool:
     if isinstance(cell, str):
-        return bool(readings(cell))
+        return len(cell) <= _LONGEST and bool(_PLAIN.fullmatch(cell) or readings(cell))
     return isinstance(cell, Real | Decimal) and not isinstance(cell, bool) and not is_blank(cell)
 
 
@@ -152,8 +152,8 @@ def to_numbers(column: pd.Series, notation: Notation) -> tuple[Floats, list[str]
 
 
 def _distinct_numbers(cells: list[Any], notation: Notation) -> tuple[Floats, list[str]]:
-    if all(str(cell).strip().lower() in TRUTH for cell in cells):
-        return np.array([TRUTH[str(cell).strip().lower()] for cell in cells]), []
+    if all(str(cell).strip().lower() in _TRUTH or is_missing(cell) for cell in cells):
+        return np.array([_TRUTH.get(str(cell).strip().lower(), np.nan) for cell in cells]), []
     values = np.full(len(cells), np.nan)
     proof: dict[str, int] = {}
     doubtful: dict[int, dict[str, float]] = {}

@@ -21,6 +21,7 @@ from metamodel.data.cells import (
     is_number,
     is_numeric,
     mostly_numbers,
+    readings,
     to_numbers,
 )
 from metamodel.data.header import Header
@@ -69,7 +70,7 @@ def grid_table(
     body = rows[header.body :]
     width = max([len(header.cells or ()), *map(len, body)])
     check_shape(source, len(body), width)
-    frame = pd.DataFrame(body, dtype=object).reindex(columns=range(width))
+    frame = pd.DataFrame([[*row, *[None] * (width - len(row))] for row in body], dtype=object)
     frame.index = pd.RangeIndex(header.body + 1, len(rows) + 1)
     return named_table(frame, header, source, notation)
 
@@ -79,7 +80,8 @@ def frame_table(frame: pd.DataFrame, source: str, decimal: str | None) -> Table:
     if any(name is not None for name in frame.index.names):
         kept = [name for name in frame.index.names if name not in (None, *frame.columns)]
         frame = frame.reset_index(kept, allow_duplicates=True) if kept else frame
-    elif frame.index.dtype.kind == "f":  # no row number, so perhaps the input of a wide table
+    elif frame.index.dtype.kind in "if" and not isinstance(frame.index, pd.RangeIndex):
+        # Perhaps the input of a wide table.
         frame = frame.reset_index(names="index", allow_duplicates=True)
     cells = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame]
     body = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
@@ -150,9 +152,12 @@ def _without_other_rows(table: Table) -> Table:
             idle = empty | np.array([*(_is_decoration(cell, name) for cell in cells), True])[codes]
         blanks += empty
         decoration &= idle
+    decoration |= _repeats_numbered_header(frame, texts)
     if decoration.all():
         return table.take(~decoration)
 
+    if (restated := decoration & (blanks < frame.shape[1])).any():
+        table = table.noting(f"Passed over a rule or a repeated header in {table.rows(restated)}.")
     gappy = blanks > np.median(blanks[~decoration][:10_000])
     summary = np.zeros(len(frame), bool)
     for name, (codes, cells) in texts.items():
@@ -177,6 +182,19 @@ def _without_other_rows(table: Table) -> Table:
     return table.take(~drop) if drop.any() else table
 
 
+def _repeats_numbered_header(frame: pd.DataFrame, texts: dict[str, Any]) -> Mask:
+    """A repeat of a header such as "replication,0.5,1" would pass for a row of runs."""
+    repeats = np.zeros(len(frame), bool)
+    name = frame.columns[0] if len(frame.columns) else None
+    if name in texts and name in texts[name][1] and not is_number(name):
+        for row in np.flatnonzero(texts[name][0] == texts[name][1].index(name))[:10_000]:
+            repeats[row] = all(
+                text == title or not {*readings(text).values()}.isdisjoint(readings(title).values())
+                for title, text in frame.iloc[row].map(label_text).items()
+            )
+    return repeats
+
+
 def _is_decoration(cell: Any, name: str) -> bool:
     if not isinstance(cell, str):
         return False
@@ -192,7 +210,8 @@ def _summary_rows(table: Table, name: str, codes: Any, cells: list[Any], gappy: 
     others = [cell for cell, word in zip(cells, found, strict=True) if not word][:200]
     others = [cell for cell in others if not is_blank(cell) and cell != name]
     numbered = sum(str(cell).strip()[-1].isdigit() or is_number(cell) for cell in others)
-    if 2 * numbered > len(others) or (not others and name == table.columns[0]):
+    leads = not others and name == table.columns[0]
+    if 2 * numbered > len(others) or leads or names.means(name, names.LABEL):
         return marked
     # Among other words, "max" or "mean" can well be the name of a policy.
     total = np.array([*(bool(word and word["total"]) for word in found), False])[codes]

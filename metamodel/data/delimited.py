@@ -1,38 +1,36 @@
-"""Delimited text. The first lines settle the dialect, and pandas reads the rest."""
+"""Delimited text: its first lines settle the dialect, the header and the width."""
 
 import csv
-import io
 import re
-import warnings
 from collections import Counter
 from dataclasses import replace
-from typing import Any
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from curves.errors import InputError
 from metamodel.data import netlogo
+from metamodel.data.arrays import row_list
 from metamodel.data.cells import Notation, decimal_mark, is_number
 from metamodel.data.cleaning import named_table
 from metamodel.data.header import ROWS_SEARCHED, Header, find_header, is_netlogo
 from metamodel.data.limits import MOST, check_shape, check_size
 from metamodel.data.options import Options
+from metamodel.data.parsing import SPACES, Body, too_wide
 from metamodel.data.table import Table
+from metamodel.formatting import counted
 
-SPACES = " "
 _DELIMITERS = "\t;|,"
 _HEAD_BYTES = 2**16
-# Below this size exactness is free; above it, pandas' quick conversion is worth its last digit.
-LARGE = 2**20
-_COMMON_MISSING = ["NA", "NaN", "nan", "N/A", "#N/A", "#DIV/0!"]
 # A spreadsheet's error cell also starts with "#".
 _COMMENT = re.compile(rb"(?:#(?![A-Z/0]+[!?]|N/A|#{2,}[,;\t])|//|% )[^\r\n]*")
-_QUOTED_COMMA = re.compile(rb'"[^",\n]*\d,\d')
 _COMMENT_LINE = re.compile(rb"\n[ \t]*" + _COMMENT.pattern)
 
 
-def read_delimited(data: bytes, source: str, options: Options) -> Table:
+def read_delimited(data: bytes, source: str, options: Options, path: str | None = None) -> Table:
+    """`path` names a file that holds exactly `data`, which pandas can read on several threads."""
+    unchanged = data
     if b"\r" in data[:_HEAD_BYTES] and b"\n" not in data[:_HEAD_BYTES]:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     stated = re.match(rb'"?sep=([^\r\n])"?[,;\t]*(?=\r?\n)', data, re.IGNORECASE)
@@ -50,19 +48,26 @@ def read_delimited(data: bytes, source: str, options: Options) -> Table:
         return netlogo.read_spreadsheet(every_row, start, source, notation)
 
     check_size(source, max(map(len, rows), default=0), "columns")
-    header = find_header(rows, source, options.layout == "point-columns")
+    header = find_header(rows, source, options)
     body = [row for row in rows[header.body :] if any(map(str.strip, row))]
     if not body:
-        raise InputError(f"{source} has no rows of numbers, only {texts[header.body - 1][:80]!r}.")
+        raise InputError(
+            f"{source} has no rows of numbers, only {texts[header.body - 1].strip()[:80]!r}."
+        )
     first_line = ends[header.body - 1] if header.body else 0
-    header = _fitted(header, body, delimiter, texts[: first_line + 1], comments)
+    first_row = next(n for n, text in enumerate(texts[first_line:], first_line + 1) if text.strip())
+    above = [text for line, text in comments.items() if line < first_row]
+    header = _fitted(header, body, delimiter, texts[: first_line + 1], above)
     width = max(len(header.cells or ()), *map(len, body))
     if len(data) > MOST["rows"] or len(data) * width > MOST["cells"]:
         check_shape(source, data.count(b"\n"), width)
 
     offset = sum(map(len, lines[:first_line]))
-    notation = replace(notation, seen=decimal_mark(cell for row in body for cell in row[:50]))
-    frame = _parse(data, offset, delimiter, width, notation, source, first_line)
+    path = path if data is unchanged and first_line == 1 else None
+    text = Body(data, offset, first_line, delimiter, width, source, path)
+    if text.may_have_decimal_commas:
+        notation = replace(notation, seen=decimal_mark(cell for row in body for cell in row[:50]))
+    frame = text.parse(notation)
     frame.index = pd.RangeIndex(header.body + 1, header.body + 1 + len(frame))
     if header.cells is None:
         # With no header to go by, the usual row sets the width.
@@ -71,20 +76,37 @@ def read_delimited(data: bytes, source: str, options: Options) -> Table:
         _check_not_wider(frame, len(header.cells), source)
     if delimiter == SPACES and options.layout != "replication-columns":
         _check_not_narrower(frame.iloc[:, : _usual_width(body)], data, offset, source)
-    return named_table(frame, header, source, notation)
+    table = named_table(frame, header, source, notation)
+    below = {line: text for line, text in comments.items() if line > header.body}
+    return table.warning(*_commented_rows(below, delimiter, _usual_width(body)))
 
 
-def _without_comments(data: bytes) -> tuple[bytes, list[str]]:
-    """Comment lines emptied, which keeps the numbers of the rows; and the opening comments."""
+def _without_comments(data: bytes) -> tuple[bytes, dict[int, str]]:
+    """Comment lines emptied, which keeps the numbers of the rows; and the comments by line."""
     head = data[:_HEAD_BYTES].splitlines()[:ROWS_SEARCHED]
-    labels = sum(bool(re.match(rb"#\d", line)) for line in head)
-    if 2 * labels > len(head):  # such as #1, #2
-        return data, []
-    opening = [line for line in map(bytes.strip, head) if line]
-    count = next((i for i, line in enumerate(opening) if not _COMMENT.match(line)), len(opening))
-    if count or any(mark in data for mark in b"#/%"):
-        data = _COMMENT_LINE.sub(b"\n", b"\n" + data)[1:]
-    return data, [line.decode(errors="replace").lstrip("#/%") for line in opening[:count]]
+    if 2 * sum(bool(re.match(rb"#\d", line)) for line in head) > len(head):
+        return data, {}  # labels such as #1 and #2
+    second_line = data.find(b"\n") + 1
+    suspect = any(data.find(mark, second_line) >= 0 for mark in b"#/%")
+    if not _COMMENT.match(data) and not (suspect and _COMMENT_LINE.search(data)):
+        return data, {}
+    data, comments, line, position = b"\n" + data, {}, 0, 0
+    for found in islice(_COMMENT_LINE.finditer(data), 100_000):
+        line += data.count(b"\n", position, found.end())
+        position = found.end()
+        comments[line] = found[0].strip().lstrip(b"#/%").decode()
+    return _COMMENT_LINE.sub(b"\n", data)[1:], comments
+
+
+def _commented_rows(comments: dict[int, str], delimiter: str, width: int) -> list[str]:
+    """A comment shaped like a row of data may be a run whose label starts with "#"."""
+    rows = {line: _split([text[:10_000]], delimiter)[0][0] for line, text in comments.items()}
+    lines = [n for n, row in rows.items() if len(row) == width and any(map(is_number, row[1:]))]
+    if not lines:
+        return []
+    return [
+        f"Left out {counted(len(lines), 'row')} of numbers marked as a comment: {row_list(lines)}."
+    ]
 
 
 def _unwrapped(data: bytes, source: str) -> bytes:
@@ -92,11 +114,9 @@ def _unwrapped(data: bytes, source: str) -> bytes:
     wrapped = re.compile(rb'"((?:[^"]|"")*+)"[,;\t]*\s*')
     lines = [line for line in _first_lines(data)[:40] if line.strip(b",;\t\r\n")]
     insides = [found[1] for line in lines if (found := wrapped.fullmatch(line))]
-    whole = [line for line in insides if re.search(rb"[,;\t]", line)]
-    if 2 * len(whole) <= len(lines) or (
-        2 * sum(is_number(n.decode()) for n in insides) > len(lines)
-        and all(is_number(n.decode()) or not re.search(rb"[,;\t]", n) for n in insides)
-    ):
+    # A single column of quoted numbers, such as "1,5", is no such thing.
+    rows = [line for line in insides if re.search(rb"[,;\t]", line)]
+    if 2 * len(rows) <= len(lines) or all(is_number(line.decode()) for line in rows):
         return data
     check_size(source, data.count(b"\n"), "rows")
     return b"\n".join(
@@ -153,8 +173,10 @@ def _sniff(lines: list[str], decimal: str | None) -> str:
     widths = {mark: {len(row) for row in split} for mark, split in rows.items()}
     if best == "\t" and len(widths[SPACES]) == 1 < len(widths["\t"]):
         return SPACES  # aligned with as many tabs as it takes
+    if len(widths.get(best, ())) == 1 and not any(map(is_number, rows[best][0])):
+        return best if len(rows[best][0]) > 1 else SPACES  # even the header agrees
     numbers_in_labels = best != "," and 2 * sum(len(row) > 1 for row in rows[best]) > len(sample)
-    if not numbers_in_labels and score[SPACES] > 1.5 * score.get(best, 0):
+    if len(lines) > 1 and not numbers_in_labels and score[SPACES] > 1.5 * score.get(best, 0):
         return SPACES
     return best
 
@@ -195,80 +217,12 @@ def _fitted(
     return header
 
 
-def _parse(
-    data: bytes,
-    offset: int,
-    delimiter: str,
-    width: int,
-    notation: Notation,
-    source: str,
-    lines_above: int,
-) -> pd.DataFrame:
-    large = len(data) > LARGE
-    if delimiter == ",":
-        has_commas = data.find(b'"', offset) >= 0 and bool(_QUOTED_COMMA.search(data, offset))
-    else:
-        has_commas = delimiter == ";" or data.find(b",", offset) >= 0
-    mark = notation.stated or ((notation.seen if large else None) if has_commas else ".")
-    # The quick conversion counts leading zeros among the 17 digits that it keeps.
-    exact = not large or _has_small_decimals(data, mark or ".")
-    how: dict[str, Any] = {"decimal": mark, "float_precision": "round_trip" if exact else None}
-    if mark is None or (mark == "," and (exact or delimiter == ",")):
-        how = {"dtype": object}
-    stream = io.BytesIO(data)
-    stream.seek(offset)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            return pd.read_csv(
-                stream,
-                sep=r"\s+" if delimiter == SPACES else delimiter,
-                header=None,
-                names=range(width),
-                index_col=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                keep_default_na=False,
-                na_values=["", *_COMMON_MISSING] if large else [""],
-                **how,
-            )
-    except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
-        if found := re.search(r"in line (\d+), saw (\d+)", str(error)):
-            raise _too_wide(source, lines_above + int(found[1]), int(found[2]), width) from None
-        if found := re.search(r"inside string starting at row (\d+)", str(error)):
-            row = lines_above + int(found[1]) + 1
-            raise InputError(f"{source}, row {row}: a quotation mark is never closed.") from None
-        if "out of memory" in str(error):
-            raise MemoryError from None
-        raise InputError(f"{source} cannot be read as a table: {str(error).strip()}") from error
-
-
-def _has_small_decimals(data: bytes, mark: str) -> bool:
-    """Whether some number has seven or more zeros after its mark."""
-    # Any such run covers an aligned group of four bytes, which NumPy finds quickly.
-    words = np.frombuffer(data, np.uint32, len(data) // 4)
-    zeros = np.frombuffer(b"0000", np.uint32)[0]
-    starts = np.flatnonzero(words == zeros)[:100_000] * 4
-    pattern = f"0{mark}0000000".encode()
-    if len(starts) > len(data) // 2000:
-        return pattern in data
-    return any(pattern in data[max(start - 5, 0) : start + 8] for start in starts.tolist())
-
-
-def _too_wide(source: str, row: int, cells: int, width: int) -> InputError:
-    return InputError(
-        f"{source}, row {row}: there are {cells} cells where {width} are expected. A number or "
-        "a label that holds the separator, such as 1,5 between commas, needs double quotes."
-    )
-
-
 def _check_not_wider(frame: pd.DataFrame, width: int, source: str) -> None:
     """A number beyond the last column means that the cells before it have shifted."""
     for position in range(width, frame.shape[1]):
         for row, cell in frame[position].dropna().items():
             if is_number(cell):
-                raise _too_wide(source, row, position + 1, width)
+                raise too_wide(source, row, position + 1, width)
 
 
 def _check_not_narrower(frame: pd.DataFrame, data: bytes, offset: int, source: str) -> None:

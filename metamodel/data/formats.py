@@ -19,6 +19,7 @@ from metamodel.data.options import Options
 from metamodel.data.records import is_json, read_json, read_parquet
 from metamodel.data.simulators import recognised
 from metamodel.data.sources import SQLITE, as_utf8, files_in, load, source_name
+from metamodel.data.store import read_store
 from metamodel.data.table import FILE_STRIDE, Table
 from metamodel.data.workbooks import is_workbook, read_workbook
 
@@ -62,7 +63,7 @@ def _read_files(files: list[Any], name: str, options: Options) -> Table:
     originals: dict[bytes, int] = {}
     warnings, total = [], 0
     for i, (file, title) in enumerate(zip(files, titles, strict=True)):
-        data = load(file)
+        data, path = load(file)
         check_size(name, total := total + len(data), "bytes")
         if len(files) > 1 and data != SQLITE:
             original = originals.setdefault(hashlib.sha256(data).digest(), i)
@@ -70,7 +71,7 @@ def _read_files(files: list[Any], name: str, options: Options) -> Table:
             if original != i and (data.count(b"\n") > 3 or file == files[original]):
                 warnings.append(f"Left out {title}: an exact copy of {titles[original]}.")
                 continue
-        content = _read_content(data, file, title, options)
+        content = _read_content(data, path, title, options)
         if isinstance(content, Table):
             tables[i] = recognised(content)
         else:
@@ -86,15 +87,18 @@ def _read_files(files: list[Any], name: str, options: Options) -> Table:
     return replace(table, files=tuple(titles) if len(files) > 1 else ()).warning(*warnings)
 
 
-def _read_content(data: bytes, file: Any, name: str, options: Options) -> Table | list[omnetpp.Run]:
+def _read_content(
+    data: bytes, path: str | None, name: str, options: Options
+) -> Table | list[omnetpp.Run]:
     if is_workbook(data):
         return read_workbook(data, name, options)
     if options.sheet is not None:
         raise InputError(f"--sheet is given, but {name} is not a workbook.")
     if data.startswith(SQLITE):
-        return _read_store(file if data == SQLITE else None, name)
+        return _read_store(path, name)
     if data.startswith(b"PAR1") and b"\0" in data:
         return read_parquet(data, name, options)
+    saved = data
     data, notes = as_utf8(data, options.encoding, name)
     if not data or data.isspace():
         raise InputError(f"{name} is empty.")
@@ -102,16 +106,17 @@ def _read_content(data: bytes, file: Any, name: str, options: Options) -> Table 
         raise InputError(f"{name} is a web page or XML, not a table. Save the runs as CSV.")
     if omnetpp.is_sca(data):
         return omnetpp.sca_runs(data, name)
-    table = (read_json if is_json(data) else read_delimited)(data, name, options)
+    if is_json(data):
+        table = read_json(data, name, options)
+    else:
+        table = read_delimited(data, name, options, path if data is saved else None)
     return omnetpp.csv_r_runs(table) if omnetpp.is_csv_r(table) else table.noting(*notes)
 
 
-def _read_store(path: Any, name: str) -> Table:
-    from metamodel.data.store import read_store
-
-    if not isinstance(path, str | os.PathLike):
+def _read_store(path: str | None, name: str) -> Table:
+    if path is None:
         raise InputError(f"{name} holds a database, which can be read only from its own file.")
-    stored = read_store(os.path.expanduser(path))
+    stored = read_store(path)
     table = frame_table(stored.frame, name, ".")
     inputs, controls = (tuple(map(names.tidy, part)) for part in (stored.inputs, stored.controls))
     response = names.tidy(stored.responses[0]) if stored.responses else None

@@ -1,19 +1,21 @@
 """Finding the header among the first rows of a grid, below titles and above units."""
 
 import re
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import compress, zip_longest
 from typing import Any
 
 from curves.errors import InputError
 from metamodel.data import names
 from metamodel.data.cells import is_blank, is_missing, is_number
+from metamodel.data.options import Options
 
 Row = Sequence[Any]
 
-ROWS_SEARCHED = 300
+ROWS_SEARCHED = 200
 _UNIT = re.compile(
     r"\(.*\)|\[.*\]|[-=_+:]*|[%#$€£]|(?:1?/|per )?(?:[mµun]?s|sec(?:ond)?s?|min(?:ute)?s?|h|hrs?"
     r"|hours?|days?|[kcm]?m|k?g|units?)(?:/\w+)?",
@@ -33,56 +35,83 @@ class Header:
 
 def is_netlogo(rows: Sequence[Row]) -> int | None:
     """The row at which the results of a BehaviorSpace file start, if this is one."""
-    starts = (i for i, row in enumerate(rows[:30]) if row and str(row[0]) == "[run number]")
+    starts = (i for i, row in enumerate(rows[:30]) if row and names.tidy(row[0]) == "[run number]")
     return next(starts, None)
 
 
-def find_header(rows: Sequence[Row], source: str, numbers_are_names: bool = False) -> Header:
+class _Survey:
+    """Each row as a string with a letter a cell: 9 a number, a text, ? missing, space blank."""
+
+    def __init__(self, rows: Sequence[Row]) -> None:
+        self.kinds = ["".join(map(_kind, row)) for row in rows]
+        self.filled = [len(row) - row.count(" ") for row in self.kinds]
+        self.with_numbers = [i for i, row in enumerate(self.kinds) if "9" in row]
+        sizes = Counter(self.filled[i] for i in self.with_numbers)
+        self.usual = max(sizes, key=lambda size: size * sizes[size], default=0)
+        full = [i for i in self.with_numbers if 2 * self.filled[i] > self.usual]
+        numeric = [
+            column.count("9") >= max(column.count("a"), 1)
+            for column in zip_longest(*(self.kinds[i] for i in full))
+        ]
+        # How much text each row has in the columns of numbers. Rows of data have none.
+        self.words = [list(compress(row, numeric)).count("a") for row in self.kinds]
+        self.data = [i for i in full if not self.words[i]] or full[-1:]
+
+    def possible_headers(self) -> list[int]:
+        found: list[int] = []
+        for i in range(self.data[-1] + 1):
+            if (
+                not self.words[i]
+                or 2 * self.filled[i] < self.usual
+                or self.filled[i] == 1 < self.usual
+            ):
+                continue
+            above = bisect_left(self.data, i)
+            if "9" in self.kinds[i]:  # numbered columns, unless it is a row of data with a fault
+                fits = not above and all(self.filled[j] < self.filled[i] for j in found)
+            else:
+                fits = 2 * above < len(self.data)
+            found += [i] * fits
+        return found
+
+    def best(self, candidates: list[int]) -> int:
+        widest = max(len(self.kinds[i]) for i in self.with_numbers)
+        merit = {i: (self.words[i], min(self.filled[i], widest)) for i in candidates}
+        first = max(candidates, key=lambda i: merit[i])
+        # Of equals, the last before the data: a title comes earlier, and a repeat later.
+        stop = next((i for i in self.data if i > first), len(self.kinds))
+        best = max(i for i in candidates if i < stop and merit[i] == merit[first])
+        # A full row of numbered columns beats a short title, though it has fewer words.
+        fuller = [i for i in candidates if best < i < stop and self.filled[i] >= self.usual]
+        return fuller[0] if fuller and self.filled[best] < self.usual else best
+
+
+def find_header(rows: Sequence[Row], source: str, options: Options) -> Header:
     """The header is the row with the most text above columns of numbers."""
     if (start := is_netlogo(rows)) is not None:
         return Header(rows[start], start + 1)
-    kinds = ["".join(map(_kind, row)) for row in rows]
-    filled = [len(row) - row.count(" ") for row in kinds]
-    with_numbers = [i for i, row in enumerate(kinds) if "9" in row]
-    if not with_numbers:
-        if not any(filled):
-            raise InputError(f"{source} is empty.")
+    if rows and rows[0] and str(rows[0][0]).startswith("BehaviorSpace results"):
+        raise InputError(
+            f"{source} is BehaviorSpace output with no [run number]. Export the experiment as a "
+            "table or a spreadsheet."
+        )
+    survey = _Survey(rows)
+    kinds, filled, data = survey.kinds, survey.filled, survey.data
+    if not any(filled):
+        raise InputError(f"{source} is empty.")
+    if not data:
         start = filled.index(max(filled))
         return Header(rows[start], start + 1)
-    usual = max(Counter(filled[i] for i in with_numbers).items(), key=lambda n: n[0] * n[1])[0]
-    full = [i for i in with_numbers if 2 * filled[i] > usual]
-    numeric = [
-        column.count("9") >= max(column.count("a"), 1)
-        for column in zip_longest(*(kinds[i] for i in full))
-    ]
-    words = [
-        sum(kind == "a" and number for kind, number in zip(row, numeric, strict=False))
-        for row in kinds
-    ]
-    data = [i for i in full if not words[i]] or full[-1:]
 
-    def can_head(i: int) -> bool:
-        above = sum(row < i for row in data)
-        if not words[i] or 2 * filled[i] < usual or (filled[i] == 1 and usual > 1):
-            return False
-        return not above if "9" in kinds[i] else above < len(data) - above
-
-    candidates = [i for i in range(data[-1] + 1) if can_head(i)]
-    named = [i for i in candidates if not _is_units(rows[i])] or candidates
-    if named:
-        # Of equals, the last before the data: a title comes earlier, and a repeat later.
-        widest = max(len(kinds[i]) for i in with_numbers)
-        merit = {i: (words[i], min(filled[i], widest)) for i in named}
-        first = max(named, key=lambda i: merit[i])
-        stop = next((i for i in data if i > first), len(rows))
-        start = max(i for i in named if i < stop and merit[i] == merit[first])
-        # A row of numbered columns beats a title, though it has fewer words.
-        numbered = [i for i in named if start < i < stop and filled[i] > filled[start]]
-        start = numbered[0] if numbered and filled[start] < usual - 1 else start
-    elif numbers_are_names or _heads_numbered_columns(rows, kinds, data):
+    if candidates := survey.possible_headers():
+        asked = [i for i in candidates if _has_names(rows[i], options.x + options.y)]
+        start = survey.best(
+            asked or [i for i in candidates if not _is_units(rows[i])] or candidates
+        )
+    elif options.layout == "point-columns" or _heads_numbered_columns(rows, kinds, data):
         start = data[0]
     else:
-        start = min(i for i in with_numbers if i >= data[0] or "a" not in kinds[i])
+        start = min(i for i in survey.with_numbers if i >= data[0] or "a" not in kinds[i])
         return Header(None, start, _skipped(filled[:start], "the data"))
 
     cells, body = list(rows[start]), start + 1
@@ -91,13 +120,18 @@ def find_header(rows: Sequence[Row], source: str, numbers_are_names: bool = Fals
         body += 1
     while body < len(rows) and "9" not in kinds[body] and _is_units(rows[body]):
         body += 1
-    lost = [i + 1 for i in data if i < start and filled[i] >= usual and "a" not in kinds[i]]
-    return Header(
-        cells,
-        body,
-        _skipped(filled[:start], f"the header in row {start + 1}"),
-        (f"Left out the numbers above the header, from row {lost[0]}.",) if lost else (),
-    )
+    notes = _skipped(filled[:start], f"the header in row {start + 1}")
+    if body < data[0] and set(kinds[body]) <= set("a? ") and survey.words[body] > 1:
+        notes += (f"Passed over the second row of the header, row {body + 1}.",)
+        body += 1
+    lost = [i + 1 for i in data if i < start and filled[i] >= survey.usual and "a" not in kinds[i]]
+    warnings = (f"Left out the numbers above the header, from row {lost[0]}.",) if lost else ()
+    return Header(cells, body, notes, warnings)
+
+
+def _has_names(row: Row, wanted: tuple[str, ...]) -> bool:
+    titles = [cell for cell in row if isinstance(cell, str)]
+    return bool(wanted) and all(names.matches(name, titles) for name in wanted)
 
 
 def _kind(cell: Any) -> str:

@@ -5,7 +5,6 @@ from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from curves.errors import InputError
 from metamodel.data import names
@@ -79,18 +78,30 @@ def _layout(table: Table, options: Options) -> str:
         return "long"
     if options.y and names.matches(options.y[0], table.columns):
         return "long"
-    if replication_columns(table, options.y):
-        return "replication-columns"
+    if columns := replication_columns(table, options.y):
+        # r1 and seed1 can also be inputs, but those do not close the row.
+        later = table.columns[table.columns.index(columns[0]) :]
+        rest = [
+            n for n in later if n not in columns and n not in table.aside and not is_statistic(n)
+        ]
+        asked = {column for name in options.x for column in table.named(name)}
+        plain = names.means(_stem(columns[0]), names.REPLICATION[:1] + names.RUN)
+        closing = plain or not any(mostly_numbers(table.frame[name]) for name in set(rest) - asked)
+        label = names.first_meaning(table.columns, names.REPLICATION[:1])
+        if options.y or (closing and not label and asked.isdisjoint(columns)):
+            return "replication-columns"
     stem, sign, levels = _point_columns(table, options)
     if len(levels) < 2:
         return "long"
     others = [name for name in table.columns if name not in levels and not is_statistic(name)]
     named = [name for name in others if name not in table.aside]
     labelled = any(names.means(name, names.LABEL) for name in named)
+    if not labelled and names.first_meaning(table.columns, names.MEAN) and "%" in "".join(levels):
+        return "long"  # a summary with its percentiles
     counting = _counts(np.array(list(levels.values())))
     if stem:
         given = bool(options.x) and names.key(options.x[0]) == names.key(stem)
-        fractional = any(level % 1 for level in levels.values())
+        fractional = len(named) == labelled and any(level % 1 for level in levels.values())
         return "point-columns" if given or "=" in sign or fractional else "long"
     if labelled or (not counting and not named and all(is_counter(table, n) for n in others)):
         return "point-columns"
@@ -146,9 +157,14 @@ def _from_replication_columns(table: Table, options: Options) -> tuple[Table, Op
     return long.noting(note), replace(options, y=(response,), replication=label, layout="long")
 
 
+def _stem(name: str) -> str:
+    parts = _NUMBERED.fullmatch(name)
+    return parts["stem"] if parts else ""
+
+
 def _common_stem(columns: list[str]) -> str:
-    parts = _NUMBERED.fullmatch(columns[0])
-    stem = parts["stem"] if parts and all(n.startswith(parts["stem"]) for n in columns) else ""
+    stems = set(map(_stem, columns))
+    stem = stems.pop() if len(stems) == 1 else ""
     words = [w for w in re.split(r"(?<=[\s_.-])", stem) if not names.means(w, _REPLICATION_STEMS)]
     stem = "".join(words).strip(" _.-")
     return "y" if stem in ("", "column") else stem
@@ -193,25 +209,30 @@ def _stacked(
 
 def filled_down(table: Table, options: Options) -> Table:
     """Repeat a level that is written only on the first row of its group, as merged cells are."""
-    if options.layout == "point-columns" or table.inputs is not None:
+    if options.layout not in ("auto", "long") or table.inputs is not None:
         return table
-    for name in table.columns[:-1]:
-        if name in table.aside:
-            continue
-        column = table.frame[name]
-        if not column.iloc[:2].isna().any() and not _is_blank_text(column.iloc[1:2]):
+    asked = {
+        c for name in (*options.x, *options.by, *options.where) for c in table.named(str(name))
+    }
+    responses = {column for name in options.y for column in table.named(name)}
+    label = names.first_meaning(table.columns, names.LABEL)
+    top = table.take(np.arange(min(len(table), 2)))
+    for name in [name for name in table.columns[:-1] if name not in table.aside]:
+        if name in (label, *responses) or top.present(name).all():
             break
         written = table.present(name)
         adjacent = (written[1:] & written[:-1]).sum()
-        is_response = options.y and name in names.matches(options.y[0], table.columns)
-        if is_response or not written[0] or written.sum() < 2 or 4 * adjacent > written.sum():
+        if not written[0] or written.sum() < 2 or 4 * adjacent > written.sum():
+            break
+        told = f"{name!r} is written only on the first row of each group; repeated it below."
+        # Gaps in a response must never be filled, so the column has to prove itself an input.
+        labels = table.codes(label) if label else None
+        if labels is not None and (labels[written] == labels[0]).all():
+            table = table.noting(told)
+        elif name in asked:
+            table = table.warning(told)
+        else:
             break
         source = np.maximum.accumulate(np.where(written, np.arange(len(table)), 0))
-        table = table.with_column(name, column.to_numpy()[source]).noting(
-            f"{name!r} is written only on the first row of each group; repeated it below."
-        )
+        table = table.with_column(name, table.frame[name].to_numpy()[source])
     return table
-
-
-def _is_blank_text(cells: pd.Series) -> bool:
-    return any(isinstance(cell, str) and not cell.strip() for cell in cells)

@@ -14,16 +14,37 @@ Mask = NDArray[np.bool_]
 
 # Covers a level summed step by step, and one saved with a spreadsheet's 15 digits.
 ROUNDING = 1e-14
+# From this length on, methods that take longer to set up pay off.
+_LONG = 2000
 
 
 def sorted_codes(values: NDArray[Any]) -> tuple[NDArray[Any], Codes]:
     """The distinct values in order, and each value's place among them."""
-    if len(values) < 2000:
+    if len(values) < _LONG:
         distinct = np.unique(values)
         return distinct, distinct.searchsorted(values)
+    if values.dtype.kind in "iuf":
+        starts = _block_starts(values)
+        if starts is not None:
+            distinct, codes = sorted_codes(values[starts])
+            return distinct, codes.repeat(np.diff(starts, append=len(values)))
+    if values.dtype == np.intp and int(values.max()) - int(least := values.min()) < len(values):
+        used = np.zeros(len(values), bool)
+        used[codes := values - least] = True
+        distinct = np.flatnonzero(used)
+        gapless = distinct[-1] + 1 == len(distinct)
+        return distinct + least, codes if gapless else (np.cumsum(used) - 1)[codes]
     # Hashing is linear where sorting every run is not.
     codes, distinct = pd.factorize(values, sort=True, use_na_sentinel=False)
     return distinct, codes
+
+
+def _block_starts(values: NDArray[Any]) -> Codes | None:
+    """Where each block of equal values starts, if the blocks are long, as in most designs."""
+    changes = values[1:] != values[:-1]
+    if 16 * np.count_nonzero(changes) > len(values):
+        return None
+    return np.append(0, np.flatnonzero(changes) + 1)
 
 
 def level_codes(values: Floats) -> tuple[Floats, Codes]:
@@ -48,10 +69,11 @@ def level_codes(values: Floats) -> tuple[Floats, Codes]:
 
 def joint_codes(columns: Iterable[Codes], length: int) -> Codes:
     """One code for each combination of codes, in lexicographic order."""
-    joint = np.zeros(length, np.intp)
+    joint = None
     for codes in columns:
-        joint = dense_codes(joint * (int(codes.max(initial=0)) + 1) + codes)
-    return joint
+        width = int(codes.max(initial=0)) + 1
+        joint = dense_codes(codes if joint is None else joint * width + codes)
+    return np.zeros(length, np.intp) if joint is None else joint
 
 
 def dense_codes(codes: Codes) -> Codes:
@@ -87,11 +109,23 @@ def moments(y: Floats, point: Codes) -> tuple[Floats, Floats, Codes]:
     # A power of two scales exactly, and keeps squares from overflowing or vanishing.
     scale = 1.0 if 1e-100 < largest < 1e100 else 2.0 ** (math.frexp(largest)[1] - 1)
     scaled = y if scale == 1 else y / scale
-    count = np.bincount(point)
-    mean = np.bincount(point, scaled) / count
+    starts = _block_starts(point) if len(y) >= _LONG else None
+
+    def totals(values: Floats) -> Any:
+        if starts is None:
+            return np.bincount(point, values)
+        return np.bincount(point[starts], np.add.reduceat(values, starts))
+
+    if starts is None:
+        count = np.bincount(point)
+    else:
+        count = np.bincount(point[starts], np.diff(starts, append=len(y))).astype(np.intp)
+    mean = totals(scaled) / count
+    work = mean[point]
     # The correction makes the spread of identical runs exactly zero.
-    mean += np.bincount(point, scaled - mean[point]) / count
-    squares = np.bincount(point, np.square(scaled - mean[point]))
+    mean += totals(np.subtract(scaled, work, out=work)) / count
+    mean.take(point, out=work, mode="clip")
+    squares = totals(np.square(np.subtract(scaled, work, out=work), out=work))
     sd = np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
     with np.errstate(over="ignore"):
         return mean * scale, sd * scale, count
@@ -103,8 +137,9 @@ def find_copies(point: Codes, label: Codes, y: Floats) -> tuple[Mask, Mask]:
     One equal value can be chance, so a repeat is a copy only if every repeat at its design
     point equals its original.
     """
-    cell = joint_codes([point * (int(label.max()) + 1) + label], len(y))
-    if cell.max() + 1 == len(y):
+    cell = point * (int(label.max()) + 1)
+    cell += label
+    if (cell[1:] > cell[:-1]).all() or (cell := dense_codes(cell)).max() + 1 == len(y):
         return np.zeros(len(y), bool), np.zeros(len(y), bool)
     original = first_rows(cell)[cell]
     repeats = original != np.arange(len(y))

@@ -22,7 +22,7 @@ def is_spreadsheet(run_numbers: Row) -> bool:
 
 def read_spreadsheet(rows: Sequence[Row], start: int, source: str, notation: Notation) -> Table:
     """Each run is a block of columns: its inputs at the top, and its reporters below."""
-    titles = [str(row[0]) if row else "" for row in rows]
+    titles = [str(row[0]).strip() if row else "" for row in rows]
     values = next((i for i in range(start, len(rows)) if titles[i] in _VALUES), None)
     if values is None:
         raise InputError(f"{source} is a BehaviorSpace spreadsheet with no reporters' values.")

@@ -79,7 +79,7 @@ def read_groups(path: Any, by: str | Sequence[str], **options: Any) -> dict[str,
     if not checked.by:
         raise InputError("--by needs the name of a column.")
     groups = {}
-    with within_memory():
+    with guarded():
         table, checked, build = _prepared(path, checked)
         columns = [table.find(name, "--by") for name in checked.by]
         for label, rows in _groups(table.without_missing(columns, "row"), columns):
@@ -95,15 +95,17 @@ def read_quietly(path: Any, **options: Any) -> Experiment:
     """As `read`, leaving it to the caller to issue the warnings."""
     if options.get("by") is not None:
         raise InputError("For an Experiment for each group, use read_groups.")
-    with within_memory():
+    with guarded():
         table, _, build = _prepared(path, checked_options(**options))
         return build(table)
 
 
 @contextmanager
-def within_memory() -> Iterator[None]:
+def guarded() -> Iterator[None]:
+    """Running out of memory is an InputError. Overflow is quiet, as infinity is left out aloud."""
     try:
-        yield
+        with np.errstate(over="ignore", invalid="ignore"):
+            yield
     except MemoryError:
         raise InputError(
             "There is not enough memory to read these runs. Keep only the columns that you need, "

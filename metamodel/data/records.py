@@ -9,20 +9,25 @@ from typing import Any
 import pandas as pd
 
 from curves.errors import InputError
+from metamodel.data import names
 from metamodel.data.cells import Notation
 from metamodel.data.cleaning import frame_table, grid_table, named_table
 from metamodel.data.header import ROWS_SEARCHED, Header, find_header
 from metamodel.data.limits import check_shape, check_size
-from metamodel.data.names import quoted
 from metamodel.data.options import Options
 from metamodel.data.table import Table
 
-_SPACE = re.compile(r"\s*")
+# Space, with the comments and code fences that people leave between values.
+_SPACE = re.compile(r"(?:\s+|(?:#|//|```).*)*+")
 
 
 def is_json(data: bytes) -> bool:
     # A header such as [step] also opens with a bracket.
-    return bool(re.match(rb'\s*(?:\{\s*["}]|\[\s*(?:[\[\]{"]|-?[\d.]+\s*,))', data))
+    return bool(
+        re.match(
+            rb'(?:\s*(?:#|//|```)[^\n]*\n)*+\s*(?:\{\s*["}]|\[\s*(?:[\[\]{"]|-?[\d.]+\s*,))', data
+        )
+    )
 
 
 def read_json(data: bytes, source: str, options: Options) -> Table:
@@ -66,7 +71,7 @@ def _table(value: Any, source: str, options: Options) -> Table:
         return _records_table(value, source, notation)
     if _all(value, list) and isinstance(value, list):
         rows = [[_scalar(cell) for cell in row] for row in value]
-        header = find_header(rows[:ROWS_SEARCHED], source, options.layout == "point-columns")
+        header = find_header(rows[:ROWS_SEARCHED], source, options)
         return grid_table(rows, header, source, notation)
     if isinstance(value, list) and value:
         return grid_table([[_scalar(cell)] for cell in value], Header(None, 0), source, notation)
@@ -77,7 +82,9 @@ def _table(value: Any, source: str, options: Options) -> Table:
 
     tables = [name for name, part in value.items() if isinstance(part, list) and _all(part, dict)]
     if len(tables) > 1:
-        raise InputError(f"{source} holds several lists of records, {quoted(tables)}. Keep one.")
+        raise InputError(
+            f"{source} holds several lists of records, {names.quoted(tables)}. Keep one."
+        )
     if tables:
         return _table(value[tables[0]], source, options)
     if len(value) == 1 and isinstance(inner := next(iter(value.values())), dict):
@@ -90,7 +97,7 @@ def _table(value: Any, source: str, options: Options) -> Table:
     lists = {name: part for name, part in value.items() if isinstance(part, list)}
     numbered = all(name[-1:].isdigit() for name in lists)  # a wide table can be ragged
     if len({len(part) for part in lists.values()}) > 1 and not numbered:
-        raise InputError(f"The lists {quoted(lists)} in {source} differ in length.")
+        raise InputError(f"The lists {names.quoted(lists)} in {source} differ in length.")
     if not lists:
         return _records_table([value], source, notation)
     columns = {name: dict(enumerate(part)) for name, part in lists.items()}
@@ -131,13 +138,15 @@ def _records_table(records: list[dict[str, Any]], source: str, notation: Notatio
     lists = [path for path in paths if all(isinstance(row.get(path), list) for row in flat)]
     lists = [p for p in lists if any(isinstance(v, int | float) for row in flat for v in row[p])]
     leaves = pd.Series([path[-1] for path in paths], dtype=object)
+    # In a record that is itself a replication, a list is a trace.
+    labelled = names.first_meaning(leaves, names.LABEL)
     titles, columns, notes = [], [], []
     for path, shared in zip(paths, leaves.duplicated(keep=False), strict=True):
         title = ".".join(path) if shared else path[-1]
         if lists == [path]:
             width = max(len(row[path]) for row in flat)
             check_shape(source, len(flat), width)
-            titles += [f"{title} {k + 1}" for k in range(width)]
+            titles += [f"{title}{'' if labelled else ' rep'} {k + 1}" for k in range(width)]
             columns += [[(row[path][k : k + 1] or [None])[0] for row in flat] for k in range(width)]
             notes.append(f"Read the list {title!r} as a column for each of its values.")
         else:

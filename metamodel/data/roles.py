@@ -86,6 +86,8 @@ def choose_roles(table: Table, options: Options, reserved: list[str]) -> Roles:
 def guess_label(table: Table, free: list[str], run: str | None) -> str | None:
     labels = [name for name in free if names.means(name, names.LABEL)]
     label = names.first_meaning([name for name in labels if table.varies(name)], names.LABEL)
+    # One replication of many rows must not pass for many replications.
+    label = label or names.first_meaning(labels, names.REPLICATION[:1])
     # With several rows a run and nothing else to count them, "iteration" is a step.
     counts_steps = label and names.means(label, names.CLOCK)
     if counts_steps and run and not names.first_meaning(table.columns, names.STEP):
@@ -215,6 +217,8 @@ def unsafe_guess(table: Table, x: list[str], y: list[str]) -> InputError:
         message += "It has no header, so its columns go by number, as in --x 1 --y 2."
     else:
         message += f"Its columns are {names.quoted(table.columns, 30)}."
+    if empty := [name for name in table.columns[:30] if not table.present(name).any()]:
+        message += f" There are no values in {names.quoted(empty)}."
     if len(table.columns) > 2 and numbered_columns(table):
         message += (
             " If each column is a replication, pass --layout replication-columns; if each is a "

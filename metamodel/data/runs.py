@@ -39,7 +39,7 @@ def runs_experiment(table: Table, roles: Roles, options: Options) -> Experiment:
     runs = Runs(
         inputs=_inputs(table, roles),
         y=table.numbers(roles.y).copy(),
-        rows=table.frame.index.to_numpy(np.intp, copy=True),
+        rows=table.frame.index.to_numpy(np.intp),
         replication=label,
         controls=_centred_controls(table, roles),
         sigma=None if roles.sigma is None else _column_or_number(table, roles.sigma),
@@ -64,11 +64,10 @@ def _column_or_number(table: Table, value: str | float) -> Floats:
 
 
 def _centred_controls(table: Table, roles: Roles) -> Floats | None:
-    with np.errstate(over="ignore", invalid="ignore"):
-        columns = [
-            table.numbers(name) - _column_or_number(table, mean or 0.0)
-            for name, mean in roles.controls.items()
-        ]
+    columns = [
+        table.numbers(name) - _column_or_number(table, mean or 0.0)
+        for name, mean in roles.controls.items()
+    ]
     return np.column_stack(columns) if columns else None
 
 
@@ -108,8 +107,7 @@ def _identical_runs(experiment: Experiment) -> list[str]:
 def _uncentred(experiment: Experiment, roles: Roles) -> list[str]:
     if experiment.controls is None or experiment.n_runs < 20:
         return []
-    with np.errstate(over="ignore", invalid="ignore"):
-        centre, spread = experiment.controls.mean(axis=0), experiment.controls.std(axis=0)
+    centre, spread = experiment.controls.mean(axis=0), experiment.controls.std(axis=0)
     return [
         f"The control {name!r} has no known mean, so zero is taken, but its values average "
         f"{number(average)}. Pass --control {names.typed(f'{name}=MEAN')}."

@@ -54,16 +54,21 @@ def source_name(source: Any) -> str:
     return Path(name).name if isinstance(name, str) else "the stream"
 
 
-def load(source: Any) -> bytes:
-    """The content of a file or stream, unpacked if it is gzip. Of a run store, only its mark."""
-    name = source_name(source)
+def load(source: Any) -> tuple[bytes, str | None]:
+    """The content of a file or stream, and the path of a file that holds it as it is.
+
+    Gzip is unpacked. Of a run store, only the opening mark is read.
+    """
+    name, path = source_name(source), None
     try:
         if isinstance(source, str) and source == "-":
             if sys.stdin is None or sys.stdin.isatty():
                 raise InputError("Nothing is piped to standard input. Give the name of a file.")
             data = _drain(getattr(sys.stdin, "buffer", sys.stdin), name)
         elif isinstance(source, str | os.PathLike):
-            data = _read_file(Path(source), name)
+            path = os.path.join(os.getcwd(), os.path.expanduser(source))
+            data = _read_file(path, name)
+            path = path if os.path.isfile(path) and not path.startswith("/dev/") else None
         elif hasattr(source, "read"):
             data = _drain(source, name)
         else:
@@ -71,7 +76,7 @@ def load(source: Any) -> bytes:
                 f"Cannot read runs from {type(source).__name__}: give a file, a folder, a list "
                 "of files, a stream or a data frame. For arrays, use Experiment(x, y)."
             )
-        return _inflate(data, name) if data.startswith(b"\x1f\x8b") else data
+        return (_inflate(data, name), None) if data.startswith(b"\x1f\x8b") else (data, path)
     except InputError:
         raise
     except FileNotFoundError:
@@ -88,8 +93,8 @@ def _nearby(path: Path) -> str:
         return ""
 
 
-def _read_file(path: Path, name: str) -> bytes:
-    with open(os.path.expanduser(path), "rb", buffering=0) as stream:
+def _read_file(path: str, name: str) -> bytes:
+    with open(path, "rb", buffering=0) as stream:
         size = os.fstat(stream.fileno()).st_size
         if not size or not stream.seekable():
             return _drain(stream, name)

@@ -7,6 +7,7 @@ import numpy as np
 
 from curves.errors import InputError
 from metamodel.data import names
+from metamodel.data.cells import is_number
 from metamodel.data.experiment import Experiment, of_summary
 from metamodel.data.levels import design_points, joint_codes
 from metamodel.data.options import Options
@@ -58,8 +59,8 @@ def find_summary(table: Table, options: Options, reserved: list[str]) -> Summary
     if not complete and (stated or (not options.y and means.keys() & spreads.keys())):
         raise InputError(
             "A summary needs columns named mean, sd (or variance, or se) and count (or n). "
-            f"{table.source} has {names.quoted(table.columns)}. To fit one column as it stands, "
-            "pass --layout long and --y NAME."
+            f"Those of {table.source} are {names.quoted(table.columns)}. To fit one column as it "
+            "stands, pass --layout long and --y NAME."
         )
     if not complete:
         return None
@@ -72,7 +73,7 @@ def find_summary(table: Table, options: Options, reserved: list[str]) -> Summary
     if not x:
         statistics = (*names.MEAN, *names.SPREAD, "min|max|median|lower|upper|ci|halfwidth")
         rest = [n for n in free if n not in columns and not _by_subject([n], statistics)]
-        x = candidates(table, [name for name in rest if name not in counts.values()], 1)
+        x = candidates(table, [n for n in rest if n not in counts.values() and not is_number(n)], 1)
         if len(x) != 1:
             raise unsafe_guess(table, [], [columns[0]])
     response = options.y[0] if options.y and not subject else columns[0]
@@ -103,11 +104,10 @@ def summary_experiment(table: Table, columns: Summary, options: Options) -> Expe
     inputs = table.frame[list(columns.x)].to_numpy(np.float64)
     mean, spread, count = (table.numbers(name) for name in used[-3:])
     kind = "standard deviation"
-    with np.errstate(invalid="ignore", over="ignore"):
-        if _by_subject([columns.spread], names.VARIANCE):
-            spread, kind = np.sqrt(spread), "variance"
-        elif _by_subject([columns.spread], names.STANDARD_ERROR):
-            spread, kind = spread * np.sqrt(count), "standard error of the mean"
+    if _by_subject([columns.spread], names.VARIANCE):
+        spread, kind = np.sqrt(spread), "variance"
+    elif _by_subject([columns.spread], names.STANDARD_ERROR):
+        spread, kind = spread * np.sqrt(count), "standard error of the mean"
     table = _check_repeats(table, design_points(inputs)[1], used, options)
     rows = table.frame.index.to_numpy()
     summary = np.column_stack([mean, spread, count])

@@ -13,7 +13,7 @@ from metamodel.data.formats import read_table
 from metamodel.data.layouts import is_counter, is_statistic, numbered_columns, replication_columns
 from metamodel.data.levels import Floats
 from metamodel.data.options import Options, checked_options
-from metamodel.data.reading import selected, within_memory
+from metamodel.data.reading import guarded, selected
 from metamodel.data.roles import guess_label
 from metamodel.data.steps import Traces, find_traces
 from metamodel.data.table import Table, label_text
@@ -39,7 +39,7 @@ def read_traces(
     given = dict(locals())
     del given["path"]
     options = checked_options(**given, steps="last")
-    with within_memory():
+    with guarded():
         table = selected(read_table(path, options), options.where)
         table, traces = _wide(table, options) or _long(table, options)
     usable = []
@@ -81,7 +81,8 @@ def _observed(table: Table, options: Options) -> list[str]:
 def _is_clock(table: Table, name: str) -> bool:
     column = table.frame[name]
     if names.means(name, names.CLOCK):
-        return is_numeric(column) and (np.diff(column.to_numpy()) >= 0).mean() > 0.75
+        rises = np.diff(column.to_numpy()) >= 0 if is_numeric(column) else np.empty(0)
+        return bool(rises.sum() > 0.75 * len(rises))
     return name == table.columns[0] and (is_counter(table, name) or _is_even_grid(table, name))
 
 

@@ -52,14 +52,13 @@ def check_unselected(
 
 def pooling_warning(table: Table, name: str) -> str:
     levels = [label_text(level) for level in table.levels(name)[0][:1000]]
-    remedies = f"--where {names.typed(f'{name}={levels[0]}')}, --by {names.typed(name)}"
+    remedies = [f"--where {names.typed(f'{name}={levels[0]}')}", f"--by {names.typed(name)}"]
     if mostly_numbers(table.frame[name]):
-        remedies += f", or a further --x {names.typed(name)}"
-    what = "The input" if table.inputs is not None else "What looks like an input,"
+        remedies.append(f"a further --x {names.typed(name)}")
+    advice = "Pass" if table.inputs is not None else "If it is an input, pass"
     return (
-        f"{what} {name!r} ({listed(levels, 4)}){',' * (table.inputs is None)} varies within "
-        f"design points but is not selected, so its effect is pooled into the noise. "
-        f"Pass {remedies}."
+        f"{name!r} ({listed(levels, 4)}) varies within design points but is not selected, so its "
+        f"effect is pooled into the noise. {advice} {', '.join(remedies[:-1])} or {remedies[-1]}."
     )
 
 

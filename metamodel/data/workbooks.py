@@ -127,5 +127,5 @@ def _sheet_table(grid: Grid, source: str, options: Options) -> Table:
         return netlogo.read_spreadsheet(grid, start, source, notation)
     if all(is_blank(cell) for row in grid for cell in row):
         raise InputError(f"The sheet of {source} is empty.")
-    header = find_header(top, source, options.layout == "point-columns")
+    header = find_header(top, source, options)
     return grid_table(grid, header, source, notation)
