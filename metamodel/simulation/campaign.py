@@ -19,7 +19,7 @@ from metamodel.simulation.detectors import Series
 from metamodel.simulation.dispatch import dispatcher
 from metamodel.simulation.program import Program, for_inputs
 from metamodel.simulation.progress import Progress
-from metamodel.simulation.runs import UNNAMED_OUTPUT, Failure, Model, Outcome, Run, stream_seed
+from metamodel.simulation.runs import UNNAMED_OUTPUT, Failure, Model, Run, RunResult, stream_seed
 
 # The replication numbers wanted at each point. Numbers not used before give fresh runs.
 Plan = Mapping[Point, Sequence[int]]
@@ -238,7 +238,7 @@ class Campaign:
         if labels:
             self._store.set_facts(state=sorted({*self._store.facts().get("state", ()), *labels}))
 
-    def _keep(self, run: Run, outcome: Outcome) -> None:
+    def _keep(self, run: Run, outcome: RunResult) -> None:
         if not isinstance(outcome, Failure):
             outputs = {self._column(name): output for name, output in outcome.items()}
             if not self._outputs_chosen:

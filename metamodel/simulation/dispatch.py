@@ -14,9 +14,9 @@ from typing import Any
 from curves.errors import InputError
 from metamodel.arguments import check_whole
 from metamodel.simulation import worker
-from metamodel.simulation.runs import Failure, Model, Outcome, Run, perform
+from metamodel.simulation.runs import Failure, Model, Run, RunResult, perform
 
-Keep = Callable[[Run, Outcome], None]
+Keep = Callable[[Run, RunResult], None]
 
 # One run under way and one waiting, so that no worker idles while a result is stored.
 TASKS_PER_WORKER = 2
@@ -73,7 +73,7 @@ class OnExecutor(Parallel):
     def _until_a_loss(self, waiting: deque[Run], limit: int, keep: Keep) -> dict[Run, str]:
         return _pump(self._submit, waiting, limit, keep, cancel=True)
 
-    def _submit(self, run: Run) -> Future[Outcome]:
+    def _submit(self, run: Run) -> Future[RunResult]:
         return self._executor.submit(perform, self._model, run)
 
 
@@ -163,7 +163,7 @@ def _connect(address: str) -> Any:
 
 
 def _pump(
-    submit: Callable[[Run], Future[Outcome]],
+    submit: Callable[[Run], Future[RunResult]],
     waiting: deque[Run],
     limit: int,
     keep: Keep,
@@ -174,8 +174,8 @@ def _pump(
 
     Return the lost runs, with the reason. `cancel` withdraws those in flight on an early exit.
     """
-    in_flight: dict[Future[Outcome], Run] = {}
-    finished: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
+    in_flight: dict[Future[RunResult], Run] = {}
+    finished: queue.SimpleQueue[Future[RunResult]] = queue.SimpleQueue()
     lost: dict[Run, str] = {}
     try:
         while True:

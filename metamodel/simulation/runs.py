@@ -32,7 +32,7 @@ class Failure(NamedTuple):
     reason: str
 
 
-Outcome = Outputs | Failure
+RunResult = Outputs | Failure
 
 
 def stream_seed(seed: int, replication: int, point: Point) -> int:
@@ -44,7 +44,7 @@ def stream_seed(seed: int, replication: int, point: Point) -> int:
     return int.from_bytes(hashlib.sha256(identity).digest()[:8], "big")
 
 
-def perform(model: Model, run: Run) -> Outcome:
+def perform(model: Model, run: Run) -> RunResult:
     x = run.point[0] if len(run.point) == 1 else np.array(run.point)
     try:
         return _as_outputs(model(x, np.random.default_rng(run.stream)))

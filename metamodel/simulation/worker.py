@@ -9,7 +9,7 @@ import time
 from multiprocessing.connection import wait
 from typing import Any
 
-from metamodel.simulation.runs import Failure, Model, Outcome, Run, perform
+from metamodel.simulation.runs import Failure, Model, Run, RunResult, perform
 
 SECONDS_TO_TIDY_UP = 1.0
 
@@ -26,7 +26,7 @@ def start(model: Model, stop: Any) -> None:
     threading.Thread(target=_watch, args=(stop,), daemon=True).start()
 
 
-def work(run: Run) -> Outcome:
+def work(run: Run) -> RunResult:
     global _running
     try:
         _running = True

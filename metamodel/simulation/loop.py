@@ -1,0 +1,297 @@
+"""The loop from a simulator to a verdict: run, compare, add what is missing, and confirm.
+
+Every choice follows from the runs so far, so a second call retraces the first through its store.
+"""
+
+import os
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+
+from curves.errors import InputError, MetamodelWarning
+from curves.lookup import CurveLike
+from metamodel.arguments import check_whole
+from metamodel.data.experiment import Experiment, announce, describe_point
+from metamodel.data.store import Point
+from metamodel.estimation.moments import FEW_RUNS
+from metamodel.formatting import counted, listed
+from metamodel.selection import Ranking, compare
+from metamodel.selection.candidates import gather_curves
+from metamodel.simulation.campaign import Campaign, Plan
+from metamodel.simulation.conversion import as_names
+from metamodel.simulation.deletion import Rule, warmup_rules
+from metamodel.simulation.outcome import Outcome, Round
+from metamodel.simulation.region import Region, as_region
+from metamodel.simulation.runs import Model
+from metamodel.simulation.steering import Request, Standing
+from metamodel.validation.bound import Tolerance
+from metamodel.validation.outside import FreshRuns
+from metamodel.validation.result import check_standards
+
+_LEAST_POINTS = 3
+# The design grows to this multiple of the pilot's points, and further only by failed confirmations.
+_MOST_REFINEMENT = 3
+_SHORTLIST = 8
+
+
+def run(
+    model: Model,
+    region: Any,
+    *,
+    tolerance: float | None = None,
+    absolute_tolerance: float | None = None,
+    budget: int,
+    seed: int,
+    candidates: Iterable[CurveLike] | CurveLike | None = None,
+    alpha: float = 0.05,
+    integers: str | Sequence[str] | None = None,
+    executor: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    response: str | None = None,
+    controls: str | Sequence[str] | None = None,
+    warmup: str | int = "mser5",
+    common_random_numbers: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    same_model: bool = False,
+    progress: bool | None = None,
+) -> Outcome:
+    """Run `model(x, rng)` where it is needed until a curve is shown to be within the tolerance.
+
+    `region` is (low, high), or a dict of those by input. `integers` names the inputs that take
+    whole numbers. At most `budget` runs are used, stored, failed and confirming ones included.
+
+    The tolerances, of which one is needed, `candidates` and `alpha` are those of `compare`. The
+    other options are those of `simulate`; `warmup` is a detector, or one count for all points.
+    """
+    check_standards(alpha, tolerance, absolute_tolerance)
+    if tolerance is None and absolute_tolerance is None:
+        raise InputError(
+            "The loop needs to know when to stop: give a tolerance, such as 0.1 for a relative "
+            "error of 10%, or an absolute_tolerance."
+        )
+    check_whole("budget", budget, 1)
+    if not isinstance(response, str | None):
+        raise InputError(f"response must be one name, not {response!r}.")
+    if not isinstance(warmup, str):
+        check_whole("warmup, unless it names a detector,", warmup, 0)
+    box = as_region(region, integers)
+    if isinstance(candidates, Iterable) and not isinstance(candidates, str | Mapping):
+        candidates = list(candidates)  # Every round reads them again.
+    pilot = _pilot(box, candidates, budget)
+    rule = warmup_rules(warmup, pilot)[pilot[0]]
+    with Campaign(
+        model,
+        box.inputs,
+        seed=seed,
+        responses=as_names("response", response),
+        controls=as_names("controls", controls),
+        common_random_numbers=common_random_numbers,
+        executor=executor,
+        workers=workers,
+        store=store,
+        settings=settings,
+        same_model=same_model,
+        progress=progress,
+    ) as campaign:
+        goal = Tolerance(tolerance, absolute_tolerance)
+        outcome = _Loop(campaign, box, rule, goal, alpha, candidates, int(budget)).finish(pilot)
+    announce([*outcome.runs.warnings, *outcome.ranking.best._noise.alerts])
+    return outcome
+
+
+def _pilot(region: Region, candidates: Any, budget: int) -> list[Point]:
+    """The first design. What is wrong with the request shows here, before it costs a run."""
+    inputs = len(region.inputs)
+    # Enough to fit and test a quadratic surface.
+    points = region.spread((inputs + 1) * (inputs + 6) // 2)
+    if len(points) < _LEAST_POINTS:
+        raise InputError(
+            f"The region holds only {counted(len(points), 'point')}, and comparing curves needs "
+            f"{_LEAST_POINTS}. Use simulate."
+        )
+    if candidates is not None:
+        blank = Experiment(points, np.arange(len(points)), x_names=region.inputs)
+        sizes = [len(curve.parameters) for curve in gather_curves(blank, candidates, None, None)]
+        points = region.spread(max(len(points), max(sizes) + 2))
+    if budget < FEW_RUNS * len(points):
+        raise InputError(
+            f"A budget of {counted(budget, 'run')} does not cover the pilot, which takes "
+            f"{FEW_RUNS * len(points)}: {FEW_RUNS} at each of {len(points)} points."
+        )
+    return points
+
+
+class _Loop:
+    def __init__(
+        self,
+        campaign: Campaign,
+        region: Region,
+        rule: Rule,
+        tolerance: Tolerance,
+        alpha: float,
+        candidates: Any,
+        budget: int,
+    ) -> None:
+        self._campaign, self._region, self._rule = campaign, region, rule
+        self._tolerance, self._alpha, self._candidates = tolerance, alpha, candidates
+        self._budget, self._used = budget, 0
+        self._plan: dict[Point, list[int]] = {}
+        self._shortlist: list[str] = []
+        self._rounds: list[Round] = []
+
+    def finish(self, pilot: list[Point]) -> Outcome:
+        self._most_points = _MOST_REFINEMENT * len(pilot)
+        self._join(self._perform(dict.fromkeys(pilot, FEW_RUNS)))
+        action = "pilot"
+        while True:
+            standing = self._assess()
+            self._record(action, standing.ranking)
+            if request := self._wanted(standing):
+                if not (granted := self._afford(request)):
+                    return self._stop(standing, "budget")
+                new = granted.keys() - self._plan.keys()
+                kinds = ["points"] * bool(new) + ["runs"] * (len(new) < len(granted))
+                action = f"more {listed(kinds)}"
+                self._join(self._perform(granted))
+            elif not standing.accepted:
+                return self._stop(standing, "verdict")
+            elif not (granted := self._afford_all(standing.fresh_runs())):
+                return self._stop(standing, "budget")
+            else:
+                fresh = self._perform(granted, fresh=True)
+                confirmed, test = self._confront(standing, fresh)
+                if confirmed:
+                    self._record("confirmation", standing.ranking)
+                    return self._stop(standing, "verdict", fresh, test)
+                action = "failed confirmation"
+                self._join(fresh)
+
+    def _wanted(self, standing: Standing) -> Request:
+        return standing.more_points(self._most_points - len(self._plan)) | standing.more_runs()
+
+    def _assess(self) -> Standing:
+        """The leading curves are enough to steer by, but any stop rests on all candidates."""
+        runs = self._experiment(self._plan)
+        if runs.n_points < _LEAST_POINTS:
+            problem = f"The model gave results at only {counted(runs.n_points, 'design point')}."
+            raise InputError("\n".join([problem, *runs.warnings]))
+        if self._shortlist:
+            standing = self._standing(runs, self._shortlist)
+            if standing.ranking.verdict != "rejected" and self._afford(self._wanted(standing)):
+                return standing
+        standing = self._standing(runs, self._candidates)
+        if self._candidates is None:
+            self._shortlist = list(islice(standing.ranking, _SHORTLIST))
+        return standing
+
+    def _standing(self, runs: Experiment, candidates: Any) -> Standing:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MetamodelWarning)  # Those that last come at the end.
+            ranking = compare(
+                runs,
+                candidates,
+                tolerance=self._tolerance.relative,
+                absolute_tolerance=self._tolerance.absolute,
+                alpha=self._alpha,
+            )
+        return Standing(ranking, self._region, self._tolerance, frozenset(self._plan))
+
+    def _afford(self, request: Request) -> Request:
+        """As much as the budget allows, in order. A new point gets all its runs or none."""
+        granted, left = {}, self._budget - self._used
+        for point, runs in request.items():
+            if left >= (1 if point in self._plan else runs):
+                granted[point] = min(runs, left)
+                left -= granted[point]
+        return granted
+
+    def _afford_all(self, request: Request) -> Request:
+        """A confirmation that was cut short would pass too easily."""
+        return request if sum(request.values()) <= self._budget - self._used else {}
+
+    def _perform(self, request: Request, fresh: bool = False) -> Plan:
+        """Fresh runs get numbers that no point has used, so they share no random numbers."""
+        first = 1 + max(map(max, self._plan.values())) if fresh else 1
+        plan = {}
+        for point, runs in request.items():
+            taken = set(self._plan.get(point, ()))
+            plan[point] = list(islice((n for n in count(first) if n not in taken), runs))
+        self._campaign.fix_cuts(dict.fromkeys(plan, self._rule))
+        self._campaign.run(plan)
+        self._used += sum(request.values())
+        return plan
+
+    def _join(self, plan: Plan) -> None:
+        for point, replications in plan.items():
+            self._plan[point] = sorted([*self._plan.get(point, ()), *replications])
+
+    def _experiment(self, plan: Plan) -> Experiment:
+        return self._campaign.experiment(plan, dict.fromkeys(plan, self._rule))
+
+    def _confront(self, standing: Standing, fresh: Plan) -> tuple[bool, FreshRuns | None]:
+        try:
+            return standing.confront(self._experiment(fresh))
+        except InputError:  # Runs that all failed, or that cannot be tested, confirm nothing.
+            return False, None
+
+    def _record(self, action: str, ranking: Ranking) -> None:
+        best = ranking.validation
+        self._rounds.append(
+            Round(
+                action,
+                ranking.runs.n_points,
+                self._used,
+                best.fit.curve.name,
+                best.verdict,
+                best.error_bound,
+                best.absolute_error_bound,
+            )
+        )
+
+    def _stop(
+        self,
+        standing: Standing,
+        stopped: str,
+        fresh: Plan | None = None,
+        test: FreshRuns | None = None,
+    ) -> Outcome:
+        if stopped == "budget":
+            opening = f"Stopped at the budget, after {self._used:,} of {self._budget:,} runs"
+        else:
+            opening = f"Stopped with a verdict after {counted(self._used, 'run')}"
+        summary = f"{opening}: {_finding(standing, fresh, test)}"
+        failures = self._campaign.failures
+        barren = [
+            f"({describe_point(self._region.inputs, point)})"
+            for point, replications in sorted({**(fresh or {}), **self._plan}.items())
+            if all((point, replication) in failures for replication in replications)
+        ]
+        if barren:
+            summary += f"; nothing is known at {listed(barren, 3)}, where every run failed"
+        return Outcome(standing.ranking, stopped, f"{summary}.", test, tuple(self._rounds))
+
+
+def _finding(standing: Standing, fresh: Plan | None, test: FreshRuns | None) -> str:
+    name, verdict = standing.ranking.best.curve.name, standing.ranking.verdict
+    design = counted(standing.ranking.runs.n_points, "design point")
+    if not standing.accepted:
+        if standing.hopeless:
+            return f"no candidate is within the tolerance at all {design}; the best is {name}"
+        return f"no candidate is shown to be within the tolerance; the best, {name}, is {verdict}"
+    if standing.ranking.recommended:
+        finding = f"{name} is {verdict}, within the tolerance at {design}"
+    else:
+        finding = (
+            f"the model shows no noise to test against, but {name} is within the tolerance at "
+            f"{design}"
+        )
+    if not fresh:
+        return f"{finding}, but it is not confirmed on fresh runs"
+    checked = f"fresh runs at {counted(len(test.points if test else fresh), 'point')}"
+    if test and not test.passed:
+        return f"{finding}, and {checked} show a misfit that is within it too"
+    return f"{finding}, and {checked} confirm it"

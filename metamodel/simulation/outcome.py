@@ -1,0 +1,84 @@
+"""The Outcome of the loop: what it found, why it stopped, and what each round did."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from metamodel.data import Experiment
+from metamodel.formatting import Printable, number, percent, text_table
+from metamodel.selection import Ranking
+from metamodel.validation.outside import FreshRuns
+
+_ROUNDS_SHOWN = 12
+
+
+class Round(NamedTuple):
+    """What a round did, and how things stood after it."""
+
+    action: str
+    points: int
+    runs_used: int
+    curve: str
+    verdict: str
+    error_bound: float
+    absolute_error_bound: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome(Printable):
+    """`stopped` is "verdict" if the loop reached a conclusion, good or bad, or else "budget".
+
+    `runs_used` counts failed runs and those of the `confirmation` too, which are not in `runs`.
+    """
+
+    ranking: Ranking
+    stopped: str
+    summary: str
+    confirmation: FreshRuns | None
+    _rounds: tuple[Round, ...]
+
+    @property
+    def runs(self) -> Experiment:
+        """The runs that the curves were fitted to."""
+        return self.ranking.runs
+
+    @property
+    def verdict(self) -> str:
+        """That of the best curve on `runs`."""
+        return self.ranking.verdict
+
+    @property
+    def runs_used(self) -> int:
+        return self._rounds[-1].runs_used
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """A row for each round: its `action`, and the design and the best curve after it."""
+        return pd.DataFrame(self._rounds, pd.RangeIndex(1, len(self._rounds) + 1, name="round"))
+
+    def __str__(self) -> str:
+        rows = [
+            [
+                f"{place}. {each.action}",
+                each.curve if len(each.curve) <= 30 else f"{each.curve[:29]}…",
+                each.verdict,
+                str(each.points),
+                f"{each.runs_used:,}",
+                _bound_in_words(each),
+            ]
+            for place, each in enumerate(self._rounds, 1)
+        ]
+        if len(rows) > _ROUNDS_SHOWN:
+            rows[_ROUNDS_SHOWN // 2 : -_ROUNDS_SHOWN // 2] = [["…"] + [""] * 5]
+        table = text_table(["round", "curve", "verdict", "points", "runs", "bound"], rows, left=3)
+        closing = [str(self.confirmation)] if self.confirmation else []
+        closing += [f"Warning: {text}" for text in self.runs.warnings]
+        parts = [self.summary, table, str(self.ranking), "\n".join(closing)]
+        return "\n\n".join(filter(None, parts))
+
+
+def _bound_in_words(each: Round) -> str:
+    if each.error_bound < 1 or each.absolute_error_bound == float("inf"):
+        return percent(each.error_bound)
+    return f"±{number(each.absolute_error_bound, 2)}"
