@@ -17,7 +17,7 @@ from metamodel.data.cleaning import named_table
 from metamodel.data.header import ROWS_SEARCHED, Header, find_header, is_netlogo
 from metamodel.data.limits import MOST, check_shape, check_size
 from metamodel.data.options import Options
-from metamodel.data.parsing import SPACES, Body, too_wide
+from metamodel.data.parsing import SPACES, Body, count_lines, too_wide
 from metamodel.data.table import Table
 from metamodel.formatting import counted
 
@@ -60,7 +60,7 @@ def read_delimited(data: bytes, source: str, options: Options, path: str | None 
     header = _fitted(header, body, delimiter, texts[: first_line + 1], above)
     width = max(len(header.cells or ()), *map(len, body))
     if len(data) > MOST["rows"] or len(data) * width > MOST["cells"]:
-        check_shape(source, data.count(b"\n"), width)
+        check_shape(source, count_lines(data), width)
 
     offset = sum(map(len, lines[:first_line]))
     path = path if data is unchanged and first_line == 1 else None
@@ -118,7 +118,7 @@ def _unwrapped(data: bytes, source: str) -> bytes:
     rows = [line for line in insides if re.search(rb"[,;\t]", line)]
     if 2 * len(rows) <= len(lines) or all(is_number(line.decode()) for line in rows):
         return data
-    check_size(source, data.count(b"\n"), "rows")
+    check_size(source, count_lines(data), "rows")
     return b"\n".join(
         found[1].replace(b'""', b'"') if (found := wrapped.fullmatch(line)) else line.rstrip(b";")
         for line in data.splitlines()

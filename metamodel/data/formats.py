@@ -16,6 +16,7 @@ from metamodel.data.cleaning import frame_table
 from metamodel.data.delimited import read_delimited
 from metamodel.data.limits import check_shape, check_size
 from metamodel.data.options import Options
+from metamodel.data.plain import read_plain
 from metamodel.data.records import is_json, read_json, read_parquet
 from metamodel.data.simulators import recognised
 from metamodel.data.sources import SQLITE, as_utf8, files_in, load, source_name
@@ -28,7 +29,8 @@ _SETTING = re.compile(r"([^\W\d_]+(?:_[^\W\d_]+)*)(=|[-_ ]?)((?<==)-)?(\d+(?:\.\
 
 def read_table(source: Any, options: Options) -> Table:
     if isinstance(source, pd.DataFrame):
-        return recognised(frame_table(source, "the data frame", options.decimal))
+        table = frame_table(source, "the data frame", options.decimal)
+        return replace(recognised(table), borrowed=True)
     if isinstance(source, list | tuple):
         if not source:
             raise InputError("The list of files is empty.")
@@ -41,6 +43,8 @@ def read_table(source: Any, options: Options) -> Table:
             notes += passed_over
     elif _is_folder(source):
         (files, notes), name = files_in(Path(source)), source_name(source)
+    elif (plain := read_plain(source, source_name(source), options)) is not None:
+        return recognised(plain)
     else:
         files, notes, name = [source], [], source_name(source)
     check_size(name, len(files), "files")

@@ -109,23 +109,27 @@ def moments(y: Floats, point: Codes) -> tuple[Floats, Floats, Codes]:
     # A power of two scales exactly, and keeps squares from overflowing or vanishing.
     scale = 1.0 if 1e-100 < largest < 1e100 else 2.0 ** (math.frexp(largest)[1] - 1)
     scaled = y if scale == 1 else y / scale
-    starts = _block_starts(point) if len(y) >= _LONG else None
+    groups = int(point.max()) + 1
+    # Pieces that fit in the cache spare a long experiment its temporary arrays.
+    size = max(2**13, 8 * groups)
+    pieces = [(scaled[i : i + size], point[i : i + size]) for i in range(0, len(y), size)]
+    alone = [bool(len(at) >= _LONG and at[0] == at[-1] and (at == at[0]).all()) for _, at in pieces]
 
-    def totals(values: Floats) -> Any:
-        if starts is None:
-            return np.bincount(point, values)
-        return np.bincount(point[starts], np.add.reduceat(values, starts))
+    def totals(centre: Floats, power: int) -> Floats:
+        """Each group's sum of (value - centre) ** power."""
+        sums = np.zeros(groups)
+        for (values, at), one_group in zip(pieces, alone, strict=True):
+            if one_group:
+                sums[at[0]] += ((values - centre[at[0]]) ** power).sum()
+            else:
+                sums += np.bincount(at, (values - centre[at]) ** power, groups)
+        return sums
 
-    if starts is None:
-        count = np.bincount(point)
-    else:
-        count = np.bincount(point[starts], np.diff(starts, append=len(y))).astype(np.intp)
-    mean = totals(scaled) / count
-    work = mean[point]
+    count = np.bincount(point)
+    mean = totals(np.zeros(groups), 1) / count
     # The correction makes the spread of identical runs exactly zero.
-    mean += totals(np.subtract(scaled, work, out=work)) / count
-    mean.take(point, out=work, mode="clip")
-    squares = totals(np.square(np.subtract(scaled, work, out=work), out=work))
+    mean += totals(mean, 1) / count
+    squares = totals(mean, 2)
     sd = np.sqrt(squares / np.where(count > 1, count - 1, np.nan))
     with np.errstate(over="ignore"):
         return mean * scale, sd * scale, count
@@ -137,9 +141,8 @@ def find_copies(point: Codes, label: Codes, y: Floats) -> tuple[Mask, Mask]:
     One equal value can be chance, so a repeat is a copy only if every repeat at its design
     point equals its original.
     """
-    cell = point * (int(label.max()) + 1)
-    cell += label
-    if (cell[1:] > cell[:-1]).all() or (cell := dense_codes(cell)).max() + 1 == len(y):
+    in_order = (point[1:] > point[:-1]) | ((point[1:] == point[:-1]) & (label[1:] > label[:-1]))
+    if in_order.all() or (cell := joint_codes([point, label], len(y))).max() + 1 == len(y):
         return np.zeros(len(y), bool), np.zeros(len(y), bool)
     original = first_rows(cell)[cell]
     repeats = original != np.arange(len(y))

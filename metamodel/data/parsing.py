@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from curves.errors import InputError
@@ -21,7 +22,10 @@ _QUOTED_COMMA = re.compile(rb'"[^",\n]*\d,\d')
 
 @dataclass(frozen=True)
 class Body:
-    """The rows start `offset` bytes and `lines_above` lines into `data`."""
+    """The rows start `offset` bytes and `lines_above` lines into `data`.
+
+    With a `path` they are read from that file, and `data` need only be typical of it.
+    """
 
     data: bytes
     offset: int
@@ -55,7 +59,7 @@ class Body:
                     names=list(range(self.width)),
                     index_col=False,
                     skip_blank_lines=False,
-                    skipinitialspace=True,
+                    skipinitialspace=self.data.find(b" ", self.offset) >= 0,
                     keep_default_na=False,
                     na_values=["", *_COMMON_MISSING] if len(self.data) > LARGE else [""],
                     **self._conversion(notation),
@@ -69,7 +73,7 @@ class Body:
         mark = notation.stated or mark
         if mark is None or (mark == "," and (self.delimiter == "," or not large)):
             return {"dtype": object}
-        if _pandas_is_exact() or (large and f"0{mark}0000000".encode() not in self.data):
+        if pandas_is_exact() or (large and f"0{mark}0000000".encode() not in self.data):
             return {"decimal": mark}
         return {"float_precision": "round_trip"} if mark == "." else {"dtype": object}
 
@@ -86,9 +90,15 @@ class Body:
 
 
 @cache
-def _pandas_is_exact() -> bool:
+def pandas_is_exact() -> bool:
     """Older versions keep 17 digits by default, and count leading zeros among them."""
     return pd.read_csv(io.StringIO("a\n0.000000000000000012345")).iloc[0, 0] == 1.2345e-17
+
+
+def count_lines(data: bytes) -> int:
+    """Several times quicker than `bytes.count`."""
+    codes, size = np.frombuffer(data, np.uint8), 2**18
+    return sum(int(np.count_nonzero(codes[i : i + size] == 10)) for i in range(0, len(data), size))
 
 
 def too_wide(source: str, row: int, cells: int, width: int) -> InputError:

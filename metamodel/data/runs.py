@@ -38,7 +38,7 @@ def runs_experiment(table: Table, roles: Roles, options: Options) -> Experiment:
 
     runs = Runs(
         inputs=_inputs(table, roles),
-        y=table.numbers(roles.y).copy(),
+        y=table.numbers(roles.y).copy() if table.borrowed else table.numbers(roles.y),
         rows=table.frame.index.to_numpy(np.intp),
         replication=label,
         controls=_centred_controls(table, roles),

@@ -25,7 +25,8 @@ class Table:
     """Named columns, indexed by each row's place in its source.
 
     `inputs` is None unless the format says which columns are inputs. `aside` holds columns that
-    can be asked for by name but are never guessed, such as an index.
+    can be asked for by name but are never guessed, such as an index. A `borrowed` table shares
+    its memory with the caller's data frame.
     """
 
     frame: pd.DataFrame
@@ -33,6 +34,7 @@ class Table:
     files: tuple[str, ...] = ()
     notation: Notation = field(default_factory=Notation)
     headless: bool = False
+    borrowed: bool = False
     inputs: tuple[str, ...] | None = None
     response: str | None = None
     controls: tuple[str, ...] = ()

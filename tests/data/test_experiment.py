@@ -76,6 +76,23 @@ def test_spread_is_accurate_at_any_scale(offset, scale):
     assert Experiment(np.ones(50), y).sd[0] == pytest.approx(statistics.stdev(y), rel=1e-8, abs=0)
 
 
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_long_experiment_agrees_with_pandas(shuffled):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"x": np.repeat([0.7, 0.1, 0.4], 20_000), "y": rng.normal(size=60_000)})
+    frame["label"] = np.tile(3 * np.arange(20_000) - 9, 3) // 2
+    frame = frame.sample(frac=1, random_state=0) if shuffled else frame
+    runs = Experiment(frame["x"], frame["y"], replication=frame["label"])
+    expected = frame.groupby("x")["y"].agg(["mean", "std", "count"])
+    assert_allclose(np.column_stack([runs.mean, runs.sd, runs.count]), expected, rtol=1e-10)
+    assert_array_equal(runs.replication, frame["label"].rank(method="dense") - 1)
+
+
+def test_a_frame_is_not_shared_with_its_experiment(long):
+    runs = Experiment.from_frame(long)
+    assert not np.shares_memory(runs.y, long["wait"].to_numpy())
+
+
 def test_identical_runs_have_no_spread():
     assert Experiment([1], [[0.1] * 3]).sd[0] == 0
 

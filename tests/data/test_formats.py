@@ -129,6 +129,25 @@ def test_small_decimals_keep_their_digits_in_a_large_file(parse, monkeypatch, pa
     assert parse(text).y[0] == 1.2345e-17
 
 
+@pytest.mark.parametrize(
+    "ending", ["", "\n9,NA\n", "Total,5\n", "# done\n9,1\n", '9,"1,234.5"\n', "9,oops\n", "9,1,5\n"]
+)
+def test_a_large_file_reads_as_its_bytes_do(parse, tmp_path, ending):
+    content = (
+        "load,wait\n" + "0.5,1.23456789012345\n1.5,2.3456789012345678\n" * 60_000 + ending
+    ).encode()
+    (tmp_path / "runs.csv").write_bytes(content)
+
+    def outcome(source):
+        try:
+            runs = parse(source)
+        except InputError as error:
+            return str(error).split(", ", 1)[1]
+        return runs.digest(), runs.rows[-1], runs.warnings
+
+    assert outcome(tmp_path / "runs.csv") == outcome(content)
+
+
 def test_standard_input_and_text_streams(long, digest, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(csv(long).encode("utf-16"))))
     assert read("-").source == "standard input"
