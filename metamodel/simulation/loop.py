@@ -18,7 +18,7 @@ from metamodel.data.experiment import Experiment, announce, describe_point
 from metamodel.data.store import Point
 from metamodel.estimation.moments import FEW_RUNS
 from metamodel.formatting import counted, listed
-from metamodel.selection import Ranking, compare
+from metamodel.selection import compare
 from metamodel.selection.candidates import gather_curves
 from metamodel.simulation.campaign import Campaign, Plan
 from metamodel.simulation.conversion import as_names
@@ -98,7 +98,7 @@ def run(
         progress=progress,
     ) as campaign:
         goal = Tolerance(tolerance, absolute_tolerance)
-        outcome = _Loop(campaign, box, rule, goal, alpha, candidates, int(budget)).finish(pilot)
+        outcome = _Loop(campaign, box, rule, goal, alpha, candidates, int(budget), pilot).finish()
     announce([*outcome.runs.warnings, *outcome.ranking.best._noise.alerts])
     return outcome
 
@@ -135,43 +135,50 @@ class _Loop:
         alpha: float,
         candidates: Any,
         budget: int,
+        pilot: list[Point],
     ) -> None:
         self._campaign, self._region, self._rule = campaign, region, rule
         self._tolerance, self._alpha, self._candidates = tolerance, alpha, candidates
         self._budget, self._used = budget, 0
+        self._pilot = pilot
         self._plan: dict[Point, list[int]] = {}
         self._shortlist: list[str] = []
         self._rounds: list[Round] = []
 
-    def finish(self, pilot: list[Point]) -> Outcome:
-        self._most_points = _MOST_REFINEMENT * len(pilot)
-        self._join(self._perform(dict.fromkeys(pilot, FEW_RUNS)))
+    def finish(self) -> Outcome:
+        self._join(self._perform(dict.fromkeys(self._pilot, FEW_RUNS)))
         action = "pilot"
         while True:
             standing = self._assess()
-            self._record(action, standing.ranking)
+            self._record(action, standing)
             if request := self._wanted(standing):
-                if not (granted := self._afford(request)):
+                if not (granted := self._grant(request)):
                     return self._stop(standing, "budget")
                 new = granted.keys() - self._plan.keys()
                 kinds = ["points"] * bool(new) + ["runs"] * (len(new) < len(granted))
                 action = f"more {listed(kinds)}"
                 self._join(self._perform(granted))
             elif not standing.accepted:
-                return self._stop(standing, "verdict")
-            elif not (granted := self._afford_all(standing.fresh_runs())):
+                return self._stop(standing, "verdict" if standing.hopeless else "budget")
+            elif not self._affords(standing.fresh_runs()):
+                # A confirmation that was cut short would pass too easily.
                 return self._stop(standing, "budget")
             else:
-                fresh = self._perform(granted, fresh=True)
+                fresh = self._perform(standing.fresh_runs(), fresh=True)
                 confirmed, test = self._confront(standing, fresh)
                 if confirmed:
-                    self._record("confirmation", standing.ranking)
+                    self._record("confirmation", standing)
                     return self._stop(standing, "verdict", fresh, test)
                 action = "failed confirmation"
                 self._join(fresh)
 
     def _wanted(self, standing: Standing) -> Request:
-        return standing.more_points(self._most_points - len(self._plan)) | standing.more_runs()
+        room = _MOST_REFINEMENT * len(self._pilot) - len(self._plan)
+        request = standing.more_points(room) | standing.more_runs()
+        # Improving on an accepted curve must leave enough to confirm it.
+        if standing.accepted and not self._affords(request, standing.fresh_runs()):
+            return {}
+        return request
 
     def _assess(self) -> Standing:
         """The leading curves are enough to steer by, but any stop rests on all candidates."""
@@ -181,7 +188,7 @@ class _Loop:
             raise InputError("\n".join([problem, *runs.warnings]))
         if self._shortlist:
             standing = self._standing(runs, self._shortlist)
-            if standing.ranking.verdict != "rejected" and self._afford(self._wanted(standing)):
+            if standing.ranking.verdict != "rejected" and self._grant(self._wanted(standing)):
                 return standing
         standing = self._standing(runs, self._candidates)
         if self._candidates is None:
@@ -198,9 +205,9 @@ class _Loop:
                 absolute_tolerance=self._tolerance.absolute,
                 alpha=self._alpha,
             )
-        return Standing(ranking, self._region, self._tolerance, frozenset(self._plan))
+        return Standing(ranking, self._region, self._tolerance, set(self._plan), self._budget)
 
-    def _afford(self, request: Request) -> Request:
+    def _grant(self, request: Request) -> Request:
         """As much as the budget allows, in order. A new point gets all its runs or none."""
         granted, left = {}, self._budget - self._used
         for point, runs in request.items():
@@ -209,9 +216,8 @@ class _Loop:
                 left -= granted[point]
         return granted
 
-    def _afford_all(self, request: Request) -> Request:
-        """A confirmation that was cut short would pass too easily."""
-        return request if sum(request.values()) <= self._budget - self._used else {}
+    def _affords(self, *requests: Request) -> bool:
+        return self._used + sum(sum(each.values()) for each in requests) <= self._budget
 
     def _perform(self, request: Request, fresh: bool = False) -> Plan:
         """Fresh runs get numbers that no point has used, so they share no random numbers."""
@@ -238,19 +244,10 @@ class _Loop:
         except InputError:  # Runs that all failed, or that cannot be tested, confirm nothing.
             return False, None
 
-    def _record(self, action: str, ranking: Ranking) -> None:
-        best = ranking.validation
-        self._rounds.append(
-            Round(
-                action,
-                ranking.runs.n_points,
-                self._used,
-                best.fit.curve.name,
-                best.verdict,
-                best.error_bound,
-                best.absolute_error_bound,
-            )
-        )
+    def _record(self, action: str, standing: Standing) -> None:
+        ranking = standing.ranking
+        best = (ranking.best.curve.name, ranking.verdict, *standing.error_bounds)
+        self._rounds.append(Round(action, ranking.runs.n_points, self._used, *best))
 
     def _stop(
         self,
@@ -279,9 +276,13 @@ def _finding(standing: Standing, fresh: Plan | None, test: FreshRuns | None) -> 
     name, verdict = standing.ranking.best.curve.name, standing.ranking.verdict
     design = counted(standing.ranking.runs.n_points, "design point")
     if not standing.accepted:
+        finding = f"the best curve, {name}, is {verdict}, and "
+        if standing.near_zero.any() and not standing.tolerance.absolute:
+            place = standing.ranking.runs.where(int(standing.near_zero.argmax()))
+            return f"{finding}the mean at {place} may be zero, so give an absolute tolerance"
         if standing.hopeless:
-            return f"no candidate is within the tolerance at all {design}; the best is {name}"
-        return f"no candidate is shown to be within the tolerance; the best, {name}, is {verdict}"
+            return f"{finding}more runs at the {design} cannot bring it within the tolerance"
+        return f"{finding}is not shown to be within the tolerance"
     if standing.ranking.recommended:
         finding = f"{name} is {verdict}, within the tolerance at {design}"
     else:

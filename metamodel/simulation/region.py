@@ -1,9 +1,9 @@
 """The box of inputs that the loop explores: a first design in it, and the gaps in a design."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,17 +69,32 @@ class Region:
     def gaps(self, points: Array) -> list[Gap]:
         """The pairs with no point nearer to their middle than they are (the Gabriel graph).
 
-        For one input those are consecutive points.
+        For one input those are consecutive points. Only a point on the same face of the region
+        comes between two on that face, or the faces would never be refined.
         """
-        squares = cdist(self.scaled(points), self.scaled(points), "sqeuclidean")
+        scaled = self.scaled(points)
+        squares = cdist(scaled, scaled, "sqeuclidean")
+        faces = np.hstack([scaled == 0, scaled == 1])
         gaps = []
-        for first, row in enumerate(squares):
-            clear = (row + squares).min(axis=1) >= row * (1 - 1e-9)
-            for second in first + 1 + np.flatnonzero(clear[first + 1 :]):
+        for first, second in combinations(range(len(points)), 2):
+            beside = faces[:, faces[first] & faces[second]].all(axis=1)
+            length = squares[first, second]
+            if (squares[first] + squares[second])[beside].min() >= length * (1 - 1e-9):
                 one, other = points[first], points[second]
-                middle = self._tidy((one + other) / 2, np.abs(one - other))
-                gaps.append(Gap(first, int(second), middle, math.sqrt(row[second])))
+                middle, scales = (one + other) / 2, np.abs(one - other)
+                # Half-way between two whole numbers, take the side with more room.
+                sides = [self._tidy(middle + way * self.whole / 4, scales) for way in (-1, 1)]
+                room = cdist(self.scaled(sides), scaled).min(axis=1)
+                gaps.append(Gap(first, second, sides[room.argmax()], math.sqrt(length)))
         return gaps
+
+    def apart(self, gaps: Iterable[Gap], points: Collection[Point]) -> Iterator[Gap]:
+        """The gaps whose middle is well clear of `points`, and of the middles before it."""
+        taken = list(points)
+        for gap in gaps:
+            if cdist(self.scaled([gap.middle]), self.scaled(taken)).min() > gap.width / 4:
+                taken.append(gap.middle)
+                yield gap
 
     def _at(self, shares: Array) -> Point:
         side = self.high - self.low
@@ -90,11 +105,11 @@ class Region:
     def _tidy(self, values: Array, scales: Array) -> Point:
         """Rounded to the second digit of its scale, as a person would choose and type it."""
         rounded = [
-            round(value, 0 if whole else 1 - math.floor(math.log10(scale))) if scale else value
-            for value, scale, whole in zip(values.tolist(), scales, self.whole, strict=True)
+            round(value, 1 - math.floor(math.log10(scale))) if scale else value
+            for value, scale in zip(values.tolist(), scales, strict=True)
         ]
-        rounded = np.where(self.whole, np.round(rounded), rounded).tolist()
-        return tuple((np.clip(rounded, self.low, self.high) + 0.0).tolist())
+        tidy = np.where(self.whole, np.round(values), rounded)
+        return tuple((np.clip(tidy, self.low, self.high) + 0.0).tolist())
 
 
 def as_region(region: Any, integers: str | Sequence[str] | None) -> Region:

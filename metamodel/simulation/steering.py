@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -24,11 +25,15 @@ Request = dict[Point, int]
 
 # A gap is split if it holds this share of the whole change in the response,
 _FAST = 0.5
+# unless it is so narrow, in sides of the region, that the change is a jump,
+_JUMP = 0.01
 # or if a rival curve bends away from the leader inside it by this share of the tolerance.
 _DISPUTED = 0.5
 # A count grows by these shares at least and at most. Small steps waste few runs on a variance
 # that was high by chance, and large ones take few rounds.
 _LEAST_GROWTH, _MOST_GROWTH = 0.1, 0.6
+# With fewer runs, a mean may seem to be zero only because its interval is still wide.
+_RUNS_TO_GIVE_UP = 30
 # Enough to notice if a simulator that has seemed deterministic is not.
 _RUNS_WITHOUT_NOISE = 2
 
@@ -41,6 +46,7 @@ class Standing:
     region: Region
     tolerance: Tolerance
     tried: Collection[Point]
+    budget: int
 
     @property
     def noiseless(self) -> bool:
@@ -51,7 +57,7 @@ class Standing:
     def accepted(self) -> bool:
         """Whether the best curve is within the tolerance at the design points."""
         if self.noiseless and self._contenders:
-            return bool(self.bound.meets(self.tolerance).all())
+            return bool(self._bound_of(self.ranking.validation).meets(self.tolerance).all())
         return self.ranking.recommended
 
     @cached_property
@@ -67,39 +73,68 @@ class Standing:
 
     @cached_property
     def bound(self) -> Bound:
-        """That of the best curve or, if all are rejected, of the one nearest to the tolerance."""
-        if self.ranking.verdict != "rejected" or not self._contenders:
-            return self._bound_of(self.ranking.validation)
-        return min(map(self._bound_of, self._contenders), key=lambda b: self._excess(b).max())
+        """That of the curve which further runs are to bring within the tolerance."""
+        best = self.ranking._candidates[0]
+        if best.verdict == "rejected" and self._contenders:
+            return min(map(self._bound_of, self._contenders), key=lambda b: self._excess(b).max())
+        # The first curve to get within the tolerance is often just the luckiest of many. One
+        # that explains the runs better, and lacks only precision, is worth a few more.
+        better = [
+            each.validation
+            for each in self.ranking._candidates
+            if each.validation and each.verdict == "inconclusive" and self.ranking.recommended
+            if each.criterion < best.criterion and not each.validation.fit.problems
+            if not each.validation._evidence.obstacle
+        ]
+        return self._bound_of(better[0] if better else self.ranking.validation)
+
+    @property
+    @quietly
+    def error_bounds(self) -> tuple[float, float]:
+        """The best curve's, relative and absolute. With no noise they are its largest misses."""
+        bound = self._bound_of(self.ranking.validation)
+        return float(bound.relative.max()), float(bound.absolute.max())
+
+    @cached_property
+    @quietly
+    def near_zero(self) -> Array:
+        """Where the mean may be zero, and is too small for the whole budget to bound its error."""
+        size, margin, count = np.abs(self.bound.mean), self.bound.margin, self.ranking.runs.count
+        if self.noiseless:
+            return (size == 0) & (self.tolerance.absolute is None)
+        fewest = count * (margin / self._allowed(size + margin)) ** 2
+        unmet = (size <= margin) & ~self.bound.meets(self.tolerance)
+        return unmet & (count >= _RUNS_TO_GIVE_UP) & (fewest > self.budget)
 
     @quietly
     def more_runs(self) -> Request:
         """At the points that hold the bound above the tolerance."""
-        if self.accepted or self.hopeless:
+        if self.noiseless or self.hopeless:
             return {}
         count = self.ranking.runs.count
         wanted = np.nan_to_num(self.bound.runs_needed(self.tolerance), nan=np.inf) - count
         step = np.ceil(np.clip(wanted, _LEAST_GROWTH * count, _MOST_GROWTH * count))
-        short = ~self.bound.meets(self.tolerance)
+        short = ~self.bound.meets(self.tolerance) & ~self.near_zero
         order = np.argsort(-self._excess(self.bound), kind="stable")
         return {self._points[i]: int(step[i]) for i in order if short[i]}
 
     def more_points(self, room: int) -> Request:
         """In doubtful gaps, or in any if no curve fits, as richer curves need more points."""
-        if self.hopeless or self.ranking.verdict == "rejected":
+        if self.hopeless:
             gaps = self._most_telling()
         else:
             doubts = self._doubts
             gaps = sorted((gap for gap in doubts if doubts[gap] > 1), key=lambda gap: -doubts[gap])
-        middles = list(dict.fromkeys(gap.middle for gap in gaps))
+        chosen = islice(self.region.apart(gaps, self.tried), max(min(room, self._batch), 0))
         runs = _RUNS_WITHOUT_NOISE if self.noiseless else FEW_RUNS
-        return dict.fromkeys(middles[: max(min(room, self._batch), 0)], runs)
+        return {gap.middle: runs for gap in chosen}
 
     def fresh_runs(self) -> Request:
         """Between the design points, or at them if whole numbers leave nothing between."""
         count = self.ranking.runs.count
-        nearby = {gap.middle: count[[gap.first, gap.second]].mean() for gap in self._most_telling()}
-        places = list(nearby.items())[: self._batch] or list(zip(self._points, count, strict=True))
+        gaps = islice(self.region.apart(self._most_telling(), self.tried), self._batch)
+        between = [(gap.middle, count[[gap.first, gap.second]].mean()) for gap in gaps]
+        places = between or list(zip(self._points, count, strict=True))
         # Half the runs that bound the error nearby give a standard error under half the tolerance.
         return {
             point: _RUNS_WITHOUT_NOISE if self.noiseless else max(FEW_RUNS, math.ceil(runs / 2))
@@ -173,6 +208,7 @@ class Standing:
         # A change that is only noise, or too small to matter, is not a fast one.
         least = np.maximum(np.minimum(margin[first], margin[second]), allowed)
         doubt = np.abs(mean[first] - mean[second]) / np.maximum(_FAST * np.ptp(mean), least)
+        doubt[[gap.width < _JUMP for gap in gaps]] = 0
         for name in ranking.rivals:
             apart = ranking[name]._estimate.values(places) - leader
             # Runs at the gap's ends will settle how the curves differ there, but not the bend.
