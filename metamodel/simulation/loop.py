@@ -4,21 +4,21 @@ Every choice follows from the runs so far, so a second call retraces the first t
 """
 
 import os
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import count, islice
 from typing import Any
 
 import numpy as np
 
-from curves.errors import InputError, MetamodelWarning
+from curves.curve import Curve
+from curves.errors import InputError
 from curves.lookup import CurveLike
 from metamodel.arguments import check_whole
 from metamodel.data.experiment import Experiment, announce, describe_point
 from metamodel.data.store import Point
+from metamodel.estimation.choice import Settings
 from metamodel.estimation.moments import FEW_RUNS
 from metamodel.formatting import counted, listed
-from metamodel.selection import compare
 from metamodel.selection.candidates import gather_curves
 from metamodel.simulation.campaign import Campaign, Plan
 from metamodel.simulation.conversion import as_names
@@ -26,7 +26,7 @@ from metamodel.simulation.deletion import Rule, warmup_rules
 from metamodel.simulation.outcome import Outcome, Round
 from metamodel.simulation.region import Region, as_region
 from metamodel.simulation.runs import Model
-from metamodel.simulation.steering import Request, Standing
+from metamodel.simulation.steering import Choice, Judge, Request, Standing
 from metamodel.validation.bound import Tolerance
 from metamodel.validation.outside import FreshRuns
 from metamodel.validation.result import check_standards
@@ -48,6 +48,12 @@ def run(
     candidates: Iterable[CurveLike] | CurveLike | None = None,
     alpha: float = 0.05,
     integers: str | Sequence[str] | None = None,
+    families: Iterable[str] | str | None = None,
+    extra: Iterable[CurveLike] | CurveLike | None = None,
+    estimator: str = "auto",
+    inference: str = "calibrated",
+    transform: str | None = None,
+    control_method: str = "auto",
     executor: Any = None,
     store: str | os.PathLike[str] | None = None,
     workers: int | None = None,
@@ -64,8 +70,8 @@ def run(
     `region` is (low, high), or a dict of those by input. `integers` names the inputs that take
     whole numbers. At most `budget` runs are used, stored, failed and confirming ones included.
 
-    The tolerances, of which one is needed, `candidates` and `alpha` are those of `compare`. The
-    other options are those of `simulate`; `warmup` is a detector, or one count for all points.
+    One of the tolerances is needed. The other options are those of `compare` and `simulate`,
+    where `warmup` is a detector or one count for all points.
     """
     check_standards(alpha, tolerance, absolute_tolerance)
     if tolerance is None and absolute_tolerance is None:
@@ -79,9 +85,9 @@ def run(
     if not isinstance(warmup, str):
         check_whole("warmup, unless it names a detector,", warmup, 0)
     box = as_region(region, integers)
-    if isinstance(candidates, Iterable) and not isinstance(candidates, str | Mapping):
-        candidates = list(candidates)  # Every round reads them again.
-    pilot = _pilot(box, candidates, budget)
+    fitting = Settings(estimator, inference, transform, control_method)
+    choice = Choice(*map(_rereadable, (candidates, families, extra)))
+    pilot = _pilot(box, choice, budget)
     rule = warmup_rules(warmup, pilot)[pilot[0]]
     with Campaign(
         model,
@@ -98,12 +104,18 @@ def run(
         progress=progress,
     ) as campaign:
         goal = Tolerance(tolerance, absolute_tolerance)
-        outcome = _Loop(campaign, box, rule, goal, alpha, candidates, int(budget), pilot).finish()
+        judge = Judge(box, goal, alpha, int(budget), choice, fitting)
+        outcome = _Loop(campaign, rule, judge, pilot).finish()
     announce([*outcome.runs.warnings, *outcome.ranking.best._noise.alerts])
     return outcome
 
 
-def _pilot(region: Region, candidates: Any, budget: int) -> list[Point]:
+def _rereadable(given: Any) -> Any:
+    """Every round reads the curves again, which would find a generator empty."""
+    return list(given) if isinstance(given, Iterator) else given
+
+
+def _pilot(region: Region, choice: Choice, budget: int) -> list[Point]:
     """The first design. What is wrong with the request shows here, before it costs a run."""
     inputs = len(region.inputs)
     # Enough to fit and test a quadratic surface.
@@ -113,10 +125,12 @@ def _pilot(region: Region, candidates: Any, budget: int) -> list[Point]:
             f"The region holds only {counted(len(points), 'point')}, and comparing curves needs "
             f"{_LEAST_POINTS}. Use simulate."
         )
-    if candidates is not None:
-        blank = Experiment(points, np.arange(len(points)), x_names=region.inputs)
-        sizes = [len(curve.parameters) for curve in gather_curves(blank, candidates, None, None)]
-        points = region.spread(max(len(points), max(sizes) + 2))
+    blank = Experiment(points, np.arange(len(points)), x_names=region.inputs)
+    gather_curves(blank, *choice)
+    # The catalogue's largest curves can wait for more points, but one that was asked for cannot.
+    if choice.candidates or choice.extra:
+        named = gather_curves(blank, choice.candidates or [], None, choice.extra)
+        points = region.spread(max(len(points), *(len(curve.parameters) + 2 for curve in named)))
     if budget < FEW_RUNS * len(points):
         raise InputError(
             f"A budget of {counted(budget, 'run')} does not cover the pilot, which takes "
@@ -126,23 +140,11 @@ def _pilot(region: Region, candidates: Any, budget: int) -> list[Point]:
 
 
 class _Loop:
-    def __init__(
-        self,
-        campaign: Campaign,
-        region: Region,
-        rule: Rule,
-        tolerance: Tolerance,
-        alpha: float,
-        candidates: Any,
-        budget: int,
-        pilot: list[Point],
-    ) -> None:
-        self._campaign, self._region, self._rule = campaign, region, rule
-        self._tolerance, self._alpha, self._candidates = tolerance, alpha, candidates
-        self._budget, self._used = budget, 0
-        self._pilot = pilot
+    def __init__(self, campaign: Campaign, rule: Rule, judge: Judge, pilot: list[Point]) -> None:
+        self._campaign, self._rule, self._judge, self._pilot = campaign, rule, judge, pilot
+        self._budget, self._used = judge.budget, 0
         self._plan: dict[Point, list[int]] = {}
-        self._shortlist: list[str] = []
+        self._shortlist: list[Curve] = []
         self._rounds: list[Round] = []
 
     def finish(self) -> Outcome:
@@ -187,25 +189,13 @@ class _Loop:
             problem = f"The model gave results at only {counted(runs.n_points, 'design point')}."
             raise InputError("\n".join([problem, *runs.warnings]))
         if self._shortlist:
-            standing = self._standing(runs, self._shortlist)
+            standing = self._judge.standing(runs, self._plan, self._shortlist)
             if standing.ranking.verdict != "rejected" and self._grant(self._wanted(standing)):
                 return standing
-        standing = self._standing(runs, self._candidates)
-        if self._candidates is None:
-            self._shortlist = list(islice(standing.ranking, _SHORTLIST))
+        standing = self._judge.standing(runs, self._plan)
+        if len(standing.ranking) > 2 * _SHORTLIST:
+            self._shortlist = [each.curve for each in standing.ranking._candidates[:_SHORTLIST]]
         return standing
-
-    def _standing(self, runs: Experiment, candidates: Any) -> Standing:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", MetamodelWarning)  # Those that last come at the end.
-            ranking = compare(
-                runs,
-                candidates,
-                tolerance=self._tolerance.relative,
-                absolute_tolerance=self._tolerance.absolute,
-                alpha=self._alpha,
-            )
-        return Standing(ranking, self._region, self._tolerance, set(self._plan), self._budget)
 
     def _grant(self, request: Request) -> Request:
         """As much as the budget allows, in order. A new point gets all its runs or none."""
@@ -263,7 +253,7 @@ class _Loop:
         summary = f"{opening}: {_finding(standing, fresh, test)}"
         failures = self._campaign.failures
         barren = [
-            f"({describe_point(self._region.inputs, point)})"
+            f"({describe_point(self._campaign.inputs, point)})"
             for point, replications in sorted({**(fresh or {}), **self._plan}.items())
             if all((point, replication) in failures for replication in replications)
         ]
@@ -277,7 +267,7 @@ def _finding(standing: Standing, fresh: Plan | None, test: FreshRuns | None) -> 
     design = counted(standing.ranking.runs.n_points, "design point")
     if not standing.accepted:
         finding = f"the best curve, {name}, is {verdict}, and "
-        if standing.near_zero.any() and not standing.tolerance.absolute:
+        if standing.near_zero.any() and not standing.judge.tolerance.absolute:
             place = standing.ranking.runs.where(int(standing.near_zero.argmax()))
             return f"{finding}the mean at {place} may be zero, so give an absolute tolerance"
         if standing.hopeless:

@@ -1,18 +1,23 @@
 """What a ranking says about where the next runs should go. Nothing here runs the model."""
 
 import math
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from curves.curve import Curve
+from curves.errors import MetamodelWarning
 from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.data.store import Point
+from metamodel.estimation.choice import Settings
 from metamodel.estimation.moments import FEW_RUNS, reduce_runs
-from metamodel.selection import Ranking
+from metamodel.selection import Ranking, compare
 from metamodel.simulation.region import Gap, Region
 from metamodel.solver.problem import quietly
 from metamodel.validation import Validation
@@ -38,15 +43,48 @@ _RUNS_TO_GIVE_UP = 30
 _RUNS_WITHOUT_NOISE = 2
 
 
+class Choice(NamedTuple):
+    """The curves to compare, as `compare` takes them."""
+
+    candidates: Any
+    families: Any = None
+    extra: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Judge:
+    """What the user asked for, which is the same in every round."""
+
+    region: Region
+    tolerance: Tolerance
+    alpha: float
+    budget: int
+    choice: Choice
+    settings: Settings
+
+    def standing(
+        self, runs: Experiment, tried: Iterable[Point], shortlist: Sequence[Curve] = ()
+    ) -> "Standing":
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MetamodelWarning)  # Those that last come at the end.
+            ranking = compare(
+                runs,
+                tolerance=self.tolerance.relative,
+                absolute_tolerance=self.tolerance.absolute,
+                alpha=self.alpha,
+                **(Choice(shortlist) if shortlist else self.choice)._asdict(),
+                **asdict(self.settings),
+            )
+        return Standing(ranking, self, frozenset(tried))
+
+
 @dataclass(frozen=True, eq=False)
 class Standing:
     """A ranking, seen against the tolerance. `tried` are the points that have had runs."""
 
     ranking: Ranking
-    region: Region
-    tolerance: Tolerance
-    tried: Collection[Point]
-    budget: int
+    judge: Judge
+    tried: frozenset[Point]
 
     @property
     def noiseless(self) -> bool:
@@ -57,7 +95,7 @@ class Standing:
     def accepted(self) -> bool:
         """Whether the best curve is within the tolerance at the design points."""
         if self.noiseless and self._contenders:
-            return bool(self._bound_of(self.ranking.validation).meets(self.tolerance).all())
+            return bool(self._bound_of(self.ranking.validation).meets(self._tolerance).all())
         return self.ranking.recommended
 
     @cached_property
@@ -101,10 +139,10 @@ class Standing:
         """Where the mean may be zero, and is too small for the whole budget to bound its error."""
         size, margin, count = np.abs(self.bound.mean), self.bound.margin, self.ranking.runs.count
         if self.noiseless:
-            return (size == 0) & (self.tolerance.absolute is None)
+            return (size == 0) & (self._tolerance.absolute is None)
         fewest = count * (margin / self._allowed(size + margin)) ** 2
-        unmet = (size <= margin) & ~self.bound.meets(self.tolerance)
-        return unmet & (count >= _RUNS_TO_GIVE_UP) & (fewest > self.budget)
+        unmet = (size <= margin) & ~self.bound.meets(self._tolerance)
+        return unmet & (count >= _RUNS_TO_GIVE_UP) & (fewest > self.judge.budget)
 
     @quietly
     def more_runs(self) -> Request:
@@ -112,9 +150,9 @@ class Standing:
         if self.noiseless or self.hopeless:
             return {}
         count = self.ranking.runs.count
-        wanted = np.nan_to_num(self.bound.runs_needed(self.tolerance), nan=np.inf) - count
+        wanted = np.nan_to_num(self.bound.runs_needed(self._tolerance), nan=np.inf) - count
         step = np.ceil(np.clip(wanted, _LEAST_GROWTH * count, _MOST_GROWTH * count))
-        short = ~self.bound.meets(self.tolerance) & ~self.near_zero
+        short = ~self.bound.meets(self._tolerance) & ~self.near_zero
         order = np.argsort(-self._excess(self.bound), kind="stable")
         return {self._points[i]: int(step[i]) for i in order if short[i]}
 
@@ -125,14 +163,14 @@ class Standing:
         else:
             doubts = self._doubts
             gaps = sorted((gap for gap in doubts if doubts[gap] > 1), key=lambda gap: -doubts[gap])
-        chosen = islice(self.region.apart(gaps, self.tried), max(min(room, self._batch), 0))
+        chosen = islice(self.judge.region.apart(gaps, self.tried), max(min(room, self._batch), 0))
         runs = _RUNS_WITHOUT_NOISE if self.noiseless else FEW_RUNS
         return {gap.middle: runs for gap in chosen}
 
     def fresh_runs(self) -> Request:
         """Between the design points, or at them if whole numbers leave nothing between."""
         count = self.ranking.runs.count
-        gaps = islice(self.region.apart(self._most_telling(), self.tried), self._batch)
+        gaps = islice(self.judge.region.apart(self._most_telling(), self.tried), self._batch)
         between = [(gap.middle, count[[gap.first, gap.second]].mean()) for gap in gaps]
         places = between or list(zip(self._points, count, strict=True))
         # Half the runs that bound the error nearby give a standard error under half the tolerance.
@@ -151,12 +189,16 @@ class Standing:
         predicted = validation.fit._estimate.values(runs.inputs.T)
         bound = error_bound(moments, predicted, validation.alpha, pool=False, exact=False)
         if self.noiseless:
-            within = replace(bound, margin=np.zeros(runs.n_points)).meets(self.tolerance)
+            within = replace(bound, margin=np.zeros(runs.n_points)).meets(self._tolerance)
             return bool(within.all() and not moments.measured.any()), None
         fresh = validation.test_fresh(runs)
         suspect = ~(bound.miss <= np.minimum(bound.margin, self._allowed(np.abs(bound.mean))))
         suspect[np.nanargmax(np.abs(fresh.points["t"].to_numpy()))] |= not fresh.passed
-        return not (suspect & ~bound.meets(self.tolerance)).any(), fresh
+        return not (suspect & ~bound.meets(self._tolerance)).any(), fresh
+
+    @property
+    def _tolerance(self) -> Tolerance:
+        return self.judge.tolerance
 
     @cached_property
     def _points(self) -> list[Point]:
@@ -179,7 +221,7 @@ class Standing:
 
     def _allowed(self, size: Array) -> Array:
         """The error that is tolerated in a response of this size."""
-        return np.maximum((self.tolerance.relative or 0) * size, self.tolerance.absolute or 0)
+        return np.maximum((self._tolerance.relative or 0) * size, self._tolerance.absolute or 0)
 
     @quietly
     def _excess(self, bound: Bound) -> Array:
@@ -197,7 +239,7 @@ class Standing:
         """For each gap with an untried middle, a score that is above 1 if it should be split."""
         ranking, mean, margin = self.ranking, self.bound.mean, self.bound.margin
         inputs = ranking.runs.inputs
-        gaps = [gap for gap in self.region.gaps(inputs) if gap.middle not in self.tried]
+        gaps = [gap for gap in self.judge.region.gaps(inputs) if gap.middle not in self.tried]
         if not gaps:
             return {}
         first, second = np.array([(gap.first, gap.second) for gap in gaps]).T

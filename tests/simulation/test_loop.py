@@ -116,6 +116,12 @@ def test_it_resumes_after_an_interruption_and_with_a_larger_budget(tmp_path):
     assert len(model.calls) == whole.runs_used == mm.read(options["store"]).n_runs
 
 
+def test_the_options_of_compare_apply():
+    options = LINE | {"candidates": iter(["constant"]), "extra": "a + b*x", "transform": "log"}
+    ranking = mm.run(line, (0, 5), **options).ranking
+    assert (list(ranking), ranking.best.transform) == (["a + b*x", "constant"], "log")
+
+
 def test_workers_change_nothing():
     alone, shared = (mm.run(models.noisy, (20, 40), **LINE, workers=count) for count in (1, 2))
     assert alone.history.equals(shared.history)
@@ -264,6 +270,8 @@ def test_too_few_working_points_give_the_cause():
         ((0, 5), {"budget": 50, "candidates": "polynomial_9"}, "pilot, which takes 60"),
         ((0, 5), {"budget": 1e3}, "whole number"),
         ((0, 5), {"candidates": ["linaer"]}, "linear"),
+        ((0, 5), {"families": "sigmoids"}, "sigmoid"),
+        ((0, 5), {"transform": "ln"}, "Unknown transform"),
         ((0, 5), {"warmup": [10] * 7}, "warmup"),
         ((0, 5), {"response": ["a", "b"]}, "one name"),
     ],
