@@ -21,10 +21,10 @@ _PUBLIC = {
     "data": "Experiment read read_groups",
     "estimation": "Fit compare_groups fit fit_many load meta_experiment",
     "validation": "Validation validate",
-    "selection": "Ranking compare",
+    "selection": "Ranking Study compare compare_study",
     "simulation": """Program check_littles_law check_utilisation detect_warmup from_traces
         mean_interval proportion_interval run run_until_precise runs_needed simulate""",
-    "reporting": "report",
+    "reporting": "plots report",
 }
 _HOME = {name: package for package, names in _PUBLIC.items() for name in names.split()}
 

@@ -1,0 +1,262 @@
+"""The commands that read runs: report, compare and fit."""
+
+import shlex
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import metamodel as mm
+from curves.errors import InputError
+from metamodel.cli import terminal
+from metamodel.cli.options import (
+    AsJson,
+    CandidateFlags,
+    MethodFlags,
+    ReadFlags,
+    RequireValid,
+    StandardFlags,
+    Text,
+    Texts,
+    as_number,
+    flag,
+    named_numbers,
+    pairs,
+)
+
+Files = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="FILE",
+        show_default=False,
+        help="The runs: text, a workbook, a simulator's own output, a folder, or - for "
+        "standard input. report and compare also take a study file, NAME.toml.",
+    ),
+]
+_PARAMETERS = "Parameters"
+
+
+def report(
+    files: Files,
+    reading: ReadFlags,
+    candidates: CandidateFlags,
+    standards: StandardFlags,
+    method: MethodFlags,
+    output: Annotated[
+        Text,
+        flag("--output", "-o", value="PATH", help=".html, .md or .json. report.html by default."),
+    ] = None,
+    title: Annotated[Text, flag(value="TEXT", help="The report's heading.")] = None,
+    require_valid: RequireValid = False,
+    as_json: AsJson = False,
+) -> None:
+    """Rank curves on the runs, validate the best, and write a report.
+
+    Example: metamodel report runs.csv --x load --y wait --tolerance 10% -o report.html
+    """
+    from metamodel.reporting.writing import check_report_path, default_report_path
+
+    plan = _plan(files, reading, candidates.given() | standards.given() | method.given())
+    path = default_report_path() if output is None else output
+    check_report_path(path, plan.files)
+    result = _carry_out(plan)
+    write(result, path, title)
+    present(result, as_json, require_valid, written=path)
+
+
+def compare(
+    files: Files,
+    reading: ReadFlags,
+    candidates: CandidateFlags,
+    standards: StandardFlags,
+    method: MethodFlags,
+    output: Annotated[
+        Text, flag("--output", "-o", value="PATH", help="Write the whole table as CSV.")
+    ] = None,
+    require_valid: RequireValid = False,
+    as_json: AsJson = False,
+) -> None:
+    """Rank curves on the runs, and print the leaders and the verdict.
+
+    Example: metamodel compare runs.csv --family sigmoid --extra "a + b*x/(c - x)"
+    """
+    from metamodel.reporting.export import check_target, write_csv
+
+    plan = _plan(files, reading, candidates.given() | standards.given() | method.given())
+    if output is not None:
+        check_target(output, plan.files, [".csv"])
+    result = _carry_out(plan)
+    if output is not None:
+        write_csv(result.table, output)
+    present(result, as_json, require_valid, written=output)
+
+
+def fit(
+    files: Files,
+    reading: ReadFlags,
+    standards: StandardFlags,
+    method: MethodFlags,
+    curve: Annotated[
+        Texts, flag("--curve", value="CURVE", help='A name, or a formula such as "a + b/x".')
+    ] = None,
+    start: Annotated[
+        Texts, flag(value="NAME=VALUE", panel=_PARAMETERS, help="A start. None is needed.")
+    ] = None,
+    bounds: Annotated[
+        Texts, flag(value="NAME=LOW:HIGH", panel=_PARAMETERS, help="Either end may be left out.")
+    ] = None,
+    fixed: Annotated[
+        Texts, flag(value="NAME=VALUE", panel=_PARAMETERS, help="Hold a parameter at a value.")
+    ] = None,
+    save: Annotated[Text, flag(value="PATH", help="Keep the fit as JSON, for predict.")] = None,
+    output: Annotated[
+        Text, flag("--output", "-o", value="PATH", help="Write a report: .html, .md or .json.")
+    ] = None,
+    require_valid: RequireValid = False,
+    as_json: AsJson = False,
+) -> None:
+    """Fit one curve to the runs, and validate it.
+
+    Example: metamodel fit runs.csv --curve "a + b*exp(-c*x)" --save fit.json
+    """
+    if not curve or len(curve) > 1:
+        raise InputError(
+            'fit needs one curve: a name, as in --curve mmf, or a formula, as in --curve "a + b/x".'
+            " `metamodel curves` lists the names, and `metamodel compare` chooses among them."
+        )
+    from metamodel.reporting.export import check_target
+    from metamodel.reporting.writing import check_report_path
+
+    if any(map(_is_study, files)):
+        raise InputError("fit takes a file of runs. For a study file, use report or compare.")
+    source, judging = files if len(files) > 1 else files[0], standards.given()
+    options = method.given() | {
+        "start": named_numbers("--start", start),
+        "bounds": {name: _ends(text) for name, text in pairs("--bounds", bounds).items()},
+        "fixed": named_numbers("--fixed", fixed),
+    }
+    if reading.by:
+        if save or output:
+            raise InputError("--save and -o keep one fit. Choose one group with --where.")
+        groups = mm.read_groups(source, reading.by, **reading.given())
+        _fit_groups(groups, curve[0], options, judging, as_json, require_valid)
+        return
+    if save is not None:
+        check_target(save, files)
+    if output is not None:
+        check_report_path(output, files)
+        if save is not None and Path(save).resolve() == Path(output).resolve():
+            raise InputError("--save and -o name the same file.")
+    fitted = mm.fit(mm.read(source, **reading.given()), curve[0], **options)
+    validation = mm.validate(fitted, **judging)
+    if output is not None:
+        write(validation, output)
+    if save is not None:
+        terminal.tell("Saved", [str(fitted.save(save))])
+    present(validation, as_json, require_valid, written=output)
+
+
+def write(result: Any, path: str, title: str | None = None) -> None:
+    """The report records the command, less what only says where the output goes."""
+    from metamodel.reporting.writing import write_report
+
+    words, typed = ["metamodel"], iter(sys.argv[1:])
+    for word in typed:
+        if word in ("-o", "--output"):
+            next(typed, None)
+        elif word != "--json" and not word.startswith("--output="):
+            words.append(word)
+    write_report(result, path, title, shlex.join(words))
+
+
+def present(result: Any, as_json: bool, require_valid: bool, written: str | None) -> None:
+    """Notes first, so that the answer is the last thing on the screen."""
+    from metamodel.reporting import records, text
+    from metamodel.reporting.subject import subjects_of
+
+    subjects = subjects_of(result)
+    for subject in subjects:
+        terminal.tell("Warning", subject.warnings)
+        terminal.tell("Note", subject.notes)
+    if as_json:
+        terminal.show_json(records.record(result))
+    else:
+        terminal.show(text.describe(result))
+    if written is not None:
+        terminal.tell("Written", [written])
+    if require_valid:
+        failing = [each for each in subjects if not each.recommended]
+        terminal.require(not failing, " ".join(each.headline for each in failing))
+
+
+def _is_study(file: str) -> bool:
+    return file.lower().endswith(".toml")
+
+
+def _plan(files: list[str], reading: ReadFlags, options: dict[str, Any]) -> Any:
+    """The study that the file or the flags describe. Flags override a study file's settings."""
+    from metamodel.selection.study_file import Plan, Response, read_plan
+
+    if not any(map(_is_study, files)):
+        plan = Plan(files if len(files) > 1 else files[0], (Response({}, {}),))
+    elif len(files) > 1:
+        raise InputError("A study file stands alone: it names its own data.")
+    else:
+        plan = read_plan(files[0])
+    shared = {key: options.pop(key) for key in ("alpha", "seed") if key in options}
+    responses = tuple(
+        replace(
+            each,
+            reading={**each.reading, **reading.given()},
+            comparing={**each.comparing, **options},
+        )
+        for each in plan.responses
+    )
+    return replace(plan, responses=responses, by=reading.by or plan.by, **shared)
+
+
+def _carry_out(plan: Any) -> Any:
+    from metamodel.selection.study import carry_out
+
+    if plan.path or plan.by:
+        return carry_out(plan)
+    (response,) = plan.responses
+    runs = mm.read(plan.data, **response.reading)
+    return mm.compare(runs, alpha=plan.alpha, seed=plan.seed, **response.comparing)
+
+
+def _ends(text: str) -> tuple[float | None, ...]:
+    if text.count(":") != 1:
+        raise InputError(f"--bounds takes NAME=LOW:HIGH, such as b=0:10 or b=0:, not {text!r}.")
+    return tuple(as_number("--bounds", end) if end.strip() else None for end in text.split(":"))
+
+
+def _fit_groups(
+    groups: dict[str, Any],
+    curve: str,
+    options: dict[str, Any],
+    judging: dict[str, Any],
+    as_json: bool,
+    require_valid: bool,
+) -> None:
+    from metamodel.reporting import records, text
+    from metamodel.reporting.subject import Subject
+
+    comparison = mm.compare_groups(groups, curve, alpha=judging.get("alpha", 0.05), **options)
+    subjects = [
+        Subject(mm.validate(fitted, **judging), label=label)
+        for label, fitted in comparison.fits.items()
+    ]
+    for subject in subjects:
+        terminal.tell("Warning", subject.warnings)
+        terminal.tell("Note", subject.notes)
+    if as_json:
+        by_label = {each.label: records.record(each) for each in subjects}
+        terminal.show_json({"groups": by_label, "comparison": records.comparison(comparison)})
+    else:
+        terminal.show("\n\n".join([*map(text.describe, subjects), str(comparison)]))
+    if require_valid:
+        failing = [each for each in subjects if not each.recommended]
+        terminal.require(not failing, " ".join(each.headline for each in failing))

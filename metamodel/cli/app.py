@@ -1,0 +1,55 @@
+"""The commands put together, and what becomes of errors, warnings and interruptions."""
+
+from typing import Annotated
+
+import typer
+
+from metamodel.cli import analysing, listing, predicting, running, warming
+from metamodel.cli.options import with_groups
+from metamodel.cli.terminal import guarded
+from metamodel.version import __version__
+
+_COMMANDS = (
+    analysing.report,
+    analysing.compare,
+    analysing.fit,
+    predicting.predict,
+    listing.curves,
+    warming.warmup,
+    running.run,
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"metamodel {__version__}")
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Turn a simulation's runs into a formula, and say how far it can be trusted.
+
+    Start with: metamodel report runs.csv -o report.html
+
+    The exit code is 0 when done, 1 when --require-valid is not met, and 2 for bad input.
+    """
+
+
+def main() -> None:
+    """Run the command, and exit."""
+    app = typer.Typer(
+        callback=_top,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="rich",
+        context_settings={"help_option_names": ["--help", "-h"]},
+    )
+    for command in _COMMANDS:
+        app.command()(guarded(with_groups(command)))
+    app(prog_name="metamodel")

@@ -1,0 +1,219 @@
+"""The flags that commands share, in groups that each become the options of one library call."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, is_dataclass
+from typing import Annotated, Any
+
+import typer
+
+from curves.errors import InputError
+
+
+def flag(*names: str, help: str, value: str | None = None, panel: str | None = None) -> Any:
+    return typer.Option(*names, help=help, metavar=value, rich_help_panel=panel, show_default=False)
+
+
+_column = functools.partial(flag, panel="Columns", value="NAME")
+_file = functools.partial(flag, panel="Reading the file")
+_choice = functools.partial(flag, panel="Candidates")
+_method = functools.partial(flag, panel="Estimation")
+_standard = functools.partial(flag, panel="Validation")
+
+Text = str | None
+Texts = list[str] | None
+AsJson = Annotated[bool, flag("--json", help="Print one JSON object and nothing else.")]
+RequireValid = Annotated[
+    bool,
+    flag("--require-valid", help="Exit 1 unless valid, or approximate within the tolerance."),
+]
+
+
+class Group:
+    def given(self) -> dict[str, Any]:
+        """The options that were set. The library has the defaults."""
+        return {name: value for name, value in vars(self).items() if value not in (None, [], ())}
+
+
+@dataclass
+class TraceFlags(Group):
+    y: Annotated[
+        Texts, _column("--y", help="The response. Repeat it for a column a replication.")
+    ] = None
+    replication: Annotated[Text, _column(help="The column that labels replications.")] = None
+    where: Annotated[
+        Texts, _column(value="NAME=VALUE", help="Keep only such rows. Repeatable.")
+    ] = None
+    step: Annotated[Text, _column(help="The column that counts the steps of a run.")] = None
+    sheet: Annotated[Text, _file(value="NAME", help="A workbook's sheet, or its number.")] = None
+    decimal: Annotated[Text, _file(value="MARK", help="The decimal mark: . or ,")] = None
+    encoding: Annotated[Text, _file(value="NAME", help="Such as utf-8 or cp1252.")] = None
+
+    def given(self) -> dict[str, Any]:
+        options = super().given()
+        if self.where:
+            options["where"] = {}
+            for name, value in (_pair("--where", text) for text in self.where):
+                options["where"].setdefault(name, []).append(value)
+        return options
+
+
+@dataclass
+class _InputFlags:
+    x: Annotated[Texts, _column("--x", help="An input. Repeat it for several.")] = None
+
+
+@dataclass
+class ReadFlags(TraceFlags, _InputFlags):
+    by: Annotated[Texts, _column(help="Treat each value of this column as a group.")] = None
+    controls: Annotated[
+        Texts, _column("--control", "--controls", help="A control variate. Repeatable.")
+    ] = None
+    control_means: Annotated[
+        Texts,
+        _column(
+            "--control-means",
+            value="NAME=MEAN",
+            help="A control's known mean, a number or a column. Zero by default.",
+        ),
+    ] = None
+    sigma: Annotated[
+        Text, _column("--sigma", help="A run's known standard deviation: a column or a number.")
+    ] = None
+    layout: Annotated[
+        Text, _file(value="KIND", help="long, replication-columns, point-columns or summary.")
+    ] = None
+    steps: Annotated[
+        Text, _file(value="HOW", help="With a row a step, take each run's last, mean or none.")
+    ] = None
+    warmup: Annotated[
+        int | None, _file(value="COUNT", help="Steps to drop before a run's mean.")
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        options = super().given()
+        options.pop("by", None)
+        if self.sigma:
+            options["sigma"] = _number_or_name(self.sigma)
+        if means := self.control_means:
+            if any("=" in text for text in means):
+                named = pairs("--control-means", means)
+                options["control_means"] = {k: _number_or_name(v) for k, v in named.items()}
+            else:
+                bare = [_number_or_name(text) for text in means]
+                options["control_means"] = bare if len(bare) > 1 else bare[0]
+        return options
+
+
+@dataclass
+class CandidateFlags(Group):
+    candidates: Annotated[
+        Texts,
+        _choice("--curve", value="CURVE", help="A name or a formula, in place of the catalogue."),
+    ] = None
+    families: Annotated[
+        Texts, _choice("--family", value="NAME", help="A family, in place of the catalogue.")
+    ] = None
+    extra: Annotated[
+        Texts, _choice(value="FORMULA", help="Your own formula, beside the other candidates.")
+    ] = None
+
+
+@dataclass
+class MethodFlags(Group):
+    estimator: Annotated[
+        Text, _method(value="NAME", help="auto (default), ols, wls, ewls, smoothed, gls, sandwich.")
+    ] = None
+    inference: Annotated[Text, _method(value="KIND", help="calibrated (default) or classical.")] = (
+        None
+    )
+    transform: Annotated[Text, _method(value="NAME", help="log or sqrt, on both sides.")] = None
+    control_method: Annotated[
+        Text, _method(value="NAME", help="auto (default), per_point, smoothed, shared or none.")
+    ] = None
+    seed: Annotated[
+        int | None, _method(value="N", help="For the search for starts. 0 by default.")
+    ] = None
+
+
+@dataclass
+class StandardFlags(Group):
+    tolerance: Annotated[
+        Text, _standard(value="T", help="The relative error that you accept: 0.1 or 10%.")
+    ] = None
+    absolute_tolerance: Annotated[
+        float | None, _standard(value="T", help="The same, in the units of the response.")
+    ] = None
+    alpha: Annotated[
+        float | None, _standard(value="LEVEL", help="The level of the tests. 0.05 by default.")
+    ] = None
+
+    def given(self) -> dict[str, Any]:
+        from metamodel.selection.study_file import as_tolerance
+
+        options = super().given()
+        if self.tolerance is not None:
+            options["tolerance"] = as_tolerance(self.tolerance)
+        return options
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer needs it: each parameter that is a group is spread into its flags."""
+    flat: list[inspect.Parameter] = []
+    groups: dict[str, Any] = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            flat += inspect.signature(parameter.annotation).parameters.values()
+        else:
+            flat.append(parameter)
+
+    def call(**arguments: Any) -> None:
+        for name, group in groups.items():
+            arguments[name] = group(**{key: arguments.pop(key) for key in group.__match_args__})
+        command(**arguments)
+
+    call.__name__, call.__doc__ = command.__name__, command.__doc__
+    call.__annotations__ = {each.name: each.annotation for each in flat}
+    signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flat])
+    call.__signature__ = signature  # type: ignore[attr-defined]
+    return call
+
+
+def _pair(option: str, text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise InputError(f"{option} takes NAME=VALUE, not {text!r}.")
+    return name.strip(), value.strip()
+
+
+def pairs(option: str, texts: Iterable[str] | None) -> dict[str, str]:
+    """From flags such as `--start a=1 --start b=2`, or `--start a=1,b=2`."""
+    found: dict[str, str] = {}
+    for text in texts or ():
+        parts = text.split(",")
+        for part in parts if all("=" in part for part in parts) else [text]:
+            name, value = _pair(option, part)
+            if name in found:
+                raise InputError(f"{option} gives {name!r} twice.")
+            found[name] = value
+    return found
+
+
+def as_number(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{option} needs a number, not {text!r}.") from None
+
+
+def named_numbers(option: str, texts: Iterable[str] | None) -> dict[str, float]:
+    return {name: as_number(option, value) for name, value in pairs(option, texts).items()}
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

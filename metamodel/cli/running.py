@@ -1,0 +1,142 @@
+"""The command that drives a simulator. It is the only place where a study's code is executed."""
+
+import importlib.util
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import curves
+import metamodel as mm
+from curves.errors import InputError, suggestion
+from metamodel.cli import terminal
+from metamodel.cli.analysing import present, write
+from metamodel.cli.options import AsJson, RequireValid, Text, flag
+
+
+def run(
+    study: Annotated[
+        str,
+        typer.Argument(
+            metavar="STUDY", show_default=False, help="A study file that names a simulator."
+        ),
+    ],
+    output: Annotated[
+        Text, flag("--output", "-o", value="PATH", help="Write a report: .html, .md or .json.")
+    ] = None,
+    budget: Annotated[
+        int | None, flag(value="RUNS", help="The most runs, in place of the file's.")
+    ] = None,
+    workers: Annotated[
+        int | None, flag(value="COUNT", help="Local processes, in place of the file's.")
+    ] = None,
+    same_model: Annotated[
+        bool, flag("--same-model", help="Vouch that an edit to the model alters no stored run.")
+    ] = False,
+    require_valid: RequireValid = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run a simulator until a metamodel is valid, or the budget is spent.
+
+    This executes the code that the study file names. No other command does.
+
+    Example: metamodel run study.toml -o report.html
+    """
+    from metamodel.reporting.subject import Subject
+    from metamodel.reporting.writing import check_report_path
+    from metamodel.selection.study import agreements
+    from metamodel.selection.study_file import read_plan
+
+    plan = read_plan(study)
+    simulator, response = plan.simulator, plan.responses[0]
+    if simulator is None:
+        raise InputError(f"{study} has no [simulator] table. For its data, use `metamodel report`.")
+    if output is not None:
+        check_report_path(output, plan.files)
+    standards = _standards(response.comparing, len(simulator.region))
+    if len(plan.responses) > 1:
+        terminal.tell(
+            "Note", ["The first response steers the runs. `metamodel report` analyses them all."]
+        )
+    # What the model prints must not mix with the result.
+    with redirect_stdout(sys.stderr), _model(simulator) as model:
+        outcome = mm.run(
+            model,
+            simulator.region,
+            budget=simulator.budget if budget is None else budget,
+            seed=plan.seed,
+            alpha=plan.alpha_each,
+            response=response.reading.get("y"),
+            controls=response.reading.get("controls"),
+            store=simulator.store,
+            workers=simulator.workers if workers is None else workers,
+            warmup=simulator.warmup,
+            common_random_numbers=simulator.common_random_numbers,
+            settings=simulator.settings,
+            same_model=same_model,
+            integers=simulator.integers,
+            **standards,
+        )
+    ranking = outcome.ranking
+    real = agreements(ranking, [each for each in response.real if each.group is None])
+    subject = Subject(ranking.validation, ranking, outcome, real)
+    if output is not None:
+        write(subject, output, plan.title)
+    present(subject, as_json, require_valid, written=output)
+
+
+def _standards(comparing: Mapping[str, Any], inputs: int) -> dict[str, Any]:
+    """The options of `compare` as the loop takes them, with one list of candidates."""
+    from metamodel.selection.study_file import as_list
+
+    options = dict(comparing)
+    named, families, extra = (
+        as_list(options.pop(key, [])) for key in ("candidates", "families", "extra")
+    )
+    if unused := [key for key in options if key not in ("tolerance", "absolute_tolerance")]:
+        raise InputError(f"run chooses its own {unused[0]}. Leave that key out of the study file.")
+    named = named + [curve for family in families for curve in curves.catalogue(inputs, family)]
+    if named or extra:
+        options["candidates"] = [*extra, *(named or curves.catalogue(inputs))]
+    return options
+
+
+@contextmanager
+def _model(simulator: Any) -> Iterator[Any]:
+    if simulator.command:
+        yield mm.Program(simulator.command, timeout=simulator.timeout, cwd=simulator.folder)
+        return
+    with _imported(simulator.file) as module:
+        model = getattr(module, simulator.function, None)
+        if not callable(model):
+            names = [name for name, value in vars(module).items() if callable(value)]
+            raise InputError(
+                f"{simulator.file} has no function {simulator.function!r}."
+                f"{suggestion(simulator.function, names)}"
+            )
+        yield model
+
+
+@contextmanager
+def _imported(file: Path) -> Iterator[Any]:
+    """Under its own name and with its folder on the path, so that workers can import it too."""
+    name, folder = file.stem, str(file.resolve().parent)
+    spec = importlib.util.spec_from_file_location(name, file.resolve())
+    if not file.is_file() or spec is None or spec.loader is None:
+        raise InputError(f"The simulator {file} is not a Python file that exists.")
+    if name in sys.modules or name in sys.stdlib_module_names:
+        raise InputError(f"Rename {file}: {name!r} is the name of another Python module.")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    sys.path.insert(0, folder)
+    try:
+        try:
+            spec.loader.exec_module(module)
+        except (Exception, SystemExit) as error:
+            raise InputError(f"Importing {file} raised {type(error).__name__}: {error}") from None
+        yield module
+    finally:
+        sys.path.remove(folder)
+        del sys.modules[name]

@@ -1,0 +1,77 @@
+"""All that the command writes: results to standard output, and notes to standard error."""
+
+import functools
+import io
+import json
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import typer
+
+from curves.errors import MetamodelError, MetamodelWarning
+from metamodel.files import strict
+
+NOT_VALID, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
+
+# What the running command has already put on standard error.
+_told: set[str] = set()
+
+
+def _visible(text: str) -> str:
+    """Control characters from a file or a name must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+
+
+def show(text: str) -> None:
+    print(_visible(text), flush=True)
+
+
+def show_json(record: dict[str, Any]) -> None:
+    print(json.dumps(strict(record), indent=2, allow_nan=False), flush=True)
+
+
+def tell(kind: str, sentences: Iterable[str]) -> None:
+    """Each sentence once, however many fits or groups repeat it."""
+    for sentence in sentences:
+        if sentence not in _told:
+            _told.add(sentence)
+            print(_visible(f"{kind}: {sentence}"), file=sys.stderr, flush=True)
+
+
+def require(valid: bool, summary: str) -> None:
+    if not valid:
+        tell("Not valid", [summary])
+        raise typer.Exit(NOT_VALID)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    tell("Warning", [str(message)])
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command with an exit code, and no traceback, for all that is not a fault of its own."""
+
+    @functools.wraps(command)
+    def call(**arguments: Any) -> None:
+        _told.clear()
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", MetamodelWarning)
+                warnings.showwarning = _show_warning
+                command(**arguments)
+        except MetamodelError as error:
+            print(_visible(f"Error: {error}"), file=sys.stderr)
+            raise typer.Exit(BAD_INPUT) from None
+        except KeyboardInterrupt:
+            raise typer.Exit(INTERRUPTED) from None
+        except BrokenPipeError:
+            # Python flushes once more on its way out, and would complain again.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            raise typer.Exit(BROKEN_PIPE) from None
+
+    return call

@@ -1,0 +1,71 @@
+"""The command that finds the end of the warm-up in traces."""
+
+from typing import Annotated
+
+import typer
+
+import metamodel as mm
+from curves.errors import InputError
+from metamodel.cli import terminal
+from metamodel.cli.options import AsJson, Text, Texts, TraceFlags, flag
+
+
+def warmup(
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE",
+            show_default=False,
+            help="Traces at one design point: a row an observation, or a column a replication.",
+        ),
+    ],
+    reading: TraceFlags,
+    method: Annotated[
+        Texts,
+        flag(
+            value="NAME",
+            help="mser5 (default), mser, welch, crossing, iterated_crossing, spc, randomisation, "
+            "or all. Repeatable.",
+        ),
+    ] = None,
+    window: Annotated[int | None, flag(value="COUNT", help="The half-width for welch.")] = None,
+    crossings: Annotated[int, flag(value="COUNT", help="For crossing. 3 by default.")] = 3,
+    output: Annotated[
+        Text, flag("--output", "-o", value="PATH", help="Plot the cuts: .png, .svg or .pdf.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find how many observations to drop from the start of each run.
+
+    Example: metamodel warmup traces.csv --method all -o warmup.png
+    """
+    from metamodel.data import read_traces
+    from metamodel.reporting import records, text
+    from metamodel.reporting.export import check_target
+    from metamodel.simulation.warmup import METHODS
+
+    if output is not None:
+        check_target(output, [file], [".png", ".svg", ".pdf"])
+    traces = read_traces(file, **reading.given())
+    asked = method or ["mser5"]
+    every = [name for word in asked for name in (METHODS if word == "all" else [word])]
+    results, refusals = [], []
+    for name in dict.fromkeys(every):
+        try:
+            results.append(mm.detect_warmup(traces, name, window=window, crossings=crossings))
+        except InputError as error:
+            if name in asked:
+                raise
+            refusals.append(error)  # Under "all", a series too short for one method stops no other.
+    if not results:
+        raise refusals[0]
+    terminal.tell("Note", [*map(str, refusals), *results[0].notes])
+    if output is not None:
+        from metamodel.reporting import drawing, plots
+
+        drawing.save(lambda ax: plots.warmup(results, ax=ax), output)
+        terminal.tell("Written", [output])
+    if as_json:
+        terminal.show_json(records.warmups(results))
+    else:
+        terminal.show(text.warmups(results))

@@ -1,0 +1,156 @@
+"""A report as a tree of plain blocks, which HTML and Markdown each know how to write.
+
+Every string in it is text, never markup.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+# A verdict or an outcome has a sign as well as a colour.
+_STATUSES = {
+    "valid": ("good", "✓"),
+    "passed": ("good", "✓"),
+    "approximate": ("near", "≈"),
+    "inconclusive": ("open", "?"),
+    "rejected": ("bad", "✕"),
+    "failed": ("bad", "✕"),
+}
+
+
+@dataclass(frozen=True)
+class Status:
+    """One that is not `weighty` has no bearing on the verdict, and so gets no colour."""
+
+    word: str
+    weighty: bool = True
+
+    @property
+    def tone(self) -> str:
+        return _STATUSES[self.word][0] if self.weighty and self.word in _STATUSES else "plain"
+
+    @property
+    def sign(self) -> str:
+        return _STATUSES[self.word][1] if self.word in _STATUSES else "–"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: Status
+    headline: str
+    reasons: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Bullets:
+    """With a `title`, they are set apart as a warning."""
+
+    items: Sequence[str]
+    title: str = ""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Values by name. `prominent` ones are set large, side by side."""
+
+    items: Sequence[tuple[str, str]]
+    prominent: bool = False
+
+
+@dataclass(frozen=True)
+class Formula:
+    label: str
+    text: str
+    latex: str | None
+
+
+@dataclass(frozen=True)
+class Code:
+    label: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `left` columns hold words, and the rest numbers."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | Status]]
+    caption: str = ""
+    left: int = 1
+
+
+@dataclass(frozen=True)
+class Question:
+    name: str
+    question: str
+    status: Status
+    figures: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Figure:
+    """`draw` takes the keyword `ax`. It is called only when the report is written."""
+
+    name: str
+    caption: str
+    draw: Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Figures:
+    """Side by side where there is room. One alone takes the full width."""
+
+    items: Sequence[Figure]
+
+
+@dataclass(frozen=True)
+class Folded:
+    """Detail that is hidden until it is asked for."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence["Block"]
+
+
+Block = (
+    Verdict
+    | Paragraph
+    | Bullets
+    | Facts
+    | Formula
+    | Code
+    | Table
+    | Question
+    | Figures
+    | Folded
+    | Section
+)
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    opening: Sequence[Block]
+    sections: Sequence[Section]
+
+
+def visible(text: str) -> str:
+    """On one line, with each control character as a space."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def shortened(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"

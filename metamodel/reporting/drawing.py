@@ -1,0 +1,179 @@
+"""What all plots share: colours, axes, labels that stay text, and rendering without pyplot."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from curves.operations import Array
+from metamodel.files import write_atomically
+from metamodel.formatting import number
+from metamodel.reporting.document import shortened, visible
+
+Draw = Callable[[Axes], object]
+
+# Okabe and Ito's colours. Each series has a dash and a marker too, so colour never stands alone.
+BLUE, ORANGE, INK, GREY, FAINT = "#0072B2", "#D55E00", "#1c2430", "#8793a1", "#e6eaee"
+_COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", INK)
+_DASHES = ("-", "--", "-.", ":", (0, (6, 1.5, 1, 1.5, 1, 1.5)), (0, (8, 3)), (0, (1, 3)))
+_MARKERS = "os^DvPX"
+SERIES = len(_COLOURS)
+
+# In inches. The narrow size keeps its text legible on a phone.
+WIDE, MEDIUM, NARROW = (8.8, 3.9), (6.4, 3.8), (4.27, 3.2)
+NO_METADATA = {"svg": dict.fromkeys(["Date", "Creator", "Format", "Type"])}
+# Past this many, markers are drawn small, and as an image within a vector file.
+CROWD = 600
+_MOST_MARKERS = 20_000
+_DECADES = 100
+
+_STYLE: dict[Any, Any] = {
+    "font.size": 10,
+    "font.sans-serif": ["Helvetica", "Arial", "Liberation Sans", "DejaVu Sans"],
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "metamodel",
+}
+
+
+def series(place: int) -> tuple[str, Any, str]:
+    """The colour, dash and marker of a series."""
+    return _COLOURS[place % SERIES], _DASHES[place % SERIES], _MARKERS[place % SERIES]
+
+
+def literal(text: object, most: int = 48) -> str:
+    """Matplotlib reads $ as mathematics, and drops a legend entry that starts with _."""
+    plain = shortened(visible(str(text)), most).replace("$", r"\$")
+    return f" {plain}" if plain.startswith("_") else plain
+
+
+def prepare(ax: Axes | None, x_label: str, y_label: str) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.set_xlabel(literal(x_label))
+    ax.set_ylabel(literal(y_label, 40))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(which="both", color=GREY, labelsize="small")
+    ax.grid(True, color=FAINT, linewidth=0.7)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def legend(ax: Axes) -> None:
+    """Above the axes, where it hides no data, in as many columns as fit."""
+    labels = ax.get_legend_handles_labels()[1]
+    if not labels:
+        return
+    assert ax.figure is not None
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+
+    def width(columns: int) -> float:
+        parts = np.array_split(np.array([len(label) for label in labels]), columns)
+        return sum(0.45 + 0.054 * part.max() for part in parts)
+
+    fitting = [count for count in range(1, len(labels) + 1) if width(count) <= 1.08 * inches]
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1.01),
+        ncols=max(fitting, default=1),
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+        borderpad=0.2,
+        columnspacing=1.2,
+        handletextpad=0.5,
+        labelspacing=0.3,
+    )
+
+
+def notice(ax: Axes, sentence: str) -> Axes:
+    """In place of a plot for which there is nothing to draw."""
+    ax.text(0.5, 0.5, sentence, ha="center", va="center", transform=ax.transAxes, color=GREY)
+    ax.set(xticks=[], yticks=[])
+    return ax
+
+
+def spans_decades(values: Array) -> bool:
+    """Whether a linear axis would crush most of the values into its low end."""
+    low, high = values.min(), values.max()
+    return bool(low > 0 and high >= _DECADES * low and np.median(values) < 0.25 * high)
+
+
+def scale(ax: Axes, which: str, values: Array) -> bool:
+    """Make the x or the y axis logarithmic if the values call for it, and say whether."""
+    values = values[np.isfinite(values)]
+    if not len(values) or not spans_decades(values):
+        return False
+    getattr(ax, f"set_{which}scale")("log")
+    axis = getattr(ax, f"{which}axis")
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value)))
+    axis.set_minor_locator(ticker.NullLocator())
+    return True
+
+
+def whole_ticks(axis: Any) -> None:
+    axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def thinned(count: int) -> Any:
+    """An index that picks no more items than are worth drawing, in no regular pattern."""
+    if count <= _MOST_MARKERS:
+        return slice(None)
+    return np.random.default_rng(0).choice(count, _MOST_MARKERS, replace=False)
+
+
+def dots(ax: Axes, x: Array, y: Array, **style: Any) -> None:
+    """Markers that shrink as they grow in number."""
+    crowded, chosen = len(x) > CROWD, thinned(len(x))
+    defaults = {"color": INK, "marker": "o", "markersize": 4.5 if len(x) <= 60 else 2.5}
+    if crowded:
+        style |= {"markersize": 1.8, "alpha": 0.35, "rasterized": True}
+    ax.plot(x[chosen], y[chosen], linestyle="none", markeredgewidth=0, **(defaults | style))
+
+
+def bars(ax: Axes, x: Array, y: Array, margin: Array, **style: Any) -> None:
+    """Dots with error bars, where the margins are finite and there is room for them."""
+    known = np.isfinite(margin)
+    if len(x) <= CROWD / 4 and known.any():
+        low, high = (y - margin)[known], (y + margin)[known]
+        ax.vlines(x[known], low, high, color=style.get("color", INK), linewidth=0.9, zorder=3)
+    dots(ax, x, y, zorder=4, **style)
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """A report looks the same whatever the user's settings, which are put back afterwards."""
+    defaults = {
+        key: value
+        for key, value in matplotlib.rcParamsDefault.items()
+        if key not in ("backend", "interactive")
+    }
+    with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
+        # SVG leaves the text to the reader's own fonts, which have the missing letters.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield
+
+
+def render(draw: Draw, size: tuple[float, float], kind: str = "svg") -> bytes:
+    stream = io.BytesIO()
+    with house_style():
+        figure = Figure(size, layout="constrained")
+        draw(figure.add_subplot())
+        figure.savefig(stream, format=kind, dpi=160, metadata=NO_METADATA.get(kind))
+    return stream.getvalue()
+
+
+def save(draw: Draw, path: str) -> Path:
+    return write_atomically(path, render(draw, WIDE, Path(path).suffix[1:].lower()))

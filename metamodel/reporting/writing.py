@@ -1,0 +1,73 @@
+"""`report`: a result as one file, in the format that the file's name asks for."""
+
+import json
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from curves.errors import InputError
+from metamodel.files import strict, write_atomically
+from metamodel.reporting.export import PathLike, check_target
+from metamodel.reporting.records import record
+from metamodel.reporting.subject import subject_of, subjects_of
+from metamodel.selection import Study
+
+_EXTENSIONS = (".html", ".htm", ".md", ".json")
+_DEFAULT = "report.html"
+_SIGNATURES = (b'<meta name="generator" content="metamodel', b'"metamodel_version"')
+
+
+def report(result: Any, path: PathLike, *, title: str | None = None) -> Path:
+    """Write a report on a Fit, a Validation, a Ranking, a Study or the outcome of `run`.
+
+    `.html` gives one file that opens offline, `.md` gives Markdown with a folder of figures
+    beside it, and `.json` gives the numbers. A failure leaves any earlier file as it was.
+    A bare Fit is validated with the defaults: pass `validate(fit, tolerance=...)` for others.
+    """
+    return write_report(result, path, title)
+
+
+def write_report(
+    result: Any, path: PathLike, title: str | None, command: str | None = None
+) -> Path:
+    is_study = isinstance(result, Study)
+    result = result if is_study else subject_of(result)
+    check_report_path(path, result._plan.files if is_study else [])
+    # Runs remember only the name of their file, so any file of that name may be the one.
+    if not _is_ours_or_absent(path):
+        names = {subject.runs.source for subject in subjects_of(result)}
+        check_target(path, [path] if Path(path).name in names else [])
+    extension = Path(path).suffix.lower()
+    if extension == ".json":
+        content = json.dumps(strict(record(result)), indent=2, allow_nan=False)
+        return write_atomically(path, content + "\n")
+
+    from metamodel.reporting import as_html, as_markdown, composing
+
+    document = composing.compose(result, title, command)
+    if extension == ".md":
+        return as_markdown.write(document, Path(path))
+    return write_atomically(path, as_html.render(document))
+
+
+def check_report_path(path: PathLike, inputs: Iterable[Any]) -> None:
+    check_target(path, inputs, _EXTENSIONS)
+
+
+def default_report_path() -> str:
+    """A name that the user did not give may replace only an earlier report."""
+    if not _is_ours_or_absent(_DEFAULT):
+        raise InputError(f"{_DEFAULT} exists and is not a report. Give a path with -o.")
+    return _DEFAULT
+
+
+def _is_ours_or_absent(path: PathLike) -> bool:
+    if not os.path.isfile(path):
+        return True
+    try:
+        with open(path, "rb") as stream:
+            head = stream.read(1000)
+    except OSError:
+        return False
+    return any(signature in head for signature in _SIGNATURES)

@@ -1,0 +1,233 @@
+"""A study: a ranking for each response and group, at a level that they share."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+import pandas as pd
+
+from curves.errors import FitError, InputError, MetamodelError
+from metamodel.data import Experiment, read, read_groups
+from metamodel.data.table import label_text
+from metamodel.estimation.groups import GroupComparison, compare_groups
+from metamodel.formatting import Printable, listed, number, percent, text_table
+from metamodel.selection.comparing import compare
+from metamodel.selection.ranking import Ranking
+from metamodel.selection.study_file import Plan, RealValues, Response, read_plan
+from metamodel.validation.outside import Agreement
+from metamodel.validation.verdict import VERDICTS
+
+_FIT_OPTIONS = ("estimator", "inference", "transform", "control_method")
+_COMMON_CURVES_TRIED = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Printable):
+    """One response in one group. `real` holds its agreement with real values, by their label."""
+
+    response: str
+    group: str | None
+    ranking: Ranking
+    real: dict[str, Agreement]
+
+    @property
+    def label(self) -> str:
+        return self.response if self.group is None else f"{self.response} ({self.group})"
+
+    def __str__(self) -> str:
+        real = [f"{label}: {agreement}" for label, agreement in self.real.items()]
+        return "\n".join([self.label, str(self.ranking), *real])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Printable):
+    """`study[response]`, or `study[response, group]`, is a `Ranking`.
+
+    `comparisons` say, by response, whether its groups share one curve.
+    """
+
+    analyses: tuple[Analysis, ...]
+    comparisons: dict[str, GroupComparison]
+    notes: tuple[str, ...]
+    _plan: Plan
+
+    @property
+    def title(self) -> str:
+        return self._plan.title
+
+    @property
+    def alpha(self) -> float:
+        """For all responses together."""
+        return self._plan.alpha
+
+    @property
+    def recommended(self) -> bool:
+        """Whether every ranking has a recommendation."""
+        return all(each.ranking.recommended for each in self.analyses)
+
+    @property
+    def verdict(self) -> str:
+        """The worst of the verdicts."""
+        return max((each.ranking.verdict for each in self.analyses), key=VERDICTS.index)
+
+    @property
+    def summary(self) -> str:
+        """The outcome in a sentence."""
+        total = len(self.analyses)
+        lacking = [each.label for each in self.analyses if not each.ranking.recommended]
+        if total == 1:
+            return self.analyses[0].ranking.summary
+        if not lacking:
+            kind = "valid" if self.verdict == "valid" else "valid or approximate"
+            return f"{'Both' if total == 2 else f'All {total}'} metamodels are {kind}."
+        if len(lacking) == total:
+            return f"None of the {total} metamodels is shown to be valid."
+        return (
+            f"No curve is shown to be valid for {listed(lacking, 4)}. "
+            f"There is a recommendation for {total - len(lacking)} of the {total}."
+        )
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each response and group."""
+        return pd.DataFrame(
+            {
+                "response": each.response,
+                "group": each.group,
+                "curve": each.ranking.best.curve.name,
+                "verdict": each.ranking.verdict,
+                "error_bound": each.ranking.validation.error_bound,
+                "absolute_error_bound": each.ranking.validation.absolute_error_bound,
+                "points": each.ranking.runs.n_points,
+                "runs": each.ranking.runs.n_runs,
+            }
+            for each in self.analyses
+        )
+
+    def __getitem__(self, key: str | tuple[str, str | float]) -> Ranking:
+        wanted = (key[0], label_text(key[1])) if isinstance(key, tuple) else (key, None)
+        for each in self.analyses:
+            if (each.response, each.group) == wanted:
+                return each.ranking
+        labels = listed(each.label for each in self.analyses)
+        raise InputError(f"The study has no {key!r}. It has {labels}.")
+
+    def __str__(self) -> str:
+        rows = [
+            [
+                each.label,
+                row.curve,
+                row.verdict,
+                percent(row.error_bound) if row.error_bound < 1 else "n/a",
+            ]
+            for each, row in zip(self.analyses, self.table.itertuples(), strict=True)
+        ]
+        table = text_table(["response", "curve", "verdict", "bound"], rows, left=3)
+        compared = [f"{name}: {found}" for name, found in self.comparisons.items()]
+        return "\n\n".join(filter(None, [self.title, self.summary, table, *compared, *self.notes]))
+
+
+def compare_study(path: str | os.PathLike[str]) -> Study:
+    """Read a study file and its runs, and rank curves for each response and group.
+
+    A simulator that the file names is never imported or run: its store is read.
+    """
+    return carry_out(read_plan(path))
+
+
+def carry_out(plan: Plan) -> Study:
+    _require_runs(plan)
+    # All the reading comes first, so that a misspelt column costs no fitting.
+    by_name: dict[str, tuple[Response, Mapping[str | None, Experiment]]] = {}
+    for response in plan.responses:
+        groups = _read(plan, response)
+        name = response.name or next(iter(groups.values())).y_name
+        if name in by_name:
+            raise InputError(f"Two responses are both called {name!r}. Give each its own name.")
+        by_name[name] = response, groups
+
+    analyses, comparisons, notes = [], {}, []
+    if len(by_name) > 1:
+        notes.append(
+            f"The {len(by_name)} responses share the level {number(plan.alpha)}: each is judged "
+            f"at {number(plan.alpha_each)} (Bonferroni), so that the verdicts hold together."
+        )
+    for name, (response, groups) in by_name.items():
+        rankings = []
+        for group, runs in groups.items():
+            with _about(name if group is None else f"{name} ({group})"):
+                ranking = compare(runs, alpha=plan.alpha_each, seed=plan.seed, **response.comparing)
+                real = [each for each in response.real if _group_of(each) == group]
+                analyses.append(Analysis(name, group, ranking, agreements(ranking, real)))
+            rankings.append(ranking)
+        if len(groups) > 1:
+            if found := _compare_groups(groups, rankings, response, plan):
+                comparisons[name] = found
+            else:
+                notes.append(
+                    f"The groups of {name} are not compared: no curve is determined in them all."
+                )
+    return Study(tuple(analyses), comparisons, tuple(notes), plan)
+
+
+def agreements(ranking: Ranking, real: list[RealValues]) -> dict[str, Agreement]:
+    if len({each.label for each in real}) < len(real):
+        raise InputError("Each set of real values needs a label of its own.")
+    return {each.label: ranking.validation.against(each.x, each.values) for each in real}
+
+
+def _require_runs(plan: Plan) -> None:
+    store = plan.simulator.store if plan.simulator else None
+    if plan.data is None:
+        raise InputError(
+            f"{plan.path} names no runs to read. Give [simulator] a store and use "
+            "`metamodel run`, or give [data] a file."
+        )
+    if store and plan.data == store and not store.exists():
+        raise InputError(f"There are no runs in {store} yet. `metamodel run` makes them.")
+
+
+def _group_of(real: RealValues) -> str | None:
+    return None if real.group is None else label_text(real.group)
+
+
+def _read(plan: Plan, response: Response) -> Mapping[str | None, Experiment]:
+    groups: dict[str | None, Experiment] = {}
+    if plan.by:
+        groups.update(read_groups(plan.data, plan.by, **response.reading).items())
+    else:
+        groups[None] = read(plan.data, **response.reading)
+    for real in response.real:
+        if _group_of(real) not in groups:
+            remedy = f"Set group to one of {listed(groups)}." if plan.by else "Leave group out."
+            raise InputError(f"The real values {real.label!r} match no group. {remedy}")
+    return groups
+
+
+@contextmanager
+def _about(label: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, FitError) as error:
+        raise type(error)(f"For {label}: {error}") from None
+
+
+def _compare_groups(
+    groups: Mapping[str | None, Experiment], rankings: list[Ranking], response: Response, plan: Plan
+) -> GroupComparison | None:
+    """On the curve whose worst verdict is best, and then whose summed criterion is least."""
+    rows = pd.concat([ranking.table for ranking in rankings])
+    rows = rows[rows.criterion.notna() & (rows.problems == "")]
+    scores = (
+        rows.assign(place=rows.verdict.map(VERDICTS.index))
+        .groupby("curve", sort=False)
+        .agg(groups=("place", "size"), worst=("place", "max"), total=("criterion", "sum"))
+    )
+    common = scores[scores.groups == len(groups)].sort_values(["worst", "total"], kind="stable")
+    options = {key: value for key, value in response.comparing.items() if key in _FIT_OPTIONS}
+    for name in common.index[:_COMMON_CURVES_TRIED]:
+        with suppress(MetamodelError):
+            curve = rankings[0][name].curve
+            return compare_groups(groups, curve, alpha=plan.alpha_each, seed=plan.seed, **options)
+    return None

@@ -1,0 +1,271 @@
+"""The study file: TOML that names data, responses and standards. Reading it executes nothing."""
+
+import math
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from curves.errors import InputError, suggestion
+from metamodel.arguments import check_probability
+
+FORMAT_VERSION = 1
+_LARGEST_FILE = 10_000_000
+
+
+class Kind(NamedTuple):
+    description: str
+    accepts: Callable[[Any], bool]
+
+
+def _of(description: str, *types: type) -> Kind:
+    return Kind(description, lambda value: type(value) in types)
+
+
+def _one_or_more(description: str, kind: Kind) -> Kind:
+    def accepts(value: Any) -> bool:
+        items = value if isinstance(value, list) else [value]
+        return bool(items) and all(map(kind.accepts, items))
+
+    return Kind(description, accepts)
+
+
+_TEXT, _WHOLE = _of("text in quotes", str), _of("a whole number", int)
+_NUMBER, _SWITCH = _of("a number", int, float), _of("true or false", bool)
+_TABLE, _NUMBER_OR_TEXT = _of("a table", dict), _of("a number or text", int, float, str)
+_NAMES = _one_or_more("text in quotes, or a list of such", _TEXT)
+_NUMBERS = _one_or_more("a list of numbers", _NUMBER)
+_TABLES = _one_or_more("a table, or several", _TABLE)
+
+# The options of `read` and of `compare`, which a response may set for itself.
+_READING = {
+    **dict.fromkeys(["x", "y", "controls"], _NAMES),
+    **dict.fromkeys(["replication", "layout", "step", "steps", "decimal", "encoding"], _TEXT),
+    "sigma": _NUMBER_OR_TEXT,
+    "control_means": _of("a number, a column, a list or a table", int, float, str, list, dict),
+    "where": _TABLE,
+    "warmup": _WHOLE,
+    "sheet": _of("a name or a whole number", str, int),
+}
+_COMPARING = {
+    **dict.fromkeys(["candidates", "families", "extra"], _NAMES),
+    **dict.fromkeys(["estimator", "inference", "transform", "control_method"], _TEXT),
+    "tolerance": _NUMBER_OR_TEXT,
+    "absolute_tolerance": _NUMBER,
+}
+_TOP = "the top of the file"
+_KEYS = {
+    _TOP: {
+        "version": _WHOLE,
+        "title": _TEXT,
+        "description": _TEXT,
+        "alpha": _NUMBER,
+        "seed": _WHOLE,
+        **dict.fromkeys(["data", "analysis", "simulator"], _TABLE),
+        "response": _TABLES,
+    },
+    "[data]": {"file": _NAMES, "by": _NAMES, **_READING},
+    "[analysis]": _COMPARING,
+    "[[response]]": {"name": _TEXT, "real": _TABLES, **_READING, **_COMPARING},
+    "[[response.real]]": {
+        "x": _one_or_more("a list of numbers, or of rows of numbers", _NUMBERS),
+        "values": _NUMBERS,
+        "label": _TEXT,
+        "group": _NUMBER_OR_TEXT,
+    },
+    "[simulator]": {
+        **dict.fromkeys(["file", "function", "store"], _TEXT),
+        **dict.fromkeys(["budget", "workers"], _WHOLE),
+        "command": Kind("a list of text", lambda v: isinstance(v, list) and _NAMES.accepts(v)),
+        "timeout": _NUMBER,
+        "region": _TABLE,
+        "integers": _NAMES,
+        "warmup": _of("a method or a whole number", str, int),
+        "common_random_numbers": _SWITCH,
+        "settings": _TABLE,
+    },
+}
+
+
+@dataclass(frozen=True)
+class RealValues:
+    """What the real system, or an exact solution, gives at some inputs."""
+
+    label: str
+    x: list[Any]
+    values: list[float]
+    group: str | float | None = None
+
+
+@dataclass(frozen=True)
+class Response:
+    """`reading` holds options of `read`, and `comparing` those of `compare`."""
+
+    reading: Mapping[str, Any]
+    comparing: Mapping[str, Any]
+    name: str | None = None
+    real: tuple[RealValues, ...] = ()
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """A `function` in a Python `file`, or else a `command`, which starts in `folder`."""
+
+    folder: Path
+    region: Mapping[str, tuple[float, float]]
+    budget: int
+    file: Path | None = None
+    function: str = "model"
+    command: list[str] | None = None
+    timeout: float | None = None
+    integers: str | list[str] | None = None
+    store: Path | None = None
+    workers: int | None = None
+    warmup: str | int = "mser5"
+    common_random_numbers: bool = False
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a study asks for. `data` is what `read` takes, or None before there are runs."""
+
+    data: Any
+    responses: tuple[Response, ...]
+    by: str | list[str] | None = None
+    alpha: float = 0.05
+    seed: int = 0
+    title: str = ""
+    description: str = ""
+    simulator: Simulator | None = None
+    path: Path | None = None
+
+    @property
+    def alpha_each(self) -> float:
+        """Bonferroni's share, so that the verdicts on all responses hold together."""
+        return self.alpha / len(self.responses)
+
+    @property
+    def files(self) -> list[Any]:
+        """All that the study rests on, which no output may replace."""
+        data = self.data if isinstance(self.data, list) else [self.data]
+        simulator = [self.simulator.file, self.simulator.store] if self.simulator else []
+        return [file for file in (self.path, *data, *simulator) if file is not None]
+
+
+def as_tolerance(given: str | float) -> float:
+    """A share, from 0.1 or "10%". A bare 10 is refused, as it is seldom meant as 1,000%."""
+    text = str(given).strip()
+    try:
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        share = math.nan
+    if not 0 < share < (math.inf if text.endswith("%") else 1):
+        raise InputError(
+            f"tolerance must be a share below 1 or a percentage, such as 0.1 or 10%, not {given!r}."
+        )
+    return share
+
+
+def read_plan(path: str | os.PathLike[str]) -> Plan:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A study is the path of a TOML file, not {type(path).__name__}.")
+    try:
+        with open(path, "rb") as stream:
+            content = stream.read(_LARGEST_FILE + 1)
+        if len(content) > _LARGEST_FILE:
+            raise InputError(f"A study file may hold at most {_LARGEST_FILE:,} bytes.")
+        return _plan(tomllib.loads(content.decode("utf-8-sig")), Path(path))
+    except OSError as error:
+        raise InputError(f"Cannot read {os.fspath(path)}: {error.strerror}.") from None
+    except InputError as error:
+        raise InputError(f"{os.fspath(path)}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{os.fspath(path)} is not valid TOML in UTF-8: {error}.") from None
+
+
+def _plan(top: dict[str, Any], path: Path) -> Plan:
+    # The version comes first: a newer format may well have keys that this one lacks.
+    version = top.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(f"The file must start with its format: version = {FORMAT_VERSION}.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"It has format version {version}, and this release reads up to version "
+            f"{FORMAT_VERSION}. Upgrade metamodel."
+        )
+    _checked(top, _TOP)
+    data = _checked(top.get("data", {}), "[data]")
+    shared = data | _checked(top.get("analysis", {}), "[analysis]")
+    simulator = _simulator(top["simulator"], path.parent) if "simulator" in top else None
+    files = [path.parent / name for name in as_list(data.get("file", []))]
+    if not files and not simulator:
+        raise InputError('It names no runs. Add a [data] table with file = "runs.csv".')
+    if not files and simulator and simulator.store:
+        files = [simulator.store]
+    check_probability("alpha", top.get("alpha", 0.05))
+    return Plan(
+        data=files if len(files) > 1 else next(iter(files), None),
+        responses=tuple(_response(own, shared) for own in as_list(top.get("response", {}))),
+        by=data.get("by"),
+        simulator=simulator,
+        path=path,
+        **{key: top[key] for key in ("alpha", "seed", "title", "description") if key in top},
+    )
+
+
+def as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _checked(table: dict[str, Any], place: str, *required: str) -> dict[str, Any]:
+    kinds = _KEYS[place]
+    for key, value in table.items():
+        if key not in kinds:
+            home = next((other for other in _KEYS if key in _KEYS[other]), None)
+            hint = f" It belongs in {home}." if home else suggestion(key, kinds)
+            raise InputError(
+                f"Unknown key {key!r} in {place}.{hint} The keys here are: {', '.join(kinds)}."
+            )
+        if not kinds[key].accepts(value):
+            raise InputError(
+                f"{key} in {place} must be {kinds[key].description}, not {value!r:.60}."
+            )
+    if missing := [key for key in required if key not in table]:
+        raise InputError(f"{place} needs the key {missing[0]!r}.")
+    return table
+
+
+def _response(own: dict[str, Any], shared: dict[str, Any]) -> Response:
+    given = shared | _checked(own, "[[response]]")
+    if "tolerance" in given:
+        given["tolerance"] = as_tolerance(given["tolerance"])
+    real = [
+        RealValues(**{"label": "real system", **_checked(one, "[[response.real]]", "x", "values")})
+        for one in as_list(own.get("real", []))
+    ]
+    return Response(
+        {key: value for key, value in given.items() if key in _READING},
+        {key: value for key, value in given.items() if key in _COMPARING},
+        own.get("name"),
+        tuple(real),
+    )
+
+
+def _simulator(table: dict[str, Any], folder: Path) -> Simulator:
+    given = dict(_checked(table, "[simulator]", "region", "budget"))
+    if ("file" in given) == ("command" in given):
+        raise InputError("[simulator] needs either file, for a Python function, or command.")
+    for key, partner in (("function", "file"), ("timeout", "command")):
+        if key in given and partner not in given:
+            raise InputError(f"{key} in [simulator] goes only with {partner}.")
+    ranges = list(given["region"].values())
+    if not ranges or not all(_NUMBERS.accepts(ends) and len(as_list(ends)) == 2 for ends in ranges):
+        raise InputError(
+            "region in [simulator] must give each input's two ends, as in { load = [0.1, 0.9] }."
+        )
+    given["region"] = {name: tuple(ends) for name, ends in given["region"].items()}
+    given |= {key: folder / given[key] for key in ("file", "store") if key in given}
+    return Simulator(folder, **given)
