@@ -160,7 +160,7 @@ def _distinct_numbers(cells: list[Any], notation: Notation) -> tuple[Floats, lis
     percent: dict[bool, int] = {}
     for place, cell in enumerate(cells):
         if not isinstance(cell, str):
-            values[place] = _typed_number(cell, place)
+            values[place] = cell if type(cell) is float else _typed_number(cell, place)
             continue
         # The usual cell, once the column is known to use points, needs no further thought.
         if "." in proof and False in percent and len(cell) < _LONGEST and _PLAIN.fullmatch(cell):

@@ -32,13 +32,15 @@ STANDARD_ERROR = ("se|sem|stderr|stderror|standarderror",)
 COUNT = ("count|(?:n|num|numberof)?(?:runs|reps|replications|replicates)|samplesize", "n")
 SPREAD = SD + VARIANCE + STANDARD_ERROR
 
+# Names are cut here, so that a line that is no header cannot hold up the patterns.
+_LONGEST = 500
 _UNIT = re.compile(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$")
 
 
 def tidy(name: object) -> str:
     """A name on one line, without the invisible characters that nobody could type."""
     words = " ".join(unicodedata.normalize("NFC", str(name)).split())
-    return "".join(letter for letter in words if letter.isprintable()).strip()
+    return "".join(letter for letter in words if letter.isprintable())[:_LONGEST].strip()
 
 
 def key(name: str) -> str:
@@ -49,7 +51,7 @@ def key(name: str) -> str:
 
 
 def without_unit(name: str) -> str:
-    return _UNIT.sub("", name)
+    return _UNIT.sub("", name[:_LONGEST])
 
 
 def means(name: str, patterns: Sequence[str]) -> bool:

@@ -10,7 +10,7 @@ from typing import IO, Any
 
 from metamodel.data.cells import Notation
 from metamodel.data.cleaning import named_table
-from metamodel.data.header import ROWS_SEARCHED, find_header
+from metamodel.data.header import find_header
 from metamodel.data.limits import check_shape, check_size
 from metamodel.data.options import Options
 from metamodel.data.parsing import LARGE, Body, count_lines, pandas_is_exact
@@ -38,8 +38,8 @@ def read_plain(path: Any, source: str, options: Options) -> Table | None:
             lines = _plain_lines(stream)
     except OSError:
         return None
-    rows = [line.split(",") for line in head[:_CHUNK].decode("latin-1").splitlines()[:-1]]
-    rows = rows[:ROWS_SEARCHED]
+    rows = [line.rstrip().split(",") for line in head[:_CHUNK].decode("latin-1").split("\n", 20)]
+    del rows[-1]
     if lines is None or len(rows) < 2 or any(len(row) != len(rows[0]) for row in rows):
         return None
     header = find_header(rows, source, options)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from metamodel import Experiment, InputError, read
-from metamodel.data import limits, parsing, sources
+from metamodel.data import limits, parsing, plain, sources
 
 
 def csv(frame, **how):
@@ -132,9 +132,11 @@ def test_small_decimals_keep_their_digits_in_a_large_file(parse, monkeypatch, pa
 @pytest.mark.parametrize(
     "ending", ["", "\n9,NA\n", "Total,5\n", "# done\n9,1\n", '9,"1,234.5"\n', "9,oops\n", "9,1,5\n"]
 )
-def test_a_large_file_reads_as_its_bytes_do(parse, tmp_path, ending):
+def test_a_large_file_reads_as_its_bytes_do(parse, tmp_path, monkeypatch, ending):
+    monkeypatch.setattr(plain, "LARGE", 5000)
+    monkeypatch.setattr(parsing, "LARGE", 5000)
     content = (
-        "load,wait\n" + "0.5,1.23456789012345\n1.5,2.3456789012345678\n" * 60_000 + ending
+        "load,wait\n" + "0.5,1.23456789012345\n1.5,2.3456789012345678\n" * 600 + ending
     ).encode()
     (tmp_path / "runs.csv").write_bytes(content)
 
@@ -161,6 +163,10 @@ def test_the_names_asked_for_pick_among_rows_of_a_header(parse):
 def test_a_row_of_numbers_in_a_comment_is_reported(parse):
     runs = parse("# runs\nplan,x,y\na,1,2\n# later\n#b,2,3\na,3,4\n")
     assert runs.warnings == ("Left out 1 row of numbers marked as a comment: row 5.",)
+
+
+def test_an_endless_name_is_cut(parse):
+    assert parse("a" * 100_000 + "1,b" + "_" * 100_000 + "\n1,2\n").x_names == ("a" * 500,)
 
 
 def test_true_and_false_are_one_and_zero(parse):
