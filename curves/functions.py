@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from curves import calculus
-from curves.errors import InputError
+from curves.errors import FitError, InputError
 from curves.expression import Node, node, number, symbol
 from curves.guesses import Guesser
 from curves.model import Model
@@ -88,19 +88,21 @@ class FunctionModel(Model):
         self.function = function
         self.size = size
         self._one_by_one = False
+        self._failure: Exception | None = None
         with np.errstate(all="ignore"):
             self._find_calling_style(sample)
-            self.linear = self._find_linear(sample)
+            self.linear = () if self._failure else self._find_linear(sample)
 
     def _find_calling_style(self, x: Array) -> None:
-        failure: Exception | None = None
+        """On whole arrays if the function takes them, else one point at a time."""
         for self._one_by_one in (False, True):
             try:
                 self._call(x, np.linspace(0.5, 1.5, self.size))
-                return
             except Exception as error:
-                failure = failure or error
-        raise InputError(f"The function cannot be called on the data: {failure!r}") from failure
+                self._failure = self._failure or error
+            else:
+                self._failure = None
+                return
 
     def _call(self, x: Array, theta: Array) -> Array:
         given = x[0] if len(x) == 1 else x
@@ -137,9 +139,11 @@ class FunctionModel(Model):
     def value(self, x: Array, theta: Array) -> Array:
         if theta.ndim > 1:
             return np.array([self.value(x, row) for row in theta]).reshape(-1, x.shape[-1])
+        if self._failure:
+            raise FitError(f"The function cannot be called: {self._failure!r}") from self._failure
         try:
             return self._call(x, theta)
-        except (ArithmeticError, ValueError):
+        except Exception:  # It works elsewhere, so these parameters are outside its domain.
             return np.full(x.shape[-1], np.nan)
 
     def jacobian(self, x: Array, theta: Array, *, rough: bool = False) -> Array:

@@ -8,7 +8,7 @@ target that reaches it. So the guesses carry the units of the data, whatever tho
 Every array here holds one value for each guess. `at` is the input at which a target should hold.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ import numpy as np
 from curves.expression import Node, evaluate
 from curves.operations import Array
 
-_INVERSES = {
+_INVERSES: dict[str, Callable[[Array], Array]] = {
     "neg": np.negative,
     "abs": np.positive,
     "sqrt": np.square,

@@ -124,7 +124,9 @@ def formula_model(root: Node, inputs: tuple[str, ...], parameters: tuple[str, ..
 
 
 def _arguments(x: Array, theta: Array) -> Sequence[Any]:
-    return [*x, *(theta if theta.ndim == 1 else theta.T[:, :, None])]
+    # Iterating over an array is slow, so the rows are taken by index.
+    columns = theta if theta.ndim == 1 else theta.T[:, :, None]
+    return [x[j] for j in range(len(x))] + [columns[j] for j in range(len(columns))]
 
 
 def _stacked(tape: Tape, x: Array, theta: Array) -> Array:

@@ -28,7 +28,7 @@ class Operation:
 
 def _exprel_slope(u: Array) -> Array:
     series = 1 / 2 + u * (1 / 3 + u * (1 / 8 + u * (1 / 30 + u / 144)))
-    return np.where(np.abs(u) < 1e-2, series, (np.exp(u) - special.exprel(u)) / u)
+    return np.where(np.abs(u) < 1e-2, series, (np.exp(u) * (u - 1) + 1) / u**2)
 
 
 OPERATORS = {

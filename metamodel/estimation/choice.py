@@ -245,7 +245,7 @@ def _controls_if_they_pay(plain: Moments, remarks: list[str]) -> Controlled | No
         return None
     best = min(forms, key=lambda form: form.remaining * form.loss_factor(1))
     loss = best.loss_factor(1)
-    if best.remaining * loss < 1 and best.gain_pvalue(plain) < evidence.CLEAR:
+    if best.remaining * loss < 1 and best.pvalue < evidence.CLEAR:
         return best
     remarks.append(
         f"No controls were used: they explain {max(1 - best.remaining, 0):.0%} of the variance, "

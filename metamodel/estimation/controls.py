@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.estimation.distributions import f_test, t_two_sided
+from metamodel.estimation.distributions import t_two_sided
 from metamodel.estimation.moments import Moments
 from metamodel.estimation.smoothing import rank_basis
 from metamodel.formatting import counted, listed, number, p_value
@@ -25,8 +26,9 @@ class Controlled:
     moments: Moments
     # A row for each point, or one row for all.
     coefficients: Array
-    # The share of a run's variance that the controls leave, 1 − ρ².
+    # The share of a run's variance that the controls leave, 1 − ρ², and the p-value of ρ = 0.
     remaining: float
+    pvalue: float
     # The number of coefficients that all points share, and their own loss factor if none do.
     shared_terms: int = 0
     own_loss: float = 1.0
@@ -37,11 +39,21 @@ class Controlled:
         spare = self.moments.count.sum() - parameters - 1
         return float(self.own_loss * spare / (spare - self.shared_terms))
 
-    def gain_pvalue(self, plain: Moments) -> float:
-        """Of the hypothesis that the controls explain nothing."""
-        used, left = plain.pure_df - self.moments.pure_df, self.moments.pure_df
-        ratio = (plain.pure_df / max(self.remaining, 1e-300) - left) / used
-        return f_test("", max(ratio, 0.0), used, left).pvalue
+
+def _explained(shares: Array, df: Array, terms: int) -> tuple[float, float]:
+    """From the shares of the sums of squares that regressions leave, each on df + terms.
+
+    The estimate of 1 − ρ² is Olkin and Pratt's, which has no bias.
+    """
+    shares = np.clip(shares, 1e-300, 1 - 1e-9)
+    unbiased = (df + terms - 2) / df * shares * special.hyp2f1(1, 1, df / 2 + 1, shares)
+    pvalues = special.betainc(df / 2, terms / 2, shares)
+    return float(unbiased.mean()), _combined(pvalues)
+
+
+def _combined(pvalues: Array) -> float:
+    """Fisher's p-value for independent tests."""
+    return float(special.chdtrc(2 * len(pvalues), -2 * np.log(pvalues + 1e-300).sum()))
 
 
 class _Within:
@@ -110,9 +122,10 @@ def per_point(moments: Moments) -> Controlled:
         sample_variance=variance * (1 + count * (means * leverage).sum(axis=1)),
         deviations=residuals,
     )
-    remaining = float(np.mean(variance[moments.measured] / moments.variance[moments.measured]))
+    shares = variance * df / (moments.variance * moments.df)
+    explained = _explained(shares[moments.measured], df[moments.measured], q)
     loss = float(np.mean((count - 2) / (count - q - 2)))
-    return Controlled("per_point", adjusted, slopes / scale, remaining, own_loss=loss)
+    return Controlled("per_point", adjusted, slopes / scale, *explained, own_loss=loss)
 
 
 def shared(moments: Moments, run_variance: Array | None) -> Controlled:
@@ -161,7 +174,9 @@ def _tied(method: str, moments: Moments, run_variance: Array, shapes: Array) -> 
     squares = np.bincount(point, residuals**2)
     variance = _checked_variance(moments, np.where(df > 1e-9, squares / df, 0.0))
     left = float(squares @ (1 / run_variance)) / df.sum()
-    before = float(moments.df * moments.sample_variance @ (1 / run_variance)) / moments.pure_df
+    before = float(moments.df * moments.sample_variance @ (1 / run_variance))
+    total, used = df.sum(keepdims=True), int(kept.sum())
+    explained = _explained(left * total / before, total, used)
     means = (within.means[:, :, None] * shapes).reshape(points, terms)
     adjusted = replace(
         moments,
@@ -173,9 +188,9 @@ def _tied(method: str, moments: Moments, run_variance: Array, shapes: Array) -> 
     )
     coefficients = (shapes * slopes.reshape(shapes.shape[1:])).sum(axis=2)
     if method != "shared":
-        return Controlled(method, adjusted, coefficients, left / before, int(kept.sum()))
+        return Controlled(method, adjusted, coefficients, *explained, used)
     refinement = left * root @ root.T @ means.T
-    return Controlled(method, adjusted, slopes[None], left / before, terms, refinement=refinement)
+    return Controlled(method, adjusted, slopes[None], *explained, used, refinement=refinement)
 
 
 def _checked_variance(moments: Moments, variance: Array) -> Array:
@@ -210,7 +225,7 @@ def known(moments: Moments, covariance: ArrayLike) -> Controlled:
         deviations=residuals,
         known_variance=np.full(len(moments.mean), left),
     )
-    return Controlled("known", adjusted, slopes[None], left / matrix[0, 0])
+    return Controlled("known", adjusted, slopes[None], left / matrix[0, 0], pvalue=0.0)
 
 
 def biased_controls(moments: Moments, correlated: bool) -> list[str]:
@@ -230,8 +245,9 @@ def biased_controls(moments: Moments, correlated: bool) -> list[str]:
         if len(usable):
             # Errors of opposite signs at different points cancel in the average.
             worst = int(usable[by_point.argmin()])
-            fisher = f_test("", -np.log(by_point + 1e-300).mean(), 2 * len(usable), math.inf).pvalue
-            local = min(float(by_point.min()) * len(usable), 1.0 if correlated else fisher)
+            local = min(
+                float(by_point.min()) * len(usable), 1.0 if correlated else _combined(by_point)
+            )
             if local < pvalue:
                 pvalue, place, offset = local, f"at {runs.where(worst)}", within.means[worst, j]
         if pvalue < 5e-4 / len(within.names):

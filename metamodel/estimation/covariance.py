@@ -35,7 +35,7 @@ class Covariance:
     def root(self) -> Array:
         """R with Cov = R Rᵀ and no more columns than rows."""
         wide = self.influence * np.sqrt(self.inflation)
-        return wide if wide.shape[1] <= len(wide) else np.linalg.qr(wide.T, mode="r").T
+        return wide if wide.shape[1] <= len(wide) else np.asarray(np.linalg.qr(wide.T, "r")).T
 
     @property
     def matrix(self) -> Array:
@@ -84,7 +84,9 @@ class Covariance:
         missed = difference - root @ solution
         # No noise in some direction means that any difference there is decisive.
         return (
-            math.inf if missed @ missed > 1e-6 * (difference @ difference) else solution @ solution
+            math.inf
+            if missed @ missed > 1e-6 * (difference @ difference)
+            else float(solution @ solution)
         )
 
     def test(self, chosen: Array, difference: Array) -> TestResult | None:

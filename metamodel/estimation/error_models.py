@@ -66,8 +66,7 @@ class ErrorModel(ABC):
     @cached_property
     def test_whitening(self) -> Whitening:
         """Diagonal weights from each point's own variance, on which the curve is tested."""
-        moments = self.moments
-        return Whitening((moments.variance / moments.count + moments.shared_variance) ** -0.5)
+        return _own_weights(self.moments)
 
     @cached_property
     def mean_covariance(self) -> MeanCovariance:
@@ -142,6 +141,10 @@ def refit(optimum: Optimum, whitening: Whitening) -> Optimum:
     return found
 
 
+def _own_weights(moments: Moments) -> Whitening:
+    return Whitening((moments.variance / moments.count + moments.shared_variance) ** -0.5)
+
+
 def _misfit_df(optimum: Optimum) -> int:
     return max(len(optimum.fitted) - optimum.rank, 1)
 
@@ -179,7 +182,7 @@ class Pooled(ErrorModel):
     def rao(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
         if _rao(self.moments, optimum) is None:
             return None
-        return _rao(self.moments, refit(optimum, Independent(self.moments, None).test_whitening))
+        return _rao(self.moments, refit(optimum, _own_weights(self.moments)))
 
     @cached_property
     def test_whitening(self) -> Whitening:
@@ -247,7 +250,7 @@ class Independent(ErrorModel):
     def test_whitening(self) -> Whitening:
         if self._is_ewls and self.whitening.basis is None:
             return self.whitening
-        return ErrorModel.test_whitening.func(self)
+        return _own_weights(self.moments)
 
     @cached_property
     def _welch_james(self) -> WelchJames:

@@ -20,7 +20,7 @@ from metamodel.solver.problem import Problem, Whitening, dot, quietly
 from metamodel.solver.search import search
 
 # Batches of about this many values stay in the processor's cache.
-_BATCH_CELLS = 30_000
+_BATCH_CELLS = 15_000
 # A row that misses by this many times the typical squared error may be in a false minimum.
 _SUSPECT = 6
 # So many searches in a row that find nothing better clear the remaining suspects.
@@ -62,7 +62,7 @@ def fit_many(
     points = np.ascontiguousarray(inputs[order].T)
     resolved = resolve(curve, generic_inputs(len(points)), points)
     limits = limits_for(resolved, bounds, fixed)
-    usable = np.isfinite(responses).all(axis=1)
+    usable = np.asarray(np.isfinite(responses).all(axis=1))
     problem = Problem(
         resolved._model, points, responses[usable][:, order], Whitening(scale[order]), limits
     )
@@ -162,7 +162,7 @@ class _Rows:
             starts = np.tile(start, (len(part), 1))
             problem = self.problem.rows(part)
             starts, _ = problem.solve_linear(starts, problem.eliminable)
-            ends = levenberg_marquardt(problem, starts, iterations=60, tolerance=1e-10)
+            ends = levenberg_marquardt(problem, starts, iterations=60, tolerance=1e-8)
             better = ends.cost < found.cost[part]
             found.theta[part[better]], found.cost[part[better]] = (
                 ends.theta[better],

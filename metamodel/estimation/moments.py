@@ -37,7 +37,7 @@ class Moments:
 
     @cached_property
     def pure_df(self) -> float:
-        return float(self.df.sum())
+        return float(round(self.df.sum()))
 
     @cached_property
     def pooled(self) -> float:

@@ -135,8 +135,8 @@ def run_variance(estimate: Estimate, points: Array) -> tuple[Array, Array]:
     noise, count = estimate.noise, points.shape[1]
     if noise.errors.pools:
         optimum, errors = estimate.optimum, noise.errors
-        variance = noise.plain.pooled if noise.controlled else errors.unit_variance(optimum)
-        return np.full(count, variance), np.full(count, errors.residual_df(optimum))
+        pooled = noise.plain.pooled if noise.controlled else errors.unit_variance(optimum)
+        return np.full(count, pooled), np.full(count, errors.residual_df(optimum))
     variance, df = noise.plain.steady(pool=False)
     if noise.settings.control_covariance is not None:
         variance, df = (

@@ -35,7 +35,7 @@ def find_faults(
     optimum: Optimum, parameters: Sequence[str], inputs: Sequence[str]
 ) -> tuple[Fault, ...]:
     def named(mask: Array) -> list[str]:
-        return [parameters[j] for j in np.flatnonzero(mask)]
+        return [parameters[j] for j in np.flatnonzero(mask).tolist()]
 
     diagnosis, problem, faults = diagnose(optimum), optimum.problem, []
     if not diagnosis.converged:

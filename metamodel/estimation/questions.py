@@ -152,7 +152,7 @@ def _spread_of_best(
     covariance = estimate.covariance
     if np.isinf(estimate.stderr_of(gradients)).any():
         return np.column_stack([cloud.min(axis=1), cloud.max(axis=1)])
-    df = min(covariance.least_df, 1e9)
+    df = min(float(np.median(covariance.df_of(gradients[1:_CLOUD:30]))), 1e9)
     draws = rng.standard_normal((_DRAWS // 2, covariance.root.shape[1]))
     draws *= covariance.interval_factor * np.sqrt(df / rng.chisquare(df, (_DRAWS // 2, 1)))
     shifts = np.concatenate([draws, -draws]) @ (gradients @ covariance.root).T

@@ -17,7 +17,8 @@ from metamodel.solver.problem import dot
 
 _DRAWS = 1999
 _LEAST_DRAWS = 199
-_MOST_CELLS = 2_000_000
+_MOST_CELLS = 500_000
+_BATCH_CELLS = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +39,27 @@ class WelchJames:
         return TestResult("Welch–James, simulated", statistic, test.df, pvalue)
 
     @cached_property
-    def _draws(self) -> tuple[Array, Array]:
+    def _draws(self) -> list[tuple[Array, Array]]:
         """Standard normal means and the weights of χ² variances, the same for every curve."""
-        rng = np.random.default_rng(0)
-        shape = (int(np.clip(_MOST_CELLS // len(self.df), _LEAST_DRAWS, _DRAWS)), len(self.df))
-        return rng.standard_normal(shape), self.df / rng.chisquare(self.df, shape)
+        rng, points = np.random.default_rng(0), len(self.df)
+        count = int(np.clip(_MOST_CELLS // points, _LEAST_DRAWS, _DRAWS))
+        size = max(_BATCH_CELLS // points, 1)
+        shapes = [(min(size, count - first), points) for first in range(0, count, size)]
+        # Single precision halves what a large design holds in memory.
+        return [
+            (
+                rng.standard_normal(shape, np.float32),
+                (self.df / rng.chisquare(self.df, shape)).astype(np.float32),
+            )
+            for shape in shapes
+        ]
 
     def _simulate(self, basis: Array) -> Array:
-        means, weights = self._draws
-        rank = basis.shape[1]
+        rank, costs = basis.shape[1], []
         products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
-        normal = (weights @ products).reshape(len(weights), rank, rank)
-        residuals = means - solve_each(normal, (weights * means) @ basis) @ basis.T
-        return dot(weights * residuals, residuals)
+        for stored in self._draws:
+            means, weights = (values.astype(float) for values in stored)
+            normal = (weights @ products).reshape(len(weights), rank, rank)
+            residuals = means - solve_each(normal, (weights * means) @ basis) @ basis.T
+            costs.append(dot(weights * residuals, residuals))
+        return np.concatenate(costs)

@@ -72,9 +72,8 @@ def compare(
             )
         except InputError as error:
             return Candidate(curve, status="skipped", reason=str(error))
-        except Exception as error:  # A user's function can raise anything, and must stop nothing.
-            reason = str(error) if isinstance(error, FitError) else f"The fit raised {error!r}."
-            return Candidate(curve, status="failed", reason=reason)
+        except (FitError, np.linalg.LinAlgError) as error:
+            return Candidate(curve, status="failed", reason=str(error))
         deviance = noise.errors.deviance(fit._optimum)
         criterion = deviance + _penalty(noise, len(curve.parameters))
         return Candidate(curve, validation, deviance=deviance, criterion=criterion)

@@ -177,7 +177,8 @@ class Ranking(Printable):
             share = f" ({percent(gap / abs(level))})" if gap < abs(level) else ""
             notes.append(
                 f"The data cannot tell {self.best.curve.name} from {listed(self.rivals, 5)}. "
-                f"Within the region they differ from it by up to {number(gap, 2)}{share}, near {place}."
+                f"Within the region they differ from it by up to {number(gap, 2)}{share}, "
+                f"near {place}."
             )
         return tuple(notes)
 

@@ -1,6 +1,7 @@
 """Why the solver's last point is not a regular minimum."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def diagnose(optimum: Optimum) -> Diagnosis:
         escaping = _escaping(optimum, unidentified | adrift, direction)
     # Where two terms merge, the minimum is finite but the Jacobian is nearly singular.
     firm = optimum.pull[optimum.singular > _WEAK]
-    merged = bool(firm @ firm <= 1e3 * optimum.slack) and adrift.any()
+    merged = bool(firm @ firm <= 1e3 * optimum.slack) and bool(adrift.any())
     if escaping.any() or merged:
         unidentified = unidentified | adrift
     return Diagnosis(optimum.stationary or merged or bool(escaping.any()), unidentified, escaping)
@@ -58,7 +59,7 @@ def _always_singular(optimum: Optimum) -> bool:
 
 def _escaping(optimum: Optimum, suspects: Array, direction: Array) -> Array:
     problem, theta = optimum.problem, optimum.theta
-    escaping = np.zeros(len(theta), bool)
+    escaping: Any = np.zeros(len(theta), bool)
     starts, probed = [], []
     for j in set(np.flatnonzero(suspects)) - set(problem.eliminable):
         for factor in (2.0, 0.5):

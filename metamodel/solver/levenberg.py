@@ -10,6 +10,7 @@ exactly after each step, which is variable projection in Kaufman's form.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,17 @@ def levenberg_marquardt(
             if not going.any():
                 break
             problem = problem.rows(going)
-            state = (rows, theta, residuals, cost, damping, lulls, norms, movable, rounding)
+            state: list[Any] = [
+                rows,
+                theta,
+                residuals,
+                cost,
+                damping,
+                lulls,
+                norms,
+                movable,
+                rounding,
+            ]
             rows, theta, residuals, cost, damping, lulls, norms, movable, rounding = (
                 values[going] for values in state
             )

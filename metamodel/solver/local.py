@@ -1,5 +1,7 @@
 """From one start to the nearest minimum, to full precision."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.optimize import leastsq
 
@@ -30,22 +32,38 @@ def _solve_directly(problem: Problem, start: Array) -> Optimum:
     return examine(problem, theta + optimum.root @ (problem.residuals(theta) @ optimum.basis))
 
 
+def _remembering(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+    """SciPy asks for the start's residuals three times, and for its Jacobian twice."""
+    last: dict[bytes, Array] = {}
+
+    def remembered(values: Array) -> Array:
+        key = values.tobytes()
+        if key not in last:
+            last.clear()
+            last[key] = function(values)
+        return last[key].copy()
+
+    return remembered
+
+
 def _minpack(problem: Problem, start: Array, free: Array, evaluations: int) -> Array:
     limits = problem.limits
     chosen = slice(None) if free.all() else free
-    positive = np.flatnonzero(limits.positive).tolist()
+    positive = limits.positive.nonzero()[0]
     theta = start.copy()
     wall = np.full(len(problem.y), 1e150)
 
+    @_remembering
     def residuals(values: Array) -> Array:
         theta[chosen] = values
-        if any(theta[j] <= 0 for j in positive) or (
+        if (len(positive) and min(theta[positive].tolist()) <= 0) or (
             limits.bounded and ((theta < limits.lower) | (theta > limits.upper)).any()
         ):
             return wall
         found = problem.residuals(theta)
         return found if found @ found < 1e300 else wall
 
+    @_remembering
     def jacobian(values: Array) -> Array:
         theta[chosen] = values
         return -problem.jacobian(theta)[chosen]
@@ -55,7 +73,7 @@ def _minpack(problem: Problem, start: Array, free: Array, evaluations: int) -> A
         start[chosen],
         Dfun=jacobian,
         col_deriv=True,
-        ftol=1e-15,
+        ftol=1e-14,
         xtol=1e-14,
         maxfev=evaluations,
         full_output=True,

@@ -94,7 +94,7 @@ def examine(problem: Problem, theta: Array, free: Array | None = None) -> Optimu
     rounding = min(32 * EPSILON * float(np.sqrt(terms @ terms)), 1e-6 * size)
 
     scale = _norms(jacobian)
-    for j in np.flatnonzero(free & (scale * np.abs(theta) <= 1e-11 * size)):
+    for j in np.flatnonzero(free & (scale * np.abs(theta) <= 1e-11 * size)).tolist():
         if _is_dead(problem, theta, j, scale[j], size):
             scale[j] = (size or 1.0) / (abs(theta[j]) or 1.0)
             jacobian[j] = 0.0

@@ -4,6 +4,7 @@ f is a model, T an optional transform and W a whitening. There are n points and 
 θ is (m,), or (batch, m) for many at once; y, and `keep`, may then have a row for each.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, wraps
@@ -150,11 +151,18 @@ class Problem:
 
     def gradient(self, theta: Array, *, rough: bool = False) -> Array:
         """The derivatives of `predict`, as (..., m, n), with zero where there is none."""
+        derivatives = self._derivatives(theta, rough=True)
+        if math.isfinite(np.add.reduce(derivatives, axis=None)):
+            return derivatives
+        if not rough:
+            derivatives = self._derivatives(theta, rough=False)
+        return np.where(np.isfinite(derivatives), derivatives, 0.0)
+
+    def _derivatives(self, theta: Array, rough: bool) -> Array:
         derivatives = self.model.jacobian(self.x, theta, rough=rough)
         if self.transform:
             derivatives *= self.transform.slope(self.model.value(self.x, theta))[..., None, :]
-        finite = np.isfinite(derivatives)
-        return derivatives if finite.all() else np.where(finite, derivatives, 0.0)
+        return derivatives
 
     def residuals(self, theta: Array) -> Array:
         whitened = self.whiten(self.y - self.predict(theta))
@@ -174,8 +182,9 @@ class Problem:
         columns = self.model.basis(self.x, theta, linear)
         columns[:, -1] = self.y - columns[:, -1]
         solved = theta.copy()
-        solved[:, linear], residuals = _gram_schmidt(self._whitened_rows(columns))
-        return solved, residuals
+        solved[:, linear] = _gram_schmidt(self._whitened_rows(columns))
+        # The regression's own residuals would reward columns that are only rounding noise.
+        return solved, self.residuals(solved)
 
     def untransformed(self) -> "Problem":
         """The problem in the units of y that agrees with this one to first order."""
@@ -187,7 +196,7 @@ class Problem:
         return replace(self, y=y, whiten=Whitening(self.whiten.scale * slope), transform=None)
 
 
-def _gram_schmidt(columns: Array) -> tuple[Array, Array]:
+def _gram_schmidt(columns: Array) -> Array:
     """For each row of a batch, regress the last column on the others, overwriting them."""
     count = columns.shape[1] - 1
     negligible = 1e-22 * dot(columns, columns)
@@ -203,4 +212,4 @@ def _gram_schmidt(columns: Array) -> tuple[Array, Array]:
         coefficients[:, j] = loadings[j][:, -1]
         if j < count - 1:
             coefficients[:, j] -= dot(loadings[j][:, :-1], coefficients[:, j + 1 :])
-    return coefficients, columns[:, -1]
+    return coefficients

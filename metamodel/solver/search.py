@@ -25,11 +25,12 @@ def search(
     """
     if problem.is_linear:
         return descend(problem, np.nan_to_num(problem.limits.fixed))
+    thorough = thorough or len(problem.x) > 1
     rng = np.random.default_rng(seed)
     small = _thinned(problem)
     unknown = int(problem.limits.free.sum()) - len(small.untransformed().solvable)
-    draws = 2000 if thorough else min(150 * 2**unknown, 1500)
-    field = 100 if thorough else min(12 * max(unknown, 1), 48)
+    draws = 2000 if thorough else min(400 * unknown + 100, 1500)
+    field = 100 if thorough else min(20 * unknown + 4, 64)
 
     leaders = _race(small, _draw(small, draws, hints or {}, rng), field)
     if not len(leaders):
@@ -38,8 +39,15 @@ def search(
             return None
     if unknown >= (3 if thorough else 4):
         leaders = _recombine(small, leaders, draws, field, 2 if thorough else 1, rng)
-    polished = [_polish(problem, start) for start in leaders[: 1 if small is problem else 3]]
-    return min(filter(None, polished), key=lambda optimum: optimum.cost, default=None)
+    best = None
+    for start in leaders:
+        optimum = _polish(problem, start)
+        if optimum and (best is None or optimum.cost < best.cost * (1 - 1e-9)):
+            best = optimum
+        # A leader that runs away, or that won on a sample, may yet be beaten by the next.
+        if best and best.regular and small is problem:
+            break
+    return best
 
 
 def _thinned(problem: Problem) -> Problem:

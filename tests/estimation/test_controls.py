@@ -1,0 +1,104 @@
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+
+import metamodel as mm
+from tests.queues import mm1_experiment
+from tests.synthetic import controlled_line, rate_within
+
+POOLED = {"estimator": "ols", "inference": "classical", "control_method": "shared"}
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+def test_shared_coefficients_are_one_regression_on_curve_and_controls(rng):
+    runs = controlled_line(rng, 5, 4, 3, 0.7)
+    fit = mm.fit(runs, "linear", **POOLED)
+    peer = sm.OLS(
+        runs.y, sm.add_constant(np.column_stack([runs.x[runs.point], runs.controls]))
+    ).fit()
+    assert_allclose(fit.conf_int(method="individual"), peer.conf_int()[:2])
+    assert_allclose(fit.control_summary.coefficients, peer.params[2:])
+    assert_allclose(fit.sse, peer.ssr)
+    assert fit.control_summary.loss_factor == pytest.approx(17 / 14)
+    assert mm.validate(fit).lack_of_fit.df == (3, 12)
+
+
+def test_known_covariances(rng):
+    runs = controlled_line(rng, 5, 4, 1, 0.64)
+    fit = mm.fit(runs, "linear", control_covariance=[[1, 0.8], [0.8, 1]])
+    adjusted = mm.Experiment(runs.x[runs.point], runs.y - 0.8 * runs.controls[:, 0], sigma=0.6)
+    assert_allclose(fit.conf_int(), mm.fit(adjusted, "linear").conf_int())
+    assert fit.control_summary.predicted_ratio == pytest.approx(0.36)
+    with pytest.raises(mm.InputError, match="positive definite"):
+        mm.fit(runs, "linear", control_covariance=[[1, 2], [2, 1]])
+
+
+@pytest.mark.filterwarnings("ignore::curves.errors.MetamodelWarning")
+def test_the_observed_loss_factor_agrees_with_theory(rng):
+    repeats = (controlled_line(rng, 5, 4, 4, 0.8) for _ in range(700))
+    table = mm.meta_experiment(repeats, "linear", level=0.99, **POOLED)
+    loss = table.loc["observed_loss_factor"]
+    assert 1 < loss.lower < 17 / 13 < loss.upper
+    assert table.lower["observed_ratio"] < 0.2 * 17 / 13 < table.upper["observed_ratio"]
+
+
+@pytest.mark.filterwarnings("ignore::curves.errors.MetamodelWarning")
+@pytest.mark.parametrize("method", ["auto", "per_point", "shared"])
+def test_controlled_intervals_and_tests_hold_their_level(rng, method):
+    fits = [
+        mm.fit(controlled_line(rng, 8, 12, 2, 0.7), "linear", control_method=method)
+        for _ in range(200)
+    ]
+    assert rate_within([fit.region().contains([1, 2]) for fit in fits], 0.94)
+    assert rate_within([mm.validate(fit).lack_of_fit.pvalue < 0.05 for fit in fits], 0.04, 0.06)
+    assert np.std([fit.params.slope for fit in fits]) < 0.7 / np.sqrt(12 * 42)
+
+
+def test_everything_downstream_uses_the_controls(rng):
+    runs = mm1_experiment(rng, 20, controls=True)
+    ranking = mm.compare(runs, ["hyperbola", "power"])
+    fit, plain = ranking.best, mm.fit(runs, "hyperbola", control_method="none")
+    summary = fit.control_summary
+    assert plain.control_summary is None and "worth about" in str(fit)
+    assert_allclose(summary.estimates.estimate_without, plain.params, rtol=1e-6)
+    assert summary.equivalent_runs > 280 and (fit.stderr < plain.stderr).all()
+    assert ranking.validation.points.margin.sum() < mm.validate(plain).points.margin.sum()
+
+
+def test_auto_declines_controls_that_do_not_pay(rng):
+    fit = mm.fit(controlled_line(rng, 8, 8, 4, 0.0), "linear")
+    assert fit.control_summary is None and "loss factor" in fit.notes[0]
+
+
+@pytest.mark.parametrize("offset", [np.full(8, 0.6), np.linspace(-2, 2, 8)])
+def test_a_wrong_mean_is_warned_of_by_name(rng, offset):
+    runs = controlled_line(rng, 8, 12, 2, 0.7)
+    controls = {"good": runs.controls[:, 0], "off": runs.controls[:, 1] + offset[runs.point]}
+    shifted = mm.Experiment(runs.x[runs.point], runs.y, controls=controls)
+    with pytest.warns(mm.MetamodelWarning, match="control off"):
+        fit = mm.fit(shifted, "linear")
+    assert len(fit.warnings) == 1 and fit.control_summary is None
+
+
+def test_useless_controls_and_too_few_runs(rng):
+    runs = controlled_line(rng, 6, 4, 3, 0.7)
+    x, control = runs.x[runs.point], runs.controls[:, 0]
+    for controls, message in [
+        ({"a": control, "flat": 0 * control}, "flat is constant"),
+        (
+            {"a": control, "b": runs.controls[:, 1], "twice": 2 * control},
+            "a and twice are collinear",
+        ),
+    ]:
+        with pytest.raises(mm.InputError, match=message):
+            mm.fit(mm.Experiment(x, runs.y, controls=controls), "linear")
+    with pytest.raises(mm.InputError, match="at least 6 runs"):
+        mm.fit(runs, "linear", control_method="per_point")
+    with pytest.raises(mm.InputError, match="Too few runs"):
+        mm.fit(controlled_line(rng, 3, 2, 4, 0.7), "linear", control_method="shared")
+    assert "too few runs" in mm.fit(controlled_line(rng, 9, 1, 2, 0.7), "linear").notes[0]

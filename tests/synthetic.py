@@ -1,0 +1,75 @@
+"""Experiments with a known truth, for the tests and the benchmarks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+import curves
+import metamodel as mm
+
+CAR_DESIGN = np.array([1, 5, 10, 15, 20, 23, 26, 29, 32, 35, 40, 50, 60, 90.0])
+LOADS = np.array([0.1, 0.2, 0.3, 0.4, 0.5, 0.55, 0.6, 0.7, 0.75, 0.85, 0.9, 0.95])
+
+
+@dataclass(frozen=True)
+class Truth:
+    curve: str
+    theta: tuple
+    x: np.ndarray
+    # The standard deviation of a run: where it is equal, and where it is very unequal.
+    equal: float
+    unequal: object
+
+    @property
+    def shape(self):
+        return curves.get(self.curve)
+
+    @property
+    def params(self):
+        return dict(zip(self.shape.parameters, self.theta, strict=True))
+
+    def __call__(self, x):
+        return self.shape(x, *self.theta)
+
+    def at(self, points):
+        x = np.linspace(self.x[0], self.x[-1], points)
+        return Truth(self.curve, self.theta, x, self.equal, self.unequal)
+
+    def sd(self, spread):
+        return np.full(len(self.x), self.equal) if spread == "equal" else self.unequal(self.x)
+
+    def runs(self, rng, r, noise="normal", spread="unequal", correlation=0.0):
+        shape = (len(self.x), r)
+        errors = np.sqrt(1 - correlation) * standard(rng, noise, shape)
+        errors += np.sqrt(correlation) * standard(rng, noise, r)
+        return mm.Experiment(self.x, self(self.x)[:, None] + self.sd(spread)[:, None] * errors)
+
+
+def standard(rng, noise, shape):
+    if noise == "normal":
+        return rng.standard_normal(shape)
+    order = {"gamma(4)": 4, "exponential": 1}[noise]
+    return (rng.gamma(order, size=shape) - order) / np.sqrt(order)
+
+
+SIGMOID = Truth(
+    "mmf", (145, 36, 0.042, 7.8), CAR_DESIGN, 3.0, lambda x: 1 + 7 * np.exp(-(((x - 23) / 12) ** 2))
+)
+HYPERBOLA = Truth("hyperbola", (1, -1), LOADS, 0.02, lambda x: 0.04 * x / (1 - x) ** 1.5)
+EXPONENTIAL = Truth(
+    "exponential_offset", (2, 10, -0.5), np.linspace(0, 9, 10), 0.3, lambda x: np.exp(-x / 3)
+)
+
+
+def rate_within(hits, low, high=1.0):
+    """Whether a Monte Carlo rate is consistent, at three standard errors, with the range."""
+    margins = [3 * np.sqrt(p * (1 - p) / len(hits)) for p in (low, high)]
+    return low - margins[0] <= np.mean(hits) <= high + margins[1]
+
+
+def controlled_line(rng, points, r, q, explained):
+    """Runs of 1 + 2x with unit variance, of which q standard normal controls explain a share."""
+    x, controls = np.arange(points, dtype=float), rng.standard_normal((points, r, q))
+    noise = np.sqrt(explained / q) * controls.sum(axis=2)
+    noise += np.sqrt(1 - explained) * rng.standard_normal((points, r))
+    return mm.Experiment(x, 1 + 2 * x[:, None] + noise, controls=controls)
