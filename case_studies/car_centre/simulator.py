@@ -72,10 +72,13 @@ def model(interarrival, rng):
     return {"time_in_system": times_in_system(interarrival, rng, cars)[dropped:].mean()}
 
 
+def experiment(seed):
+    design = {"interarrival": sorted(RUN_LENGTHS)}
+    return mm.simulate(model, design, replications=REPLICATIONS, seed=seed, progress=False)
+
+
 def main():
-    runs = mm.simulate(
-        model, {"interarrival": sorted(RUN_LENGTHS)}, replications=REPLICATIONS, seed=SEED
-    )
+    runs = experiment(SEED)
     table = {
         "interarrival": runs.x[runs.point],
         "replication": runs.replication + 1,

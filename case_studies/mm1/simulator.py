@@ -51,14 +51,13 @@ def model(utilisation, rng):
     }
 
 
+def experiment(seed):
+    design = {"utilisation": sorted(RUN_LENGTHS)}
+    return mm.simulate(model, design, replications=REPLICATIONS, seed=seed, controls=CONTROLS)
+
+
 def main():
-    runs = mm.simulate(
-        model,
-        {"utilisation": sorted(RUN_LENGTHS)},
-        replications=REPLICATIONS,
-        seed=SEED,
-        controls=CONTROLS,
-    )
+    runs = experiment(SEED)
     table = {
         "utilisation": runs.x[runs.point],
         "replication": runs.replication + 1,

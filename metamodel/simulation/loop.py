@@ -126,11 +126,10 @@ def _pilot(region: Region, choice: Choice, budget: int) -> list[Point]:
             f"{_LEAST_POINTS}. Use simulate."
         )
     blank = Experiment(points, np.arange(len(points)), x_names=region.inputs)
-    gather_curves(blank, *choice)
+    curves = gather_curves(blank, *choice)
     # The catalogue's largest curves can wait for more points, but one that was asked for cannot.
-    if choice.candidates or choice.extra:
-        named = gather_curves(blank, choice.candidates or [], None, choice.extra)
-        points = region.spread(max(len(points), *(len(curve.parameters) + 2 for curve in named)))
+    asked = [curve for curve in curves if curve.family == "custom" or choice.candidates is not None]
+    points = region.spread(max([len(points), *(len(curve.parameters) + 2 for curve in asked)]))
     if budget < FEW_RUNS * len(points):
         raise InputError(
             f"A budget of {counted(budget, 'run')} does not cover the pilot, which takes "

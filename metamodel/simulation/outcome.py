@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from metamodel.data import Experiment
-from metamodel.formatting import Printable, number, percent, text_table
+from metamodel.formatting import Printable, text_table
 from metamodel.selection import Ranking
 from metamodel.validation.outside import FreshRuns
 
@@ -23,6 +23,8 @@ class Round(NamedTuple):
     verdict: str
     error_bound: float
     absolute_error_bound: float
+    # At most 1 if the tolerance is met, whichever of its parts applies at each point.
+    bound_over_tolerance: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -65,20 +67,15 @@ class Outcome(Printable):
                 each.verdict,
                 str(each.points),
                 f"{each.runs_used:,}",
-                _bound_in_words(each),
+                f"{each.bound_over_tolerance:.2f}",
             ]
             for place, each in enumerate(self._rounds, 1)
         ]
         if len(rows) > _ROUNDS_SHOWN:
             rows[_ROUNDS_SHOWN // 2 : -_ROUNDS_SHOWN // 2] = [["…"] + [""] * 5]
-        table = text_table(["round", "curve", "verdict", "points", "runs", "bound"], rows, left=3)
+        header = ["round", "curve", "verdict", "points", "runs", "bound/tolerance"]
+        table = text_table(header, rows, left=3)
         closing = [str(self.confirmation)] if self.confirmation else []
         closing += [f"Warning: {text}" for text in self.runs.warnings]
         parts = [self.summary, table, str(self.ranking), "\n".join(closing)]
         return "\n\n".join(filter(None, parts))
-
-
-def _bound_in_words(each: Round) -> str:
-    if each.error_bound < 1 or each.absolute_error_bound == float("inf"):
-        return percent(each.error_bound)
-    return f"±{number(each.absolute_error_bound, 2)}"

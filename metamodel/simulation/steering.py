@@ -128,10 +128,14 @@ class Standing:
 
     @property
     @quietly
-    def error_bounds(self) -> tuple[float, float]:
-        """The best curve's, relative and absolute. With no noise they are its largest misses."""
+    def error_bounds(self) -> tuple[float, float, float]:
+        """The best curve's: relative, absolute, and in multiples of the tolerance.
+
+        With no noise they are its largest misses.
+        """
         bound = self._bound_of(self.ranking.validation)
-        return float(bound.relative.max()), float(bound.absolute.max())
+        multiple = bound.absolute / self._allowed(np.abs(bound.mean) - bound.margin)
+        return float(bound.relative.max()), float(bound.absolute.max()), float(multiple.max())
 
     @cached_property
     @quietly

@@ -78,6 +78,7 @@ def test_the_outcome_is_a_result_like_the_others(queue):
     assert (history.action.iloc[0], history.action.iloc[-1]) == ("pilot", "confirmation")
     assert (history.runs_used.diff().dropna() > 0).all()
     assert history.error_bound.iloc[-1] == outcome.ranking.validation.error_bound
+    np.testing.assert_allclose(history.bound_over_tolerance, history.error_bound / 0.1)
     assert str(outcome) == str(queue[1]) and str(outcome).startswith(outcome.summary)
     with pytest.raises(dataclasses.FrozenInstanceError):
         outcome.stopped = "budget"

@@ -1,8 +1,6 @@
 """The case-study simulators against exact results, and their data against the simulators."""
 
 import functools
-import importlib.util
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -10,18 +8,7 @@ import pytest
 from scipy import stats
 
 import metamodel as mm
-
-STUDIES = Path(__file__).resolve().parents[2] / "case_studies"
-
-
-@functools.cache
-def simulator(study):
-    if study == "car_centre":
-        pytest.importorskip("simpy")
-    spec = importlib.util.spec_from_file_location(study, STUDIES / study / "simulator.py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+from tests.case_studies.loading import STUDIES, simulator
 
 
 def table(study):
@@ -121,9 +108,3 @@ def test_a_swamped_centre_holds_seven_cars(monkeypatch):
     # A car takes the place that came free half a gap ago, and leaves seven inspections after that.
     times = centre.times_in_system(4, np.random.default_rng(0), 3000)[20:]
     assert times.mean() == pytest.approx(7 * 20 - 2, abs=1.2)
-
-
-def test_the_car_centre_lies_near_the_published_curve():
-    means = table("car_centre").groupby("interarrival")["time_in_system"].mean()
-    published = 35.797 + (144.882 - 35.797) / (1 + (0.0421 * means.index) ** 7.776)
-    np.testing.assert_allclose(means, published, rtol=0.06)
