@@ -132,7 +132,7 @@ def fit(
     if any(map(_is_study, files)):
         raise InputError("fit takes a file of runs. For a study file, use report or compare.")
     source, judging = files if len(files) > 1 else files[0], standards.given()
-    options = method.given() | {
+    options: dict[str, Any] = method.given() | {
         "start": named_numbers("--start", start),
         "bounds": {name: _ends(text) for name, text in pairs("--bounds", bounds).items()},
         "fixed": named_numbers("--fixed", fixed),
@@ -141,7 +141,7 @@ def fit(
         if save or output:
             raise InputError("--save and -o keep one fit. Choose one group with --where.")
         groups = mm.read_groups(source, reading.by, **reading.given())
-        _fit_groups(groups, curve[0], options, judging, as_json, require_valid)
+        _fit_groups(groups, reading.by, curve[0], options, judging, as_json, require_valid)
         return
     if save is not None:
         check_target(save, files)
@@ -206,6 +206,8 @@ def _plan(files: list[str], reading: ReadFlags, options: dict[str, Any]) -> Any:
     else:
         plan = read_plan(files[0])
     shared = {key: options.pop(key) for key in ("alpha", "seed") if key in options}
+    if options.keys() & {"candidates", "families"}:
+        options = {"candidates": None, "families": None} | options
     responses = tuple(
         replace(
             each,
@@ -235,6 +237,7 @@ def _ends(text: str) -> tuple[float | None, ...]:
 
 def _fit_groups(
     groups: dict[str, Any],
+    by: list[str],
     curve: str,
     options: dict[str, Any],
     judging: dict[str, Any],
@@ -246,14 +249,14 @@ def _fit_groups(
 
     comparison = mm.compare_groups(groups, curve, alpha=judging.get("alpha", 0.05), **options)
     subjects = [
-        Subject(mm.validate(fitted, **judging), label=label)
+        Subject(mm.validate(fitted, **judging), label=f"{', '.join(by)} = {label}")
         for label, fitted in comparison.fits.items()
     ]
     for subject in subjects:
         terminal.tell("Warning", subject.warnings)
         terminal.tell("Note", subject.notes)
     if as_json:
-        by_label = {each.label: records.record(each) for each in subjects}
+        by_label = dict(zip(groups, map(records.record, subjects), strict=True))
         terminal.show_json({"groups": by_label, "comparison": records.comparison(comparison)})
     else:
         terminal.show("\n\n".join([*map(text.describe, subjects), str(comparison)]))

@@ -56,6 +56,10 @@ def run(
         raise InputError(f"{study} has no [simulator] table. For its data, use `metamodel report`.")
     if output is not None:
         check_report_path(output, plan.files)
+    if unused := sorted(response.reading.keys() & {"control_means", "sigma"}):
+        raise InputError(
+            f"run takes no {unused[0]}: it estimates the noise, and controls have mean 0."
+        )
     standards = _standards(response.comparing, len(simulator.region))
     if len(plan.responses) > 1:
         terminal.tell(

@@ -32,6 +32,7 @@ from metamodel.selection import Ranking
 
 _LEADERS = 8
 _MOST_SLICES = 8
+_MOST_POINTS_PROFILED = 2000
 
 
 def opening(subject: Subject) -> list[Block]:
@@ -85,7 +86,7 @@ def _pictures(subject: Subject) -> list[Figure]:
         caption = (
             f"Slices along {name}, with their 95% bands and the means."
             if is_grid(runs, index)
-            else f"The slice along {name}, at {held_in_words(runs, index)}."
+            else f"The slice along {name}{held_in_words(runs, name)}."
         )
         figures.append(Figure("slice", caption, partial(plots.curve, subject, input=name)))
     if len(runs.x_names) == 2:
@@ -100,23 +101,26 @@ def ranking(subject: Subject, with_figures: bool) -> Section | None:
         return None
     table = found.table
     fitted, unfitted = table[table.criterion.notna()], table[table.criterion.isna()]
-    counts = listed(f"{n} {word}" for word, n in table.verdict.value_counts(sort=False).items())
+    counts = listed(
+        f"{'all' if count == len(table) else count} {verdict}"
+        for verdict, count in table.verdict.value_counts(sort=False).items()
+    )
     caption = (
-        "Size counts parameters. The score weighs misfit against size, and lower is better. "
+        "Size counts parameters. The score weighs misfit against size, from 0 for the first curve, "
+        "and lower is better. "
         "p is that of the lack-of-fit test. The left-out error is that of each mean predicted "
         "from the others."
     )
     blocks: list[Block] = [
         Paragraph(
-            f"Of {counted(len(table), 'candidate')}: {counts}. All are fitted on the same weights, "
-            "and ranked by verdict and then by score."
+            f"{len(table)} candidates competed on the same weights: {counts}. They are ranked by "
+            "verdict, and then by score."
         ),
         _candidates(found, fitted.head(_LEADERS), caption),
         *map(Paragraph, found.notes),
     ]
     if with_figures and len(fitted) > 1:
-        runs = subject.runs
-        held = f", at {held_in_words(runs, 0)}" if len(runs.x_names) > 1 else ""
+        held = held_in_words(subject.runs)
         overlaid = partial(plots.candidates, subject)
         figures = [
             Figure("candidates", f"The leading curves over the means{held}.", overlaid),
@@ -184,15 +188,26 @@ def parameters(subject: Subject, with_figures: bool) -> Section:
             ["Parameter", "Estimate", "Std. error", "Bonferroni interval", "Scheffé interval"],
             rows,
             "Each set of intervals covers all parameters at once with 95% confidence. Scheffé's "
-            "is wider, as it covers every combination of them too.",
+            "covers every linear combination of them too.",
         ),
-        Paragraph(f"Estimated by {fit.estimator} ({ESTIMATORS[fit.estimator]}): {fit.reason}."),
+        Paragraph(f"The estimator is {fit.estimator} ({ESTIMATORS[fit.estimator]}): {fit.reason}."),
     ]
     if np.isfinite(box).all() and not fit._optimum.exact and not fit.curvature().acceptable:
-        blocks.append(Paragraph(str(fit.curvature())))
+        blocks += [Paragraph(str(fit.curvature())), *_profiles(fit)]
     if with_figures and (regions := _regions(subject)):
         blocks.append(Figures(regions))
     return Section("Parameters", blocks)
+
+
+def _profiles(fit: Fit) -> list[Block]:
+    if fit.runs.n_points > _MOST_POINTS_PROFILED:
+        return []
+    rows = [
+        [name, *(cells.supported(end, fit.stderr[name]) for end in ends)]
+        for name, *ends in fit.conf_int(method="profile")[fit._estimate.free].itertuples()
+    ]
+    caption = "Each covers its own parameter with 95% confidence, and follows the curvature."
+    return [Folded("Profile intervals", [Table(["Parameter", "Lower", "Upper"], rows, caption)])]
 
 
 def _between(ends: np.ndarray, error: float) -> str:

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from metamodel import formatting
 from metamodel.data import Experiment
 from metamodel.data.experiment import level_text
+from metamodel.selection.study import bound_text
 from metamodel.validation import Validation
-from metamodel.validation.verdict import bound_in_words
 
 MISSING = "–"
 # No table lists more design points than this. JSON has them all.
@@ -45,7 +45,7 @@ def percent(share: float) -> str:
 
 
 def p_value(p: float) -> str:
-    return "< 0.0001" if p < 1e-4 else number(p, 2)
+    return "<0.0001" if p < 1e-4 else number(p, 2)
 
 
 def levels(values: Sequence[float]) -> list[str]:
@@ -53,10 +53,7 @@ def levels(values: Sequence[float]) -> list[str]:
 
 
 def bound(validation: Validation) -> str:
-    """As the verdict's sentences give it: rounded up, and absolute where a share means nothing."""
-    if math.isinf(validation.absolute_error_bound):
-        return MISSING
-    return bound_in_words(validation._evidence, validation._tolerance)
+    return bound_text(validation, MISSING)
 
 
 def region(runs: Experiment) -> str:

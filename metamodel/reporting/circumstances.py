@@ -56,7 +56,6 @@ def controls(subject: Subject) -> Section | None:
             for inputs, row in zip(runs.inputs, slopes, strict=False)
         ],
         cells.first_rows(runs.n_points * by_point).strip(),
-        left=0,
     )
     return Section(
         "Control variates",
@@ -84,13 +83,13 @@ def warmup(subject: Subject) -> Section | None:
         pairs = zip(runs.inputs[: cells.MOST_ROWS], runs.warmup, strict=False)
         rows = [[*cells.levels(inputs), f"{cut:,}"] for inputs, cut in pairs]
         caption = cells.first_rows(runs.n_points).strip()
-        table = Table([*runs.x_names, "Observations dropped"], rows, caption, left=0)
+        table = Table([*runs.x_names, "Observations dropped"], rows, caption)
         blocks.append(Folded("The cut at each design point", [table]))
     return Section("Warm-up", blocks)
 
 
-def real_system(subject: Subject) -> Section | None:
-    blocks: list[Block] = []
+def real_system(subject: Subject) -> list[Section]:
+    sections = []
     for label, found in subject.real.items():
         rows = [
             [
@@ -105,13 +104,14 @@ def real_system(subject: Subject) -> Section | None:
             ]
         ]
         header = [*subject.runs.x_names, "Known", "Metamodel", "Error", "Relative error"]
-        caption = f"The metamodel against the known values ({label})."
-        blocks += [
-            Paragraph(f"{label[:1].upper()}{label[1:]}. {found}"),
-            Table(header, rows, cells.first_rows(len(found.points)).strip(), left=0),
+        caption = "The metamodel's values against the known ones."
+        blocks: list[Block] = [
+            Paragraph(str(found)),
+            Table(header, rows, cells.first_rows(len(found.points)).strip()),
             Figures([Figure("agreement", caption, partial(plots.agreement, found))]),
         ]
-    return Section("Against the real system", blocks) if blocks else None
+        sections.append(Section(f"Against known values: {label}", blocks))
+    return sections
 
 
 def loop(subject: Subject) -> Section | None:

@@ -62,7 +62,7 @@ def _sections(subject: Subject, in_full: bool, command: str | None) -> list[Sect
     sections += [
         circumstances.controls(subject),
         circumstances.warmup(subject),
-        circumstances.real_system(subject),
+        *circumstances.real_system(subject),
         circumstances.loop(subject),
         answer.next_steps(subject),
         circumstances.provenance(subject, command),
@@ -94,7 +94,7 @@ def _study(study: Study, subjects: list[Subject], title: str, command: str | Non
         ]
     if warnings := dict.fromkeys(text for each in subjects for text in each.runs.warnings):
         opening.append(Bullets(list(warnings), "Needs attention"))
-    sections = [_groups(name, found) for name, found in study.comparisons.items()]
+    sections = [_groups(study, name, found) for name, found in study.comparisons.items()]
     sections += [
         Section(each.label, [*answer.opening(each), *_sections(each, in_full, None)])
         for each in subjects
@@ -103,14 +103,14 @@ def _study(study: Study, subjects: list[Subject], title: str, command: str | Non
     return Document(title, study._plan.description or "Metamodel report", opening, sections)
 
 
-def _groups(response: str, found: GroupComparison) -> Section:
-    fits = found.fits
+def _groups(study: Study, response: str, found: GroupComparison) -> Section:
+    fits = {study._plan.group_in_words(group): fit for group, fit in found.fits.items()}
     first = next(iter(fits.values()))
     finding = "The groups differ" if found.differ else "The runs show no difference between groups"
     rows = [
         [str(label), *map(cells.supported, fit.params, fit.stderr)] for label, fit in fits.items()
     ]
-    rows.append(["p that it is shared", *map(cells.p_value, found.table.iloc[:, -1])])
+    rows.append(["p-value for equal values", *map(cells.p_value, found.table.iloc[:, -1])])
     blocks: list[Block] = [
         Paragraph(
             f"{finding}, judged on {first.curve.name}, the curve that suits them best together. "
@@ -119,7 +119,7 @@ def _groups(response: str, found: GroupComparison) -> Section:
         Table(["Group", *first.curve.parameters], rows),
     ]
     if len(fits) <= SERIES:
-        held = f", at {held_in_words(first.runs, 0)}" if len(first.runs.x_names) > 1 else ""
+        held = held_in_words(first.runs)
         caption = f"Each group's means, curve and 95% band{held}."
         blocks.append(Figures([Figure("groups", caption, partial(plots.groups, fits))]))
     return Section(f"Do the groups share a curve for {response}?", blocks)

@@ -1,6 +1,7 @@
 """What all plots share: colours, axes, labels that stay text, and rendering without pyplot."""
 
 import io
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ import matplotlib
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from curves.operations import Array
@@ -32,7 +34,9 @@ WIDE, MEDIUM, NARROW = (8.8, 3.9), (6.4, 3.8), (4.27, 3.2)
 NO_METADATA = {"svg": dict.fromkeys(["Date", "Creator", "Format", "Type"])}
 # Past this many, markers are drawn small, and as an image within a vector file.
 CROWD = 600
-_MOST_MARKERS = 20_000
+# Left, bottom, right and top, in inches. Plots keep to them, and so line up, if their labels fit.
+_MARGINS = np.array([0.62, 0.48, 0.08, 0.25])
+_MOST_MARKERS = 8000
 _DECADES = 100
 
 _STYLE: dict[Any, Any] = {
@@ -83,11 +87,12 @@ def legend(ax: Axes) -> None:
         parts = np.array_split(np.array([len(label) for label in labels]), columns)
         return sum(0.45 + 0.054 * part.max() for part in parts)
 
-    fitting = [count for count in range(1, len(labels) + 1) if width(count) <= 1.08 * inches]
+    fitting = [count for count in range(1, len(labels) + 1) if width(count) <= inches]
+    rows = math.ceil(len(labels) / max(fitting, default=1))
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1.01),
-        ncols=max(fitting, default=1),
+        ncols=math.ceil(len(labels) / rows),
         frameon=False,
         fontsize="small",
         borderaxespad=0,
@@ -114,10 +119,12 @@ def spans_decades(values: Array) -> bool:
 def scale(ax: Axes, which: str, values: Array) -> bool:
     """Make the x or the y axis logarithmic if the values call for it, and say whether."""
     values = values[np.isfinite(values)]
+    axis = getattr(ax, f"{which}axis")
     if not len(values) or not spans_decades(values):
+        if which == "x" and len(values) and np.ptp(values) and not (values % 1).any():
+            whole_ticks(axis)
         return False
     getattr(ax, f"set_{which}scale")("log")
-    axis = getattr(ax, f"{which}axis")
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value)))
     axis.set_minor_locator(ticker.NullLocator())
     return True
@@ -137,10 +144,10 @@ def thinned(count: int) -> Any:
 def dots(ax: Axes, x: Array, y: Array, **style: Any) -> None:
     """Markers that shrink as they grow in number."""
     crowded, chosen = len(x) > CROWD, thinned(len(x))
-    defaults = {"color": INK, "marker": "o", "markersize": 4.5 if len(x) <= 60 else 2.5}
+    style = {"color": INK, "marker": "o", "markersize": 4.5 if len(x) <= 60 else 2.5} | style
     if crowded:
         style |= {"markersize": 1.8, "alpha": 0.35, "rasterized": True}
-    ax.plot(x[chosen], y[chosen], linestyle="none", markeredgewidth=0, **(defaults | style))
+    ax.plot(x[chosen], y[chosen], linestyle="none", markeredgewidth=0, **style)
 
 
 def bars(ax: Axes, x: Array, y: Array, margin: Array, **style: Any) -> None:
@@ -166,11 +173,28 @@ def house_style() -> Iterator[None]:
         yield
 
 
+def _place(ax: Axes, margins: Array) -> None:
+    assert ax.figure is not None
+    left, bottom, right, top = margins * ax.figure.dpi / np.tile(ax.figure.bbox.size, 2)
+    ax.set_position((left, bottom, 1 - left - right, 1 - bottom - top))
+
+
+def _make_room(ax: Axes, renderer: Any) -> None:
+    """Measure the labels once. Matplotlib's layout engines do it thrice, for the same result."""
+    outer = ax.get_tightbbox(renderer, bbox_extra_artists=[*filter(None, [ax.get_legend()])])
+    assert outer is not None and ax.figure is not None
+    needed = np.abs(outer.extents - ax.bbox.extents) / ax.figure.dpi + 0.05
+    _place(ax, np.clip(needed, _MARGINS, 1.4))
+
+
 def render(draw: Draw, size: tuple[float, float], kind: str = "svg") -> bytes:
     stream = io.BytesIO()
     with house_style():
-        figure = Figure(size, layout="constrained")
-        draw(figure.add_subplot())
+        figure = Figure(size)
+        ax = figure.add_subplot()
+        _place(ax, _MARGINS)
+        draw(ax)
+        _make_room(ax, FigureCanvasAgg(figure).get_renderer())
         figure.savefig(stream, format=kind, dpi=160, metadata=NO_METADATA.get(kind))
     return stream.getvalue()
 

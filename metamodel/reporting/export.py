@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,14 +20,7 @@ def check_target(path: PathLike, inputs: Iterable[Any], extensions: Sequence[str
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"The output must be a path, not {type(path).__name__}.")
     target = Path(path)
-    for source in inputs:
-        # An input that is missing, or is no file at all, cannot be lost.
-        with suppress(OSError, TypeError, ValueError):
-            if os.path.samefile(source, target):
-                break
-    else:
-        source = None
-    if source is not None:
+    if any(_is_read_from(source, target) for source in inputs):
         raise InputError(f"{target} is an input, and is not overwritten. Choose another path.")
     if extensions and target.suffix.lower() not in extensions:
         raise InputError(
@@ -38,6 +30,16 @@ def check_target(path: PathLike, inputs: Iterable[Any], extensions: Sequence[str
         raise InputError(f"Cannot write {target}: there is no folder {target.parent}.")
     if os.path.isdir(target):
         raise InputError(f"Cannot write {target}: it is a folder.")
+
+
+def _is_read_from(source: Any, target: Path) -> bool:
+    """Whether the target is this input, or a file of data in this folder of inputs."""
+    try:
+        if os.path.isdir(source) and target.suffix.lower() in (".csv", ".json"):
+            return target.exists() and os.path.samefile(source, target.parent)
+        return os.path.samefile(source, target)
+    except (OSError, TypeError, ValueError):
+        return False  # What is missing, or is no file at all, cannot be lost.
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> Path:

@@ -62,7 +62,6 @@ def _by_point(subject: Subject, header: list[str], rows: list[list[str]], captio
             for place, (inputs, row) in enumerate(zip(runs.inputs, rows, strict=False), 1)
         ],
         (caption + cells.first_rows(runs.n_points)).strip(),
-        left=0,
     )
 
 
@@ -108,14 +107,13 @@ def cross_validation(subject: Subject) -> Section:
     title = "Cross-validation and influence"
     if not figures:
         return Section(title, [Paragraph("These runs leave nothing to cross-validate.")])
-    wrap = "{}" if len(subject.runs.x_names) == 1 else "({})"
-    named = listed(map(wrap.format, validation.influential), 5)
+    named = _places(subject, validation.influential)
     finding = f"The curve leans most on {named}." if named else "No point has a large influence."
     facts = [
         ("Left-out error, root mean square", cells.number(validation.leave_one_out_error)),
         ("PRESS", cells.number(validation.press, 4)),
         (
-            "SSE/PRESS, which is near 1 if the curve predicts as well as it fits",
+            "SSE/PRESS, ideally near 1",
             cells.number(fit.sse / validation.press if validation.press else np.nan),
         ),
     ]
@@ -128,6 +126,13 @@ def cross_validation(subject: Subject) -> Section:
             Folded("The influence of each design point", _influence(subject)),
         ],
     )
+
+
+def _places(subject: Subject, places: tuple[str, ...]) -> str:
+    """Such as "load = 0.9, 0.8 and 0.1", or with several inputs each point in brackets."""
+    if len(subject.runs.x_names) > 1:
+        return listed([f"({place})" for place in places], 3)
+    return listed([*places[:1], *(place.rpartition(" = ")[2] for place in places[1:])])
 
 
 def _influence(subject: Subject) -> list[Block]:

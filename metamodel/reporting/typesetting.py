@@ -30,6 +30,9 @@ def typeset(latex: str | None) -> list[Term]:
     # The mathematical font has Latin and Greek letters only.
     if latex is None or len(latex) > _LONGEST or re.search("[^ -~À-ſΑ-ω]", latex):
         return []
+    if r"\mathrm" in latex:  # Words side by side would read as one.
+        latex = latex.replace(r"\,", r"\cdot ")
+    latex = latex.replace(":", "{:}")  # It is part of a name, and no relation.
     try:
         with house_style():
             return [_drawn(term) for term in _terms(latex)]

@@ -1,5 +1,6 @@
 """A study: a ranking for each response and group, at a level that they share."""
 
+import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -11,12 +12,13 @@ from curves.errors import FitError, InputError, MetamodelError
 from metamodel.data import Experiment, read, read_groups
 from metamodel.data.table import label_text
 from metamodel.estimation.groups import GroupComparison, compare_groups
-from metamodel.formatting import Printable, listed, number, percent, text_table
+from metamodel.formatting import Printable, listed, number, text_table
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking
 from metamodel.selection.study_file import Plan, RealValues, Response, read_plan
+from metamodel.validation import Validation
 from metamodel.validation.outside import Agreement
-from metamodel.validation.verdict import VERDICTS
+from metamodel.validation.verdict import VERDICTS, bound_in_words
 
 _FIT_OPTIONS = ("estimator", "inference", "transform", "control_method")
 _COMMON_CURVES_TRIED = 5
@@ -30,10 +32,8 @@ class Analysis(Printable):
     group: str | None
     ranking: Ranking
     real: dict[str, Agreement]
-
-    @property
-    def label(self) -> str:
-        return self.response if self.group is None else f"{self.response} ({self.group})"
+    # Such as "wait (servers = 2)".
+    label: str
 
     def __str__(self) -> str:
         real = [f"{label}: {agreement}" for label, agreement in self.real.items()]
@@ -115,17 +115,20 @@ class Study(Printable):
 
     def __str__(self) -> str:
         rows = [
-            [
-                each.label,
-                row.curve,
-                row.verdict,
-                percent(row.error_bound) if row.error_bound < 1 else "n/a",
-            ]
-            for each, row in zip(self.analyses, self.table.itertuples(), strict=True)
+            [each.label, judged.fit.curve.name, judged.verdict, bound_text(judged)]
+            for each in self.analyses
+            for judged in [each.ranking.validation]
         ]
         table = text_table(["response", "curve", "verdict", "bound"], rows, left=3)
         compared = [f"{name}: {found}" for name, found in self.comparisons.items()]
         return "\n\n".join(filter(None, [self.title, self.summary, table, *compared, *self.notes]))
+
+
+def bound_text(validation: Validation, missing: str = "n/a") -> str:
+    """As the verdict's sentences give it: rounded up, and absolute where a share means nothing."""
+    if math.isinf(validation.absolute_error_bound):
+        return missing
+    return bound_in_words(validation._evidence, validation._tolerance)
 
 
 def compare_study(path: str | os.PathLike[str]) -> Study:
@@ -156,10 +159,11 @@ def carry_out(plan: Plan) -> Study:
     for name, (response, groups) in by_name.items():
         rankings = []
         for group, runs in groups.items():
-            with _about(name if group is None else f"{name} ({group})"):
+            label = name if group is None else f"{name} ({plan.group_in_words(group)})"
+            with _about(label):
                 ranking = compare(runs, alpha=plan.alpha_each, seed=plan.seed, **response.comparing)
                 real = [each for each in response.real if _group_of(each) == group]
-                analyses.append(Analysis(name, group, ranking, agreements(ranking, real)))
+                analyses.append(Analysis(name, group, ranking, agreements(ranking, real), label))
             rankings.append(ranking)
         if len(groups) > 1:
             if found := _compare_groups(groups, rankings, response, plan):

@@ -147,6 +147,9 @@ class Plan:
         """Bonferroni's share, so that the verdicts on all responses hold together."""
         return self.alpha / len(self.responses)
 
+    def group_in_words(self, group: str) -> str:
+        return f"{', '.join(as_list(self.by))} = {group}"
+
     @property
     def files(self) -> list[Any]:
         """All that the study rests on, which no output may replace."""

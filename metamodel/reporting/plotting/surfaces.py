@@ -27,6 +27,7 @@ Held = Mapping[str, float] | None
 
 _STEPS = 300
 _MOST_SLICES = 5
+_LEAST_IN_SLICE = 4
 
 
 def middle(runs: Experiment, hold: Held = None) -> Array:
@@ -36,6 +37,13 @@ def middle(runs: Experiment, hold: Held = None) -> Array:
     for name, value in (hold or {}).items():
         centre[input_index(runs, name)] = finite_number(f"The held value of {name}", value)
     return centre
+
+
+def _along(runs: Experiment, name: str | None) -> int:
+    """The named input, or else that with the most levels, along which a slice shows most."""
+    if name is not None:
+        return input_index(runs, name)
+    return int(np.argmax([len(np.unique(column)) for column in runs.inputs.T]))
 
 
 def is_grid(runs: Experiment, index: int) -> bool:
@@ -64,9 +72,9 @@ def _frame(ax: Axes, x: Array, y: Array, means: Array, drawn: list[Array]) -> No
     forward, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
     data, extra = forward(y), forward(np.concatenate(drawn))
     span = np.ptp(data) or abs(data[0]) or 1.0
-    near = np.clip(extra[np.isfinite(extra)], data.min() - span / 4, data.max() + span / 4)
+    near = np.clip(extra[np.isfinite(extra)], data.min() - 0.6 * span, data.max() + 0.6 * span)
     shown = np.concatenate([data, near])
-    ax.set_ylim(back(shown.min() - span / 20), back(shown.max() + span / 20))
+    ax.set_ylim(*back([shown.min() - span / 20, shown.max() + span / 20]))
     drawing.legend(ax)
 
 
@@ -90,16 +98,22 @@ def _trace(
     known = np.isfinite(ends).all(axis=0) & np.isfinite(values)
     if band is None or not known.any():
         return values
-    ax.fill_between(x, *ends, where=known, color=colour, alpha=0.2, linewidth=0, label=band)
+    ax.fill_between(x, ends[0], ends[1], known, color=colour, alpha=0.2, linewidth=0, label=band)
     return np.concatenate([values, *ends])
 
 
-def _moved(fit: Fit, centre: Array, index: int) -> Array:
-    """What carries each design point along the fitted surface into the slice."""
+def _in_slice(fit: Fit, centre: Array, index: int) -> tuple[Array, Array, bool]:
+    """The design points to draw with a slice, their means, and whether those were moved.
+
+    Where too few points lie in the slice, all are carried into it along the fitted surface.
+    """
     runs = fit.runs
-    if len(centre) == 1:
-        return np.zeros(runs.n_points)
-    return fit._estimate.values(_line(centre, index, runs.inputs[:, index]).T) - fit._fitted()
+    line = _line(centre, index, runs.inputs[:, index])
+    inside = (line == runs.inputs).all(axis=1)
+    if inside.all() or inside.sum() >= _LEAST_IN_SLICE:
+        return inside, runs.mean[inside], False
+    shift = fit._estimate.values(line.T) - fit._fitted()
+    return np.ones(len(line), bool), runs.mean + np.where(np.isfinite(shift), shift, 0), True
 
 
 @quietly
@@ -109,29 +123,28 @@ def curve(
     """The curve and its 95% simultaneous band, over the runs and their means.
 
     With several inputs it is a slice along `input`, with the others at `hold` or at their middle
-    levels, and the means are moved into the slice. A two-input grid gets a slice for each level.
+    levels. A grid of two inputs gets a slice for each of up to five levels.
     """
     validation = subject_of(result).validation
     fit, margin = validation.fit, validation.points["margin"].to_numpy()
     runs = fit.runs
-    index = 0 if input is None else input_index(runs, input)
+    index = _along(runs, input)
     x, centre = runs.inputs[:, index], middle(runs, hold)
     ax = prepare(ax, runs.x_names[index], runs.y_name)
     if not hold and is_grid(runs, index):
         return _slices(ax, fit, index, margin)
     drawn = _trace(ax, fit, centre, index, 0, literal(fit.curve.name, 30), "95% band")
-    means = runs.mean + _moved(fit, centre, index)
-    means = np.where(np.isfinite(means), means, runs.mean)
-    y, single = means, len(centre) == 1
-    replicated = runs.n_runs > runs.n_points
-    if single and replicated and runs.y is not None and runs.point is not None:
+    shown, means, moved = _in_slice(fit, centre, index)
+    y, replicated = means, runs.n_runs > runs.n_points
+    with_runs = len(centre) == 1 and replicated and runs.y is not None
+    if with_runs and runs.y is not None:
         y = runs.y
-        some = isinstance(drawing.thinned(len(y)), np.ndarray)
-        label = "a sample of the runs" if some else "runs"
+        label = "runs" if isinstance(drawing.thinned(len(y)), slice) else "a sample of the runs"
         drawing.dots(ax, x[runs.point], y, color=GREY, markersize=2.8, alpha=0.5, label=label)
-        margin = np.full(len(x), np.nan)  # The runs show the scatter, and bars would hide them.
-    name = ("means" if replicated else "runs") + ("" if single else ", moved to the slice")
-    drawing.bars(ax, x, means, margin, label=name)
+    # Error bars would hide the runs, or each other.
+    margin = np.full(len(means), np.nan) if with_runs or moved else margin[shown]
+    name = ("means" if replicated else "runs") + ", moved here" * moved
+    drawing.bars(ax, x[shown], means, margin, label=name)
     _frame(ax, x, y, means, [drawn, means - margin, means + margin])
     return ax
 
@@ -173,10 +186,10 @@ def contour(
         return drawing.notice(ax, "The surface is flat.")
     levels = np.asarray(MaxNLocator(9).tick_values(low, high))
     if drawing.spans_decades(runs.mean):
-        steps = (1.0, 3.0) if high < 1e5 * low else (1.0,)
+        steps = (1.0, 2.0, 5.0) if high < 1e4 * low else (1.0,)
         levels = np.asarray(LogLocator(subs=steps, numticks=12).tick_values(low, high))
         levels = levels[(levels > low / 3) & (levels < high * 3)]
-    shades = ListedColormap(colormaps["Blues"](np.linspace(0.02, 0.62, len(levels) + 1)))
+    shades = ListedColormap(colormaps["Blues"](np.linspace(0.0, 0.5, len(levels) + 1)))
     norm = BoundaryNorm(levels, shades.N, extend="both")
     drawing.scale(ax, "x", columns[0])
     drawing.scale(ax, "y", columns[1])
@@ -206,7 +219,7 @@ def candidates(
     if subject.ranking is None:
         raise InputError("A plot of the candidates needs a Ranking.")
     best, runs, table = subject.fit, subject.runs, subject.ranking.table
-    index = 0 if input is None else input_index(runs, input)
+    index = _along(runs, input)
     x, centre = runs.inputs[:, index], middle(runs, hold)
     grid = _grid(x)
     line = _line(centre, index, grid)
@@ -219,12 +232,13 @@ def candidates(
         drawn.append(values - best.predict(line) if difference else values)
         label = literal(name, 26)
         ax.plot(grid, drawn[-1], color=colour, linestyle=dash, linewidth=1.5, label=label)
-    points = subject.validation.points
-    margin, means = points["margin"].to_numpy(), points["residual"].to_numpy()
-    if not difference:
-        means = means + best.predict(_line(centre, index, x))
-    drawing.bars(ax, x, means, margin if difference else np.full(len(x), np.nan))
-    reach = np.where(np.isfinite(margin) & difference, margin, 0)
+    shown, means, moved = _in_slice(best, centre, index)
+    margin = np.full(len(means), np.nan)
+    if difference:
+        points = subject.validation.points[shown]
+        means, margin = points["residual"].to_numpy(), points["margin"].to_numpy()
+    drawing.bars(ax, x[shown], means, margin, label="means, moved here" * moved)
+    reach = np.where(np.isfinite(margin), margin, 0)
     extent = np.concatenate([means - reach, means + reach])
     _frame(ax, x, extent[np.isfinite(extent)], means, drawn)
     return ax
@@ -243,14 +257,15 @@ def groups(
         raise InputError("A plot of groups needs a mapping from labels to fits.")
     fits = {label: subject_of(result).fit for label, result in results.items()}
     first = next(iter(fits.values())).runs
-    index, centre = 0 if input is None else input_index(first, input), middle(first, hold)
+    index, centre = _along(first, input), middle(first, hold)
     ax = prepare(ax, first.x_names[index], first.y_name)
     drawn, xs, ys = [], [], []
     for place, (label, fit) in enumerate(fits.items()):
         colour, dash, marker = drawing.series(place)
         drawn.append(_trace(ax, fit, centre, index, place, "", ""))
-        xs.append(fit.runs.inputs[:, index])
-        ys.append(fit.runs.mean + np.nan_to_num(_moved(fit, centre, index), posinf=0, neginf=0))
+        shown, means, _ = _in_slice(fit, centre, index)
+        xs.append(fit.runs.inputs[shown, index])
+        ys.append(means)
         drawing.dots(ax, xs[-1], ys[-1], color=colour, marker=marker)
         name = literal(label, 30)
         ax.plot([], [], color=colour, linestyle=dash, marker=marker, markersize=4, label=name)
@@ -276,8 +291,10 @@ def agreement(found: Agreement, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def held_in_words(runs: Experiment, free: int) -> str:
-    """Such as "b = 2, c = 10": where a default slice holds the other inputs."""
+def held_in_words(runs: Experiment, along: str | None = None) -> str:
+    """Such as ", at b = 2, c = 10": where a slice holds the other inputs, if there are any."""
+    free = _along(runs, along)
     others = [index for index in range(len(runs.x_names)) if index != free]
     levels = [float(f"{level:.4g}") for level in middle(runs)[others]]
-    return describe_point([runs.x_names[index] for index in others], levels)
+    place = describe_point([runs.x_names[index] for index in others], levels)
+    return place and f", at {place}"

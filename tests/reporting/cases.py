@@ -1,0 +1,69 @@
+"""Results of every kind, the degenerate ones included, each made once."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+
+import metamodel as mm
+
+X = np.linspace(1, 10, 10)
+# Markup of HTML, Markdown, matplotlib, Rich and a spreadsheet, and a terminal's escape.
+X_NAME, Y_NAME = "=<script>alert(1)</script>|[red]", "_$\\cost$ *a* \x1b[2J"
+
+
+def noisy(means, replications=8, sd=0.1):
+    return means[:, None] + np.random.default_rng(1).normal(0, sd, (len(means), replications))
+
+
+def root_by_loop(x, a, b):
+    return a * np.array([float(value) ** 0.5 for value in x]) + b
+
+
+def _valid():
+    runs = mm.Experiment(X, noisy(5 + 2 * X), x_names="load", y_name="wait")
+    return mm.compare(runs, ["a + b*x", "a + b*x^c", "a*x", "a + b*log(-x)"], tolerance=0.1)
+
+
+def _inputs(count):
+    grid = np.stack(np.meshgrid(*[[1.0, 2, 3]] * count), axis=-1).reshape(-1, count)
+    runs = mm.Experiment(grid, noisy(10 + grid @ np.arange(1, count + 1)))
+    return mm.compare(runs, ["first_order", "interactions"])
+
+
+def _controlled():
+    rng, x = np.random.default_rng(2), np.repeat(X, 20)
+    control = rng.normal(size=len(x))
+    runs = mm.Experiment(x, 5 + x + control + rng.normal(0, 0.3, len(x)), controls=control)
+    return mm.fit(runs.annotated(warmup=np.arange(10) * 10), "a + b*x")
+
+
+def _many_points():
+    x = np.geomspace(1, 1e4, 9000)
+    return mm.fit(mm.Experiment(x, noisy(2 * x, 1)), "a + b*x")
+
+
+_MAKERS = {
+    "valid": _valid,
+    "rejected": lambda: mm.compare(mm.Experiment(X, noisy(5 + X**2)), ["a + b*x", "a*x"]),
+    "two_inputs": lambda: _inputs(2),
+    "three_inputs": lambda: _inputs(3),
+    "controlled": _controlled,
+    "many_points": _many_points,
+    "markup": lambda: mm.fit(mm.Experiment(X, noisy(X), x_names=X_NAME, y_name=Y_NAME), "a*x"),
+    "pole": lambda: mm.fit(mm.Experiment(X, noisy(1 / (X - 5.4))), "a/(x - b)"),
+    "unidentified": lambda: mm.fit(mm.Experiment(X, noisy(2 * X)), "a*b*x + c"),
+    "exact": lambda: mm.fit(mm.Experiment(X, 2 * X + 1), "a + b*x"),
+    "all_zero": lambda: mm.compare(mm.Experiment(X, np.zeros((10, 3))), ["constant", "a + b*x"]),
+    "saturated": lambda: mm.fit(mm.Experiment([1, 2], [3.0, 5.0]), "a + b*x"),
+    "summary": lambda: mm.fit(mm.Experiment.from_summary(X, X, 0.2, 9), "a+b*x", fixed={"a": 0}),
+    "function": lambda: mm.fit(mm.Experiment(X, noisy(X**0.5)), root_by_loop, transform="log"),
+}
+NAMES = tuple(_MAKERS)
+
+
+@cache
+def result(name):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", mm.MetamodelWarning)
+        return _MAKERS[name]()

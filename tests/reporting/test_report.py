@@ -1,0 +1,155 @@
+import base64
+import html
+import json
+import re
+from urllib.parse import unquote
+from xml.etree import ElementTree
+
+import matplotlib
+import pytest
+
+import curves
+import metamodel as mm
+from metamodel.reporting import drawing
+from metamodel.reporting.typesetting import typeset
+from tests.reporting.cases import NAMES, X_NAME, result
+
+
+def words(path):
+    body = path.read_text("utf-8").split("<body>")[1]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
+
+
+def images(path):
+    found = re.findall(r'base64,([^"]*)', path.read_text("utf-8"))
+    return [base64.b64decode(each).decode() for each in found]
+
+
+def refuse(constant):
+    raise AssertionError(f"{constant} is not JSON")
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_kind_of_result_gives_a_page_and_strict_json(name, page, tmp_path):
+    saved = mm.report(result(name), tmp_path / "report.json")
+    record = json.loads(saved.read_text(), parse_constant=refuse)
+    text = words(page(name))
+    assert text.index(record["summary"]) < 200
+    assert record["data"]["sha256"] in text
+    assert not re.search(r"\b(nan|inf|None)\b", text.replace("None of them", ""))
+    assert all(ElementTree.fromstring(svg).tag.endswith("svg") for svg in images(page(name)))
+    assert page(name).stat().st_size < 2e6
+
+
+def test_the_parts_come_in_order_with_the_answer_first(page):
+    text = words(page("valid"))
+    assert text.startswith("wait against load Metamodel report ✓ valid Recommended: a + b*x")
+    assert "load from 1 to 10" in text
+    assert re.findall("<h2>(.*)</h2>", page("valid").read_text("utf-8")) == [
+        "Ranking",
+        "Parameters",
+        "Tests",
+        "Cross-validation and influence",
+        "Double cross-validation",
+        "Assumptions",
+        "What to do next",
+        "Data and reproduction",
+    ]
+    for check in result("valid").validation.checks:
+        assert check.question in text
+    assert "a + b*log(-x) (failed)" in text
+
+
+def test_the_nearest_of_rejected_curves_is_not_recommended(page):
+    text = words(page("rejected"))
+    assert text.index("No candidate is valid") < text.index("which is not a recommendation")
+    assert "Where it holds" not in text
+    assert "Use the formula" not in text
+
+
+@pytest.mark.parametrize(
+    ("name", "phrases"),
+    [
+        ("unidentified", ["Problems with the fit", "undetermined"]),
+        ("exact", ["none can be given", "not applicable"]),
+        ("summary", ["fixed"]),
+        ("function", ["root_by_loop(x)"]),
+        ("controlled", ["Control variates", "Loss factor", "first 0 to 90 observations"]),
+        ("two_inputs", ["Contours of y", "Slices along x2"]),
+        ("three_inputs", ["The slice along x3, at x1 = 2, x2 = 2"]),
+        ("many_points", ["The first 200 of 9,000"]),
+    ],
+)
+def test_what_is_special_is_said(name, phrases, page):
+    text = words(page(name))
+    assert [phrase for phrase in phrases if phrase not in text] == []
+
+
+def test_names_stay_text_in_the_page_and_its_plots(page):
+    source = page("markup").read_text("utf-8")
+    assert "<script" not in source
+    assert "\x1b" not in source
+    assert X_NAME in words(page("markup"))
+    labels = {
+        (node.text or "").strip()
+        for svg in images(page("markup"))
+        for node in ElementTree.fromstring(svg).iter()
+    }
+    assert {X_NAME, "_$\\cost$ *a*  [2J"} <= labels
+
+
+def test_markdown_links_its_figures_and_drops_only_its_own_old_ones(tmp_path):
+    path = tmp_path / "my report.md"
+    mm.report(result("exact"), path)
+    mine = tmp_path / "my report_figures" / "mine.svg"
+    mine.write_text("kept")
+    text = mm.report(result("markup"), path).read_text("utf-8")
+    linked = {tmp_path / unquote(link) for link in re.findall(r"\]\((\S+\.svg)\)", text)}
+    assert linked == set(mine.parent.iterdir()) - {mine}
+    assert mine.exists()
+    prose = re.sub(r"(?s)```.*?```", "", text)
+    assert r"=\<script\>alert(1)\</script\>\|\[red\]" in prose
+    assert "<script>" not in prose
+
+
+def test_a_report_is_the_same_whatever_the_settings_and_leaves_them(page, tmp_path):
+    with matplotlib.rc_context({"font.size": 30, "text.usetex": True}):
+        before = matplotlib.rcParams.copy()
+        again = mm.report(result("exact"), tmp_path / "again.html")
+        assert dict.items(matplotlib.rcParams) == dict.items(before)
+    assert again.read_bytes() == page("exact").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["old.html", "old.md"])
+def test_a_failure_leaves_the_old_file(name, tmp_path, monkeypatch):
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(drawing, "render", fail)
+    (tmp_path / name).write_text("old")
+    with pytest.raises(MemoryError):
+        mm.report(result("exact"), tmp_path / name)
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "old")]
+
+
+def test_the_file_of_runs_is_never_replaced(tmp_path):
+    path, content = tmp_path / "runs.json", json.dumps([{"x": i, "y": i * i} for i in range(5)])
+    path.write_text(content)
+    with pytest.raises(mm.InputError, match="is an input"):
+        mm.report(mm.fit(mm.read(path), "a + b*x"), path)
+    assert path.read_text() == content
+
+
+def test_bad_arguments_get_their_cause(tmp_path):
+    with pytest.raises(mm.InputError, match=r"must end in \.html"):
+        mm.report(result("exact"), tmp_path / "report.pdf")
+    with pytest.raises(mm.InputError, match="no folder"):
+        mm.report(result("exact"), tmp_path / "gone" / "report.html")
+    with pytest.raises(mm.InputError, match="not Experiment"):
+        mm.report(result("exact").runs, tmp_path / "report.html")
+
+
+def test_formulas_are_typeset_term_by_term_or_not_at_all():
+    assert len(typeset(r"y = a + \frac{b - c}{\left(1 + x\right)} - d")) == 4
+    assert typeset(r"\mathrm{待} = x") == typeset(r"\unknown") == []
+    assert all(typeset(curve.latex) for curve in curves.catalogue()[::8])
