@@ -35,6 +35,7 @@ _LEAST_POINTS = 3
 # The design grows to this multiple of the pilot's points, and further only by failed confirmations.
 _MOST_REFINEMENT = 3
 _SHORTLIST = 8
+_UNUSABLE = {"wls": "a known sigma", "gls": "equal counts of runs; sandwich does not"}
 
 
 def run(
@@ -86,6 +87,8 @@ def run(
         check_whole("warmup, unless it names a detector,", warmup, 0)
     box = as_region(region, integers)
     fitting = Settings(estimator, inference, transform, control_method)
+    if estimator in _UNUSABLE:
+        raise InputError(f"The loop cannot use {estimator}, which needs {_UNUSABLE[estimator]}.")
     choice = Choice(*map(_rereadable, (candidates, families, extra)))
     pilot = _pilot(box, choice, budget)
     rule = warmup_rules(warmup, pilot)[pilot[0]]
@@ -106,7 +109,7 @@ def run(
         goal = Tolerance(tolerance, absolute_tolerance)
         judge = Judge(box, goal, alpha, int(budget), choice, fitting)
         outcome = _Loop(campaign, rule, judge, pilot).finish()
-    announce([*outcome.runs.warnings, *outcome.ranking.best._noise.alerts])
+    announce([*outcome.warnings, *outcome.ranking.best._noise.alerts])
     return outcome
 
 
@@ -258,7 +261,12 @@ class _Loop:
         ]
         if barren:
             summary += f"; nothing is known at {listed(barren, 3)}, where every run failed"
-        return Outcome(standing.ranking, stopped, f"{summary}.", test, tuple(self._rounds))
+        warnings = standing.ranking.runs.warnings
+        if fresh:
+            warnings += tuple(w for w in self._experiment(fresh).warnings if w not in warnings)
+        return Outcome(
+            standing.ranking, stopped, f"{summary}.", test, warnings, tuple(self._rounds)
+        )
 
 
 def _finding(standing: Standing, fresh: Plan | None, test: FreshRuns | None) -> str:

@@ -32,12 +32,14 @@ class Outcome(Printable):
     """`stopped` is "verdict" if the loop reached a conclusion, good or bad, or else "budget".
 
     `runs_used` counts failed runs and those of the `confirmation` too, which are not in `runs`.
+    `warnings` are about both.
     """
 
     ranking: Ranking
     stopped: str
     summary: str
     confirmation: FreshRuns | None
+    warnings: tuple[str, ...]
     _rounds: tuple[Round, ...]
 
     @property
@@ -76,6 +78,6 @@ class Outcome(Printable):
         header = ["round", "curve", "verdict", "points", "runs", "bound/tolerance"]
         table = text_table(header, rows, left=3)
         closing = [str(self.confirmation)] if self.confirmation else []
-        closing += [f"Warning: {text}" for text in self.runs.warnings]
+        closing += [f"Warning: {text}" for text in self.warnings]
         parts = [self.summary, table, str(self.ranking), "\n".join(closing)]
         return "\n\n".join(filter(None, parts))

@@ -118,6 +118,8 @@ def as_region(region: Any, integers: str | Sequence[str] | None) -> Region:
     if not sides:
         raise InputError("The region has no input. Give (low, high), or a dict of those by name.")
     for name, side in sides.items():
+        if isinstance(side, range):
+            raise InputError(f"Give the range of {name} as (low, high), and name it in integers.")
         ends = as_floats(side, f"The range of {name}")
         if ends.shape != (2,) or not np.isfinite(ends).all() or not ends[0] < ends[1]:
             raise InputError(

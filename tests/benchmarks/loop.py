@@ -11,6 +11,7 @@ pays for no confirmation, and stops at the first count that meets the tolerance.
 
 import argparse
 import runpy
+import warnings
 from collections import Counter
 from pathlib import Path
 
@@ -119,6 +120,10 @@ def two_inputs(x):
     return x[1] ** 2 / x[0] / (1 - x[1])
 
 
+def knee(x):
+    return np.log(2 + x**3)
+
+
 def sawtooth(x):
     return 1 + 3.3 * x % 1
 
@@ -142,13 +147,14 @@ def others():
         "sigmoid": (skewed(sigmoid, 100), sigmoid, (1, 90), smooth),
         "two inputs": (skewed(two_inputs, 100), two_inputs, box, surfaces),
         "traces": (settling, lambda x: 1 + x**2, (0, 2), smooth),
-        "no noise": (lambda x, rng: np.exp(x), np.exp, (0, 3), smooth),
+        "no noise": (lambda x, rng: knee(x), knee, (0, 9), smooth | {"transform": "log"}),
         "no curve fits": (skewed(sawtooth, 400), sawtooth, (0, 3), smooth),
         "just beyond": (skewed(bowl, 400), bowl, (-1, 1), {"candidates": "constant"}),
     }
 
 
 def try_others(repeats):
+    warnings.filterwarnings("ignore", ".*traces have not settled")  # Half is dropped, which serves.
     print("model: accepted, stopped at the budget, mean runs; of the accepted, those truly beyond")
     print("the tolerance at a design point and anywhere; the worst error anywhere")
     for name, (other, truth, region, options) in others().items():

@@ -237,6 +237,13 @@ def test_failed_runs_are_counted_and_reported_once():
     assert "nothing is known at (x = 5)" in outcome.summary
 
 
+def test_a_failure_among_the_confirming_runs_is_reported_too():
+    model = Recorded(lambda x, rng: np.nan if len(model.calls) == 36 else line(x, rng))
+    with pytest.warns(mm.MetamodelWarning, match="Left out 1 of 15"):
+        outcome = mm.run(model, (0, 5), **LINE | {"tolerance": 0.5})
+    assert outcome.stopped == "verdict" and outcome.warnings and not outcome.runs.warnings
+
+
 def test_a_model_that_fails_between_the_points_is_never_confirmed():
     with pytest.warns(mm.MetamodelWarning, match="failed"):
         outcome = mm.run(
@@ -273,6 +280,8 @@ def test_too_few_working_points_give_the_cause():
         ((0, 5), {"candidates": ["linaer"]}, "linear"),
         ((0, 5), {"families": "sigmoids"}, "sigmoid"),
         ((0, 5), {"transform": "ln"}, "Unknown transform"),
+        ((0, 5), {"estimator": "gls"}, "equal counts"),
+        ({"tellers": range(1, 3)}, {}, "name it in integers"),
         ((0, 5), {"warmup": [10] * 7}, "warmup"),
         ((0, 5), {"response": ["a", "b"]}, "one name"),
     ],
