@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from metamodel.validation import *  # noqa: F403
 
 _PUBLIC = {
-    "data": "Experiment read read_groups",
+    "data": "Experiment read read_groups read_traces",
     "estimation": "Fit compare_groups fit fit_many load meta_experiment",
     "validation": "Validation validate",
     "selection": "Ranking Study compare compare_study",

@@ -37,6 +37,8 @@ CONTROL_METHODS = ("auto", "per_point", "smoothed", "shared", "none")
 
 # With this many runs a point, sample variances are steady enough to be weights unsmoothed.
 _MANY_RUNS = 100
+_SMOOTHABLE = 10
+_SUGGESTIVE = 0.1
 
 
 @dataclass(frozen=True)
@@ -96,7 +98,7 @@ def choose_noise(runs: Experiment, settings: Settings) -> Noise:
     plain = reduce_runs(runs, settings.transform)
     estimator, reason = _choose_estimator(plain, settings)
     classical = settings.inference == "classical"
-    pooled = estimator == "ols" and (classical or not _clearly_unequal(plain))
+    pooled = estimator == "ols" and (classical or not _unequal(plain))
     remarks: list[str] = []
     alerts: list[str] = []
     controlled = _choose_controls(plain, settings, estimator, pooled, remarks, alerts)
@@ -114,10 +116,9 @@ def choose_noise(runs: Experiment, settings: Settings) -> Noise:
     return Noise(errors, settled, reason, plain, controlled, tuple(remarks), tuple(alerts))
 
 
-def _clearly_unequal(moments: Moments) -> bool:
-    return bool(moments.measured.mean() >= 0.5) and evidence.is_clear(
-        evidence.unequal_variances(moments)
-    )
+def _unequal(moments: Moments, level: float = evidence.CLEAR) -> bool:
+    test = evidence.unequal_variances(moments) if moments.measured.mean() >= 0.5 else None
+    return test is not None and test.pvalue < level
 
 
 def _choose_estimator(moments: Moments, settings: Settings) -> tuple[str, str]:
@@ -146,8 +147,9 @@ def _choose_estimator(moments: Moments, settings: Settings) -> tuple[str, str]:
             f"{number(correlation, 2)}, {p_value(test.pvalue)})"
         )
     if runs < 4:
-        if _clearly_unequal(moments):
-            return "smoothed", "the variances are clearly unequal, though each rests on few runs"
+        # The test is weak here, and with enough points to smooth over a false alarm costs little.
+        if _unequal(moments, _SUGGESTIVE if points >= _SMOOTHABLE else evidence.CLEAR):
+            return "smoothed", "the variances look unequal, though each rests on few runs"
         return "ols", "there are only a few replicates, with no clear sign of unequal variance"
     if moments.count.min() >= _MANY_RUNS:
         return "ewls", "every point has enough runs for a steady variance of its own"

@@ -25,6 +25,8 @@ from metamodel.validation.verdict import VERDICTS, is_unsound
 _LEAST_POINTS = 3
 # The price of a parameter, in multiples of ln N.
 _PENALTY = 2.0
+# Many curves of its size can mimic a line or a plane, and one of them would win by luck.
+_STRAIGHT_CREDIT = 4.0
 
 
 @quietly
@@ -57,6 +59,9 @@ def compare(
             f"Too few design points: comparing curves needs at least {_LEAST_POINTS}, and the data "
             f"has {runs.n_points}."
         )
+    for name, levels in zip(runs.x_names, runs.inputs.T, strict=True):
+        if not np.ptp(levels):
+            raise InputError(f"The input {name} has one value in all runs. Leave it out.")
 
     def judge(curve: Curve) -> Candidate:
         if len(curve.parameters) >= runs.n_points:
@@ -75,7 +80,7 @@ def compare(
         except (FitError, np.linalg.LinAlgError) as error:
             return Candidate(curve, status="failed", reason=str(error))
         deviance = noise.errors.deviance(fit._optimum)
-        criterion = deviance + _penalty(noise, len(curve.parameters))
+        criterion = deviance + _penalty(noise, curve)
         return Candidate(curve, validation, deviance=deviance, criterion=criterion)
 
     curves = gather_curves(runs, candidates, families, extra)
@@ -93,9 +98,11 @@ def compare(
     return Ranking(tuple(ranked), tuple(curves))
 
 
-def _penalty(noise: Noise, parameters: int) -> float:
-    runs = float(noise.errors.moments.count.sum())
+def _penalty(noise: Noise, curve: Curve) -> float:
+    runs, parameters = float(noise.errors.moments.count.sum()), len(curve.parameters)
     penalty = _PENALTY * parameters * math.log(runs)
+    if curve.family != "custom" and curve.name in ("linear", "first_order"):
+        penalty -= _STRAIGHT_CREDIT
     if noise.errors.run_variance is None:
         # Where the variance is fitted too, a curve with few runs to spare fits well by luck.
         penalty += 2 * parameters * (parameters + 1) / max(runs - parameters - 1, 0.25)

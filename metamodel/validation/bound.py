@@ -45,7 +45,7 @@ class Bound:
     @cached_property
     def relative(self) -> Array:
         least = np.abs(self.mean) - self.margin
-        return np.where(least > 0, self.absolute / least, np.inf)
+        return np.where(least > 0, self.absolute / least, np.where(self.absolute, np.inf, 0.0))
 
     def meets(self, tolerance: Tolerance) -> Array:
         return (self.relative <= (tolerance.relative or -1)) | (
@@ -68,5 +68,5 @@ def error_bound(moments: Moments, fitted: Array, alpha: float, *, pool: bool, ex
     stderr = np.sqrt(variance / moments.count + moments.shared_variance)
     margin = np.where(df > 0, t_upper(df, alpha / (2 * len(df))) * stderr, np.inf)
     if moments.noiseless and exact:
-        margin = np.zeros(len(df))
+        margin, fitted = np.zeros(len(df)), np.where(moments.mean == 0, 0.0, fitted)
     return Bound(moments.mean, fitted, margin, moments.runs.count)

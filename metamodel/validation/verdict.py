@@ -121,7 +121,9 @@ def bound_in_words(evidence: Evidence, tolerance: Tolerance) -> str:
     """The relative bound where that is meaningful, else the absolute one."""
     relative = _rounded_up(float(evidence.bound.relative.max()))
     absolute = f"±{number(_rounded_up(float(evidence.bound.absolute.max())))}"
-    if relative >= 1 or (tolerance.absolute and not relative <= (tolerance.relative or 0)):
+    if relative > (1 if tolerance else _TELLING) or (
+        tolerance.absolute and not relative <= (tolerance.relative or 0)
+    ):
         return absolute
     return f"{number(100 * relative)}%"
 

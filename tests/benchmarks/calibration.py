@@ -47,14 +47,13 @@ def experiments(name, noise, spread, correlation, r, count, points=None):
 
 def peer_box_covers(truth, runs):
     """`curve_fit` on the means with `sigma` and `absolute_sigma`, and normal quantiles."""
-    theta, covariance = optimize.curve_fit(
-        lambda x, *theta: truth.shape(x, *theta),
-        runs.x,
-        runs.mean,
-        truth.theta,
-        runs.sd / np.sqrt(runs.count),
-        absolute_sigma=True,
-    )
+    sigma = runs.sd / np.sqrt(runs.count)
+    try:
+        theta, covariance = optimize.curve_fit(
+            truth.shape, runs.x, runs.mean, truth.theta, sigma, absolute_sigma=True
+        )
+    except RuntimeError:
+        return False
     return (
         np.abs(theta - truth.theta) <= normal_reach(len(theta)) * np.diag(covariance) ** 0.5
     ).all()

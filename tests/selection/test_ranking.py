@@ -100,3 +100,20 @@ def test_two_inputs(rng):
     assert result.best.curve.name == "pole_in_x2" and result.verdict == "valid"
     assert result.validation_of("power_law").verdict == "rejected"
     assert result.validation.double_cv.test.pvalue > 0.01
+
+
+def test_a_line_through_zero_is_not_lost_to_its_mimics(rng):
+    x = np.arange(1.0, 9)
+    mimics = ["ricker", "power", "saturation", "hyperbola", "linear"]
+    made = (mm.Experiment(x, 5 * x[:, None] + rng.normal(size=(8, 6))) for _ in range(20))
+    assert [mm.compare(runs, mimics).best.curve.name for runs in made].count("linear") >= 15
+
+
+def test_a_response_that_is_always_zero():
+    result = mm.compare(mm.Experiment(np.arange(5), np.zeros((5, 3))), families="baseline")
+    assert result.best.curve.name == "constant" and result.verdict == "valid"
+
+
+def test_an_input_that_does_not_vary():
+    with pytest.raises(mm.InputError, match="x2 has one value"):
+        mm.compare(mm.Experiment([[1, 5], [2, 5], [3, 5], [4, 5]], [1, 2, 4, 8]))
