@@ -2,14 +2,13 @@
 
 import importlib.util
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-import curves
 import metamodel as mm
 from curves.errors import InputError, suggestion
 from metamodel.cli import terminal
@@ -60,7 +59,6 @@ def run(
         raise InputError(
             f"run takes no {unused[0]}: it estimates the noise, and controls have mean 0."
         )
-    standards = _standards(response.comparing, len(simulator.region))
     if len(plan.responses) > 1:
         terminal.tell(
             "Note", ["The first response steers the runs. `metamodel report` analyses them all."]
@@ -82,7 +80,7 @@ def run(
             settings=simulator.settings,
             same_model=same_model,
             integers=simulator.integers,
-            **standards,
+            **response.comparing,
         )
     ranking = outcome.ranking
     real = agreements(ranking, [each for each in response.real if each.group is None])
@@ -90,22 +88,6 @@ def run(
     if output is not None:
         write(subject, output, plan.title)
     present(subject, as_json, require_valid, written=output)
-
-
-def _standards(comparing: Mapping[str, Any], inputs: int) -> dict[str, Any]:
-    """The options of `compare` as the loop takes them, with one list of candidates."""
-    from metamodel.selection.study_file import as_list
-
-    options = dict(comparing)
-    named, families, extra = (
-        as_list(options.pop(key, [])) for key in ("candidates", "families", "extra")
-    )
-    if unused := [key for key in options if key not in ("tolerance", "absolute_tolerance")]:
-        raise InputError(f"run chooses its own {unused[0]}. Leave that key out of the study file.")
-    named = named + [curve for family in families for curve in curves.catalogue(inputs, family)]
-    if named or extra:
-        options["candidates"] = [*extra, *(named or curves.catalogue(inputs))]
-    return options
 
 
 @contextmanager

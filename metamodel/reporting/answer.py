@@ -32,6 +32,8 @@ from metamodel.selection import Ranking
 
 _LEADERS = 8
 _MOST_SLICES = 8
+# A standard error below this share of the estimates is only rounding.
+_ROUNDING = 1e-12
 _MOST_POINTS_PROFILED = 2000
 
 
@@ -174,6 +176,8 @@ def parameters(subject: Subject, with_figures: bool) -> Section:
             figures = ["fixed", cells.MISSING, cells.MISSING]
         elif math.isinf(error):
             figures = ["undetermined", cells.MISSING, cells.MISSING]
+        elif fit._optimum.exact and error <= _ROUNDING * fit.params.abs().max():
+            figures, error = ["exact", cells.MISSING, cells.MISSING], 0
         rows.append([name, cells.supported(value, error), *figures])
     blocks: list[Block] = []
     if not curve._function:
@@ -211,7 +215,7 @@ def _profiles(fit: Fit) -> list[Block]:
 
 
 def _between(ends: np.ndarray, error: float) -> str:
-    return " to ".join(cells.supported(end, error) for end in ends)
+    return f"({', '.join(cells.supported(end, error) for end in ends)})"
 
 
 def _regions(subject: Subject) -> list[Figure]:

@@ -13,7 +13,7 @@ from metamodel.reporting import document as parts
 from metamodel.reporting import drawing
 
 # An underscore within a word is no emphasis, and column names are full of them.
-_MARKUP = re.compile(r"[\\`*\[\]<>|$~&#]|(?<![^\W_])_|_(?![^\W_])|^[-+]|(?<=\d)[.)](?= )")
+_MARKUP = re.compile(r"[\\`*\[\]>|$~&#]|<(?![ \d])|(?<![^\W_])_|_(?![^\W_])|^[-+]|(?<=\d)[.)](?= )")
 _FIGURE_FILE = re.compile(r"/([a-z-]+-[0-9a-f]{10}\.svg)\)$", re.MULTILINE)
 
 

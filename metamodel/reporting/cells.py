@@ -12,6 +12,7 @@ from metamodel.validation import Validation
 MISSING = "–"
 # No table lists more design points than this. JSON has them all.
 MOST_ROWS = 200
+_SHORT_LEVEL = 8
 
 
 def _typeset(value: float, text: str) -> str:
@@ -25,7 +26,8 @@ def number(value: float, digits: int = 3) -> str:
     """With its trailing zeros, so that a column shows one precision."""
     if not math.isfinite(value) or value == 0:
         return _typeset(value, formatting.number(value))
-    size = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    value = float(f"{value:.{digits}g}")
+    size = math.floor(math.log10(abs(value)))
     plain = f"{value:,.{max(digits - 1 - size, 0)}f}"
     return _typeset(value, plain if -5 < size < 7 else f"{value:.{digits - 1}e}")
 
@@ -48,8 +50,15 @@ def p_value(p: float) -> str:
     return "<0.0001" if p < 1e-4 else number(p, 2)
 
 
-def levels(values: Sequence[float]) -> list[str]:
-    return [_typeset(value, level_text(float(f"{value:.7g}"))) for value in values]
+def levels(runs: Experiment, point: Sequence[float]) -> list[str]:
+    """A point's inputs: as they were given if that is short, else as finely as the region needs."""
+    texts = []
+    for value, column in zip(point, runs.inputs.T, strict=True):
+        if len(level_text(value)) > _SHORT_LEVEL and (span := column.max() - column.min()):
+            finest = min(span, abs(value))
+            value = round(value, 3 - math.floor(math.log10(finest)))
+        texts.append(_typeset(value, level_text(value)))
+    return texts
 
 
 def bound(validation: Validation) -> str:
@@ -57,10 +66,9 @@ def bound(validation: Validation) -> str:
 
 
 def region(runs: Experiment) -> str:
-    ends = (levels([column.min(), column.max()]) for column in runs.inputs.T)
-    return "; ".join(
-        f"{name} from {low} to {high}" for name, (low, high) in zip(runs.x_names, ends, strict=True)
-    )
+    lows, highs = levels(runs, runs.inputs.min(axis=0)), levels(runs, runs.inputs.max(axis=0))
+    ends = zip(runs.x_names, lows, highs, strict=True)
+    return "; ".join(f"{name} from {low} to {high}" for name, low, high in ends)
 
 
 def first_rows(count: int) -> str:

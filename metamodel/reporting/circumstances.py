@@ -52,7 +52,7 @@ def controls(subject: Subject) -> Section | None:
     coefficients = Table(
         [*runs.x_names * by_point, *runs.control_names],
         [
-            cells.levels(inputs) * by_point + list(map(cells.number, row))
+            cells.levels(runs, inputs) * by_point + list(map(cells.number, row))
             for inputs, row in zip(runs.inputs, slopes, strict=False)
         ],
         cells.first_rows(runs.n_points * by_point).strip(),
@@ -81,7 +81,7 @@ def warmup(subject: Subject) -> Section | None:
     ]
     if np.ptp(runs.warmup):
         pairs = zip(runs.inputs[: cells.MOST_ROWS], runs.warmup, strict=False)
-        rows = [[*cells.levels(inputs), f"{cut:,}"] for inputs, cut in pairs]
+        rows = [[*cells.levels(runs, inputs), f"{cut:,}"] for inputs, cut in pairs]
         caption = cells.first_rows(runs.n_points).strip()
         table = Table([*runs.x_names, "Observations dropped"], rows, caption)
         blocks.append(Folded("The cut at each design point", [table]))
@@ -93,7 +93,7 @@ def real_system(subject: Subject) -> list[Section]:
     for label, found in subject.real.items():
         rows = [
             [
-                *cells.levels(inputs),
+                *cells.levels(subject.runs, inputs),
                 cells.number(actual, 4),
                 cells.number(predicted, 4),
                 cells.number(error, 2),

@@ -70,6 +70,9 @@ def prepare(ax: Axes | None, x_label: str, y_label: str) -> Axes:
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.tick_params(which="both", color=GREY, labelsize="small")
+    # A multiplier such as 1e6 stands left of the axis, clear of the legend.
+    ax.yaxis.get_offset_text().set(horizontalalignment="right", fontsize="small")
+    ax.xaxis.get_offset_text().set(fontsize="small")
     ax.grid(True, color=FAINT, linewidth=0.7)
     ax.set_axisbelow(True)
     return ax
@@ -91,7 +94,7 @@ def legend(ax: Axes) -> None:
     rows = math.ceil(len(labels) / max(fitting, default=1))
     ax.legend(
         loc="lower left",
-        bbox_to_anchor=(0, 1.01),
+        bbox_to_anchor=(0.015, 1.01),
         ncols=math.ceil(len(labels) / rows),
         frameon=False,
         fontsize="small",
@@ -134,7 +137,7 @@ def whole_ticks(axis: Any) -> None:
     axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
-def thinned(count: int) -> Any:
+def _thinned(count: int) -> Any:
     """An index that picks no more items than are worth drawing, in no regular pattern."""
     if count <= _MOST_MARKERS:
         return slice(None)
@@ -143,10 +146,12 @@ def thinned(count: int) -> Any:
 
 def dots(ax: Axes, x: Array, y: Array, **style: Any) -> None:
     """Markers that shrink as they grow in number."""
-    crowded, chosen = len(x) > CROWD, thinned(len(x))
-    style = {"color": INK, "marker": "o", "markersize": 4.5 if len(x) <= 60 else 2.5} | style
+    crowded, chosen = len(x) > CROWD, _thinned(len(x))
+    style = {"color": INK, "marker": "o", "markersize": 4.5 if len(x) <= 60 else 2.5, **style}
     if crowded:
-        style |= {"markersize": 1.8, "alpha": 0.35, "rasterized": True}
+        style |= {"markersize": 1.8, "alpha": 0.35, "rasterized": True, "zorder": 1.5}
+    if len(x) > _MOST_MARKERS and style.get("label"):
+        style["label"] += " (a sample)"
     ax.plot(x[chosen], y[chosen], linestyle="none", markeredgewidth=0, **style)
 
 
@@ -183,7 +188,7 @@ def _make_room(ax: Axes, renderer: Any) -> None:
     """Measure the labels once. Matplotlib's layout engines do it thrice, for the same result."""
     outer = ax.get_tightbbox(renderer, bbox_extra_artists=[*filter(None, [ax.get_legend()])])
     assert outer is not None and ax.figure is not None
-    needed = np.abs(outer.extents - ax.bbox.extents) / ax.figure.dpi + 0.05
+    needed = np.abs(np.subtract(outer.extents, ax.bbox.extents)) / ax.figure.dpi + 0.05
     _place(ax, np.clip(needed, _MARGINS, 1.4))
 
 

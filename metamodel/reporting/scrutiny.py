@@ -58,7 +58,7 @@ def _by_point(subject: Subject, header: list[str], rows: list[list[str]], captio
     return Table(
         ["Point"] * numbered + [*runs.x_names, *header],
         [
-            [str(place)] * numbered + [*cells.levels(inputs), *row]
+            [str(place)] * numbered + [*cells.levels(runs, inputs), *row]
             for place, (inputs, row) in enumerate(zip(runs.inputs, rows, strict=False), 1)
         ],
         (caption + cells.first_rows(runs.n_points)).strip(),

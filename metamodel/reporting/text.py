@@ -39,12 +39,10 @@ def _subject(subject: Subject) -> str:
     if ranking:
         parts.append("\n".join(ranking.notes))
     else:
-        parts.append(
-            "\n".join(
-                f"{check.name}: {check.outcome}. {f'{check.test}.' if check.test else check.detail}"
-                for check in validation.checks
-            )
-        )
+        rows = [
+            [each.name, each.outcome, str(each.test or each.detail)] for each in validation.checks
+        ]
+        parts.append(text_table(["test", "result", ""], rows, left=3))
     parts.append("\n".join([*_real(subject), subject.headline, *validation.reasons]))
     return "\n\n".join(filter(None, parts))
 

@@ -12,9 +12,10 @@ from matplotlib.mathtext import MathTextParser
 from metamodel.reporting.drawing import INK, NO_METADATA, house_style
 
 _LONGEST = 1500
+_LONG_PRODUCT = 55
 _POINTS = 20
 _MARGIN = 1.5
-_TOKEN = re.compile(r"\\left|\\right|\\.|[{}]| [-+=] ")
+_TOKEN = re.compile(r"\\left|\\right|\\cdot|\\.|[{}]| [-+=] ")
 
 
 class Term(NamedTuple):
@@ -41,18 +42,19 @@ def typeset(latex: str | None) -> list[Term]:
 
 
 def _terms(latex: str) -> list[str]:
-    """Cut before each +, − and = that is outside all brackets."""
+    """Cut before each +, − and = that is outside all brackets, and within a long product."""
     cuts, depth = [0], 0
     for token in _TOKEN.finditer(latex):
         depth += (token[0] in ("{", r"\left")) - (token[0] in ("}", r"\right"))
-        if token[0].startswith(" ") and not depth:
+        long_product = token[0] == r"\cdot" and token.start() - cuts[-1] > _LONG_PRODUCT
+        if (token[0].startswith(" ") or long_product) and not depth:
             cuts.append(token.start())
     return [latex[start:end] for start, end in zip(cuts, [*cuts[1:], None], strict=True)]
 
 
 def _drawn(term: str) -> Term:
     # An operator is spaced as one only if something stands before it.
-    text = "$" + r"\hspace{0}" * term.startswith(" ") + _full_size_fractions(term) + "$"
+    text = "$" + r"\hspace{0}" * term.startswith((" ", r"\cdot")) + _full_size_fractions(term) + "$"
     font = FontProperties(size=_POINTS, math_fontfamily="stix")
     width, height, depth, *_ = MathTextParser("path").parse(text, dpi=72, prop=font)
     width, height, depth = width + _MARGIN, height + 2 * _MARGIN, depth + _MARGIN

@@ -127,7 +127,7 @@ def test_run_drives_a_program(command):
         ('file = "gone.py"', "gone.py"),
         ('file = "queue.py"', "Rename"),
         ('file = "line_model.py"\nfunction = "modle"', "Did you mean 'model'"),
-        ('file = "line_model.py"\n[analysis]\ntransform = "log"', "its own transform"),
+        ('file = "line_model.py"\n[analysis]\ntransform = "lg"', "Did you mean 'log'"),
         ('file = "line_model.py"\n[data]\ncontrol_means = 1', "no control_means"),
     ],
 )

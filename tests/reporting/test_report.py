@@ -10,7 +10,7 @@ import pytest
 
 import curves
 import metamodel as mm
-from metamodel.reporting import drawing
+from metamodel.reporting import cells, drawing
 from metamodel.reporting.typesetting import typeset
 from tests.reporting.cases import NAMES, X_NAME, result
 
@@ -71,7 +71,7 @@ def test_the_nearest_of_rejected_curves_is_not_recommended(page):
     ("name", "phrases"),
     [
         ("unidentified", ["Problems with the fit", "undetermined"]),
-        ("exact", ["none can be given", "not applicable"]),
+        ("exact", ["none can be given", "not applicable", "b 2 exact"]),
         ("summary", ["fixed"]),
         ("function", ["root_by_loop(x)"]),
         ("controlled", ["Control variates", "Loss factor", "first 0 to 90 observations"]),
@@ -138,6 +138,11 @@ def test_the_file_of_runs_is_never_replaced(tmp_path):
     with pytest.raises(mm.InputError, match="is an input"):
         mm.report(mm.fit(mm.read(path), "a + b*x"), path)
     assert path.read_text() == content
+
+
+def test_levels_far_from_zero_stay_apart():
+    runs = mm.Experiment([[1e9 + 0.123456, 1 / 3], [1e9 + 8, 0.123456]], [1, 2])
+    assert cells.region(runs) == "x1 from 1000000000.12 to 1000000008; x2 from 0.123456 to 0.3333"
 
 
 def test_bad_arguments_get_their_cause(tmp_path):

@@ -59,8 +59,9 @@ def misfit(result: Any, *, ax: Axes | None = None) -> Axes:
     """
     validation = subject_of(result).validation
     points, runs = validation.points, validation.fit.runs
-    only_absolute = validation.absolute_tolerance and not validation.tolerance
-    relative = validation.error_bound < 1 and not only_absolute
+    relative = validation.error_bound < 1 and not validation.absolute_tolerance
+    if validation.tolerance:
+        relative = validation.error_bound < np.inf
     size = points["mean"].abs().to_numpy()
     unit = size / 100 if relative else np.ones(len(size))
     ax, x = _by_point(ax, runs, "mean − curve" + (", % of the mean" if relative else ""))

@@ -139,8 +139,7 @@ def curve(
     with_runs = len(centre) == 1 and replicated and runs.y is not None
     if with_runs and runs.y is not None:
         y = runs.y
-        label = "runs" if isinstance(drawing.thinned(len(y)), slice) else "a sample of the runs"
-        drawing.dots(ax, x[runs.point], y, color=GREY, markersize=2.8, alpha=0.5, label=label)
+        drawing.dots(ax, x[runs.point], y, color=GREY, markersize=2.8, alpha=0.5, label="runs")
     # Error bars would hide the runs, or each other.
     margin = np.full(len(means), np.nan) if with_runs or moved else margin[shown]
     name = ("means" if replicated else "runs") + ", moved here" * moved
