@@ -49,7 +49,8 @@ class Subject:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.runs.warnings, *self.fit.warnings]))
+        of_loop = self.outcome.warnings if self.outcome else ()
+        return tuple(dict.fromkeys([*self.runs.warnings, *self.fit.warnings, *of_loop]))
 
     @property
     def notes(self) -> tuple[str, ...]:
