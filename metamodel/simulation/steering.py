@@ -134,7 +134,8 @@ class Standing:
         With no noise they are its largest misses.
         """
         bound = self._bound_of(self.ranking.validation)
-        multiple = bound.absolute / self._allowed(np.abs(bound.mean) - bound.margin)
+        allowed = self._allowed(np.abs(bound.mean) - bound.margin)
+        multiple = np.where(bound.absolute, bound.absolute / allowed, 0.0)
         return float(bound.relative.max()), float(bound.absolute.max()), float(multiple.max())
 
     @cached_property
