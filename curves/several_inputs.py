@@ -141,6 +141,23 @@ def builders(count: int) -> dict[str, Callable[[], Curve]]:
             f"A power law that saturates as input {j} nears a capacity.",
             partial(product, [_POLE if k == j else _ONE_INPUT["power"] for k in numbers]),
         )
+    for j in numbers:
+        others = "*".join(f"x{k}^bend{k}" for k in numbers if k != j)
+        rest = "*".join(f"x{k}^exponent{k}" for k in numbers if k != j)
+        add(
+            f"queue_in_x{j}",
+            f"Input {j} is a load, and the others, such as servers, set how late waiting starts.",
+            formula(
+                f"scale*{rest}*x{j}^(exponent{j}*{others})/(capacity - x{j})", domain="nonnegative"
+            ),
+        )
+    logs = [f"c{j}*log(x{j})" for j in numbers]
+    logs += [f"c{j}_{k}*log(x{j})*log(x{k})" for j, k in combinations_with_replacement(numbers, 2)]
+    add(
+        "translog",
+        "A power law whose elasticities change steadily.",
+        formula(f"scale*exp({_sum(logs)})", domain="positive"),
+    )
     add(
         "power_law_ricker",
         "Throughput that collapses under a load, which is a power law of the inputs.",

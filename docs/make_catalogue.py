@@ -23,8 +23,9 @@ parameters, each scaled to the frame. `metamodel curves` prints these tables, an
 [formulas](formulas.md) shows how to use a curve of your own.
 
 Polynomials and response surfaces are fitted in (x − middle)/half range, taken from the data and
-rounded, and their coefficients refer to that. For raw coefficients, type the formula. Where swapping
-terms or signs gives the same curve, the form with `slow` below `fast` or a positive rate is reported.
+rounded, and their coefficients refer to that. For raw coefficients, type the formula. Where
+swapping terms or signs gives the same curve, the form with `slow` below `fast` or a positive rate
+is reported.
 """
 
 

@@ -31,14 +31,20 @@ def supported(value: float, uncertainty: float) -> str:
     """A number down to the second significant digit of its uncertainty."""
     if not math.isfinite(value) or value == 0 or not math.isfinite(uncertainty):
         return number(value)
-    if uncertainty <= 0:
-        return number(value, 10)
+    if uncertainty <= 1e-11 * abs(value):
+        return number(value, 12)
     size = math.floor(math.log10(abs(value)))
-    digits = min(max(size - math.floor(math.log10(uncertainty)) + 2, 1), 12)
+    digits = min(max(size - math.floor(math.log10(uncertainty)) + 2, 1), 13)
     if -5 < size < 7:
         decimals = digits - 1 - size
         return f"{round(value, decimals):.{max(decimals, 0)}f}"
     return f"{value:.{digits - 1}e}"
+
+
+def rounded_up(bound: float) -> float:
+    """To two digits, so that a tolerance copied from a printed bound is met."""
+    unit = 10.0 ** (math.floor(math.log10(bound)) - 1) if 0 < bound < math.inf else 0.0
+    return math.ceil(bound / unit - 1e-9) * unit if unit else bound
 
 
 def percent(share: float) -> str:

@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+# The matrices are small, and threads of their own would only fight with other test processes.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 

@@ -11,7 +11,9 @@ import metamodel as mm
 
 HERE = Path(__file__).parent
 ANALYSIS = tomllib.loads((HERE / "study.toml").read_text())["analysis"]
-DOUBLE_MMF = curves.Curve(ANALYSIS["extra"][0], name="double_mmf", positive="rate shape1 shape2")
+DOUBLE_MMF = curves.Curve(
+    ANALYSIS["extra"]["double_mmf"], name="double_mmf", positive="rate shape1 shape2"
+)
 OTHER_SEEDS = range(2, 10)
 
 # Reis dos Santos (2002).

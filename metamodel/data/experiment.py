@@ -24,6 +24,7 @@ from metamodel.data.levels import (
 from metamodel.formatting import Printable, counted, listed, number, text_table
 
 _POINTS_SHOWN = 20
+_SHORT_LEVEL = 8
 
 
 class Experiment(Printable):
@@ -140,7 +141,7 @@ class Experiment(Printable):
 
     def where(self, i: int) -> str:
         """Design point `i` in words, such as "interarrival = 20"."""
-        return describe_point(self.x_names, self.inputs[i])
+        return describe_point(self.x_names, shortened(self.inputs, self.inputs[i]))
 
     def subset(self, mask: Any) -> "Experiment":
         """The runs where `mask` is true; for a summary, the design points."""
@@ -326,6 +327,16 @@ def announce(sentences: Iterable[str], stacklevel: int = 3) -> None:
 
 def level_text(level: float) -> str:
     return f"{level:.0f}" if level % 1 == 0 and abs(level) < 1e16 else f"{level:.12g}"
+
+
+def shortened(inputs: Floats, point: Iterable[float]) -> list[float]:
+    """A point's levels: as they were given if that is short, else as finely as the design needs."""
+    levels = []
+    for level, column in zip(point, inputs.T, strict=True):
+        if len(level_text(level)) > _SHORT_LEVEL and (span := np.ptp(column)):
+            level = round(level, 3 - int(np.floor(np.log10(min(span, abs(level))))))
+        levels.append(level)
+    return levels
 
 
 def describe_point(names: Iterable[str], levels: Iterable[float]) -> str:

@@ -163,7 +163,7 @@ def read_parquet(data: bytes, source: str, options: Options) -> Table:
         import pyarrow.parquet
     except ImportError:
         raise InputError(
-            f"{source} is a Parquet file, which needs pyarrow: install metamodel[parquet]."
+            f"{source} is a Parquet file, which needs pyarrow: pip install pyarrow."
         ) from None
     try:
         file = pyarrow.parquet.ParquetFile(io.BytesIO(data))

@@ -37,6 +37,7 @@ CONTROL_METHODS = ("auto", "per_point", "smoothed", "shared", "none")
 
 # With this many runs a point, sample variances are steady enough to be weights unsmoothed.
 _MANY_RUNS = 100
+_CLEARLY_LESS = 0.75
 _SMOOTHABLE = 10
 _SUGGESTIVE = 0.1
 
@@ -245,7 +246,9 @@ def _controls_if_they_pay(plain: Moments, remarks: list[str]) -> Controlled | No
     if not forms:
         remarks.append(f"No controls were used. {cause}")
         return None
-    best = min(forms, key=lambda form: form.remaining * form.loss_factor(1))
+    # Per-point coefficients often look a little better by luck, and then do worse.
+    ratios = [form.remaining * form.loss_factor(1) for form in forms]
+    best = forms[-1] if ratios[-1] < _CLEARLY_LESS * ratios[0] else forms[0]
     loss = best.loss_factor(1)
     if best.remaining * loss < 1 and best.pvalue < evidence.CLEAR:
         return best

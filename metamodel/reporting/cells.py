@@ -5,14 +5,13 @@ from collections.abc import Sequence
 
 from metamodel import formatting
 from metamodel.data import Experiment
-from metamodel.data.experiment import level_text
-from metamodel.selection.study import bound_text
+from metamodel.data.experiment import level_text, shortened
 from metamodel.validation import Validation
+from metamodel.validation.result import bound_text
 
 MISSING = "–"
 # No table lists more design points than this. JSON has them all.
 MOST_ROWS = 200
-_SHORT_LEVEL = 8
 
 
 def _typeset(value: float, text: str) -> str:
@@ -51,14 +50,7 @@ def p_value(p: float) -> str:
 
 
 def levels(runs: Experiment, point: Sequence[float]) -> list[str]:
-    """A point's inputs: as they were given if that is short, else as finely as the region needs."""
-    texts = []
-    for value, column in zip(point, runs.inputs.T, strict=True):
-        if len(level_text(value)) > _SHORT_LEVEL and (span := column.max() - column.min()):
-            finest = min(span, abs(value))
-            value = round(value, 3 - math.floor(math.log10(finest)))
-        texts.append(_typeset(value, level_text(value)))
-    return texts
+    return [_typeset(level, level_text(level)) for level in shortened(runs.inputs, point)]
 
 
 def bound(validation: Validation) -> str:

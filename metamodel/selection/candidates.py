@@ -36,6 +36,16 @@ def _several(given: Any) -> list[Any]:
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
+def _named(given: Any, runs: Experiment) -> list[CurveLike]:
+    """A mapping gives its curves their names."""
+    if not isinstance(given, Mapping):
+        return _several(given)
+    return [
+        replace(resolve(curve, runs.x_names, runs.inputs.T), name=str(name))
+        for name, curve in given.items()
+    ]
+
+
 def gather_curves(
     runs: Experiment,
     candidates: Iterable[CurveLike] | CurveLike | None,
@@ -44,9 +54,7 @@ def gather_curves(
 ) -> list[Curve]:
     """The user's curves first, each under a name of its own."""
     inputs, x = len(runs.x_names), runs.inputs.T
-    given = [*_several(extra), *_several(candidates)]
-    if isinstance(candidates, Mapping) or isinstance(extra, Mapping):
-        raise InputError("Give curves as a list. To name one, use Curve(formula, name=...).")
+    given = [*_named(extra, runs), *_named(candidates, runs)]
     for family in _several(families):
         given += catalogue(inputs, family)
     if candidates is None and families is None:

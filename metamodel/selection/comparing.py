@@ -48,7 +48,8 @@ def compare(
 ) -> Ranking:
     """Rank `candidates` and the curves of `families`, or with neither the whole catalogue.
 
-    `extra` adds curves of your own to those. The other options are those of `fit` and `validate`.
+    `extra` adds curves of your own to those. Either may be a mapping from names to curves. The
+    other options are those of `fit` and `validate`.
     """
     check_standards(alpha, tolerance, absolute_tolerance)
     check_whole("seed", seed, 0)

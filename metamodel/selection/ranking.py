@@ -18,6 +18,7 @@ from metamodel.selection.candidates import Candidate
 from metamodel.solver.poles import path_through
 from metamodel.solver.problem import quietly
 from metamodel.validation import Validation, validate
+from metamodel.validation.result import bound_text
 from metamodel.validation.verdict import is_unsound
 
 # A deviance within this of the best's is no clear evidence against a curve.
@@ -191,9 +192,7 @@ class Ranking(Printable):
                 row.problems.replace("_", " ").split(",")[0],
                 str(row.parameters),
                 number(row.pvalue, 2) if not row.pvalue < 1e-4 else "<0.0001",
-                percent(row.error_bound)
-                if row.error_bound < 1 or np.isinf(row.absolute_error_bound)
-                else f"±{number(row.absolute_error_bound, 2)}",
+                bound_text(self.validation_of(row.curve)),
                 number(row.leave_one_out_error, 3),
             ]
             for row in table[table.criterion.notna()].head(_LEADERS_SHOWN).itertuples()

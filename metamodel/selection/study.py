@@ -1,6 +1,5 @@
 """A study: a ranking for each response and group, at a level that they share."""
 
-import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -16,9 +15,9 @@ from metamodel.formatting import Printable, listed, number, text_table
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking
 from metamodel.selection.study_file import Plan, RealValues, Response, read_plan
-from metamodel.validation import Validation
 from metamodel.validation.outside import Agreement
-from metamodel.validation.verdict import VERDICTS, bound_in_words
+from metamodel.validation.result import bound_text
+from metamodel.validation.verdict import VERDICTS
 
 _FIT_OPTIONS = ("estimator", "inference", "transform", "control_method")
 _COMMON_CURVES_TRIED = 5
@@ -122,13 +121,6 @@ class Study(Printable):
         table = text_table(["response", "curve", "verdict", "bound"], rows, left=3)
         compared = [f"{name}: {found}" for name, found in self.comparisons.items()]
         return "\n\n".join(filter(None, [self.title, self.summary, table, *compared, *self.notes]))
-
-
-def bound_text(validation: Validation, missing: str = "n/a") -> str:
-    """As the verdict's sentences give it: rounded up, and absolute where a share means nothing."""
-    if math.isinf(validation.absolute_error_bound):
-        return missing
-    return bound_in_words(validation._evidence, validation._tolerance)
 
 
 def compare_study(path: str | os.PathLike[str]) -> Study:

@@ -36,6 +36,10 @@ _TEXT, _WHOLE = _of("text in quotes", str), _of("a whole number", int)
 _NUMBER, _SWITCH = _of("a number", int, float), _of("true or false", bool)
 _TABLE, _NUMBER_OR_TEXT = _of("a table", dict), _of("a number or text", int, float, str)
 _NAMES = _one_or_more("text in quotes, or a list of such", _TEXT)
+_CURVES = Kind(
+    "text in quotes, a list of such, or a table that names them",
+    lambda value: _NAMES.accepts(list(value.values()) if isinstance(value, dict) else value),
+)
 _NUMBERS = _one_or_more("a list of numbers", _NUMBER)
 _TABLES = _one_or_more("a table, or several", _TABLE)
 
@@ -50,7 +54,8 @@ _READING = {
     "sheet": _of("a name or a whole number", str, int),
 }
 _COMPARING = {
-    **dict.fromkeys(["candidates", "families", "extra"], _NAMES),
+    **dict.fromkeys(["candidates", "extra"], _CURVES),
+    "families": _NAMES,
     **dict.fromkeys(["estimator", "inference", "transform", "control_method"], _TEXT),
     "tolerance": _NUMBER_OR_TEXT,
     "absolute_tolerance": _NUMBER,

@@ -155,7 +155,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise InputError("A cluster needs Dask: pip install 'metamodel[dask]'.") from error
+        raise InputError("A cluster needs Dask: pip install 'dask[distributed]'.") from error
     try:
         return Client(address, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from metamodel.solver.problem import Limits, Problem, Whitening
 
 # A larger design is thinned to this many points until the polish.
 MOST_POINTS = 300
+_MOST_SIGNS = 6
 
 
 def search(
@@ -47,7 +49,26 @@ def search(
         # A leader that runs away, or that won on a sample, may yet be beaten by the next.
         if best and best.regular and small is problem:
             break
-    return best
+    return _with_positive_signs(best) if best and best.regular else best
+
+
+def _with_positive_signs(optimum: Optimum) -> Optimum:
+    """Where a sign makes no difference, as a width's or a sigmoid's rate's, prefer it positive."""
+    problem, theta = optimum.problem, optimum.theta
+    flippable = problem.limits.free & (theta < 0) & (-theta <= problem.limits.upper)
+    negative = [j for j in np.flatnonzero(flippable) if j not in problem.model.linear][:_MOST_SIGNS]
+    if not negative:
+        return optimum
+    small = _thinned(problem)
+    mirrors = np.tile(theta, (2 ** len(negative), 1))
+    mirrors[:, negative] *= list(product((1, -1), repeat=len(negative)))
+    # The linear parameters are solved for the fitted values, which a true mirror image meets.
+    target = replace(small, y=small.predict(theta)).untransformed()
+    mirrors, residuals = target.solve_linear(mirrors, target.eliminable)
+    level = target.whiten(target.y)
+    same = cost_of(residuals) <= 1e-22 * (level @ level)
+    best = int(np.where(same, (mirrors[:, negative] > 0).sum(axis=1), 0).argmax())
+    return (descend(problem, mirrors[best]) or optimum) if best else optimum
 
 
 def _thinned(problem: Problem) -> Problem:

@@ -58,6 +58,13 @@ def check_standards(alpha: float, tolerance: float | None, absolute: float | Non
     check_positive("absolute_tolerance", absolute)
 
 
+def bound_text(validation: "Validation", missing: str = "n/a") -> str:
+    """As the verdict's sentences give it: rounded up, and absolute where a share means little."""
+    if np.isinf(validation.absolute_error_bound):
+        return missing
+    return verdict.bound_in_words(validation._evidence, validation._tolerance)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation(Printable):
     """`verdict` is valid, approximate, inconclusive or rejected.
@@ -201,7 +208,7 @@ class Validation(Printable):
             "runs_needed": verdict.runs_needed(evidence, self._tolerance),
             "leverage": evidence.left_out.optimum.leverage,
             "t": evidence.t,
-            "t_critical": t_upper(df, self.alpha / (2 * runs.n_points)),
+            "t_critical": t_upper(df, self.alpha / (4 * runs.n_points)),
             "dffits": measures.dffits,
             "cooks_distance": measures.cooks_distance,
             "fitted_change": measures.fitted_change,

@@ -1,11 +1,9 @@
 """The verdict, and its reasons in sentences that an analyst can act on."""
 
-import math
-
 import numpy as np
 
 from metamodel.data.experiment import describe_point
-from metamodel.formatting import counted, listed, number, p_value, percent
+from metamodel.formatting import counted, listed, number, p_value, percent, rounded_up
 from metamodel.validation.bound import Tolerance
 from metamodel.validation.evidence import Evidence
 
@@ -111,17 +109,12 @@ def _largest_miss(evidence: Evidence, by_t: bool = False) -> str:
     )
 
 
-def _rounded_up(value: float) -> float:
-    """To two digits, so that a tolerance copied from a sentence is met."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 1) if 0 < value < math.inf else 0.0
-    return math.ceil(value / unit) * unit if unit else value
-
-
 def bound_in_words(evidence: Evidence, tolerance: Tolerance) -> str:
     """The relative bound where that is meaningful, else the absolute one."""
-    relative = _rounded_up(float(evidence.bound.relative.max()))
-    absolute = f"±{number(_rounded_up(float(evidence.bound.absolute.max())))}"
-    if relative > (1 if tolerance else _TELLING) or (
+    relative = rounded_up(float(evidence.bound.relative.max()))
+    absolute = f"±{number(rounded_up(float(evidence.bound.absolute.max())))}"
+    shown_absolute = not tolerance and evidence.bound.meets(_telling(evidence)[1]).all()
+    if relative > (_TELLING if shown_absolute else 1) or (
         tolerance.absolute and not relative <= (tolerance.relative or 0)
     ):
         return absolute
@@ -135,18 +128,23 @@ def _tolerance_in_words(tolerance: Tolerance) -> str:
 
 def _tested(evidence: Evidence, alpha: float, tolerance: Tolerance, verdict: str) -> list[str]:
     size, asked = bound_in_words(evidence, tolerance), _tolerance_in_words(tolerance)
-    within = f"within {size} at every design point, with {number(100 * (1 - alpha))}% confidence"
+    confidence = f"at every design point, with {number(100 * (1 - alpha))}% confidence"
+    within, meets = f"within {size} {confidence}", f", which meets the tolerance of {asked}"
+    halves = (Tolerance(tolerance.relative, None), Tolerance(None, tolerance.absolute))
+    if not tolerance:
+        meets = ""
+    elif verdict in VERDICTS[:2] and not any(evidence.bound.meets(half).all() for half in halves):
+        # Each part covers some of the points, so neither bound alone meets its part.
+        within, meets = f"within the tolerance of {asked} {confidence}", ""
     tests = "; ".join(_rejecting(evidence, alpha))
     if verdict == "valid":
-        meets = f", which meets the tolerance of {asked}" if tolerance else ""
         if evidence.exact and evidence.estimate.noise.plain.noiseless:
             return [f"The fit is exact: the curve meets every run to within rounding{meets}."]
         opening = "The fit is exact" if evidence.exact else "The tests find no misfit"
         return [f"{opening}, and the curve is {within}{meets}."]
     if verdict == "approximate":
         return [
-            f"The curve has a real but small misfit: it is {within}, which meets the tolerance "
-            f"of {asked}.",
+            f"The curve has a real but small misfit: it is {within}{meets}.",
             f"The misfit is more than noise ({tests}).",
             _largest_miss(evidence, by_t=True),
         ]

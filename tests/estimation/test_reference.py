@@ -88,7 +88,8 @@ def test_validation_of_ewls(reference, name):
     for column in ("leverage", "dffits", "cooks_distance"):
         close(single.points[column], expected[column], 2e-5)
     close(single.points.t, expected["kleijnen_t_single"], 2e-5)
-    close(single.points.t_critical, expected["kleijnen_critical"])
+    # The verdict gives this test half of alpha.
+    close(mm.validate(fit, alpha=0.1).points.t_critical, expected["kleijnen_critical"])
     close(refits.points.t, expected["kleijnen_t_refit"], 2e-5)
     close(refits.press, expected["press_refit"])
     close(single.error_bound, expected["error_bound"])

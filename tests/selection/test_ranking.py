@@ -71,6 +71,7 @@ def test_families_and_curves_of_ones_own(ranking):
     mine = curves.Curve("a + b*erf(c*(x - d))^3", name="mine")
     result = mm.compare(ranking.runs, families="peak", extra=[mine])
     assert set(result) == {"mine", "gaussian", "lorentzian", "lognormal_peak", "bent_line"}
+    assert list(mm.compare(ranking.runs, {"line": "a + b*x"})) == ["line"]
     assert not result.recommended and str(result).startswith("No candidate is valid")
 
 

@@ -129,6 +129,13 @@ def test_a_bound_that_binds_equals_fixing_there(curve, name, bound, value):
     assert fixed.stderr[name] == 0 and list(fixed.conf_int().loc[name]) == [value, value]
 
 
+def test_a_sign_that_makes_no_difference_is_positive():
+    runs = mm.Experiment(X, 1 + 3 / (1 + (X / 4) ** 3) + 0.02 * NOISE)
+    for seed in range(6):
+        assert (mm.fit(runs, "c + (d - c)/(1 + (x/e)^b)", seed=seed).params > 0).all()
+        assert mm.fit(runs, "c + a*exp(-(x - m)^2/s^2)", seed=seed).params.s > 0
+
+
 def test_idle_bounds_change_nothing():
     bounds = dict.fromkeys("cak", (0, 100))
     assert_allclose(mm.fit(DECAY, CURVES[0], bounds=bounds).params, mm.fit(DECAY, CURVES[0]).params)

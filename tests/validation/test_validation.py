@@ -26,7 +26,7 @@ def test_influence_agrees_with_statsmodels(rng):
     assert_allclose(points.cooks_distance, peer.cooks_distance[0])
     assert_allclose(validation.dfthetas, peer.dfbeta / model.bse)
     assert_allclose(validation.press, peer.ess_press)
-    assert validation.influential[0] == f"x = {x[-1]:.12g}"
+    assert validation.influential[0] == f"x = {x[-1]:.4g}"
 
 
 @pytest.mark.parametrize("estimator", ["ols", "ewls", "smoothed", "sandwich", "gls"])
@@ -57,6 +57,14 @@ def test_the_four_verdicts(rng):
     offered = float(wrong.reasons[2].split("tolerance of ")[1].split("%")[0]) / 100
     assert judged("weibull", tolerance=offered).verdict == "approximate"
     assert judged("weibull", tolerance=0.9 * offered).verdict == "rejected"
+
+
+def test_each_point_may_meet_either_tolerance(rng):
+    x = np.array([0, 1, 10, 100.0])
+    runs = mm.Experiment(x, rng.normal(x, 0.01 + 0.02 * x, (30, 4)).T)
+    validation = mm.validate(mm.fit(runs, "linear"), tolerance=0.1, absolute_tolerance=0.05)
+    assert validation.verdict == "valid" and validation.absolute_error_bound > 0.05
+    assert "within the tolerance of 10% or ±0.05 at every" in validation.reasons[0]
 
 
 def test_noisy_runs_pass_the_tests_but_prove_nothing(rng):
