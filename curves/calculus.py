@@ -1,26 +1,33 @@
 """What follows from an expression: its derivatives, its linear parameters and its poles."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
-from curves.expression import ONE, ZERO, Node, simplified, substitute, walk
+from curves.expression import ONE, ZERO, Node, simplified, substitute, symbol, walk
 from curves.operations import OPERATIONS
 from curves.parser import parse
 
 
-def gradient(root: Node, names: Sequence[str]) -> list[Node]:
-    """The derivative in each name, by one reverse sweep, so that they share their parts."""
+def _adjoints(root: Node, names: Collection[str]) -> dict[Node, Node]:
+    """The derivative in each part that holds one of the names, by one reverse sweep."""
     adjoint = {root: ONE}
-    by_name = {}
     for part in reversed(walk([root])):
-        if part not in adjoint:
-            continue
-        if part.op == "name":
-            by_name[part.value] = adjoint[part]
-        for place, arg in enumerate(part.args):
+        for place, arg in enumerate(part.args if part in adjoint else ()):
             if not arg.names.isdisjoint(names):
                 term = simplified("*", adjoint[part], _partial(part, place))
                 adjoint[arg] = simplified("+", adjoint.get(arg, ZERO), term)
-    return [by_name.get(name, ZERO) for name in names]
+    return adjoint
+
+
+def gradient(root: Node, names: Sequence[str]) -> list[Node]:
+    adjoint = _adjoints(root, names)
+    return [adjoint.get(symbol(name), ZERO) for name in names]
+
+
+def rounding_terms(root: Node) -> list[Node]:
+    """For each operation, the error in the result that a relative error of 1 in it would cause."""
+    return [
+        simplified("*", a, part) for part, a in _adjoints(root, root.names).items() if part.args
+    ]
 
 
 def _partial(part: Node, place: int) -> Node:

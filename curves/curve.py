@@ -171,6 +171,13 @@ def _match_columns(curve: Curve, columns: Sequence[str]) -> Curve:
         inputs.append(next((s for s in spellings if s in names), spellings[0]))
     parameters = [name for name in (*curve.parameters, *names) if name not in inputs]
     parameters = list(dict.fromkeys(parameters))
+    unused = {c.casefold(): c for c, name in zip(columns, inputs, strict=True) if name not in names}
+    for name in parameters:
+        if name.casefold() in unused and name not in curve.inputs:
+            raise InputError(
+                f"The formula {curve.formula!r} uses no input {name}: "
+                f"it is spelt {unused[name.casefold()]}."
+            )
     stray = [name for name in parameters if name in curve.inputs]
     if stray or (len(parameters) == len(names) > 1):
         cause = f"uses {stray[0]}, which is no input here" if stray else "uses no input"

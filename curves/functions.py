@@ -68,12 +68,29 @@ def _expression(value: Any) -> Node:
     return value.expression
 
 
+class _Inputs(tuple[_Symbolic, ...]):
+    """Several inputs, taken as x[0] in the way of `curve_fit`, or as columns, x[:, 0]."""
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, tuple):
+            first, second = key
+            whole = (slice(None), ...)
+            if first not in whole and second not in whole:
+                raise TypeError("not a plain formula")
+            key = second if first in whole else first
+        return super().__getitem__(key)
+
+    @property
+    def T(self) -> "_Inputs":
+        return self
+
+
 def trace(function: Function, inputs: tuple[str, ...], parameters: tuple[str, ...]) -> Node | None:
     """The function's formula, or None if it has none."""
     x = [_Symbolic(symbol(name)) for name in inputs]
     try:
         result = function(
-            x[0] if len(x) == 1 else tuple(x), *(_Symbolic(symbol(name)) for name in parameters)
+            x[0] if len(x) == 1 else _Inputs(x), *(_Symbolic(symbol(name)) for name in parameters)
         )
         return _expression(result)
     except Exception:  # Whatever it does with symbols, it may still work on numbers.
@@ -87,7 +104,8 @@ class FunctionModel(Model):
         """`sample` is inputs on which to try the function."""
         self.function = function
         self.size = size
-        self._one_by_one = False
+        self._spans = np.where(np.ptp(sample, axis=1) > 0, np.ptp(sample, axis=1), 1.0)
+        self._style = ""
         self._failure: Exception | None = None
         with np.errstate(all="ignore"):
             self._find_calling_style(sample)
@@ -95,7 +113,7 @@ class FunctionModel(Model):
 
     def _find_calling_style(self, x: Array) -> None:
         """On whole arrays if the function takes them, else one point at a time."""
-        for self._one_by_one in (False, True):
+        for self._style in ("rows", "columns", "points"):
             try:
                 self._call(x, np.linspace(0.5, 1.5, self.size))
             except Exception as error:
@@ -106,8 +124,8 @@ class FunctionModel(Model):
 
     def _call(self, x: Array, theta: Array) -> Array:
         given = x[0] if len(x) == 1 else x
-        if not self._one_by_one:
-            result = self.function(given.copy(), *theta)
+        if self._style != "points":
+            result = self.function((given if self._style == "rows" else given.T).copy(), *theta)
             return np.broadcast_to(np.asarray(result, dtype=float), x.shape[-1])
         return np.array([self._call_one(point, theta) for point in given.T])
 
@@ -147,20 +165,37 @@ class FunctionModel(Model):
             return np.full(x.shape[-1], np.nan)
 
     def jacobian(self, x: Array, theta: Array, *, rough: bool = False) -> Array:
-        columns = []
-        for j, unit in enumerate(np.eye(self.size)):
-            size = np.abs(theta[..., j, None])
-            step = np.where(size > 0, size, 1.0) * (1.0 if j in self.linear else 2e-6)
-            rise = self.value(x, theta + step * unit) - self.value(x, theta - step * unit)
-            columns.append(rise / (2 * step))
-        return np.stack(columns, axis=-2)
+        if theta.ndim > 1:
+            rows = [self.jacobian(x, row) for row in theta]
+            return np.array(rows).reshape(len(theta), self.size, x.shape[-1])
+        here = self.value(x, theta)
+        return np.array([self._derivative(x, theta, j, here) for j in range(self.size)])
+
+    def _derivative(self, x: Array, theta: Array, j: int, here: Array) -> Array:
+        """A central difference, with a step that moves the function by about 1e-5 of its size.
+
+        The parameter's own size is a poor guide: a midpoint may be 0, or a Unix time.
+        """
+        step = (1.0 if j in self.linear else 2e-6) * (abs(theta[j]) or 1.0)
+        slopes = []
+        for _ in range(6):
+            ahead, behind = theta.copy(), theta.copy()
+            ahead[j], behind[j] = theta[j] + step, theta[j] - step
+            above, below = self.value(x, ahead), self.value(x, behind)
+            slopes.append((above - below) / (ahead[j] - behind[j]))
+            share = np.abs([above - here, below - here]).max() / np.abs(here).max()
+            if j in self.linear or not (share < 1e-7 or 2e-4 < share < np.inf):
+                return slopes[-1]
+            step *= min(1e-5 / share, 1e6)
+        return slopes[0]
 
     def slopes(self, x: Array, theta: Array) -> Array:
         rows = []
-        for values, unit in zip(x, np.eye(len(x))[:, :, None], strict=True):
-            step = 2e-6 * np.where(values != 0, np.abs(values), 1.0)
-            rise = self.value(x + step * unit, theta) - self.value(x - step * unit, theta)
-            rows.append(rise / (2 * step))
+        for values, span, unit in zip(x, self._spans, np.eye(len(x))[:, :, None], strict=True):
+            step = 2e-6 * np.where(values != 0, np.minimum(np.abs(values), span), span)
+            ahead, behind = x + step * unit, x - step * unit
+            rise = self.value(ahead, theta) - self.value(behind, theta)
+            rows.append(rise / (ahead - behind).sum(axis=0))
         return np.stack(rows, axis=-2)
 
     def basis(self, x: Array, theta: Array, linear: tuple[int, ...]) -> Array:
@@ -169,6 +204,11 @@ class FunctionModel(Model):
         rest = self.value(x, zeroed)
         columns = [self.value(x, zeroed + np.eye(self.size)[j]) - rest for j in linear]
         return np.stack([*columns, rest], axis=-2)
+
+    def magnitude(self, x: Array, theta: Array) -> Array:
+        """Only the linear terms can be seen from outside."""
+        terms = self.basis(x, theta, self.linear)[..., :-1, :] * theta[..., self.linear, None]
+        return np.abs(terms).sum(axis=-2)
 
     def singular_factors(self, x: Array, theta: Array) -> None:
         return None

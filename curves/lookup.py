@@ -44,6 +44,8 @@ def get(name: str, inputs: int | None = None) -> Curve:
     if key in _BY_NAME and inputs in (None, 1):
         return _BY_NAME[key]
     builders = several_inputs.builders(max(inputs or 2, 2))
+    if key == "linear":
+        key = "first_order"
     if key in builders and inputs != 1:
         return builders[key]()
     if key in builders or key in _BY_NAME:

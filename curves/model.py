@@ -40,6 +40,10 @@ class Model(ABC):
         """The derivatives in some linear parameters, and last the value with those at zero."""
 
     @abstractmethod
+    def magnitude(self, x: Array, theta: Array) -> Array:
+        """The size of the terms behind each value. Its rounding error is ε times this."""
+
+    @abstractmethod
     def singular_factors(self, x: Array, theta: Array) -> Array | None:
         """Rows that change sign at every pole, or None where these are not known."""
 
@@ -79,6 +83,10 @@ class FormulaModel(Model):
         return Tape(calculus.gradient(self.root, self.inputs), self._names, limits=True)
 
     @cached_property
+    def _terms(self) -> Tape:
+        return Tape(calculus.rounding_terms(self.root), self._names)
+
+    @cached_property
     def _factors(self) -> Tape:
         factors = calculus.singular_factors(self.root)
         return Tape([f for f in factors if not f.names.isdisjoint(self.inputs)], self._names)
@@ -102,6 +110,10 @@ class FormulaModel(Model):
             rest = calculus.without(self.root, [self.parameters[j] for j in linear])
             self._bases[linear] = Tape([*(self._gradient[j] for j in linear), rest], self._names)
         return _stacked(self._bases[linear], x, theta)
+
+    def magnitude(self, x: Array, theta: Array) -> Array:
+        terms = np.abs(_stacked(self._terms, x, theta))
+        return terms.sum(axis=-2, where=np.isfinite(terms))
 
     def singular_factors(self, x: Array, theta: Array) -> Array:
         return _stacked(self._factors, x, theta)

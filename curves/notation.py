@@ -22,7 +22,7 @@ _LATEX_ESCAPES = {c: "\\" + c for c in "#$%&_{} "} | {
     "\\": r"\backslash{}",
     "^": r"\wedge{}",
     "~": r"\sim{}",
-    "-": "{-}",
+    "-": r"\text{-}",
 }
 
 
@@ -45,8 +45,8 @@ def spell(name: str, language: str) -> str:
 def _latex_name(name: str) -> str:
     if _GREEK.fullmatch(name):
         return f"\\{name} "
-    if indexed := re.fullmatch(r"([A-Za-z])([0-9]*)", name):
-        return f"{indexed[1]}_{{{indexed[2]}}}" if indexed[2] else name
+    if indexed := re.fullmatch(r"([A-Za-z])([0-9]*|[0-9]+_[0-9]+)", name):
+        return f"{indexed[1]}_{{{indexed[2].replace('_', ',')}}}" if indexed[2] else name
     escaped = "".join(_LATEX_ESCAPES.get(c, c) for c in name if c.isprintable())
     return rf"\mathrm{{{escaped}}}"
 

@@ -125,10 +125,12 @@ _ENDS = "initial + (final - initial)"
 add("mmf", "final - (final - initial)/(1 + (rate*x)^shape)",
     "Morgan–Mercer–Flodin: an S between two levels, symmetric in log x.", domain="nonnegative",
     parameters="initial final rate shape", positive="rate shape")
-add("hill", f"{_ENDS}/(1 + (half/x)^shape)", "MMF, stated by the x of half the change.",
-    domain="nonnegative", positive="half shape", same_as="mmf")
-add("log_logistic", f"{_ENDS}/(1 + exp(-shape*(log(x) - log_midpoint)))",
-    "MMF, stated as a logistic in log x.", domain="nonnegative", positive="shape", same_as="mmf")
+add("hill", "final - (final - initial)/(1 + (x/half)^shape)",
+    "MMF, stated by the x of half the change.", domain="nonnegative",
+    parameters="initial final half shape", positive="half shape", same_as="mmf")
+add("log_logistic", "final - (final - initial)/(1 + (x/exp(log_midpoint))^shape)",
+    "MMF, stated as a logistic in log x.", domain="nonnegative",
+    parameters="initial final shape log_midpoint", positive="shape", same_as="mmf")
 add("weibull", "final - (final - initial)*exp(-(rate*x)^shape)",
     "An S that reaches its final level abruptly.", domain="nonnegative",
     parameters="initial final rate shape", positive="rate shape")
@@ -197,11 +199,9 @@ add("lognormal_peak", "baseline + height*exp(-(log(x/centre)/width)^2/2)", "A sk
     domain="nonnegative", positive="centre width")
 add("bent_line",
     "level + slope_before*(x - knee)"
-    " + (slope_after - slope_before)*width*log(1 + exp((x - knee)/width))",
+    " + (slope_after - slope_before)*width*softplus((x - knee)/width)",
     "Two lines joined by a smooth bend, as when a bottleneck takes over.",
-    parameters="level slope_before slope_after knee width",
-    _computed_as="level + slope_before*(x - knee)"
-    " + (slope_after - slope_before)*width*softplus((x - knee)/width)")
+    parameters="level slope_before slope_after knee width")
 
 add = partial(_add, "other")
 add("logarithm", "intercept + slope*log(x)", "A fixed gain for each doubling of x.",

@@ -56,8 +56,8 @@ FUNCTIONS = {
     "softplus": Operation(
         lambda u: np.logaddexp(0.0, u),
         ("exp(u - r)",),
-        excel="LN(1+EXP({0}))",
-        python="log1p(exp({0}))",
+        excel="(MAX({0},0)+LN(1+EXP(-ABS({0}))))",
+        python="(max({0}, 0) + log1p(exp(-abs({0}))))",
     ),
     "sqrt": Operation(np.sqrt, ("0.5/r",)),
     "cbrt": Operation(np.cbrt, ("1/(3*r^2)",), excel="(SIGN({0})*ABS({0})^(1/3))"),

@@ -35,3 +35,17 @@ def finite_number(name: str, value: object) -> float:
     if not isinstance(value, Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     return float(value)
+
+
+def as_tolerance(given: str | float) -> float:
+    """A share, from 0.1 or "10%". A bare 10 is refused, as it is seldom meant as 1,000%."""
+    text = str(given).strip()
+    try:
+        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        share = math.nan
+    if not 0 < share < (math.inf if text.endswith("%") else 1):
+        raise InputError(
+            f"tolerance must be a share below 1 or a percentage, such as 0.1 or 10%, not {given!r}."
+        )
+    return share

@@ -150,7 +150,7 @@ class StandardFlags(Group):
     ] = None
 
     def given(self) -> dict[str, Any]:
-        from metamodel.selection.study_file import as_tolerance
+        from metamodel.arguments import as_tolerance
 
         options = super().given()
         if self.tolerance is not None:

@@ -132,6 +132,12 @@ def _from_replication_columns(table: Table, options: Options) -> tuple[Table, Op
     kept = {column for n in asked if isinstance(n, str) for column in table.named(n)}
     if len(options.y) > 1:
         columns = list(dict.fromkeys(table.find(name, "--y") for name in options.y))
+        if options.layout == "auto" and len({re.sub(r"\d+", "", name) for name in columns}) > 1:
+            raise InputError(
+                f"Several --y are read as replications, but {names.quoted(columns, 4)} look like "
+                "different responses. Give one --y, or a study file for several responses. If they "
+                "are replications, pass --layout replication-columns."
+            )
     else:
         columns = replication_columns(table, options.y)
     if not columns:

@@ -11,7 +11,15 @@ import pandas as pd
 from curves.errors import InputError
 from metamodel.data import names
 from metamodel.data.arrays import row_list
-from metamodel.data.cells import CellError, Notation, factorize, is_numeric, readings, to_numbers
+from metamodel.data.cells import (
+    CellError,
+    Notation,
+    factorize,
+    is_numeric,
+    mostly_numbers,
+    readings,
+    to_numbers,
+)
 from metamodel.data.experiment import Experiment, level_text, with_fields
 from metamodel.data.levels import ROUNDING, Codes, Floats, Mask, level_codes, sorted_codes
 from metamodel.formatting import counted, listed
@@ -134,9 +142,11 @@ class Table:
             return to_numbers(column, self.notation)[0]
         except CellError as error:
             cell = column.iloc[error.position]
+            groups = f" If it names groups to compare, pass --by {names.typed(name)}."
+            advice = "" if mostly_numbers(column) else groups
             raise InputError(
                 f"{self.source}, {self.rows([error.position])}: column {name!r} holds "
-                f"{str(cell)[:60]!r}, which {error}."
+                f"{str(cell)[:60]!r}, which {error}." + advice
             ) from None
 
     def levels(self, name: str) -> tuple[Any, Codes]:

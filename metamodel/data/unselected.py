@@ -55,10 +55,15 @@ def pooling_warning(table: Table, name: str) -> str:
     remedies = [f"--where {names.typed(f'{name}={levels[0]}')}", f"--by {names.typed(name)}"]
     if mostly_numbers(table.frame[name]):
         remedies.append(f"a further --x {names.typed(name)}")
+    counts = table.inputs is None and levels in (
+        [str(k + i) for i in range(len(levels))] for k in (0, 1)
+    )
     advice = "Pass" if table.inputs is not None else "If it is an input, pass"
     return (
         f"{name!r} ({listed(levels, 4)}) varies within design points but is not selected, so its "
         f"effect is pooled into the noise. {advice} {', '.join(remedies[:-1])} or {remedies[-1]}."
+        + f" If it labels replications, pass --replication {names.typed(name)}."
+        * counts
     )
 
 

@@ -1,5 +1,6 @@
 """From the runs and the user's settings to an error model, with the reasons for each choice."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -86,11 +87,24 @@ class Noise:
         """The moments in the units of y, whatever the transform."""
         if not self.settings.transform:
             return self.errors.moments
+        # Known covariances are those of the transformed response, so they do not carry over.
+        if self.settings.control_covariance is None:
+            with suppress(InputError):
+                return settle(
+                    self.plain.runs, replace(self.settings, transform=None)
+                ).errors.moments
         return reduce_runs(self.plain.runs, None)
 
 
-@quietly
 def choose_noise(runs: Experiment, settings: Settings) -> Noise:
+    """As `settle`, for a user's call: what may bias the fit is issued as a warning."""
+    noise = settle(runs, settings)
+    announce(noise.alerts, stacklevel=4)
+    return noise
+
+
+@quietly
+def settle(runs: Experiment, settings: Settings) -> Noise:
     if not isinstance(runs, Experiment):
         raise InputError(
             f"The runs must be an Experiment, not {type(runs).__name__}. "
@@ -221,10 +235,10 @@ def _choose_controls(
         return None
     alerts += controls.biased_controls(plain, evidence.is_clear(evidence.common_numbers(plain)[0]))
     if stated:
-        announce(alerts)
-        return controls.known(plain, settings.control_covariance)
+        controlled = controls.known(plain, settings.control_covariance)
+        alerts += controls.contradicted(plain, settings.control_covariance)
+        return controlled
     controls.check_controls(plain)
-    announce(alerts)
     weights: Array | None = None if pooled else plain.smooth.variance
     if method != "auto":
         if method == "shared":

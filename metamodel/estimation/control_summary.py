@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from metamodel.estimation.choice import choose_noise
+from metamodel.estimation.choice import settle
 from metamodel.estimation.estimate import Estimate
 from metamodel.formatting import Printable, listed, number, percent, supported, text_table
 from metamodel.solver.local import descend
@@ -91,13 +91,15 @@ def summarise_controls(estimate: Estimate) -> ControlSummary | None:
     return ControlSummary(
         method=controlled.method,
         coefficients=pd.Series(slopes[0], names)
-        if controlled.method in ("shared", "known")
+        if len(slopes) == 1
         else pd.DataFrame(slopes, by_point.index, names),
         r_squared=1 - least,
         least_ratio=least,
         loss_factor=loss,
         predicted_ratio=least * loss,
-        residual_variance=variance[0] if controlled.method == "known" else residual_variance,
+        residual_variance=variance[0]
+        if controlled.method == "known" and len(slopes) == 1
+        else residual_variance,
         estimates=pd.DataFrame(
             np.column_stack([estimate.theta, estimate.stderr, plain.theta, plain.stderr]),
             list(estimate.curve.parameters),
@@ -113,7 +115,7 @@ def _without_controls(estimate: Estimate) -> Estimate:
     settings = replace(estimate.noise.settings, control_method="none", control_covariance=None)
     if estimate.noise.settings.control_covariance is not None:
         settings = replace(settings, estimator="ols", inference="classical")
-    noise = choose_noise(estimate.runs, settings)
+    noise = settle(estimate.runs, settings)
     errors = noise.errors
     problem = replace(estimate.optimum.problem, y=errors.moments.mean, whiten=errors.whitening)
     optimum = descend(problem, estimate.theta)

@@ -203,29 +203,48 @@ def _checked_variance(moments: Moments, variance: Array) -> Array:
 
 
 def known(moments: Moments, covariance: ArrayLike) -> Controlled:
-    """From the known covariance matrix of the response and then the controls, in one run."""
-    within, size = _Within(moments), _width(moments) + 1
+    """From the covariance matrix of the response and then the controls: one, or one a point."""
+    within, size, points = _Within(moments), _width(moments) + 1, len(moments.mean)
     try:
-        matrix = np.asarray(covariance, dtype=float)
-        if matrix.shape != (size, size) or not np.allclose(matrix, matrix.T, atol=0):
+        given = np.asarray(covariance, dtype=float)
+        matrices = np.broadcast_to(given, (points, size, size))
+        if given.shape[-2:] != (size, size) or not np.allclose(
+            given, given.swapaxes(-1, -2), atol=0
+        ):
             raise ValueError
-        np.linalg.cholesky(matrix)
+        np.linalg.cholesky(matrices)
     except (TypeError, ValueError) as error:
         raise InputError(
             f"control_covariance must be the symmetric, positive definite {size} × {size} "
-            "covariance matrix of the response and then the controls."
+            "covariance matrix of the response and then the controls, or one for each design point."
         ) from error
-    slopes = np.linalg.solve(matrix[1:, 1:], matrix[0, 1:])
-    left = float(matrix[0, 0] - slopes @ matrix[0, 1:])
-    residuals = within.response - within.deviations @ slopes
+    slopes = np.linalg.solve(matrices[:, 1:, 1:], matrices[:, 1:, :1])[:, :, 0]
+    left = matrices[:, 0, 0] - (slopes * matrices[:, 0, 1:]).sum(axis=1)
+    residuals = within.response - (within.deviations * slopes[within.point]).sum(axis=1)
     adjusted = replace(
         moments,
-        mean=moments.mean - within.means @ slopes,
+        mean=moments.mean - (within.means * slopes).sum(axis=1),
         sample_variance=np.bincount(within.point, residuals**2) / np.maximum(moments.df, 1),
         deviations=residuals,
-        known_variance=np.full(len(moments.mean), left),
+        known_variance=left,
     )
-    return Controlled("known", adjusted, slopes[None], left / matrix[0, 0], pvalue=0.0)
+    remaining = float(np.mean(left / matrices[:, 0, 0]))
+    return Controlled("known", adjusted, slopes[: 1 if given.ndim == 2 else None], remaining, 0.0)
+
+
+def contradicted(moments: Moments, covariance: ArrayLike) -> list[str]:
+    """A warning if the runs scatter far more or less than the stated covariances say."""
+    if not moments.pure_df:
+        return []
+    stated = np.asarray(covariance, dtype=float)[..., 0, 0]
+    ratio = float(moments.df @ (moments.sample_variance / stated)) / moments.pure_df
+    tail = special.chdtrc(moments.pure_df, ratio * moments.pure_df)
+    if 0.7 < ratio < 1.4 or 1e-4 < tail < 1 - 1e-4:
+        return []
+    return [
+        f"The runs have {number(ratio, 2)} times the variance that control_covariance states. "
+        "Check it: under a transform it must be that of the transformed response."
+    ]
 
 
 def biased_controls(moments: Moments, correlated: bool) -> list[str]:

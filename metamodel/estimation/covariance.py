@@ -8,7 +8,7 @@ import numpy as np
 
 from curves.operations import Array
 from metamodel.estimation.distributions import TestResult, f_quantile, f_test, t_upper
-from metamodel.solver.problem import dot
+from metamodel.solver.problem import norms
 
 # With more sources of noise than this, every combination has ample degrees of freedom.
 _MANY_SOURCES = 2000
@@ -42,16 +42,15 @@ class Covariance:
         return self.root @ self.root.T
 
     def stderr(self, gradients: Array) -> Array:
-        spread = gradients @ self.root
-        return np.sqrt(dot(spread, spread))
+        return norms(gradients @ self.root)
 
     def df_of(self, gradients: Array) -> Array:
         if not isinstance(self.df, np.ndarray):
             return np.full(len(gradients), self.df)
         if len(self.df) > _MANY_SOURCES and len(gradients) > len(self.influence):
             return np.full(len(gradients), self.least_df)
-        shares = (gradients @ self.influence) ** 2
-        shares /= shares.sum(axis=1, keepdims=True)
+        shares = gradients @ self.influence
+        shares = (shares / norms(shares)[:, None]) ** 2
         return np.nan_to_num(1 / (shares**2 @ (1 / self.df)), nan=np.inf)
 
     @cached_property
@@ -77,7 +76,7 @@ class Covariance:
     def distance(self, chosen: Array, difference: Array) -> float:
         """The quadratic form of a difference in the chosen parameters."""
         root = self.root[chosen]
-        scale = np.sqrt(dot(root, root))
+        scale = norms(root)
         scale[scale == 0] = 1.0
         root, difference = root / scale[:, None], difference / scale
         solution = np.linalg.lstsq(root, difference, rcond=1e-14)[0]

@@ -1,20 +1,19 @@
 """Fitting one curve to one experiment."""
 
 import os
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from curves.curve import DOMAINS, Curve, outside_domain
-from curves.errors import FitError, InputError, MetamodelWarning
+from curves.errors import FitError, InputError
 from curves.lookup import CurveLike, resolve
 from curves.operations import Array
 from metamodel.arguments import check_whole
 from metamodel.data import Experiment
 from metamodel.estimation import storage
-from metamodel.estimation.choice import Noise, Settings, choose_noise
+from metamodel.estimation.choice import Noise, Settings, choose_noise, settle
 from metamodel.estimation.estimate import Estimate
 from metamodel.estimation.parameters import Bounds, Values, limits_for, problem_for, start_values
 from metamodel.estimation.problems import find_faults
@@ -23,7 +22,7 @@ from metamodel.formatting import counted, number
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum, examine
 from metamodel.solver.problem import Problem, quietly
-from metamodel.solver.search import search
+from metamodel.solver.search import is_noisy, search
 
 
 def fit(
@@ -79,7 +78,7 @@ def fit_curve(
     if optimum is None or not (optimum.regular or problem.is_linear):
         local = optimum
         optimum = search(problem, seed, thorough=curve.family == "custom", hints=hints)
-        if local and (optimum is None or local.cost < optimum.cost):
+        if local and (optimum is None or (local.cost < optimum.cost and not is_noisy(local))):
             optimum = local
         if theta is not None:
             notes = ("The fit from the given start failed, so the search for starts was run.",)
@@ -98,12 +97,11 @@ def fit_again(estimate: Estimate, runs: Experiment) -> Fit:
     """The same curve, limits and choices on other runs, as far as those allow the choices."""
     names, limits = estimate.curve.parameters, estimate.optimum.problem.limits
     settings = estimate.noise.settings
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MetamodelWarning)  # The first fit has given them.
-        try:
-            noise = choose_noise(runs, settings)
-        except InputError:
-            noise = choose_noise(runs, replace(settings, estimator="auto", control_method="none"))
+    try:
+        noise = settle(runs, settings)
+    except InputError:
+        fallback = Settings(inference=settings.inference, transform=settings.transform)
+        noise = settle(runs, replace(fallback, control_method="none"))
     return fit_curve(
         noise,
         estimate.curve,

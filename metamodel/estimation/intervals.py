@@ -9,8 +9,9 @@ from curves.errors import FitError, InputError
 from curves.operations import Array
 from metamodel.estimation.error_models import ErrorModel
 from metamodel.estimation.estimate import Estimate
+from metamodel.estimation.moments import FEW_RUNS
 from metamodel.solver.levenberg import levenberg_marquardt
-from metamodel.solver.problem import quietly
+from metamodel.solver.problem import norms, quietly
 
 METHODS = ("bonferroni", "individual", "scheffe", "profile", "bootstrap")
 
@@ -32,7 +33,12 @@ def for_parameters(estimate: Estimate, level: float, method: str, seed: int = 0)
     if method == "profile" and len(chosen) and not estimate.optimum.problem.is_linear:
         ends[chosen] = _profile(estimate, chosen, half[chosen])
     if method == "bootstrap":
-        ends[chosen] = _bootstrap(estimate, level, seed)[chosen]
+        limits = estimate.optimum.problem.limits
+        resampled = np.clip(_bootstrap(estimate, level, seed).T, limits.lower, limits.upper).T
+        ends[chosen] = resampled[chosen]
+        # Refits pile up on a bound that binds, so their percentiles say nothing there.
+        if len(stuck := chosen[estimate.optimum.on_bound[chosen]]):
+            ends[stuck] = _profile(estimate, stuck, half[stuck])
     return ends
 
 
@@ -44,10 +50,10 @@ def _profile(estimate: Estimate, chosen: Array, half: Array) -> Array:
     """
     optimum, limits = estimate.optimum, estimate.optimum.problem.limits
     which, reach = np.repeat(chosen, 2), np.outer(half, [-1, 1]).ravel()
-    rows, centre = np.arange(len(which)), optimum.theta[which]
-    phi = (optimum.root @ optimum.root.T)[which]
-    target = reach**2 / phi[rows, which]
-    direction = phi * (reach / phi[rows, which])[:, None]
+    centre = optimum.theta[which]
+    spread = norms(optimum.root)[which]
+    target = (reach / spread) ** 2
+    direction = optimum.root[which] / spread[:, None] @ optimum.root.T * (reach / spread)[:, None]
     lowest = np.where(limits.positive, np.maximum(limits.lower, 0.0), limits.lower)
     edge = np.where(reach < 0, lowest[which], limits.upper[which])
     limit = np.minimum((edge - centre) / reach * (1 - 1e-9), _FARTHEST)
@@ -103,7 +109,7 @@ def _bootstrap(estimate: Estimate, level: float, seed: int) -> Array:
         raise FitError(f"The curve is undefined on {1 - usable.mean():.0%} of the resamples.")
     refits = np.concatenate([batch.theta for batch in batches])[usable]
     # The calibrated standard errors also allow for the weights being estimated.
-    plain = np.linalg.norm(errors.influence(optimum), axis=1)
+    plain = norms(errors.influence(optimum))
     widening = np.maximum(np.nan_to_num(estimate.stderr / plain, nan=1.0, posinf=1.0), 1.0)
     tails = special.ndtr(-estimate.multiplier(np.eye(len(optimum.theta)), level))
     ends = np.array(
@@ -125,13 +131,14 @@ def _resampled_noise(errors: ErrorModel, size: int, rng: np.random.Generator) ->
         labels = table.shape[1]
         noise += rng.multinomial(labels, np.full(labels, 1 / labels), size) @ table.T
     elif point is not None and deviations is not None and moments.known_variance is None:
-        order, count = np.argsort(point, kind="stable"), moments.runs.count
+        order, count = np.lexsort((deviations, point)), moments.runs.count
         first, point = np.cumsum(count) - count, point[order]
         picks = first[point] + (rng.random((size, len(point))) * count[point]).astype(int)
         sums = np.add.reduceat(deviations[order][picks], first, axis=1)
         squares = np.bincount(point, deviations[order] ** 2)
         resampled = sums * np.sqrt(moments.sample_variance / count / squares)
-        noise = np.where(moments.measured, resampled, noise)
+        # A few runs resample to only a few means, which have no tails.
+        noise = np.where(moments.measured & (count >= FEW_RUNS), resampled, noise)
     if moments.shared is not None:
         noise += rng.standard_normal((size, moments.shared.shape[1])) @ moments.shared.T
     return noise

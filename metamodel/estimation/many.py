@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import special
 
 from curves.curve import generic_inputs
 from curves.errors import InputError
@@ -21,10 +22,8 @@ from metamodel.solver.search import search
 
 # Batches of about this many values stay in the processor's cache.
 _BATCH_CELLS = 15_000
-# A row that misses by this many times the typical squared error may be in a false minimum.
-_SUSPECT = 6
-# So many searches in a row that find nothing better clear the remaining suspects.
-_PATIENCE = 3
+# So many searches that find nothing better clear the rows that fit suspiciously badly.
+_PATIENCE = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,7 +101,7 @@ def _checked(x: Any, ys: Any, sigma: Any) -> tuple[Array, Array, Array]:
 
 
 class _Rows:
-    """Each search for one row's optimum gives a start from which the doubtful rows try again."""
+    """Rows that are alike share one start. Once one proves to differ, each gets its own search."""
 
     def __init__(
         self, problem: Problem, seed: int, thorough: bool, hints: dict[int, float]
@@ -119,28 +118,33 @@ class _Rows:
         problem, found = self.problem, self.found
         start = problem.limits.start(self.hints)
         if start is None:
-            typical = int((self.shapes @ self.shapes.mean(axis=0)).argmax())
+            typical = int(np.argsort(self.shapes @ self.shapes.mean(axis=0))[len(found.cost) // 2])
             self._search(typical)
             start = found.theta[typical]
         self._descend(np.flatnonzero(~self.searched), start)
-        idle = 0
-        while not problem.is_linear and len(doubtful := self._doubtful(idle < _PATIENCE)):
-            row = int(doubtful[(found.cost / self.variation)[doubtful].argmax()])
-            if self._search(row):
-                idle = 0
-                self._descend(self._doubtful(True), found.theta[row])
-            else:
-                idle += 1
+        if problem.is_linear:
+            return found
+        audited = self._suspects()[:_PATIENCE]
+        differ = any(self._search(row) for row in audited)
+        for row in np.flatnonzero((differ | ~found.converged) & ~self.searched).tolist():
+            self._search(row)
         return found
 
-    def _doubtful(self, with_poor_fits: bool) -> Array:
-        doubtful = ~self.found.converged
-        if with_poor_fits:
-            share = self.found.cost / self.variation
-            # Searched rows show what a true optimum leaves, even if most rows are stuck.
-            usual = np.median(share[self.searched]) if self.searched.any() else np.inf
-            doubtful |= share > _SUSPECT * min(usual * 2, np.median(share), 0.01) + 1e-20
-        return np.flatnonzero(doubtful & ~self.searched)
+    def _suspects(self) -> list[int]:
+        """Rows that miss by more than noise of one size would explain, the worst first."""
+        cost, spare = self.found.cost, self.problem.y.shape[1] - self.problem.limits.free.sum()
+        settled = self.found.converged & ~self.searched
+        if spare < 1 or not settled.any():
+            return []
+        # The best rows show the noise if a tenth of them are right; searched rows, if none is.
+        noise = np.quantile(cost[settled], 0.1) / special.chdtri(spare, 0.9)
+        for searched in cost[self.searched]:
+            noise = min(noise, searched / special.chdtri(spare, 0.9))
+        limit = 1.3 * noise * special.chdtri(spare, 0.01 / len(cost)) + 1e-20 * self.variation
+        rows = np.flatnonzero(settled & (cost > limit))
+        # Rows may differ in size, or in how much of them the curve explains.
+        by_size, by_share = (rows[np.argsort(-key[rows])] for key in (cost, cost / self.variation))
+        return list(dict.fromkeys(np.column_stack([by_share, by_size]).ravel().tolist()))
 
     def _search(self, row: int) -> bool:
         """Whether the search did better than the row had done."""
@@ -152,7 +156,7 @@ class _Rows:
             return False
         found.theta[row], found.cost[row] = optimum.theta, optimum.cost
         found.converged[row] = optimum.stationary
-        return optimum.cost < before * (1 - 1e-6)
+        return optimum.cost < before * (1 - 1e-3) and optimum.regular
 
     def _descend(self, rows: Array, start: Array) -> None:
         found = self.found
@@ -163,9 +167,5 @@ class _Rows:
             problem = self.problem.rows(part)
             starts, _ = problem.solve_linear(starts, problem.eliminable)
             ends = levenberg_marquardt(problem, starts, iterations=60, tolerance=1e-8)
-            better = ends.cost < found.cost[part]
-            found.theta[part[better]], found.cost[part[better]] = (
-                ends.theta[better],
-                ends.cost[better],
-            )
-            found.converged[part[better]] = ends.converged[better]
+            found.theta[part], found.cost[part] = ends.theta, ends.cost
+            found.converged[part] = ends.converged

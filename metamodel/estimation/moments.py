@@ -115,7 +115,8 @@ def reduce_runs(runs: Experiment, transform: str | None) -> Moments:
             known *= TRANSFORMS[transform].slope(runs.mean) ** 2 if transform else 1.0
     if not np.isfinite(variance + mean**2).all():
         raise InputError(f"The values of {runs.y_name} are too large to square. Rescale them.")
-    variance = np.where(variance > (1e-14 * (np.abs(mean) + bool(transform))) ** 2, variance, 0.0)
+    floor = TRANSFORMS[transform].floor if transform else 0.0
+    variance = np.where(variance > (1e-14 * (np.abs(mean) + floor)) ** 2, variance, 0.0)
     moments = Moments(runs, mean, count, count - 1, variance, deviations, known_variance=known)
     if moments.pure_df and not moments.measured.any() and known is None:
         return replace(moments, count=np.ones(len(mean)), df=np.zeros(len(mean)), noiseless=True)
@@ -143,9 +144,9 @@ def _check_transformable(runs: Experiment, transform: str) -> None:
             "do not determine it."
         )
     bad = runs.y <= 0 if transform == "log" else runs.y < 0
-    if bad.any():
+    if len(rows := np.unique(runs.rows[bad])):
         raise InputError(
             f"The {transform} transform cannot be used: {runs.y_name} is "
             f"{'not positive' if transform == 'log' else 'negative'} in "
-            f"row{'s' * int(bad.sum() > 1)} {listed(runs.rows[bad])}."
+            f"row{'s' * (len(rows) > 1)} {listed(rows)}."
         )

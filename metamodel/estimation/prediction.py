@@ -140,7 +140,7 @@ def run_variance(estimate: Estimate, points: Array) -> tuple[Array, Array]:
     variance, df = noise.plain.steady(pool=False)
     if noise.settings.control_covariance is not None:
         variance, df = (
-            np.full(len(df), np.asarray(noise.settings.control_covariance)[0, 0]),
+            np.full(len(df), np.asarray(noise.settings.control_covariance)[..., 0, 0]),
             df + np.inf,
         )
     design, known = estimate.runs.inputs, np.stack([np.log(variance), 1 / df])

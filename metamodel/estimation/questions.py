@@ -23,9 +23,11 @@ _CLOUD = 3000
 
 def _box(estimate: Estimate, hold: Values | None) -> tuple[Array, Array]:
     """The ends of the region, which meet for an input that is held."""
+    if hold is not None and not hasattr(hold, "items"):
+        raise InputError("hold must map the names of inputs to values.")
     runs = estimate.runs
     low, high = runs.inputs.min(axis=0), runs.inputs.max(axis=0)
-    for name, value in (hold or {}).items():
+    for name, value in ({} if hold is None else hold).items():
         index = input_index(runs, name)
         low[index] = high[index] = finite_number(f"The held value of {name}", value)
     predict(estimate, low[None])  # Warns if a held value is outside the region.
@@ -39,7 +41,7 @@ def solve(estimate: Estimate, target: float, level: float, hold: Values | None) 
     target = finite_number("The target", target)
     runs = estimate.runs
     low, high = _box(estimate, hold)
-    held = {input_index(runs, name) for name in hold or ()}
+    held = {input_index(runs, name) for name in ({} if hold is None else dict(hold))}
     if len(low) - len(held) != 1:
         raise InputError(
             f"Hold all but one of the inputs ({', '.join(runs.x_names)}) by hold={{name: value}}."

@@ -14,7 +14,7 @@ from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.estimate import Estimate
 from metamodel.estimation.parameters import by_index
 from metamodel.formatting import Printable, listed, number, percent
-from metamodel.solver.problem import dot, quietly
+from metamodel.solver.problem import norms, quietly
 
 # Bates and Watts's limit on the curvature, relative to the radius of the confidence region.
 _TOLERABLE = 0.3
@@ -146,7 +146,7 @@ def curvature(estimate: Estimate, level: float) -> Curvature:
     if np.isinf(estimate.stderr).any():
         return Curvature(math.inf, math.inf)
     # In the coordinates θ = θ̂ + root·φ the tangent plane is orthonormal.
-    noise = math.sqrt(np.mean(estimate.stderr[estimate.free] ** 2 / dot(root, root)[estimate.free]))
+    noise = math.sqrt(np.mean((estimate.stderr / norms(root))[estimate.free] ** 2))
     step = 1e-3 * max(noise, 1e6 * optimum.rounding)
     ahead, behind = (problem.jacobian(optimum.theta + s * root.T) for s in (step, -step))
     second = root.T @ (ahead - behind) / (2 * step) * noise

@@ -183,6 +183,8 @@ class Fit(Printable):
         check_choice("language", language, notation.LANGUAGES)
         if unknown := set(inputs or ()) - set(self.runs.x_names):
             raise InputError(f"{unknown.pop()!r} is not among {', '.join(self.runs.x_names)}.")
+        if language in ("python", "excel"):
+            summary.warn_if_text_fails(self._estimate)
         return summary.exact_formula(self._estimate, language, inputs or {})
 
     def save(self, path: str | os.PathLike[str]) -> Path:

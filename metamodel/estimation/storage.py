@@ -7,7 +7,6 @@ them, so a loaded fit can do all that the original could.
 import hashlib
 import json
 import os
-import warnings
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -15,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from curves.curve import Curve
-from curves.errors import InputError, MetamodelWarning
+from curves.errors import InputError
 from metamodel.data import Experiment
-from metamodel.estimation.choice import Settings, choose_noise
+from metamodel.estimation.choice import Settings, settle
 from metamodel.estimation.estimate import Estimate
 from metamodel.estimation.parameters import limits_for, problem_for
 from metamodel.estimation.problems import Fault
@@ -100,9 +99,7 @@ def restore(path: str | os.PathLike[str]) -> tuple[Estimate, int, tuple[str, ...
     """What `save` was given."""
     content = _checked_content(path)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", MetamodelWarning)  # They were given when it was fitted.
-            return _rebuild(content), int(content["seed"]), tuple(content["notes"]["fit"])
+        return _rebuild(content), int(content["seed"]), tuple(content["notes"]["fit"])
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{os.fspath(path)} is damaged: {error}") from error
 
@@ -133,7 +130,7 @@ def _rebuild(content: dict[str, Any]) -> Estimate:
     described = {field: stored[field] for field in _CURVE_FIELDS}
     curve = Curve(stored["formula"], _computed_as=stored["computed_as"], **described)
     noise = replace(
-        choose_noise(_runs_from_json(content["runs"]), Settings(**content["settings"])),
+        settle(_runs_from_json(content["runs"]), Settings(**content["settings"])),
         reason=content["reason"],
         remarks=tuple(notes["noise"]),
         alerts=tuple(notes["alerts"]),

@@ -6,6 +6,9 @@ import numpy as np
 
 from curves import notation
 from curves.curve import generic_inputs
+from curves.expression import walk
+from curves.tape import Tape
+from metamodel.data.experiment import announce
 from metamodel.estimation import intervals
 from metamodel.estimation.choice import ESTIMATORS
 from metamodel.estimation.estimate import Estimate
@@ -16,6 +19,25 @@ from metamodel.solver.problem import quietly
 def _cell(index: int) -> str:
     letter = chr(ord("A") + index % 26)
     return f"{_cell(index // 26 - 1)[:-1]}{letter}2" if index >= 26 else f"{letter}2"
+
+
+@quietly
+def warn_if_text_fails(estimate: Estimate) -> None:
+    """The fit takes limits where Python's math and Excel stop at an overflow or at 0/0."""
+    curve, x = estimate.curve, estimate.optimum.problem.x
+    parts = Tape(walk([curve._expression]), curve.inputs + curve.parameters)([*x, *estimate.theta])
+    failing = np.zeros(x.shape[1], bool)
+    for values in parts:
+        failing |= ~np.isfinite(values)
+    if failing.any():
+        place = estimate.runs.where(int(failing.argmax()))
+        announce(
+            [
+                f"The formula's text overflows or divides by zero at {place}, "
+                f"where the fit takes the limit."
+            ],
+            stacklevel=5,
+        )
 
 
 def _written(estimate: Estimate, language: str, inputs: list[str], numbers: list[str]) -> str:

@@ -17,6 +17,7 @@ from metamodel.solver.problem import dot
 
 _DRAWS = 1999
 _LEAST_DRAWS = 199
+_FEWEST_REACHING = 5
 _MOST_CELLS = 500_000
 _BATCH_CELLS = 200_000
 
@@ -34,8 +35,7 @@ class WelchJames:
         runs = self.df.min() + 1
         if runs >= 10 and points <= 2 * runs:
             return test
-        simulated = self._simulate(optimum.basis)
-        pvalue = (1 + float((simulated >= optimum.cost).sum())) / (1 + len(simulated))
+        pvalue = _tail(self._simulate(optimum.basis), optimum.cost)
         return TestResult("Welch–James, simulated", statistic, test.df, pvalue)
 
     @cached_property
@@ -63,3 +63,19 @@ class WelchJames:
             residuals = means - solve_each(normal, (weights * means) @ basis) @ basis.T
             costs.append(dot(weights * residuals, residuals))
         return np.concatenate(costs)
+
+
+def _tail(simulated: Array, observed: float) -> float:
+    """The share of draws that reach `observed`, continued past the largest few as a power law.
+
+    Without that, no misfit could have a p-value below one over the draws, nor fail a strict level.
+    Hill's index, from the top twentieth, errs towards large p where the true tail is lighter.
+    """
+    reaching = int((simulated >= observed).sum())
+    if reaching >= _FEWEST_REACHING:
+        return (1 + reaching) / (1 + len(simulated))
+    centre = np.median(simulated)
+    top = np.sort(simulated - centre)[::-1][: len(simulated) // 20 + 1]
+    index = 1 / np.mean(np.log(top[:-1] / top[-1]))
+    share = _FEWEST_REACHING / (1 + len(simulated))
+    return float(share * ((observed - centre) / top[_FEWEST_REACHING - 1]) ** -index)

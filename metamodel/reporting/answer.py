@@ -116,7 +116,7 @@ def ranking(subject: Subject, with_figures: bool) -> Section | None:
     blocks: list[Block] = [
         Paragraph(
             f"{len(table)} candidates competed on the same weights: {counts}. They are ranked by "
-            "verdict, and then by score."
+            "verdict, then clean fits before those with problems, and then by score."
         ),
         _candidates(found, fitted.head(_LEADERS), caption),
         *map(Paragraph, found.notes),
@@ -153,7 +153,7 @@ def _candidates(found: Ranking, table: pd.DataFrame, caption: str) -> Table:
             [
                 f"{row.curve} ({remark})" if remark else row.curve,
                 Status(row.verdict),
-                cells.bound(found.validation_of(row.curve)),
+                cells.bound(found.validation_of(row.curve), like=found.validation),
                 str(row.parameters),
                 cells.fixed(row.criterion, 1),
                 cells.p_value(row.pvalue),

@@ -53,8 +53,8 @@ def levels(runs: Experiment, point: Sequence[float]) -> list[str]:
     return [_typeset(level, level_text(level)) for level in shortened(runs.inputs, point)]
 
 
-def bound(validation: Validation) -> str:
-    return bound_text(validation, MISSING)
+def bound(validation: Validation, like: Validation | None = None) -> str:
+    return bound_text(validation, MISSING, like)
 
 
 def region(runs: Experiment) -> str:

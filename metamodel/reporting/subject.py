@@ -10,6 +10,7 @@ from metamodel.estimation import Fit
 from metamodel.selection import Ranking, Study
 from metamodel.validation import Validation, validate
 from metamodel.validation.outside import Agreement
+from metamodel.validation.verdict import USABLE
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class Subject:
 
     @property
     def recommended(self) -> bool:
-        return self.verdict in ("valid", "approximate")
+        return self.verdict in USABLE
 
     @property
     def headline(self) -> str:

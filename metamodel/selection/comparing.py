@@ -19,7 +19,7 @@ from metamodel.selection.candidates import Candidate, gather_curves
 from metamodel.selection.ranking import Ranking
 from metamodel.solver.poles import path_through
 from metamodel.solver.problem import quietly
-from metamodel.validation.result import check_standards, validate
+from metamodel.validation.result import checked_tolerance, judge
 from metamodel.validation.verdict import VERDICTS, is_unsound
 
 _LEAST_POINTS = 3
@@ -34,7 +34,7 @@ def compare(
     runs: Experiment,
     candidates: Iterable[CurveLike] | CurveLike | None = None,
     *,
-    tolerance: float | None = None,
+    tolerance: float | str | None = None,
     absolute_tolerance: float | None = None,
     alpha: float = 0.05,
     families: Iterable[str] | str | None = None,
@@ -51,7 +51,7 @@ def compare(
     `extra` adds curves of your own to those. Either may be a mapping from names to curves. The
     other options are those of `fit` and `validate`.
     """
-    check_standards(alpha, tolerance, absolute_tolerance)
+    standard = checked_tolerance(alpha, tolerance, absolute_tolerance)
     check_whole("seed", seed, 0)
     settings = Settings(estimator, inference, transform, control_method, control_covariance)
     noise = choose_noise(runs, settings)
@@ -64,7 +64,7 @@ def compare(
         if not np.ptp(levels):
             raise InputError(f"The input {name} has one value in all runs. Leave it out.")
 
-    def judge(curve: Curve) -> Candidate:
+    def tried(curve: Curve) -> Candidate:
         if len(curve.parameters) >= runs.n_points:
             reason = (
                 f"Too few design points: it has {counted(len(curve.parameters), 'parameter')}, and "
@@ -73,9 +73,7 @@ def compare(
             return Candidate(curve, status="skipped", reason=reason)
         try:
             fit = fit_curve(noise, curve, seed=seed)
-            validation = validate(
-                fit, alpha=alpha, tolerance=tolerance, absolute_tolerance=absolute_tolerance
-            )
+            validation = judge(fit, alpha, standard)
         except InputError as error:
             return Candidate(curve, status="skipped", reason=str(error))
         except (FitError, np.linalg.LinAlgError) as error:
@@ -89,7 +87,7 @@ def compare(
     for curve in sorted(curves, key=lambda each: bool(each.same_as)):
         spellings.setdefault(curve.same_as or curve.name, []).append(curve)
     judged = [
-        replace(judge(first), also=tuple(other.name for other in others))
+        replace(tried(first), also=tuple(other.name for other in others))
         for first, *others in spellings.values()
     ]
     ranked = _without_twins(sorted(judged, key=_place), runs)

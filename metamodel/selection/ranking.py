@@ -17,9 +17,9 @@ from metamodel.formatting import Printable, counted, listed, number, percent, te
 from metamodel.selection.candidates import Candidate
 from metamodel.solver.poles import path_through
 from metamodel.solver.problem import quietly
-from metamodel.validation import Validation, validate
-from metamodel.validation.result import bound_text
-from metamodel.validation.verdict import is_unsound
+from metamodel.validation import Validation
+from metamodel.validation.result import bound_text, judge
+from metamodel.validation.verdict import USABLE, is_unsound
 
 # A deviance within this of the best's is no clear evidence against a curve.
 _AS_GOOD = 6.0
@@ -56,7 +56,7 @@ class Ranking(Printable):
     @property
     def recommended(self) -> bool:
         """Whether the best candidate is valid, or approximate within the tolerance."""
-        return self.verdict in ("valid", "approximate")
+        return self.verdict in USABLE
 
     @property
     def runs(self) -> Experiment:
@@ -85,12 +85,8 @@ class Ranking(Printable):
             # An equivalent of a listed curve is fitted only when it is asked for.
             if curve.name == name:
                 best = self.validation
-                return validate(
-                    fit_curve(best.fit._noise, curve, seed=best.fit._seed),
-                    alpha=best.alpha,
-                    tolerance=best.tolerance,
-                    absolute_tolerance=best.absolute_tolerance,
-                )
+                fit = fit_curve(best.fit._noise, curve, seed=best.fit._seed)
+                return judge(fit, best.alpha, best._tolerance)
         names = [curve.name for curve in self._curves]
         raise UnknownCandidate(f"{name!r} is not a candidate.{suggestion(str(name), names)}")
 
@@ -103,7 +99,7 @@ class Ranking(Printable):
             for each in self._candidates[1:]
             if each.validation
             and each.verdict == best.verdict
-            and not (each.validation.fit.problems or is_unsound(each.validation._evidence))
+            and not is_unsound(each.validation._evidence)
             and each.deviance <= best.deviance + _AS_GOOD
             and len(each.curve.parameters) <= len(best.curve.parameters) + 1
         )
@@ -192,7 +188,7 @@ class Ranking(Printable):
                 row.problems.replace("_", " ").split(",")[0],
                 str(row.parameters),
                 number(row.pvalue, 2) if not row.pvalue < 1e-4 else "<0.0001",
-                bound_text(self.validation_of(row.curve)),
+                bound_text(self.validation_of(row.curve), like=self.validation),
                 number(row.leave_one_out_error, 3),
             ]
             for row in table[table.criterion.notna()].head(_LEADERS_SHOWN).itertuples()

@@ -1,6 +1,5 @@
 """The study file: TOML that names data, responses and standards. Reading it executes nothing."""
 
-import math
 import os
 import tomllib
 from collections.abc import Callable, Mapping
@@ -9,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from curves.errors import InputError, suggestion
-from metamodel.arguments import check_probability
+from metamodel.arguments import as_tolerance, check_probability
 
 FORMAT_VERSION = 1
 _LARGEST_FILE = 10_000_000
@@ -161,20 +160,6 @@ class Plan:
         data = self.data if isinstance(self.data, list) else [self.data]
         simulator = [self.simulator.file, self.simulator.store] if self.simulator else []
         return [file for file in (self.path, *data, *simulator) if file is not None]
-
-
-def as_tolerance(given: str | float) -> float:
-    """A share, from 0.1 or "10%". A bare 10 is refused, as it is seldom meant as 1,000%."""
-    text = str(given).strip()
-    try:
-        share = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        share = math.nan
-    if not 0 < share < (math.inf if text.endswith("%") else 1):
-        raise InputError(
-            f"tolerance must be a share below 1 or a percentage, such as 0.1 or 10%, not {given!r}."
-        )
-    return share
 
 
 def read_plan(path: str | os.PathLike[str]) -> Plan:

@@ -27,9 +27,8 @@ from metamodel.simulation.outcome import Outcome, Round
 from metamodel.simulation.region import Region, as_region
 from metamodel.simulation.runs import Model
 from metamodel.simulation.steering import Choice, Judge, Request, Standing
-from metamodel.validation.bound import Tolerance
 from metamodel.validation.outside import FreshRuns
-from metamodel.validation.result import check_standards
+from metamodel.validation.result import checked_tolerance
 
 _LEAST_POINTS = 3
 # The design grows to this multiple of the pilot's points, and further only by failed confirmations.
@@ -42,7 +41,7 @@ def run(
     model: Model,
     region: Any,
     *,
-    tolerance: float | None = None,
+    tolerance: float | str | None = None,
     absolute_tolerance: float | None = None,
     budget: int,
     seed: int,
@@ -74,8 +73,8 @@ def run(
     One of the tolerances is needed. The other options are those of `compare` and `simulate`,
     where `warmup` is a detector or one count for all points.
     """
-    check_standards(alpha, tolerance, absolute_tolerance)
-    if tolerance is None and absolute_tolerance is None:
+    goal = checked_tolerance(alpha, tolerance, absolute_tolerance)
+    if not goal:
         raise InputError(
             "The loop needs to know when to stop: give a tolerance, such as 0.1 for a relative "
             "error of 10%, or an absolute_tolerance."
@@ -106,7 +105,6 @@ def run(
         same_model=same_model,
         progress=progress,
     ) as campaign:
-        goal = Tolerance(tolerance, absolute_tolerance)
         judge = Judge(box, goal, alpha, int(budget), choice, fitting)
         outcome = _Loop(campaign, rule, judge, pilot).finish()
     announce([*outcome.warnings, *outcome.ranking.best._noise.alerts])

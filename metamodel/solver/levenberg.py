@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from curves.operations import Array
-from metamodel.solver.problem import Problem, dot
+from metamodel.solver.problem import Problem, dot, extreme_rows, largest
 
 _LEAST_DAMPING = 1e-14
 _MOST_DAMPING = 1e9
@@ -90,17 +90,16 @@ def levenberg_marquardt(
                 values[going] for values in state
             )
         jacobian = problem.jacobian(theta, rough=survivors is not None)
-        normal = jacobian @ jacobian.swapaxes(1, 2)
-        downhill = np.einsum("bjn,bn->bj", jacobian, residuals)
+        normal, downhill, units = _normal_equations(jacobian, residuals)
         # A column that fades keeps some of its old norm, or its parameter would leap away.
-        norms = np.maximum(np.sqrt(np.einsum("bjj->bj", normal)), 0.3 * damped * norms)
+        norms = np.maximum(units * np.sqrt(np.einsum("bjj->bj", normal)), 0.3 * damped * norms)
         moving = movable & (norms > 0)
         if limits.bounded:
             moving &= ~limits.blocked(theta, downhill)
         change, promised = _step(
-            normal, downhill, np.where(moving, 1 / norms, 0.0), damping[:, None] * damped
+            normal, downhill, np.where(moving, units / norms, 0.0), damping[:, None] * damped
         )
-        trial, trial_residuals = problem.solve_linear(limits.step(theta, change), linear)
+        trial, trial_residuals = problem.solve_linear(limits.step(theta, change / units), linear)
         trial_cost = cost_of(trial_residuals)
 
         # Heavy damping also makes the promise small, so a lull is tried again without it.
@@ -120,6 +119,16 @@ def levenberg_marquardt(
         if survivors:
             going &= _still_in_race(cost, promised, result.cost, survivors(iteration))
     return result
+
+
+def _normal_equations(jacobian: Array, residuals: Array) -> tuple[Array, Array, Array]:
+    """JᵀJ and Jᵀe, with J's columns in the units returned, as exp(rate·year) needs."""
+    normal, units = jacobian @ jacobian.swapaxes(1, 2), np.ones(jacobian.shape[:2])
+    if len(wild := extreme_rows(np.einsum("bjj->bj", normal))):
+        units[wild] = largest(jacobian[wild])
+        jacobian[wild] /= units[wild, :, None]
+        normal[wild] = jacobian[wild] @ jacobian[wild].swapaxes(1, 2)
+    return normal, np.einsum("bjn,bn->bj", jacobian, residuals), units
 
 
 def _step(normal: Array, downhill: Array, scale: Array, damping: Array) -> tuple[Array, Array]:

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from curves.operations import Array
-from metamodel.solver.problem import EPSILON, Problem, dot
+from metamodel.solver.problem import EPSILON, Problem, dot, norms
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +20,8 @@ class Optimum:
     fitted: Array
     residuals: Array
     cost: float
-    # The size of the whitened residuals that rounding alone would leave.
+    # The sizes of the whitened responses, and of the residuals that rounding alone would leave.
+    size: float
     rounding: float
     scale: Array
     # U, as n × rank.
@@ -87,13 +88,15 @@ def examine(problem: Problem, theta: Array, free: Array | None = None) -> Optimu
     residuals = problem.whiten(problem.y - fitted)
     gradient = problem.gradient(theta)
     jacobian = problem.whiten(gradient)
-    level = (np.abs(problem.y) + bool(problem.transform)) * problem.whiten.scale
+    level = (
+        np.abs(problem.y) + (problem.transform.floor if problem.transform else 0.0)
+    ) * problem.whiten.scale
     size = float(np.sqrt(level @ level))
     # Terms that cancel leave more rounding than their sum shows.
     terms = level + np.abs(theta) @ np.abs(gradient) * problem.whiten.scale
     rounding = min(32 * EPSILON * float(np.sqrt(terms @ terms)), 1e-6 * size)
 
-    scale = _norms(jacobian)
+    scale = norms(jacobian)
     for j in np.flatnonzero(free & (scale * np.abs(theta) <= 1e-11 * size)).tolist():
         if _is_dead(problem, theta, j, scale[j], size):
             scale[j] = (size or 1.0) / (abs(theta[j]) or 1.0)
@@ -109,6 +112,7 @@ def examine(problem: Problem, theta: Array, free: Array | None = None) -> Optimu
         fitted=fitted,
         residuals=residuals,
         cost=float(residuals @ residuals),
+        size=size,
         rounding=rounding,
         scale=scale,
         basis=basis[:, :rank],
@@ -116,13 +120,6 @@ def examine(problem: Problem, theta: Array, free: Array | None = None) -> Optimu
         root=spread[:, :rank] / scale[:, None] / singular[:rank],
         null=spread[:, rank:],
     )
-
-
-def _norms(rows: Array) -> Array:
-    """Euclidean norms that neither overflow nor underflow on the way."""
-    largest = np.abs(rows).max(axis=1)
-    scaled = rows / np.where(largest > 0, largest, 1.0)[:, None]
-    return largest * np.sqrt(dot(scaled, scaled))
 
 
 def _is_dead(problem: Problem, theta: Array, j: int, norm: float, size: float) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from curves.model import Model
 from curves.operations import Array
 
-_ZOOMS = 8
+_ZOOMS = 9
 _ZOOM_GRID = np.linspace(0, 1, 17)
 _MOST_SUSPECTS = 8
 
@@ -36,9 +36,16 @@ def find_pole(model: Model, theta: Array, path: Array) -> Array | None:
     if factors is None:
         roughest = 1 + int(np.nan_to_num(np.abs(np.diff(values, 2))).argmax())
         return _zoom(model, theta, path[:, roughest - 1], path[:, roughest + 1], None)
-    signs = np.sign(factors)
-    for factor, step in np.argwhere(signs[:, :-1] * signs[:, 1:] < 0)[:_MOST_SUSPECTS]:
+    # A factor may cross zero, or touch it, or cross twice, between two steps.
+    size = np.abs(factors)
+    suspect = factors[:, 1:] * factors[:, :-1] < 0
+    suspect[:, 1:] |= (size[:, 1:-1] <= np.minimum(size[:, :-2], size[:, 2:])) & (
+        size[:, 1:-1] < 0.3 * np.maximum(size[:, :-2], size[:, 2:])
+    )
+    for factor, step in np.argwhere(suspect)[:_MOST_SUSPECTS] if suspect.any() else ():
         pole = _zoom(model, theta, path[:, step], path[:, step + 1], factor)
+        if pole is None and step:
+            pole = _zoom(model, theta, path[:, step - 1], path[:, step], factor)
         if pole is not None:
             return pole
     return None
@@ -57,10 +64,10 @@ def _zoom(
         spreads.append(np.sort(np.abs(np.diff(values)))[len(values) // 2])
         factors = None if factor is None else model.singular_factors(grid, theta)
         if factors is None:
-            first, width = int(np.nan_to_num(np.abs(np.diff(values, 2))).argmax()), 2
+            middle = 1 + int(np.nan_to_num(np.abs(np.diff(values, 2))).argmax())
         else:
-            first, width = int((np.diff(np.sign(factors[factor])) != 0).argmax()), 1
-        left, right = grid[:, first], grid[:, first + width]
+            middle = int(np.clip(np.abs(factors[factor]).argmin(), 1, len(values) - 2))
+        left, right = grid[:, middle - 1], grid[:, middle + 1]
     # Where the curve is finite its steps shrink with the zoom, down to the noise of rounding.
     grows = spreads[-1] > 0.1 * spreads[-3] and spreads[-1] > 1e-4 * np.nanmin(np.abs(values))
     return (left + right) / 2 if grows else None

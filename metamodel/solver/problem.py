@@ -36,6 +36,23 @@ def dot(first: Array, second: Array) -> Array:
     return np.einsum("...i,...i->...", first, second)
 
 
+def largest(rows: Array) -> Array:
+    """A divisor for each row that keeps its squares from overflowing or vanishing."""
+    size = np.abs(rows).max(axis=-1, initial=0.0)
+    return np.where((size > 0) & (size < np.inf), size, 1.0)
+
+
+def extreme_rows(squares: Array) -> Array:
+    """The rows of a batch whose sums of squares are at the edge of what a float can hold."""
+    return np.flatnonzero(((squares > 1e250) | (squares < 1e-250)).any(axis=1))
+
+
+def norms(rows: Array) -> Array:
+    size = largest(rows)
+    scaled = rows / size[..., None]
+    return size * np.sqrt(dot(scaled, scaled))
+
+
 @dataclass(frozen=True, eq=False)
 class Whitening:
     """W = (I + B diag(gain) Bᵀ) diag(scale), B having orthonormal columns. It acts on last axes."""
@@ -61,6 +78,8 @@ class Transform:
     apply: Callable[[Array], Array]
     invert: Callable[[Array], Array]
     slope: Callable[[Array], Array]
+    # A log near zero still has the rounding error of a number of this size.
+    floor: float = 0.0
 
 
 def _sqrt_slope(values: Array) -> Array:
@@ -68,7 +87,7 @@ def _sqrt_slope(values: Array) -> Array:
 
 
 TRANSFORMS = {
-    "log": Transform(np.log, np.exp, np.reciprocal),
+    "log": Transform(np.log, np.exp, np.reciprocal, floor=1.0),
     "sqrt": Transform(np.sqrt, np.square, _sqrt_slope),
 }
 
@@ -122,6 +141,8 @@ class Problem:
     transform: Transform | None = None
     # Zero for the points that a row leaves out. It needs a diagonal whitening.
     keep: Array | None = None
+    # Whether the curve counts as undefined where its terms cancel to leave few digits.
+    guarded: bool = False
 
     @cached_property
     def solvable(self) -> tuple[int, ...]:
@@ -166,7 +187,14 @@ class Problem:
 
     def residuals(self, theta: Array) -> Array:
         whitened = self.whiten(self.y - self.predict(theta))
+        if self.guarded:
+            whitened[self.noisy(theta)] = np.nan
         return whitened if self.keep is None else np.where(self.keep, whitened, 0.0)
+
+    def noisy(self, theta: Array, margin: float = 1.0) -> Array:
+        """Whether cancellation leaves the curve fewer than about eight digits."""
+        size = np.abs(self.model.value(self.x, theta)).max(axis=-1)
+        return self.model.magnitude(self.x, theta).max(axis=-1) > 1e8 * margin * size
 
     def jacobian(self, theta: Array, *, rough: bool = False) -> Array:
         return self._whitened_rows(self.gradient(theta, rough=rough))
@@ -199,7 +227,12 @@ class Problem:
 def _gram_schmidt(columns: Array) -> Array:
     """For each row of a batch, regress the last column on the others, overwriting them."""
     count = columns.shape[1] - 1
-    negligible = 1e-22 * dot(columns, columns)
+    squares, units = dot(columns, columns), np.ones(columns.shape[:2])
+    if len(wild := extreme_rows(squares[:, :-1])):
+        units[wild, :-1] = largest(columns[wild, :-1])
+        columns[wild] /= units[wild, :, None]
+        squares[wild] = dot(columns[wild], columns[wild])
+    negligible = 1e-22 * squares
     loadings = []
     for j in range(count):
         column, later = columns[:, j, None], columns[:, j + 1 :]
@@ -212,4 +245,4 @@ def _gram_schmidt(columns: Array) -> Array:
         coefficients[:, j] = loadings[j][:, -1]
         if j < count - 1:
             coefficients[:, j] -= dot(loadings[j][:, :-1], coefficients[:, j + 1 :])
-    return coefficients
+    return coefficients / units[:, :-1]

@@ -9,8 +9,8 @@ import numpy as np
 from curves.operations import Array
 from metamodel.solver.levenberg import Batch, cost_of, levenberg_marquardt
 from metamodel.solver.local import descend
-from metamodel.solver.optimum import Optimum
-from metamodel.solver.problem import Limits, Problem, Whitening
+from metamodel.solver.optimum import Optimum, examine
+from metamodel.solver.problem import EPSILON, Limits, Problem, Whitening
 
 # A larger design is thinned to this many points until the polish.
 MOST_POINTS = 300
@@ -28,6 +28,26 @@ def search(
     if problem.is_linear:
         return descend(problem, np.nan_to_num(problem.limits.fixed))
     thorough = thorough or len(problem.x) > 1
+    best = _search(problem, seed, thorough, hints)
+    if best is None:
+        return None
+    if is_noisy(best):
+        # On its way to a limit of the curve, the fit has begun to follow rounding errors.
+        sound = _search(replace(problem, guarded=True), seed, thorough, hints)
+        noise = problem.model.magnitude(problem.x, best.theta) * EPSILON
+        luck = np.linalg.norm(problem.untransformed().whiten.scale * noise)
+        if sound and sound.cost**0.5 <= 1.01 * best.cost**0.5 + luck + 1e-7 * best.size:
+            best = examine(problem, sound.theta)
+    return _with_positive_signs(best) if best.regular else best
+
+
+def is_noisy(optimum: Optimum) -> bool:
+    return bool(optimum.problem.noisy(optimum.theta, margin=10))
+
+
+def _search(
+    problem: Problem, seed: int, thorough: bool, hints: Mapping[int, float] | None
+) -> Optimum | None:
     rng = np.random.default_rng(seed)
     small = _thinned(problem)
     unknown = int(problem.limits.free.sum()) - len(small.untransformed().solvable)
@@ -49,7 +69,7 @@ def search(
         # A leader that runs away, or that won on a sample, may yet be beaten by the next.
         if best and best.regular and small is problem:
             break
-    return _with_positive_signs(best) if best and best.regular else best
+    return best
 
 
 def _with_positive_signs(optimum: Optimum) -> Optimum:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from curves.operations import Array
-from metamodel.solver.problem import dot
+from metamodel.solver.problem import dot, norms
 from metamodel.validation.leave_out import LeftOut
 
 # The mean change in the fitted values is taken over at most this many points.
@@ -30,7 +30,7 @@ def influence(left_out: LeftOut, unit_variance: float) -> Influence:
     dffits = moved / (unit * np.sqrt(optimum.leverage))
     dffits[(optimum.leverage == 0) & (moved == 0)] = 0.0
     tangent = shifts @ (problem.jacobian(optimum.theta) @ optimum.basis)
-    stderr = unit * np.sqrt(dot(optimum.root, optimum.root))
+    stderr = unit * norms(optimum.root)
 
     x = problem.x[:, :: 1 + points // _MOST_FITTED]
     fitted = problem.model.value(x, optimum.theta)

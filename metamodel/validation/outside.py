@@ -12,7 +12,7 @@ from metamodel.data.arrays import floats
 from metamodel.estimation import prediction
 from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.estimate import Estimate
-from metamodel.estimation.moments import FEW_RUNS, reduce_runs
+from metamodel.estimation.moments import FEW_RUNS, reduce_runs, weighted_by_sigma
 from metamodel.formatting import Printable, counted, number, percent
 from metamodel.validation.evidence import largest_t
 
@@ -47,6 +47,9 @@ def test_fresh(estimate: Estimate, runs: Experiment, alpha: float) -> FreshRuns:
     variance, df = np.where(
         own, [fresh.sample_variance, fresh.df], prediction.run_variance(estimate, x)
     )
+    if fresh.known_variance is not None:
+        fresh = weighted_by_sigma(fresh)
+        variance, df = fresh.steady(pool=False)
     t = (fresh.mean - values) / np.sqrt(variance / fresh.count + stderr**2)
     t = np.where(np.isfinite(values), np.where(np.isinf(stderr), np.nan, t), np.inf)
     test = largest_t("Kleijnen's t", t, df)

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from curves.errors import InputError, MetamodelError
-from metamodel.arguments import check_choice, check_positive, check_probability
+from metamodel.arguments import as_tolerance, check_choice, check_positive, check_probability
 from metamodel.data import Experiment
+from metamodel.data.experiment import announce
 from metamodel.estimation import Fit
 from metamodel.estimation.distributions import TestResult, t_upper
 from metamodel.estimation.prediction import by_point
@@ -29,16 +30,15 @@ from metamodel.validation.evidence import Evidence, gather
 from metamodel.validation.influence import Influence, influence
 
 
-@quietly
 def validate(
     fit: Fit,
     *,
     alpha: float = 0.05,
-    tolerance: float | None = None,
+    tolerance: float | str | None = None,
     absolute_tolerance: float | None = None,
     refit: bool = False,
 ) -> "Validation":
-    """Judge a fit. `tolerance` is the relative error that you can accept, such as 0.1.
+    """Judge a fit. `tolerance` is the relative error that you can accept, 0.1 or "10%".
 
     `refit` leaves each point out by a refit, in place of the single-regression shortcut.
     """
@@ -46,23 +46,37 @@ def validate(
         raise InputError(
             f"validate needs a Fit, not {type(fit).__name__}. For a ranking, use .best."
         )
-    check_standards(alpha, tolerance, absolute_tolerance)
-    evidence = gather(fit._estimate, alpha, bool(refit))
-    decision = verdict.decide(evidence, alpha, Tolerance(tolerance, absolute_tolerance))
-    return Validation(fit, decision, alpha, tolerance, absolute_tolerance, evidence)
+    return judge(fit, alpha, checked_tolerance(alpha, tolerance, absolute_tolerance), bool(refit))
 
 
-def check_standards(alpha: float, tolerance: float | None, absolute: float | None) -> None:
+@quietly
+def judge(fit: Fit, alpha: float, tolerance: Tolerance, refit: bool = False) -> "Validation":
+    evidence = gather(fit._estimate, alpha, refit)
+    decision = verdict.decide(evidence, alpha, tolerance)
+    return Validation(fit, decision, alpha, tolerance.relative, tolerance.absolute, evidence)
+
+
+def checked_tolerance(
+    alpha: float, relative: float | str | None, absolute: float | None
+) -> Tolerance:
     check_probability("alpha", alpha)
-    check_positive("tolerance", tolerance)
     check_positive("absolute_tolerance", absolute)
+    if isinstance(relative, str):
+        return Tolerance(as_tolerance(relative), absolute)
+    check_positive("tolerance", relative)
+    if relative is not None and relative >= 1:
+        announce([f"A tolerance of {relative:g} is {100 * relative:g}%. For 10%, give 0.1."], 4)
+    return Tolerance(relative, absolute)
 
 
-def bound_text(validation: "Validation", missing: str = "n/a") -> str:
-    """As the verdict's sentences give it: rounded up, and absolute where a share means little."""
+def bound_text(
+    validation: "Validation", missing: str = "n/a", like: "Validation | None" = None
+) -> str:
+    """As the verdict gives it. In a table, all are relative or absolute `like` the first."""
     if np.isinf(validation.absolute_error_bound):
         return missing
-    return verdict.bound_in_words(validation._evidence, validation._tolerance)
+    absolute = verdict.reads_as_absolute((like or validation)._evidence, validation._tolerance)
+    return verdict.bound_in_words(validation._evidence, absolute)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,10 +4,12 @@ import numpy as np
 
 from metamodel.data.experiment import describe_point
 from metamodel.formatting import counted, listed, number, p_value, percent, rounded_up
+from metamodel.solver.problem import quietly
 from metamodel.validation.bound import Tolerance
 from metamodel.validation.evidence import Evidence
 
 VERDICTS = ("valid", "approximate", "inconclusive", "rejected")
+USABLE = VERDICTS[:2]
 
 # With no tolerance, a pass counts only if the bound is within this share of the mean or the range.
 _TELLING = 0.25
@@ -54,6 +56,12 @@ def explain(evidence: Evidence, alpha: float, tolerance: Tolerance) -> tuple[str
         reasons = _untested(evidence)
     else:
         reasons = _tested(evidence, alpha, tolerance, verdict)
+    points, rank = len(evidence.t), evidence.estimate.optimum.rank
+    if points - rank == 1 and verdict in USABLE:
+        reasons.append(
+            f"With {counted(rank, 'parameter')} on {points} design points the curve could meet "
+            "almost any means, so this says little about it between them. Add design points."
+        )
     alone = np.flatnonzero(np.isnan(evidence.left_out.residuals))
     if len(alone) and not evidence.obstacle:
         reasons.append(
@@ -109,16 +117,22 @@ def _largest_miss(evidence: Evidence, by_t: bool = False) -> str:
     )
 
 
-def bound_in_words(evidence: Evidence, tolerance: Tolerance) -> str:
-    """The relative bound where that is meaningful, else the absolute one."""
+@quietly
+def reads_as_absolute(evidence: Evidence, tolerance: Tolerance) -> bool:
+    """Whether the relative bound means little, or the verdict rests on the absolute one."""
+    relative = evidence.bound.relative.max()
+    if tolerance.absolute:
+        return not relative <= (tolerance.relative or 0)
+    by_range = not tolerance and evidence.bound.meets(_telling(evidence)[1]).all()
+    return bool(relative > (_TELLING if by_range else 1))
+
+
+@quietly
+def bound_in_words(evidence: Evidence, absolute: bool) -> str:
+    if absolute:
+        return f"±{number(rounded_up(float(evidence.bound.absolute.max())))}"
     relative = rounded_up(float(evidence.bound.relative.max()))
-    absolute = f"±{number(rounded_up(float(evidence.bound.absolute.max())))}"
-    shown_absolute = not tolerance and evidence.bound.meets(_telling(evidence)[1]).all()
-    if relative > (_TELLING if shown_absolute else 1) or (
-        tolerance.absolute and not relative <= (tolerance.relative or 0)
-    ):
-        return absolute
-    return f"{number(100 * relative)}%"
+    return f"{number(100 * relative)}%" if relative < np.inf else "unbounded"
 
 
 def _tolerance_in_words(tolerance: Tolerance) -> str:
@@ -127,13 +141,14 @@ def _tolerance_in_words(tolerance: Tolerance) -> str:
 
 
 def _tested(evidence: Evidence, alpha: float, tolerance: Tolerance, verdict: str) -> list[str]:
-    size, asked = bound_in_words(evidence, tolerance), _tolerance_in_words(tolerance)
+    size = bound_in_words(evidence, reads_as_absolute(evidence, tolerance))
+    asked = _tolerance_in_words(tolerance)
     confidence = f"at every design point, with {number(100 * (1 - alpha))}% confidence"
     within, meets = f"within {size} {confidence}", f", which meets the tolerance of {asked}"
     halves = (Tolerance(tolerance.relative, None), Tolerance(None, tolerance.absolute))
     if not tolerance:
         meets = ""
-    elif verdict in VERDICTS[:2] and not any(evidence.bound.meets(half).all() for half in halves):
+    elif verdict in USABLE and not any(evidence.bound.meets(half).all() for half in halves):
         # Each part covers some of the points, so neither bound alone meets its part.
         within, meets = f"within the tolerance of {asked} {confidence}", ""
     tests = "; ".join(_rejecting(evidence, alpha))

@@ -102,3 +102,20 @@ def test_useless_controls_and_too_few_runs(rng):
     with pytest.raises(mm.InputError, match="Too few runs"):
         mm.fit(controlled_line(rng, 3, 2, 4, 0.7), "linear", control_method="shared")
     assert "too few runs" in mm.fit(controlled_line(rng, 9, 1, 2, 0.7), "linear").notes[0]
+
+
+def test_known_covariances_by_point_and_on_the_wrong_scale(rng):
+    runs = controlled_line(rng, 5, 20, 1, 0.64)
+    matrix = [[1, 0.8], [0.8, 1]]
+    one, each = (mm.fit(runs, "linear", control_covariance=m) for m in (matrix, [matrix] * 5))
+    assert_allclose(each.band(2, kind="new_run"), one.band(2, kind="new_run"))
+    lifted = mm.Experiment(runs.x[runs.point], runs.y + 50, controls=runs.controls)
+    with pytest.warns(mm.MetamodelWarning, match="transformed response"):
+        mm.fit(lifted, "linear", transform="log", control_covariance=matrix)
+
+
+def test_the_error_bound_keeps_the_controls_under_a_transform(rng):
+    runs = controlled_line(rng, 8, 20, 1, 0.98)
+    lifted = mm.Experiment(runs.x[runs.point], runs.y + 50, controls=runs.controls)
+    plain, logged = (mm.validate(mm.fit(lifted, "linear", transform=t)) for t in (None, "log"))
+    assert_allclose(logged.points.margin, plain.points.margin)

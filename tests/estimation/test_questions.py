@@ -194,6 +194,7 @@ def saved_cases():
     ]
 
 
+@pytest.mark.filterwarnings("ignore:The runs have")
 @pytest.mark.parametrize(("runs", "curve", "options"), saved_cases())
 def test_a_saved_or_pickled_fit_is_whole(tmp_path, runs, curve, options):
     fit = mm.fit(runs, curve, **options)
@@ -248,3 +249,25 @@ def test_a_fit_cannot_be_changed(sigmoid):
     assert sigmoid.params["rate"] > 0
     with pytest.raises(AttributeError):
         sigmoid.problems = ("none",)
+
+
+def test_the_bootstrap_with_bounds_and_with_two_runs(rng):
+    fit = mm.fit(EXPONENTIAL.runs(rng, 10), EXPONENTIAL.curve, bounds={"offset": (None, 1.5)})
+    lower, upper = fit.conf_int(method="bootstrap").loc["offset"]
+    assert lower < upper == 1.5
+    hits = []
+    for _ in range(100):
+        runs = mm.Experiment(np.arange(4), rng.normal(size=(4, 2)))
+        lower, upper = mm.fit(runs, "linear").conf_int(method="bootstrap").loc["slope"]
+        hits.append(lower < 0 < upper)
+    assert rate_within(hits, 0.95)
+
+
+def test_formula_text_at_the_edge_of_its_domain():
+    x = np.linspace(0, 2, 9)
+    runs = mm.Experiment(x, x**3 / (1 + x + x**2 + x**3))
+    for name in ("hill", "log_logistic", "bent_line"):
+        fit = mm.fit(runs, name)
+        assert eval(fit.formula(), vars(math) | {"x": 0.0}) == pytest.approx(fit(0))
+    with pytest.warns(mm.MetamodelWarning, match="at x = 1,"):
+        mm.fit(runs, "mm1k_loss").formula("excel")

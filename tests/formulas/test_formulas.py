@@ -44,7 +44,15 @@ def test_inputs_by_number_or_by_column():
     for formula in ("a*x1 + b*x2", "a*load + b*`no. of-tellers`", "a*load + b*x2"):
         assert_allclose(mm.fit(runs, formula).params, [2, 3])
     assert_allclose(mm.fit(runs, lambda x, a, b: a * x[0] + b * x[1]).params, [2, 3])
-    for formula, message in [("a*x", "uses x,"), ("a*x1 + b*x3", "uses x3"), ("a*lod", "no input")]:
+    for columns in (lambda x, a, b: a * x[:, 0] + b * x[:, 1], lambda x, a, b: x @ [a, b]):
+        assert_allclose(mm.fit(runs, columns).params, [2, 3])
+    assert_allclose(mm.fit(runs, "linear").params, [0, 2, 3], atol=1e-9)
+    for formula, message in [
+        ("a*Load + b*x2", "spelt load"),
+        ("a*x", "uses x,"),
+        ("a*x1 + b*x3", "uses x3"),
+        ("a*lod", "no input"),
+    ]:
         with pytest.raises(mm.InputError, match=message):
             mm.fit(runs, formula)
 

@@ -222,3 +222,48 @@ class TestManyFits:
     def test_shapes_are_checked(self):
         with pytest.raises(mm.InputError, match="one value for each"):
             mm.fit_many(X, np.ones((20, 3)), "linear")
+
+    @pytest.mark.parametrize("wave", [False, True])
+    def test_rows_that_differ_in_a_small_feature(self, wave):
+        rng, x = np.random.default_rng(5), np.linspace(0, 10, 40)
+        place = rng.uniform(1, 9, (25, 1))
+        truths = 3 * x + (np.sin(place * x / 2) if wave else np.exp(-(((x - place) / 0.6) ** 2)))
+        ys = truths + rng.normal(0, 0.2, truths.shape)
+        formula = "b*x + a*sin(w*x + p)" if wave else "b*x + a*exp(-((x - m)/s)^2)"
+        assert (mm.fit_many(x, ys, formula).sse <= ((ys - truths) ** 2).sum(axis=1)).all()
+
+
+@pytest.mark.parametrize("curve", ["mmf", "weibull", "exponential_difference"])
+def test_a_fit_that_runs_to_a_limit_stays_smooth(curve):
+    x, close = np.linspace(1, 10, 10), np.linspace(5, 5.01, 50)
+    for seed in range(4):
+        y = (2 * x + 0.02 * x**2)[:, None] + np.random.default_rng(seed).normal(0, 0.2, (10, 6))
+        fit = mm.fit(mm.Experiment(x, y), curve)
+        assert_allclose(np.diff(fit(close)) / np.diff(close), fit.slope(5).slope[0], rtol=0.03)
+
+
+@pytest.mark.parametrize("origin", [-5.25, 1e6, 1.7e9])
+def test_a_black_box_with_a_parameter_at_zero_or_far_from_it(origin):
+    def peak(x, a, m, s):
+        return a * np.exp(-(((np.asarray(x) - m) / s) ** 2))
+
+    runs = mm.Experiment(X + origin, np.exp(-((X - 5.25) ** 2)) + 0.01 * (NOISE + NOISE[::-1]))
+    fit, exact = mm.fit(runs, peak), mm.fit(runs, "a*exp(-((x - m)/s)^2)")
+    assert not fit.problems
+    assert_allclose(fit.stderr, exact.stderr, rtol=1e-3)
+    assert_allclose(fit.slope(origin + 5).slope, exact.slope(origin + 5).slope, rtol=1e-3)
+
+
+@pytest.mark.parametrize("formula", ["a/(x^2 - 2*c*x + c^2)", "a/(1 - cos((x - c)/5))"])
+def test_a_pole_where_the_denominator_only_touches_zero(formula):
+    x = np.arange(1.0, 11)
+    assert "pole" in kinds(mm.fit(mm.Experiment(x, (x - 5.41) ** -2), formula))
+
+
+@pytest.mark.parametrize("rate", [0.2, -0.2])
+def test_an_exponential_in_calendar_years(rate):
+    x = np.arange(1.0, 11)
+    y = 2 * np.exp(rate * x)[:, None] + np.random.default_rng(0).normal(0, 0.02, (10, 8))
+    near, far = (mm.fit(mm.Experiment(x + origin, y), "exponential") for origin in (0, 2020))
+    assert not far.problems and 0 < far.stderr.scale < np.inf
+    assert_allclose(far.band(2025).iloc[:, 1:], near.band(5).iloc[:, 1:], rtol=1e-5)

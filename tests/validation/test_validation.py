@@ -75,7 +75,7 @@ def test_noisy_runs_pass_the_tests_but_prove_nothing(rng):
 
 
 def test_tests_that_do_not_apply_say_why(rng):
-    lone = mm.validate(mm.fit(EXPONENTIAL.runs(rng, 1), EXPONENTIAL.curve), tolerance=5)
+    lone = mm.validate(mm.fit(EXPONENTIAL.runs(rng, 1), EXPONENTIAL.curve), tolerance=0.9)
     assert lone.verdict == "inconclusive" and lone.error_bound == np.inf
     assert lone.lack_of_fit is lone.classical_f is lone.rao is lone.cross_validation is None
     assert all(c.outcome == "not applicable" and "no replicates" in c.detail for c in lone.checks)
@@ -100,7 +100,7 @@ def test_an_exact_fit_runs_no_test():
 
 
 def test_a_wild_swing_is_rejected_and_a_true_peak_is_not(rng):
-    wild = mm.validate(mm.fit(SIGMOID.runs(rng, 10), "polynomial_10"), tolerance=1)
+    wild = mm.validate(mm.fit(SIGMOID.runs(rng, 10), "polynomial_10"), tolerance=0.9)
     assert wild.verdict == "rejected" and "swings" in wild.reasons[0]
     x = np.arange(10.0)
     y = 1 + 5 * np.exp(-((x[:, None] - 4.5) ** 2) / 1.2) + rng.normal(0, 0.05, (10, 10))
@@ -168,3 +168,24 @@ def test_fresh_runs_and_the_real_system(rng):
 def test_bad_options(options):
     with pytest.raises(mm.InputError, match=next(iter(options))):
         mm.validate(mm.fit(mm.Experiment([1, 2, 3], [1, 3, 4]), "linear"), **options)
+
+
+def test_fresh_runs_bring_their_own_known_sigma(rng):
+    x = np.arange(8.0)
+    validation = mm.validate(mm.fit(mm.Experiment(x, rng.normal(x, 0.01), sigma=0.01), "linear"))
+    fresh = (mm.Experiment(x, rng.normal(x, 0.5), sigma=0.5) for _ in range(200))
+    assert rate_within([validation.test_fresh(runs).passed for runs in fresh], 0.95, 0.95)
+
+
+def test_a_simulated_p_value_can_fail_a_strict_level(rng):
+    x = np.arange(1.0, 21)
+    runs = mm.Experiment(x, rng.normal(10 + x + 0.02 * (x - 10) ** 2, 0.3, (4, 20)).T)
+    validation = mm.validate(mm.fit(runs, "linear"), alpha=0.001)
+    assert "simulated" in validation.lack_of_fit.name and validation.lack_of_fit.pvalue < 0.0005
+
+
+def test_a_tolerance_as_a_percentage(rng):
+    fit = mm.fit(SIGMOID.runs(rng, 10), "mmf")
+    assert mm.validate(fit, tolerance="10%").tolerance == 0.1
+    with pytest.warns(mm.MetamodelWarning, match="is 1000%"):
+        mm.validate(fit, tolerance=10)

@@ -142,7 +142,7 @@ def curve(
         drawing.dots(ax, x[runs.point], y, color=GREY, markersize=2.8, alpha=0.5, label="runs")
     # Error bars would hide the runs, or each other.
     margin = np.full(len(means), np.nan) if with_runs or moved else margin[shown]
-    name = ("means" if replicated else "runs") + ", moved here" * moved
+    name = ("means" if replicated else "runs") + ", carried into this slice" * moved
     drawing.bars(ax, x[shown], means, margin, label=name)
     _frame(ax, x, y, means, [drawn, means - margin, means + margin])
     return ax
@@ -236,7 +236,7 @@ def candidates(
     if difference:
         points = subject.validation.points[shown]
         means, margin = points["residual"].to_numpy(), points["margin"].to_numpy()
-    drawing.bars(ax, x[shown], means, margin, label="means, moved here" * moved)
+    drawing.bars(ax, x[shown], means, margin, label="means, carried into this slice" * moved)
     reach = np.where(np.isfinite(margin), margin, 0)
     extent = np.concatenate([means - reach, means + reach])
     _frame(ax, x, extent[np.isfinite(extent)], means, drawn)
