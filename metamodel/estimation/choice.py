@@ -1,5 +1,6 @@
 """From the runs and the user's settings to an error model, with the reasons for each choice."""
 
+import statistics
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -153,7 +154,7 @@ def _choose_estimator(moments: Moments, settings: Settings) -> tuple[str, str]:
         return "wls", "the runs have a known standard deviation"
     if not moments.pure_df:
         return "ols", "there are no replicates to estimate variances from"
-    runs = float(np.median(moments.count))
+    runs = statistics.median(moments.count.tolist())
     test, correlation = evidence.common_numbers(moments)
     if test and evidence.is_clear(test):
         ample = moments.equal_count and runs >= 4 * points

@@ -31,10 +31,14 @@ class Covariance:
     # Whether the whole matrix was estimated from replications, which calls for Hotelling's T².
     hotelling: bool = False
 
+    @property
+    def _inflated(self) -> Array:
+        return self.influence * np.sqrt(self.inflation)
+
     @cached_property
     def root(self) -> Array:
         """R with Cov = R Rᵀ and no more columns than rows."""
-        wide = self.influence * np.sqrt(self.inflation)
+        wide = self._inflated
         return wide if wide.shape[1] <= len(wide) else np.asarray(np.linalg.qr(wide.T, "r")).T
 
     @property
@@ -42,7 +46,8 @@ class Covariance:
         return self.root @ self.root.T
 
     def stderr(self, gradients: Array) -> Array:
-        return norms(gradients @ self.root)
+        small = self.influence.shape[1] <= 50  # Then compressing it costs more than it saves.
+        return norms(gradients @ (self._inflated if small else self.root))
 
     def df_of(self, gradients: Array) -> Array:
         if not isinstance(self.df, np.ndarray):

@@ -304,16 +304,12 @@ class Generalised(_CommonNumbers):
 class Sandwich(_CommonNumbers):
     """Diagonal weights, with the sample covariance of the replications in the middle."""
 
-    @cached_property
-    def _df(self) -> float:
-        return float(np.median(self.moments.df[self.moments.measured]))
-
     def covariance(self, optimum: Optimum) -> Covariance:
-        return Covariance(self.influence(optimum), self._df, hotelling=True)
+        return Covariance(self.influence(optimum), self.moments.median_df, hotelling=True)
 
     def lack_of_fit(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
         """Q/tr M, where M is the whitened covariance with the Jacobian projected out."""
-        name, k, df = "F for common random numbers", _misfit_df(optimum), self._df
+        name, k, df = "F for common random numbers", _misfit_df(optimum), self.moments.median_df
         trace, trace_of_square = self._traces(optimum.basis)
         if trace <= optimum.rounding**2:
             return None if optimum.exact else f_test(name, math.inf, k, k * df)

@@ -45,7 +45,7 @@ def common_numbers(moments: Moments) -> tuple[TestResult | None, float]:
         return None, np.nan
     table = moments.by_replication[moments.measured]
     unit = table / np.sqrt(np.einsum("ij,ij->i", table, table))[:, None]
-    points, df = len(unit), float(np.median(moments.df[moments.measured]))
+    points, df = len(unit), moments.median_df
     between = float((unit.sum(axis=0) ** 2).sum()) / points
     ratio = between * (points - 1) / max(points - between, 1e-300)
     tests = [f_test("F for a replication effect", ratio, df, df * (points - 1))]

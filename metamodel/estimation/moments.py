@@ -1,5 +1,6 @@
 """The runs reduced to what every estimator needs: means, variances and counts by design point."""
 
+import statistics
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -50,6 +51,11 @@ class Moments:
     @cached_property
     def equal_count(self) -> int | None:
         return int(self.count[0]) if (self.count == self.count[0]).all() else None
+
+    @cached_property
+    def median_df(self) -> float:
+        """Of the points that have a variance."""
+        return statistics.median(self.df[self.measured].tolist())
 
     @cached_property
     def smooth(self) -> Smooth:

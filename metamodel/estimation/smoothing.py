@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from curves.operations import Array
+from metamodel.data.levels import sorted_codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +29,10 @@ def rank_basis(inputs: Array, most: int) -> Array:
     """The richest of a constant, a plane and a quadratic in ranks that has at most `most` terms."""
     ranks = []
     for column in inputs.T:
-        levels, rank = np.unique(column, return_inverse=True)
-        if len(levels) > 1:
-            ranks.append((2 * rank / (len(levels) - 1) - 1, len(levels)))
+        # The points of one input are distinct and in order already.
+        rank = np.arange(len(column)) if inputs.shape[1] == 1 else sorted_codes(column)[1]
+        if top := int(rank.max()):
+            ranks.append((2 * rank / top - 1, top + 1))
     columns = [np.ones(len(inputs))]
     for block in (
         [rank for rank, _ in ranks],
@@ -40,7 +42,7 @@ def rank_basis(inputs: Array, most: int) -> Array:
         if len(columns) + len(block) > most:
             break
         columns += block
-    return np.stack(columns, axis=1)
+    return np.array(columns).T
 
 
 def smooth(inputs: Array, variance: Array, df: Array, usable: Array) -> Smooth:
@@ -54,12 +56,12 @@ def smooth(inputs: Array, variance: Array, df: Array, usable: Array) -> Smooth:
     spread = basis @ (right[kept].T / singular[kept])
     fitted = spread @ ((weight * logs) @ left[:, kept])
     inside = fitted[usable]
-    values = np.exp(np.clip(fitted, inside.min(), inside.max()))
-    values *= np.average(variance[usable] / values[usable], weights=half)
+    values = np.exp(np.minimum(np.maximum(fitted, inside.min()), inside.max()))
+    values *= half @ (variance[usable] / values[usable]) / half.sum()
     uncertainty = np.einsum("ij,ij->i", spread, spread)
     leverage = np.zeros(len(df))
     leverage[usable] = uncertainty[usable] * weight**2
-    centred = weight * (inside - np.average(inside, weights=weight**2))
+    centred = weight * (inside - weight**2 @ inside / (weight @ weight))
     return Smooth(
         variance=values,
         leverage=leverage,

@@ -74,14 +74,16 @@ def single():
 
     model = lmfit.Model(mmf)
     params = model.make_params(**START)
-    known, default, peer = seconds(
+    every_x, every_weight = X[RUNS.point], 1 / RUNS.sd[RUNS.point]
+    known, default, peer, peer_on_runs = seconds(
         lambda: mm.fit(mm.Experiment(X, RUNS.mean, sigma=SIGMA), "mmf", start=START).stderr,
         lambda: mm.fit(RUNS, "mmf", start=START).stderr,
         lambda: model.fit(RUNS.mean, params, x=X, weights=1 / SIGMA).params["rate"].stderr,
+        lambda: model.fit(RUNS.y, params, x=every_x, weights=every_weight).params["rate"].stderr,
         repeats=100,
     )
     show("one fit to the means, with standard errors", known, peer, "lmfit")
-    show("one fit to the 420 runs, error model chosen", default, peer, "lmfit on the means")
+    show("one fit to the 420 runs, error model chosen", default, peer_on_runs, "lmfit")
 
 
 def pyeq3_sse(case):
