@@ -53,9 +53,9 @@ class ControlSummary(Printable):
             [
                 str(name),
                 supported(own, error),
-                number(error, 2),
+                supported(error, error),
                 supported(plain, wide),
-                number(wide, 2),
+                supported(wide, wide),
             ]
             for name, (own, error, plain, wide) in self.estimates.iterrows()
         ]

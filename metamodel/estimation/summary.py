@@ -12,7 +12,7 @@ from metamodel.data.experiment import announce
 from metamodel.estimation import intervals
 from metamodel.estimation.choice import ESTIMATORS
 from metamodel.estimation.estimate import Estimate
-from metamodel.formatting import counted, number, supported, text_table
+from metamodel.formatting import counted, supported, text_table
 from metamodel.solver.problem import quietly
 
 
@@ -89,7 +89,7 @@ def describe(estimate: Estimate) -> str:
             name,
             supported(value, error),
             *(
-                [number(error, 2), *(supported(end, error) for end in ends)]
+                [supported(error, error), *(supported(end, error) for end in ends)]
                 if free
                 else ["fixed", "", ""]
             ),
