@@ -71,5 +71,8 @@ def harmful_skewness(moments: Moments) -> float | None:
     cubes = np.bincount(point, standard * standard * standard)[usable]
     skewness = float(np.mean(cubes * count / (count - 1) / (count - 2)))
     variance = 6 * count * (count - 1) / ((count - 2) * (count + 1) * (count + 3))
-    clear = abs(skewness) > 2.6 * np.sqrt(variance.sum()) / len(count)
+    # Points that share random numbers repeat each other's chance skewness.
+    correlation = np.fmax(common_numbers(moments)[1], 0.0)
+    repeats = 1 + (len(count) - 1) * correlation**3
+    clear = abs(skewness) > 2.6 * np.sqrt(repeats * variance.sum()) / len(count)
     return skewness if clear and abs(skewness) > 0.28 * np.sqrt(np.median(count)) else None

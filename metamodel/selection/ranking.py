@@ -168,7 +168,7 @@ class Ranking(Printable):
                 f"Choosing among {fitted} curves flatters the winner's p-values and intervals. "
                 "The error bound is not affected."
             )
-        if self.rivals:
+        if self.disagreement > 1e-9 * np.abs(self.runs.mean).max():
             gap, inputs, level = self._disagreement
             place = describe_point(self.runs.x_names, [float(f"{value:.3g}") for value in inputs])
             share = f" ({percent(gap / abs(level))})" if gap < abs(level) else ""

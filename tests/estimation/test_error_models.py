@@ -117,7 +117,7 @@ def test_a_singular_covariance(shared, rng):
     assert fit.stderr.intercept == pytest.approx(runs.sd[0] / np.sqrt(5))
     validation = mm.validate(fit)
     assert validation.lack_of_fit is None and validation.verdict == "valid"
-    assert "exact" in validation.reasons[0]
+    assert "exact" in validation.reasons[0] and not fit.warnings
     assert mm.validate(mm.fit(runs, "constant")).verdict == "rejected"
     assert mm.compare(runs).best.curve.name == "linear"
     with pytest.raises(mm.InputError, match="more replications"):
