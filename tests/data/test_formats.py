@@ -278,7 +278,7 @@ def test_an_input_in_the_names_of_files(parse, tmp_path, long, digest):
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
         (b"PK\x03\x04broken", "cannot be read as a workbook"),
         (b"PAR1\0broken", "cannot be read as Parquet"),
-        (gzip.compress(b"x,y\n1,2\n")[:-6], "Cannot read"),
+        (gzip.compress(b"x,y\n1,2\n", mtime=0)[:-6], "Cannot read"),
     ],
     ids=lambda value: re.sub(r"\W", "_", str(value)[:24]),
 )
