@@ -40,6 +40,10 @@ class Estimate:
     def covariance(self) -> Covariance:
         return self.noise.errors.covariance(self.optimum)
 
+    @property
+    def pole(self) -> Fault | None:
+        return next((fault for fault in self.faults if fault.kind == "pole"), None)
+
     @cached_property
     def unidentified(self) -> Array:
         kinds = ("not_identified", "at_infinity")

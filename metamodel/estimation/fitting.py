@@ -1,7 +1,6 @@
 """Fitting one curve to one experiment."""
 
 import os
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -100,8 +99,7 @@ def fit_again(estimate: Estimate, runs: Experiment) -> Fit:
     try:
         noise = settle(runs, settings)
     except InputError:
-        fallback = Settings(inference=settings.inference, transform=settings.transform)
-        noise = settle(runs, replace(fallback, control_method="none"))
+        noise = settle(runs, Settings("auto", settings.inference, settings.transform, "none"))
     return fit_curve(
         noise,
         estimate.curve,

@@ -137,9 +137,8 @@ class _Rows:
         if spare < 1 or not settled.any():
             return []
         # The best rows show the noise if a tenth of them are right; searched rows, if none is.
-        noise = np.quantile(cost[settled], 0.1) / special.chdtri(spare, 0.9)
-        for searched in cost[self.searched]:
-            noise = min(noise, searched / special.chdtri(spare, 0.9))
+        least = cost[self.searched].min(initial=np.quantile(cost[settled], 0.1))
+        noise = least / special.chdtri(spare, 0.9)
         limit = 1.3 * noise * special.chdtri(spare, 0.01 / len(cost)) + 1e-20 * self.variation
         rows = np.flatnonzero(settled & (cost > limit))
         # Rows may differ in size, or in how much of them the curve explains.

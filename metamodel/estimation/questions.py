@@ -108,7 +108,7 @@ def extreme(
 ) -> pd.DataFrame:
     """The inputs' intervals are percentiles of the best inputs of curves drawn around the fit."""
     check_probability("level", level)
-    if any(fault.kind == "pole" for fault in estimate.faults):
+    if estimate.pole:
         raise FitError("The curve has a pole within the region, so it has no best input.")
     low, high = _box(estimate, hold)
     rng = np.random.default_rng(seed)

@@ -41,8 +41,12 @@ def gather(estimate: Estimate, alpha: float, refit: bool) -> Evidence:
     optimum, noise = estimate.optimum, estimate.noise
     errors, problem = noise.errors, optimum.problem
     obstacle = _obstacle(estimate)
-    tested = optimum if obstacle else reweighted(optimum, errors.test_whitening)
-    own = optimum if problem.whiten.basis is None else reweighted(optimum, errors.test_whitening)
+    diagonal = problem.whiten.basis is None
+    on_test_weights = (
+        optimum if obstacle and diagonal else reweighted(optimum, errors.test_whitening)
+    )
+    tested = optimum if obstacle else on_test_weights
+    own = optimum if diagonal else on_test_weights
     left_out = leave_out(own, refit)
     lack_of_fit = cross_validation = None
     if obstacle:
@@ -57,7 +61,6 @@ def gather(estimate: Estimate, alpha: float, refit: bool) -> Evidence:
             obstacle = "the fit is exact, and no noise is left to test it against"
             cross_validation, t = None, np.full(len(t), np.nan)
     fitted = estimate.values(problem.x)
-    has_pole = any(fault.kind == "pole" for fault in estimate.faults)
     return Evidence(
         estimate=estimate,
         tested=tested,
@@ -68,7 +71,7 @@ def gather(estimate: Estimate, alpha: float, refit: bool) -> Evidence:
         obstacle=obstacle,
         bound=error_bound(noise.original, fitted, alpha, pool=errors.pools, exact=optimum.exact),
         swing=None
-        if has_pole
+        if estimate.pole
         else find_swing(problem.model, optimum.theta, problem.x, noise.original.mean),
     )
 

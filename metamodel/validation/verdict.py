@@ -17,7 +17,7 @@ _TELLING = 0.25
 
 def is_unsound(evidence: Evidence) -> bool:
     """Whether the curve has a pole or a wild swing between its design points."""
-    return bool(evidence.swing) or any(fault.kind == "pole" for fault in evidence.estimate.faults)
+    return bool(evidence.swing or evidence.estimate.pole)
 
 
 def _rejecting(evidence: Evidence, alpha: float) -> list[str]:
@@ -82,8 +82,7 @@ def _places(evidence: Evidence, points: np.ndarray) -> str:
 def _unsound(evidence: Evidence) -> str:
     advice = "It cannot stand in for the simulator there, however well it meets the points."
     if evidence.swing is None:
-        pole = next(fault for fault in evidence.estimate.faults if fault.kind == "pole")
-        return f"{pole} {advice}"
+        return f"{evidence.estimate.pole} {advice}"
     runs = evidence.estimate.runs
     place = describe_point(runs.x_names, [float(f"{level:.3g}") for level in evidence.swing.inputs])
     return (
