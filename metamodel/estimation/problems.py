@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from curves.operations import Array
-from metamodel.data.experiment import describe_point
+from metamodel.data.experiment import describe_point, shortened
 from metamodel.formatting import listed, number
 from metamodel.solver.diagnosis import diagnose
 from metamodel.solver.optimum import Optimum
@@ -63,7 +63,7 @@ def find_faults(
         faults.append(Fault("at_infinity", text, names))
     pole = find_pole(problem.model, optimum.theta, path_through(problem.x))
     if pole is not None:
-        place = describe_point(inputs, [float(f"{level:.5g}") for level in pole])
+        place = describe_point(inputs, shortened(problem.x.T, pole))
         text = f"The curve has a pole, or is undefined, within the data's range, near {place}."
         faults.append(Fault("pole", text))
     return tuple(faults)

@@ -10,7 +10,7 @@ import pandas as pd
 from curves.curve import Curve
 from curves.errors import FitError, InputError, suggestion
 from metamodel.data import Experiment
-from metamodel.data.experiment import describe_point
+from metamodel.data.experiment import describe_point, shortened
 from metamodel.estimation import Fit
 from metamodel.estimation.fitting import fit_curve
 from metamodel.formatting import Printable, counted, listed, number, percent, text_table
@@ -170,7 +170,7 @@ class Ranking(Printable):
             )
         if self.disagreement > 1e-9 * np.abs(self.runs.mean).max():
             gap, inputs, level = self._disagreement
-            place = describe_point(self.runs.x_names, [float(f"{value:.3g}") for value in inputs])
+            place = describe_point(self.runs.x_names, shortened(self.runs.inputs, inputs))
             share = f" ({percent(gap / abs(level))})" if gap < abs(level) else ""
             notes.append(
                 f"The data cannot tell {self.best.curve.name} from {listed(self.rivals, 5)}. "

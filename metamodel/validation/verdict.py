@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from metamodel.data.experiment import describe_point
+from metamodel.data.experiment import describe_point, shortened
 from metamodel.formatting import counted, listed, number, p_value, percent, rounded_up
 from metamodel.solver.problem import quietly
 from metamodel.validation.bound import Tolerance
@@ -84,7 +84,7 @@ def _unsound(evidence: Evidence) -> str:
     if evidence.swing is None:
         return f"{evidence.estimate.pole} {advice}"
     runs = evidence.estimate.runs
-    place = describe_point(runs.x_names, [float(f"{level:.3g}") for level in evidence.swing.inputs])
+    place = describe_point(runs.x_names, shortened(runs.inputs, evidence.swing.inputs))
     return (
         f"The curve swings to {number(evidence.swing.value, 3)} near {place}, far from what the "
         f"design points around it suggest. {advice}"

@@ -267,3 +267,8 @@ def test_an_exponential_in_calendar_years(rate):
     near, far = (mm.fit(mm.Experiment(x + origin, y), "exponential") for origin in (0, 2020))
     assert not far.problems and 0 < far.stderr.scale < np.inf
     assert_allclose(far.band(2025).iloc[:, 1:], near.band(5).iloc[:, 1:], rtol=1e-5)
+
+
+def test_a_pole_far_from_zero_is_placed_within_the_data():
+    fit = mm.fit(mm.Experiment(X + 1e6, 1 / (X - 4.27)), "a/(x - c)")
+    assert "near x = 1000004.27." in fit.problems[0]
