@@ -82,7 +82,7 @@ def compare(
 
     Example: metamodel compare runs.csv --family sigmoid --extra "a + b*x/(c - x)"
     """
-    from metamodel.reporting.export import check_target, write_csv
+    from metamodel.reporting.writers.export import check_target, write_csv
 
     plan = _plan(files, reading, candidates.given() | standards.given() | method.given())
     if output is not None:
@@ -126,7 +126,7 @@ def fit(
             'fit needs one curve: a name, as in --curve mmf, or a formula, as in --curve "a + b/x".'
             " `metamodel curves` lists the names, and `metamodel compare` chooses among them."
         )
-    from metamodel.reporting.export import check_target
+    from metamodel.reporting.writers.export import check_target
     from metamodel.reporting.writing import check_report_path
 
     if any(map(_is_study, files)):
@@ -173,17 +173,17 @@ def write(result: Any, path: str, title: str | None = None) -> None:
 
 def present(result: Any, as_json: bool, require_valid: bool, written: str | None) -> None:
     """Notes first, so that the answer is the last thing on the screen."""
-    from metamodel.reporting import records, text
     from metamodel.reporting.subject import subjects_of
+    from metamodel.reporting.writers import json_records, terminal_text
 
     subjects = subjects_of(result)
     for subject in subjects:
         terminal.tell("Warning", subject.warnings)
         terminal.tell("Note", subject.notes)
     if as_json:
-        terminal.show_json(records.record(result))
+        terminal.show_json(json_records.record(result))
     else:
-        terminal.show(text.describe(result))
+        terminal.show(terminal_text.describe(result))
     if written is not None:
         terminal.tell("Written", [written])
     if require_valid:
@@ -244,8 +244,8 @@ def _fit_groups(
     as_json: bool,
     require_valid: bool,
 ) -> None:
-    from metamodel.reporting import records, text
     from metamodel.reporting.subject import Subject
+    from metamodel.reporting.writers import json_records, terminal_text
 
     comparison = mm.compare_groups(groups, curve, alpha=judging.get("alpha", 0.05), **options)
     subjects = [
@@ -256,10 +256,10 @@ def _fit_groups(
         terminal.tell("Warning", subject.warnings)
         terminal.tell("Note", subject.notes)
     if as_json:
-        by_label = dict(zip(groups, map(records.record, subjects), strict=True))
-        terminal.show_json({"groups": by_label, "comparison": records.comparison(comparison)})
+        by_label = dict(zip(groups, map(json_records.record, subjects), strict=True))
+        terminal.show_json({"groups": by_label, "comparison": json_records.comparison(comparison)})
     else:
-        terminal.show("\n\n".join([*map(text.describe, subjects), str(comparison)]))
+        terminal.show("\n\n".join([*map(terminal_text.describe, subjects), str(comparison)]))
     if require_valid:
         failing = [each for each in subjects if not each.recommended]
         terminal.require(not failing, " ".join(each.headline for each in failing))

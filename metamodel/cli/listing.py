@@ -6,7 +6,7 @@ import typer
 
 from metamodel.cli import terminal
 from metamodel.cli.options import AsJson, Text, flag
-from metamodel.formatting import counted
+from metamodel.support.formatting import counted
 
 
 def curves(

@@ -150,7 +150,7 @@ class StandardFlags(Group):
     ] = None
 
     def given(self) -> dict[str, Any]:
-        from metamodel.arguments import as_tolerance
+        from metamodel.support.arguments import as_tolerance
 
         options = super().given()
         if self.tolerance is not None:

@@ -46,10 +46,10 @@ def predict(
         raise InputError("predict needs one of --at POINT, --points FILE and --solve TARGET.")
     if (hold and solve is None) or (band and solve is not None):
         raise InputError("--hold goes with --solve, and --band with --at or --points.")
-    from metamodel.estimation.prediction import describe_region
-    from metamodel.formatting import number
-    from metamodel.reporting import records, text
-    from metamodel.reporting.export import check_target, write_csv
+    from metamodel.estimation.questions.prediction import describe_region
+    from metamodel.reporting.writers import json_records, terminal_text
+    from metamodel.reporting.writers.export import check_target, write_csv
+    from metamodel.support.formatting import number
 
     if output is not None:
         check_target(output, [saved, points], [".csv"])
@@ -61,9 +61,9 @@ def predict(
         kind = (band or "pointwise").replace("-", "_")
         x = _from_file(points, runs) if points is not None else [_point(p, runs) for p in at or ()]
         table = fit.band(x, level, kind)
-        record |= {"band": kind, "predictions": records.rows(table)}
+        record |= {"band": kind, "predictions": json_records.rows(table)}
         words = f"{runs.y_name}, with a {confidence} {kind.replace('_', '-')} band\n"
-        words += text.predictions(table)
+        words += terminal_text.predictions(table)
     else:
         held = named_numbers("--hold", hold)
         if len(held) != len(runs.x_names) - 1:
@@ -73,11 +73,13 @@ def predict(
             )
         table = fit.solve(solve, level, hold=held)
         name = table.attrs["input"]
-        record |= {"target": solve, "input": name, "solutions": records.rows(table)}
+        record |= {"target": solve, "input": name, "solutions": json_records.rows(table)}
         goal = f"{runs.y_name} = {solve:g}"
         words = f"No input gives {goal} within the region, {describe_region(runs)}."
         if len(table):
-            words = f"Where {goal}, with {confidence} intervals\n{text.solutions(table, name)}"
+            words = (
+                f"Where {goal}, with {confidence} intervals\n{terminal_text.solutions(table, name)}"
+            )
     if output is not None:
         write_csv(table, output)
         terminal.tell("Written", [output])
@@ -88,7 +90,7 @@ def predict(
 
 
 def _point(text: str, runs: Any) -> list[float]:
-    from metamodel.estimation.prediction import input_index
+    from metamodel.estimation.questions.prediction import input_index
 
     if "=" in text:
         named = named_numbers("--at", [text])
@@ -104,7 +106,7 @@ def _point(text: str, runs: Any) -> list[float]:
 
 
 def _from_file(path: str, runs: Any) -> dict[str, Any]:
-    from metamodel.data.formats import read_table
+    from metamodel.data.formats.recognition import read_table
     from metamodel.data.options import Options
 
     table = read_table(path, Options())

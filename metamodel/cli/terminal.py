@@ -12,7 +12,7 @@ from typing import Any
 import typer
 
 from curves.errors import MetamodelError, MetamodelWarning
-from metamodel.files import strict
+from metamodel.support.files import strict
 
 NOT_VALID, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 

@@ -40,9 +40,9 @@ def warmup(
     Example: metamodel warmup traces.csv --method all -o warmup.png
     """
     from metamodel.data import read_traces
-    from metamodel.reporting import records, text
-    from metamodel.reporting.export import check_target
-    from metamodel.simulation.warmup import METHODS
+    from metamodel.reporting.writers import json_records, terminal_text
+    from metamodel.reporting.writers.export import check_target
+    from metamodel.simulation.warmup.detection import METHODS
 
     if output is not None:
         check_target(output, [file], [".png", ".svg", ".pdf"])
@@ -66,6 +66,6 @@ def warmup(
         drawing.save(lambda ax: plots.warmup(results, ax=ax), output)
         terminal.tell("Written", [output])
     if as_json:
-        terminal.show_json(records.warmups(results))
+        terminal.show_json(json_records.warmups(results))
     else:
-        terminal.show(text.warmups(results))
+        terminal.show(terminal_text.warmups(results))

@@ -10,7 +10,7 @@ import pandas as pd
 
 from curves.errors import InputError, suggestion
 from metamodel.data.levels import Codes, Floats, Mask, dense_codes, sorted_codes
-from metamodel.formatting import counted, listed
+from metamodel.support.formatting import counted, listed
 
 
 @dataclass(frozen=True)

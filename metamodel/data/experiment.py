@@ -21,7 +21,7 @@ from metamodel.data.levels import (
     moments,
     sorted_codes,
 )
-from metamodel.formatting import Printable, counted, listed, number, text_table
+from metamodel.support.formatting import Printable, counted, listed, number, text_table
 
 _POINTS_SHOWN = 20
 _SHORT_LEVEL = 8

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from curves.errors import InputError, suggestion
-from metamodel.arguments import check_choice, check_whole
+from metamodel.support.arguments import check_choice, check_whole
 
 LAYOUTS = ("auto", "long", "replication-columns", "point-columns", "summary")
 STEPS = ("auto", "last", "mean", "none")

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from curves.errors import InputError
 from metamodel.data.experiment import describe_point
-from metamodel.formatting import counted, listed
+from metamodel.support.formatting import counted, listed
 
 APPLICATION_ID = int.from_bytes(b"MMrs")
 FORMAT_VERSION = 1

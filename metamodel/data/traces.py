@@ -6,18 +6,23 @@ from typing import Any
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.data import names
-from metamodel.data.cells import is_numeric, mostly_numbers
 from metamodel.data.experiment import announce
-from metamodel.data.formats import read_table
-from metamodel.data.layouts import is_counter, is_statistic, numbered_columns, replication_columns
+from metamodel.data.formats.recognition import read_table
 from metamodel.data.levels import Floats
 from metamodel.data.options import Options, checked_options
 from metamodel.data.reading import guarded, selected
-from metamodel.data.roles import guess_label
-from metamodel.data.steps import Traces, find_traces
-from metamodel.data.table import Table, label_text
-from metamodel.formatting import counted
+from metamodel.data.tables import names
+from metamodel.data.tables.cells import is_numeric, mostly_numbers
+from metamodel.data.tables.layouts import (
+    is_counter,
+    is_statistic,
+    numbered_columns,
+    replication_columns,
+)
+from metamodel.data.tables.roles import guess_label
+from metamodel.data.tables.steps import Traces, find_traces
+from metamodel.data.tables.table import Table, label_text
+from metamodel.support.formatting import counted
 
 
 def read_traces(

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from curves.operations import Array
-from metamodel.formatting import Printable, number, p_value
+from metamodel.support.formatting import Printable, number, p_value
 
 
 @dataclass(frozen=True, repr=False)

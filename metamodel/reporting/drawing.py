@@ -16,9 +16,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from curves.operations import Array
-from metamodel.files import write_atomically
-from metamodel.formatting import number
 from metamodel.reporting.document import shortened, visible
+from metamodel.support.files import write_atomically
+from metamodel.support.formatting import number
 
 Draw = Callable[[Axes], object]
 

@@ -9,7 +9,7 @@ from metamodel.data import Experiment
 from metamodel.estimation import Fit
 from metamodel.selection import Ranking, Study
 from metamodel.validation import Validation, validate
-from metamodel.validation.outside import Agreement
+from metamodel.validation.unseen_data import Agreement
 from metamodel.validation.verdict import USABLE
 
 

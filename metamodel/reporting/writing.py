@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from curves.errors import InputError
-from metamodel.files import strict, write_atomically
-from metamodel.reporting.export import PathLike, check_target
-from metamodel.reporting.records import record
 from metamodel.reporting.subject import subject_of, subjects_of
+from metamodel.reporting.writers.export import PathLike, check_target
+from metamodel.reporting.writers.json_records import record
 from metamodel.selection import Study
+from metamodel.support.files import strict, write_atomically
 
 _EXTENSIONS = (".html", ".htm", ".md", ".json")
 _DEFAULT = "report.html"
@@ -43,12 +43,13 @@ def write_report(
         content = json.dumps(strict(record(result)), indent=2, allow_nan=False)
         return write_atomically(path, content + "\n")
 
-    from metamodel.reporting import as_html, as_markdown, composing
+    from metamodel.reporting.sections import composing
+    from metamodel.reporting.writers import html_page, markdown_page
 
     document = composing.compose(result, title, command)
     if extension == ".md":
-        return as_markdown.write(document, Path(path))
-    return write_atomically(path, as_html.render(document))
+        return markdown_page.write(document, Path(path))
+    return write_atomically(path, html_page.render(document))
 
 
 def check_report_path(path: PathLike, inputs: Iterable[Any]) -> None:

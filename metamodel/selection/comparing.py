@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from curves.curve import Curve
 from curves.errors import FitError, InputError
 from curves.lookup import CurveLike
-from metamodel.arguments import check_whole
 from metamodel.data import Experiment
-from metamodel.estimation.choice import Noise, Settings, choose_noise
-from metamodel.estimation.fitting import fit_curve
-from metamodel.formatting import counted
+from metamodel.estimation.formula.fitting import fit_curve
+from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise
 from metamodel.selection.candidates import Candidate, gather_curves
 from metamodel.selection.ranking import Ranking
 from metamodel.solver.poles import path_through
 from metamodel.solver.problem import quietly
+from metamodel.support.arguments import check_whole
+from metamodel.support.formatting import counted
 from metamodel.validation.result import checked_tolerance, judge
 from metamodel.validation.verdict import VERDICTS, is_unsound
 

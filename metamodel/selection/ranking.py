@@ -12,11 +12,11 @@ from curves.errors import FitError, InputError, suggestion
 from metamodel.data import Experiment
 from metamodel.data.experiment import describe_point, shortened
 from metamodel.estimation import Fit
-from metamodel.estimation.fitting import fit_curve
-from metamodel.formatting import Printable, counted, listed, number, percent, text_table
+from metamodel.estimation.formula.fitting import fit_curve
 from metamodel.selection.candidates import Candidate
 from metamodel.solver.poles import path_through
 from metamodel.solver.problem import quietly
+from metamodel.support.formatting import Printable, counted, listed, number, percent, text_table
 from metamodel.validation import Validation
 from metamodel.validation.result import bound_text, judge
 from metamodel.validation.verdict import USABLE, is_unsound

@@ -9,14 +9,14 @@ import pandas as pd
 
 from curves.errors import FitError, InputError, MetamodelError
 from metamodel.data import Experiment, read, read_groups
-from metamodel.data.table import label_text
-from metamodel.estimation.groups import GroupComparison, compare_groups
-from metamodel.formatting import Printable, listed, number, text_table
+from metamodel.data.tables.table import label_text
+from metamodel.estimation.formula.groups import GroupComparison, compare_groups
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking
 from metamodel.selection.study_file import Plan, RealValues, Response, read_plan
-from metamodel.validation.outside import Agreement
+from metamodel.support.formatting import Printable, listed, number, text_table
 from metamodel.validation.result import bound_text
+from metamodel.validation.unseen_data import Agreement
 from metamodel.validation.verdict import VERDICTS
 
 _FIT_OPTIONS = ("estimator", "inference", "transform", "control_method")

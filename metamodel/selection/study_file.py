@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from curves.errors import InputError, suggestion
-from metamodel.arguments import as_tolerance, check_probability
+from metamodel.support.arguments import as_tolerance, check_probability
 
 FORMAT_VERSION = 1
 _LARGEST_FILE = 10_000_000

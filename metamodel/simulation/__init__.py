@@ -1,14 +1,18 @@
 """Getting the runs: warm-up, replication counts, running a simulator, and the loop."""
 
-from metamodel.simulation.checks import check_littles_law, check_utilisation
-from metamodel.simulation.deletion import from_traces
-from metamodel.simulation.intervals import mean_interval, proportion_interval, runs_needed
-from metamodel.simulation.loop import run
-from metamodel.simulation.outcome import Outcome
-from metamodel.simulation.program import Program
-from metamodel.simulation.running import simulate
-from metamodel.simulation.sequential import run_until_precise
-from metamodel.simulation.warmup import detect_warmup
+from metamodel.simulation.execution.program import Program
+from metamodel.simulation.execution.simulating import simulate
+from metamodel.simulation.loop.outcome import Outcome
+from metamodel.simulation.loop.rounds import run
+from metamodel.simulation.precision.mean_intervals import (
+    mean_interval,
+    proportion_interval,
+    runs_needed,
+)
+from metamodel.simulation.precision.queueing_laws import check_littles_law, check_utilisation
+from metamodel.simulation.precision.sequential import run_until_precise
+from metamodel.simulation.warmup.deletion import from_traces
+from metamodel.simulation.warmup.detection import detect_warmup
 
 __all__ = [
     "Outcome",

@@ -8,11 +8,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from curves.errors import InputError
-from metamodel.arguments import check_whole
 from metamodel.data.experiment import describe_point
 from metamodel.data.levels import design_points
 from metamodel.data.store import Point
-from metamodel.formatting import counted
+from metamodel.support.arguments import check_whole
+from metamodel.support.formatting import counted
 
 
 def as_floats(values: Any, subject: str) -> NDArray[np.float64]:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from curves.operations import Array
-from metamodel.estimation import evidence as noise_tests
 from metamodel.estimation.distributions import TestResult, chi_square_test
-from metamodel.estimation.estimate import Estimate
+from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.noise import noise_tests
 from metamodel.validation.checks import Check, check
 
 _MOST_POINTS = 100

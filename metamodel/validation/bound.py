@@ -11,7 +11,7 @@ import numpy as np
 
 from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
-from metamodel.estimation.moments import Moments
+from metamodel.estimation.noise.moments import Moments
 
 
 @dataclass(frozen=True)

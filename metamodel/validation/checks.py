@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metamodel.estimation.distributions import TestResult
-from metamodel.formatting import Printable
+from metamodel.support.formatting import Printable
 from metamodel.validation.evidence import Evidence
 
 

@@ -9,10 +9,10 @@ from curves.errors import FitError, InputError
 from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.estimation.distributions import TestResult
-from metamodel.estimation.estimate import Estimate
-from metamodel.estimation.fitting import fit_again
-from metamodel.estimation.groups import test_agreement
-from metamodel.formatting import Printable, number, text_table
+from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.formula.fitting import fit_again
+from metamodel.estimation.formula.groups import test_agreement
+from metamodel.support.formatting import Printable, number, text_table
 
 SPLITS = ("points", "replications")
 _HALVES = ["first", "second"]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from curves.operations import Array
-from metamodel.estimation.error_models import MeanCovariance
+from metamodel.estimation.noise.error_models import MeanCovariance
 from metamodel.solver.levenberg import levenberg_marquardt
 from metamodel.solver.optimum import Optimum
 from metamodel.solver.problem import dot

@@ -8,15 +8,20 @@ import numpy as np
 import pandas as pd
 
 from curves.errors import InputError, MetamodelError
-from metamodel.arguments import as_tolerance, check_choice, check_positive, check_probability
 from metamodel.data import Experiment
 from metamodel.data.experiment import announce
 from metamodel.estimation import Fit
 from metamodel.estimation.distributions import TestResult, t_upper
-from metamodel.estimation.prediction import by_point
-from metamodel.formatting import Printable, listed, number
+from metamodel.estimation.questions.prediction import by_point
 from metamodel.solver.problem import quietly
-from metamodel.validation import outside, verdict
+from metamodel.support.arguments import (
+    as_tolerance,
+    check_choice,
+    check_positive,
+    check_probability,
+)
+from metamodel.support.formatting import Printable, listed, number
+from metamodel.validation import unseen_data, verdict
 from metamodel.validation.assumptions import check_assumptions
 from metamodel.validation.bound import Tolerance
 from metamodel.validation.checks import Check, checks_of_fit
@@ -259,14 +264,14 @@ class Validation(Printable):
         return double_cross_validate(self.fit._estimate, split)
 
     @quietly
-    def test_fresh(self, runs: Experiment) -> outside.FreshRuns:
+    def test_fresh(self, runs: Experiment) -> unseen_data.FreshRuns:
         """Test the curve on runs that it has not seen, at old or new points."""
-        return outside.test_fresh(self.fit._estimate, runs, self.alpha)
+        return unseen_data.test_fresh(self.fit._estimate, runs, self.alpha)
 
     @quietly
-    def against(self, x: Any, values: Any) -> outside.Agreement:
+    def against(self, x: Any, values: Any) -> unseen_data.Agreement:
         """Compare the curve with values from the real system or an exact solution."""
-        return outside.against(self.fit._estimate, x, values)
+        return unseen_data.against(self.fit._estimate, x, values)
 
     def __str__(self) -> str:
         lines = [f"Verdict on {self.fit.curve.name}: {self.verdict}.", *self.reasons]

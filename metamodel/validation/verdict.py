@@ -3,8 +3,8 @@
 import numpy as np
 
 from metamodel.data.experiment import describe_point, shortened
-from metamodel.formatting import counted, listed, number, p_value, percent, rounded_up
 from metamodel.solver.problem import quietly
+from metamodel.support.formatting import counted, listed, number, p_value, percent, rounded_up
 from metamodel.validation.bound import Tolerance
 from metamodel.validation.evidence import Evidence
 

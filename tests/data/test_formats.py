@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from metamodel import Experiment, InputError, read
-from metamodel.data import limits, parsing, plain, sources
+from metamodel.data import limits
+from metamodel.data.formats import parsing, plain, sources
 
 
 def csv(frame, **how):

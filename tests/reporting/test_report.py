@@ -10,8 +10,9 @@ import pytest
 
 import curves
 import metamodel as mm
-from metamodel.reporting import cells, drawing
-from metamodel.reporting.typesetting import typeset
+from metamodel.reporting import drawing
+from metamodel.reporting.sections import table_cells
+from metamodel.reporting.writers.typesetting import typeset
 from tests.reporting.cases import NAMES, X_NAME, result
 
 
@@ -142,7 +143,10 @@ def test_the_file_of_runs_is_never_replaced(tmp_path):
 
 def test_levels_far_from_zero_stay_apart():
     runs = mm.Experiment([[1e9 + 0.123456, 1 / 3], [1e9 + 8, 0.123456]], [1, 2])
-    assert cells.region(runs) == "x1 from 1000000000.12 to 1000000008; x2 from 0.123456 to 0.3333"
+    assert (
+        table_cells.region(runs)
+        == "x1 from 1000000000.12 to 1000000008; x2 from 0.123456 to 0.3333"
+    )
 
 
 def test_bad_arguments_get_their_cause(tmp_path):

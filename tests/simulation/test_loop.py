@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import metamodel as mm
-from metamodel.simulation.region import as_region
+from metamodel.simulation.loop.design_points import as_region
 from tests.simulation import models
 
 LINE = {"tolerance": 0.05, "budget": 600, "seed": 1, "candidates": ["linear", "quadratic"]}

@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import metamodel as mm
-from metamodel.simulation.campaign import Campaign
+from metamodel.simulation.execution.campaign import Campaign
 from tests.simulation.models import noisy, settling
 
 

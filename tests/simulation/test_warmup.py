@@ -6,8 +6,8 @@ import pytest
 from scipy import signal
 
 import metamodel as mm
-from metamodel.simulation import detectors
-from metamodel.simulation.warmup import METHODS
+from metamodel.simulation.warmup import detectors
+from metamodel.simulation.warmup.detection import METHODS
 
 every_method = pytest.mark.parametrize("method", METHODS)
 

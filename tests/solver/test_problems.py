@@ -82,7 +82,7 @@ def test_a_pole_just_outside_and_a_removable_one_are_no_problem():
 
 
 def test_a_fit_cut_short_is_not_converged(monkeypatch):
-    from metamodel.estimation import fitting
+    from metamodel.estimation.formula import fitting
     from metamodel.solver.optimum import examine
 
     monkeypatch.setattr(

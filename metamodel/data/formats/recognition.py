@@ -1,0 +1,181 @@
+"""From whatever `read` is given to one Table. The content decides the format, never the name."""
+
+import hashlib
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from curves.errors import InputError
+from metamodel.data.formats import omnetpp
+from metamodel.data.formats.delimited import read_delimited
+from metamodel.data.formats.plain import read_plain
+from metamodel.data.formats.records import is_json, read_json, read_parquet
+from metamodel.data.formats.simulators import recognised
+from metamodel.data.formats.sources import SQLITE, as_utf8, files_in, load, source_name
+from metamodel.data.formats.workbooks import is_workbook, read_workbook
+from metamodel.data.limits import check_shape, check_size
+from metamodel.data.options import Options
+from metamodel.data.store import read_store
+from metamodel.data.tables import names
+from metamodel.data.tables.cleaning import frame_table
+from metamodel.data.tables.table import FILE_STRIDE, Table
+
+_SETTING = re.compile(r"([^\W\d_]+(?:_[^\W\d_]+)*)(=|[-_ ]?)((?<==)-)?(\d+(?:\.\d+)?(?:e-?\d+)?)")
+
+
+def read_table(source: Any, options: Options) -> Table:
+    if isinstance(source, pd.DataFrame):
+        table = frame_table(source, "the data frame", options.decimal)
+        return replace(recognised(table), borrowed=True)
+    if isinstance(source, list | tuple):
+        if not source:
+            raise InputError("The list of files is empty.")
+        if len(source) == 1:
+            return read_table(source[0], options)
+        files, notes, name = [], [], f"the set of {len(source):,} files"
+        for item in source:
+            inside, passed_over = files_in(Path(item)) if _is_folder(item) else ([item], [])
+            files += inside
+            notes += passed_over
+    elif _is_folder(source):
+        (files, notes), name = files_in(Path(source)), source_name(source)
+    elif (plain := read_plain(source, source_name(source), options)) is not None:
+        return recognised(plain)
+    else:
+        files, notes, name = [source], [], source_name(source)
+    check_size(name, len(files), "files")
+    return _read_files(files, name, options).noting(*notes)
+
+
+def _is_folder(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) and source != "-" and os.path.isdir(source)
+
+
+def _read_files(files: list[Any], name: str, options: Options) -> Table:
+    titles = [source_name(file) for file in files]
+    if len(set(titles)) < len(titles):
+        titles = [
+            os.fspath(file) if isinstance(file, str | os.PathLike) else f"stream {i + 1}"
+            for i, file in enumerate(files)
+        ]
+    tables: dict[int, Table] = {}
+    runs: list[omnetpp.Run] = []
+    originals: dict[bytes, int] = {}
+    warnings, total = [], 0
+    for i, (file, title) in enumerate(zip(files, titles, strict=True)):
+        data, path = load(file)
+        check_size(name, total := total + len(data), "bytes")
+        if len(files) > 1 and data != SQLITE:
+            original = originals.setdefault(hashlib.sha256(data).digest(), i)
+            # Runs of a model with few outcomes can agree to the byte, but not at any length.
+            if original != i and (data.count(b"\n") > 3 or file == files[original]):
+                warnings.append(f"Left out {title}: an exact copy of {titles[original]}.")
+                continue
+        content = _read_content(data, path, title, options)
+        if isinstance(content, Table):
+            tables[i] = recognised(content)
+        else:
+            runs += [replace(run, place=run.place + i * FILE_STRIDE) for run in content]
+    if runs and tables:
+        raise InputError(f"{name} mixes OMNeT++ results with {titles[min(tables)]}.")
+    if not tables:
+        table = omnetpp.runs_table(runs, name)
+    elif len(files) > 1:
+        table = _combined(tables, titles, name)
+    else:
+        table = tables[0]
+    return replace(table, files=tuple(titles) if len(files) > 1 else ()).warning(*warnings)
+
+
+def _read_content(
+    data: bytes, path: str | None, name: str, options: Options
+) -> Table | list[omnetpp.Run]:
+    if is_workbook(data):
+        return read_workbook(data, name, options)
+    if options.sheet is not None:
+        raise InputError(f"--sheet is given, but {name} is not a workbook.")
+    if data.startswith(SQLITE):
+        return _read_store(path, name)
+    if data.startswith(b"PAR1") and b"\0" in data:
+        return read_parquet(data, name, options)
+    saved = data
+    data, notes = as_utf8(data, options.encoding, name)
+    if not data or data.isspace():
+        raise InputError(f"{name} is empty.")
+    if re.match(rb"\s*<(?:!doctype|html|\?xml|table)", data, re.IGNORECASE):
+        raise InputError(f"{name} is a web page or XML, not a table. Save the runs as CSV.")
+    if omnetpp.is_sca(data):
+        return omnetpp.sca_runs(data, name)
+    if is_json(data):
+        table = read_json(data, name, options)
+    else:
+        table = read_delimited(data, name, options, path if data is saved else None)
+    return omnetpp.csv_r_runs(table) if omnetpp.is_csv_r(table) else table.noting(*notes)
+
+
+def _read_store(path: str | None, name: str) -> Table:
+    if path is None:
+        raise InputError(f"{name} holds a database, which can be read only from its own file.")
+    stored = read_store(path)
+    table = frame_table(stored.frame, name, ".")
+    inputs, controls = (tuple(map(names.tidy, part)) for part in (stored.inputs, stored.controls))
+    response = names.tidy(stored.responses[0]) if stored.responses else None
+    table = replace(table, inputs=inputs, response=response, controls=controls, aside=frozenset())
+    return table.warning(*stored.notes)
+
+
+def _combined(tables: dict[int, Table], titles: list[str], name: str) -> Table:
+    """The files end to end, with a column `file` and the settings that their names carry."""
+    first = next(iter(tables.values()))
+    frames = []
+    for i, table in tables.items():
+        same = {column: names.matches(column, first.columns) for column in table.columns}
+        frame = table.frame.rename(
+            columns={old: new[0] for old, new in same.items() if len(new) == 1}
+        )
+        differing = set(frame.columns).symmetric_difference(first.columns)
+        differing -= first.aside | table.aside
+        numbered = all(column[-1].isdigit() for column in differing)
+        if (differing and not numbered) or frame.columns.has_duplicates:
+            raise InputError(
+                f"{table.source} has the columns {names.quoted(table.columns)}, but {first.source} "
+                f"has {names.quoted(first.columns)}. Files read together need the same columns."
+            )
+        frames.append(frame.set_axis(frame.index.to_numpy(np.int64) + i * FILE_STRIDE))
+    check_shape(name, sum(map(len, frames)), first.frame.shape[1])
+    whole = replace(
+        first,
+        frame=pd.concat(frames),
+        source=name,
+        aside=frozenset().union(*(table.aside for table in tables.values())),
+        notes=tuple(dict.fromkeys(note for table in tables.values() for note in table.notes)),
+        warnings=tuple(f"{t.source}: {text}" for t in tables.values() for text in t.warnings),
+    )
+    lengths = [len(frame) for frame in frames]
+    used = [titles[i] for i in tables]
+    for setting, (values, explicit) in _settings_in_names(used).items():
+        if not names.matches(setting, whole.columns):
+            whole = whole.with_column(setting, np.repeat(values, lengths))
+            whole = whole if explicit else replace(whole, aside=whole.aside | {setting})
+    column = whole.spare_name("file")
+    whole = whole.with_column(column, np.repeat(np.array(used, object), lengths))
+    return replace(whole, aside=whole.aside | {column}).noting(
+        f"Read {len(tables):,} files as one experiment (--by {column} keeps them apart)."
+    )
+
+
+def _settings_in_names(titles: list[str]) -> dict[str, tuple[list[float], bool]]:
+    """Numbers that differ among names such as load=0.5.csv, and whether each has an "="."""
+    found = [{m[1]: m for m in _SETTING.finditer(title)} for title in titles]
+    settings = {}
+    for name in found[0]:
+        if all(name in parts for parts in found):
+            values = [float((parts[name][3] or "") + parts[name][4]) for parts in found]
+            if len(set(values)) > 1:
+                settings[name] = (values, found[0][name][2] == "=")
+    return settings

@@ -1,0 +1,132 @@
+"""Excel and OpenDocument workbooks."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from curves.errors import InputError, suggestion
+from metamodel.data.formats import netlogo
+from metamodel.data.formats.delimited import read_delimited
+from metamodel.data.limits import check_size
+from metamodel.data.options import Options
+from metamodel.data.tables import names
+from metamodel.data.tables.cells import Notation, is_blank, is_number
+from metamodel.data.tables.cleaning import grid_table
+from metamodel.data.tables.header import ROWS_SEARCHED, find_header, is_netlogo
+from metamodel.data.tables.table import Table
+
+Grid = list[list[Any]]
+
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,8})"[^>/]*>')
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _OLD_EXCEL))
+
+
+def read_workbook(data: bytes, source: str, options: Options) -> Table:
+    from python_calamine import CalamineWorkbook
+
+    with _readable(source):
+        if data.startswith(_ZIP):
+            _check_unpacked_size(data, source)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        titles = book.sheet_names
+        wanted = titles if options.sheet is None else [_named_sheet(options.sheet, titles, source)]
+        grids = {
+            title: book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+            for title in wanted
+        }
+    title = _sheet_with_runs(grids, source, options)
+    table = _sheet_table(grids[title], source, options)
+    return table.noting(f"Read the sheet {title!r}.") if len(wanted) > 1 else table
+
+
+@contextmanager
+def _readable(source: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the Rust reader is no Exception
+        raise InputError(
+            f"{source} cannot be read as a workbook ({error}). If it is an archive, unpack it; "
+            "if it has a password, save it without."
+        ) from error
+
+
+def _check_unpacked_size(data: bytes, source: str) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = archive.infolist()
+        check_size(source, sum(part.file_size for part in parts), "bytes of workbook or JSON")
+        for part in parts:
+            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part.filename):
+                # A sheet is held as a full rectangle, so one far cell can ask for any memory.
+                height = width = 0
+                for cell in _FILLED_CELL.finditer(archive.read(part)):
+                    height, width = max(height, int(cell[2])), max(width, _column_number(cell[1]))
+                check_size(source, height * width, "workbook cells")
+
+
+def _column_number(letters: bytes) -> int:
+    number = 0
+    for letter in letters:
+        number = 26 * number + letter - ord("A") + 1
+    return number
+
+
+def _named_sheet(sheet: str | int, titles: list[str], source: str) -> str:
+    text = str(sheet)
+    if len(found := names.matches(text, titles)) == 1:
+        return found[0]
+    if text.isdecimal() and 1 <= int(text) <= len(titles):
+        return titles[int(text) - 1]
+    raise InputError(
+        f"{source} has no sheet {text!r}.{suggestion(text, titles)} "
+        f"Its sheets, numbered from 1, are {names.quoted(titles, 20)}."
+    )
+
+
+def _sheet_with_runs(grids: dict[str, Grid], source: str, options: Options) -> str:
+    """The one sheet that has a table of numbers, or the one that has the columns asked for."""
+    tops = {title: grid[:ROWS_SEARCHED] for title, grid in grids.items()}
+
+    def has_numbers(top: Grid, least: int) -> bool:
+        return sum(sum(map(is_number, row)) >= least for row in top) >= least
+
+    def has_columns(top: Grid) -> bool:
+        words = [cell for row in top[:30] for cell in row if isinstance(cell, str)]
+        return all(names.matches(name, words) for name in options.x + options.y)
+
+    titles = (
+        [title for title, top in tops.items() if has_numbers(top, 2)]
+        or [title for title, top in tops.items() if has_numbers(top, 1)]
+        or [title for title, top in tops.items() if top]
+    )
+    if not titles:
+        raise InputError(f"{source} is empty.")
+    titles = [title for title in titles if has_columns(tops[title])] or titles
+    if len(titles) > 1:
+        raise InputError(
+            f"{source} has data on the sheets {names.quoted(titles, 20)}. "
+            f"Choose one, as in --sheet {names.typed(titles[0])}."
+        )
+    return titles[0]
+
+
+def _sheet_table(grid: Grid, source: str, options: Options) -> Table:
+    top = grid[:ROWS_SEARCHED]
+    if grid and len(grid[0]) == 1 and all(isinstance(row[0], str) for row in grid):
+        # Delimited text that was pasted into the first column.
+        return read_delimited("\n".join(row[0] for row in grid).encode(), source, options)
+    notation = Notation(options.decimal)
+    if (start := is_netlogo(top)) is not None and netlogo.is_spreadsheet(top[start]):
+        return netlogo.read_spreadsheet(grid, start, source, notation)
+    if all(is_blank(cell) for row in grid for cell in row):
+        raise InputError(f"The sheet of {source} is empty.")
+    header = find_header(top, source, options)
+    return grid_table(grid, header, source, notation)

@@ -1,0 +1,227 @@
+"""Which column is the input, the response, the replication label and so on."""
+
+import re
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from curves.errors import InputError
+from metamodel.data.arrays import means_by_name
+from metamodel.data.options import Options
+from metamodel.data.tables import names
+from metamodel.data.tables.cells import mostly_numbers, readings
+from metamodel.data.tables.layouts import is_counter, numbered_columns
+from metamodel.data.tables.table import Table
+from metamodel.support.formatting import listed
+
+LABEL_ROLE = "the replication label"
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Columns by name. `controls` maps each to its known mean: a number, a column or None."""
+
+    x: tuple[str, ...]
+    y: str
+    replication: str | None
+    run: str | None
+    sigma: str | float | None
+    controls: dict[str, str | float | None]
+    guessed: dict[str, list[str]]
+
+    @property
+    def outputs(self) -> list[str]:
+        """The columns that must hold a number for a run to count."""
+        extras = [*self.controls, *self.controls.values(), self.sigma]
+        return list(dict.fromkeys([self.y, *(name for name in extras if isinstance(name, str))]))
+
+    def guesses(self, labelled: bool) -> list[str]:
+        """What was guessed, as a sentence. A label that proved of no use goes unmentioned."""
+        roles = [role for role in self.guessed if labelled or role != LABEL_ROLE]
+        phrases = [f"{names.quoted(self.guessed[role])} as {role}" for role in roles]
+        return [f"Took {listed(phrases)}."] if phrases else []
+
+    @property
+    def labels(self) -> list[str]:
+        return list(dict.fromkeys(name for name in (self.replication, self.run) if name))
+
+
+def choose_roles(table: Table, options: Options, reserved: list[str]) -> Roles:
+    """Follow the options, and guess what they leave open wherever the guess is safe."""
+    x = [table.find(name, "--x") for name in options.x]
+    y = [table.find(name, "--y") for name in options.y]
+    controls = _controls(table, options, y)
+    sigma = _number_or_column(table, options.sigma, "--sigma")
+    label = options.replication and table.find(options.replication, "--replication")
+    taken = [*x, *y, *controls, *([label] if label else [])]
+    if twice := [name for name in taken if taken.count(name) > 1]:
+        raise InputError(f"The column {twice[0]!r} is given twice; a column can have one role.")
+    taken += [name for name in (*controls.values(), sigma, *reserved) if isinstance(name, str)]
+
+    free = [name for name in table.columns if name not in taken]
+    run = names.first_meaning(free, names.RUN)
+    guessed = {}
+    if not label and (label := guess_label(table, free, run)):
+        guessed[LABEL_ROLE] = [label]
+    free = [name for name in free if not names.means(name, names.LABEL)]
+    if sigma is None and (sigma := _guess_sigma(table, free, y)):
+        guessed["the known standard deviation"] = [sigma]
+        free.remove(sigma)
+    if not x or not y:
+        found_x, found_y = _guess_columns(table, free, x, y)
+        if not found_x or not found_y:
+            raise unsafe_guess(table, found_x, found_y)
+        what = "the inputs" if len(found_x) > 1 else "the input"
+        guessed = (
+            ({} if x else {what: found_x}) | ({} if y else {"the response": found_y}) | guessed
+        )
+        x, y = found_x, found_y
+    if options.controls is None and controls:
+        guessed["controls"] = list(controls)
+    return Roles(tuple(x), y[0], label or None, run, sigma, controls, guessed)
+
+
+def guess_label(table: Table, free: list[str], run: str | None) -> str | None:
+    labels = [name for name in free if names.means(name, names.LABEL)]
+    label = names.first_meaning([name for name in labels if table.varies(name)], names.LABEL)
+    # One replication of many rows must not pass for many replications.
+    label = label or names.first_meaning(labels, names.REPLICATION[:1])
+    # With several rows a run and nothing else to count them, "iteration" is a step.
+    counts_steps = label and names.means(label, names.CLOCK)
+    if counts_steps and run and not names.first_meaning(table.columns, names.STEP):
+        return label if table.frame[run].is_unique else run
+    return label
+
+
+def _controls(table: Table, options: Options, y: list[str]) -> dict[str, str | float | None]:
+    asked = options.controls
+    if asked is None:
+        asked = tuple(name for name in table.controls if name not in y)
+    controls = [table.find(name, "--control") for name in asked]
+    if len(set(controls)) < len(controls):
+        raise InputError("A control is given twice.")
+    given = options.control_means
+    if hasattr(given, "items"):
+        given = {table.find(str(name), "--control"): mean for name, mean in given.items()}
+    means = means_by_name(given, controls)
+    return {name: _number_or_column(table, means.get(name), "--control") for name in controls}
+
+
+def _number_or_column(table: Table, value: Any, flag: str) -> str | float | None:
+    if value is None:
+        return None
+    if isinstance(value, str):
+        values = readings(value)
+        if value in table.columns or not values:
+            return table.find(value, flag)
+        value = next(iter(values.values()))
+    if not isinstance(value, Real) or not abs(float(value)) < np.inf:
+        raise InputError(f"{flag} needs a number or the name of a column, not {value!r:.60}.")
+    return float(value)
+
+
+def _guess_sigma(table: Table, free: list[str], y: list[str]) -> str | None:
+    """Only in x, y, sigma: elsewhere, sigma is as likely a parameter of the model."""
+    columns = [name for name in table.columns if name not in table.aside]
+    if len(columns) != 3 or columns[2] not in free or y not in ([], [columns[1]]):
+        return None
+    return columns[2] if names.key(names.without_unit(columns[2])) == "sigma" else None
+
+
+def candidates(table: Table, free: list[str], wanted: int) -> list[str]:
+    """The columns of numbers that vary. Counters and constants come in only if too few do."""
+    numeric = [name for name in free if mostly_numbers(table.frame[name])]
+    named = [name for name in numeric if name not in table.aside]
+    varying = [name for name in named if table.varies(name)]
+    plain = [name for name in varying if not names.means(name, names.STEP + names.SCENARIO)]
+    unnamed = [name for name in numeric if name in varying or not is_counter(table, name)]
+    choices = (plain, varying, named, unnamed)
+    return next((choice for choice in choices if len(choice) >= wanted), [])
+
+
+def _guess_columns(
+    table: Table, free: list[str], x: list[str], y: list[str]
+) -> tuple[list[str], list[str]]:
+    if table.inputs is not None:
+        inputs = [name for name in free if name in table.inputs]
+        varying = [n for n in inputs if mostly_numbers(table.frame[n]) and table.varies(n)]
+        outputs = candidates(table, [name for name in free if name not in inputs], 1)
+        if table.response in free:
+            outputs = [table.response]
+        x = x or varying or (inputs if len(inputs) == 1 else [])
+        return x, y or (outputs if len(outputs) == 1 else [])
+
+    keys = {name: names.key(names.without_unit(name)) for name in free}
+    if not y and len(literal := [name for name in free if keys[name] == "y"]) == 1:
+        y = literal
+    if y and not x:
+        x = [name for name in free if re.fullmatch(r"x\d*", keys[name])]
+    if x and y:
+        return x, y
+    rest = candidates(table, [name for name in free if name not in y], 2 - bool(x or y))
+    if x:
+        return x, rest if len(rest) == 1 else []
+    if y:
+        designed = [name for name in rest if _is_replicated(table, name)]
+        return rest if len(rest) == 1 else designed if len(designed) == 1 else [], y
+    if len(rest) != 2:
+        return [], []
+    return _input_and_response(table, *rest)
+
+
+def _is_replicated(table: Table, name: str) -> bool:
+    """Whether a column has levels with several runs each, in blocks or in equal numbers."""
+    codes = table.codes(name)
+    counts = np.bincount(codes)
+    blocks = 1 + np.count_nonzero(codes[1:] != codes[:-1])
+    return bool(counts.min() > 1 and (blocks == len(counts) or counts.min() == counts.max()))
+
+
+def _input_and_response(table: Table, first: str, second: str) -> tuple[list[str], list[str]]:
+    """The input comes first, unless it is the second column that repeats its levels."""
+    sample = table.take(np.arange(min(len(table), 20_000)))
+    distinct = [sample.frame[name].nunique() for name in (first, second)]
+    column = sample.frame[first].dropna()
+    in_order = column.is_monotonic_increasing or column.is_monotonic_decreasing
+    if 3 * distinct[1] >= 2 * distinct[0] or in_order or _is_replicated(table, first):
+        return [first], [second]
+    if distinct[1] > 2 and _is_replicated(table, second):
+        return [second], [first]
+    return [], []
+
+
+def unsafe_guess(table: Table, x: list[str], y: list[str]) -> InputError:
+    missing = {"--x": "the input", "--y": "the response"}
+    missing = {
+        flag: what for (flag, what), found in zip(missing.items(), (x, y), strict=True) if not found
+    }
+    message = (
+        f"Cannot tell which column of {table.source} is {' and which '.join(missing.values())}. "
+        f"Pass {' and '.join(f'{flag} NAME' for flag in missing)}. "
+    )
+    if table.inputs:
+        outputs = [
+            name
+            for name in table.columns
+            if name not in table.inputs
+            and name not in table.aside
+            and not names.means(name, names.LABEL + names.STEP + names.SCENARIO)
+        ]
+        return InputError(
+            f"{message}Its inputs are {names.quoted(table.inputs, 30)}, and its outputs are "
+            f"{names.quoted(outputs, 30) or 'missing'}."
+        )
+    if table.headless:
+        message += "It has no header, so its columns go by number, as in --x 1 --y 2."
+    else:
+        message += f"Its columns are {names.quoted(table.columns, 30)}."
+    if empty := [name for name in table.columns[:30] if not table.present(name).any()]:
+        message += f" There are no values in {names.quoted(empty)}."
+    if len(table.columns) > 2 and numbered_columns(table):
+        message += (
+            " If each column is a replication, pass --layout replication-columns; if each is a "
+            "design point, --layout point-columns."
+        )
+    return InputError(message)

@@ -1,0 +1,116 @@
+"""From a long table whose columns have their roles to an Experiment."""
+
+import numpy as np
+
+from curves.errors import InputError
+from metamodel.data.arrays import Runs
+from metamodel.data.experiment import Experiment, describe_point, of_runs
+from metamodel.data.levels import Codes, Floats, design_points, joint_codes
+from metamodel.data.options import Options
+from metamodel.data.tables import names
+from metamodel.data.tables.roles import Roles
+from metamodel.data.tables.steps import find_traces, reduce_steps
+from metamodel.data.tables.table import Table
+from metamodel.data.tables.unselected import check_unselected
+from metamodel.support.formatting import listed, number
+
+
+def runs_experiment(table: Table, roles: Roles, options: Options) -> Experiment:
+    table = table.as_numbers([*roles.x, *roles.outputs])
+    table = table.without_missing(roles.x, "row")
+    if roles.replication and table.present(roles.replication).any():
+        table = table.without_missing([roles.replication], "row")
+    used = {*roles.x, *roles.outputs, *roles.labels}
+
+    traces = find_traces(table, roles.x, roles.y, roles.labels, options)
+    if traces is not None:
+        table = reduce_steps(table, traces, roles.outputs, options)
+        used.add(traces.step or "")
+    # Before runs are left out, which would spoil the balance that marks an input.
+    label = table.codes(roles.replication) if roles.replication else None
+    table, pooled = check_unselected(table, roles.x, roles.y, label, used)
+    complete = table.without_missing([roles.y, *roles.controls], "run")
+    if len(complete) < len(table):
+        complete = _name_lost_points(table, complete, roles)
+    if roles.replication and (pooled or len(complete) < len(table)):
+        label = joint_codes(map(complete.codes, [roles.replication, *pooled]), len(complete))
+    table = complete
+
+    runs = Runs(
+        inputs=_inputs(table, roles),
+        y=table.numbers(roles.y).copy() if table.borrowed else table.numbers(roles.y),
+        rows=table.frame.index.to_numpy(np.intp),
+        replication=label,
+        controls=_centred_controls(table, roles),
+        sigma=None if roles.sigma is None else _column_or_number(table, roles.sigma),
+    )
+    experiment = of_runs(runs, roles.x, roles.y, tuple(roles.controls), table.places)
+    if label is not None and experiment.replication is None and options.steps == "auto":
+        _check_rows_are_runs(table, roles, experiment, label)
+    table = table.noting(*roles.guesses(experiment.replication is not None))
+    table = table.warning(*_identical_runs(experiment), *_uncentred(experiment, roles))
+    if traces is not None and options.warmup is not None:
+        experiment = experiment.annotated(warmup=options.warmup)
+    return table.described(experiment)
+
+
+def _inputs(table: Table, roles: Roles) -> Floats:
+    columns = [table.numbers(name) for name in roles.x]
+    return columns[0][:, None] if len(columns) == 1 else np.column_stack(columns)
+
+
+def _column_or_number(table: Table, value: str | float) -> Floats:
+    return table.numbers(value).copy() if isinstance(value, str) else np.full(len(table), value)
+
+
+def _centred_controls(table: Table, roles: Roles) -> Floats | None:
+    columns = [
+        table.numbers(name) - _column_or_number(table, mean or 0.0)
+        for name, mean in roles.controls.items()
+    ]
+    return np.column_stack(columns) if columns else None
+
+
+def _name_lost_points(before: Table, after: Table, roles: Roles) -> Table:
+    points, point = design_points(np.vstack([_inputs(after, roles), _inputs(before, roles)]))
+    lost = points[np.bincount(point[: len(after)], minlength=len(points)) == 0]
+    if not len(lost):
+        return after
+    places = [describe_point(roles.x, levels) for levels in lost[:1000]]
+    return after.warning(f"No run is left at {listed(places, 4)}.")
+
+
+def _check_rows_are_runs(table: Table, roles: Roles, experiment: Experiment, label: Codes) -> None:
+    """Many rows under one label are more likely the observations of one run than several runs."""
+    point = design_points(_inputs(table, roles))[1]
+    keys = [point, label, *([table.file_codes()] if table.files else [])]
+    labelled_runs = joint_codes(keys, len(point)).max() + 1
+    if experiment.n_runs >= 3 * labelled_runs:
+        raise InputError(
+            f"{table.source} has about {number(len(point) / labelled_runs, 3)} rows for each "
+            f"design point and value of {roles.replication!r}, and the rows of one run are not "
+            "replications. Pass --steps mean (with --warmup N) or --steps last to reduce each "
+            "run, --where NAME=VALUE to select rows, or --steps none if each row is a run."
+        )
+
+
+def _identical_runs(experiment: Experiment) -> list[str]:
+    replicated = experiment.count > 1
+    if not replicated.any() or experiment.sd[replicated].any() or experiment.sigma is not None:
+        return []
+    return [
+        "At every design point all replications have the same value. If the model is random, its "
+        "seed was probably fixed, and the runs say nothing about its noise."
+    ]
+
+
+def _uncentred(experiment: Experiment, roles: Roles) -> list[str]:
+    if experiment.controls is None or experiment.n_runs < 20:
+        return []
+    centre, spread = experiment.controls.mean(axis=0), experiment.controls.std(axis=0)
+    return [
+        f"The control {name!r} has no known mean, so zero is taken, but its values average "
+        f"{number(average)}. Pass --control {names.typed(f'{name}=MEAN')}."
+        for (name, mean), average, sd in zip(roles.controls.items(), centre, spread, strict=True)
+        if mean is None and abs(average) > sd
+    ]

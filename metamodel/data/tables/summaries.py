@@ -1,0 +1,140 @@
+"""Tables that give each design point's mean, spread and count in place of its runs."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from curves.errors import InputError
+from metamodel.data.experiment import Experiment, of_summary
+from metamodel.data.levels import design_points, joint_codes
+from metamodel.data.options import Options
+from metamodel.data.tables import names
+from metamodel.data.tables.cells import is_number
+from metamodel.data.tables.roles import candidates, unsafe_guess
+from metamodel.data.tables.table import Table
+from metamodel.data.tables.unselected import pooling_warning
+
+
+@dataclass(frozen=True)
+class Summary:
+    x: tuple[str, ...]
+    mean: str
+    spread: str
+    count: str
+    response: str
+
+
+def find_summary(table: Table, options: Options, reserved: list[str]) -> Summary | None:
+    """The columns of a summary, or None for a table of runs."""
+    stated = options.layout == "summary"
+    by_run = options.replication or options.controls or options.sigma is not None or options.step
+    if by_run or options.steps != "auto":
+        if stated:
+            raise InputError("A summary has no runs, so it takes no option that describes them.")
+        return None
+    if not stated and (options.layout != "auto" or table.inputs is not None):
+        return None
+    x = [table.find(name, "--x") for name in options.x]
+    free = [name for name in table.columns if name not in (*x, *reserved)]
+    # A run can well report the mean, spread and count of its own customers.
+    if not stated and names.first_meaning(free, names.LABEL):
+        return None
+    spreads, counts = _by_subject(free, names.SPREAD), _by_subject(free, names.COUNT)
+    means = _by_subject(free, names.MEAN)
+    if options.y:
+        named = names.matches(options.y[0], free)
+        wanted = names.key(options.y[0])
+        means = {s: n for s, n in means.items() if n in named or (not named and s in (wanted, ""))}
+        if not means and named and (stated or wanted in spreads):
+            means = {wanted: named[0]}
+    elif not means:  # such as wait, wait_sd and n
+        means = {names.key(name): name for name in free if names.key(name) in spreads}
+    complete = {
+        subject: (mean, spread, count)
+        for subject, mean in means.items()
+        if (spread := spreads.get(subject, spreads.get("")))
+        and (count := counts.get(subject, counts.get("")))
+    }
+    if not complete and (stated or (not options.y and means.keys() & spreads.keys())):
+        raise InputError(
+            "A summary needs columns named mean, sd (or variance, or se) and count (or n). "
+            f"Those of {table.source} are {names.quoted(table.columns)}. To fit one column as it "
+            "stands, pass --layout long and --y NAME."
+        )
+    if not complete:
+        return None
+    if len(complete) > 1:
+        raise InputError(
+            f"{table.source} summarises several responses. Pass --y with one of "
+            f"{names.quoted(columns[0] for columns in complete.values())}."
+        )
+    ((subject, columns),) = complete.items()
+    if not x:
+        statistics = (*names.MEAN, *names.SPREAD, "min|max|median|lower|upper|ci|halfwidth")
+        rest = [n for n in free if n not in columns and not _by_subject([n], statistics)]
+        x = candidates(table, [n for n in rest if n not in counts.values() and not is_number(n)], 1)
+        if len(x) != 1:
+            raise unsafe_guess(table, [], [columns[0]])
+    response = options.y[0] if options.y and not subject else columns[0]
+    return Summary(tuple(x), *columns, response)
+
+
+def _by_subject(columns: list[str], patterns: tuple[str, ...]) -> dict[str, str]:
+    """Columns such as "sd", "wait_sd" or "sd of wait", by what they are a statistic of."""
+    found: dict[str, str] = {}
+    for pattern in patterns:
+        for name in columns:
+            spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+            bare = names.without_unit(spaced) if names.means(name, [pattern]) else spaced
+            words = [word for word in re.findall(r"[^\W_]+", bare.casefold()) if word != "of"]
+            if names.means(name, [pattern]):
+                found.setdefault("", name)
+                continue
+            for size in (2, 1):
+                for part, rest in ((words[:size], words[size:]), (words[-size:], words[:-size])):
+                    if name not in found.values() and re.fullmatch(pattern, "".join(part)):
+                        found.setdefault("".join(rest), name)
+    return found
+
+
+def summary_experiment(table: Table, columns: Summary, options: Options) -> Experiment:
+    used = [*columns.x, columns.mean, columns.spread, columns.count]
+    table = table.as_numbers(used).without_missing([*columns.x, columns.mean], "row")
+    inputs = table.frame[list(columns.x)].to_numpy(np.float64)
+    mean, spread, count = (table.numbers(name) for name in used[-3:])
+    kind = "standard deviation"
+    if _by_subject([columns.spread], names.VARIANCE):
+        spread, kind = np.sqrt(spread), "variance"
+    elif _by_subject([columns.spread], names.STANDARD_ERROR):
+        spread, kind = spread * np.sqrt(count), "standard error of the mean"
+    table = _check_repeats(table, design_points(inputs)[1], used, options)
+    rows = table.frame.index.to_numpy()
+    summary = np.column_stack([mean, spread, count])
+    experiment = of_summary(inputs, summary, rows, columns.x, columns.response, table.places)
+    note = (
+        f"Read as a summary against {names.quoted(columns.x)}: {columns.mean!r} is the mean, "
+        f"{columns.spread!r} the {kind} and {columns.count!r} the count of runs."
+    )
+    return table.noting(note).described(experiment)
+
+
+def _check_repeats(table: Table, point: np.ndarray, used: list[str], options: Options) -> Table:
+    """Several rows at a design point: another input, further batches, or runs after all."""
+    if point.max() + 1 == len(point):
+        return table
+    others = [
+        name
+        for name in table.columns
+        if name not in used
+        and name not in table.aside
+        and joint_codes([point, codes := table.codes(name)], len(point)).max() > point.max()
+        and 2 * (codes.max() + 1) <= len(point)
+    ]
+    if not others and not table.files and options.layout != "summary":
+        raise InputError(
+            f"{table.source} has a mean, a spread and a count, but several rows at one design "
+            "point. Pass --layout summary to pool the rows, or --layout long with --y NAME if each "
+            "row is a run."
+        )
+    return table.warning(*(pooling_warning(table, name) for name in others))

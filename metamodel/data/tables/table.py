@@ -1,0 +1,233 @@
+"""The Table: what every file format is read into, before its columns are given roles."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from curves.errors import InputError
+from metamodel.data.arrays import row_list
+from metamodel.data.experiment import Experiment, level_text, with_fields
+from metamodel.data.levels import ROUNDING, Codes, Floats, Mask, level_codes, sorted_codes
+from metamodel.data.tables import names
+from metamodel.data.tables.cells import (
+    CellError,
+    Notation,
+    factorize,
+    is_numeric,
+    mostly_numbers,
+    readings,
+    to_numbers,
+)
+from metamodel.support.formatting import counted, listed
+
+# A row's place is its number plus this much for each file before its own.
+FILE_STRIDE = 2**32
+
+
+@dataclass(frozen=True)
+class Table:
+    """Named columns, indexed by each row's place in its source.
+
+    `inputs` is None unless the format says which columns are inputs. `aside` holds columns that
+    can be asked for by name but are never guessed, such as an index. A `borrowed` table shares
+    its memory with the caller's data frame.
+    """
+
+    frame: pd.DataFrame
+    source: str
+    files: tuple[str, ...] = ()
+    notation: Notation = field(default_factory=Notation)
+    headless: bool = False
+    borrowed: bool = False
+    inputs: tuple[str, ...] | None = None
+    response: str | None = None
+    controls: tuple[str, ...] = ()
+    aside: frozenset[str] = frozenset()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def columns(self) -> list[str]:
+        return self.frame.columns.tolist()
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def noting(self, *notes: str) -> "Table":
+        return replace(self, notes=self.notes + notes)
+
+    def warning(self, *warnings: str) -> "Table":
+        return replace(self, warnings=self.warnings + warnings)
+
+    def take(self, rows: Mask | Codes) -> "Table":
+        return replace(self, frame=self.frame.iloc[rows])
+
+    def with_column(self, name: str, values: Any) -> "Table":
+        frame = self.frame.copy(deep=False)
+        frame[name] = values
+        return replace(self, frame=frame)
+
+    def find(self, name: str, flag: str) -> str:
+        return names.find(name, self.columns, flag, self.source)
+
+    def named(self, name: str) -> list[str]:
+        """The columns that a name can mean; in a file with no header, it can be a number."""
+        found = names.matches(name, self.columns)
+        return found or names.matches(f"column {name}", self.columns)
+
+    def spare_name(self, name: str) -> str:
+        while name in self.frame.columns:
+            name += "_"
+        return name
+
+    def places(self, places: Any) -> str:
+        """Such as "rows 4 and 9", with the names of the files when there are several."""
+        file, row = np.divmod(np.asarray(places), FILE_STRIDE)
+        if not self.files:
+            return row_list(row)
+        used = pd.unique(file)
+        shown = [f"{row_list(row[file == i])} of {self.files[i]}" for i in used[:3]]
+        return listed(shown + [f"rows of {len(used) - 3:,} more files"] * (len(used) > 3))
+
+    def rows(self, which: Any) -> str:
+        return self.places(self.frame.index[which])
+
+    def file_codes(self) -> Codes:
+        return self.frame.index.to_numpy() // FILE_STRIDE
+
+    def described(self, experiment: Experiment) -> Experiment:
+        """The Experiment with this table's source and remarks, which come before its own."""
+        fields = vars(experiment) | {
+            "source": self.source,
+            "notes": self.notes + experiment.notes,
+            "warnings": self.warnings + experiment.warnings,
+        }
+        if self.files and experiment.rows is not None:
+            fields["rows"] = experiment.rows % FILE_STRIDE
+        return with_fields(fields)
+
+    def as_numbers(self, columns: Iterable[str]) -> "Table":
+        table = self
+        for name in columns:
+            if not is_numeric(self.frame[name]):
+                table = table.with_column(name, self.numbers(name))
+        return table
+
+    def present(self, name: str) -> Mask:
+        column = self.frame[name]
+        return np.isfinite(column.to_numpy()) if is_numeric(column) else self.levels(name)[1] >= 0
+
+    def without_missing(self, columns: Iterable[str], noun: str) -> "Table":
+        """Leave out, with a warning, the rows where any of these columns has no usable value."""
+        table = self
+        for name in columns:
+            keep = table.present(name)
+            if not keep.any():
+                raise InputError(f"In {self.source}, {name!r} is missing or infinite in every row.")
+            if not keep.all():
+                table = table.take(keep).warning(
+                    f"Left out {counted(int((~keep).sum()), noun)} where {name!r} is missing or "
+                    f"infinite: {table.rows(~keep)}."
+                )
+        return table
+
+    def numbers(self, name: str) -> Floats:
+        """A column as numbers, NaN where missing. Other text is an error."""
+        column = self.frame[name]
+        try:
+            return to_numbers(column, self.notation)[0]
+        except CellError as error:
+            cell = column.iloc[error.position]
+            groups = f" If it names groups to compare, pass --by {names.typed(name)}."
+            advice = "" if mostly_numbers(column) else groups
+            raise InputError(
+                f"{self.source}, {self.rows([error.position])}: column {name!r} holds "
+                f"{str(cell)[:60]!r}, which {error}." + advice
+            ) from None
+
+    def levels(self, name: str) -> tuple[Any, Codes]:
+        """A column's distinct values in order, and each row's code. Empty cells get -1."""
+        column = self.frame[name]
+        if is_numeric(column):
+            values = column.to_numpy()
+            if values.dtype.kind != "f":
+                return sorted_codes(values)
+            present = np.isfinite(values)
+            if present.all():
+                return level_codes(values)
+            codes = np.full(len(values), -1, np.intp)
+            distinct, codes[present] = level_codes(values[present])
+            return distinct, codes
+        codes, cells = factorize(column)
+        texts = [label_text(cell) for cell in cells]
+        ordered = sorted(set(texts) - {""}, key=_natural_order)
+        place = {text: i for i, text in enumerate(ordered)}
+        return ordered, np.array([*(place.get(text, -1) for text in texts), -1], np.intp)[codes]
+
+    def codes(self, name: str) -> Codes:
+        """As `levels`, with empty cells as one more level."""
+        distinct, codes = self.levels(name)
+        return np.where(codes < 0, len(distinct), codes) if codes.min(initial=0) < 0 else codes
+
+    def varies(self, name: str) -> bool:
+        column = self.frame[name]
+        if is_numeric(column):
+            return bool(column.iloc[:64].nunique() > 1 or column.max() > column.min())
+        return len(self.levels(name)[0]) > 1
+
+    def equals(self, name: str, wanted: Iterable[Any]) -> Mask:
+        """The rows where a column has one of the wanted values, as a number or as text."""
+        distinct, codes = self.levels(name)
+        chosen = np.zeros(len(distinct) + 1, bool)
+        for value in wanted:
+            found = _same_levels(distinct, label_text(value))
+            if not found.any():
+                raise InputError(
+                    f"No row of {self.source} has {name!r} = {label_text(value)!r} (for --where). "
+                    f"Its values are {names.quoted(map(label_text, distinct), 12) or 'missing'}."
+                )
+            chosen[:-1] |= found
+        return chosen[codes]
+
+
+def label_text(cell: Any) -> str:
+    if isinstance(cell, bool | np.bool_):
+        return str(cell).lower()
+    if isinstance(cell, float | np.floating):
+        if not np.isfinite(cell):
+            return ""
+        level = float(cell)
+        short = level_text(level)
+        return short if abs(float(short) - level) <= ROUNDING * abs(level) else repr(level)
+    return str(cell).strip()
+
+
+def _natural_order(text: str) -> list[tuple[int, str]]:
+    """Puts "run 2" before "run 10"."""
+    parts = re.split(r"(\d+)", text)
+    return [(len(part) if part.isdecimal() else 0, part) for part in parts]
+
+
+def _same_levels(distinct: Any, text: str) -> Mask:
+    if isinstance(distinct, np.ndarray):
+        if distinct.dtype.kind != "f" and text.isdecimal() and len(text) < 19:
+            return distinct == int(text)
+        value = next(iter(readings(text).values()), np.nan)
+        if value % 1 == 0 and (distinct == value).any():
+            return distinct == value
+        return np.isclose(distinct, value, rtol=1e-13, atol=0)
+    exact = np.array([level == text for level in distinct], bool)
+    if exact.any():
+        return exact
+    number = readings(text).get(".", np.nan)
+    return np.array(
+        [
+            level.casefold() == text.casefold() or readings(level).get(".") == number
+            for level in distinct
+        ],
+        bool,
+    )

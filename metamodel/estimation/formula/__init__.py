@@ -1,0 +1,1 @@
+"""A formula fitted to runs: the Fit, and statements about its parameters."""

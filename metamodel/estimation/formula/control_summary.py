@@ -1,0 +1,123 @@
+"""What the control variates did for one fit."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.noise.noise_model import settle
+from metamodel.solver.local import descend
+from metamodel.solver.problem import quietly
+from metamodel.support.formatting import Printable, listed, number, percent, supported, text_table
+
+_FORMS = {
+    "per_point": "coefficients for each point",
+    "smoothed": "coefficients that vary smoothly over the design",
+    "shared": "shared coefficients",
+    "known": "known coefficients",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ControlSummary(Printable):
+    """Variance ratios are for one parameter, with controls against without."""
+
+    method: str
+    # By control if they are shared, else a row for each design point.
+    coefficients: pd.Series | pd.DataFrame
+    # The squared multiple correlation of the response with the controls.
+    r_squared: float
+    least_ratio: float
+    loss_factor: float
+    predicted_ratio: float
+    # Of a run after the controls, where all points are taken to have one variance; else None.
+    residual_variance: float | None
+    # By parameter: estimate, stderr, estimate_without and stderr_without.
+    estimates: pd.DataFrame
+    # By design point: the adjusted mean and its stderr, on the scale of the fit.
+    points: pd.DataFrame
+    runs: int
+    # How many runs would give the same precision without controls.
+    equivalent_runs: float
+
+    def __str__(self) -> str:
+        shared = self.coefficients.ndim == 1
+        slopes = [
+            f"{name} {number(values, 3)}"
+            if shared
+            else f"{name} {number(values.min(), 3)} to {number(values.max(), 3)}"
+            for name, values in self.coefficients.items()
+        ]
+        rows = [
+            [
+                str(name),
+                supported(own, error),
+                supported(error, error),
+                supported(plain, wide),
+                supported(wide, wide),
+            ]
+            for name, (own, error, plain, wide) in self.estimates.iterrows()
+        ]
+        return (
+            f"Controls, with {_FORMS[self.method]}: {listed(slopes)}.\n"
+            f"They explain {percent(self.r_squared)} of the variance (least ratio "
+            f"{self.least_ratio:.2f}). With a loss factor of {self.loss_factor:.3f} the predicted "
+            f"ratio is {self.predicted_ratio:.2f}: these {self.runs:,} runs are worth about "
+            f"{self.equivalent_runs:,.0f} without controls.\n"
+            + text_table(["parameter", "with", "stderr", "without", "stderr"], rows)
+        )
+
+
+@quietly
+def summarise_controls(estimate: Estimate) -> ControlSummary | None:
+    noise, optimum, runs = estimate.noise, estimate.optimum, estimate.runs
+    controlled, errors = noise.controlled, noise.errors
+    if controlled is None:
+        return None
+    slopes, names = controlled.coefficients, list(runs.control_names)
+    if controlled.refinement is not None:
+        # The means' distances from the curve say a little more about shared coefficients.
+        unit = errors.moments.pooled if errors.run_variance is None else 1.0
+        slopes = (
+            slopes + controlled.refinement @ errors.whitening.transposed(optimum.residuals) / unit
+        )
+    by_point = pd.DataFrame(runs.inputs, columns=list(runs.x_names)).set_index(list(runs.x_names))
+    moments, plain = controlled.moments, _without_controls(estimate)
+    variance = moments.variance if moments.known_variance is None else moments.known_variance
+    stderr = np.sqrt(variance / moments.count + moments.shared_variance)
+    loss, least = controlled.loss_factor(optimum.rank), min(controlled.remaining, 1.0)
+    residual_variance = errors.unit_variance(optimum) if errors.pools else None
+    return ControlSummary(
+        method=controlled.method,
+        coefficients=pd.Series(slopes[0], names)
+        if len(slopes) == 1
+        else pd.DataFrame(slopes, by_point.index, names),
+        r_squared=1 - least,
+        least_ratio=least,
+        loss_factor=loss,
+        predicted_ratio=least * loss,
+        residual_variance=variance[0]
+        if controlled.method == "known" and len(slopes) == 1
+        else residual_variance,
+        estimates=pd.DataFrame(
+            np.column_stack([estimate.theta, estimate.stderr, plain.theta, plain.stderr]),
+            list(estimate.curve.parameters),
+            ["estimate", "stderr", "estimate_without", "stderr_without"],
+        ),
+        points=pd.DataFrame({"mean": moments.mean, "stderr": stderr}, by_point.index),
+        runs=runs.n_runs,
+        equivalent_runs=runs.n_runs / (least * loss),
+    )
+
+
+def _without_controls(estimate: Estimate) -> Estimate:
+    settings = replace(estimate.noise.settings, control_method="none", control_covariance=None)
+    if estimate.noise.settings.control_covariance is not None:
+        settings = replace(settings, estimator="ols", inference="classical")
+    noise = settle(estimate.runs, settings)
+    errors = noise.errors
+    problem = replace(estimate.optimum.problem, y=errors.moments.mean, whiten=errors.whitening)
+    optimum = descend(problem, estimate.theta)
+    assert optimum is not None
+    return Estimate(estimate.curve, optimum, noise, estimate.faults)

@@ -1,0 +1,135 @@
+"""Fitting one curve to one experiment."""
+
+import os
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from curves.curve import DOMAINS, Curve, outside_domain
+from curves.errors import FitError, InputError
+from curves.lookup import CurveLike, resolve
+from curves.operations import Array
+from metamodel.data import Experiment
+from metamodel.estimation.formula import storage
+from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.formula.faults import find_faults
+from metamodel.estimation.formula.fitted import Fit
+from metamodel.estimation.formula.parameters import (
+    Bounds,
+    Values,
+    limits_for,
+    problem_for,
+    start_values,
+)
+from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise, settle
+from metamodel.solver.local import descend
+from metamodel.solver.optimum import Optimum, examine
+from metamodel.solver.problem import Problem, quietly
+from metamodel.solver.search import is_noisy, search
+from metamodel.support.arguments import check_whole
+from metamodel.support.formatting import counted, number
+
+
+def fit(
+    runs: Experiment,
+    curve: CurveLike,
+    *,
+    estimator: str = "auto",
+    inference: str = "calibrated",
+    transform: str | None = None,
+    control_method: str = "auto",
+    control_covariance: ArrayLike | None = None,
+    start: Values | None = None,
+    bounds: Bounds | None = None,
+    fixed: Values | None = None,
+    seed: int = 0,
+) -> Fit:
+    """Fit a curve, given as a name, a formula, a `Curve` or a function f(x, a, b, ...).
+
+    No start is needed. A full `start` means a local fit from there; a partial one guides the
+    search. `bounds` maps names to (lower, upper), with None for an open side.
+    """
+    settings = Settings(estimator, inference, transform, control_method, control_covariance)
+    noise = choose_noise(runs, settings)
+    resolved = resolve(curve, runs.x_names, runs.inputs.T)
+    return fit_curve(noise, resolved, start=start, bounds=bounds, fixed=fixed, seed=seed)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """The fit that `Fit.save` wrote."""
+    estimate, seed, remarks = storage.restore(path)
+    return Fit(estimate.curve, estimate.faults, estimate.optimum, estimate.noise, seed, remarks)
+
+
+@quietly
+def fit_curve(
+    noise: Noise,
+    curve: Curve,
+    *,
+    start: Values | None = None,
+    bounds: Bounds | None = None,
+    fixed: Values | None = None,
+    seed: int = 0,
+) -> Fit:
+    check_whole("seed", seed, 0)
+    problem = problem_for(noise, curve, limits_for(curve, bounds, fixed))
+    check_fittable(curve, problem)
+    hints = start_values(curve, problem.limits, start)
+    optimum: Optimum | None = None
+    notes: tuple[str, ...] = ()
+    theta = problem.limits.start(hints)
+    if theta is not None:
+        optimum = descend(problem, theta)
+    if optimum is None or not (optimum.regular or problem.is_linear):
+        local = optimum
+        optimum = search(problem, seed, thorough=curve.family == "custom", hints=hints)
+        if local and (optimum is None or (local.cost < optimum.cost and not is_noisy(local))):
+            optimum = local
+        if theta is not None:
+            notes = ("The fit from the given start failed, so the search for starts was run.",)
+    if optimum is None:
+        raise FitError(
+            f"{curve.name} is undefined at some design point for all the parameter values tried"
+            + (", or cannot be transformed there." if problem.transform else ".")
+        )
+    if curve._standard and not bounds and not fixed:
+        optimum = _in_standard_form(optimum, curve._standard(optimum.theta))
+    faults = find_faults(optimum, curve.parameters, noise.plain.runs.x_names)
+    return Fit(curve, faults, optimum, noise, seed, notes)
+
+
+def fit_again(estimate: Estimate, runs: Experiment) -> Fit:
+    """The same curve, limits and choices on other runs, as far as those allow the choices."""
+    names, limits = estimate.curve.parameters, estimate.optimum.problem.limits
+    settings = estimate.noise.settings
+    try:
+        noise = settle(runs, settings)
+    except InputError:
+        noise = settle(runs, Settings("auto", settings.inference, settings.transform, "none"))
+    return fit_curve(
+        noise,
+        estimate.curve,
+        start=dict(zip(names, estimate.theta, strict=True)),
+        bounds=dict(zip(names, zip(limits.lower, limits.upper, strict=True), strict=True)),
+        fixed={names[j]: estimate.theta[j] for j in np.flatnonzero(~limits.free)},
+    )
+
+
+def _in_standard_form(optimum: Optimum, theta: Array) -> Optimum:
+    return optimum if np.array_equal(theta, optimum.theta) else examine(optimum.problem, theta)
+
+
+def check_fittable(curve: Curve, problem: Problem) -> None:
+    points, free = problem.x.shape[1], int(problem.limits.free.sum())
+    if not free:
+        raise InputError("Every parameter is fixed, so there is nothing to fit.")
+    if points < free:
+        raise InputError(
+            f"Too few design points: {curve.name} has {counted(free, 'parameter')} to fit, and "
+            f"the data has {counted(points, 'design point')}."
+        )
+    if outside_domain(curve, problem.x):
+        raise InputError(
+            f"{curve.name} is defined only for {DOMAINS[curve.domain]}, and the data goes down to "
+            f"{number(problem.x.min())}."
+        )

@@ -1,0 +1,158 @@
+"""The runs reduced to what every estimator needs: means, variances and counts by design point."""
+
+import statistics
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from curves.errors import InputError
+from curves.operations import Array
+from metamodel.data import Experiment
+from metamodel.estimation.noise.smoothing import Smooth, smooth
+from metamodel.solver.problem import TRANSFORMS
+from metamodel.support.formatting import listed
+
+# Below this many runs a point's own variance is too rough to set its interval.
+FEW_RUNS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """The variance of mean i is `sample_variance[i] / count[i]`, plus what `shared` adds."""
+
+    runs: Experiment
+    mean: Array
+    count: Array
+    df: Array
+    # Zero where there is one run or no spread.
+    sample_variance: Array
+    # By run, its distance from its point's mean. None for a summary.
+    deviations: Array | None
+    # K, such that estimated control coefficients add K Kᵀ to the covariance of the means.
+    shared: Array | None = None
+    # The variance of a run, where it is known.
+    known_variance: Array | None = None
+    # Whether the replications were all copies, and so count as one run a point.
+    noiseless: bool = False
+
+    @cached_property
+    def pure_df(self) -> float:
+        return float(round(self.df.sum()))
+
+    @cached_property
+    def pooled(self) -> float:
+        return float(self.df @ self.sample_variance) / self.pure_df if self.pure_df else np.nan
+
+    @cached_property
+    def measured(self) -> Array:
+        return self.sample_variance > 0
+
+    @cached_property
+    def equal_count(self) -> int | None:
+        return int(self.count[0]) if (self.count == self.count[0]).all() else None
+
+    @cached_property
+    def median_df(self) -> float:
+        """Of the points that have a variance."""
+        return statistics.median(self.df[self.measured].tolist())
+
+    @cached_property
+    def smooth(self) -> Smooth:
+        return smooth(self.runs.inputs, self.sample_variance, self.df, self.measured)
+
+    @cached_property
+    def variance(self) -> Array:
+        """The sample variances, with smoothed ones where there is one run or no spread."""
+        if self.measured.all():
+            return self.sample_variance
+        return np.where(self.measured, self.sample_variance, self.smooth.variance)
+
+    @cached_property
+    def variance_df(self) -> Array:
+        return self.df if self.measured.all() else np.where(self.measured, self.df, self.smooth.df)
+
+    def steady(self, pool: bool) -> tuple[Array, Array]:
+        """Variances and degrees of freedom, pooled or smoothed at points with few runs."""
+        if self.known_variance is not None:
+            return self.known_variance, np.full(len(self.mean), np.inf)
+        own = self.measured & (self.count >= FEW_RUNS)
+        if own.all() or not self.measured.any():
+            return self.sample_variance, self.df
+        variance, df = (
+            (self.pooled, self.pure_df) if pool else (self.smooth.variance, self.smooth.df)
+        )
+        return np.where(own, self.sample_variance, variance), np.where(own, self.df, df)
+
+    @property
+    def shared_variance(self) -> Array | float:
+        return 0.0 if self.shared is None else (self.shared**2).sum(axis=1)
+
+    @cached_property
+    def by_replication(self) -> Array:
+        """D, as points × replications, with D Dᵀ the covariance of the means: S/r if balanced."""
+        point, labels = self.runs.point, self.runs.replication
+        assert self.deviations is not None and point is not None and labels is not None
+        table = np.zeros((len(self.mean), labels.max() + 1))
+        table[point, labels] = self.deviations
+        squares = np.where(self.measured, np.einsum("ij,ij->i", table, table), np.inf)
+        return table * np.sqrt(self.sample_variance / self.count / squares)[:, None]
+
+
+def reduce_runs(runs: Experiment, transform: str | None) -> Moments:
+    if transform:
+        _check_transformable(runs, transform)
+    count = runs.count.astype(float)
+    mean, variance, deviations, known = (
+        runs.mean,
+        np.where(count > 1, runs.sd, 0.0) ** 2,
+        None,
+        None,
+    )
+    if runs.y is not None and runs.point is not None:
+        y = TRANSFORMS[transform].apply(runs.y) if transform else runs.y
+        if transform:
+            mean = np.bincount(runs.point, y) / count
+        deviations = y - mean[runs.point]
+        if transform:
+            variance = np.bincount(runs.point, deviations**2) / np.maximum(count - 1, 1)
+        if runs.sigma is not None:
+            known = count / np.bincount(runs.point, runs.sigma**-2.0)
+            known *= TRANSFORMS[transform].slope(runs.mean) ** 2 if transform else 1.0
+    if not np.isfinite(variance + mean**2).all():
+        raise InputError(f"The values of {runs.y_name} are too large to square. Rescale them.")
+    floor = TRANSFORMS[transform].floor if transform else 0.0
+    variance = np.where(variance > (1e-14 * (np.abs(mean) + floor)) ** 2, variance, 0.0)
+    moments = Moments(runs, mean, count, count - 1, variance, deviations, known_variance=known)
+    if moments.pure_df and not moments.measured.any() and known is None:
+        return replace(moments, count=np.ones(len(mean)), df=np.zeros(len(mean)), noiseless=True)
+    return moments
+
+
+def weighted_by_sigma(moments: Moments) -> Moments:
+    """Where the runs of a point differ in known precision, the precise ones count for more."""
+    runs, deviations = moments.runs, moments.deviations
+    assert runs.point is not None and runs.sigma is not None and deviations is not None
+    weight = runs.sigma**-2.0
+    weight /= (np.bincount(runs.point, weight) / moments.count)[runs.point]
+    shift = np.bincount(runs.point, weight * deviations) / moments.count
+    deviations = deviations - shift[runs.point]
+    variance = np.bincount(runs.point, weight * deviations**2) / np.maximum(moments.df, 1)
+    return replace(
+        moments, mean=moments.mean + shift, deviations=deviations, sample_variance=variance
+    )
+
+
+def _check_transformable(runs: Experiment, transform: str) -> None:
+    if runs.y is None or runs.rows is None:
+        raise InputError(
+            f"The {transform} transform needs the single runs; means and standard deviations "
+            "do not determine it."
+        )
+    bad = runs.y <= 0 if transform == "log" else runs.y < 0
+    if len(rows := np.unique(runs.rows[bad])):
+        raise InputError(
+            f"The {transform} transform cannot be used: {runs.y_name} is "
+            f"{'not positive' if transform == 'log' else 'negative'} in "
+            f"row{'s' * (len(rows) > 1)} {listed(rows)}."
+        )

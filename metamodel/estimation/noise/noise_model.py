@@ -1,0 +1,319 @@
+"""From the runs and the user's settings to an error model, with the reasons for each choice."""
+
+import statistics
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from curves.errors import InputError
+from curves.operations import Array
+from metamodel.data import Experiment
+from metamodel.data.experiment import announce
+from metamodel.estimation.noise import controls, noise_tests
+from metamodel.estimation.noise.controls import Controlled
+from metamodel.estimation.noise.error_models import (
+    ErrorModel,
+    Generalised,
+    Independent,
+    Known,
+    Pooled,
+    Sandwich,
+)
+from metamodel.estimation.noise.moments import Moments, reduce_runs, weighted_by_sigma
+from metamodel.solver.problem import TRANSFORMS, quietly
+from metamodel.support.arguments import check_choice
+from metamodel.support.formatting import counted, listed, number, p_value
+
+ESTIMATORS = {
+    "ols": "ordinary least squares",
+    "wls": "weights from the known standard deviations",
+    "ewls": "weights from each point's sample variance",
+    "smoothed": "weights from smoothed sample variances",
+    "gls": "generalised least squares for common random numbers",
+    "sandwich": "smoothed weights, with errors that allow for common random numbers",
+}
+CONTROL_METHODS = ("auto", "per_point", "smoothed", "shared", "none")
+
+# With this many runs a point, sample variances are steady enough to be weights unsmoothed.
+_MANY_RUNS = 100
+_CLEARLY_LESS = 0.75
+_SMOOTHABLE = 10
+_SUGGESTIVE = 0.1
+
+
+@dataclass(frozen=True)
+class Settings:
+    estimator: str = "auto"
+    inference: str = "calibrated"
+    transform: str | None = None
+    control_method: str = "auto"
+    control_covariance: Any = None
+
+    def __post_init__(self) -> None:
+        check_choice("estimator", self.estimator, ("auto", *ESTIMATORS))
+        check_choice("inference", self.inference, ("calibrated", "classical"))
+        check_choice("control method", self.control_method, CONTROL_METHODS)
+        if self.transform is not None:
+            check_choice("transform", self.transform, TRANSFORMS)
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """An error model and how it came about. `settings` hold no "auto"."""
+
+    errors: ErrorModel
+    settings: Settings
+    reason: str
+    # The moments before any controls.
+    plain: Moments
+    controlled: Controlled | None
+    remarks: tuple[str, ...] = ()
+    alerts: tuple[str, ...] = ()
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:
+        return (*self.remarks, *_data_notes(self))
+
+    @cached_property
+    @quietly
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.alerts, *_data_warnings(self))
+
+    @cached_property
+    @quietly
+    def original(self) -> Moments:
+        """The moments in the units of y, whatever the transform."""
+        if not self.settings.transform:
+            return self.errors.moments
+        # Known covariances are those of the transformed response, so they do not carry over.
+        if self.settings.control_covariance is None:
+            with suppress(InputError):
+                return settle(
+                    self.plain.runs, replace(self.settings, transform=None)
+                ).errors.moments
+        return reduce_runs(self.plain.runs, None)
+
+
+def choose_noise(runs: Experiment, settings: Settings) -> Noise:
+    """As `settle`, for a user's call: what may bias the fit is issued as a warning."""
+    noise = settle(runs, settings)
+    announce(noise.alerts, stacklevel=4)
+    return noise
+
+
+@quietly
+def settle(runs: Experiment, settings: Settings) -> Noise:
+    if not isinstance(runs, Experiment):
+        raise InputError(
+            f"The runs must be an Experiment, not {type(runs).__name__}. "
+            "Make one with Experiment(x, y) or read(path)."
+        )
+    plain = reduce_runs(runs, settings.transform)
+    estimator, reason = _choose_estimator(plain, settings)
+    classical = settings.inference == "classical"
+    pooled = estimator == "ols" and (classical or not _unequal(plain))
+    remarks: list[str] = []
+    alerts: list[str] = []
+    controlled = _choose_controls(plain, settings, estimator, pooled, remarks, alerts)
+    moments = controlled.moments if controlled else plain
+    if estimator == "wls" and not controlled:
+        moments = weighted_by_sigma(moments)
+    errors = _build(estimator, moments, classical, pooled)
+    if isinstance(errors, Generalised) and errors.singular:
+        estimator, errors = "sandwich", _build("sandwich", moments, classical, pooled)
+        reason = "the covariance of the replications is singular, so gls cannot invert it"
+    if estimator == "ols" and not pooled:
+        remarks.append("The variances are clearly unequal; the standard errors allow for that.")
+    method = controlled.method.replace("known", "shared") if controlled else "none"
+    settled = replace(settings, estimator=estimator, control_method=method)
+    return Noise(errors, settled, reason, plain, controlled, tuple(remarks), tuple(alerts))
+
+
+def _unequal(moments: Moments, level: float = noise_tests.CLEAR) -> bool:
+    test = noise_tests.unequal_variances(moments) if moments.measured.mean() >= 0.5 else None
+    return test is not None and test.pvalue < level
+
+
+def _choose_estimator(moments: Moments, settings: Settings) -> tuple[str, str]:
+    asked, points = settings.estimator, len(moments.mean)
+    if settings.control_covariance is not None:
+        if asked not in ("auto", "wls"):
+            raise InputError(
+                f"With control_covariance the variance is known: {asked} cannot apply."
+            )
+        return "wls", "the covariances of the response and the controls are known"
+    if moments.noiseless and asked != "wls":
+        return "ols", "the replications at each point are identical, so they give no weights"
+    if asked != "auto":
+        _check_usable(asked, moments)
+        return asked, "as asked"
+    if moments.known_variance is not None:
+        return "wls", "the runs have a known standard deviation"
+    if not moments.pure_df:
+        return "ols", "there are no replicates to estimate variances from"
+    runs = statistics.median(moments.count.tolist())
+    test, correlation = noise_tests.common_numbers(moments)
+    if test and noise_tests.is_clear(test):
+        ample = moments.equal_count and runs >= 4 * points
+        return "gls" if ample else "sandwich", (
+            "runs that share a replication label are correlated (mean correlation "
+            f"{number(correlation, 2)}, {p_value(test.pvalue)})"
+        )
+    if runs < 4:
+        # The test is weak here, and with enough points to smooth over a false alarm costs little.
+        if _unequal(moments, _SUGGESTIVE if points >= _SMOOTHABLE else noise_tests.CLEAR):
+            return "smoothed", "the variances look unequal, though each rests on few runs"
+        return "ols", "there are only a few replicates, with no clear sign of unequal variance"
+    if moments.count.min() >= _MANY_RUNS:
+        return "ewls", "every point has enough runs for a steady variance of its own"
+    return "smoothed", "the replicates give variances, and smoothing them steadies the weights"
+
+
+def _check_usable(estimator: str, moments: Moments) -> None:
+    runs, points = moments.runs, len(moments.mean)
+    if estimator == "wls" and moments.known_variance is None:
+        raise InputError("wls needs the known standard deviation of a run: give sigma (--sigma).")
+    if estimator not in ("ols", "wls") and not moments.measured.any():
+        raise InputError(f"{estimator} needs replicates that differ, and there are none. Use ols.")
+    if estimator in ("gls", "sandwich") and not noise_tests.has_shared_labels(moments):
+        raise InputError(
+            f"{estimator} needs replication labels that recur across the design points "
+            "(--replication)."
+        )
+    if estimator == "gls":
+        r = moments.equal_count
+        if r is None or runs.replication is None or len(np.unique(runs.replication)) != r:
+            raise InputError("gls needs the same replications at every point. Use sandwich.")
+        if r <= points:
+            raise InputError(
+                f"gls needs more replications ({r}) than design points ({points}). "
+                "Use sandwich, which allows for common random numbers with any number."
+            )
+
+
+def _build(estimator: str, moments: Moments, classical: bool, pooled: bool) -> ErrorModel:
+    if estimator == "ols":
+        return Pooled(moments, None) if pooled else Independent(moments, None)
+    if estimator == "wls":
+        return Known(moments, moments.known_variance)
+    if estimator == "ewls":
+        return Independent(moments, moments.variance, classical, moments.measured * 1.0)
+    if estimator == "gls":
+        return Generalised(moments, moments.variance, classical)
+    smooth = moments.smooth
+    if estimator == "sandwich":
+        return Sandwich(moments, smooth.variance)
+    return Independent(moments, smooth.variance, classical, smooth.leverage)
+
+
+def _choose_controls(
+    plain: Moments,
+    settings: Settings,
+    estimator: str,
+    pooled: bool,
+    remarks: list[str],
+    alerts: list[str],
+) -> Controlled | None:
+    method, stated = settings.control_method, settings.control_covariance is not None
+    if plain.runs.controls is None and (stated or method not in ("auto", "none")):
+        raise InputError("That control method needs controls, and the runs have none (--control).")
+    if stated and method not in ("auto", "shared"):
+        raise InputError("control_covariance goes with the control method 'shared'.")
+    if plain.runs.controls is None or method == "none":
+        return None
+    if not stated and (estimator == "wls" or not plain.measured.any()):
+        cause = (
+            "sigma is the noise without them; give control_covariance instead"
+            if estimator == "wls"
+            else "there are too few runs, as their coefficients need replicates that differ"
+        )
+        if method != "auto":
+            raise InputError(f"The controls cannot be used: {cause}.")
+        remarks.append(f"No controls were used: {cause}.")
+        return None
+    alerts += controls.biased_controls(
+        plain, noise_tests.is_clear(noise_tests.common_numbers(plain)[0])
+    )
+    if stated:
+        controlled = controls.known(plain, settings.control_covariance)
+        alerts += controls.contradicted(plain, settings.control_covariance)
+        return controlled
+    controls.check_controls(plain)
+    weights: Array | None = None if pooled else plain.smooth.variance
+    if method != "auto":
+        if method == "shared":
+            return controls.shared(plain, weights)
+        return controls.per_point(plain) if method == "per_point" else controls.smoothed(plain)
+    if alerts:
+        remarks.append("No controls were used, as a stated mean is in doubt.")
+        return None
+    return _controls_if_they_pay(plain, remarks)
+
+
+def _controls_if_they_pay(plain: Moments, remarks: list[str]) -> Controlled | None:
+    forms, cause = [], ""
+    for form in (controls.smoothed, controls.per_point):
+        try:
+            forms.append(form(plain))
+        except InputError as error:
+            cause = cause or str(error)
+    if not forms:
+        remarks.append(f"No controls were used. {cause}")
+        return None
+    # Per-point coefficients often look a little better by luck, and then do worse.
+    ratios = [form.remaining * form.loss_factor(1) for form in forms]
+    best = forms[-1] if ratios[-1] < _CLEARLY_LESS * ratios[0] else forms[0]
+    loss = best.loss_factor(1)
+    if best.remaining * loss < 1 and best.pvalue < noise_tests.CLEAR:
+        return best
+    remarks.append(
+        f"No controls were used: they explain {max(1 - best.remaining, 0):.0%} of the variance, "
+        f"which does not clearly outweigh a loss factor of {loss:.2f}."
+    )
+    return None
+
+
+def _data_notes(noise: Noise) -> list[str]:
+    moments, settings, notes = noise.plain, noise.settings, []
+    if moments.noiseless:
+        notes.append(
+            "The replications at each point are identical (zero variance): the simulator is not "
+            "random, or they share a seed. Each point counts as one run."
+        )
+    elif not noise.errors.pools and settings.estimator != "wls":
+        single = moments.count == 1
+        for mask, what in ((single, "one run"), (~moments.measured & ~single, "zero variance")):
+            if mask.any():
+                places = listed(map(moments.runs.where, np.flatnonzero(mask)[:4]), 3)
+                notes.append(
+                    f"At {counted(int(mask.sum()), 'point')} with {what} "
+                    f"({places.replace('1 more', 'others')}), a smoothed variance stands in."
+                )
+    if settings.transform:
+        notes.append(
+            f"The fit is to the mean of {settings.transform}({moments.runs.y_name}), so the curve "
+            f"lies somewhat below the mean of {moments.runs.y_name}."
+        )
+    if settings.inference == "classical" and settings.estimator in ("ewls", "smoothed"):
+        notes.append("Classical intervals for estimated weights do not hold their stated level.")
+    return notes
+
+
+def _data_warnings(noise: Noise) -> list[str]:
+    errors, warnings = noise.errors, []
+    if not errors.correlated and noise_tests.is_clear(noise_tests.common_numbers(noise.plain)[0]):
+        warnings.append(
+            "Runs that share a replication label are correlated (common random numbers), which "
+            f"{noise.settings.estimator} ignores, so its intervals and tests are off. "
+            "The estimator sandwich allows for it."
+        )
+    if skewness := noise_tests.harmful_skewness(errors.moments):
+        warnings.append(
+            f"The runs are strongly skewed (skewness {number(skewness, 2)}) for their number, so "
+            "the intervals and the error bound cover less than they state. Add runs, or make "
+            "each run longer."
+        )
+    return warnings

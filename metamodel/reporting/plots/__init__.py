@@ -1,0 +1,34 @@
+"""Every plot of the report, as a function that draws on the axes `ax` and returns them.
+
+Without `ax`, a new pyplot figure is made. `result` is a Fit, a Validation, a Ranking or the
+outcome of `run`. No function changes matplotlib's settings.
+"""
+
+from metamodel.reporting.plots.diagnostics import (
+    cross_validation,
+    influence,
+    misfit,
+    normality,
+    region,
+    residuals,
+    spread,
+)
+from metamodel.reporting.plots.histories import history, warmup
+from metamodel.reporting.plots.responses import agreement, candidates, contour, curve, groups
+
+__all__ = [
+    "agreement",
+    "candidates",
+    "contour",
+    "cross_validation",
+    "curve",
+    "groups",
+    "history",
+    "influence",
+    "misfit",
+    "normality",
+    "region",
+    "residuals",
+    "spread",
+    "warmup",
+]

@@ -1,0 +1,204 @@
+"""How far a fit can be trusted: its misses, its influential points, its noise and its region."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+from scipy import special
+
+from curves.errors import InputError
+from curves.operations import Array
+from metamodel.data import Experiment
+from metamodel.estimation import Fit
+from metamodel.estimation.questions.prediction import input_index
+from metamodel.reporting import drawing
+from metamodel.reporting.drawing import BLUE, GREY, INK, ORANGE, prepare
+from metamodel.reporting.subject import subject_of
+from metamodel.solver.problem import quietly
+from metamodel.validation.assumptions import standardised_runs
+
+_MOST_LINES = 40
+_MOST_QUANTILES = 500
+
+
+def _by_point(ax: Axes | None, runs: Experiment, y_label: str) -> tuple[Axes, Array]:
+    """Axes with a zero line, and each point's place: its one input, or else its number."""
+    single = len(runs.x_names) == 1
+    ax = prepare(ax, runs.x_names[0] if single else "design point", y_label)
+    ax.axhline(0, color=GREY, linewidth=0.9)
+    if single:
+        drawing.scale(ax, "x", runs.x)
+        return ax, runs.x
+    drawing.whole_ticks(ax.xaxis)
+    return ax, np.arange(1, runs.n_points + 1)
+
+
+def _limits(ax: Axes, x: Array, limit: Array, label: str) -> None:
+    known = np.flatnonzero(np.isfinite(limit))[:: 1 + len(x) // drawing.CROWD]
+    for sign, name in ((1, label), (-1, "")) if len(known) else ():
+        ax.plot(x[known], sign * limit[known], color=ORANGE, linestyle="--", lw=1.1, label=name)
+
+
+def _stems(ax: Axes, x: Array, values: Array, flagged: Array, label: str) -> None:
+    known = np.isfinite(values)
+    if len(x) <= drawing.CROWD / 4:
+        ax.vlines(x[known], 0, values[known], color=GREY, linewidth=0.9)
+    drawing.dots(ax, x[known & ~flagged], values[known & ~flagged], color=BLUE)
+    if (marked := known & flagged).any():
+        drawing.dots(ax, x[marked], values[marked], color=ORANGE, marker="D", label=label)
+    drawing.legend(ax)
+
+
+@quietly
+def misfit(result: Any, *, ax: Axes | None = None) -> Axes:
+    """Each mean's distance from the curve, with the interval behind the error bound.
+
+    It is in percent where the relative bound has a meaning, and shows any tolerance.
+    """
+    validation = subject_of(result).validation
+    points, runs = validation.points, validation.fit.runs
+    relative = validation.error_bound < 1 and not validation.absolute_tolerance
+    if validation.tolerance:
+        relative = validation.error_bound < np.inf
+    size = points["mean"].abs().to_numpy()
+    unit = size / 100 if relative else np.ones(len(size))
+    ax, x = _by_point(ax, runs, "mean − curve" + (", % of the mean" if relative else ""))
+    residual, margin = (points[name].to_numpy() / unit for name in ("residual", "margin"))
+    drawing.bars(ax, x, residual, margin, color=BLUE)
+    allowed = np.maximum((validation.tolerance or 0) * size, validation.absolute_tolerance or 0)
+    if allowed.any():
+        _limits(ax, x, allowed / unit, "tolerance")
+    drawing.legend(ax)
+    return ax
+
+
+@quietly
+def cross_validation(result: Any, *, ax: Axes | None = None) -> Axes:
+    """Kleijnen's t for each design point left out, with its critical value."""
+    validation = subject_of(result).validation
+    points = validation.points
+    t, critical = points["t"].to_numpy(), points["t_critical"].to_numpy()
+    ax, x = _by_point(ax, validation.fit.runs, "t with the point left out")
+    if not np.isfinite(t).any():
+        return drawing.notice(ax, "No point can be cross-validated.")
+    _limits(ax, x, critical, "critical value")
+    _stems(ax, x, t, np.abs(t) > critical, "beyond it")
+    return ax
+
+
+@quietly
+def influence(result: Any, *, ax: Axes | None = None) -> Axes:
+    """DFFITS: by how many standard errors each design point moves its own fitted value."""
+    validation = subject_of(result).validation
+    points = validation.points
+    ax, x = _by_point(ax, validation.fit.runs, "DFFITS")
+    if not np.isfinite(points["dffits"]).any():
+        return drawing.notice(ax, "The influence of the points is undefined.")
+    _stems(ax, x, points["dffits"].to_numpy(), points["influential"].to_numpy(), "influential")
+    return ax
+
+
+@quietly
+def standardised(fit: Fit) -> Array | None:
+    """The runs' standardised residuals, if there are single runs and they have noise."""
+    values = None if fit._optimum.exact else standardised_runs(fit._estimate)
+    return values if values is not None and np.isfinite(values).all() else None
+
+
+@quietly
+def residuals(result: Any, *, input: str | None = None, ax: Axes | None = None) -> Axes:
+    """The runs' standardised residuals against an `input`, or else against the fitted values.
+
+    For a summary of the runs, or runs with no noise, they are the plain residuals of the means.
+    """
+    fit = subject_of(result).fit
+    runs, values = fit.runs, standardised(fit)
+    index = None if input is None else input_index(runs, input)
+    x = fit._fitted() if index is None else runs.inputs[:, index]
+    x_label = f"fitted {runs.y_name}" if index is None else runs.x_names[index]
+    ax = prepare(ax, x_label, "mean − curve" if values is None else "standardised residual")
+    ax.axhline(0, color=INK, linewidth=0.9)
+    drawing.scale(ax, "x", x)
+    if values is None:
+        drawing.dots(ax, x, runs.mean - fit._fitted(), color=BLUE)
+    else:
+        drawing.dots(ax, x[runs.point], values, color=BLUE, alpha=0.6)
+    return ax
+
+
+def _quantiles(values: Array) -> tuple[Array, Array]:
+    """Blom's normal scores and the sorted values, thinned evenly in the score if they are many."""
+    count = len(values)
+    scores = special.ndtri((np.arange(count) + 0.625) / (count + 0.25))
+    kept = np.arange(count)
+    if count > _MOST_QUANTILES:
+        even = np.linspace(scores[0], scores[-1], _MOST_QUANTILES)
+        kept = np.unique(np.searchsorted(scores, even).clip(max=count - 1))
+    return scores[kept], np.sort(values)[kept]
+
+
+@quietly
+def normality(result: Any, *, by_point: bool = False, ax: Axes | None = None) -> Axes:
+    """A normal probability plot of the standardised residuals, or one line a design point."""
+    fit = subject_of(result).fit
+    runs, values = fit.runs, standardised(fit)
+    ax = prepare(ax, "normal score", "standardised residual")
+    if values is None:
+        return drawing.notice(ax, "It needs single runs with noise.")
+    if by_point:
+        usable = np.flatnonzero(runs.count >= 3)
+        if not len(usable):
+            return drawing.notice(ax, "It needs three runs at a point.")
+        for place, point in enumerate(usable[:: 1 + len(usable) // _MOST_LINES]):
+            own = values[runs.point == point]
+            label = "" if place else "one design point"
+            ax.plot(*_quantiles(own - own.mean()), color=BLUE, alpha=0.5, lw=0.9, label=label)
+    else:
+        drawing.dots(ax, *_quantiles(values), color=BLUE)
+    ax.axline((0, 0), slope=1, color=INK, linewidth=0.9, linestyle="--", label="normal noise")
+    drawing.legend(ax)
+    return ax
+
+
+@quietly
+def spread(result: Any, *, ax: Axes | None = None) -> Axes:
+    """The standard deviation of the runs at each design point, against their mean."""
+    runs = subject_of(result).runs
+    known = np.isfinite(runs.sd)
+    ax = prepare(ax, f"mean {runs.y_name}", "standard deviation of a run")
+    if not known.any():
+        return drawing.notice(ax, "It needs replicates.")
+    drawing.dots(ax, runs.mean[known], runs.sd[known], color=BLUE, clip_on=False)
+    drawing.scale(ax, "x", runs.mean[known])
+    if not drawing.scale(ax, "y", runs.sd[known]):
+        ax.set_ylim(0, 1.1 * runs.sd[known].max() or 1.0)
+    return ax
+
+
+def region(
+    result: Any,
+    first: str | None = None,
+    second: str | None = None,
+    *,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """Scheffé's ellipse and Bonferroni's box for two parameters, by default the first two."""
+    fit = subject_of(result).fit
+    others = [name for name in fit.curve.parameters if name not in (first, second)]
+    if len(fit.curve.parameters) < 2:
+        raise InputError(f"A region needs two parameters, and {fit.curve.name} has one.")
+    pair = [others.pop(0) if name is None else name for name in (first, second)]
+    outline = fit.region(level).outline(pair[0], pair[1]).to_numpy().T
+    low, high = fit.conf_int(level).loc[pair].to_numpy().T
+    ax = prepare(ax, *pair)
+    ax.fill(*outline, facecolor=f"{BLUE}33", edgecolor=BLUE, label="Scheffé")
+    box = Rectangle(low, *(high - low), fill=False, edgecolor=ORANGE, linestyle="--", linewidth=1.2)
+    ax.add_patch(box).set_label("Bonferroni")
+    ax.plot(*fit.params[pair], "+", color=INK, markersize=9, label="estimate")
+    ax.xaxis.set_major_locator(MaxNLocator(5))
+    ax.margins(0.08)
+    drawing.legend(ax)
+    return ax

@@ -1,1 +1,0 @@
-"""The plots, by what they show. `metamodel.plots` is their public home."""

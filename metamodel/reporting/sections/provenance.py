@@ -1,0 +1,178 @@
+"""The parts of a report on how the runs came about, and on what is needed to repeat the work."""
+
+import platform
+from functools import partial
+
+import numpy as np
+import scipy
+
+from metamodel.reporting import plots
+from metamodel.reporting.document import (
+    Block,
+    Bullets,
+    Code,
+    Facts,
+    Figure,
+    Figures,
+    Folded,
+    Paragraph,
+    Question,
+    Section,
+    Status,
+    Table,
+)
+from metamodel.reporting.sections import table_cells
+from metamodel.reporting.subject import Subject
+from metamodel.support.formatting import counted, listed, number
+from metamodel.version import __version__
+
+
+def controls(subject: Subject) -> Section | None:
+    found, runs = subject.fit.control_summary, subject.runs
+    if found is None:
+        return None
+    facts = [
+        ("Coefficients", found.method.replace("_", " ")),
+        ("Variance that the controls explain", table_cells.percent(found.r_squared)),
+        ("Least variance ratio", table_cells.fixed(found.least_ratio)),
+        ("Loss factor, from estimating the coefficients", table_cells.fixed(found.loss_factor, 3)),
+        ("Predicted variance ratio", table_cells.fixed(found.predicted_ratio)),
+    ]
+    estimates = [
+        [
+            name,
+            table_cells.supported(value, error),
+            table_cells.number(error, 2),
+            table_cells.supported(plain, wide),
+            table_cells.number(wide, 2),
+        ]
+        for name, value, error, plain, wide in found.estimates.itertuples()
+    ]
+    slopes = np.atleast_2d(found.coefficients.to_numpy())[: table_cells.MOST_ROWS]
+    by_point = found.coefficients.ndim == 2
+    coefficients = Table(
+        [*runs.x_names * by_point, *runs.control_names],
+        [
+            table_cells.levels(runs, inputs) * by_point + list(map(table_cells.number, row))
+            for inputs, row in zip(runs.inputs, slopes, strict=False)
+        ],
+        table_cells.first_rows(runs.n_points * by_point).strip(),
+    )
+    return Section(
+        "Control variates",
+        [
+            Paragraph(
+                f"With {listed(runs.control_names)}, these {counted(found.runs, 'run')} are worth "
+                f"about {table_cells.fixed(found.equivalent_runs, 0)} without controls."
+            ),
+            Facts(facts),
+            Table(["Parameter", "With controls", "Std. error", "Without", "Std. error"], estimates),
+            Folded("The coefficients of the controls", [coefficients]),
+        ],
+    )
+
+
+def warmup(subject: Subject) -> Section | None:
+    runs = subject.runs
+    if runs.warmup is None or not runs.warmup.any():
+        return None
+    span = " to ".join(f"{cut:,}" for cut in sorted({runs.warmup.min(), runs.warmup.max()}))
+    blocks: list[Block] = [
+        Paragraph(f"Each run is the mean of a trace without its first {span} observations.")
+    ]
+    if np.ptp(runs.warmup):
+        pairs = zip(runs.inputs[: table_cells.MOST_ROWS], runs.warmup, strict=False)
+        rows = [[*table_cells.levels(runs, inputs), f"{cut:,}"] for inputs, cut in pairs]
+        caption = table_cells.first_rows(runs.n_points).strip()
+        table = Table([*runs.x_names, "Observations dropped"], rows, caption)
+        blocks.append(Folded("The cut at each design point", [table]))
+    return Section("Warm-up", blocks)
+
+
+def real_system(subject: Subject) -> list[Section]:
+    sections = []
+    for label, found in subject.real.items():
+        rows = [
+            [
+                *table_cells.levels(subject.runs, inputs),
+                table_cells.number(actual, 4),
+                table_cells.number(predicted, 4),
+                table_cells.number(error, 2),
+                table_cells.percent(share),
+            ]
+            for *inputs, actual, predicted, error, share in found.points.to_numpy()[
+                : table_cells.MOST_ROWS
+            ]
+        ]
+        header = [*subject.runs.x_names, "Known", "Metamodel", "Error", "Relative error"]
+        caption = "The metamodel's values against the known ones."
+        blocks: list[Block] = [
+            Paragraph(str(found)),
+            Table(header, rows, table_cells.first_rows(len(found.points)).strip()),
+            Figures([Figure("agreement", caption, partial(plots.agreement, found))]),
+        ]
+        sections.append(Section(f"Against known values: {label}", blocks))
+    return sections
+
+
+def loop(subject: Subject) -> Section | None:
+    outcome = subject.outcome
+    if outcome is None:
+        return None
+    rounds = outcome.history
+    why = "the budget was spent" if outcome.stopped == "budget" else "it reached a verdict"
+    blocks: list[Block] = [
+        Paragraph(
+            f"The simulator was run {counted(outcome.runs_used, 'time')} in "
+            f"{counted(len(rounds), 'round')}, and the loop stopped because {why}."
+        )
+    ]
+    if fresh := outcome.confirmation:
+        status = Status("passed" if fresh.passed else "failed")
+        question = "Do fresh runs, which the fit has not seen, agree with the curve?"
+        detail = f"They were made at {counted(len(fresh.points), 'point')}."
+        blocks.append(Question("Confirmation", question, status, str(fresh.test), detail))
+    rows: list[list[str | Status]] = [
+        [
+            f"{row.Index}. {row.action}",
+            row.curve,
+            Status(row.verdict),
+            f"{row.points:,}",
+            f"{row.runs_used:,}",
+            table_cells.percent(row.error_bound),
+        ]
+        for row in rounds.itertuples()
+    ]
+    header = ["Round", "Leading curve", "Verdict", "Points", "Runs", "Error bound"]
+    caption = "The error bound as the runs were added."
+    blocks += [
+        Table(header, rows, left=3),
+        Figures([Figure("history", caption, partial(plots.history, subject))]),
+    ]
+    return Section("How the runs were chosen", blocks)
+
+
+def provenance(subject: Subject, command: str | None) -> Section:
+    fit, validation, runs = subject.fit, subject.validation, subject.runs
+    low, high = runs.count.min(), runs.count.max()
+    relative, absolute = validation.tolerance, validation.absolute_tolerance
+    tolerances = [relative and f"{number(100 * relative)}%", absolute and f"±{number(absolute)}"]
+    facts = {
+        "Data": runs.source or "given in Python",
+        "Response": runs.y_name,
+        "Inputs": ", ".join(runs.x_names),
+        "Controls": ", ".join(runs.control_names),
+        "Runs at a point": f"{low:,}" if low == high else f"{low:,} to {high:,}",
+        "SHA-256 of the numbers": runs.digest(),
+        "Estimator": f"{fit.estimator}, with {fit.inference} inference",
+        "Transform": fit.transform or "none",
+        "Level of the tests": number(validation.alpha),
+        "Tolerance": " or ".join(each for each in tolerances if each) or "none",
+        "Seed of the search": str(fit._seed),
+        "Software": f"metamodel {__version__}, Python {platform.python_version()}, "
+        f"NumPy {np.__version__}, SciPy {scipy.__version__}",
+    }
+    blocks: list[Block] = [Bullets(subject.notes)] if subject.notes else []
+    blocks.append(Facts([(name, value) for name, value in facts.items() if value]))
+    blocks += [Code("The command", command)] if command else []
+    return Section("Data and reproduction", blocks)

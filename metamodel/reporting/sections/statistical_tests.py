@@ -1,0 +1,226 @@
+"""The parts of a report that stand behind the verdict: tests, cross-validation, assumptions."""
+
+from functools import partial
+
+import numpy as np
+
+from metamodel.reporting import plots
+from metamodel.reporting.document import (
+    Block,
+    Facts,
+    Figure,
+    Figures,
+    Folded,
+    Paragraph,
+    Question,
+    Section,
+    Status,
+    Table,
+)
+from metamodel.reporting.plots.diagnostics import standardised
+from metamodel.reporting.sections import table_cells
+from metamodel.reporting.subject import Subject
+from metamodel.support.formatting import listed
+from metamodel.validation import Validation
+from metamodel.validation.checks import Check
+
+_MOST_INPUTS_PLOTTED = 4
+
+
+def _question(check: Check, weighty: bool) -> Question:
+    status = Status(check.outcome, weighty)
+    return Question(check.name, check.question, status, str(check.test or ""), check.detail)
+
+
+def tests(subject: Subject, with_figures: bool) -> Section:
+    validation = subject.validation
+    deciding = (validation.lack_of_fit, validation.cross_validation)
+    blocks: list[Block] = [
+        _question(check, any(check.test is test for test in deciding))
+        for check in validation.checks
+    ]
+    if with_figures:
+        caption = "How far each mean lies from the curve."
+        if np.isfinite(validation.absolute_error_bound):
+            caption += (
+                " The bars cover all the true means at once, so one that stays clear of zero marks "
+                "a real miss. The error bound follows from the end that reaches farthest."
+            )
+        blocks.append(Figures([Figure("misfit", caption, partial(plots.misfit, subject))]))
+    blocks.append(Folded("The design points", [_points(subject)]))
+    blocks.append(Folded("Sums of squares and R²", _sums(validation)))
+    return Section("Tests", blocks)
+
+
+def _by_point(subject: Subject, header: list[str], rows: list[list[str]], caption: str) -> Table:
+    """With several inputs, the points get the numbers that the plots use."""
+    runs = subject.runs
+    numbered = len(runs.x_names) > 1
+    return Table(
+        ["Point"] * numbered + [*runs.x_names, *header],
+        [
+            [str(place)] * numbered + [*table_cells.levels(runs, inputs), *row]
+            for place, (inputs, row) in enumerate(zip(runs.inputs, rows, strict=False), 1)
+        ],
+        (caption + table_cells.first_rows(runs.n_points)).strip(),
+    )
+
+
+def _points(subject: Subject) -> Table:
+    points = subject.validation.points.head(table_cells.MOST_ROWS)
+    wanting = subject.verdict == "inconclusive" and np.isfinite(points["runs_needed"]).all()
+    rows = [
+        [
+            f"{row['runs']:,}",
+            *(table_cells.supported(row[name], row["margin"]) for name in ("mean", "fitted")),
+            table_cells.number(row["margin"], 2)
+            if np.isfinite(row["margin"])
+            else table_cells.MISSING,
+            table_cells.percent(row["error_bound"]),
+            *[table_cells.fixed(row["runs_needed"], 0)] * int(wanting),
+        ]
+        for row in points.to_dict("records")
+    ]
+    header = ["Runs", "Mean", "Curve", "Margin", "Error bound", *["Runs needed"] * int(wanting)]
+    return _by_point(subject, header, rows, "The margin is the half-width of the mean's interval.")
+
+
+def _sums(validation: Validation) -> list[Block]:
+    rows = [
+        [
+            name.capitalize(),
+            table_cells.number(total, 4),
+            table_cells.fixed(df, 0),
+            table_cells.number(mean, 4),
+        ]
+        for name, total, df, mean in validation.sums_of_squares.itertuples()
+    ]
+    header = ["Source", "Sum of squares", "Degrees of freedom", "Mean square"]
+    facts = [
+        ("R²", table_cells.fixed(validation.r_squared, 4)),
+        ("Adjusted R²", table_cells.fixed(validation.adjusted_r_squared, 4)),
+    ]
+    return [Table(header, rows, "The table behind the classical F test."), Facts(facts)]
+
+
+def cross_validation(subject: Subject) -> Section:
+    validation, fit = subject.validation, subject.fit
+    points, figures = validation.points, []
+    if np.isfinite(points["t"]).any():
+        caption = "How surprising each mean is to the curve that is fitted without it."
+        figures.append(Figure("left-out", caption, partial(plots.cross_validation, subject)))
+    if np.isfinite(points["dffits"]).any():
+        caption = "By how many standard errors each point pulls the curve towards itself."
+        figures.append(Figure("influence", caption, partial(plots.influence, subject)))
+    title = "Cross-validation and influence"
+    if not figures:
+        return Section(title, [Paragraph("These runs leave nothing to cross-validate.")])
+    named = _places(subject, validation.influential)
+    finding = f"The curve leans most on {named}." if named else "No point has a large influence."
+    facts = [
+        ("Left-out error, root mean square", table_cells.number(validation.leave_one_out_error)),
+        ("PRESS", table_cells.number(validation.press, 4)),
+        (
+            "SSE/PRESS, ideally near 1",
+            table_cells.number(fit.sse / validation.press if validation.press else np.nan),
+        ),
+    ]
+    return Section(
+        title,
+        [
+            Paragraph(f"Each design point is left out in turn and predicted. {finding}"),
+            Figures(figures),
+            Facts(facts),
+            Folded("The influence of each design point", _influence(subject)),
+        ],
+    )
+
+
+def _places(subject: Subject, places: tuple[str, ...]) -> str:
+    """Such as "load = 0.9, 0.8 and 0.1", or with several inputs each point in brackets."""
+    if len(subject.runs.x_names) > 1:
+        return listed([f"({place})" for place in places], 3)
+    return listed([*places[:1], *(place.rpartition(" = ")[2] for place in places[1:])])
+
+
+def _influence(subject: Subject) -> list[Block]:
+    validation = subject.validation
+    points = validation.points.head(table_cells.MOST_ROWS)
+    measures = points[["leverage", "t", "dffits", "cooks_distance"]].to_numpy()
+    shifts = validation.dfthetas.head(table_cells.MOST_ROWS)
+    return [
+        _by_point(
+            subject,
+            ["Leverage", "t", "DFFITS", "Cook's distance"],
+            [list(map(table_cells.fixed, row)) for row in measures],
+            "",
+        ),
+        _by_point(
+            subject,
+            list(shifts.columns),
+            [list(map(table_cells.fixed, row)) for row in shifts.to_numpy()],
+            "DFTHETAS: by how many standard errors each point moves each parameter.",
+        ),
+    ]
+
+
+def double_cross_validation(subject: Subject) -> Section:
+    validation, title = subject.validation, "Double cross-validation"
+    found = validation.double_cv
+    if found is None:
+        why = "Not applicable: the runs cannot be split into halves that each fit the curve."
+        return Section(title, [Paragraph(why)])
+    outcome, detail = "not applicable", "One of the halves does not determine every parameter."
+    if found.test:
+        outcome = "failed" if found.test.pvalue < validation.alpha else "passed"
+        detail = "It does not count towards the verdict."
+    errors, halves = subject.fit.stderr, found.halves
+    rows = [
+        [name, *(table_cells.supported(value, errors[name]) for value in values)]
+        for name, *values in found.params.itertuples()
+    ]
+    rows += [
+        ["R² on its own runs", *(table_cells.fixed(each, 4) for each in halves.r_squared)],
+        [
+            "R² on the other half",
+            *(table_cells.fixed(each, 4) for each in halves.r_squared_held_out),
+        ],
+        ["Mean squared error on its own runs", *map(table_cells.number, halves.mse)],
+        ["Mean squared error on the other half", *map(table_cells.number, halves.mspe)],
+    ]
+    split = "alternate design points" if found.split == "points" else "replications"
+    question = "Do the two halves give the same parameters?"
+    return Section(
+        title,
+        [
+            Paragraph(f"The runs are split in two by {split}. Each half predicts the other."),
+            Question("Stability", question, Status(outcome, False), str(found.test or ""), detail),
+            Table(["Fitted to", "First half", "Second half"], rows),
+        ],
+    )
+
+
+def assumptions(subject: Subject) -> Section:
+    runs = subject.runs
+    blocks: list[Block] = [
+        Paragraph("These checks describe the noise. None of them counts towards the verdict."),
+        *(_question(check, False) for check in subject.validation.assumptions),
+    ]
+    residuals, normality = partial(plots.residuals, subject), partial(plots.normality, subject)
+    figures = [
+        Figure("residuals", f"Residuals against {name}.", partial(residuals, input=name))
+        for name in runs.x_names[:_MOST_INPUTS_PLOTTED]
+    ]
+    caption = "Residuals against the fitted values. They should show no pattern."
+    figures.append(Figure("residuals", caption, residuals))
+    if standardised(subject.fit) is not None:
+        figures.append(Figure("normality", "Normal noise would follow the line.", normality))
+        if (runs.count >= 3).any():
+            caption = "The same for each design point, about its own mean."
+            figures.append(Figure("normality", caption, partial(normality, by_point=True)))
+    if (runs.sd > 0).any():
+        caption = "With equal variances, the points would lie level."
+        figures.append(Figure("spread", caption, partial(plots.spread, subject)))
+    return Section(
+        "Assumptions", blocks if subject.fit._optimum.exact else [*blocks, Figures(figures)]
+    )

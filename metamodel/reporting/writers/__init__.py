@@ -1,0 +1,1 @@
+"""One writer for each form of output: text, JSON, CSV, HTML and Markdown."""

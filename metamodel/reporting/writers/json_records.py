@@ -1,0 +1,145 @@
+"""Results as plain data, for JSON. The keys are public: add to them, and never rename one."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from metamodel.data import Experiment
+from metamodel.estimation import Fit
+from metamodel.estimation.distributions import TestResult
+from metamodel.estimation.formula.groups import GroupComparison
+from metamodel.reporting.subject import Subject, subject_of, subjects_of
+from metamodel.selection import Study
+from metamodel.validation import Validation
+from metamodel.validation.checks import Check
+from metamodel.version import __version__
+
+Record = dict[str, Any]
+
+
+def record(result: Any) -> Record:
+    body = _study(result) if isinstance(result, Study) else _subject(subject_of(result))
+    return {"metamodel_version": __version__, **body}
+
+
+def rows(table: pd.DataFrame) -> list[Record]:
+    return table.to_dict("records")
+
+
+def _attributes(source: Any, names: str) -> Record:
+    return {name: getattr(source, name) for name in names.split()}
+
+
+def _study(study: Study) -> Record:
+    return {
+        **_attributes(study, "title summary verdict recommended alpha notes"),
+        "analyses": [
+            _attributes(analysis, "response group") | _subject(subject)
+            for analysis, subject in zip(study.analyses, subjects_of(study), strict=True)
+        ],
+        "comparisons": {name: comparison(found) for name, found in study.comparisons.items()},
+    }
+
+
+def _subject(subject: Subject) -> Record:
+    judged = _fit(subject.fit) | _validation(subject.validation)
+    found = {
+        "summary": subject.headline,
+        "verdict": subject.verdict,
+        "recommended": subject.recommended,
+        "data": _data(subject.runs),
+    }
+    if ranking := subject.ranking:
+        found |= {"best": judged, "candidates": rows(ranking.table), "notes": ranking.notes}
+    else:
+        found |= judged
+    if subject.real:
+        found["real"] = {
+            label: _attributes(each, "mean_relative_error mean_absolute_error")
+            | {"points": rows(each.points)}
+            for label, each in subject.real.items()
+        }
+    if outcome := subject.outcome:
+        fresh = outcome.confirmation
+        found["run"] = _attributes(outcome, "stopped runs_used") | {
+            "history": rows(outcome.history),
+            "confirmation": fresh
+            and {"passed": fresh.passed, "test": _test(fresh.test), "points": rows(fresh.points)},
+        }
+    return found
+
+
+def _data(runs: Experiment) -> Record:
+    return {
+        "x": runs.x_names,
+        "y": runs.y_name,
+        "controls": runs.control_names,
+        "points": runs.n_points,
+        "runs": runs.n_runs,
+        "region": {
+            name: [column.min(), column.max()]
+            for name, column in zip(runs.x_names, runs.inputs.T, strict=True)
+        },
+        "sha256": runs.digest(),
+        **_attributes(runs, "source notes warnings"),
+    }
+
+
+def _fit(fit: Fit) -> Record:
+    controls = fit.control_summary
+    figures = "method r_squared least_ratio loss_factor predicted_ratio equivalent_runs"
+    return {
+        "curve": fit.curve.name,
+        "formula": None if fit.curve._function else fit.formula("text"),
+        "params": fit.params.to_dict(),
+        "stderr": fit.stderr.to_dict(),
+        "intervals": fit.conf_int().to_dict("index"),
+        "problems": [{"kind": fault.kind, "message": str(fault)} for fault in fit.problems],
+        "control_summary": controls and _attributes(controls, figures),
+        **_attributes(fit, "sse estimator inference transform warnings notes"),
+    }
+
+
+def _validation(validation: Validation) -> Record:
+    double = validation.double_cv
+    return {
+        **_attributes(validation, "verdict reasons alpha tolerance absolute_tolerance"),
+        **_attributes(validation, "error_bound absolute_error_bound leave_one_out_error press"),
+        **_attributes(validation, "r_squared adjusted_r_squared"),
+        "checks": list(map(_check, validation.checks)),
+        "assumptions": list(map(_check, validation.assumptions)),
+        "double_cv": double
+        and {
+            "split": double.split,
+            "params": double.params.to_dict(),
+            "halves": double.halves.to_dict("index"),
+            "test": _test(double.test),
+        },
+        "points": rows(validation.points),
+    }
+
+
+def _test(test: TestResult | None) -> Record | None:
+    return _attributes(test, "name statistic df pvalue") if test else None
+
+
+def _check(check: Check) -> Record:
+    return _attributes(check, "name question outcome detail") | {"test": _test(check.test)}
+
+
+def comparison(found: GroupComparison) -> Record:
+    return {
+        "curve": next(iter(found.fits.values())).curve.name,
+        **_attributes(found, "differ shared alpha"),
+        "test": _test(found.test),
+        "params": {label: fit.params.to_dict() for label, fit in found.fits.items()},
+        "pvalues": found.table.iloc[:, -1].to_dict(),
+    }
+
+
+def warmups(results: Sequence[Any]) -> Record:
+    """The first method's result at the top, and every method's in `methods`."""
+    methods = [_attributes(each, "method cut settled mean problem") for each in results]
+    size = {"observations": len(results[0].series), "replications": results[0].replications}
+    return {**methods[0], **size, "methods": methods}

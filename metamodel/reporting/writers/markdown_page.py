@@ -1,0 +1,102 @@
+"""A document as Markdown, with its figures in a folder beside it."""
+
+import hashlib
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from urllib.parse import quote
+
+from curves.errors import InputError
+from metamodel.reporting import document as parts
+from metamodel.reporting import drawing
+from metamodel.support.files import write_atomically
+
+# An underscore within a word is no emphasis, and column names are full of them.
+_MARKUP = re.compile(r"[\\`*\[\]>|$~&#]|<(?![ \d])|(?<![^\W_])_|_(?![^\W_])|^[-+]|(?<=\d)[.)](?= )")
+_FIGURE_FILE = re.compile(r"/([a-z-]+-[0-9a-f]{10}\.svg)\)$", re.MULTILINE)
+
+
+def write(document: parts.Document, path: Path) -> Path:
+    """Figures are named by their content, so an old report stays whole until the new one lands."""
+    folder = path.with_name(f"{path.stem}_figures")
+    writer = _Writer(folder.name)
+    opening = [f"# {_text(document.title)}", _text(document.subtitle)]
+    body = writer.blocks([*document.opening, *document.sections], 2)
+    old: set[str] = set()
+    with suppress(OSError):
+        if path.is_file():
+            old = set(_FIGURE_FILE.findall(path.read_text("utf-8", "replace")))
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {folder}: {error.strerror}.") from error
+    for name, content in writer.figures.items():
+        write_atomically(folder / name, content)
+    write_atomically(path, "\n\n".join([*opening, body]) + "\n")
+    for name in old - writer.figures.keys():
+        with suppress(OSError):
+            (folder / name).unlink()
+    return path
+
+
+def _text(cell: str | parts.Status) -> str:
+    if isinstance(cell, parts.Status):
+        return f"{cell.sign} {cell.word}"
+    return _MARKUP.sub(lambda found: f"\\{found[0]}", parts.visible(cell).strip())
+
+
+def _fenced(language: str, text: str) -> str:
+    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
+    return f"{fence}{language}\n{parts.visible(text)}\n{fence}"
+
+
+def _list(lines: Iterable[str]) -> str:
+    return "\n".join(f"- {line}" for line in lines)
+
+
+def _table(table: parts.Table) -> str:
+    rule = ["---" if place < table.left else "--:" for place in range(len(table.header))]
+    rows = [list(map(_text, table.header)), rule, *(list(map(_text, row)) for row in table.rows)]
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+
+
+class _Writer:
+    def __init__(self, folder: str) -> None:
+        self.folder = folder
+        self.figures: dict[str, bytes] = {}
+
+    def blocks(self, blocks: Sequence[parts.Block], level: int) -> str:
+        return "\n\n".join(text for block in blocks for text in self._block(block, level) if text)
+
+    def _block(self, block: parts.Block, level: int) -> list[str]:
+        match block:
+            case parts.Section(title, blocks) | parts.Folded(title, blocks):
+                return [f"{'#' * level} {_text(title)}", self.blocks(blocks, level + 1)]
+            case parts.Verdict(status, headline, reasons):
+                lines = [f"**{_text(status)}: {_text(headline)}**", *map(_text, reasons)]
+                return ["\n>\n".join(f"> {line}" for line in lines)]
+            case parts.Paragraph(text):
+                return [_text(text)]
+            case parts.Bullets(items, title):
+                return [title and f"**{_text(title)}**", _list(map(_text, items))]
+            case parts.Facts(facts):
+                return [_list(f"**{_text(name)}:** {_text(value)}" for name, value in facts)]
+            case parts.Formula(label, text, latex):
+                return [_text(label), _fenced("math", latex) if latex else _fenced("text", text)]
+            case parts.Code(label, text):
+                return [_text(label), _fenced("text", text)]
+            case parts.Table():
+                return [_table(block), _text(block.caption)]
+            case parts.Question(name, question, status, figures, detail):
+                answer = " ".join(map(_text, filter(None, [figures and f"{figures}.", detail])))
+                return [f"**{_text(name)}: {_text(status)}.** *{_text(question)}* {answer}"]
+            case parts.Figures(figures):
+                return [self._figure(figure) for figure in figures]
+
+    def _figure(self, figure: parts.Figure) -> str:
+        content = drawing.render(lambda ax: figure.draw(ax=ax), drawing.MEDIUM)
+        name = f"{figure.name}-{hashlib.sha256(content).hexdigest()[:10]}.svg"
+        self.figures[name] = content
+        caption = _text(figure.caption)
+        return f"![{caption}]({quote(self.folder)}/{name})\n\n*{caption}*"

@@ -1,0 +1,103 @@
+"""Results as the command prints them. Notes and warnings are left to standard error."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from metamodel.data import Experiment
+from metamodel.data.experiment import level_text
+from metamodel.estimation.formula import formula_text
+from metamodel.reporting.subject import Subject, subject_of, subjects_of
+from metamodel.selection import Study
+from metamodel.support.formatting import counted, listed, number, supported, text_table
+
+
+def describe(result: Any) -> str:
+    if not isinstance(result, Study):
+        return _subject(subject_of(result))
+    subjects = subjects_of(result)
+    if len(subjects) == 1:
+        return _subject(subjects[0])
+    return "\n\n".join([*map(_in_brief, subjects), str(result)])
+
+
+def columns_taken(runs: Experiment) -> str:
+    controls = f", with the controls {listed(runs.control_names)}" if runs.control_names else ""
+    return (
+        f"{runs.y_name} against {listed(runs.x_names)}{controls}: "
+        f"{counted(runs.n_runs, 'run')} at {counted(runs.n_points, 'design point')}"
+    )
+
+
+def _subject(subject: Subject) -> str:
+    fit, validation, ranking = subject.fit, subject.validation, subject.ranking
+    parts = [_opening(subject)]
+    if ranking:
+        parts.append(ranking._leaders())
+    parts += [formula_text.describe(fit._estimate), str(fit.control_summary or "")]
+    if ranking:
+        parts.append("\n".join(ranking.notes))
+    else:
+        rows = [
+            [each.name, each.outcome, str(each.test or each.detail)] for each in validation.checks
+        ]
+        parts.append(text_table(["test", "result", ""], rows, left=3))
+    parts.append("\n".join([*_real(subject), subject.headline, *validation.reasons]))
+    return "\n\n".join(filter(None, parts))
+
+
+def _opening(subject: Subject) -> str:
+    named = subject.label not in ("", subject.runs.y_name)
+    return f"{subject.label}\n" * named + f"Data: {columns_taken(subject.runs)}"
+
+
+def _real(subject: Subject) -> list[str]:
+    return [f"{label}: {agreement}" for label, agreement in subject.real.items()]
+
+
+def _in_brief(subject: Subject) -> str:
+    lines = [
+        columns_taken(subject.runs),
+        subject.fit._rounded_formula(),
+        subject.headline,
+        subject.validation.reasons[0],
+        *_real(subject),
+    ]
+    return "\n  ".join([subject.label, *lines])
+
+
+def predictions(band: pd.DataFrame) -> str:
+    rows = [
+        [
+            *map(level_text, inputs),
+            supported(value, error),
+            number(error, 2),
+            supported(lower, error),
+            supported(upper, error),
+        ]
+        for *inputs, value, error, lower, upper in band.to_numpy()
+    ]
+    return text_table(list(band.columns), rows, left=0)
+
+
+def solutions(table: pd.DataFrame, name: str) -> str:
+    rows = [[supported(value, (row[2] - row[1]) / 4) for value in row] for row in table.to_numpy()]
+    return text_table([name, "lower", "upper"], rows, left=0)
+
+
+def warmups(results: Sequence[Any]) -> str:
+    first = results[0]
+    if len(results) == 1:
+        return str(first).split("\n")[0]
+    rows = [
+        [
+            each.method,
+            *([f"{each.cut:,}", number(each.mean)] if each.settled else ["unsettled", ""]),
+        ]
+        for each in results
+    ]
+    size = (
+        f"{counted(len(first.series), 'observation')}, {counted(first.replications, 'replication')}"
+    )
+    return f"{size}\n{text_table(['method', 'drop', 'mean of the rest'], rows)}"

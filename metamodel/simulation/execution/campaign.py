@@ -1,0 +1,302 @@
+"""A model, its store and its workers, kept together while runs are added in stages."""
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from curves.errors import InputError, suggestion
+from metamodel.data.experiment import Experiment, describe_point
+from metamodel.data.store import Outputs, Point, Store, after_warmup
+from metamodel.simulation.execution import identity
+from metamodel.simulation.execution.dispatch import dispatcher
+from metamodel.simulation.execution.program import Program, for_inputs
+from metamodel.simulation.execution.single_run import (
+    UNNAMED_OUTPUT,
+    Failure,
+    Model,
+    Run,
+    RunResult,
+    stream_seed,
+)
+from metamodel.simulation.warmup.deletion import Cut, Rule, assemble, choose_cut, too_short
+from metamodel.simulation.warmup.detectors import Series
+from metamodel.support.arguments import check_whole
+from metamodel.support.formatting import counted, listed
+from metamodel.support.progress import Progress
+
+# The replication numbers wanted at each point. Numbers not used before give fresh runs.
+Plan = Mapping[Point, Sequence[int]]
+
+FAILURES_SHOWN = 10
+
+
+class Campaign:
+    """Performs each run at most once, and makes an Experiment of any choice of them.
+
+    Every run goes through a store, a temporary one if no path is given, so there is one way to
+    remember runs and long traces do not pile up in memory. Use it in a `with` block.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        inputs: tuple[str, ...],
+        *,
+        seed: int,
+        responses: tuple[str, ...] = (),
+        controls: tuple[str, ...] = (),
+        common_random_numbers: bool = False,
+        executor: Any = None,
+        workers: int | None = None,
+        store: str | os.PathLike[str] | None = None,
+        settings: Mapping[str, Any] | None = None,
+        same_model: bool = False,
+        progress: bool | None = None,
+    ) -> None:
+        if not callable(model):
+            raise InputError(
+                f"The model must be a function model(x, rng) or a Program, not {model!r:.60}."
+            )
+        check_whole("seed", seed, 0)
+        if not isinstance(store, str | os.PathLike | None):
+            raise InputError(f"store must be the path of a file, not {store!r:.60}.")
+        if not isinstance(settings, Mapping | None):
+            raise InputError(f"settings must map names to values, not {settings!r:.60}.")
+        if both := set(responses) & set(controls):
+            raise InputError(f"{listed(sorted(both))} cannot be both a response and a control.")
+        if isinstance(model, Program):
+            model = for_inputs(model, inputs)
+
+        self.inputs, self.responses, self.controls = inputs, responses, controls
+        self.failures: dict[tuple[Point, int], str] = {}
+        self._seed = int(seed)
+        self._common = bool(common_random_numbers)
+        self._source = None if store is None else os.fspath(store)
+        self._outputs_chosen = False
+        with ExitStack() as cleanup:
+            self._dispatcher = dispatcher(model, executor, workers)
+            cleanup.callback(self._dispatcher.close)
+            self._store = Store(store)
+            cleanup.callback(self._store.close)
+            if store is not None:
+                describe = partial(identity.describe, model, settings or {})
+                at_first = describe()
+                self._claim_store(at_first, same_model)
+                cleanup.callback(lambda: self._note_state(identity.changed(at_first, describe())))
+            self._progress = Progress(progress)
+            cleanup.callback(self._progress.close)
+            self._cleanup = cleanup.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cleanup.close()
+
+    @property
+    def width(self) -> int:
+        """How many runs can go on at once."""
+        return self._dispatcher.width
+
+    def run(self, plan: Plan) -> None:
+        """Perform the runs that have neither finished nor already failed in this campaign."""
+        runs = []
+        for point, wanted in plan.items():
+            finished = set(self._store.finished(point, min(wanted, default=1)))
+            runs += [
+                self._run(point, replication)
+                for replication in wanted
+                if replication not in finished and (point, replication) not in self.failures
+            ]
+        # Replication by replication, so that an interrupted study covers the whole design.
+        runs.sort(key=lambda run: run.replication)
+        self._progress.expected += len(runs)
+        self._dispatcher.perform(runs, self._keep)
+
+    def fix_cuts(self, rules: Mapping[Point, Rule]) -> None:
+        """Record the cuts known in advance, so that an interrupted store can be read."""
+        with self._store.transaction():
+            for point, rule in rules.items():
+                if not isinstance(rule, str):
+                    self._store.set_cut(point, rule)
+
+    def traces(self, point: Point, replications: Iterable[int], name: str) -> list[Series]:
+        """One output's traces in those of the runs that have finished."""
+        outputs = (self._store.outputs(point, run).get(name) for run in replications)
+        return [output for output in outputs if isinstance(output, np.ndarray)]
+
+    def measure(
+        self, point: Point, replications: Iterable[int], rule: Rule
+    ) -> tuple[dict[int, list[float]], Cut | None]:
+        """Responses and then controls by usable replication, and the cut if there are traces.
+
+        With several traces to a run, the longest warm-up serves for all.
+        """
+        usable = {}
+        for replication in replications:
+            if outputs := self._store.outputs(point, replication):
+                if reason := self._flaw(outputs, rule):
+                    self.failures[point, replication] = reason
+                else:
+                    usable[replication] = [outputs[name] for name in self._needed]
+        where = describe_point(self.inputs, point)
+        cuts = [
+            choose_cut(traces, rule, where)
+            for column in zip(*usable.values(), strict=True)
+            if (traces := [output for output in column if isinstance(output, np.ndarray)])
+        ]
+        cut = max(cuts, key=lambda cut: cut.observations, default=None)
+        # A count that only repeats a detected cut must not erase that cut's warning.
+        if cut and (isinstance(rule, str) or self._store.cut(point)[0] != rule):
+            self._store.set_cut(point, *cut)
+        values = {}
+        for replication, row in usable.items():
+            means = [after_warmup(output, cut.observations if cut else 0) for output in row]
+            if np.isfinite(means).all():
+                values[replication] = means
+            else:
+                self.failures[point, replication] = "a trace has no mean after the warm-up"
+        return values, cut
+
+    def experiment(self, plan: Plan, rules: Mapping[Point, Rule]) -> Experiment:
+        """The plan's runs, for one response. Warnings are recorded in it, but not issued."""
+        values: dict[tuple[Point, int], list[float]] = {}
+        cuts = {}
+        with self._store.transaction():
+            for point, replications in plan.items():
+                measured, cut = self.measure(point, replications, rules[point])
+                values |= {(point, replication): row for replication, row in measured.items()}
+                if cut is not None:
+                    cuts[point] = cut
+        warnings = self.failure_report(plan, len(values))
+        if not cuts and any(rule for rule in rules.values() if not isinstance(rule, str)):
+            warnings.append("warmup was not applied: the model returns numbers, not traces.")
+        streams = "common random numbers" if self._common else "independent random streams"
+        return assemble(self.inputs, self._needed, values, cuts, rules).annotated(
+            notes=[f"Simulated with seed {self._seed} and {streams}."],
+            warnings=warnings,
+            source=self._source,
+        )
+
+    def failure_report(self, plan: Plan, usable: int) -> list[str]:
+        """A warning on the plan's failed runs, if it has any; an error if none was usable."""
+        failed = sorted(run for run in self.failures if run[1] in plan.get(run[0], ()))
+        if not failed:
+            return []
+        lines = [
+            f"  {describe_point(self.inputs, point)}, replication {replication} (seed "
+            f"{self._seed}, rng = default_rng({self._run(point, replication).stream})): "
+            f"{self.failures[point, replication]}."
+            for point, replication in failed[: FAILURES_SHOWN if usable else 3]
+        ]
+        if len(failed) > len(lines):
+            lines.append(f"  and {len(failed) - len(lines):,} more.")
+        if not usable:
+            raise InputError("\n".join(["Every run of the model failed:", *lines]))
+        heading = (
+            f"Left out {len(failed):,} of {counted(usable + len(failed), 'run')}, which failed. "
+            "If failure depends on the outcome, the rest are a biased sample."
+        )
+        return ["\n".join([heading, *lines])]
+
+    @property
+    def _needed(self) -> tuple[str, ...]:
+        return self.responses + self.controls
+
+    def _run(self, point: Point, replication: int) -> Run:
+        stream = stream_seed(self._seed, replication, () if self._common else point)
+        return Run(point, replication, stream)
+
+    def _claim_store(self, model: identity.Description, same_model: bool) -> None:
+        """Refuse a store whose runs were made in another way; else record how these are made."""
+        fixed = {
+            "seed": self._seed,
+            "common_random_numbers": self._common,
+            "inputs": list(self.inputs),
+        }
+        with self._store.transaction():
+            stored = self._store.facts()
+            if points := self._store.points():
+                for name, value in fixed.items():
+                    if stored.get(name) != value:
+                        raise InputError(
+                            f"{self._source} was made with {name} = {stored.get(name)!r}, not "
+                            f"{value!r}. Use the same, or another store."
+                        )
+                earlier, state = stored.get("model", {}), set(stored.get("state", ()))
+                labels = [label for label in identity.changed(earlier, model) if label not in state]
+                if labels and not same_model:
+                    changes = identity.in_words(labels, earlier, model)
+                    raise InputError(
+                        f"{self._source} was made with another model or other settings: {changes}. "
+                        "Use another store, or pass same_model=True if the change cannot alter "
+                        "any stored run."
+                    )
+                first = self._store.finished(points[0])[0]
+                self._choose_outputs(self._store.outputs(points[0], first))
+            self._store.set_facts(**fixed, model=model)
+
+    def _note_state(self, labels: list[str]) -> None:
+        """What a model changes as it runs is a counter, a log or a cache, and not a setting."""
+        if labels:
+            self._store.set_facts(state=sorted({*self._store.facts().get("state", ()), *labels}))
+
+    def _keep(self, run: Run, outcome: RunResult) -> None:
+        if not isinstance(outcome, Failure):
+            outputs = {self._column(name): output for name, output in outcome.items()}
+            if not self._outputs_chosen:
+                try:
+                    self._choose_outputs(outputs)
+                except InputError:  # The run is sound, and only the request is at fault.
+                    self._store.add_run(run.point, run.replication, outputs)
+                    raise
+            outcome = Failure(reason) if (reason := self._flaw(outputs, 0)) else outputs
+        if isinstance(outcome, Failure):
+            self.failures[run.point, run.replication] = outcome.reason
+            self._store.add_failure(run.point, run.replication, outcome.reason)
+        else:
+            self._store.add_run(run.point, run.replication, outcome)
+        self._progress.advance(isinstance(outcome, Failure))
+
+    def _column(self, output: str) -> str:
+        """An output's name in a table that also holds the inputs and the replication."""
+        if output == UNNAMED_OUTPUT:
+            output = self.responses[0] if self.responses else "y"
+        return f"{output}_output" if output in (*self.inputs, "replication") else output
+
+    def _choose_outputs(self, outputs: Outputs) -> None:
+        """Check the names against the first run, so that a mistake costs one run at most."""
+        self.responses = tuple(map(self._column, self.responses))
+        self.controls = tuple(map(self._column, self.controls))
+        for name in self._needed:
+            if name not in outputs:
+                raise InputError(
+                    f"The model has no output {name!r}.{suggestion(name, outputs)} "
+                    f"It returns {listed(map(repr, outputs))}."
+                )
+        if not self.responses:
+            others = tuple(name for name in outputs if name not in self.controls)
+            if len(others) != 1:
+                raise InputError(
+                    f"The model returns {listed(map(repr, outputs))}. "
+                    "Name the one to study with response=, and any controls with controls=."
+                )
+            self.responses = others
+        self._store.set_facts(responses=self.responses, controls=self.controls)
+        self._outputs_chosen = True
+
+    def _flaw(self, outputs: Outputs, rule: Rule) -> str | None:
+        """What keeps a run's response or controls from being used, if anything."""
+        for name in self._needed:
+            if (output := outputs.get(name)) is None:
+                return f"it has no output {name!r}"
+            if not np.isfinite(output).all():
+                kind = "NaN" if np.isnan(output).any() else "an infinite value"
+                return f"it returned {kind} for {name}"
+            if isinstance(output, np.ndarray) and (reason := too_short(output, rule)):
+                return f"the trace of {name} {reason}"
+        return None

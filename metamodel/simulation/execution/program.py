@@ -1,0 +1,166 @@
+"""An external program as a model."""
+
+import contextlib
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import IO, Any
+
+import numpy as np
+
+from curves.errors import InputError, MetamodelError
+from metamodel.simulation.conversion import as_names, default_inputs
+from metamodel.support.arguments import check_positive
+from metamodel.support.formatting import listed
+
+# Positive and within a signed 32-bit integer, which nearly every simulator accepts.
+SEED_LIMIT = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Program:
+    """A program that is started once for each run, never through a shell.
+
+    In `arguments`, `{seed}` stands for a seed drawn from the run's stream, and `{name}` for the
+    input of that name; other braces stay as they are. `inputs` defaults to the design's names.
+    The program prints a number, a trace of numbers, or a JSON object of named outputs. After
+    `timeout` seconds it is killed, with any processes that it started, and the run fails.
+    """
+
+    arguments: Sequence[str | os.PathLike[str]]
+    _: KW_ONLY
+    timeout: float | None = None
+    cwd: str | os.PathLike[str] | None = None
+    inputs: str | Sequence[str] | None = None
+
+    def __post_init__(self) -> None:
+        if not (
+            isinstance(self.arguments, list | tuple)
+            and self.arguments
+            and all(isinstance(argument, str | os.PathLike) for argument in self.arguments)
+        ):
+            raise InputError(
+                "A Program takes a list of arguments in text, such as "
+                f"['./queue', '--load', '{{x}}', '--seed', '{{seed}}'], not {self.arguments!r}."
+            )
+        check_positive("timeout", self.timeout)
+        object.__setattr__(self, "arguments", tuple(map(os.fspath, self.arguments)))
+        object.__setattr__(self, "inputs", as_names("inputs", self.inputs) or None)
+
+    def __call__(self, x: Any, rng: np.random.Generator) -> Any:
+        values = np.atleast_1d(x).tolist()
+        names = self._placeholders(len(values))
+        texts = [*map(_as_text, values), str(rng.integers(1, SEED_LIMIT))]
+        fillings = dict(zip(names, texts, strict=True))
+        pattern = re.compile("|".join(map(re.escape, names)))
+        command = [pattern.sub(lambda m: fillings[m[0]], str(word)) for word in self.arguments]
+        try:
+            return _parse(self._execute(command))
+        except MetamodelError as error:
+            raise MetamodelError(f"the command {command!r:.400} {error}") from None
+
+    def _placeholders(self, count: int) -> list[str]:
+        """Those of the inputs, then that of the seed. One left out would be a silent error."""
+        inputs = as_names("inputs", self.inputs) or default_inputs(count)
+        if len(inputs) != count or "seed" in inputs:
+            raise InputError(
+                f"The program's inputs are {listed(inputs)}, but it needs a name other than "
+                f"'seed' for each of the design's {count}."
+            )
+        names = [f"{{{name}}}" for name in (*inputs, "seed")]
+        unused = [name for name in names if not any(name in str(w) for w in self.arguments)]
+        if unused:
+            raise InputError(f"The program's arguments have no placeholder {listed(unused)}.")
+        return names
+
+    def _execute(self, command: list[str]) -> str:
+        # Files, not pipes: a process left behind by the program could hold a pipe open for ever.
+        with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+            try:
+                process = subprocess.Popen(
+                    command,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=errors,
+                    cwd=self.cwd,
+                    start_new_session=True,
+                )
+            except OSError as error:
+                raise MetamodelError(f"could not start: {error}") from error
+            try:
+                status = process.wait(self.timeout)
+            except subprocess.TimeoutExpired:
+                raise MetamodelError(f"passed its time limit of {self.timeout:g} s") from None
+            finally:
+                if process.returncode is None:
+                    _kill(process)
+            if status:
+                ending = f"exit status {status}" if status > 0 else f"signal {-status}"
+                complaint = _text(errors).strip()[-300:]
+                raise MetamodelError(f"ended with {ending}{complaint and f': {complaint!r}'}")
+            return _text(output)
+
+
+def for_inputs(program: Program, inputs: tuple[str, ...]) -> Program:
+    """The program with the design's names for its inputs, checked before any run starts."""
+    own = as_names("inputs", program.inputs)
+    # The same names in another order must not swap the values.
+    names = own if own and set(own) != set(inputs) else inputs
+    named = Program(program.arguments, timeout=program.timeout, cwd=program.cwd, inputs=names)
+    named._placeholders(len(inputs))
+    return named
+
+
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    if sys.platform == "win32":
+        if taskkill := shutil.which("taskkill"):
+            subprocess.run([taskkill, "/F", "/T", "/PID", str(process.pid)], capture_output=True)
+    else:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+    process.kill()
+    process.wait()
+
+
+def _as_text(value: float) -> str:
+    """Every digit, but no ".0", which a program that expects a count would refuse."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def _text(stream: IO[bytes]) -> str:
+    stream.seek(0)
+    return stream.read().decode("utf-8-sig", errors="replace")
+
+
+def _parse(output: str) -> Any:
+    """The whole output, or else its last line, which lets a program log before it answers."""
+    lines = [line for line in output.splitlines() if line.strip()]
+    if not lines:
+        raise MetamodelError("printed nothing")
+    if (whole := _value(output)) is not None:
+        return whole
+    last = _value(lines[-1])
+    if last is None:
+        raise MetamodelError(f"printed {lines[-1]!r:.200} last, which is not numbers or JSON")
+    if isinstance(last, float) and isinstance(_value(lines[-2]), float):
+        raise MetamodelError(
+            "printed text and then several lines of numbers; print a trace alone, or on one line"
+        )
+    return last
+
+
+def _value(text: str) -> Any:
+    with contextlib.suppress(ValueError):
+        numbers = [float(word) for word in text.split()]
+        return numbers[0] if len(numbers) == 1 else numbers
+    with contextlib.suppress(ValueError, RecursionError):
+        if isinstance(value := json.loads(text), dict | list):
+            return value
+    return None

@@ -1,0 +1,1 @@
+"""From a simulator to a verdict, in rounds that each add the runs that are missing."""

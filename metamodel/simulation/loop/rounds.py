@@ -1,0 +1,293 @@
+"""The loop from a simulator to a verdict: run, compare, add what is missing, and confirm.
+
+Every choice follows from the runs so far, so a second call retraces the first through its store.
+"""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import count, islice
+from typing import Any
+
+import numpy as np
+
+from curves.curve import Curve
+from curves.errors import InputError
+from curves.lookup import CurveLike
+from metamodel.data.experiment import Experiment, announce, describe_point
+from metamodel.data.store import Point
+from metamodel.estimation.noise.moments import FEW_RUNS
+from metamodel.estimation.noise.noise_model import Settings
+from metamodel.selection.candidates import gather_curves
+from metamodel.simulation.conversion import as_names
+from metamodel.simulation.execution.campaign import Campaign, Plan
+from metamodel.simulation.execution.single_run import Model
+from metamodel.simulation.loop.design_points import Region, as_region
+from metamodel.simulation.loop.outcome import Outcome, Round
+from metamodel.simulation.loop.steering import Choice, Judge, Request, Standing
+from metamodel.simulation.warmup.deletion import Rule, warmup_rules
+from metamodel.support.arguments import check_whole
+from metamodel.support.formatting import counted, listed
+from metamodel.validation.result import checked_tolerance
+from metamodel.validation.unseen_data import FreshRuns
+
+_LEAST_POINTS = 3
+# The design grows to this multiple of the pilot's points, and further only by failed confirmations.
+_MOST_REFINEMENT = 3
+_SHORTLIST = 8
+_UNUSABLE = {"wls": "a known sigma", "gls": "equal counts of runs; sandwich does not"}
+
+
+def run(
+    model: Model,
+    region: Any,
+    *,
+    tolerance: float | str | None = None,
+    absolute_tolerance: float | None = None,
+    budget: int,
+    seed: int,
+    candidates: Iterable[CurveLike] | CurveLike | None = None,
+    alpha: float = 0.05,
+    integers: str | Sequence[str] | None = None,
+    families: Iterable[str] | str | None = None,
+    extra: Iterable[CurveLike] | CurveLike | None = None,
+    estimator: str = "auto",
+    inference: str = "calibrated",
+    transform: str | None = None,
+    control_method: str = "auto",
+    executor: Any = None,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    response: str | None = None,
+    controls: str | Sequence[str] | None = None,
+    warmup: str | int = "mser5",
+    common_random_numbers: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    same_model: bool = False,
+    progress: bool | None = None,
+) -> Outcome:
+    """Run `model(x, rng)` where it is needed until a curve is shown to be within the tolerance.
+
+    `region` is (low, high), or a dict of those by input. `integers` names the inputs that take
+    whole numbers. At most `budget` runs are used, stored, failed and confirming ones included.
+
+    One of the tolerances is needed. The other options are those of `compare` and `simulate`,
+    where `warmup` is a detector or one count for all points.
+    """
+    goal = checked_tolerance(alpha, tolerance, absolute_tolerance)
+    if not goal:
+        raise InputError(
+            "The loop needs to know when to stop: give a tolerance, such as 0.1 for a relative "
+            "error of 10%, or an absolute_tolerance."
+        )
+    check_whole("budget", budget, 1)
+    if not isinstance(response, str | None):
+        raise InputError(f"response must be one name, not {response!r}.")
+    if not isinstance(warmup, str):
+        check_whole("warmup, unless it names a detector,", warmup, 0)
+    box = as_region(region, integers)
+    fitting = Settings(estimator, inference, transform, control_method)
+    if estimator in _UNUSABLE:
+        raise InputError(f"The loop cannot use {estimator}, which needs {_UNUSABLE[estimator]}.")
+    choice = Choice(*map(_rereadable, (candidates, families, extra)))
+    pilot = _pilot(box, choice, budget)
+    rule = warmup_rules(warmup, pilot)[pilot[0]]
+    with Campaign(
+        model,
+        box.inputs,
+        seed=seed,
+        responses=as_names("response", response),
+        controls=as_names("controls", controls),
+        common_random_numbers=common_random_numbers,
+        executor=executor,
+        workers=workers,
+        store=store,
+        settings=settings,
+        same_model=same_model,
+        progress=progress,
+    ) as campaign:
+        judge = Judge(box, goal, alpha, int(budget), choice, fitting)
+        outcome = _Loop(campaign, rule, judge, pilot).finish()
+    announce([*outcome.warnings, *outcome.ranking.best._noise.alerts])
+    return outcome
+
+
+def _rereadable(given: Any) -> Any:
+    """Every round reads the curves again, which would find a generator empty."""
+    return list(given) if isinstance(given, Iterator) else given
+
+
+def _pilot(region: Region, choice: Choice, budget: int) -> list[Point]:
+    """The first design. What is wrong with the request shows here, before it costs a run."""
+    inputs = len(region.inputs)
+    # Enough to fit and test a quadratic surface.
+    points = region.spread((inputs + 1) * (inputs + 6) // 2)
+    if len(points) < _LEAST_POINTS:
+        raise InputError(
+            f"The region holds only {counted(len(points), 'point')}, and comparing curves needs "
+            f"{_LEAST_POINTS}. Use simulate."
+        )
+    blank = Experiment(points, np.arange(len(points)), x_names=region.inputs)
+    curves = gather_curves(blank, *choice)
+    # The catalogue's largest curves can wait for more points, but one that was asked for cannot.
+    asked = [curve for curve in curves if curve.family == "custom" or choice.candidates is not None]
+    points = region.spread(max([len(points), *(len(curve.parameters) + 2 for curve in asked)]))
+    if budget < FEW_RUNS * len(points):
+        raise InputError(
+            f"A budget of {counted(budget, 'run')} does not cover the pilot, which takes "
+            f"{FEW_RUNS * len(points)}: {FEW_RUNS} at each of {len(points)} points."
+        )
+    return points
+
+
+class _Loop:
+    def __init__(self, campaign: Campaign, rule: Rule, judge: Judge, pilot: list[Point]) -> None:
+        self._campaign, self._rule, self._judge, self._pilot = campaign, rule, judge, pilot
+        self._budget, self._used = judge.budget, 0
+        self._plan: dict[Point, list[int]] = {}
+        self._shortlist: list[Curve] = []
+        self._rounds: list[Round] = []
+
+    def finish(self) -> Outcome:
+        self._join(self._perform(dict.fromkeys(self._pilot, FEW_RUNS)))
+        action = "pilot"
+        while True:
+            standing = self._assess()
+            self._record(action, standing)
+            if request := self._wanted(standing):
+                if not (granted := self._grant(request)):
+                    return self._stop(standing, "budget")
+                new = granted.keys() - self._plan.keys()
+                kinds = ["points"] * bool(new) + ["runs"] * (len(new) < len(granted))
+                action = f"more {listed(kinds)}"
+                self._join(self._perform(granted))
+            elif not standing.accepted:
+                return self._stop(standing, "verdict" if standing.hopeless else "budget")
+            elif not self._affords(standing.fresh_runs()):
+                # A confirmation that was cut short would pass too easily.
+                return self._stop(standing, "budget")
+            else:
+                fresh = self._perform(standing.fresh_runs(), fresh=True)
+                confirmed, test = self._confront(standing, fresh)
+                if confirmed:
+                    self._record("confirmation", standing)
+                    return self._stop(standing, "verdict", fresh, test)
+                action = "failed confirmation"
+                self._join(fresh)
+
+    def _wanted(self, standing: Standing) -> Request:
+        room = _MOST_REFINEMENT * len(self._pilot) - len(self._plan)
+        request = standing.more_points(room) | standing.more_runs()
+        # Improving on an accepted curve must leave enough to confirm it.
+        if standing.accepted and not self._affords(request, standing.fresh_runs()):
+            return {}
+        return request
+
+    def _assess(self) -> Standing:
+        """The leading curves are enough to steer by, but any stop rests on all candidates."""
+        runs = self._experiment(self._plan)
+        if runs.n_points < _LEAST_POINTS:
+            problem = f"The model gave results at only {counted(runs.n_points, 'design point')}."
+            raise InputError("\n".join([problem, *runs.warnings]))
+        if self._shortlist:
+            standing = self._judge.standing(runs, self._plan, self._shortlist)
+            if standing.ranking.verdict != "rejected" and self._grant(self._wanted(standing)):
+                return standing
+        standing = self._judge.standing(runs, self._plan)
+        if len(standing.ranking) > 2 * _SHORTLIST:
+            self._shortlist = [each.curve for each in standing.ranking._candidates[:_SHORTLIST]]
+        return standing
+
+    def _grant(self, request: Request) -> Request:
+        """As much as the budget allows, in order. A new point gets all its runs or none."""
+        granted, left = {}, self._budget - self._used
+        for point, runs in request.items():
+            if left >= (1 if point in self._plan else runs):
+                granted[point] = min(runs, left)
+                left -= granted[point]
+        return granted
+
+    def _affords(self, *requests: Request) -> bool:
+        return self._used + sum(sum(each.values()) for each in requests) <= self._budget
+
+    def _perform(self, request: Request, fresh: bool = False) -> Plan:
+        """Fresh runs get numbers that no point has used, so they share no random numbers."""
+        first = 1 + max(map(max, self._plan.values())) if fresh else 1
+        plan = {}
+        for point, runs in request.items():
+            taken = set(self._plan.get(point, ()))
+            plan[point] = list(islice((n for n in count(first) if n not in taken), runs))
+        self._campaign.fix_cuts(dict.fromkeys(plan, self._rule))
+        self._campaign.run(plan)
+        self._used += sum(request.values())
+        return plan
+
+    def _join(self, plan: Plan) -> None:
+        for point, replications in plan.items():
+            self._plan[point] = sorted([*self._plan.get(point, ()), *replications])
+
+    def _experiment(self, plan: Plan) -> Experiment:
+        return self._campaign.experiment(plan, dict.fromkeys(plan, self._rule))
+
+    def _confront(self, standing: Standing, fresh: Plan) -> tuple[bool, FreshRuns | None]:
+        try:
+            return standing.confront(self._experiment(fresh))
+        except InputError:  # Runs that all failed, or that cannot be tested, confirm nothing.
+            return False, None
+
+    def _record(self, action: str, standing: Standing) -> None:
+        ranking = standing.ranking
+        best = (ranking.best.curve.name, ranking.verdict, *standing.error_bounds)
+        self._rounds.append(Round(action, ranking.runs.n_points, self._used, *best))
+
+    def _stop(
+        self,
+        standing: Standing,
+        stopped: str,
+        fresh: Plan | None = None,
+        test: FreshRuns | None = None,
+    ) -> Outcome:
+        if stopped == "budget":
+            opening = f"Stopped at the budget, after {self._used:,} of {self._budget:,} runs"
+        else:
+            opening = f"Stopped with a verdict after {counted(self._used, 'run')}"
+        summary = f"{opening}: {_finding(standing, fresh, test)}"
+        failures = self._campaign.failures
+        barren = [
+            f"({describe_point(self._campaign.inputs, point)})"
+            for point, replications in sorted({**(fresh or {}), **self._plan}.items())
+            if all((point, replication) in failures for replication in replications)
+        ]
+        if barren:
+            summary += f"; nothing is known at {listed(barren, 3)}, where every run failed"
+        warnings = standing.ranking.runs.warnings
+        if fresh:
+            warnings += tuple(w for w in self._experiment(fresh).warnings if w not in warnings)
+        return Outcome(
+            standing.ranking, stopped, f"{summary}.", test, warnings, tuple(self._rounds)
+        )
+
+
+def _finding(standing: Standing, fresh: Plan | None, test: FreshRuns | None) -> str:
+    name, verdict = standing.ranking.best.curve.name, standing.ranking.verdict
+    design = counted(standing.ranking.runs.n_points, "design point")
+    if not standing.accepted:
+        finding = f"the best curve, {name}, is {verdict}, and "
+        if standing.near_zero.any() and not standing.judge.tolerance.absolute:
+            place = standing.ranking.runs.where(int(standing.near_zero.argmax()))
+            return f"{finding}the mean at {place} may be zero, so give an absolute tolerance"
+        if standing.hopeless:
+            return f"{finding}more runs at the {design} cannot bring it within the tolerance"
+        return f"{finding}is not shown to be within the tolerance"
+    if standing.ranking.recommended:
+        finding = f"{name} is {verdict}, within the tolerance at {design}"
+    else:
+        finding = (
+            f"the model shows no noise to test against, but {name} is within the tolerance at "
+            f"{design}"
+        )
+    if not fresh:
+        return f"{finding}, but it is not confirmed on fresh runs"
+    checked = f"fresh runs at {counted(len(test.points if test else fresh), 'point')}"
+    if test and not test.passed:
+        return f"{finding}, and {checked} show a misfit that is within it too"
+    return f"{finding}, and {checked} confirm it"

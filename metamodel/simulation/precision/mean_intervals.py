@@ -1,0 +1,195 @@
+"""Intervals for means and proportions, and the runs that a precision takes.
+
+With k responses, each interval has level 1 − α/k, so that all hold together at 1 − α.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from curves.errors import InputError
+from metamodel.simulation.conversion import as_floats
+from metamodel.simulation.warmup.detectors import Series
+from metamodel.support.arguments import check_choice, check_positive, check_probability, check_whole
+from metamodel.support.formatting import Printable, counted, number, supported, text_table
+
+MOST_RUNS = 10**15
+
+
+@dataclass(frozen=True, repr=False)
+class Interval(Printable):
+    """An estimate from `count` runs, with a confidence interval at `level`."""
+
+    estimate: float
+    lower: float
+    upper: float
+    level: float
+    count: int
+
+    @property
+    def half_width(self) -> float:
+        return (self.upper - self.lower) / 2
+
+    def __str__(self) -> str:
+        estimate, lower, upper = _rounded(self)
+        return (
+            f"{estimate} ({number(100 * self.level, 6)}% interval {lower} to {upper}, "
+            f"from {counted(self.count, 'run')})"
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class JointIntervals(Printable, Mapping[Any, Interval]):
+    """An `Interval` for each response, by name. All hold together at `level`."""
+
+    names: tuple[Any, ...]
+    intervals: tuple[Interval, ...]
+    level: float
+
+    def __getitem__(self, name: Any) -> Interval:
+        return dict(zip(self.names, self.intervals, strict=True))[name]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __str__(self) -> str:
+        rows = [[str(name), *_rounded(one), f"{one.count:,}"] for name, one in self.items()]
+        table = text_table(["response", "estimate", "lower", "upper", "runs"], rows)
+        return f"Intervals that hold together at {number(100 * self.level, 6)}%:\n{table}"
+
+
+@dataclass(frozen=True)
+class Target:
+    """A precision: the largest half-width allowed, absolute or relative to the mean."""
+
+    half_width: float | None
+    relative_error: float | None
+
+    def __post_init__(self) -> None:
+        if (self.half_width is None) == (self.relative_error is None):
+            raise InputError("Give either half_width or relative_error.")
+        check_positive("half_width", self.half_width)
+        if self.relative_error is not None:
+            check_probability("relative_error", self.relative_error)
+
+    def allowed(self, mean: float) -> float:
+        if self.relative_error is None:
+            return float(self.half_width or 0)
+        # The error is meant relative to the true mean, but only the estimate is at hand.
+        return abs(mean) * self.relative_error / (1 + self.relative_error)
+
+
+def mean_interval(values: Any, *, level: float = 0.95) -> Interval | JointIntervals:
+    """The t interval for the mean of independent runs.
+
+    Several responses, as a dict, a DataFrame or the columns of an array, get Bonferroni
+    intervals by name.
+    """
+    samples, several = _samples(values)
+    each = shared_level(level, len(samples))
+    intervals = tuple(t_interval(sample, each) for sample in samples.values())
+    return JointIntervals(tuple(samples), intervals, level) if several else intervals[0]
+
+
+def proportion_interval(
+    successes: Any, trials: int, *, level: float = 0.95, method: str = "wilson"
+) -> Interval | JointIntervals:
+    """An interval for a probability, from a count of successes in independent runs.
+
+    `method` is `wilson`, or `exact` for Clopper–Pearson, which never covers less than `level`.
+    A dict of counts gets Bonferroni intervals by name.
+    """
+    check_choice("method", method, ("wilson", "exact"))
+    check_whole("trials", trials, 1)
+    several = isinstance(successes, Mapping | pd.Series)
+    counts = dict(successes.items()) if several else {None: successes}
+    each = shared_level(level, len(counts))
+    intervals = []
+    for count in counts.values():
+        check_whole("successes", count, 0)
+        if count > trials:
+            raise InputError(f"There cannot be {count:,} successes in {counted(trials, 'trial')}.")
+        lower, upper = stats.binomtest(int(count), int(trials)).proportion_ci(each, method)
+        share = float(count / trials)
+        intervals.append(Interval(share, float(lower), float(upper), each, int(trials)))
+    return JointIntervals(tuple(counts), tuple(intervals), level) if several else intervals[0]
+
+
+def runs_needed(
+    pilot: Any,
+    *,
+    half_width: float | None = None,
+    relative_error: float | None = None,
+    level: float = 0.95,
+) -> int:
+    """The runs in all, the pilot's among them, for a precision, if its mean and variance hold.
+
+    With several responses, it is the count that serves them all, by Bonferroni.
+    """
+    target = Target(half_width, relative_error)
+    samples, _ = _samples(pilot)
+    each = shared_level(level, len(samples))
+    return max(_runs_for(sample, target, each) for sample in samples.values())
+
+
+def shared_level(level: float, responses: int) -> float:
+    check_probability("level", level)
+    if not responses:
+        raise InputError("There is no response to estimate.")
+    return level if responses == 1 else 1 - (1 - level) / responses
+
+
+def t_half_width(sd: float, count: int, level: float) -> float:
+    return float(special.stdtrit(count - 1, (1 + level) / 2) * sd / math.sqrt(count))
+
+
+def t_interval(sample: Series, level: float) -> Interval:
+    mean = float(sample.mean())
+    half_width = t_half_width(sample.std(ddof=1), len(sample), level)
+    return Interval(mean, mean - half_width, mean + half_width, level, len(sample))
+
+
+def _runs_for(sample: Series, target: Target, level: float) -> int:
+    sd, allowed = sample.std(ddof=1), target.allowed(sample.mean())
+    if t_half_width(sd, MOST_RUNS, level) > allowed:
+        advice = " Its mean is about zero, so give a half_width." if target.relative_error else ""
+        raise InputError(f"By this pilot, no number of runs reaches that precision.{advice}")
+    too_few, enough = len(sample) - 1, MOST_RUNS
+    while enough - too_few > 1:
+        middle = (too_few + enough) // 2
+        if t_half_width(sd, middle, level) <= allowed:
+            enough = middle
+        else:
+            too_few = middle
+    return enough
+
+
+def _samples(values: Any) -> tuple[dict[Any, Series], bool]:
+    """Each response's values by name, and whether they were given as several."""
+    if isinstance(values, Mapping | pd.DataFrame):
+        samples = {name: as_floats(column, f"Response {name!r}") for name, column in values.items()}
+        if isinstance(values, pd.DataFrame) and len(samples) < values.shape[1]:
+            raise InputError("Two responses have the same name.")
+    else:
+        array = as_floats(values, "The sample")
+        samples = dict(enumerate(array.T)) if array.ndim == 2 else {None: array}
+    for name, sample in samples.items():
+        subject = "The sample" if name is None else f"Response {name!r}"
+        if sample.ndim != 1 or len(sample) < 2:
+            raise InputError(f"{subject} needs a value for each of at least 2 runs.")
+        if len(gaps := np.flatnonzero(~np.isfinite(sample))):
+            raise InputError(f"{subject} has {sample[gaps[0]]} for run {gaps[0] + 1:,}.")
+    return samples, None not in samples
+
+
+def _rounded(interval: Interval) -> list[str]:
+    ends = (interval.estimate, interval.lower, interval.upper)
+    return [supported(value, interval.half_width) for value in ends]

@@ -1,0 +1,102 @@
+"""Two laws that a queueing simulator in steady state obeys, whatever its distributions."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from curves.errors import InputError
+from metamodel.simulation.conversion import as_floats
+from metamodel.simulation.precision.mean_intervals import Interval, t_interval
+from metamodel.simulation.warmup.detectors import Series
+from metamodel.support.arguments import check_probability, check_whole
+from metamodel.support.formatting import Printable, listed, number, percent
+
+
+@dataclass(frozen=True, repr=False)
+class Check(Printable):
+    """A law against the runs. `difference` is observed less expected, and None for one run."""
+
+    law: str
+    passed: bool
+    observed: float
+    expected: float
+    difference: Interval | None
+    tolerance: float
+
+    def __str__(self) -> str:
+        lines = [
+            f"{self.law} {'holds' if self.passed else 'fails'} at a tolerance of "
+            f"{percent(self.tolerance)}: observed {number(self.observed)}, "
+            f"expected {number(self.expected)}.",
+            f"Difference: {self.difference}."
+            if self.difference
+            else "With one run, nothing is allowed for chance.",
+        ]
+        if not self.passed:
+            lines.append("Look for lost customers, mixed units of time, or a warm-up left in.")
+        return "\n".join(lines)
+
+
+def check_utilisation(
+    utilisation: Any,
+    arrival_rate: Any,
+    mean_service_time: Any,
+    servers: int = 1,
+    *,
+    level: float = 0.95,
+    tolerance: float = 0.01,
+) -> Check:
+    """Check that a server's busy share is arrival rate × mean service time / servers.
+
+    Each quantity is a number, or a value for each run. The rate counts only those who are served.
+    """
+    check_whole("servers", servers, 1)
+    busy, rate, service = _by_run(
+        utilisation=utilisation, arrival_rate=arrival_rate, mean_service_time=mean_service_time
+    )
+    return _compare("The utilisation law", busy, rate * service / servers, level, tolerance)
+
+
+def check_littles_law(
+    number_in_system: Any,
+    arrival_rate: Any,
+    time_in_system: Any,
+    *,
+    level: float = 0.95,
+    tolerance: float = 0.01,
+) -> Check:
+    """Check that the time-average number present is arrival rate × mean time spent.
+
+    Each quantity is a number, or a value for each run. It applies to a queue alone as well.
+    """
+    present, rate, time = _by_run(
+        number_in_system=number_in_system, arrival_rate=arrival_rate, time_in_system=time_in_system
+    )
+    return _compare("Little's law", present, rate * time, level, tolerance)
+
+
+def _by_run(**quantities: Any) -> list[Series]:
+    arrays = {name: np.atleast_1d(as_floats(values, name)) for name, values in quantities.items()}
+    for name, array in arrays.items():
+        if array.ndim > 1 or not len(array) or not ((array >= 0) & (array < math.inf)).all():
+            raise InputError(f"{name} must be a finite number of at least 0, or one for each run.")
+    if len({len(array) for array in arrays.values()} - {1}) > 1:
+        lengths = listed(f"{name} has {len(array):,}" for name, array in arrays.items())
+        raise InputError(f"The numbers of runs differ: {lengths}.")
+    return list(np.broadcast_arrays(*arrays.values()))
+
+
+def _compare(law: str, observed: Series, expected: Series, level: float, tolerance: float) -> Check:
+    """Fail only on a gap beyond both chance and the tolerance: finite runs have end effects."""
+    check_probability("level", level)
+    if tolerance != 0:
+        check_probability("tolerance", tolerance)
+    gaps = observed - expected
+    difference = t_interval(gaps, level) if len(gaps) > 1 else None
+    chance = difference.half_width if difference else 0.0
+    passed = abs(gaps.mean()) <= chance + max(tolerance, 1e-12) * expected.mean()
+    return Check(
+        law, bool(passed), float(observed.mean()), float(expected.mean()), difference, tolerance
+    )

@@ -1,0 +1,164 @@
+"""The sequential rule: add runs at one point until its mean is known well enough."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from curves.errors import InputError
+from metamodel.data.experiment import announce
+from metamodel.simulation.conversion import as_design, as_names
+from metamodel.simulation.execution.campaign import Campaign
+from metamodel.simulation.execution.single_run import Model
+from metamodel.simulation.precision.mean_intervals import (
+    Interval,
+    JointIntervals,
+    Target,
+    mean_interval,
+    shared_level,
+    t_half_width,
+)
+from metamodel.simulation.warmup.deletion import warmup_rules
+from metamodel.simulation.warmup.detectors import Series
+from metamodel.support.arguments import check_whole
+from metamodel.support.formatting import Printable, counted
+
+# With fewer, a variance that is small by chance stops the rule too often.
+FEWEST_RUNS = 10
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class SequentialEstimate(Printable):
+    """Where the rule stopped. `values` has a row a run, and `warmup` is the cut, for traces."""
+
+    interval: Interval | JointIntervals
+    reached: bool
+    values: Series
+    warmup: int | None
+    warnings: tuple[str, ...]
+
+    @property
+    def runs(self) -> int:
+        return len(self.values)
+
+    def __str__(self) -> str:
+        outcome = "reached" if self.reached else "not reached"
+        heading = f"Precision {outcome} after {counted(self.runs, 'run')}."
+        return "\n".join([heading, str(self.interval), *(f"Warning: {w}" for w in self.warnings)])
+
+
+def run_until_precise(
+    model: Model,
+    x: Any,
+    *,
+    seed: int,
+    half_width: float | None = None,
+    relative_error: float | None = None,
+    level: float = 0.95,
+    min_runs: int = FEWEST_RUNS,
+    max_runs: int = 10_000,
+    response: str | Sequence[str] | None = None,
+    warmup: str | int = "mser5",
+    executor: Any = None,
+    workers: int | None = None,
+    store: str | os.PathLike[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    same_model: bool = False,
+    progress: bool | None = None,
+) -> SequentialEstimate:
+    """Run the model at `x` until the t interval of its mean is narrow enough.
+
+    `x` is a number, a list of inputs, or a dict of them by name. With a list of responses all
+    must reach the precision, by Bonferroni. A warm-up is settled on the first `min_runs` runs.
+    The runs are those of `simulate` with the same seed, and its options mean the same here.
+    """
+    target = Target(half_width, relative_error)
+    check_whole("min_runs", min_runs, FEWEST_RUNS)
+    check_whole("max_runs", max_runs, min_runs)
+    inputs, points = as_design(x if isinstance(x, Mapping) else [x])
+    if len(points) != 1:
+        raise InputError(f"x must be one point, not {len(points):,}. For a design, use simulate.")
+    [(point, rule)] = warmup_rules(warmup, points).items()
+    responses = as_names("response", response)
+    each = shared_level(level, len(responses) or 1)
+
+    with Campaign(
+        model,
+        inputs,
+        seed=seed,
+        responses=responses,
+        executor=executor,
+        workers=workers,
+        store=store,
+        settings=settings,
+        same_model=same_model,
+        progress=progress,
+    ) as campaign:
+        pilot = range(1, min_runs + 1)
+        campaign.run({point: pilot})
+        measured, cut = campaign.measure(point, pilot, rule)
+        campaign.failure_report({point: pilot}, len(measured))
+        tally = _Tally(list(measured.values()))
+        last = performed = min_runs
+        while not (reached := tally.meets(target, each, min_runs)) and last < max_runs:
+            # Workers may run ahead, but runs are judged one by one and in order, so the number
+            # of workers cannot change where the rule stops.
+            last += 1
+            if last > performed:
+                performed = min(performed + campaign.width, max_runs)
+                campaign.run({point: range(last, performed + 1)})
+            measured, _ = campaign.measure(point, [last], cut.observations if cut else 0)
+            for row in measured.values():
+                tally.add(row)
+        warnings = campaign.failure_report({point: range(1, last + 1)}, len(tally.rows))
+
+    if len(tally.rows) < 2:
+        raise InputError("\n".join(["An interval needs at least 2 runs.", *warnings]))
+    values = np.array(tally.rows)
+    if cut and cut.warning:
+        warnings.append(cut.warning)
+    if (np.ptp(values, axis=0) == 0).any():
+        warnings.append(
+            "Every run gave the same value, so the interval has no width. The model may ignore "
+            "rng, or the event may be too rare for this many runs: see proportion_interval."
+        )
+    if not reached:
+        warnings.append(f"The precision was not reached within max_runs = {max_runs:,}.")
+    announce(warnings)
+    several = isinstance(response, list | tuple)
+    values = values if several else values[:, 0]
+    values.setflags(write=False)
+    samples = dict(zip(campaign.responses, values.T, strict=True)) if several else values
+    return SequentialEstimate(
+        mean_interval(samples, level=level),
+        reached,
+        values,
+        cut.observations if cut else None,
+        tuple(warnings),
+    )
+
+
+class _Tally:
+    """Means and sums of squares by Welford's update, so that each check takes constant time."""
+
+    def __init__(self, rows: list[list[float]]) -> None:
+        self.rows: list[list[float]] = []
+        self._means = np.zeros(len(rows[0]))
+        self._squares = np.zeros(len(rows[0]))
+        for row in rows:
+            self.add(row)
+
+    def add(self, row: list[float]) -> None:
+        self.rows.append(row)
+        surprise = row - self._means
+        self._means += surprise / len(self.rows)
+        self._squares += surprise * (row - self._means)
+
+    def meets(self, target: Target, level: float, min_runs: int) -> bool:
+        count = len(self.rows)
+        return count >= min_runs and all(
+            t_half_width(sd, count, level) <= target.allowed(mean)
+            for mean, sd in zip(self._means, np.sqrt(self._squares / (count - 1)), strict=True)
+        )

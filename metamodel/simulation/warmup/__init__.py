@@ -1,0 +1,1 @@
+"""Finding and dropping the start of a run, before the steady state."""

@@ -1,0 +1,123 @@
+"""Replication and deletion: drop the warm-up of each trace, and keep the mean of the rest."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from curves.errors import InputError
+from metamodel.data.experiment import Experiment, announce, describe_point
+from metamodel.data.levels import design_points
+from metamodel.data.store import Point, after_warmup
+from metamodel.simulation.conversion import as_design, by_point
+from metamodel.simulation.warmup.detection import METHODS, as_traces, find_warmup
+from metamodel.simulation.warmup.detectors import Series
+from metamodel.support.arguments import check_choice
+from metamodel.support.formatting import counted
+
+# The name of a detector, or a count of observations to drop.
+Rule = str | int
+
+
+class Cut(NamedTuple):
+    observations: int
+    warning: str | None = None
+
+
+def from_traces(
+    design: Any, traces: Any, *, warmup: Any = "mser5", response: str = "y"
+) -> Experiment:
+    """An Experiment with one value for each trace: its mean after the warm-up.
+
+    `traces` has an entry for each point of `design`, which holds a row of observations for each
+    replication. `warmup` is a method of `detect_warmup`, applied to each point's average, or a
+    count of observations to drop, or one count for each point.
+    """
+    inputs, points = as_design(design)
+    rules = warmup_rules(warmup, points)
+    if not isinstance(traces, Sequence | np.ndarray) or getattr(traces, "ndim", 1) == 0:
+        raise InputError("traces must be a list with the traces of each design point.")
+    if len(traces) != len(points):
+        raise InputError(
+            f"The design has {counted(len(points), 'point')}, but traces has {len(traces):,}."
+        )
+    values, cuts = {}, {}
+    for point, given in zip(points, traces, strict=True):
+        where = describe_point(inputs, point)
+        try:
+            replications = as_traces(given)
+            cut = cuts[point] = choose_cut(replications, rules[point], where)
+        except InputError as error:
+            raise InputError(f"At {where}: {error}") from None
+        for replication, trace in enumerate(replications, 1):
+            if reason := too_short(trace, cut.observations):
+                raise InputError(f"At {where}, replication {replication} {reason}.")
+            values[point, replication] = [after_warmup(trace, cut.observations)]
+    experiment = assemble(inputs, [response], values, cuts, rules)
+    announce(experiment.warnings)
+    return experiment
+
+
+def warmup_rules(warmup: Any, points: Sequence[Point]) -> Mapping[Point, Rule]:
+    if isinstance(warmup, str):
+        check_choice("warmup", warmup, METHODS)
+        return dict.fromkeys(points, warmup)
+    return by_point("warmup", warmup, points, least=0)
+
+
+def too_short(trace: Series, rule: Rule) -> str | None:
+    """Why the rule cannot be applied to a trace of this length, if so."""
+    has = f"has {counted(len(trace), 'observation')}"
+    if isinstance(rule, str):
+        return f"{has}, and {rule} needs {METHODS[rule]}" if len(trace) < METHODS[rule] else None
+    return f"{has}, so a warm-up of {rule:,} leaves none" if len(trace) <= rule else None
+
+
+def choose_cut(traces: Sequence[Series], rule: Rule, where: str) -> Cut:
+    """One cut for all replications at a point, which is far steadier than one for each."""
+    if not isinstance(rule, str):
+        return Cut(rule)
+    found = find_warmup(traces, rule)
+    if found.settled:
+        return Cut(found.cut)
+    half = len(found.series) // 2
+    return Cut(
+        half,
+        f"At {where} the traces have not settled by {rule}: {found.problem}. The first {half:,} "
+        "observations were dropped, but the mean may be biased: make the runs longer.",
+    )
+
+
+def assemble(
+    inputs: tuple[str, ...],
+    outputs: Sequence[str],
+    values: Mapping[tuple[Point, int], Sequence[float]],
+    cuts: Mapping[Point, Cut],
+    rules: Mapping[Point, Rule],
+) -> Experiment:
+    """An Experiment from each run's response and controls, which `outputs` names in that order."""
+    runs = sorted(values)
+    table = np.array([values[run] for run in runs])
+    experiment = Experiment(
+        np.array([point for point, _ in runs]),
+        table[:, 0],
+        replication=[replication for _, replication in runs],
+        controls=table[:, 1:] if outputs[1:] else None,
+        x_names=inputs,
+        y_name=outputs[0],
+        control_names=outputs[1:] or None,
+    )
+    if not cuts:
+        return experiment
+    points = list(dict.fromkeys(point for point, _ in runs))
+    used = [cuts.get(point, Cut(0)) for point in points]
+    dropped = np.zeros(experiment.n_points, dtype=int)
+    dropped[design_points(np.array(points))[1]] = [cut.observations for cut in used]
+    span = " to ".join(f"{count:,}" for count in sorted({dropped.min(), dropped.max()}))
+    method = next((rule for rule in rules.values() if isinstance(rule, str)), None)
+    basis = f"found by {method} on each point's average" if method else "as given"
+    return experiment.annotated(
+        notes=[f"Warm-up: the first {span} observations of each trace were dropped, {basis}."],
+        warnings=[cut.warning for cut in used if cut.warning],
+        warmup=dropped,
+    )

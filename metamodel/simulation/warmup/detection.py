@@ -1,0 +1,220 @@
+"""How much of the start of a run to drop, judged on the average of its replications."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from curves.errors import InputError, MetamodelWarning
+from metamodel.simulation.conversion import as_floats
+from metamodel.simulation.warmup import detectors
+from metamodel.simulation.warmup.detectors import NoCut, Series
+from metamodel.support.arguments import check_choice, check_whole
+from metamodel.support.formatting import Printable, counted, number, percent
+
+# The fewest observations on which each method can work.
+METHODS = {
+    "welch": 10,
+    "mser": 4,
+    "mser5": 20,
+    "crossing": 4,
+    "iterated_crossing": 4,
+    "spc": detectors.CHART_BATCHES,
+    "randomisation": detectors.RANDOMISATION_BATCHES,
+}
+DRIFT_BATCHES = 12
+DRIFT_SIGNIFICANCE = 0.001
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Warmup(Printable):
+    """The end of a warm-up.
+
+    `cut` counts the observations to drop from `series`, the average across replications. It is
+    the whole length if the method finds no end. `problem` says why a series has not settled.
+    """
+
+    cut: int
+    method: str
+    series: Series
+    replications: int
+    window: int
+    problem: str | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def settled(self) -> bool:
+        return self.problem is None
+
+    @property
+    def mean(self) -> float:
+        """The mean of what is kept, or NaN if the series has not settled."""
+        return float(self.series[self.cut :].mean()) if self.settled else math.nan
+
+    @property
+    def moving_averages(self) -> dict[int, Series]:
+        """Welch's moving averages by half-width: `window`, a half and a quarter of it."""
+        windows = sorted({max(self.window // part, 1) for part in (1, 2, 4)})
+        return {window: detectors.moving_average(self.series, window) for window in windows}
+
+    def __str__(self) -> str:
+        length = len(self.series)
+        basis = f"{counted(length, 'observation')} ({counted(self.replications, 'replication')})"
+        if self.settled:
+            finding = (
+                f"Warm-up by {self.method}: drop the first {self.cut:,} of {basis}, which is "
+                f"{percent(self.cut / length)}. The rest average {number(self.mean)}."
+            )
+        else:
+            finding = (
+                f"By {self.method}, the series has not settled in {basis}: {self.problem}. "
+                "The run is too short, or the system has no steady state."
+            )
+        return "\n".join([finding, *self.notes])
+
+
+def detect_warmup(
+    series: Any, method: str = "mser5", *, window: int | None = None, crossings: int = 3
+) -> Warmup:
+    """Find how many leading observations to drop.
+
+    `series` is one run, or a row for each replication. Rows may differ in length, or be padded
+    at the end with NaN. `window` is the half-width for `welch`, by default a twentieth of the
+    length, and `crossings` is the count for `crossing`. A series that does not settle gives a
+    `MetamodelWarning` and a result whose `settled` is false.
+    """
+    result = find_warmup(as_traces(series), method, window=window, crossings=crossings)
+    if not result.settled:
+        warnings.warn(str(result), MetamodelWarning, stacklevel=2)
+    return result
+
+
+def find_warmup(
+    traces: Sequence[Series], method: str, *, window: int | None = None, crossings: int = 3
+) -> Warmup:
+    """`detect_warmup` on checked traces, leaving any warning to the caller."""
+    check_choice("method", method, METHODS)
+    check_whole("crossings", crossings, 1)
+    series, notes = _average(traces, method)
+    length = len(series)
+    if window is None:
+        window = max(length // 20, 1)
+    check_whole("window", window, 1)
+    if window > length // 4:
+        raise InputError(
+            f"window must be at most a quarter of the {length:,} observations, not {window:,}."
+        )
+
+    problem = None
+    if series.min() == series.max():
+        cut = 0
+        notes.append("The series is constant.")
+    else:
+        # A power of two changes no digit, and keeps squares clear of overflow and underflow.
+        scaled = np.ldexp(series, -math.frexp(np.abs(series).max())[1])
+        try:
+            cut = _apply(method, scaled, window, crossings)
+            problem = _objection(scaled, cut)
+        except NoCut as reason:
+            cut, problem = length, str(reason)
+    series.setflags(write=False)
+    return Warmup(cut, method, series, len(traces), int(window), problem, tuple(notes))
+
+
+def as_traces(series: Any) -> list[Series]:
+    """One array of finite values for each replication, without any padding."""
+    rows = series.to_numpy() if hasattr(series, "to_numpy") else series
+    if not isinstance(rows, Sequence | np.ndarray) or isinstance(rows, str | bytes):
+        raise InputError(
+            f"Give a series of numbers, or one for each replication, not {type(series).__name__}."
+        )
+    if getattr(rows, "ndim", 1) == 0 or len(rows) == 0:
+        raise InputError("The series has no observations.")
+    if not hasattr(rows[0], "__len__") or isinstance(rows[0], str):
+        rows = [rows]
+    return [_as_trace(row, replication) for replication, row in enumerate(rows, 1)]
+
+
+def _as_trace(row: Any, replication: int) -> Series:
+    trace = as_floats(row, f"Replication {replication}")
+    if trace.ndim != 1:
+        raise InputError(f"Replication {replication} must be a flat series, not {trace.shape}.")
+    if len(trace) and np.isfinite(trace).all():
+        return trace
+    present = np.flatnonzero(~np.isnan(trace))
+    if not len(present):
+        raise InputError(f"Replication {replication} has no observations.")
+    trace = trace[: present[-1] + 1]
+    gaps = np.flatnonzero(~np.isfinite(trace))
+    if len(gaps):
+        raise InputError(
+            f"Observation {gaps[0] + 1:,} of replication {replication} is {trace[gaps[0]]}. "
+            "Values may be missing only at the end of a replication."
+        )
+    return trace
+
+
+def _average(traces: Sequence[Series], method: str) -> tuple[Series, list[str]]:
+    """Average as far as all replications go: a thinning average would grow noisier."""
+    lengths = [len(trace) for trace in traces]
+    shortest, longest = min(lengths), max(lengths)
+    layout = ["Each row was taken as a replication: transpose the series if each column is one."]
+    notes = layout if len(traces) > longest else []
+    if shortest < METHODS[method]:
+        culprit = "the series" if shortest == longest else "the shortest replication"
+        raise InputError(
+            " ".join(
+                [
+                    f"{method} needs at least {METHODS[method]} observations,",
+                    f"but {culprit} has {shortest}.",
+                    *notes,
+                ]
+            )
+        )
+    if shortest < longest:
+        notes.append(
+            f"The replications have {shortest:,} to {longest:,} observations; "
+            f"the first {shortest:,} of each were averaged."
+        )
+    total = np.zeros(shortest)
+    for trace in traces:
+        total += trace[:shortest]
+    total /= len(traces)
+    return total, notes
+
+
+def _apply(method: str, y: Series, window: int, crossings: int) -> int:
+    match method:
+        case "welch":
+            return detectors.welch(y, window)
+        case "mser" | "mser5":
+            return detectors.mser(y, 5 if method == "mser5" else 1)
+        case "crossing":
+            return detectors.crossing(y, crossings)
+        case "iterated_crossing":
+            return detectors.iterated_crossing(y)
+        case "spc":
+            return detectors.spc(y)
+        case _:
+            return detectors.randomisation(y)
+
+
+def _objection(y: Series, cut: int) -> str | None:
+    """Why a cut cannot be trusted. Most rules give one even for a queue that grows for ever."""
+    if cut > len(y) / 2:
+        return f"the cut, at {cut:,}, lies beyond the middle"
+    kept = y[cut:]
+    if len(kept) < DRIFT_BATCHES:
+        return None
+    means = detectors.batch_means(kept, len(kept) // DRIFT_BATCHES)[-DRIFT_BATCHES:]
+    if np.ptp(means) <= 1e-9 * np.ptp(y):
+        return None
+    trend = stats.kendalltau(np.arange(DRIFT_BATCHES), means)
+    if trend.pvalue < DRIFT_SIGNIFICANCE:
+        direction = "rising" if trend.statistic > 0 else "falling"
+        return f"it is still {direction} after the cut at {cut:,}"
+    return None

@@ -1,0 +1,1 @@
+"""What every layer needs: argument checks, files, formatting, numerics and warnings."""
