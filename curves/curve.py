@@ -88,16 +88,16 @@ class Curve:
             raise InputError(f"{self.name} has {width} inputs, so x needs {width} columns.")
         theta = np.array([given[name] for name in self.parameters], dtype=float)
         with np.errstate(all="ignore"):
-            result = self._model.value(points.reshape(-1, width).T, theta)
+            result = self.model.value(points.reshape(-1, width).T, theta)
         return result.reshape(points.shape[:-1] if width > 1 else points.shape)
 
     @property
     def latex(self) -> str:
         """The typeset formula."""
-        return notation.write(self._expression, "latex")
+        return notation.write(self.expression, "latex")
 
     @property
-    def _expression(self) -> Node:
+    def expression(self) -> Node:
         if self._function:
             raise InputError(
                 f"The function {self.name} does more than arithmetic, so it has no formula to "
@@ -106,7 +106,7 @@ class Curve:
         return parse(self.formula)
 
     @cached_property
-    def _model(self) -> Model:
+    def model(self) -> Model:
         if self._black_box:
             return self._black_box
         return formula_model(parse(self._computed_as or self.formula), self.inputs, self.parameters)
@@ -155,13 +155,13 @@ def for_columns(curve: Curve, columns: Sequence[str], x: Array) -> Curve:
         raise InputError(f"The formula {curve.formula!r} has no parameter to fit.")
     if curve._centred:
         scaled = {name: _centred(name, row) for name, row in zip(curve.inputs, x, strict=True)}
-        formula = notation.write(substitute(curve._expression, scaled, simplify=False))
+        formula = notation.write(substitute(curve.expression, scaled, simplify=False))
         curve = replace(curve, formula=formula, _centred=False)
     return curve
 
 
 def _match_columns(curve: Curve, columns: Sequence[str]) -> Curve:
-    names = names_in_order(curve._expression)
+    names = names_in_order(curve.expression)
     generic = generic_inputs(len(columns))
     inputs = []
     for place, column in enumerate(columns):

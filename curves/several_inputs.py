@@ -19,7 +19,7 @@ _POLE = Curve("scale*x^exponent/(capacity - x)", name="pole", domain="nonnegativ
 
 def _built(build: Callable[[Callable[[Curve], Node]], Node], **options: object) -> Curve:
     """A curve made by `build` from its parts' shown formulas, and likewise their computed ones."""
-    shown = notation.write(build(lambda part: part._expression))
+    shown = notation.write(build(lambda part: part.expression))
     computed = notation.write(build(lambda part: parse(part._computed_as or part.formula)))
     computed = "" if computed == shown else computed
     return Curve(shown, family=FAMILY, _computed_as=computed, **options)  # type: ignore[arg-type]
@@ -38,8 +38,8 @@ def product(factors: Sequence[Curve]) -> Curve:
     for place, factor in enumerate(factors):
         _check_one_input(factor)
         renaming = {name: symbol(f"{name}{place + 1}") for name in factor.parameters}
-        linear = [factor.parameters[j] for j in factor._model.linear]
-        if linear and calculus.without(factor._expression, linear) is ZERO:
+        linear = [factor.parameters[j] for j in factor.model.linear]
+        if linear and calculus.without(factor.expression, linear) is ZERO:
             # A product has room for one scale only.
             if scaled:
                 renaming[linear[0]] = ONE

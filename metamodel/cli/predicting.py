@@ -46,7 +46,6 @@ def predict(
         raise InputError("predict needs one of --at POINT, --points FILE and --solve TARGET.")
     if (hold and solve is None) or (band and solve is not None):
         raise InputError("--hold goes with --solve, and --band with --at or --points.")
-    from metamodel.estimation.questions.prediction import describe_region
     from metamodel.reporting.writers import json_records, terminal_text
     from metamodel.reporting.writers.export import check_target, write_csv
     from metamodel.support.formatting import number
@@ -75,7 +74,7 @@ def predict(
         name = table.attrs["input"]
         record |= {"target": solve, "input": name, "solutions": json_records.rows(table)}
         goal = f"{runs.y_name} = {solve:g}"
-        words = f"No input gives {goal} within the region, {describe_region(runs)}."
+        words = f"No input gives {goal} within the region, {runs.space}."
         if len(table):
             words = (
                 f"Where {goal}, with {confidence} intervals\n{terminal_text.solutions(table, name)}"

@@ -2,14 +2,13 @@
 
 import hashlib
 import os
-import warnings as python_warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from curves.errors import InputError, MetamodelWarning
+from curves.errors import InputError
 from metamodel.data.arrays import Runs, flatten, floats, input_matrix, names_for, row_list
 from metamodel.data.levels import (
     Codes,
@@ -21,10 +20,11 @@ from metamodel.data.levels import (
     moments,
     sorted_codes,
 )
+from metamodel.data.space import InputSpace, describe_point
 from metamodel.support.formatting import Printable, counted, listed, number, text_table
+from metamodel.support.warnings import announce
 
 _POINTS_SHOWN = 20
-_SHORT_LEVEL = 8
 
 
 class Experiment(Printable):
@@ -62,6 +62,7 @@ class Experiment(Printable):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     source: str | None = None
+    space: InputSpace
 
     def __init__(
         self,
@@ -141,7 +142,7 @@ class Experiment(Printable):
 
     def where(self, i: int) -> str:
         """Design point `i` in words, such as "interarrival = 20"."""
-        return describe_point(self.x_names, shortened(self.inputs, self.inputs[i]))
+        return self.space.place(self.inputs[i])
 
     def subset(self, mask: Any) -> "Experiment":
         """The runs where `mask` is true; for a summary, the design points."""
@@ -211,7 +212,7 @@ class Experiment(Printable):
             + (f", from {self.source}" if self.source else "")
         ]
         rows = [
-            [*map(level_text, self.inputs[i]), *map(number, (self.mean[i], self.sd[i])), f"{r:,}"]
+            [*self.space.texts(self.inputs[i]), *map(number, (self.mean[i], self.sd[i])), f"{r:,}"]
             for i, r in enumerate(self.count[:_POINTS_SHOWN])
         ]
         lines.append(text_table([*self.x_names, "mean", "sd", "runs"], rows, left=0))
@@ -319,31 +320,6 @@ def of_summary(
     )
 
 
-def announce(sentences: Iterable[str], stacklevel: int = 3) -> None:
-    """Issue warnings in the name of whoever called the caller."""
-    for sentence in sentences:
-        python_warnings.warn(sentence, MetamodelWarning, stacklevel=stacklevel)
-
-
-def level_text(level: float) -> str:
-    return f"{level:.0f}" if level % 1 == 0 and abs(level) < 1e16 else f"{level:.12g}"
-
-
-def shortened(inputs: Floats, point: Iterable[float]) -> list[float]:
-    """A point's levels: as they were given if that is short, else as finely as the design needs."""
-    levels = []
-    for level, column in zip(point, inputs.T, strict=True):
-        if len(level_text(level)) > _SHORT_LEVEL and (span := np.ptp(column)):
-            level = round(level, 3 - int(np.floor(np.log10(min(span, abs(level))))))
-        levels.append(level)
-    return levels
-
-
-def describe_point(names: Iterable[str], levels: Iterable[float]) -> str:
-    pairs = zip(names, levels, strict=True)
-    return ", ".join(f"{name} = {level_text(level)}" for name, level in pairs)
-
-
 def _usable(runs: Runs, y_name: str, locate: Callable[[Codes], str]) -> tuple[Runs, list[str]]:
     warnings = []
     for what, field in ((y_name, "y"), ("a control", "controls")):
@@ -375,7 +351,10 @@ def _grouped(runs: Runs) -> dict[str, Any]:
 
 def with_fields(fields: dict[str, Any]) -> Experiment:
     experiment = Experiment.__new__(Experiment)
-    experiment.__setstate__(fields)
+    known = fields.get("space")
+    kinds = (known.integers, known.labels) if known else ()
+    space = InputSpace.around(fields["inputs"], fields["x_names"], *kinds)
+    experiment.__setstate__({**fields, "space": space})
     return experiment
 
 

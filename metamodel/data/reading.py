@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.data.experiment import Experiment, announce
+from metamodel.data.experiment import Experiment
 from metamodel.data.formats.recognition import read_table
 from metamodel.data.levels import joint_codes
 from metamodel.data.limits import check_size
 from metamodel.data.options import Options, checked_options
+from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.layouts import filled_down, to_long
 from metamodel.data.tables.roles import choose_roles
 from metamodel.data.tables.runs import runs_experiment
 from metamodel.data.tables.summaries import find_summary, summary_experiment
-from metamodel.data.tables.table import Table, label_text
+from metamodel.data.tables.table import Table
+from metamodel.support.warnings import announce
 
 Names = str | Sequence[str] | None
 

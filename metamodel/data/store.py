@@ -19,7 +19,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from curves.errors import InputError
-from metamodel.data.experiment import describe_point
+from metamodel.data.space import describe_point
 from metamodel.support.formatting import counted, listed
 
 APPLICATION_ID = int.from_bytes(b"MMrs")

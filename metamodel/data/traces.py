@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.data.experiment import announce
 from metamodel.data.formats.recognition import read_table
 from metamodel.data.levels import Floats
 from metamodel.data.options import Options, checked_options
 from metamodel.data.reading import guarded, selected
+from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric, mostly_numbers
 from metamodel.data.tables.layouts import (
@@ -21,8 +21,9 @@ from metamodel.data.tables.layouts import (
 )
 from metamodel.data.tables.roles import guess_label
 from metamodel.data.tables.steps import Traces, find_traces
-from metamodel.data.tables.table import Table, label_text
+from metamodel.data.tables.table import Table
 from metamodel.support.formatting import counted
+from metamodel.support.warnings import announce
 
 
 def read_traces(

@@ -16,9 +16,9 @@ from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise
 from metamodel.selection.candidates import Candidate, gather_curves
 from metamodel.selection.ranking import Ranking
 from metamodel.solver.poles import path_through
-from metamodel.solver.problem import quietly
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted
+from metamodel.support.numerics import quietly
 from metamodel.validation.result import checked_tolerance, judge
 from metamodel.validation.verdict import VERDICTS, is_unsound
 

@@ -10,13 +10,12 @@ import pandas as pd
 from curves.curve import Curve
 from curves.errors import FitError, InputError, suggestion
 from metamodel.data import Experiment
-from metamodel.data.experiment import describe_point, shortened
 from metamodel.estimation import Fit
 from metamodel.estimation.formula.fitting import fit_curve
 from metamodel.selection.candidates import Candidate
 from metamodel.solver.poles import path_through
-from metamodel.solver.problem import quietly
 from metamodel.support.formatting import Printable, counted, listed, number, percent, text_table
+from metamodel.support.numerics import quietly
 from metamodel.validation import Validation
 from metamodel.validation.result import bound_text, judge
 from metamodel.validation.verdict import USABLE, is_unsound
@@ -170,7 +169,7 @@ class Ranking(Printable):
             )
         if self.disagreement > 1e-9 * np.abs(self.runs.mean).max():
             gap, inputs, level = self._disagreement
-            place = describe_point(self.runs.x_names, shortened(self.runs.inputs, inputs))
+            place = self.runs.space.place(inputs)
             share = f" ({percent(gap / abs(level))})" if gap < abs(level) else ""
             notes.append(
                 f"The data cannot tell {self.best.curve.name} from {listed(self.rivals, 5)}. "

@@ -9,7 +9,7 @@ import pandas as pd
 
 from curves.errors import FitError, InputError, MetamodelError
 from metamodel.data import Experiment, read, read_groups
-from metamodel.data.tables.table import label_text
+from metamodel.data.space import label_text
 from metamodel.estimation.formula.groups import GroupComparison, compare_groups
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking

@@ -8,7 +8,7 @@ import numpy as np
 from curves.operations import Array
 from metamodel.solver.levenberg import levenberg_marquardt
 from metamodel.solver.optimum import Optimum
-from metamodel.solver.problem import dot
+from metamodel.support.numerics import dot
 
 # Singular values below this are too weak for the solver to follow to their end.
 _WEAK = 1e-4

@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 
 from curves.operations import Array
-from metamodel.solver.problem import Problem, dot, extreme_rows, largest
+from metamodel.solver.problem import Problem
+from metamodel.support.numerics import dot, extreme_rows, largest
 
 _LEAST_DAMPING = 1e-14
 _MOST_DAMPING = 1e9

@@ -10,7 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from curves.operations import Array
-from metamodel.solver.problem import EPSILON, Problem, dot, norms
+from metamodel.solver.problem import Problem
+from metamodel.support.numerics import EPSILON, dot, norms
 
 
 @dataclass(frozen=True, eq=False)

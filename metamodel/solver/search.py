@@ -10,7 +10,8 @@ from curves.operations import Array
 from metamodel.solver.levenberg import Batch, cost_of, levenberg_marquardt
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum, examine
-from metamodel.solver.problem import EPSILON, Limits, Problem, Whitening
+from metamodel.solver.problem import Limits, Problem, Whitening
+from metamodel.support.numerics import EPSILON
 
 # A larger design is thinned to this many points until the polish.
 MOST_POINTS = 300

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from curves.operations import Array
-from metamodel.solver.problem import dot, norms
+from metamodel.support.numerics import dot, norms
 from metamodel.validation.leave_out import LeftOut
 
 # The mean change in the fitted values is taken over at most this many points.

@@ -12,7 +12,7 @@ from curves.operations import Array
 from metamodel.estimation.noise.error_models import MeanCovariance
 from metamodel.solver.levenberg import levenberg_marquardt
 from metamodel.solver.optimum import Optimum
-from metamodel.solver.problem import dot
+from metamodel.support.numerics import dot
 
 # Above this leverage the single regression is a poor stand-in for a refit.
 _REFIT_ABOVE = 0.9

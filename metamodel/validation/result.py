@@ -9,11 +9,9 @@ import pandas as pd
 
 from curves.errors import InputError, MetamodelError
 from metamodel.data import Experiment
-from metamodel.data.experiment import announce
 from metamodel.estimation import Fit
 from metamodel.estimation.distributions import TestResult, t_upper
 from metamodel.estimation.questions.prediction import by_point
-from metamodel.solver.problem import quietly
 from metamodel.support.arguments import (
     as_tolerance,
     check_choice,
@@ -21,6 +19,8 @@ from metamodel.support.arguments import (
     check_probability,
 )
 from metamodel.support.formatting import Printable, listed, number
+from metamodel.support.numerics import quietly
+from metamodel.support.warnings import announce
 from metamodel.validation import unseen_data, verdict
 from metamodel.validation.assumptions import check_assumptions
 from metamodel.validation.bound import Tolerance
@@ -70,7 +70,7 @@ def checked_tolerance(
         return Tolerance(as_tolerance(relative), absolute)
     check_positive("tolerance", relative)
     if relative is not None and relative >= 1:
-        announce([f"A tolerance of {relative:g} is {100 * relative:g}%. For 10%, give 0.1."], 4)
+        announce([f"A tolerance of {relative:g} is {100 * relative:g}%. For 10%, give 0.1."])
     return Tolerance(relative, absolute)
 
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from metamodel.data.experiment import describe_point, shortened
-from metamodel.solver.problem import quietly
 from metamodel.support.formatting import counted, listed, number, p_value, percent, rounded_up
+from metamodel.support.numerics import quietly
 from metamodel.validation.bound import Tolerance
 from metamodel.validation.evidence import Evidence
 
@@ -84,7 +83,7 @@ def _unsound(evidence: Evidence) -> str:
     if evidence.swing is None:
         return f"{evidence.estimate.pole} {advice}"
     runs = evidence.estimate.runs
-    place = describe_point(runs.x_names, shortened(runs.inputs, evidence.swing.inputs))
+    place = runs.space.place(evidence.swing.inputs)
     return (
         f"The curve swings to {number(evidence.swing.value, 3)} near {place}, far from what the "
         f"design points around it suggest. {advice}"

@@ -48,7 +48,7 @@ def test_derivatives_and_the_shown_formula(curve):
     curve, x, _, theta = shapes.sample(curve, np.random.default_rng(0))
     steps = 1e-6 * np.diag(theta)
     numerical = [(curve(x, *(theta + s)) - curve(x, *(theta - s))) / (2 * s.sum()) for s in steps]
-    exact = curve._model.jacobian(x.reshape(len(x), -1).T, theta)
+    exact = curve.model.jacobian(x.reshape(len(x), -1).T, theta)
     assert_allclose(exact, numerical, rtol=1e-5, atol=1e-7 * np.abs(exact).max())
     shown = curves.Curve(curve.formula, inputs=curve.inputs, parameters=curve.parameters)
     assert_allclose(shown(x, *theta), curve(x, *theta), rtol=1e-7, atol=1e-12)
@@ -98,7 +98,7 @@ def test_limits_and_steep_curves(name, x, theta, value):
     steps = 1e-5 * np.eye(len(theta))
     numerical = [(curve(x, *(theta + s)) - curve(x, *(theta - s))) / 2e-5 for s in steps]
     with np.errstate(all="ignore"):
-        exact = curve._model.jacobian(np.array([[x]], dtype=float), theta)[:, 0]
+        exact = curve.model.jacobian(np.array([[x]], dtype=float), theta)[:, 0]
     assert_allclose(exact, numerical, rtol=1e-5, atol=1e-5)
 
 

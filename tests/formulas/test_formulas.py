@@ -144,7 +144,7 @@ def test_random_formulas_are_derived_and_written_correctly():
             curve = Curve(f"a*b*0 + {random_formula(rng, 3)}")
         except mm.InputError:
             continue
-        model = curve._model
+        model = curve.model
         with np.errstate(all="ignore"):
             value = model.value(x, theta)[0]
             exact = model.jacobian(x, theta)[:, 0]

@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from curves.errors import InputError
+from metamodel.data.space import label_text
 from metamodel.data.tables.cells import Notation, is_blank, is_number
 from metamodel.data.tables.cleaning import named_table
 from metamodel.data.tables.header import Header, Row
-from metamodel.data.tables.table import Table, label_text
+from metamodel.data.tables.table import Table
 
 _VALUES = ("[all run data]", "[initial & final values]", "[final value]")
 _AFTER_INPUTS = ("[reporter]", "[steps]", "[total steps]", *_VALUES)

@@ -10,10 +10,11 @@ import pandas as pd
 
 from curves.errors import InputError
 from metamodel.data.limits import check_shape
+from metamodel.data.space import label_text
 from metamodel.data.tables.cells import Notation, is_blank
 from metamodel.data.tables.cleaning import named_table
 from metamodel.data.tables.header import Header
-from metamodel.data.tables.table import Table, label_text
+from metamodel.data.tables.table import Table
 
 _TOKEN = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')
 _ITERATION = re.compile(r'\$(\w+)=("[^"]*"|.*?)(?=, \$|$)')

@@ -12,6 +12,7 @@ import pandas as pd
 from curves.errors import InputError
 from metamodel.data.levels import Mask
 from metamodel.data.limits import check_shape
+from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import (
     CellError,
@@ -27,7 +28,7 @@ from metamodel.data.tables.cells import (
     to_numbers,
 )
 from metamodel.data.tables.header import Header
-from metamodel.data.tables.table import Table, label_text
+from metamodel.data.tables.table import Table
 from metamodel.support.formatting import counted
 
 _TOTAL = r"(?:grand |sub-? ?)?totals?|summary|gesamt|summe"

@@ -4,9 +4,10 @@ import numpy as np
 
 from curves.errors import InputError
 from metamodel.data.arrays import Runs
-from metamodel.data.experiment import Experiment, describe_point, of_runs
+from metamodel.data.experiment import Experiment, of_runs
 from metamodel.data.levels import Codes, Floats, design_points, joint_codes
 from metamodel.data.options import Options
+from metamodel.data.space import describe_point
 from metamodel.data.tables import names
 from metamodel.data.tables.roles import Roles
 from metamodel.data.tables.steps import find_traces, reduce_steps

@@ -10,8 +10,9 @@ import pandas as pd
 
 from curves.errors import InputError
 from metamodel.data.arrays import row_list
-from metamodel.data.experiment import Experiment, level_text, with_fields
-from metamodel.data.levels import ROUNDING, Codes, Floats, Mask, level_codes, sorted_codes
+from metamodel.data.experiment import Experiment, with_fields
+from metamodel.data.levels import Codes, Floats, Mask, level_codes, sorted_codes
+from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import (
     CellError,
@@ -192,18 +193,6 @@ class Table:
                 )
             chosen[:-1] |= found
         return chosen[codes]
-
-
-def label_text(cell: Any) -> str:
-    if isinstance(cell, bool | np.bool_):
-        return str(cell).lower()
-    if isinstance(cell, float | np.floating):
-        if not np.isfinite(cell):
-            return ""
-        level = float(cell)
-        short = level_text(level)
-        return short if abs(float(short) - level) <= ROUNDING * abs(level) else repr(level)
-    return str(cell).strip()
 
 
 def _natural_order(text: str) -> list[tuple[int, str]]:

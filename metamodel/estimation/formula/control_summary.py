@@ -8,8 +8,8 @@ import pandas as pd
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise.noise_model import settle
 from metamodel.solver.local import descend
-from metamodel.solver.problem import quietly
 from metamodel.support.formatting import Printable, listed, number, percent, supported, text_table
+from metamodel.support.numerics import quietly
 
 _FORMS = {
     "per_point": "coefficients for each point",

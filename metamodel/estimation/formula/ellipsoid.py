@@ -12,9 +12,9 @@ from curves.operations import Array
 from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import by_index
-from metamodel.solver.problem import norms, quietly
 from metamodel.support.arguments import check_choice, check_probability, finite_number
 from metamodel.support.formatting import Printable, listed, number, percent
+from metamodel.support.numerics import norms, quietly
 
 # Bates and Watts's limit on the curvature, relative to the radius of the confidence region.
 _TOLERABLE = 0.3

@@ -13,7 +13,7 @@ from metamodel.estimation.formula.faults import Fault
 from metamodel.estimation.noise.covariance import Covariance
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.solver.optimum import Optimum
-from metamodel.solver.problem import quietly
+from metamodel.support.numerics import quietly
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,11 +101,11 @@ class Estimate:
         return np.where(stderr == 0, 0.0, np.where(np.isnan(reach), np.inf, reach))
 
     def values(self, x: Array) -> Array:
-        return self.curve._model.value(x, self.theta)
+        return self.curve.model.value(x, self.theta)
 
     def gradients(self, x: Array) -> Array:
         """Of the curve at each of the points `x`, shaped (inputs, points), as rows."""
-        return self.curve._model.jacobian(x, self.theta).T
+        return self.curve.model.jacobian(x, self.theta).T
 
     def series(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values.copy(), _index(self.curve.parameters).view(), name=name, copy=False)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from curves.operations import Array
-from metamodel.data.experiment import describe_point, shortened
+from metamodel.data.space import InputSpace
 from metamodel.solver.diagnosis import diagnose
 from metamodel.solver.optimum import Optimum
 from metamodel.solver.poles import find_pole, path_through
@@ -32,7 +32,7 @@ class Fault(str):
 
 
 def find_faults(
-    optimum: Optimum, parameters: Sequence[str], inputs: Sequence[str]
+    optimum: Optimum, parameters: Sequence[str], space: InputSpace
 ) -> tuple[Fault, ...]:
     def named(mask: Array) -> list[str]:
         return [parameters[j] for j in np.flatnonzero(mask).tolist()]
@@ -63,7 +63,7 @@ def find_faults(
         faults.append(Fault("at_infinity", text, names))
     pole = find_pole(problem.model, optimum.theta, path_through(problem.x))
     if pole is not None:
-        place = describe_point(inputs, shortened(problem.x.T, pole))
+        place = space.place(pole)
         text = f"The curve has a pole, or is undefined, within the data's range, near {place}."
         faults.append(Fault("pole", text))
     return tuple(faults)

@@ -24,10 +24,11 @@ from metamodel.estimation.formula.parameters import (
 from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise, settle
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum, examine
-from metamodel.solver.problem import Problem, quietly
+from metamodel.solver.problem import Problem
 from metamodel.solver.search import is_noisy, search
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted, number
+from metamodel.support.numerics import quietly
 
 
 def fit(
@@ -94,7 +95,7 @@ def fit_curve(
         )
     if curve._standard and not bounds and not fixed:
         optimum = _in_standard_form(optimum, curve._standard(optimum.theta))
-    faults = find_faults(optimum, curve.parameters, noise.plain.runs.x_names)
+    faults = find_faults(optimum, curve.parameters, noise.plain.runs.space)
     return Fit(curve, faults, optimum, noise, seed, notes)
 
 

@@ -8,12 +8,12 @@ from curves import notation
 from curves.curve import generic_inputs
 from curves.expression import walk
 from curves.tape import Tape
-from metamodel.data.experiment import announce
 from metamodel.estimation.formula import parameter_intervals
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise.noise_model import ESTIMATORS
-from metamodel.solver.problem import quietly
 from metamodel.support.formatting import counted, supported, text_table
+from metamodel.support.numerics import quietly
+from metamodel.support.warnings import announce
 
 
 def _cell(index: int) -> str:
@@ -25,7 +25,7 @@ def _cell(index: int) -> str:
 def warn_if_text_fails(estimate: Estimate) -> None:
     """The fit takes limits where Python's math and Excel stop at an overflow or at 0/0."""
     curve, x = estimate.curve, estimate.optimum.problem.x
-    parts = Tape(walk([curve._expression]), curve.inputs + curve.parameters)([*x, *estimate.theta])
+    parts = Tape(walk([curve.expression]), curve.inputs + curve.parameters)([*x, *estimate.theta])
     failing = np.zeros(x.shape[1], bool)
     for values in parts:
         failing |= ~np.isfinite(values)
@@ -36,14 +36,13 @@ def warn_if_text_fails(estimate: Estimate) -> None:
                 f"The formula's text overflows or divides by zero at {place}, "
                 f"where the fit takes the limit."
             ],
-            stacklevel=5,
         )
 
 
 def _written(estimate: Estimate, language: str, inputs: list[str], numbers: list[str]) -> str:
     curve = estimate.curve
     given = dict(zip(curve.inputs + curve.parameters, inputs + numbers, strict=True))
-    return notation.write(curve._expression, language, given)
+    return notation.write(curve.expression, language, given)
 
 
 def exact_formula(estimate: Estimate, language: str, renamed: Mapping[str, str]) -> str:
@@ -72,7 +71,7 @@ def rounded_formula(estimate: Estimate, language: str) -> str:
     precision = np.where(np.isfinite(estimate.stderr), estimate.stderr, 0.01 * np.abs(theta))
     for extra in range(12):
         numbers = [supported(v, p / 10**extra) for v, p in zip(theta, precision, strict=True)]
-        rounded = estimate.curve._model.value(x, np.array(numbers, dtype=float))
+        rounded = estimate.curve.model.value(x, np.array(numbers, dtype=float))
         if (np.abs(rounded - values) <= allowed).all():
             break
     else:

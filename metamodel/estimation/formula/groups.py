@@ -18,9 +18,9 @@ from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.fitted import Fit
 from metamodel.estimation.formula.fitting import fit
 from metamodel.estimation.formula.parameters import by_index
-from metamodel.solver.problem import quietly
 from metamodel.support.arguments import check_probability
 from metamodel.support.formatting import Printable, listed, number, p_value, text_table
+from metamodel.support.numerics import quietly
 
 
 @dataclass(frozen=True, eq=False, repr=False)

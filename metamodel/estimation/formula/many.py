@@ -15,10 +15,11 @@ from metamodel.data.arrays import floats, input_matrix
 from metamodel.estimation.formula.fitting import check_fittable
 from metamodel.estimation.formula.parameters import Bounds, Values, limits_for, start_values
 from metamodel.solver.levenberg import Batch, levenberg_marquardt
-from metamodel.solver.problem import Problem, Whitening, dot, quietly
+from metamodel.solver.problem import Problem, Whitening
 from metamodel.solver.search import search
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import Printable, counted, listed
+from metamodel.support.numerics import dot, quietly
 
 # Batches of about this many values stay in the processor's cache.
 _BATCH_CELLS = 15_000
@@ -63,7 +64,7 @@ def fit_many(
     limits = limits_for(resolved, bounds, fixed)
     usable = np.asarray(np.isfinite(responses).all(axis=1))
     problem = Problem(
-        resolved._model, points, responses[usable][:, order], Whitening(scale[order]), limits
+        resolved.model, points, responses[usable][:, order], Whitening(scale[order]), limits
     )
     check_fittable(resolved, problem)
     size = len(resolved.parameters)

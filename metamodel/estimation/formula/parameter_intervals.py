@@ -11,7 +11,7 @@ from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise.error_models import ErrorModel
 from metamodel.estimation.noise.moments import FEW_RUNS
 from metamodel.solver.levenberg import levenberg_marquardt
-from metamodel.solver.problem import norms, quietly
+from metamodel.support.numerics import norms, quietly
 
 METHODS = ("bonferroni", "individual", "scheffe", "profile", "bootstrap")
 

@@ -84,4 +84,4 @@ def _numbers(curve: Curve, what: str, given: Any, lower: Array, upper: Array) ->
 def problem_for(noise: Noise, curve: Curve, limits: Limits) -> Problem:
     errors, transform = noise.errors, TRANSFORMS.get(noise.settings.transform or "")
     x = np.ascontiguousarray(errors.moments.runs.inputs.T)
-    return Problem(curve._model, x, errors.moments.mean, errors.whitening, limits, transform)
+    return Problem(curve.model, x, errors.moments.mean, errors.whitening, limits, transform)

@@ -21,8 +21,8 @@ from metamodel.estimation.formula.faults import Fault
 from metamodel.estimation.formula.parameters import limits_for, problem_for
 from metamodel.estimation.noise.noise_model import Settings, settle
 from metamodel.solver.optimum import examine
-from metamodel.solver.problem import quietly
 from metamodel.support.files import strict, write_atomically
+from metamodel.support.numerics import quietly
 from metamodel.version import __version__
 
 FORMAT = "metamodel-fit"
@@ -41,7 +41,7 @@ def save(
     estimate: Estimate, seed: int, remarks: tuple[str, ...], path: str | os.PathLike[str]
 ) -> Path:
     curve, noise, limits = estimate.curve, estimate.noise, estimate.optimum.problem.limits
-    curve._expression  # noqa: B018 - refuses a function that has no formula
+    curve.expression  # noqa: B018 - refuses a function that has no formula
     names = curve.parameters
     settings = asdict(noise.settings)
     if noise.settings.control_covariance is not None:

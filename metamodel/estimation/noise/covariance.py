@@ -8,7 +8,7 @@ import numpy as np
 
 from curves.operations import Array
 from metamodel.estimation.distributions import TestResult, f_quantile, f_test, t_upper
-from metamodel.solver.problem import norms
+from metamodel.support.numerics import norms
 
 # With more sources of noise than this, every combination has ample degrees of freedom.
 _MANY_SOURCES = 2000

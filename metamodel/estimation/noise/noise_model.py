@@ -11,7 +11,6 @@ import numpy as np
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.data.experiment import announce
 from metamodel.estimation.noise import controls, noise_tests
 from metamodel.estimation.noise.controls import Controlled
 from metamodel.estimation.noise.error_models import (
@@ -23,9 +22,11 @@ from metamodel.estimation.noise.error_models import (
     Sandwich,
 )
 from metamodel.estimation.noise.moments import Moments, reduce_runs, weighted_by_sigma
-from metamodel.solver.problem import TRANSFORMS, quietly
+from metamodel.solver.problem import TRANSFORMS
 from metamodel.support.arguments import check_choice
 from metamodel.support.formatting import counted, listed, number, p_value
+from metamodel.support.numerics import quietly
+from metamodel.support.warnings import announce
 
 ESTIMATORS = {
     "ols": "ordinary least squares",
@@ -100,7 +101,7 @@ class Noise:
 def choose_noise(runs: Experiment, settings: Settings) -> Noise:
     """As `settle`, for a user's call: what may bias the fit is issued as a warning."""
     noise = settle(runs, settings)
-    announce(noise.alerts, stacklevel=4)
+    announce(noise.alerts)
     return noise
 
 

@@ -13,7 +13,7 @@ from curves.operations import Array
 from metamodel.estimation.distributions import TestResult, f_test
 from metamodel.solver.levenberg import solve_each
 from metamodel.solver.optimum import Optimum
-from metamodel.solver.problem import dot
+from metamodel.support.numerics import dot
 
 _DRAWS = 1999
 _LEAST_DRAWS = 199

@@ -12,8 +12,8 @@ from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import Values
 from metamodel.estimation.questions.prediction import input_index, predict
 from metamodel.solver.poles import path_through
-from metamodel.solver.problem import quietly
 from metamodel.support.arguments import check_probability, finite_number
+from metamodel.support.numerics import quietly
 
 Scalar = Callable[[Array], Array]
 

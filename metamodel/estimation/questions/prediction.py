@@ -9,12 +9,13 @@ from curves.errors import InputError, suggestion
 from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.data.arrays import floats
-from metamodel.data.experiment import announce, describe_point, level_text
+from metamodel.data.space import describe_point, level_text
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.formula.estimate import Estimate
-from metamodel.solver.problem import quietly
 from metamodel.support.arguments import check_choice, check_probability
 from metamodel.support.formatting import counted
+from metamodel.support.numerics import quietly
+from metamodel.support.warnings import announce
 
 BANDS = ("pointwise", "simultaneous", "new_run")
 
@@ -69,7 +70,6 @@ def _warn_outside(runs: Experiment, points: Array) -> None:
                 f"{sentence} is outside the experimental region, {describe_region(runs)}. "
                 "Nothing has checked this extrapolation."
             ],
-            stacklevel=7,
         )
 
 
@@ -162,7 +162,7 @@ def sensitivity(
     estimate: Estimate, x: Any, input: str | None, level: float, kind: str
 ) -> pd.DataFrame:
     check_probability("level", level)
-    runs, model = estimate.runs, estimate.curve._model
+    runs, model = estimate.runs, estimate.curve.model
     if input is None and len(runs.x_names) > 1:
         raise InputError(f"Name the input for the {kind}: one of {', '.join(runs.x_names)}.")
     index = 0 if input is None else input_index(runs, input)

@@ -16,7 +16,7 @@ from metamodel.estimation.questions.prediction import input_index
 from metamodel.reporting import drawing
 from metamodel.reporting.drawing import BLUE, GREY, INK, ORANGE, prepare
 from metamodel.reporting.subject import subject_of
-from metamodel.solver.problem import quietly
+from metamodel.support.numerics import quietly
 from metamodel.validation.assumptions import standardised_runs
 
 _MOST_LINES = 40

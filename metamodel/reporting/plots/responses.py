@@ -12,15 +12,15 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.data.experiment import describe_point
+from metamodel.data.space import describe_point
 from metamodel.estimation import Fit
 from metamodel.estimation.questions.prediction import input_index
 from metamodel.reporting import drawing
 from metamodel.reporting.drawing import BLUE, GREY, INK, literal, prepare
 from metamodel.reporting.subject import subject_of
-from metamodel.solver.problem import quietly
 from metamodel.support.arguments import check_whole, finite_number
 from metamodel.support.formatting import number
+from metamodel.support.numerics import quietly
 from metamodel.validation.unseen_data import Agreement
 
 Held = Mapping[str, float] | None

@@ -1,10 +1,10 @@
 """Numbers as a report's tables show them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from metamodel.data import Experiment
-from metamodel.data.experiment import level_text, shortened
+from metamodel.data.space import level_text
 from metamodel.support import formatting
 from metamodel.validation import Validation
 from metamodel.validation.result import bound_text
@@ -49,8 +49,8 @@ def p_value(p: float) -> str:
     return "<0.0001" if p < 1e-4 else number(p, 2)
 
 
-def levels(runs: Experiment, point: Sequence[float]) -> list[str]:
-    return [_typeset(level, level_text(level)) for level in shortened(runs.inputs, point)]
+def levels(runs: Experiment, point: Iterable[float]) -> list[str]:
+    return [_typeset(level, level_text(level)) for level in runs.space.rounded(point)]
 
 
 def bound(validation: Validation, like: Validation | None = None) -> str:
@@ -58,7 +58,7 @@ def bound(validation: Validation, like: Validation | None = None) -> str:
 
 
 def region(runs: Experiment) -> str:
-    lows, highs = levels(runs, runs.inputs.min(axis=0)), levels(runs, runs.inputs.max(axis=0))
+    lows, highs = levels(runs, runs.space.low), levels(runs, runs.space.high)
     ends = zip(runs.x_names, lows, highs, strict=True)
     return "; ".join(f"{name} from {low} to {high}" for name, low, high in ends)
 

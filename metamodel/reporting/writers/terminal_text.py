@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from metamodel.data import Experiment
-from metamodel.data.experiment import level_text
+from metamodel.data.space import level_text
 from metamodel.estimation.formula import formula_text
 from metamodel.reporting.subject import Subject, subject_of, subjects_of
 from metamodel.selection import Study

@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from curves.errors import InputError, suggestion
-from metamodel.data.experiment import Experiment, describe_point
+from metamodel.data.experiment import Experiment
+from metamodel.data.space import describe_point
 from metamodel.data.store import Outputs, Point, Store, after_warmup
 from metamodel.simulation.execution import identity
 from metamodel.simulation.execution.dispatch import dispatcher

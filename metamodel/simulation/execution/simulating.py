@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from curves.errors import InputError
-from metamodel.data.experiment import Experiment, announce
+from metamodel.data.experiment import Experiment
 from metamodel.simulation.conversion import as_design, as_names, by_point
 from metamodel.simulation.execution.campaign import Campaign
 from metamodel.simulation.execution.single_run import Model
 from metamodel.simulation.warmup.deletion import warmup_rules
+from metamodel.support.warnings import announce
 
 
 def simulate(

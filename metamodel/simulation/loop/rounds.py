@@ -13,7 +13,8 @@ import numpy as np
 from curves.curve import Curve
 from curves.errors import InputError
 from curves.lookup import CurveLike
-from metamodel.data.experiment import Experiment, announce, describe_point
+from metamodel.data.experiment import Experiment
+from metamodel.data.space import describe_point
 from metamodel.data.store import Point
 from metamodel.estimation.noise.moments import FEW_RUNS
 from metamodel.estimation.noise.noise_model import Settings
@@ -27,6 +28,7 @@ from metamodel.simulation.loop.steering import Choice, Judge, Request, Standing
 from metamodel.simulation.warmup.deletion import Rule, warmup_rules
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted, listed
+from metamodel.support.warnings import announce
 from metamodel.validation.result import checked_tolerance
 from metamodel.validation.unseen_data import FreshRuns
 

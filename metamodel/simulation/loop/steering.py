@@ -19,7 +19,7 @@ from metamodel.estimation.noise.moments import FEW_RUNS, reduce_runs
 from metamodel.estimation.noise.noise_model import Settings
 from metamodel.selection import Ranking, compare
 from metamodel.simulation.loop.design_points import Gap, Region
-from metamodel.solver.problem import quietly
+from metamodel.support.numerics import quietly
 from metamodel.validation import Validation
 from metamodel.validation.bound import Bound, Tolerance, error_bound
 from metamodel.validation.unseen_data import FreshRuns

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.data.experiment import announce
 from metamodel.simulation.conversion import as_design, as_names
 from metamodel.simulation.execution.campaign import Campaign
 from metamodel.simulation.execution.single_run import Model
@@ -24,6 +23,7 @@ from metamodel.simulation.warmup.deletion import warmup_rules
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import Printable, counted
+from metamodel.support.warnings import announce
 
 # With fewer, a variance that is small by chance stops the rule too often.
 FEWEST_RUNS = 10

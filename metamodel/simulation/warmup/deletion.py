@@ -6,14 +6,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.data.experiment import Experiment, announce, describe_point
+from metamodel.data.experiment import Experiment
 from metamodel.data.levels import design_points
+from metamodel.data.space import describe_point
 from metamodel.data.store import Point, after_warmup
 from metamodel.simulation.conversion import as_design, by_point
 from metamodel.simulation.warmup.detection import METHODS, as_traces, find_warmup
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_choice
 from metamodel.support.formatting import counted
+from metamodel.support.warnings import announce
 
 # The name of a detector, or a count of observations to drop.
 Rule = str | int

@@ -1,7 +1,6 @@
 """How much of the start of a run to drop, judged on the average of its replications."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from curves.errors import InputError, MetamodelWarning
+from curves.errors import InputError
 from metamodel.simulation.conversion import as_floats
 from metamodel.simulation.warmup import detectors
 from metamodel.simulation.warmup.detectors import NoCut, Series
 from metamodel.support.arguments import check_choice, check_whole
 from metamodel.support.formatting import Printable, counted, number, percent
+from metamodel.support.warnings import announce
 
 # The fewest observations on which each method can work.
 METHODS = {
@@ -89,7 +89,7 @@ def detect_warmup(
     """
     result = find_warmup(as_traces(series), method, window=window, crossings=crossings)
     if not result.settled:
-        warnings.warn(str(result), MetamodelWarning, stacklevel=2)
+        announce([str(result)])
     return result
 
 

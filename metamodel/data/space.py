@@ -1,0 +1,167 @@
+"""The InputSpace: the region of a study, with each input's name, range and kind.
+
+Points are rows, with a column for each input. A category is held as the place of its label.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from curves.errors import InputError, suggestion
+from metamodel.data.arrays import floats
+from metamodel.data.levels import ROUNDING, Floats, Mask
+from metamodel.support.formatting import listed
+
+Label = str | bool | int | float
+
+_SHORT_LEVEL = 8
+
+
+@dataclass(frozen=True, eq=False)
+class InputSpace:
+    """A box of inputs, each of which is continuous, whole or a category."""
+
+    names: tuple[str, ...]
+    low: Floats
+    high: Floats
+    integers: tuple[str, ...] = ()
+    # By input, its labels. They are empty for an input that is a number.
+    labels: tuple[tuple[Label, ...], ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "labels", self.labels or ((),) * len(self.names))
+        self.low.flags.writeable = self.high.flags.writeable = False
+
+    @classmethod
+    def around(
+        cls,
+        points: Floats,
+        names: tuple[str, ...],
+        integers: tuple[str, ...] = (),
+        labels: tuple[tuple[Label, ...], ...] = (),
+    ) -> "InputSpace":
+        """The smallest box that holds the points."""
+        return cls(names, points.min(axis=0), points.max(axis=0), integers, labels)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def categorical(self) -> Mask:
+        return np.array([bool(labels) for labels in self.labels])
+
+    @cached_property
+    def discrete(self) -> Mask:
+        """Which inputs have nothing between their levels: the whole ones and the categories."""
+        return self.categorical | np.array([name in self.integers for name in self.names])
+
+    @cached_property
+    def span(self) -> Floats:
+        """The length of each side, with 1 for an input that does not vary."""
+        return np.where(self.high > self.low, self.high - self.low, 1.0)
+
+    def index(self, name: str) -> int:
+        """Of an input given by its name, or as x, x1, x2, ..."""
+        known = {f"x{j + 1}": j for j in range(len(self))} | ({"x": 0} if len(self) == 1 else {})
+        known |= {column: j for j, column in enumerate(self.names)}
+        if name not in known:
+            raise InputError(
+                f"{name!r} is not an input.{suggestion(str(name), self.names)} "
+                f"The inputs are: {', '.join(self.names)}."
+            )
+        return known[name]
+
+    def scaled(self, points: Any) -> Floats:
+        """In the unit cube, where distances weigh all inputs alike."""
+        return (np.asarray(points) - self.low) / self.span
+
+    def at(self, shares: Floats) -> Floats:
+        """From the unit cube. Uniform shares make the levels of a discrete input equally likely."""
+        side, shares = self.high - self.low, np.clip(shares, 0, 1)
+        levels = np.minimum(np.floor(shares * (side + 1)), side)
+        return self.low + np.where(self.discrete, levels, shares * side)
+
+    def sample(self, count: int, seed: int = 0) -> Floats:
+        """Points that fill the region evenly. `count` should be a power of two."""
+        from scipy.stats import qmc  # It takes long to load, and a plain fit needs none of it.
+
+        return self.at(qmc.Sobol(len(self), seed=seed).random(count))
+
+    def outside(self, points: Floats) -> Mask:
+        slack = 1e-9 * (self.high - self.low)
+        return np.asarray(((points < self.low - slack) | (points > self.high + slack)).any(axis=1))
+
+    def encode(self, index: int, values: Any) -> Floats:
+        """A user's values of one input as numbers. Those of a category are its labels."""
+        name, labels = self.names[index], self.labels[index]
+        if not labels:
+            return floats(values, name)
+        given = np.asarray(values, dtype=object)
+        texts = [label_text(value) for value in given.flat]
+        codes = {label_text(label): code for code, label in enumerate(labels)}
+        if unknown := [text for text in texts if text not in codes]:
+            raise InputError(
+                f"{unknown[0]!r} is not a level of {name}.{suggestion(unknown[0], codes)} "
+                f"Its levels are {listed(map(repr, codes), 30)}."
+            )
+        return np.array([codes[text] for text in texts], dtype=float).reshape(given.shape)
+
+    def decode(self, index: int, values: Floats) -> Any:
+        """The reverse of `encode`."""
+        labels = self.labels[index]
+        return np.array(labels, dtype=object)[np.asarray(values, int)] if labels else values
+
+    def texts(self, point: Iterable[float]) -> list[str]:
+        return [
+            label_text(labels[round(level)]) if labels else level_text(level)
+            for level, labels in zip(point, self.labels, strict=True)
+        ]
+
+    def rounded(self, point: Iterable[float]) -> list[float]:
+        """A point's levels: as they are if that is short, else as finely as the region needs."""
+        levels = []
+        for level, side in zip(point, self.high - self.low, strict=True):
+            if len(level_text(level)) > _SHORT_LEVEL and side:
+                level = round(level, 3 - math.floor(math.log10(min(side, abs(level)))))
+            levels.append(level)
+        return levels
+
+    def place(self, point: Iterable[float]) -> str:
+        """A point in words, such as "load = 0.9, policy = fifo"."""
+        pairs = zip(self.names, self.texts(self.rounded(point)), strict=True)
+        return ", ".join(f"{name} = {text}" for name, text in pairs)
+
+    def __str__(self) -> str:
+        return ", ".join(
+            f"{name} among {listed(map(label_text, labels))}"
+            if labels
+            else f"{name} from {level_text(low)} to {level_text(high)}"
+            for name, low, high, labels in zip(
+                self.names, self.low, self.high, self.labels, strict=True
+            )
+        )
+
+
+def level_text(level: float) -> str:
+    return f"{level:.0f}" if level % 1 == 0 and abs(level) < 1e16 else f"{level:.12g}"
+
+
+def describe_point(names: Iterable[str], levels: Iterable[float]) -> str:
+    pairs = zip(names, levels, strict=True)
+    return ", ".join(f"{name} = {level_text(level)}" for name, level in pairs)
+
+
+def label_text(cell: Any) -> str:
+    if isinstance(cell, bool | np.bool_):
+        return str(cell).lower()
+    if isinstance(cell, float | np.floating):
+        if not np.isfinite(cell):
+            return ""
+        level = float(cell)
+        short = level_text(level)
+        return short if abs(float(short) - level) <= ROUNDING * abs(level) else repr(level)
+    return str(cell).strip()
