@@ -22,7 +22,8 @@ _PUBLIC = {
     "estimation": "Fit compare_groups fit fit_many load meta_experiment",
     "validation": "Validation validate",
     "selection": "Ranking Study compare compare_study",
-    "simulation": """Program check_littles_law check_utilisation detect_warmup from_traces
+    "simulation": """Interval JointIntervals LawCheck Outcome Program SequentialEstimate Warmup
+        check_littles_law check_utilisation detect_warmup from_traces
         mean_interval proportion_interval run run_until_precise runs_needed simulate""",
     "reporting": "plots report",
 }

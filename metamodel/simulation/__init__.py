@@ -5,18 +5,29 @@ from metamodel.simulation.execution.simulating import simulate
 from metamodel.simulation.loop.outcome import Outcome
 from metamodel.simulation.loop.rounds import run
 from metamodel.simulation.precision.mean_intervals import (
+    Interval,
+    JointIntervals,
     mean_interval,
     proportion_interval,
     runs_needed,
 )
-from metamodel.simulation.precision.queueing_laws import check_littles_law, check_utilisation
-from metamodel.simulation.precision.sequential import run_until_precise
+from metamodel.simulation.precision.queueing_laws import (
+    LawCheck,
+    check_littles_law,
+    check_utilisation,
+)
+from metamodel.simulation.precision.sequential import SequentialEstimate, run_until_precise
 from metamodel.simulation.warmup.deletion import from_traces
-from metamodel.simulation.warmup.detection import detect_warmup
+from metamodel.simulation.warmup.detection import Warmup, detect_warmup
 
 __all__ = [
+    "Interval",
+    "JointIntervals",
+    "LawCheck",
     "Outcome",
     "Program",
+    "SequentialEstimate",
+    "Warmup",
     "check_littles_law",
     "check_utilisation",
     "detect_warmup",

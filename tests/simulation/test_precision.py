@@ -87,7 +87,9 @@ def test_the_sequential_rule_stops_at_the_first_count_that_serves():
     assert result.reached and serves[-1] and not any(serves[:-1])
     with ThreadPoolExecutor(7) as threads:
         ahead = mm.run_until_precise(noisy, 5, seed=1, relative_error=0.05, executor=threads)
-    assert pickle.loads(pickle.dumps(ahead)).interval == result.interval
+    copy = pickle.loads(pickle.dumps(ahead))
+    assert copy.interval == result.interval
+    assert not (copy.values.flags.writeable or result.values.flags.writeable)
 
 
 def test_the_sequential_rule_nearly_holds_its_level():

@@ -11,6 +11,7 @@ from scipy import stats
 
 import metamodel as mm
 from metamodel.simulation.execution.campaign import Campaign
+from metamodel.simulation.execution.run_options import RunOptions
 from tests.simulation.models import noisy, settling
 
 
@@ -199,9 +200,9 @@ def test_a_campaign_grows_in_stages_and_repeats_no_run():
 
     one, two = (1.0,), (2.0,)
     grown, fresh = {one: range(1, 7), two: range(1, 3)}, {one: range(7, 10)}
-    with Campaign(model, ("x",), seed=0) as campaign:
+    with Campaign(model, ("x",), RunOptions(seed=0)) as campaign:
         campaign.run({one: range(1, 5)})
-        cut = mm.detect_warmup(campaign.traces(one, range(1, 5), "y")).cut
+        cut = campaign.measure(one, range(1, 5), "mser5")[1].observations
         campaign.run(grown)
         campaign.run(fresh)
         first, second = (campaign.experiment(p, {one: cut, two: cut}) for p in (grown, fresh))

@@ -144,7 +144,8 @@ def test_the_result_pickles_and_the_input_is_untouched():
     series = transient(0)[0]
     result = mm.detect_warmup(series)
     assert series.flags.writeable and not result.series.flags.writeable
-    assert str(pickle.loads(pickle.dumps(result))) == str(result)
+    copy = pickle.loads(pickle.dumps(result))
+    assert str(copy) == str(result) and not copy.series.flags.writeable
     assert result.mean == pytest.approx(series[result.cut :].mean())
 
 

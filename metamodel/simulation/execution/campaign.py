@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from curves.errors import InputError, suggestion
 from metamodel.data.experiment import Experiment
 from metamodel.data.space import describe_point
 from metamodel.data.store import Outputs, Point, Store, after_warmup
+from metamodel.simulation.conversion import as_names
 from metamodel.simulation.execution import identity
 from metamodel.simulation.execution.dispatch import dispatcher
 from metamodel.simulation.execution.program import Program, for_inputs
+from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import (
     UNNAMED_OUTPUT,
     Failure,
@@ -24,13 +26,11 @@ from metamodel.simulation.execution.single_run import (
     stream_seed,
 )
 from metamodel.simulation.warmup.deletion import Cut, Rule, assemble, choose_cut, too_short
-from metamodel.simulation.warmup.detectors import Series
-from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted, listed
 from metamodel.support.progress import Progress
 
 # The replication numbers wanted at each point. Numbers not used before give fresh runs.
-Plan = Mapping[Point, Sequence[int]]
+RunNumbers = Mapping[Point, Sequence[int]]
 
 FAILURES_SHOWN = 10
 
@@ -42,31 +42,13 @@ class Campaign:
     remember runs and long traces do not pile up in memory. Use it in a `with` block.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        inputs: tuple[str, ...],
-        *,
-        seed: int,
-        responses: tuple[str, ...] = (),
-        controls: tuple[str, ...] = (),
-        common_random_numbers: bool = False,
-        executor: Any = None,
-        workers: int | None = None,
-        store: str | os.PathLike[str] | None = None,
-        settings: Mapping[str, Any] | None = None,
-        same_model: bool = False,
-        progress: bool | None = None,
-    ) -> None:
+    def __init__(self, model: Model, inputs: tuple[str, ...], options: RunOptions) -> None:
         if not callable(model):
             raise InputError(
                 f"The model must be a function model(x, rng) or a Program, not {model!r:.60}."
             )
-        check_whole("seed", seed, 0)
-        if not isinstance(store, str | os.PathLike | None):
-            raise InputError(f"store must be the path of a file, not {store!r:.60}.")
-        if not isinstance(settings, Mapping | None):
-            raise InputError(f"settings must map names to values, not {settings!r:.60}.")
+        responses = as_names("response", options.response)
+        controls = as_names("controls", options.controls)
         if both := set(responses) & set(controls):
             raise InputError(f"{listed(sorted(both))} cannot be both a response and a control.")
         if isinstance(model, Program):
@@ -74,21 +56,21 @@ class Campaign:
 
         self.inputs, self.responses, self.controls = inputs, responses, controls
         self.failures: dict[tuple[Point, int], str] = {}
-        self._seed = int(seed)
-        self._common = bool(common_random_numbers)
-        self._source = None if store is None else os.fspath(store)
+        self._seed = int(options.seed)
+        self._common = bool(options.common_random_numbers)
+        self._source = None if options.store is None else os.fspath(options.store)
         self._outputs_chosen = False
         with ExitStack() as cleanup:
-            self._dispatcher = dispatcher(model, executor, workers)
+            self._dispatcher = dispatcher(model, options.executor, options.workers)
             cleanup.callback(self._dispatcher.close)
-            self._store = Store(store)
+            self._store = Store(self._source)
             cleanup.callback(self._store.close)
-            if store is not None:
-                describe = partial(identity.describe, model, settings or {})
+            if self._source is not None:
+                describe = partial(identity.describe, model, options.settings or {})
                 at_first = describe()
-                self._claim_store(at_first, same_model)
+                self._claim_store(at_first, options.same_model)
                 cleanup.callback(lambda: self._note_state(identity.changed(at_first, describe())))
-            self._progress = Progress(progress)
+            self._progress = Progress(options.progress)
             cleanup.callback(self._progress.close)
             self._cleanup = cleanup.pop_all()
 
@@ -103,14 +85,14 @@ class Campaign:
         """How many runs can go on at once."""
         return self._dispatcher.width
 
-    def run(self, plan: Plan) -> None:
+    def run(self, wanted: RunNumbers) -> None:
         """Perform the runs that have neither finished nor already failed in this campaign."""
         runs = []
-        for point, wanted in plan.items():
-            finished = set(self._store.finished(point, min(wanted, default=1)))
+        for point, replications in wanted.items():
+            finished = set(self._store.finished(point, min(replications, default=1)))
             runs += [
                 self._run(point, replication)
-                for replication in wanted
+                for replication in replications
                 if replication not in finished and (point, replication) not in self.failures
             ]
         # Replication by replication, so that an interrupted study covers the whole design.
@@ -124,11 +106,6 @@ class Campaign:
             for point, rule in rules.items():
                 if not isinstance(rule, str):
                     self._store.set_cut(point, rule)
-
-    def traces(self, point: Point, replications: Iterable[int], name: str) -> list[Series]:
-        """One output's traces in those of the runs that have finished."""
-        outputs = (self._store.outputs(point, run).get(name) for run in replications)
-        return [output for output in outputs if isinstance(output, np.ndarray)]
 
     def measure(
         self, point: Point, replications: Iterable[int], rule: Rule
@@ -163,17 +140,17 @@ class Campaign:
                 self.failures[point, replication] = "a trace has no mean after the warm-up"
         return values, cut
 
-    def experiment(self, plan: Plan, rules: Mapping[Point, Rule]) -> Experiment:
-        """The plan's runs, for one response. Warnings are recorded in it, but not issued."""
+    def experiment(self, wanted: RunNumbers, rules: Mapping[Point, Rule]) -> Experiment:
+        """These runs, for one response. Warnings are recorded in it, but not issued."""
         values: dict[tuple[Point, int], list[float]] = {}
         cuts = {}
         with self._store.transaction():
-            for point, replications in plan.items():
+            for point, replications in wanted.items():
                 measured, cut = self.measure(point, replications, rules[point])
                 values |= {(point, replication): row for replication, row in measured.items()}
                 if cut is not None:
                     cuts[point] = cut
-        warnings = self.failure_report(plan, len(values))
+        warnings = self.failure_report(wanted, len(values))
         if not cuts and any(rule for rule in rules.values() if not isinstance(rule, str)):
             warnings.append("warmup was not applied: the model returns numbers, not traces.")
         streams = "common random numbers" if self._common else "independent random streams"
@@ -183,9 +160,9 @@ class Campaign:
             source=self._source,
         )
 
-    def failure_report(self, plan: Plan, usable: int) -> list[str]:
-        """A warning on the plan's failed runs, if it has any; an error if none was usable."""
-        failed = sorted(run for run in self.failures if run[1] in plan.get(run[0], ()))
+    def failure_report(self, wanted: RunNumbers, usable: int) -> list[str]:
+        """A warning on those of these runs that failed, if any did; an error if none was usable."""
+        failed = sorted(run for run in self.failures if run[1] in wanted.get(run[0], ()))
         if not failed:
             return []
         lines = [

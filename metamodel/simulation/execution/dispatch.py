@@ -136,6 +136,7 @@ def dispatcher(model: Model, executor: Any, workers: int | None) -> InProcess:
     if executor is None:
         return InProcess(model) if workers in (None, 1) else OnProcesses(model, int(workers or 1))
     if isinstance(executor, Executor):
+        # The standard pools have no public way to tell their size.
         width = workers or getattr(executor, "_max_workers", None) or ASSUMED_WORKERS
         return OnExecutor(model, executor, width)
     if isinstance(executor, str) or hasattr(executor, "get_executor"):

@@ -10,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import IO, Any
 
 import numpy as np
@@ -26,12 +26,30 @@ SEED_LIMIT = 2**31 - 1
 
 @dataclass(frozen=True)
 class Program:
-    """A program that is started once for each run, never through a shell.
+    """An external program as a model. It is started once for each run, never through a shell.
 
-    In `arguments`, `{seed}` stands for a seed drawn from the run's stream, and `{name}` for the
-    input of that name; other braces stay as they are. `inputs` defaults to the design's names.
-    The program prints a number, a trace of numbers, or a JSON object of named outputs. After
-    `timeout` seconds it is killed, with any processes that it started, and the run fails.
+    The program prints a number, a trace of numbers, or a JSON object of named outputs. If it
+    logs as well, the result is its last line.
+
+    Parameters
+    ----------
+    arguments : list of str
+        The command. `{seed}` stands for a seed drawn from the run's stream, and `{name}` for the
+        input of that name. Other braces stay as they are.
+    timeout : float, optional
+        The seconds after which the program is killed, with any processes that it started, and
+        the run fails.
+    cwd : path, optional
+        The folder in which the program runs.
+    inputs : str or list of str, optional
+        The names of the inputs' placeholders, if they differ from the design's names.
+
+    Examples
+    --------
+    >>> import sys
+    >>> program = mm.Program([sys.executable, "-c", "print(2 * {x})", "{seed}"], timeout=60)
+    >>> mm.simulate(program, [1, 2], replications=1, seed=1).mean.tolist()
+    [2.0, 4.0]
     """
 
     arguments: Sequence[str | os.PathLike[str]]
@@ -56,7 +74,7 @@ class Program:
 
     def __call__(self, x: Any, rng: np.random.Generator) -> Any:
         values = np.atleast_1d(x).tolist()
-        names = self._placeholders(len(values))
+        names = _placeholders(self, len(values))
         texts = [*map(_as_text, values), str(rng.integers(1, SEED_LIMIT))]
         fillings = dict(zip(names, texts, strict=True))
         pattern = re.compile("|".join(map(re.escape, names)))
@@ -65,20 +83,6 @@ class Program:
             return _parse(self._execute(command))
         except MetamodelError as error:
             raise MetamodelError(f"the command {command!r:.400} {error}") from None
-
-    def _placeholders(self, count: int) -> list[str]:
-        """Those of the inputs, then that of the seed. One left out would be a silent error."""
-        inputs = as_names("inputs", self.inputs) or default_inputs(count)
-        if len(inputs) != count or "seed" in inputs:
-            raise InputError(
-                f"The program's inputs are {listed(inputs)}, but it needs a name other than "
-                f"'seed' for each of the design's {count}."
-            )
-        names = [f"{{{name}}}" for name in (*inputs, "seed")]
-        unused = [name for name in names if not any(name in str(w) for w in self.arguments)]
-        if unused:
-            raise InputError(f"The program's arguments have no placeholder {listed(unused)}.")
-        return names
 
     def _execute(self, command: list[str]) -> str:
         # Files, not pipes: a process left behind by the program could hold a pipe open for ever.
@@ -112,10 +116,24 @@ def for_inputs(program: Program, inputs: tuple[str, ...]) -> Program:
     """The program with the design's names for its inputs, checked before any run starts."""
     own = as_names("inputs", program.inputs)
     # The same names in another order must not swap the values.
-    names = own if own and set(own) != set(inputs) else inputs
-    named = Program(program.arguments, timeout=program.timeout, cwd=program.cwd, inputs=names)
-    named._placeholders(len(inputs))
+    named = replace(program, inputs=own if own and set(own) != set(inputs) else inputs)
+    _placeholders(named, len(inputs))
     return named
+
+
+def _placeholders(program: Program, count: int) -> list[str]:
+    """Those of the inputs, then that of the seed. One left out would be a silent error."""
+    inputs = as_names("inputs", program.inputs) or default_inputs(count)
+    if len(inputs) != count or "seed" in inputs:
+        raise InputError(
+            f"The program's inputs are {listed(inputs)}, but it needs a name other than "
+            f"'seed' for each of the design's {count}."
+        )
+    names = [f"{{{name}}}" for name in (*inputs, "seed")]
+    unused = [name for name in names if not any(name in str(w) for w in program.arguments)]
+    if unused:
+        raise InputError(f"The program's arguments have no placeholder {listed(unused)}.")
+    return names
 
 
 def _kill(process: subprocess.Popen[bytes]) -> None:

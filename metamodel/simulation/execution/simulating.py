@@ -6,8 +6,9 @@ from typing import Any
 
 from curves.errors import InputError
 from metamodel.data.experiment import Experiment
-from metamodel.simulation.conversion import as_design, as_names, by_point
+from metamodel.simulation.conversion import as_design, by_point
 from metamodel.simulation.execution.campaign import Campaign
+from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import Model
 from metamodel.simulation.warmup.deletion import warmup_rules
 from metamodel.support.warnings import announce
@@ -30,26 +31,57 @@ def simulate(
     same_model: bool = False,
     progress: bool | None = None,
 ) -> Experiment:
-    """Call `model(x, rng)` for each replication at each design point.
+    """Run a simulator for each replication at each design point.
 
-    `design` is a list of values, a row of inputs for each point, or named columns. `x` is a
-    float for one input and an array for several. The model returns a number, a trace of
-    observations, or a dict of those, from which `response` and `controls` (of mean zero) choose.
-    `replications` is a count, or one for each point. So is `warmup`, the observations dropped
-    from a trace, unless it names a method of `detect_warmup`.
+    A run's random numbers depend only on `seed`, its replication number and its point, so the
+    result is the same on any number of workers. A run that fails is left out, with a warning.
 
-    A run's `rng` depends only on `seed`, its replication number and its point, and with
-    `common_random_numbers` not on its point. A run that fails is left out, with a warning.
+    Parameters
+    ----------
+    model : callable or Program
+        `model(x, rng)`, where `x` is a float for one input and an array for several, and `rng`
+        is a NumPy `Generator`. It returns a number, a trace of observations, or a dict of those.
+    design : list, array, dict or DataFrame
+        A list of values, a row of inputs for each point, or named columns.
+    replications : int or list of int
+        The count of runs, or one count for each point.
+    seed : int
+        A whole number of at least 0.
+    executor : Executor, Dask client or str, optional
+        Where the runs take place; text is the address of a Dask scheduler.
+    store : path, optional
+        A file that keeps each run as it finishes, so that a later call repeats none. It is
+        refused if the seed, the model or `settings` have changed.
+    workers : int, optional
+        How many local processes to start, or how many workers `executor` has.
+    response : str, optional
+        The output to study, if the model names several.
+    controls : str or list of str, optional
+        Outputs of mean zero, to use as control variates.
+    warmup : str, int or list of int
+        For traces: a method of `detect_warmup`, the count of observations to drop, or one count
+        for each point.
+    common_random_numbers : bool
+        Whether a replication has the same random numbers at every point.
+    settings : dict, optional
+        Values that the model depends on and that a store cannot see, such as a file's version.
+    same_model : bool
+        Vouches that a change to the model or to `settings` alters no stored run.
+    progress : bool, optional
+        Whether to report progress on standard error. By default only long work does.
 
-    `workers` starts that many local processes. `executor` is a `concurrent.futures.Executor`,
-    a Dask client or the address of a Dask scheduler, and `workers` then says how large it is.
+    Returns
+    -------
+    Experiment
+        The runs that were asked for, without those that failed.
 
-    `store` is a file that keeps each run as it finishes; a later call repeats none of them. It
-    is refused if the seed, the model or `settings` (any values that the model depends on) have
-    changed. `same_model=True` vouches that a change of the last two alters no stored run.
-
-    `progress` turns the report on standard error on or off; by default long work shows it.
+    Examples
+    --------
+    >>> runs = mm.simulate(lambda x, rng: rng.exponential(x), [1, 2, 4], replications=5, seed=1)
+    >>> runs.n_points, runs.n_runs
+    (3, 15)
     """
+    options = RunOptions.among(locals())
     inputs, points = as_design(design)
     counts = by_point("replications", replications, points, least=1)
     rules = warmup_rules(warmup, points)
@@ -58,23 +90,10 @@ def simulate(
             f"response must be one name, not {response!r}. With a store, a call for another "
             "response repeats no run."
         )
-    plan = {point: range(1, count + 1) for point, count in counts.items()}
-    with Campaign(
-        model,
-        inputs,
-        seed=seed,
-        responses=as_names("response", response),
-        controls=as_names("controls", controls),
-        common_random_numbers=common_random_numbers,
-        executor=executor,
-        workers=workers,
-        store=store,
-        settings=settings,
-        same_model=same_model,
-        progress=progress,
-    ) as campaign:
+    wanted = {point: range(1, count + 1) for point, count in counts.items()}
+    with Campaign(model, inputs, options) as campaign:
         campaign.fix_cuts(rules)
-        campaign.run(plan)
-        experiment = campaign.experiment(plan, rules)
+        campaign.run(wanted)
+        experiment = campaign.experiment(wanted, rules)
     announce(experiment.warnings)
     return experiment

@@ -19,8 +19,8 @@ from metamodel.data.store import Point
 from metamodel.estimation.noise.moments import FEW_RUNS
 from metamodel.estimation.noise.noise_model import Settings
 from metamodel.selection.candidates import gather_curves
-from metamodel.simulation.conversion import as_names
-from metamodel.simulation.execution.campaign import Campaign, Plan
+from metamodel.simulation.execution.campaign import Campaign, RunNumbers
+from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import Model
 from metamodel.simulation.loop.design_points import Region, as_region
 from metamodel.simulation.loop.outcome import Outcome, Round
@@ -67,14 +67,64 @@ def run(
     same_model: bool = False,
     progress: bool | None = None,
 ) -> Outcome:
-    """Run `model(x, rng)` where it is needed until a curve is shown to be within the tolerance.
+    """Run a simulator where it is needed, until a curve is shown to be within the tolerance.
 
-    `region` is (low, high), or a dict of those by input. `integers` names the inputs that take
-    whole numbers. At most `budget` runs are used, stored, failed and confirming ones included.
+    Parameters
+    ----------
+    model : callable or Program
+        `model(x, rng)`, as in `simulate`.
+    region : tuple or dict
+        (low, high), or a dict of those by input.
+    tolerance, absolute_tolerance : float, optional
+        The error that is allowed, as a share (0.1 or "10%") or in the units of the response.
+        One of them is needed.
+    budget : int
+        The most runs to use, counting stored, failed and confirming ones.
+    seed : int
+        With a run's point and replication number, it fixes the run's random numbers.
+    candidates, families, extra : optional
+        The curves to compare, as in `compare`.
+    alpha : float
+        The significance level of the tests and of the error bound.
+    integers : str or list of str, optional
+        The inputs that take whole numbers only.
+    estimator, inference, transform, control_method : str
+        How each curve is fitted, as in `fit`. The estimators `wls` and `gls` cannot be used.
+    executor : Executor, Dask client or str, optional
+        Where the runs take place; text is the address of a Dask scheduler.
+    store : path, optional
+        A file that keeps each run as it finishes, so that a later call repeats none.
+    workers : int, optional
+        How many local processes to start, or how many workers `executor` has.
+    response : str, optional
+        The output to study, if the model names several.
+    controls : str or list of str, optional
+        Outputs of mean zero, to use as control variates.
+    warmup : str or int
+        For traces: a method of `detect_warmup`, or the observations to drop at every point.
+    common_random_numbers : bool
+        Whether a replication has the same random numbers at every point.
+    settings : dict, optional
+        Values that the model depends on. A store made with other values is refused.
+    same_model : bool
+        Vouches that a change to the model or to `settings` alters no stored run.
+    progress : bool, optional
+        Whether to report progress on standard error. By default only long work does.
 
-    One of the tolerances is needed. The other options are those of `compare` and `simulate`,
-    where `warmup` is a detector or one count for all points.
+    Returns
+    -------
+    Outcome
+        The last ranking, why the loop stopped, and the history of its rounds.
+
+    Examples
+    --------
+    >>> def model(x, rng):
+    ...     return 2 + 3 * x + rng.normal(0, 0.1)
+    >>> outcome = mm.run(model, (1, 5), tolerance=0.1, budget=200, seed=1, candidates="a + b*x")
+    >>> outcome.stopped
+    'verdict'
     """
+    execution = RunOptions.among(locals())
     goal = checked_tolerance(alpha, tolerance, absolute_tolerance)
     if not goal:
         raise InputError(
@@ -93,20 +143,7 @@ def run(
     choice = Choice(*map(_rereadable, (candidates, families, extra)))
     pilot = _pilot(box, choice, budget)
     rule = warmup_rules(warmup, pilot)[pilot[0]]
-    with Campaign(
-        model,
-        box.inputs,
-        seed=seed,
-        responses=as_names("response", response),
-        controls=as_names("controls", controls),
-        common_random_numbers=common_random_numbers,
-        executor=executor,
-        workers=workers,
-        store=store,
-        settings=settings,
-        same_model=same_model,
-        progress=progress,
-    ) as campaign:
+    with Campaign(model, box.inputs, execution) as campaign:
         judge = Judge(box, goal, alpha, int(budget), choice, fitting)
         outcome = _Loop(campaign, rule, judge, pilot).finish()
     announce([*outcome.warnings, *outcome.ranking.best._noise.alerts])
@@ -211,7 +248,7 @@ class _Loop:
     def _affords(self, *requests: Request) -> bool:
         return self._used + sum(sum(each.values()) for each in requests) <= self._budget
 
-    def _perform(self, request: Request, fresh: bool = False) -> Plan:
+    def _perform(self, request: Request, fresh: bool = False) -> RunNumbers:
         """Fresh runs get numbers that no point has used, so they share no random numbers."""
         first = 1 + max(map(max, self._plan.values())) if fresh else 1
         plan = {}
@@ -223,14 +260,14 @@ class _Loop:
         self._used += sum(request.values())
         return plan
 
-    def _join(self, plan: Plan) -> None:
+    def _join(self, plan: RunNumbers) -> None:
         for point, replications in plan.items():
             self._plan[point] = sorted([*self._plan.get(point, ()), *replications])
 
-    def _experiment(self, plan: Plan) -> Experiment:
+    def _experiment(self, plan: RunNumbers) -> Experiment:
         return self._campaign.experiment(plan, dict.fromkeys(plan, self._rule))
 
-    def _confront(self, standing: Standing, fresh: Plan) -> tuple[bool, FreshRuns | None]:
+    def _confront(self, standing: Standing, fresh: RunNumbers) -> tuple[bool, FreshRuns | None]:
         try:
             return standing.confront(self._experiment(fresh))
         except InputError:  # Runs that all failed, or that cannot be tested, confirm nothing.
@@ -245,7 +282,7 @@ class _Loop:
         self,
         standing: Standing,
         stopped: str,
-        fresh: Plan | None = None,
+        fresh: RunNumbers | None = None,
         test: FreshRuns | None = None,
     ) -> Outcome:
         if stopped == "budget":
@@ -269,7 +306,7 @@ class _Loop:
         )
 
 
-def _finding(standing: Standing, fresh: Plan | None, test: FreshRuns | None) -> str:
+def _finding(standing: Standing, fresh: RunNumbers | None, test: FreshRuns | None) -> str:
     name, verdict = standing.ranking.best.curve.name, standing.ranking.verdict
     design = counted(standing.ranking.runs.n_points, "design point")
     if not standing.accepted:

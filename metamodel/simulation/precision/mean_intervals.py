@@ -23,7 +23,25 @@ MOST_RUNS = 10**15
 
 @dataclass(frozen=True, repr=False)
 class Interval(Printable):
-    """An estimate from `count` runs, with a confidence interval at `level`."""
+    """An estimate with its confidence interval.
+
+    Attributes
+    ----------
+    estimate, lower, upper : float
+        The estimate and the ends of the interval.
+    level : float
+        The confidence level of this interval alone.
+    count : int
+        The runs on which it rests.
+    half_width : float
+        Half the distance between the ends.
+
+    Examples
+    --------
+    >>> interval = mm.mean_interval([9, 10, 11])
+    >>> interval.estimate, round(interval.half_width, 2)
+    (10.0, 2.48)
+    """
 
     estimate: float
     lower: float
@@ -45,7 +63,23 @@ class Interval(Printable):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class JointIntervals(Printable, Mapping[Any, Interval]):
-    """An `Interval` for each response, by name. All hold together at `level`."""
+    """An `Interval` for each response, which is looked up by name as in a dict.
+
+    Attributes
+    ----------
+    names : tuple
+        The responses' names, or their places if they were the columns of an array.
+    intervals : tuple of Interval
+        The intervals, in the same order.
+    level : float
+        The confidence that all of them hold together.
+
+    Examples
+    --------
+    >>> joint = mm.mean_interval({"wait": [9, 10, 11], "cost": [2, 4, 3]})
+    >>> joint.level, joint["cost"].level
+    (0.95, 0.975)
+    """
 
     names: tuple[Any, ...]
     intervals: tuple[Interval, ...]
@@ -90,8 +124,23 @@ class Target:
 def mean_interval(values: Any, *, level: float = 0.95) -> Interval | JointIntervals:
     """The t interval for the mean of independent runs.
 
-    Several responses, as a dict, a DataFrame or the columns of an array, get Bonferroni
-    intervals by name.
+    Parameters
+    ----------
+    values : list, array, dict or DataFrame
+        A value for each run. Give several responses as a dict, a DataFrame or the columns of an
+        array.
+    level : float
+        The confidence level, for all responses together, by Bonferroni.
+
+    Returns
+    -------
+    Interval or JointIntervals
+        One interval, or one for each response by name.
+
+    Examples
+    --------
+    >>> mm.mean_interval([9, 10, 11])
+    10.0 (95% interval 7.5 to 12.5, from 3 runs)
     """
     samples, several = _samples(values)
     each = shared_level(level, len(samples))
@@ -104,8 +153,26 @@ def proportion_interval(
 ) -> Interval | JointIntervals:
     """An interval for a probability, from a count of successes in independent runs.
 
-    `method` is `wilson`, or `exact` for Clopper–Pearson, which never covers less than `level`.
-    A dict of counts gets Bonferroni intervals by name.
+    Parameters
+    ----------
+    successes : int or dict
+        The runs in which the event happened, or a dict of such counts by name.
+    trials : int
+        The count of runs.
+    level : float
+        The confidence level, for all events together, by Bonferroni.
+    method : {"wilson", "exact"}
+        Wilson's score interval, or Clopper–Pearson's, which never covers less than `level`.
+
+    Returns
+    -------
+    Interval or JointIntervals
+        One interval, or one for each event by name.
+
+    Examples
+    --------
+    >>> mm.proportion_interval(12, 200)
+    0.060 (95% interval 0.035 to 0.102, from 200 runs)
     """
     check_choice("method", method, ("wilson", "exact"))
     check_whole("trials", trials, 1)
@@ -130,9 +197,26 @@ def runs_needed(
     relative_error: float | None = None,
     level: float = 0.95,
 ) -> int:
-    """The runs in all, the pilot's among them, for a precision, if its mean and variance hold.
+    """The runs that a precision takes, if the pilot's mean and variance hold.
 
-    With several responses, it is the count that serves them all, by Bonferroni.
+    Parameters
+    ----------
+    pilot : list, array, dict or DataFrame
+        The runs so far, of one response or several, as `mean_interval` takes them.
+    half_width, relative_error : float, optional
+        The precision, in the units of the response or as a share of its mean. Give one of them.
+    level : float
+        The confidence level, for all responses together, by Bonferroni.
+
+    Returns
+    -------
+    int
+        The runs in all, the pilot's among them, that serve every response.
+
+    Examples
+    --------
+    >>> mm.runs_needed([9, 10, 11], half_width=0.5)
+    18
     """
     target = Target(half_width, relative_error)
     samples, _ = _samples(pilot)

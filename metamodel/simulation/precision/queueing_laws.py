@@ -15,8 +15,28 @@ from metamodel.support.formatting import Printable, listed, number, percent
 
 
 @dataclass(frozen=True, repr=False)
-class Check(Printable):
-    """A law against the runs. `difference` is observed less expected, and None for one run."""
+class LawCheck(Printable):
+    """A law of queues, held against a simulator's runs.
+
+    Attributes
+    ----------
+    law : str
+        The name of the law.
+    passed : bool
+        Whether the gap between its two sides is within chance plus the tolerance.
+    observed, expected : float
+        The mean that was measured, and the mean that the law calls for.
+    difference : Interval or None
+        Observed less expected, or None for one run.
+    tolerance : float
+        The gap allowed beyond chance, as a share of `expected`.
+
+    Examples
+    --------
+    >>> check = mm.check_utilisation(0.6, arrival_rate=0.5, mean_service_time=1)
+    >>> check.passed, check.observed, check.expected
+    (False, 0.6, 0.5)
+    """
 
     law: str
     passed: bool
@@ -47,10 +67,29 @@ def check_utilisation(
     *,
     level: float = 0.95,
     tolerance: float = 0.01,
-) -> Check:
+) -> LawCheck:
     """Check that a server's busy share is arrival rate × mean service time / servers.
 
-    Each quantity is a number, or a value for each run. The rate counts only those who are served.
+    Parameters
+    ----------
+    utilisation, arrival_rate, mean_service_time : float or array
+        Each is a number, or a value for each run. The rate counts only those who are served.
+    servers : int
+        The count of servers.
+    level : float
+        The confidence level of the interval that allows for chance.
+    tolerance : float
+        The gap allowed beyond chance, as a share of the expected value.
+
+    Returns
+    -------
+    LawCheck
+        Whether the law holds, and by how much it is missed.
+
+    Examples
+    --------
+    >>> mm.check_utilisation([0.71, 0.69, 0.70], 1.4, 1, servers=2).passed
+    True
     """
     check_whole("servers", servers, 1)
     busy, rate, service = _by_run(
@@ -66,10 +105,27 @@ def check_littles_law(
     *,
     level: float = 0.95,
     tolerance: float = 0.01,
-) -> Check:
+) -> LawCheck:
     """Check that the time-average number present is arrival rate × mean time spent.
 
-    Each quantity is a number, or a value for each run. It applies to a queue alone as well.
+    Parameters
+    ----------
+    number_in_system, arrival_rate, time_in_system : float or array
+        Each is a number, or a value for each run. They may also describe the queue alone.
+    level : float
+        The confidence level of the interval that allows for chance.
+    tolerance : float
+        The gap allowed beyond chance, as a share of the expected value.
+
+    Returns
+    -------
+    LawCheck
+        Whether the law holds, and by how much it is missed.
+
+    Examples
+    --------
+    >>> mm.check_littles_law([1.02, 0.97], 0.5, [2.03, 1.95]).passed
+    True
     """
     present, rate, time = _by_run(
         number_in_system=number_in_system, arrival_rate=arrival_rate, time_in_system=time_in_system
@@ -88,7 +144,9 @@ def _by_run(**quantities: Any) -> list[Series]:
     return list(np.broadcast_arrays(*arrays.values()))
 
 
-def _compare(law: str, observed: Series, expected: Series, level: float, tolerance: float) -> Check:
+def _compare(
+    law: str, observed: Series, expected: Series, level: float, tolerance: float
+) -> LawCheck:
     """Fail only on a gap beyond both chance and the tolerance: finite runs have end effects."""
     check_probability("level", level)
     if tolerance != 0:
@@ -97,6 +155,6 @@ def _compare(law: str, observed: Series, expected: Series, level: float, toleran
     difference = t_interval(gaps, level) if len(gaps) > 1 else None
     chance = difference.half_width if difference else 0.0
     passed = abs(gaps.mean()) <= chance + max(tolerance, 1e-12) * expected.mean()
-    return Check(
+    return LawCheck(
         law, bool(passed), float(observed.mean()), float(expected.mean()), difference, tolerance
     )

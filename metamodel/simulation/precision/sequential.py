@@ -10,6 +10,7 @@ import numpy as np
 from curves.errors import InputError
 from metamodel.simulation.conversion import as_design, as_names
 from metamodel.simulation.execution.campaign import Campaign
+from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import Model
 from metamodel.simulation.precision.mean_intervals import (
     Interval,
@@ -23,6 +24,7 @@ from metamodel.simulation.warmup.deletion import warmup_rules
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import Printable, counted
+from metamodel.support.immutable import ReadOnlyArrays
 from metamodel.support.warnings import announce
 
 # With fewer, a variance that is small by chance stops the rule too often.
@@ -30,8 +32,30 @@ FEWEST_RUNS = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SequentialEstimate(Printable):
-    """Where the rule stopped. `values` has a row a run, and `warmup` is the cut, for traces."""
+class SequentialEstimate(Printable, ReadOnlyArrays):
+    """Where `run_until_precise` stopped.
+
+    Attributes
+    ----------
+    interval : Interval or JointIntervals
+        The mean and its interval; one for each response if a list of them was given.
+    reached : bool
+        Whether the precision was reached within `max_runs`.
+    values : array
+        A value for each run, or a row for each run with a column for each response.
+    warmup : int or None
+        The observations dropped from each trace, or None if the model returns numbers.
+    warnings : tuple of str
+        Failed runs, and reasons to doubt the interval.
+    runs : int
+        The count of usable runs.
+
+    Examples
+    --------
+    >>> result = mm.run_until_precise(lambda x, rng: rng.normal(x), 5, seed=1, half_width=0.5)
+    >>> result.runs == len(result.values) == result.interval.count
+    True
+    """
 
     interval: Interval | JointIntervals
     reached: bool
@@ -68,12 +92,48 @@ def run_until_precise(
     same_model: bool = False,
     progress: bool | None = None,
 ) -> SequentialEstimate:
-    """Run the model at `x` until the t interval of its mean is narrow enough.
+    """Run a simulator at one point until the interval of its mean is narrow enough.
 
-    `x` is a number, a list of inputs, or a dict of them by name. With a list of responses all
-    must reach the precision, by Bonferroni. A warm-up is settled on the first `min_runs` runs.
-    The runs are those of `simulate` with the same seed, and its options mean the same here.
+    The runs are those of `simulate` with the same seed.
+
+    Parameters
+    ----------
+    model : callable or Program
+        `model(x, rng)`, as in `simulate`.
+    x : float, list or dict
+        The point: a number, a list of inputs, or a dict of them by name.
+    seed : int
+        A whole number of at least 0.
+    half_width, relative_error : float, optional
+        The precision, in the units of the response or as a share of its mean. Give one of them.
+    level : float
+        The confidence level, for all responses together.
+    min_runs, max_runs : int
+        The fewest runs, at least 10, and the most.
+    response : str or list of str, optional
+        The output to study. With a list, all must reach the precision, by Bonferroni.
+    warmup : str or int
+        For traces: a method of `detect_warmup`, which is applied to the first `min_runs` runs,
+        or the count of observations to drop.
+    executor, workers : optional
+        Where the runs take place, as in `simulate`. They do not change where the rule stops.
+    store, settings, same_model : optional
+        A file that keeps the runs, and what guards it, as in `simulate`.
+    progress : bool, optional
+        Whether to report progress on standard error. By default only long work does.
+
+    Returns
+    -------
+    SequentialEstimate
+        The interval, the runs, and whether the precision was reached.
+
+    Examples
+    --------
+    >>> result = mm.run_until_precise(lambda x, rng: rng.normal(x), 5, seed=1, half_width=0.5)
+    >>> result.reached and result.interval.half_width <= 0.5
+    True
     """
+    options = RunOptions.among(locals())
     target = Target(half_width, relative_error)
     check_whole("min_runs", min_runs, FEWEST_RUNS)
     check_whole("max_runs", max_runs, min_runs)
@@ -81,21 +141,9 @@ def run_until_precise(
     if len(points) != 1:
         raise InputError(f"x must be one point, not {len(points):,}. For a design, use simulate.")
     [(point, rule)] = warmup_rules(warmup, points).items()
-    responses = as_names("response", response)
-    each = shared_level(level, len(responses) or 1)
+    each = shared_level(level, len(as_names("response", response)) or 1)
 
-    with Campaign(
-        model,
-        inputs,
-        seed=seed,
-        responses=responses,
-        executor=executor,
-        workers=workers,
-        store=store,
-        settings=settings,
-        same_model=same_model,
-        progress=progress,
-    ) as campaign:
+    with Campaign(model, inputs, options) as campaign:
         pilot = range(1, min_runs + 1)
         campaign.run({point: pilot})
         measured, cut = campaign.measure(point, pilot, rule)
@@ -129,7 +177,6 @@ def run_until_precise(
     announce(warnings)
     several = isinstance(response, list | tuple)
     values = values if several else values[:, 0]
-    values.setflags(write=False)
     samples = dict(zip(campaign.responses, values.T, strict=True)) if several else values
     return SequentialEstimate(
         mean_interval(samples, level=level),

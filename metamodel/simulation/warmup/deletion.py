@@ -29,11 +29,30 @@ class Cut(NamedTuple):
 def from_traces(
     design: Any, traces: Any, *, warmup: Any = "mser5", response: str = "y"
 ) -> Experiment:
-    """An Experiment with one value for each trace: its mean after the warm-up.
+    """Make an Experiment from traces, with each one's mean after the warm-up as its value.
 
-    `traces` has an entry for each point of `design`, which holds a row of observations for each
-    replication. `warmup` is a method of `detect_warmup`, applied to each point's average, or a
-    count of observations to drop, or one count for each point.
+    Parameters
+    ----------
+    design : list, array, dict or DataFrame
+        The design points, as in `simulate`.
+    traces : list
+        An entry for each point, which holds a row of observations for each replication.
+    warmup : str, int or list of int
+        A method of `detect_warmup`, which is applied to each point's average, the count of
+        observations to drop, or one count for each point.
+    response : str
+        The name of the response.
+
+    Returns
+    -------
+    Experiment
+        Its `warmup` holds the cut at each point.
+
+    Examples
+    --------
+    >>> traces = [[[0, 2, 4], [0, 3, 5]], [[0, 6, 8], [0, 7, 9]]]
+    >>> mm.from_traces([1, 2], traces, warmup=1).mean.tolist()
+    [3.5, 7.5]
     """
     inputs, points = as_design(design)
     rules = warmup_rules(warmup, points)

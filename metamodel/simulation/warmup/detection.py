@@ -14,6 +14,7 @@ from metamodel.simulation.warmup import detectors
 from metamodel.simulation.warmup.detectors import NoCut, Series
 from metamodel.support.arguments import check_choice, check_whole
 from metamodel.support.formatting import Printable, counted, number, percent
+from metamodel.support.immutable import ReadOnlyArrays
 from metamodel.support.warnings import announce
 
 # The fewest observations on which each method can work.
@@ -31,11 +32,37 @@ DRIFT_SIGNIFICANCE = 0.001
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Warmup(Printable):
-    """The end of a warm-up.
+class Warmup(Printable, ReadOnlyArrays):
+    """The end of a warm-up, as `detect_warmup` found it.
 
-    `cut` counts the observations to drop from `series`, the average across replications. It is
-    the whole length if the method finds no end. `problem` says why a series has not settled.
+    Attributes
+    ----------
+    cut : int
+        The observations to drop. It is the whole length if the method finds no end.
+    method : str
+        The detector.
+    series : array
+        The average across the replications.
+    replications : int
+        How many were averaged.
+    window : int
+        The half-width of Welch's moving average.
+    settled : bool
+        Whether the series reaches a steady state in its first half.
+    problem : str or None
+        Why it has not settled.
+    mean : float
+        The mean of what is kept, or NaN if the series has not settled.
+    moving_averages : dict
+        Welch's moving averages, by half-width.
+    notes : tuple of str
+        What was assumed about the series.
+
+    Examples
+    --------
+    >>> warmup = mm.detect_warmup([0, 2, 4] + [5, 6] * 20, "mser")
+    >>> warmup.cut, warmup.settled, warmup.mean
+    (3, True, 5.5)
     """
 
     cut: int
@@ -80,12 +107,29 @@ class Warmup(Printable):
 def detect_warmup(
     series: Any, method: str = "mser5", *, window: int | None = None, crossings: int = 3
 ) -> Warmup:
-    """Find how many leading observations to drop.
+    """Find how many observations to drop from the start of each run.
 
-    `series` is one run, or a row for each replication. Rows may differ in length, or be padded
-    at the end with NaN. `window` is the half-width for `welch`, by default a twentieth of the
-    length, and `crossings` is the count for `crossing`. A series that does not settle gives a
-    `MetamodelWarning` and a result whose `settled` is false.
+    Parameters
+    ----------
+    series : list, array or DataFrame
+        One run, or a row for each replication. Rows may differ in length, or be padded at the
+        end with NaN.
+    method : str
+        `mser5`, `mser`, `welch`, `crossing`, `iterated_crossing`, `spc` or `randomisation`.
+    window : int, optional
+        The half-width for `welch`, by default a twentieth of the length.
+    crossings : int
+        The count of crossings of the mean for `crossing`.
+
+    Returns
+    -------
+    Warmup
+        The cut. If the series does not settle, `settled` is false and a warning is given.
+
+    Examples
+    --------
+    >>> mm.detect_warmup([0, 2, 4] + [5, 6] * 20, "mser").cut
+    3
     """
     result = find_warmup(as_traces(series), method, window=window, crossings=crossings)
     if not result.settled:
@@ -121,7 +165,6 @@ def find_warmup(
             problem = _objection(scaled, cut)
         except NoCut as reason:
             cut, problem = length, str(reason)
-    series.setflags(write=False)
     return Warmup(cut, method, series, len(traces), int(window), problem, tuple(notes))
 
 
