@@ -1,33 +1,64 @@
 """What follows from an expression: its derivatives, its linear parameters and its poles."""
 
 from collections.abc import Collection, Sequence
+from functools import lru_cache
+from itertools import zip_longest
 
 from curves.expression import ONE, ZERO, Node, simplified, substitute, symbol, walk
-from curves.operations import OPERATIONS
+from curves.operations import COMPARISONS, OPERATIONS
 from curves.parser import parse
 
 
 def _adjoints(root: Node, names: Collection[str]) -> dict[Node, Node]:
-    """The derivative in each part that holds one of the names, by one reverse sweep."""
+    """The derivative in each part that holds one of the names, by one reverse sweep.
+
+    The sweep stops at conditionals.
+    """
     adjoint = {root: ONE}
     for part in reversed(walk([root])):
-        for place, arg in enumerate(part.args if part in adjoint else ()):
+        if part not in adjoint or part.op == "ifelse":
+            continue
+        for place, arg in enumerate(part.args):
             if not arg.names.isdisjoint(names):
                 term = simplified("*", adjoint[part], _partial(part, place))
                 adjoint[arg] = simplified("+", adjoint.get(arg, ZERO), term)
     return adjoint
 
 
-def gradient(root: Node, names: Sequence[str]) -> list[Node]:
+@lru_cache(maxsize=256)
+def gradient(root: Node, names: tuple[str, ...]) -> tuple[Node, ...]:
     adjoint = _adjoints(root, names)
-    return [adjoint.get(symbol(name), ZERO) for name in names]
+    total = [adjoint.get(symbol(name), ZERO) for name in names]
+    for part, weight in adjoint.items():
+        if part.op == "ifelse":
+            condition, yes, no = part.args
+            for j, pair in enumerate(zip(gradient(yes, names), gradient(no, names), strict=True)):
+                term = simplified("*", weight, simplified("ifelse", condition, *pair))
+                total[j] = simplified("+", total[j], term)
+    return tuple(total)
 
 
 def rounding_terms(root: Node) -> list[Node]:
     """For each operation, the error in the result that a relative error of 1 in it would cause."""
-    return [
-        simplified("*", a, part) for part, a in _adjoints(root, root.names).items() if part.args
-    ]
+    terms = []
+    for part, weight in _adjoints(root, root.names).items():
+        if part.op == "ifelse":
+            condition, yes, no = part.args
+            pairs = zip_longest(rounding_terms(yes), rounding_terms(no), fillvalue=ZERO)
+            terms += [simplified("*", weight, simplified("ifelse", condition, *p)) for p in pairs]
+        elif part.args:
+            terms.append(simplified("*", weight, part))
+    return terms
+
+
+def names_in_conditions(root: Node) -> set[str]:
+    """The expression may jump with these, whatever its derivatives say."""
+    tests = [part.args[0] if part.op == "ifelse" else part for part in walk([root]) if jumps(part)]
+    return {name for test in tests for name in test.names}
+
+
+def jumps(part: Node) -> bool:
+    return part.op == "ifelse" or part.op in COMPARISONS
 
 
 def _partial(part: Node, place: int) -> Node:

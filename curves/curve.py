@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,13 +22,57 @@ def generic_inputs(count: int) -> tuple[str, ...]:
     return ("x",) if count == 1 else tuple(f"x{j + 1}" for j in range(count))
 
 
-@dataclass(frozen=True, repr=False)
-class Curve:
-    """A formula in inputs and parameters, such as `Curve("a + b*exp(-c*x)")`.
+class _Assumed(tuple[str, ...]):
+    """Inputs that nobody stated, so that the data's column names may yet take their place."""
 
-    The inputs are `x`, or `x1`, `x2`, ..., or columns of the data that it is fitted to. Every
-    other name is a parameter, in order of first appearance unless `parameters` gives an order.
-    Those in `positive` are kept above zero.
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Curve:
+    """A formula in inputs and parameters.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"a + b*exp(-c*x)"``. It is parsed, and never executed.
+    name : str, optional
+        What tables call the curve. The formula itself by default.
+    family : str, default "custom"
+        The group that the curve is listed under.
+    description : str, optional
+        A sentence on its shape.
+    domain : {"any", "nonnegative", "positive"}
+        The inputs for which it is defined.
+    inputs : sequence of str, optional
+        The names that stand for the data's inputs, in their order. By default these are ``x``,
+        or ``x1``, ``x2``, ..., or the column names of the data that the curve is fitted to.
+    parameters : sequence of str, optional
+        All the other names, in the order wanted. By default, in order of first appearance.
+    positive : sequence of str, optional
+        The parameters that are kept above zero.
+    same_as : str, optional
+        The catalogue curve that holds the same functions under other parameters.
+    computed_as : str, optional
+        An equal formula to compute with, where `formula` would be 0/0 or overflow.
+
+    Attributes
+    ----------
+    latex : str
+        The typeset formula.
+    has_formula : bool
+        False for a Python function that could not be read as a formula.
+    user_defined : bool
+        Whether the curve is the user's own, and not the toolkit's.
+    is_straight : bool
+        Whether it is the catalogue's straight line or plane.
+
+    Examples
+    --------
+    >>> from curves import Curve
+    >>> decay = Curve("a + b*exp(-c*x)", name="decay", positive=["c"])
+    >>> decay.parameters
+    ('a', 'b', 'c')
+    >>> float(decay(0, a=1, b=2, c=0.5))
+    3.0
     """
 
     formula: str
@@ -40,31 +84,23 @@ class Curve:
     inputs: tuple[str, ...] = ()
     parameters: tuple[str, ...] = ()
     positive: tuple[str, ...] = ()
-    # The catalogue curve that holds the same functions under other parameters.
     same_as: str = ""
-    # An equal formula that takes the limit where `formula` is 0/0 or overflows.
-    _computed_as: str = ""
-    # Maps parameters to their standard form, where several give the same curve.
-    _standard: Callable[[Array], Array] | None = field(default=None, compare=False)
-    # Whether the inputs stand for their distance from the middle of the data, in half ranges.
-    _centred: bool = False
-    _function: functions.Function | None = None
-    _black_box: Model | None = field(default=None, compare=False)
-    _open_inputs: bool = field(default=False, init=False, compare=False)
+    computed_as: str = ""
 
     def __post_init__(self) -> None:
         if not isinstance(self.formula, str):
             raise InputError(f"A formula must be text, not {type(self.formula).__name__}.")
         if self.domain not in DOMAINS:
             raise InputError(f"Unknown domain {self.domain!r}. Choose from: {', '.join(DOMAINS)}.")
-        names = list(self.parameters) if self._function else names_in_order(parse(self.formula))
-        inputs = _as_names(self.inputs) or _inputs_among(names)
+        names = names_in_order(self.expression) if self.has_formula else list(self.parameters)
+        inputs = _as_names(self.inputs) or _Assumed(_inputs_among(names))
         found = tuple(name for name in names if name not in inputs)
         parameters, positive = _as_names(self.parameters) or found, _as_names(self.positive)
         if sorted(parameters) != sorted(found) or not set(positive) <= set(found):
             raise InputError(f"The parameters of {self.formula!r} are: {', '.join(found)}.")
+        if self.computed_as and parse(self.computed_as).names != set(names):
+            raise InputError(f"computed_as must use the same names as {self.formula!r}.")
         settled = {
-            "_open_inputs": not self.inputs and not self._function,
             "name": self.name or self.formula.strip(),
             "inputs": inputs,
             "parameters": parameters,
@@ -73,12 +109,36 @@ class Curve:
         for key, value in settled.items():
             object.__setattr__(self, key, value)
 
+    def _identity(self) -> tuple[object, ...]:
+        return tuple(getattr(self, each.name) for each in fields(Curve))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Curve):
+            return NotImplemented
+        return self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash((self.formula, self.name))
+
     def __repr__(self) -> str:
         named = "" if self.name == self.formula else f", name={self.name!r}"
         return f"Curve({self.formula!r}{named})"
 
     def __call__(self, x: ArrayLike, *values: float, **named: float) -> Array:
-        """The curve at `x`, for parameters given in order or by name."""
+        """The curve at `x`.
+
+        Parameters
+        ----------
+        x : array_like
+            The inputs, with a column for each if there are several.
+        *values, **named : float
+            The parameters, in order or by name.
+
+        Returns
+        -------
+        ndarray
+            NaN where the curve is undefined.
+        """
         given = dict(zip(self.parameters, values, strict=False)) | named
         if len(values) + len(named) != len(self.parameters) or set(given) != set(self.parameters):
             raise InputError(f"{self.name} takes the parameters {', '.join(self.parameters)}.")
@@ -97,23 +157,78 @@ class Curve:
         return notation.write(self.expression, "latex")
 
     @property
+    def has_formula(self) -> bool:
+        """False for a Python function that could not be read as a formula."""
+        return True
+
+    @property
+    def user_defined(self) -> bool:
+        """Whether the curve is the user's own, and not the toolkit's."""
+        return self.family == "custom"
+
+    @property
+    def is_straight(self) -> bool:
+        """Whether this is the catalogue's straight line or plane."""
+        return not self.user_defined and self.name in ("linear", "first_order")
+
+    @property
     def expression(self) -> Node:
-        if self._function:
-            raise InputError(
-                f"The function {self.name} does more than arithmetic, so it has no formula to "
-                "write out or save. Give the curve as a formula instead."
-            )
+        """The parsed formula."""
         return parse(self.formula)
 
     @cached_property
     def model(self) -> Model:
-        if self._black_box:
-            return self._black_box
-        return formula_model(parse(self._computed_as or self.formula), self.inputs, self.parameters)
+        """The curve as numbers, for the solver."""
+        return formula_model(parse(self.computed_as or self.formula), self.inputs, self.parameters)
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class CatalogueCurve(Curve):
+    """A curve with what only the catalogue knows of it."""
+
+    # Maps parameters to their standard form, where several give the same curve.
+    standard: Callable[[Array], Array] | None = None
+    # Whether the inputs stand for their distance from the middle of the data, in half ranges.
+    centred: bool = False
+
+    def _identity(self) -> tuple[object, ...]:
+        return super()._identity() + ("centred",) * self.centred
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class FunctionCurve(Curve):
+    """A Python function that is known only by its values."""
+
+    black_box: functions.FunctionModel
+
+    def _identity(self) -> tuple[object, ...]:
+        return (*super()._identity(), self.black_box.function)
+
+    @property
+    def has_formula(self) -> bool:
+        return False
+
+    @property
+    def expression(self) -> Node:
+        raise InputError(
+            f"The function {self.name} does more than arithmetic, so it has no formula to "
+            "write out or save. Give the curve as a formula instead."
+        )
+
+    @cached_property
+    def model(self) -> Model:
+        return self.black_box
+
+
+def standard_form(curve: Curve, theta: Array) -> Array:
+    """The usual one among the parameter vectors that give the same curve."""
+    return curve.standard(theta) if isinstance(curve, CatalogueCurve) and curve.standard else theta
 
 
 def _as_names(names: str | Sequence[str]) -> tuple[str, ...]:
-    return tuple(names.split()) if isinstance(names, str) else tuple(names)
+    if isinstance(names, str):
+        return tuple(names.split())
+    return names if isinstance(names, tuple) else tuple(names)
 
 
 def _inputs_among(names: Sequence[str]) -> tuple[str, ...]:
@@ -132,19 +247,18 @@ def from_function(function: functions.Function, x: Array) -> Curve:
     if root is not None and root.names >= set(parameters):
         return Curve(notation.write(root), name=name, inputs=inputs, parameters=parameters)
     sample = x[:, :: 1 + x.shape[1] // 50]
-    return Curve(
+    return FunctionCurve(
         f"{name or 'f'}(x, {', '.join(parameters)})",
         name=name,
         inputs=inputs,
         parameters=parameters,
-        _function=function,
-        _black_box=functions.FunctionModel(function, len(parameters), sample),
+        black_box=functions.FunctionModel(function, len(parameters), sample),
     )
 
 
 def for_columns(curve: Curve, columns: Sequence[str], x: Array) -> Curve:
     """The curve with one input for each column of the data `x`, shaped (inputs, points)."""
-    if curve._open_inputs:
+    if isinstance(curve.inputs, _Assumed):
         curve = _match_columns(curve, columns)
     if len(curve.inputs) != len(columns):
         raise InputError(
@@ -153,10 +267,10 @@ def for_columns(curve: Curve, columns: Sequence[str], x: Array) -> Curve:
         )
     if not curve.parameters:
         raise InputError(f"The formula {curve.formula!r} has no parameter to fit.")
-    if curve._centred:
+    if isinstance(curve, CatalogueCurve) and curve.centred:
         scaled = {name: _centred(name, row) for name, row in zip(curve.inputs, x, strict=True)}
         formula = notation.write(substitute(curve.expression, scaled, simplify=False))
-        curve = replace(curve, formula=formula, _centred=False)
+        curve = replace(curve, formula=formula, centred=False)
     return curve
 
 

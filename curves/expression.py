@@ -57,6 +57,10 @@ def simplified(op: str, *args: Node) -> Node:
         with np.errstate(all="ignore"):
             return number(OPERATIONS[op].compute(*(np.float64(arg.value) for arg in args)))
     left, right = args[0], args[-1]
+    if op == "ifelse":
+        if left.op == "number" or args[1] is right:
+            return right if left is ZERO else args[1]
+        return node(op, *args)
     if op == "neg" and left.op == "neg":
         return left.args[0]
     if (op in "+-" and right is ZERO) or (op in "*/^" and right is ONE):

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from curves.expression import Node, evaluate
-from curves.operations import Array
+from curves.expression import Node, evaluate, walk
+from curves.operations import COMPARISONS, Array
 
 _INVERSES: dict[str, Callable[[Array], Array]] = {
     "neg": np.negative,
@@ -56,6 +56,11 @@ class Guesser:
             return
         if part.op == "name":
             self.values[part.value] = self.sizes(0.03, 30) if target is None else target
+        elif part.op in COMPARISONS:
+            self._threshold(part)
+        elif part.op == "ifelse":
+            for arg, wanted in zip(part.args, (None, target, target), strict=True):
+                self._meet(arg, wanted, at)
         elif not part.names.isdisjoint(self.linear):
             for arg in part.args:
                 keeps_size = target is not None and part.op in ("+", "-", "neg")
@@ -86,6 +91,13 @@ class Guesser:
             wanted = self._either(0.7, target - given, wanted)
         self._meet(second, sign * np.where(cancels, -given, wanted), at)
 
+    def _threshold(self, part: Node) -> None:
+        """The two sides are equal somewhere among the inputs."""
+        first, second, _ = self._order(part)
+        at = self._between()
+        self._meet(first, None, at)
+        self._meet(second, self._value(first, at), at)
+
     def _product(self, part: Node, target: Array | None, at: Array) -> None:
         first, second, swapped = self._order(part)
         self._meet(first, None, at)
@@ -93,6 +105,8 @@ class Guesser:
             self._meet(second, None, at)
             return
         given = self._value(first, at)
+        if any(each.op in COMPARISONS for each in walk([first])):
+            given = np.where(given == 0, 1.0, given)
         if part.op == "*":
             self._meet(second, target / given, at)
         else:
@@ -165,11 +179,14 @@ class Guesser:
         size = low * np.exp(np.log(high / low) * self.rng.random(self.count))
         return self._either(positive, size, -size)
 
-    def locations(self) -> Array:
-        """Inputs between neighbouring points, anywhere in the range, or just outside it."""
+    def _between(self) -> Array:
         points = self._points()
         neighbour = self.x[:, np.maximum(points - 1, 0)]
-        between = neighbour + (self.x[:, points] - neighbour) * self.rng.random(self.count)
+        return neighbour + (self.x[:, points] - neighbour) * self.rng.random(self.count)
+
+    def locations(self) -> Array:
+        """Inputs between neighbouring points, anywhere in the range, or just outside it."""
+        between = self._between()
         gap = self.sizes(1e-3, 5)
         place = self._either(0.4, self.rng.random(self.count), gap + (gap > 0))
         return self._either(0.3, between, self.low + self.span * place)

@@ -23,7 +23,25 @@ def _key(name: str) -> str:
 
 
 def catalogue(inputs: int = 1, family: str | None = None) -> tuple[Curve, ...]:
-    """The curves for this number of inputs, or those of one family."""
+    """The curves of the catalogue.
+
+    Parameters
+    ----------
+    inputs : int, default 1
+        The number of inputs that the curves take.
+    family : str, optional
+        Only the curves of this family, such as ``"sigmoid"`` or ``"queueing"``.
+
+    Returns
+    -------
+    tuple of Curve
+
+    Examples
+    --------
+    >>> import curves
+    >>> [curve.name for curve in curves.catalogue(family="peak")]
+    ['gaussian', 'lorentzian', 'lognormal_peak', 'bent_line']
+    """
     if not isinstance(inputs, int) or inputs < 1:
         raise InputError(f"The number of inputs must be 1 or more, not {inputs!r}.")
     if family is not None and _key(family) not in FAMILIES:
@@ -39,7 +57,25 @@ def catalogue(inputs: int = 1, family: str | None = None) -> tuple[Curve, ...]:
 
 
 def get(name: str, inputs: int | None = None) -> Curve:
-    """A catalogue curve. Those of several inputs are built for `inputs`, two by default."""
+    """One curve of the catalogue.
+
+    Parameters
+    ----------
+    name : str
+        Its name. A misspelt one gets a suggestion.
+    inputs : int, optional
+        The number of inputs. A curve of several inputs is built for two by default.
+
+    Returns
+    -------
+    Curve
+
+    Examples
+    --------
+    >>> import curves
+    >>> curves.get("power_law", inputs=2).formula
+    'scale*x1^exponent1*x2^exponent2'
+    """
     key = _key(str(name))
     if key in _BY_NAME and inputs in (None, 1):
         return _BY_NAME[key]
@@ -60,14 +96,49 @@ def get(name: str, inputs: int | None = None) -> Curve:
 
 
 def product(*factors: str | Curve) -> Curve:
-    """The product of curves, one for each input. Parameters get the number of their input."""
+    """The product of curves, one for each input.
+
+    Parameters
+    ----------
+    *factors : str or Curve
+        Two or more curves of one input, as names, formulas or curves.
+
+    Returns
+    -------
+    Curve
+        Each parameter has the number of its input, and only the first scale is kept.
+
+    Examples
+    --------
+    >>> import curves
+    >>> curves.product("power", "hyperbola").parameters
+    ('scale1', 'exponent1', 'bend2')
+    """
     if len(factors) < 2:
         raise InputError("A product needs a curve for each of two or more inputs.")
     return several_inputs.product([_curve(factor, 1) for factor in factors])
 
 
 def of_combination(curve: str | Curve, inputs: int) -> Curve:
-    """A curve of one input, applied to x1 + weight2·x2 + ... for this many inputs."""
+    """A curve of one input, applied to the weighted sum x1 + weight2·x2 + ...
+
+    Parameters
+    ----------
+    curve : str or Curve
+        A curve of one input, as a name, a formula or a curve.
+    inputs : int
+        The number of inputs in the sum, two or more.
+
+    Returns
+    -------
+    Curve
+
+    Examples
+    --------
+    >>> import curves
+    >>> curves.of_combination("exponential", inputs=2).formula
+    'scale*exp(rate*(x1 + weight2*x2))'
+    """
     if not isinstance(inputs, int) or inputs < 2:
         raise InputError(f"A combination needs two or more inputs, not {inputs!r}.")
     return several_inputs.of_combination(_curve(curve, 1), inputs)

@@ -64,8 +64,10 @@ class FormulaModel(Model):
         self.size = len(parameters)
         self._names = inputs + parameters
         self._gradient = calculus.gradient(self.root, parameters)
+        tested = calculus.names_in_conditions(self.root)
+        needs = [d.names | ({p} & tested) for p, d in zip(parameters, self._gradient, strict=True)]
         self.linear = calculus.linear_subset(
-            [{j for j, name in enumerate(parameters) if name in d.names} for d in self._gradient]
+            [{j for j, name in enumerate(parameters) if name in names} for names in needs]
         )
         self._value = Tape([self.root], self._names)
         self._jacobian = Tape(self._gradient, self._names)

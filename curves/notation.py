@@ -5,8 +5,8 @@ import math
 import re
 from collections.abc import Callable, Mapping
 
-from curves.expression import Node
-from curves.operations import OPERATIONS
+from curves.expression import ZERO, Node, node
+from curves.operations import COMPARISONS, OPERATIONS
 from curves.parser import NAME
 
 LANGUAGES = ("text", "python", "excel", "latex")
@@ -73,7 +73,8 @@ class _Writer:
             "/": self._product,
             "^": self._power,
             "neg": self._negative,
-        }
+            "ifelse": self._conditional,
+        } | dict.fromkeys(COMPARISONS, self._indicator)
         return writers.get(part.op, self._call)(part)
 
     def _literal(self, text: str) -> tuple[str, int]:
@@ -104,6 +105,10 @@ class _Writer:
             return rf"\frac{{{self.write(first)[0]}}}{{{self.write(second)[0]}}}", _POWER
         left, right = self._operand(first, _SIGNED), self._operand(second, _POWER)
         mark = part.op
+        if not self.latex and (first.op in COMPARISONS) != (second.op in COMPARISONS):
+            # Beside a number, a truth value counts as 1 or 0 in every language.
+            left = f"({self._condition(first)})" if first.op in COMPARISONS else left
+            right = f"({self._condition(second)})" if second.op in COMPARISONS else right
         if self.latex:
             mark = r" \cdot " if right[0].isdigit() or right.startswith(r"\frac") else r"\,"
         return left + mark + right, _SIGNED if left.startswith("-") else _PRODUCT
@@ -124,6 +129,33 @@ class _Writer:
         if binding == _SUM or (self.language == "excel" and "^" in text):
             text = self._bracket(text)
         return f"-{text}", _SIGNED
+
+    def _condition(self, part: Node) -> str:
+        if part.op not in COMPARISONS:
+            return self._condition(node("!=", part, ZERO))
+        sign = getattr(COMPARISONS[part.op], self.language, "") or part.op
+        return f" {sign} ".join(self.write(arg)[0] for arg in part.args)
+
+    def _indicator(self, part: Node) -> tuple[str, int]:
+        condition = self._condition(part)
+        if self.latex:
+            return rf"\mathbf{{1}}\left[{condition}\right]", _POWER
+        # NumPy adds truth values as "or", and Excel ranks them above all numbers.
+        return (
+            (f"({condition})", _ATOM) if self.language == "text" else (f"1*({condition})", _PRODUCT)
+        )
+
+    def _conditional(self, part: Node) -> tuple[str, int]:
+        template = {
+            "text": "ifelse({0}, {1}, {2})",
+            "python": "({1} if {0} else {2})",
+            "excel": "IF({0}, {1}, {2})",
+            "latex": r"\left({1}\;\mathrm{{if}}\;{0}\;\mathrm{{else}}\;{2}\right)",
+        }[self.language]
+        condition, yes, no = part.args
+        return template.format(
+            self._condition(condition), self.write(yes)[0], self.write(no)[0]
+        ), _ATOM
 
     def _call(self, part: Node) -> tuple[str, int]:
         operation = OPERATIONS[part.op]

@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from curves.curve import Curve
+from curves.curve import CatalogueCurve, Curve
 from curves.operations import Array
 
 CURVES: list[Curve] = []
 
 
 def _add(family: str, name: str, formula: str, description: str, **options: Any) -> None:
-    CURVES.append(
-        Curve(formula, name=name, family=family, description=description, inputs=("x",), **options)
-    )
+    options |= {"name": name, "family": family, "description": description, "inputs": ("x",)}
+    CURVES.append(CatalogueCurve(formula, **options))
 
 
 def _reorder(low: int, high: int, order: list[int], signs: list[int], theta: Array) -> Array:
@@ -44,7 +43,7 @@ for degree in range(2, 11):
     add({2: "quadratic", 3: "cubic"}.get(degree, f"polynomial_{degree}"),
         " + ".join(["c0", "c1*x", *(f"c{k}*x^{k}" for k in range(2, degree + 1))]),
         f"Degree {degree}, in x centred and scaled to the data; a yardstick for other curves.",
-        _centred=True)
+        centred=True)
 
 add = partial(_add, "exponential")
 add("exponential", "scale*exp(rate*x)", "Growth or decay by a fixed share for each unit of x.")
@@ -55,26 +54,26 @@ add("stretched_exponential", "offset + scale*exp(rate*x^shape)",
 add("arrhenius", "offset + scale*exp(barrier/x)", "A slow onset, then a slow approach to a level.",
     domain="positive")
 add("saturation", "limit*(1 - exp(-rate*x))", "From zero to a ceiling.",
-    _computed_as="-limit*expm1(-rate*x)")
+    computed_as="-limit*expm1(-rate*x)")
 add("halving_decay", "limit*(1 + exp(-rate*x))", "From twice a level down to that level.")
 add("exponential_sum", "scale*(exp(-slow*x) + exp(-fast*x))", "Two decays of equal size.",
-    _standard=_ascending(1, 2, [0, 2, 1]))
+    standard=_ascending(1, 2, [0, 2, 1]))
 add("exponential_difference", "scale*(exp(-slow*x) - exp(-fast*x))",
-    "A rise from zero and a slower decay.", _standard=_ascending(1, 2, [0, 2, 1], flip=True))
+    "A rise from zero and a slower decay.", standard=_ascending(1, 2, [0, 2, 1], flip=True))
 add("exponential_difference_lag", "scale*(exp(-slow*(x - lag)) - exp(-fast*(x - lag)))",
     "A rise and a slower decay that start at some x.", parameters="scale slow fast lag",
-    _standard=_ascending(1, 2, [0, 2, 1, 3], flip=True))
+    standard=_ascending(1, 2, [0, 2, 1, 3], flip=True))
 add("exponential_difference_offset", "offset + scale*(exp(-slow*x) - exp(-fast*x))",
     "A rise and a slower decay on a baseline.", parameters="scale slow fast offset",
-    _standard=_ascending(1, 2, [0, 2, 1, 3], flip=True))
+    standard=_ascending(1, 2, [0, 2, 1, 3], flip=True))
 _STAGE = "inflow*(exp(-outflow*x) - exp(-inflow*x))/(inflow - outflow)"
 _STAGE_LIMIT = "inflow*x*exp(-min(inflow, outflow)*x)*exprel(-abs(inflow - outflow)*x)"
 add("two_stage", _STAGE, "The share that is in the second of two stages.",
-    _computed_as=_STAGE_LIMIT)
+    computed_as=_STAGE_LIMIT)
 add("two_stage_complement", f"1 - {_STAGE}", "The share that is not in the second of two stages.",
-    _computed_as=f"1 - {_STAGE_LIMIT}")
+    computed_as=f"1 - {_STAGE_LIMIT}")
 add("biexponential", "slow_scale*exp(-slow*x) + fast_scale*exp(-fast*x)",
-    "A fast and a slow process together.", _standard=_ascending(1, 3, [2, 3, 0, 1]))
+    "A fast and a slow process together.", standard=_ascending(1, 3, [2, 3, 0, 1]))
 
 add = partial(_add, "power", domain="nonnegative")
 add("power", "scale*x^exponent", "A straight line on log-log axes.")
@@ -104,7 +103,7 @@ add("modulated_sine",
     "level + trend*exp(trend_rate*x)"
     " + (amplitude + swell*exp(swell_rate*x))*sin(phase + frequency*x)",
     "A cycle of changing size on an exponential trend.", positive="frequency",
-    _standard=_wrap_phase)
+    standard=_wrap_phase)
 
 add = partial(_add, "rational")
 add("hyperbola", "slope*x/(1 + bend*x)", "From zero to a ceiling, or to a pole, as a queue's wait.")
@@ -138,7 +137,7 @@ add("logistic", f"{_ENDS}/(1 + exp(-rate*(x - midpoint)))", "A symmetric S betwe
     positive="rate")
 add("logistic_3", "limit/(1 + exp(-rate*(x - midpoint)))", "A symmetric S from or to zero.")
 add("logit", "exp(intercept + slope*x)/(1 + exp(intercept + slope*x))",
-    "A probability, between 0 and 1.", _computed_as="1/(1 + exp(-(intercept + slope*x)))")
+    "A probability, between 0 and 1.", computed_as="1/(1 + exp(-(intercept + slope*x)))")
 _GOMPERTZ = "exp(-exp(-rate*(x - midpoint)))"
 add("gompertz", f"limit*{_GOMPERTZ}", "An S that is abrupt near zero and slow near its limit.")
 add("gompertz_offset", f"offset + change*{_GOMPERTZ}", "A Gompertz curve on a baseline.")
@@ -146,19 +145,19 @@ _RICHARDS = "(1 + shape*exp(-rate*(x - midpoint)))^(1/shape)"
 _RICHARDS_LIMIT = "exp(-softplus(log(shape) - rate*(x - midpoint))/shape)"
 add("richards", f"limit/{_RICHARDS}", "An S from or to zero, of any asymmetry.",
     parameters="limit rate midpoint shape", positive="shape",
-    _computed_as=f"limit*{_RICHARDS_LIMIT}")
+    computed_as=f"limit*{_RICHARDS_LIMIT}")
 add("richards_offset", f"offset + change/{_RICHARDS}", "A Richards curve on a baseline.",
     parameters="offset change rate midpoint shape", positive="shape",
-    _computed_as=f"offset + change*{_RICHARDS_LIMIT}")
+    computed_as=f"offset + change*{_RICHARDS_LIMIT}")
 add("von_bertalanffy", "limit*(1 - gap*exp(-rate*x))^3",
     "The volume of something whose length saturates.")
 add("chapman_richards", f"{_ENDS}*(1 - exp(-rate*x))^shape", "Saturation after a delay.",
     domain="nonnegative", positive="rate shape",
-    _computed_as=f"{_ENDS}*(-expm1(-rate*x))^shape")
+    computed_as=f"{_ENDS}*(-expm1(-rate*x))^shape")
 add("log_logistic_5", "final - (final - initial)/(1 + (rate*x)^shape)^asymmetry",
     "MMF with two bends of different sharpness.", domain="nonnegative",
     parameters="initial final rate shape asymmetry", positive="rate shape asymmetry",
-    _computed_as="final - (final - initial)*exp(-asymmetry*softplus(shape*log(rate*x)))")
+    computed_as="final - (final - initial)*exp(-asymmetry*softplus(shape*log(rate*x)))")
 add("normal_cdf", f"{_ENDS}*erfc((midpoint - x)/(width*sqrt(2)))/2",
     "An S from a normally distributed threshold.", positive="width")
 
@@ -185,7 +184,7 @@ _LOG_LOAD = "log(max(x, 1e-300))"
 add("mm1k_loss", "(1 - x)*x^capacity/(1 - x^(capacity + 1))",
     "The share of arrivals that a queue of limited capacity turns away at load x.",
     domain="nonnegative", positive="capacity",
-    _computed_as=f"exprel(-{_LOG_LOAD})/((capacity + 1)*exprel(-(capacity + 1)*{_LOG_LOAD}))")
+    computed_as=f"exprel(-{_LOG_LOAD})/((capacity + 1)*exprel(-(capacity + 1)*{_LOG_LOAD}))")
 add("amdahl", "single*x/(1 + contention*(x - 1))",
     "Throughput of x processors when some work is serial.", same_as="hyperbola")
 add("gunther", "single*x/(1 + contention*(x - 1) + coherency*x*(x - 1))",

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,30 @@ def _exprel_slope(u: Array) -> Array:
     series = 1 / 2 + u * (1 / 3 + u * (1 / 8 + u * (1 / 30 + u / 144)))
     return np.where(np.abs(u) < 1e-2, series, (np.exp(u) * (u - 1) + 1) / u**2)
 
+
+def _indicator(holds: Callable[[Any, Any], Any], u: Any, v: Any) -> Any:
+    return np.where(np.isnan(u) | np.isnan(v), np.nan, holds(u, v))
+
+
+def _choose(condition: Any, yes: Any, no: Any) -> Any:
+    return np.where(condition == 0, no, np.where(np.isnan(condition), np.nan, yes))
+
+
+# Each is worth 1 or 0. Their templates are the signs alone.
+COMPARISONS = {
+    sign: Operation(partial(_indicator, holds), ("0", "0"), latex, excel)
+    for sign, holds, latex, excel in [
+        ("<", operator.lt, "<", "<"),
+        ("<=", operator.le, r"\leq", "<="),
+        (">", operator.gt, ">", ">"),
+        (">=", operator.ge, r"\geq", ">="),
+        ("==", operator.eq, "=", "="),
+        ("!=", operator.ne, r"\neq", "<>"),
+    ]
+}
+
+# It is derived branch by branch, so that the branch not taken may be undefined.
+CONDITIONAL = {"ifelse": Operation(_choose, ("0", "0", "0"))}
 
 OPERATORS = {
     "+": Operation(operator.add, ("1", "1")),
@@ -89,10 +114,12 @@ DERIVED = {
     "exprel_slope": Operation(_exprel_slope, ("0",)),
 }
 
-OPERATIONS = OPERATORS | FUNCTIONS | DERIVED
+OPERATIONS = OPERATORS | COMPARISONS | CONDITIONAL | FUNCTIONS | DERIVED
 
 ALIASES = {
     "ln": "log",
+    "where": "ifelse",
+    "if": "ifelse",
     "pow": "^",
     "power": "^",
     "fabs": "abs",

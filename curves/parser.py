@@ -1,10 +1,11 @@
 """Formula text to an expression. The grammar is the allow-list: nothing else is ever evaluated.
 
-formula = [name ("=" | "~")] sum
+formula = [name ("=" | "~")] test
+test    = sum {("<" | "<=" | ">" | ">=" | "==" | "!=") sum}
 sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed}
 signed  = ("+" | "-") signed | atom [("^" | "**") signed]
-atom    = number | name | `any name` | function "(" sum {"," sum} ")" | "(" sum ")"
+atom    = number | name | `any name` | function "(" test {"," test} ")" | "(" test ")"
 """
 
 import math
@@ -17,7 +18,7 @@ import numpy as np
 
 from curves.errors import InputError, suggestion
 from curves.expression import Node, evaluate, node, number, symbol
-from curves.operations import ALIASES, DERIVED, FUNCTIONS, OPERATIONS
+from curves.operations import ALIASES, COMPARISONS, CONDITIONAL, DERIVED, FUNCTIONS, OPERATIONS
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 100
@@ -25,9 +26,10 @@ MAX_DEPTH = 100
 NAME = re.compile(r"[^\W\d²³][^\W²³]*")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{NAME.pattern})|`(?P<quoted>[^`]+)`|(?P<mark>\*\*|\S)"
+    rf"|(?P<name>{NAME.pattern})|`(?P<quoted>[^`]+)`|(?P<mark>\*\*|[<>=!]=|<>|\S)"
 )
 _SPELLINGS = {"**": "^", "−": "-", "×": "*", "·": "*", "÷": "/"}
+_SPELLINGS |= {"≤": "<=", "≥": ">=", "≠": "!=", "<>": "!="}
 _SUPERSCRIPTS = {"²": 2, "³": 3}
 
 
@@ -50,7 +52,8 @@ def parse(text: str, *, derived: bool = False) -> Node:
 class _Parser:
     def __init__(self, text: str, derived: bool) -> None:
         self.text = text
-        self.functions = {name: name for name in FUNCTIONS | (DERIVED if derived else {})} | ALIASES
+        known = FUNCTIONS | CONDITIONAL | (DERIVED if derived else {})
+        self.functions = {name: name for name in known} | ALIASES
         self.tokens = [
             _Token(kind, _SPELLINGS.get(match[kind], match[kind]), match.start())
             for match in _TOKEN.finditer(text)
@@ -75,10 +78,19 @@ class _Parser:
             self.index = 1
             if not self.take("=", "~"):
                 self.index = 0
-        root = self.sum()
+        root = self.test()
         if self.next.kind != "end":
             self.unexpected("an operator")
         return root
+
+    def test(self) -> Node:
+        """As in mathematics, a < x < b says that both comparisons hold."""
+        left, result = self.sum(), None
+        while mark := self.take(*COMPARISONS):
+            right = self.sum()
+            holds = self.build(mark, mark.text, left, right)
+            left, result = right, self.build(mark, "*", result, holds) if result else holds
+        return result or left
 
     def sum(self) -> Node:
         return self.chain(self.product, "+", "-")
@@ -109,7 +121,7 @@ class _Parser:
     def atom(self) -> Node:
         token = self.next
         if self.take("("):
-            return self.closed(self.sum())
+            return self.closed(self.test())
         if token.kind in ("mark", "end"):
             self.unexpected("a number, a name or '('")
         self.index += 1
@@ -128,9 +140,9 @@ class _Parser:
         if op is None:
             hint = suggestion(name.text, self.functions) or " To multiply, write '*'."
             self.fail(name, f"{name.text!r} is not a known function", hint)
-        args = [self.sum()]
+        args = [self.test()]
         while self.take(","):
-            args.append(self.sum())
+            args.append(self.test())
         wanted = len(OPERATIONS[op].partials)
         if len(args) != wanted:
             self.fail(name, f"{name.text} takes {wanted} argument{'s' * (wanted > 1)}")
@@ -159,7 +171,13 @@ class _Parser:
         if token.kind == "end":
             self.fail(token, f"it ends where {wanted} should follow")
         hint = ""
-        if token.text in ("=", "~"):
+        if token.text == "=" and self.nesting:
+            hint = " To compare, write '=='."
+        elif token.text in ("&", "|", "and", "or"):
+            hint = " Multiply comparisons for 'and', and take their max for 'or'."
+        elif token.text in ("if", "?"):
+            hint = " Write ifelse(condition, value, other value)."
+        elif token.text in ("=", "~"):
             hint = " Only the response's name may stand on the left; use a transform for its log."
         elif token.text == ".":
             hint = " Write functions with no prefix, as in exp(x)."

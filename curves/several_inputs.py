@@ -6,7 +6,7 @@ from functools import partial, reduce
 from itertools import combinations, combinations_with_replacement
 
 from curves import calculus, notation
-from curves.curve import DOMAINS, Curve, generic_inputs
+from curves.curve import DOMAINS, CatalogueCurve, Curve, generic_inputs
 from curves.errors import InputError
 from curves.expression import ONE, ZERO, Node, node, substitute, symbol
 from curves.one_input import CURVES
@@ -20,9 +20,9 @@ _POLE = Curve("scale*x^exponent/(capacity - x)", name="pole", domain="nonnegativ
 def _built(build: Callable[[Callable[[Curve], Node]], Node], **options: object) -> Curve:
     """A curve made by `build` from its parts' shown formulas, and likewise their computed ones."""
     shown = notation.write(build(lambda part: part.expression))
-    computed = notation.write(build(lambda part: parse(part._computed_as or part.formula)))
+    computed = notation.write(build(lambda part: parse(part.computed_as or part.formula)))
     computed = "" if computed == shown else computed
-    return Curve(shown, family=FAMILY, _computed_as=computed, **options)  # type: ignore[arg-type]
+    return Curve(shown, family=FAMILY, computed_as=computed, **options)  # type: ignore[arg-type]
 
 
 def _check_one_input(curve: Curve) -> None:
@@ -89,12 +89,12 @@ def builders(count: int) -> dict[str, Callable[[], Curve]]:
         made[name] = lambda: replace(build(), name=name, description=description, family=FAMILY)
 
     def formula(text: str, **options: object) -> Callable[[], Curve]:
-        return partial(Curve, text, inputs=generic_inputs(count), **options)  # type: ignore[arg-type]
+        return partial(CatalogueCurve, text, inputs=generic_inputs(count), **options)  # type: ignore[arg-type]
 
     def surface(pairs: Iterable[tuple[int, int]]) -> Callable[[], Curve]:
         terms = ["c0", *(f"c{j}*x{j}" for j in numbers)]
         terms += [f"c{j}_{k}*" + (f"x{j}^2" if j == k else f"x{j}*x{k}") for j, k in pairs]
-        return formula(_sum(terms), _centred=True)
+        return formula(_sum(terms), centred=True)
 
     add("constant", "The inputs have no effect.", formula("level"))
     add("first_order", "A plane: each input has its own steady effect.", formula(_sum(first_order)))

@@ -36,18 +36,23 @@ class Tape:
         slot = {part: names.index(part.value) for part in parts if part.op == "name"}
         slot |= {part: len(names) + place for place, part in enumerate(numbers)}
         self._numbers = [np.float64(part.value) for part in numbers]
-        self._steps: list[tuple[Callable[..., Any], int, int]] = []
+        self._steps: list[tuple[Callable[..., Any], int, int, int]] = []
         for part in parts:
             if part.args:
                 slot[part] = len(names) + len(numbers) + len(self._steps)
                 compute = (limits and _LIMITS.get(part.op)) or OPERATIONS[part.op].compute
-                second = slot[part.args[1]] if len(part.args) > 1 else -1
-                self._steps.append((compute, slot[part.args[0]], second))
+                first, second, third, *_ = [slot[arg] for arg in part.args] + [-1, -1]
+                self._steps.append((compute, first, second, third))
         self._outputs = [slot[output] for output in outputs]
 
     def __call__(self, values: Sequence[Any]) -> list[Any]:
         slots = [*values, *self._numbers]
         push = slots.append
-        for compute, first, second in self._steps:
-            push(compute(slots[first]) if second < 0 else compute(slots[first], slots[second]))
+        for compute, first, second, third in self._steps:
+            if second < 0:
+                push(compute(slots[first]))
+            elif third < 0:
+                push(compute(slots[first], slots[second]))
+            else:
+                push(compute(slots[first], slots[second], slots[third]))
         return [slots[output] for output in self._outputs]

@@ -100,7 +100,7 @@ def compare(
 def _penalty(noise: Noise, curve: Curve) -> float:
     runs, parameters = float(noise.errors.moments.count.sum()), len(curve.parameters)
     penalty = _PENALTY * parameters * math.log(runs)
-    if curve.family != "custom" and curve.name in ("linear", "first_order"):
+    if curve.is_straight:
         penalty -= _STRAIGHT_CREDIT
     if noise.errors.run_variance is None:
         # Where the variance is fitted too, a curve with few runs to spare fits well by luck.

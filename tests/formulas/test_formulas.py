@@ -82,7 +82,7 @@ def test_a_syntax_error_points_at_its_place(formula, place):
         "a if x else b",
         "lambda: 1",
         "a*x; b",
-        "a < x",
+        "a < < x",
         "'a'*x",
         "exp(a, x)",
         "a*9^9^9^9",

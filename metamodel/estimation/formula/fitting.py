@@ -5,7 +5,7 @@ import os
 import numpy as np
 from numpy.typing import ArrayLike
 
-from curves.curve import DOMAINS, Curve, outside_domain
+from curves.curve import DOMAINS, Curve, outside_domain, standard_form
 from curves.errors import FitError, InputError
 from curves.lookup import CurveLike, resolve
 from curves.operations import Array
@@ -83,7 +83,7 @@ def fit_curve(
         optimum = descend(problem, theta)
     if optimum is None or not (optimum.regular or problem.is_linear):
         local = optimum
-        optimum = search(problem, seed, thorough=curve.family == "custom", hints=hints)
+        optimum = search(problem, seed, thorough=curve.user_defined, hints=hints)
         if local and (optimum is None or (local.cost < optimum.cost and not is_noisy(local))):
             optimum = local
         if theta is not None:
@@ -93,8 +93,8 @@ def fit_curve(
             f"{curve.name} is undefined at some design point for all the parameter values tried"
             + (", or cannot be transformed there." if problem.transform else ".")
         )
-    if curve._standard and not bounds and not fixed:
-        optimum = _in_standard_form(optimum, curve._standard(optimum.theta))
+    if not bounds and not fixed:
+        optimum = _in_standard_form(optimum, standard_form(curve, optimum.theta))
     faults = find_faults(optimum, curve.parameters, noise.plain.runs.space)
     return Fit(curve, faults, optimum, noise, seed, notes)
 

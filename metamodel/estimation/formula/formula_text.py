@@ -60,7 +60,7 @@ def rounded_formula(estimate: Estimate, language: str) -> str:
     """With the digits that the errors support, and more if the curve would shift without them."""
     runs, theta = estimate.runs, estimate.theta
     response = notation.spell(runs.y_name, language)
-    if estimate.curve._function:
+    if not estimate.curve.has_formula:
         return f"{response} = {notation.spell(estimate.curve.name, language)}(x)"
     x = estimate.optimum.problem.x[:, :: 1 + runs.n_points // 200]
     values = estimate.values(x)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from curves.curve import generic_inputs
+from curves.curve import generic_inputs, standard_form
 from curves.errors import InputError
 from curves.lookup import CurveLike, resolve
 from curves.operations import Array
@@ -29,7 +29,24 @@ _PATIENCE = 4
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fits(Printable):
-    """A row for each response. `params` is NaN in a row with missing values or with no fit."""
+    """The result of `fit_many`, with a row for each response. Its arrays are read-only.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The parameters, in the order of the columns of `params`.
+    params : ndarray
+        The estimates. A row with missing values, or with no fit, holds NaN.
+    converged : ndarray of bool
+        Whether each fit ended in a minimum.
+    sse : ndarray
+        Each sum of squared residuals, after division by `sigma`.
+
+    Examples
+    --------
+    >>> print(mm.fit_many([1, 2, 3], [[2, 4, 6], [3, 6, 9]], "a*x"))
+    2 fits of a; 2 converged.
+    """
 
     names: tuple[str, ...]
     params: Array
@@ -55,7 +72,39 @@ def fit_many(
     fixed: Values | None = None,
     seed: int = 0,
 ) -> Fits:
-    """Fit each row of `ys`, with one `sigma` for each `x`. Rows need not resemble each other."""
+    """Fit one curve to many responses at once.
+
+    It is fastest for rows that are alike, such as repeats of one experiment, but they need not be.
+
+    Parameters
+    ----------
+    x : array_like
+        The inputs: a value for each point, or a column for each input.
+    ys : array_like
+        A row for each response, with a value for each point.
+    curve : str, Curve or callable
+        A catalogue name, a formula, a curve or a function ``f(x, a, b, ...)``.
+    sigma : float or array_like, optional
+        The standard deviation at each point, the same for every row.
+    start : mapping or sequence, optional
+        Starting values, by name or in order. None are needed.
+    bounds : mapping, optional
+        ``(lower, upper)`` by name, with None for an open side.
+    fixed : mapping, optional
+        Values by name, for parameters that are not to be fitted.
+    seed : int, default 0
+        Seeds the search for starts.
+
+    Returns
+    -------
+    Fits
+
+    Examples
+    --------
+    >>> x = np.arange(1.0, 6)
+    >>> mm.fit_many(x, [2 * x**0.5, 3 * x**2], "power").params.round(6).tolist()
+    [[2.0, 0.5], [3.0, 2.0]]
+    """
     check_whole("seed", seed, 0)
     inputs, responses, scale = _checked(x, ys, sigma)
     order = np.lexsort(inputs.T[::-1])
@@ -72,12 +121,12 @@ def fit_many(
     converged = np.zeros(len(usable), bool)
     if usable.any():
         hints = start_values(resolved, limits, start)
-        found = _Rows(problem, seed, resolved.family == "custom", hints).solve()
+        found = _Rows(problem, seed, resolved.user_defined, hints).solve()
         fitted = np.isfinite(found.cost)
         rows = np.flatnonzero(usable)[fitted]
         theta = found.theta[fitted]
-        if resolved._standard and not bounds and not fixed and len(theta):
-            theta = np.array([resolved._standard(row) for row in theta])
+        if not bounds and not fixed and len(theta):
+            theta = np.array([standard_form(resolved, row) for row in theta])
         params[rows], sse[rows], converged[rows] = (
             theta,
             found.cost[fitted],

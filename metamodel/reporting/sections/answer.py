@@ -56,7 +56,7 @@ def formula(subject: Subject) -> Formula:
         label = "The metamodel"
     elif subject.ranking and len(subject.ranking) > 1:
         label = "The nearest curve, which is not a recommendation"
-    latex = None if fit.curve._function else fit._rounded_formula("latex")
+    latex = None if not fit.curve.has_formula else fit._rounded_formula("latex")
     return Formula(label, fit._rounded_formula(), latex)
 
 
@@ -187,7 +187,7 @@ def parameters(subject: Subject, with_figures: bool) -> Section:
             figures, error = ["exact", table_cells.MISSING, table_cells.MISSING], 0
         rows.append([name, table_cells.supported(value, error), *figures])
     blocks: list[Block] = []
-    if not curve._function:
+    if curve.has_formula:
         pairs = zip(curve.inputs, fit.runs.x_names, strict=True)
         renamed = listed(f"{symbol} is {name}" for symbol, name in pairs if symbol != name)
         named = curve.name if curve.name != curve.formula else "The formula"
@@ -250,7 +250,7 @@ def _regions(subject: Subject) -> list[Figure]:
 
 def next_steps(subject: Subject) -> Section:
     blocks: list[Block] = [Bullets(_advice(subject))]
-    if not subject.fit.curve._function:
+    if subject.fit.curve.has_formula:
         blocks.append(Folded("The formula at full precision", _for_copying(subject.fit)))
     return Section("What to do next", blocks)
 

@@ -91,7 +91,7 @@ def _fit(fit: Fit) -> Record:
     figures = "method r_squared least_ratio loss_factor predicted_ratio equivalent_runs"
     return {
         "curve": fit.curve.name,
-        "formula": None if fit.curve._function else fit.formula("text"),
+        "formula": None if not fit.curve.has_formula else fit.formula("text"),
         "params": fit.params.to_dict(),
         "stderr": fit.stderr.to_dict(),
         "intervals": fit.conf_int().to_dict("index"),

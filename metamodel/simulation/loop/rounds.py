@@ -168,7 +168,7 @@ def _pilot(region: Region, choice: Choice, budget: int) -> list[Point]:
     blank = Experiment(points, np.arange(len(points)), x_names=region.inputs)
     curves = gather_curves(blank, *choice)
     # The catalogue's largest curves can wait for more points, but one that was asked for cannot.
-    asked = [curve for curve in curves if curve.family == "custom" or choice.candidates is not None]
+    asked = [curve for curve in curves if curve.user_defined or choice.candidates is not None]
     points = region.spread(max([len(points), *(len(curve.parameters) + 2 for curve in asked)]))
     if budget < FEW_RUNS * len(points):
         raise InputError(
