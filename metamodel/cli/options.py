@@ -66,6 +66,12 @@ class _InputFlags:
 
 @dataclass
 class ReadFlags(TraceFlags, _InputFlags):
+    categorical: Annotated[
+        Texts, _column(help="An input whose numbers are codes of a category. Repeatable.")
+    ] = None
+    integers: Annotated[
+        Texts, _column("--integer", "--integers", help="An input of whole values. Repeatable.")
+    ] = None
     by: Annotated[Texts, _column(help="Treat each value of this column as a group.")] = None
     controls: Annotated[
         Texts, _column("--control", "--controls", help="A control variate. Repeatable.")

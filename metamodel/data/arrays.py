@@ -72,6 +72,10 @@ def input_matrix(x: Any) -> Floats:
     return inputs
 
 
+def is_whole(values: Floats, least: int) -> Mask:
+    return (values >= least) & (values < 1e15) & (values == np.floor(values))
+
+
 def row_list(rows: Any, unit: str = "row") -> str:
     """Such as "row 4" or "rows 4, 9 and 12"."""
     distinct = pd.unique(np.asarray(rows))
@@ -227,11 +231,15 @@ def means_by_name(means: Any, names: Sequence[str]) -> dict[str, Any]:
 
 
 def flatten(
-    x: Any, y: Any, replication: Any, controls: Any, sigma: Any, means: Any, control_names: Any
+    inputs: Floats,
+    shape: Shape,
+    replication: Any,
+    controls: Any,
+    sigma: Any,
+    means: Any,
+    control_names: Any,
 ) -> tuple[Runs, tuple[str, ...]]:
     """The runs, and the names of their controls."""
-    shape = Shape(y)
-    inputs = input_matrix(x)
     if len(inputs) != shape.n_rows:
         raise InputError(
             f"x has {counted(len(inputs), 'row')} and y has {shape.n_rows:,}: x needs a row for "

@@ -1,7 +1,7 @@
 """The options of the readers, checked once."""
 
 import codecs
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -10,6 +10,8 @@ import numpy as np
 
 from curves.errors import InputError, suggestion
 from metamodel.support.arguments import check_choice, check_whole
+
+Names = str | Sequence[str] | None
 
 LAYOUTS = ("auto", "long", "replication-columns", "point-columns", "summary")
 STEPS = ("auto", "last", "mean", "none")
@@ -24,6 +26,8 @@ class Options:
     y: tuple[str, ...] = ()
     controls: tuple[str, ...] | None = None
     by: tuple[str, ...] = ()
+    categorical: tuple[str, ...] = ()
+    integers: tuple[str, ...] = ()
     replication: str | None = None
     step: str | None = None
     sigma: str | float | None = None
@@ -42,10 +46,8 @@ def checked_options(**given: Any) -> Options:
     for name in given.keys() - known.keys():
         raise InputError(f"Unknown option {name!r}.{suggestion(name, known)}")
     values = {name: value for name, value in given.items() if value is not None}
-    for name in values.keys() & {"x", "y", "controls", "by"}:
-        several = np.iterable(values[name]) and not isinstance(values[name], str | bytes)
-        items = values[name] if several else [values[name]]
-        values[name] = tuple(_column_name(name, item) for item in items)
+    for name in values.keys() & {"x", "y", "controls", "by", "categorical", "integers"}:
+        values[name] = column_names(name, values[name])
     for name in values.keys() & {"replication", "step"}:
         values[name] = _column_name(name, values[name])
     for name, choices in {"layout": LAYOUTS, "steps": STEPS, "decimal": DECIMALS}.items():
@@ -68,6 +70,13 @@ def checked_options(**given: Any) -> Options:
                 f"Unknown encoding {values['encoding']!r}. Try utf-8, utf-16 or cp1252."
             ) from None
     return Options(**values)
+
+
+def column_names(option: str, given: Any) -> tuple[str, ...]:
+    """From one name, several or None."""
+    several = np.iterable(given) and not isinstance(given, str | bytes)
+    items = given if several else [] if given is None else [given]
+    return tuple(_column_name(option, item) for item in items)
 
 
 def _column_name(option: str, name: object) -> str:

@@ -18,6 +18,8 @@ from metamodel.support.formatting import listed
 
 Label = str | bool | int | float
 
+# The labels of a true/false input, even where the runs have only one, so that true is always 1.
+SWITCH = (False, True)
 _SHORT_LEVEL = 8
 
 
@@ -46,6 +48,10 @@ class InputSpace:
     ) -> "InputSpace":
         """The smallest box that holds the points."""
         return cls(names, points.min(axis=0), points.max(axis=0), integers, labels)
+
+    def fitted_to(self, points: Floats) -> "InputSpace":
+        """The same inputs, in the smallest box that holds the points."""
+        return self.around(points, self.names, self.integers, self.labels)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -103,6 +109,8 @@ class InputSpace:
         given = np.asarray(values, dtype=object)
         texts = [label_text(value) for value in given.flat]
         codes = {label_text(label): code for code, label in enumerate(labels)}
+        if list(codes) == ["false", "true"]:
+            texts = [{"0": "false", "1": "true"}.get(text, text.lower()) for text in texts]
         if unknown := [text for text in texts if text not in codes]:
             raise InputError(
                 f"{unknown[0]!r} is not a level of {name}.{suggestion(unknown[0], codes)} "

@@ -9,7 +9,7 @@ from curves.errors import InputError
 from metamodel.data.formats.recognition import read_table
 from metamodel.data.levels import Floats
 from metamodel.data.options import Options, checked_options
-from metamodel.data.reading import guarded, selected
+from metamodel.data.pipeline import guarded, selected
 from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric, mostly_numbers

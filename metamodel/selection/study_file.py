@@ -44,7 +44,7 @@ _TABLES = _one_or_more("a table, or several", _TABLE)
 
 # The options of `read` and of `compare`, which a response may set for itself.
 _READING = {
-    **dict.fromkeys(["x", "y", "controls"], _NAMES),
+    **dict.fromkeys(["x", "y", "controls", "categorical", "integers"], _NAMES),
     **dict.fromkeys(["replication", "layout", "step", "steps", "decimal", "encoding"], _TEXT),
     "sigma": _NUMBER_OR_TEXT,
     "control_means": _of("a number, a column, a list or a table", int, float, str, list, dict),

@@ -1,13 +1,16 @@
-"""From a long table whose columns have their roles to an Experiment."""
+"""From a long table whose columns have their roles to grouped runs."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from curves.errors import InputError
 from metamodel.data.arrays import Runs
-from metamodel.data.experiment import Experiment, of_runs
+from metamodel.data.grouping import GroupedRuns, of_runs
+from metamodel.data.kinds import Kinds
 from metamodel.data.levels import Codes, Floats, design_points, joint_codes
 from metamodel.data.options import Options
-from metamodel.data.space import describe_point
+from metamodel.data.space import InputSpace
 from metamodel.data.tables import names
 from metamodel.data.tables.roles import Roles
 from metamodel.data.tables.steps import find_traces, reduce_steps
@@ -16,9 +19,9 @@ from metamodel.data.tables.unselected import check_unselected
 from metamodel.support.formatting import listed, number
 
 
-def runs_experiment(table: Table, roles: Roles, options: Options) -> Experiment:
-    table = table.as_numbers([*roles.x, *roles.outputs])
-    table = table.without_missing(roles.x, "row")
+def grouped_runs(table: Table, roles: Roles, options: Options) -> GroupedRuns:
+    table, kinds = table.as_inputs(roles.x, options)
+    table = table.as_numbers(roles.outputs)
     if roles.replication and table.present(roles.replication).any():
         table = table.without_missing([roles.replication], "row")
     used = {*roles.x, *roles.outputs, *roles.labels}
@@ -32,31 +35,31 @@ def runs_experiment(table: Table, roles: Roles, options: Options) -> Experiment:
     table, pooled = check_unselected(table, roles.x, roles.y, label, used)
     complete = table.without_missing([roles.y, *roles.controls], "run")
     if len(complete) < len(table):
-        complete = _name_lost_points(table, complete, roles)
+        complete = _name_lost_points(table, complete, kinds)
     if roles.replication and (pooled or len(complete) < len(table)):
         label = joint_codes(map(complete.codes, [roles.replication, *pooled]), len(complete))
     table = complete
 
     runs = Runs(
-        inputs=_inputs(table, roles),
+        inputs=_inputs(table, roles.x),
         y=table.numbers(roles.y).copy() if table.borrowed else table.numbers(roles.y),
         rows=table.frame.index.to_numpy(np.intp),
         replication=label,
         controls=_centred_controls(table, roles),
         sigma=None if roles.sigma is None else _column_or_number(table, roles.sigma),
     )
-    experiment = of_runs(runs, roles.x, roles.y, tuple(roles.controls), table.places)
+    experiment = of_runs(runs, kinds, roles.y, tuple(roles.controls), table.places)
     if label is not None and experiment.replication is None and options.steps == "auto":
         _check_rows_are_runs(table, roles, experiment, label)
     table = table.noting(*roles.guesses(experiment.replication is not None))
     table = table.warning(*_identical_runs(experiment), *_uncentred(experiment, roles))
     if traces is not None and options.warmup is not None:
-        experiment = experiment.annotated(warmup=options.warmup)
+        experiment = replace(experiment, warmup=np.full(len(experiment.mean), options.warmup))
     return table.described(experiment)
 
 
-def _inputs(table: Table, roles: Roles) -> Floats:
-    columns = [table.numbers(name) for name in roles.x]
+def _inputs(table: Table, x: tuple[str, ...]) -> Floats:
+    columns = [table.numbers(name) for name in x]
     return columns[0][:, None] if len(columns) == 1 else np.column_stack(columns)
 
 
@@ -72,21 +75,24 @@ def _centred_controls(table: Table, roles: Roles) -> Floats | None:
     return np.column_stack(columns) if columns else None
 
 
-def _name_lost_points(before: Table, after: Table, roles: Roles) -> Table:
-    points, point = design_points(np.vstack([_inputs(after, roles), _inputs(before, roles)]))
+def _name_lost_points(before: Table, after: Table, kinds: Kinds) -> Table:
+    points, point = design_points(
+        np.vstack([_inputs(after, kinds.names), _inputs(before, kinds.names)])
+    )
     lost = points[np.bincount(point[: len(after)], minlength=len(points)) == 0]
     if not len(lost):
         return after
-    places = [describe_point(roles.x, levels) for levels in lost[:1000]]
+    space = InputSpace.around(points, kinds.names, labels=kinds.labels)
+    places = [space.place(levels) for levels in lost[:1000]]
     return after.warning(f"No run is left at {listed(places, 4)}.")
 
 
-def _check_rows_are_runs(table: Table, roles: Roles, experiment: Experiment, label: Codes) -> None:
+def _check_rows_are_runs(table: Table, roles: Roles, experiment: GroupedRuns, label: Codes) -> None:
     """Many rows under one label are more likely the observations of one run than several runs."""
-    point = design_points(_inputs(table, roles))[1]
+    point = design_points(_inputs(table, roles.x))[1]
     keys = [point, label, *([table.file_codes()] if table.files else [])]
     labelled_runs = joint_codes(keys, len(point)).max() + 1
-    if experiment.n_runs >= 3 * labelled_runs:
+    if experiment.count.sum() >= 3 * labelled_runs:
         raise InputError(
             f"{table.source} has about {number(len(point) / labelled_runs, 3)} rows for each "
             f"design point and value of {roles.replication!r}, and the rows of one run are not "
@@ -95,7 +101,7 @@ def _check_rows_are_runs(table: Table, roles: Roles, experiment: Experiment, lab
         )
 
 
-def _identical_runs(experiment: Experiment) -> list[str]:
+def _identical_runs(experiment: GroupedRuns) -> list[str]:
     replicated = experiment.count > 1
     if not replicated.any() or experiment.sd[replicated].any() or experiment.sigma is not None:
         return []
@@ -105,8 +111,8 @@ def _identical_runs(experiment: Experiment) -> list[str]:
     ]
 
 
-def _uncentred(experiment: Experiment, roles: Roles) -> list[str]:
-    if experiment.controls is None or experiment.n_runs < 20:
+def _uncentred(experiment: GroupedRuns, roles: Roles) -> list[str]:
+    if experiment.controls is None or experiment.count.sum() < 20:
         return []
     centre, spread = experiment.controls.mean(axis=0), experiment.controls.std(axis=0)
     return [

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.data.experiment import Experiment, of_summary
+from metamodel.data.grouping import GroupedRuns, of_summary
 from metamodel.data.levels import design_points, joint_codes
 from metamodel.data.options import Options
 from metamodel.data.tables import names
@@ -98,9 +98,10 @@ def _by_subject(columns: list[str], patterns: tuple[str, ...]) -> dict[str, str]
     return found
 
 
-def summary_experiment(table: Table, columns: Summary, options: Options) -> Experiment:
+def grouped_summary(table: Table, columns: Summary, options: Options) -> GroupedRuns:
     used = [*columns.x, columns.mean, columns.spread, columns.count]
-    table = table.as_numbers(used).without_missing([*columns.x, columns.mean], "row")
+    table, kinds = table.as_inputs(columns.x, options)
+    table = table.as_numbers(used).without_missing([columns.mean], "row")
     inputs = table.frame[list(columns.x)].to_numpy(np.float64)
     mean, spread, count = (table.numbers(name) for name in used[-3:])
     kind = "standard deviation"
@@ -111,7 +112,7 @@ def summary_experiment(table: Table, columns: Summary, options: Options) -> Expe
     table = _check_repeats(table, design_points(inputs)[1], used, options)
     rows = table.frame.index.to_numpy()
     summary = np.column_stack([mean, spread, count])
-    experiment = of_summary(inputs, summary, rows, columns.x, columns.response, table.places)
+    experiment = of_summary(inputs, summary, rows, kinds, columns.response, table.places)
     note = (
         f"Read as a summary against {names.quoted(columns.x)}: {columns.mean!r} is the mean, "
         f"{columns.spread!r} the {kind} and {columns.count!r} the count of runs."

@@ -1,6 +1,5 @@
 """The Table: what every file format is read into, before its columns are given roles."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,14 +9,18 @@ import pandas as pd
 
 from curves.errors import InputError
 from metamodel.data.arrays import row_list
-from metamodel.data.experiment import Experiment, with_fields
+from metamodel.data.grouping import GroupedRuns
+from metamodel.data.kinds import Kinds
 from metamodel.data.levels import Codes, Floats, Mask, level_codes, sorted_codes
-from metamodel.data.space import label_text
+from metamodel.data.options import Options
+from metamodel.data.space import Label, label_text
 from metamodel.data.tables import names
+from metamodel.data.tables.categories import coded, holds_labels, natural_order
 from metamodel.data.tables.cells import (
     CellError,
     Notation,
     factorize,
+    is_number,
     is_numeric,
     mostly_numbers,
     readings,
@@ -100,22 +103,34 @@ class Table:
     def file_codes(self) -> Codes:
         return self.frame.index.to_numpy() // FILE_STRIDE
 
-    def described(self, experiment: Experiment) -> Experiment:
-        """The Experiment with this table's source and remarks, which come before its own."""
-        fields = vars(experiment) | {
-            "source": self.source,
-            "notes": self.notes + experiment.notes,
-            "warnings": self.warnings + experiment.warnings,
-        }
-        if self.files and experiment.rows is not None:
-            fields["rows"] = experiment.rows % FILE_STRIDE
-        return with_fields(fields)
+    def described(self, runs: GroupedRuns) -> GroupedRuns:
+        """The runs with this table's source and remarks, which come before their own."""
+        return replace(
+            runs,
+            source=self.source,
+            notes=self.notes + runs.notes,
+            warnings=self.warnings + runs.warnings,
+            rows=runs.rows % FILE_STRIDE if self.files and runs.rows is not None else runs.rows,
+        )
 
-    def as_numbers(self, columns: Iterable[str]) -> "Table":
+    def as_inputs(self, x: tuple[str, ...], options: Options) -> tuple["Table", Kinds]:
+        """The table with these columns as numbers. A category becomes the places of its labels."""
+        categorical = tuple(self.find(name, "--categorical") for name in options.categorical)
+        integers = tuple(self.find(name, "--integer") for name in options.integers)
+        table = self
+        labels: dict[str, tuple[Label, ...]] = dict.fromkeys(x, ())
+        for name in x:
+            if name in categorical or holds_labels(self.frame[name]):
+                codes, labels[name] = coded(self.frame[name])
+                table = table.with_column(name, codes)
+        kinds = Kinds(x, tuple(labels.values()), categorical, integers)
+        return table.as_numbers(x, "--categorical").without_missing(x, "row"), kinds
+
+    def as_numbers(self, columns: Iterable[str], remedy: str = "") -> "Table":
         table = self
         for name in columns:
             if not is_numeric(self.frame[name]):
-                table = table.with_column(name, self.numbers(name))
+                table = table.with_column(name, self.numbers(name, remedy))
         return table
 
     def present(self, name: str) -> Mask:
@@ -136,8 +151,11 @@ class Table:
                 )
         return table
 
-    def numbers(self, name: str) -> Floats:
-        """A column as numbers, NaN where missing. Other text is an error."""
+    def numbers(self, name: str, remedy: str = "") -> Floats:
+        """A column as numbers, NaN where missing. Other text is an error.
+
+        `remedy` is the flag that would make a category of the column.
+        """
         column = self.frame[name]
         try:
             return to_numbers(column, self.notation)[0]
@@ -145,6 +163,8 @@ class Table:
             cell = column.iloc[error.position]
             groups = f" If it names groups to compare, pass --by {names.typed(name)}."
             advice = "" if mostly_numbers(column) else groups
+            if remedy and (advice or not is_number(cell)):
+                advice += f" If its values are labels, pass {remedy} {names.typed(name)}."
             raise InputError(
                 f"{self.source}, {self.rows([error.position])}: column {name!r} holds "
                 f"{str(cell)[:60]!r}, which {error}." + advice
@@ -165,7 +185,7 @@ class Table:
             return distinct, codes
         codes, cells = factorize(column)
         texts = [label_text(cell) for cell in cells]
-        ordered = sorted(set(texts) - {""}, key=_natural_order)
+        ordered = sorted(set(texts) - {""}, key=natural_order)
         place = {text: i for i, text in enumerate(ordered)}
         return ordered, np.array([*(place.get(text, -1) for text in texts), -1], np.intp)[codes]
 
@@ -193,12 +213,6 @@ class Table:
                 )
             chosen[:-1] |= found
         return chosen[codes]
-
-
-def _natural_order(text: str) -> list[tuple[int, str]]:
-    """Puts "run 2" before "run 10"."""
-    parts = re.split(r"(\d+)", text)
-    return [(len(part) if part.isdecimal() else 0, part) for part in parts]
 
 
 def _same_levels(distinct: Any, text: str) -> Mask:

@@ -1,0 +1,168 @@
+"""From runs or summaries to a plain record of design points, which an Experiment wraps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from curves.errors import InputError
+from metamodel.data.arrays import Runs, is_whole, row_list
+from metamodel.data.kinds import Kinds
+from metamodel.data.levels import (
+    Codes,
+    Floats,
+    design_points,
+    find_copies,
+    first_rows,
+    joint_codes,
+    moments,
+    sorted_codes,
+)
+from metamodel.data.space import InputSpace
+from metamodel.support.formatting import counted
+
+Locate = Callable[[Codes], str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GroupedRuns:
+    """The fields of an `Experiment`, which describes them."""
+
+    inputs: Floats
+    mean: Floats
+    sd: Floats
+    count: Codes
+    space: InputSpace
+    x_names: tuple[str, ...]
+    y_name: str
+    warmup: Codes | None = None
+    y: Floats | None = None
+    point: Codes | None = None
+    replication: Codes | None = None
+    controls: Floats | None = None
+    sigma: Floats | None = None
+    rows: Codes | None = None
+    control_names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    source: str | None = None
+
+
+def of_runs(
+    runs: Runs, kinds: Kinds, y_name: str, control_names: tuple[str, ...], locate: Locate = row_list
+) -> GroupedRuns:
+    """The usable runs. Warnings are recorded, but not yet issued."""
+    runs, warnings = _usable(runs, y_name, locate)
+    inputs, space = kinds.settled(runs.inputs, lambda bad: locate(runs.rows[bad]))
+    runs = replace(runs, inputs=inputs)
+    fields = by_point(runs)
+    if runs.replication is not None:
+        copies, clashes = find_copies(fields["point"], runs.replication, runs.y)
+        if copies.any():
+            warnings.append(
+                f"Left out {counted(int(copies.sum()), 'run')} ({locate(runs.rows[copies])}) "
+                "with the same design point, replication label and value as an earlier one: "
+                "copies are not new replications."
+            )
+            fields = by_point(runs.take(~copies))
+        if clashes.any():
+            warnings.append(
+                "Replication labels repeat with other values at "
+                f"{space.place(runs.inputs[clashes.argmax()])} ({locate(runs.rows[clashes])}), "
+                "so the labels are not used and every run counts as independent."
+            )
+            fields["replication"] = None
+    labels = fields["replication"]
+    unpaired = labels is not None and len(fields["mean"]) > 1 and labels.max() + 1 == len(labels)
+    fields["replication"] = None if unpaired else labels
+    kinds.check_not_identifiers(fields["inputs"], fields["count"])
+    return GroupedRuns(
+        **fields,
+        space=space.fitted_to(fields["inputs"]),
+        x_names=space.names,
+        y_name=y_name,
+        control_names=control_names,
+        notes=("No two runs share a label, so they count as independent.",) * bool(unpaired),
+        warnings=tuple(warnings),
+    )
+
+
+def of_summary(
+    inputs: Floats,
+    summary: Floats,
+    rows: Codes,
+    kinds: Kinds,
+    y_name: str,
+    locate: Locate = row_list,
+) -> GroupedRuns:
+    """From columns of mean, sd and count. Rows at one design point are pooled."""
+    warnings = []
+    keep = np.isfinite(summary[:, 0])
+    if not keep.any():
+        raise InputError(f"Every mean of {y_name} is missing or infinite.")
+    if not keep.all():
+        warnings.append(f"Left out {locate(rows[~keep])}, where the mean is missing or infinite.")
+    rows, (mean, sd, count) = rows[keep], summary[keep].T
+    if (bad := ~is_whole(count, 1)).any():
+        raise InputError(f"A count must be a whole number of at least 1: {locate(rows[bad])}.")
+    sd = np.where(count == 1, 0.0, sd)
+    if (bad := ~(np.isfinite(sd) & (sd >= 0))).any():
+        raise InputError(f"A standard deviation is missing or negative: {locate(rows[bad])}.")
+
+    inputs, space = kinds.settled(inputs[keep], lambda bad: locate(rows[bad]))
+    levels, point = design_points(inputs)
+    same = joint_codes([point, *(sorted_codes(v)[1] for v in (mean, sd, count))], len(mean))
+    # With no spread, equal rows can well be separate runs.
+    copies = (first_rows(same)[same] != np.arange(len(mean))) & (sd > 0)
+    if copies.any():
+        warnings.append(f"Left out {locate(rows[copies])}: an exact copy of an earlier row.")
+        point, mean, sd, count = (values[~copies] for values in (point, mean, sd, count))
+    total = np.bincount(point, count)
+    kinds.check_not_identifiers(levels, total)
+    if len(levels) == len(point):
+        centre, spread = np.bincount(point, mean), np.bincount(point, sd)
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):
+            centre = np.bincount(point, mean * (count / total[point]))
+            squares = (count - 1) * sd**2 + count * (mean - centre[point]) ** 2
+            spread = np.sqrt(np.bincount(point, squares) / np.maximum(total - 1, 1))
+    return GroupedRuns(
+        inputs=levels,
+        mean=centre,
+        sd=np.where(total > 1, spread, np.nan),
+        count=total.astype(np.intp),
+        space=space.fitted_to(levels),
+        x_names=space.names,
+        y_name=y_name,
+        warnings=tuple(warnings),
+    )
+
+
+def _usable(runs: Runs, y_name: str, locate: Locate) -> tuple[Runs, list[str]]:
+    warnings = []
+    for what, field in ((y_name, "y"), ("a control", "controls")):
+        values = getattr(runs, field)
+        if values is None or np.isfinite(values).all():
+            continue
+        keep = np.isfinite(values).reshape(len(values), -1).all(axis=1)
+        if not keep.any():
+            raise InputError(f"There are no usable runs: {what} is missing or infinite in all.")
+        warnings.append(
+            f"Left out {counted(int((~keep).sum()), 'run')} where {what} is missing or "
+            f"infinite: {locate(runs.rows[~keep])}."
+        )
+        runs = runs.take(keep)
+    if runs.sigma is not None and (bad := ~(np.isfinite(runs.sigma) & (runs.sigma > 0))).any():
+        raise InputError(
+            f"sigma must be a positive number, but is {runs.sigma[bad][0]:g} in "
+            f"{locate(runs.rows[bad][:1])}."
+        )
+    return runs, warnings
+
+
+def by_point(runs: Runs) -> dict[str, Any]:
+    """The fields that follow from the runs alone."""
+    inputs, point = design_points(runs.inputs)
+    mean, sd, count = moments(runs.y, point)
+    return {**vars(runs), "inputs": inputs, "mean": mean, "sd": sd, "count": count, "point": point}

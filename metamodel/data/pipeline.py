@@ -1,0 +1,103 @@
+"""The stages of reading: from a source to a table, and from the table to grouped runs."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from curves.errors import InputError
+from metamodel.data.formats.recognition import read_table
+from metamodel.data.grouping import GroupedRuns
+from metamodel.data.levels import joint_codes
+from metamodel.data.limits import check_size
+from metamodel.data.options import Options, checked_options
+from metamodel.data.space import label_text
+from metamodel.data.tables import names
+from metamodel.data.tables.layouts import filled_down, to_long
+from metamodel.data.tables.roles import choose_roles
+from metamodel.data.tables.runs import grouped_runs
+from metamodel.data.tables.summaries import find_summary, grouped_summary
+from metamodel.data.tables.table import Table
+
+
+def read_runs_by(path: Any, by: Any, **options: Any) -> dict[str, GroupedRuns]:
+    checked = checked_options(by=by, **options)
+    if not checked.by:
+        raise InputError("--by needs the name of a column.")
+    groups = {}
+    with guarded():
+        table, checked, build = _prepared(path, checked)
+        columns = [table.find(name, "--by") for name in checked.by]
+        for label, rows in _groups(table.without_missing(columns, "row"), columns):
+            try:
+                groups[label] = build(rows)
+            except InputError as error:
+                raise InputError(f"Where {names.quoted(columns)} is {label!r}: {error}") from None
+    return groups
+
+
+def read_runs(path: Any, **options: Any) -> GroupedRuns:
+    if options.get("by") is not None:
+        raise InputError("For an Experiment for each group, use read_groups.")
+    with guarded():
+        table, _, build = _prepared(path, checked_options(**options))
+        return build(table)
+
+
+@contextmanager
+def guarded() -> Iterator[None]:
+    """Running out of memory is an InputError. Overflow is quiet, as infinity is left out aloud."""
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            yield
+    except MemoryError:
+        raise InputError(
+            "There is not enough memory to read these runs. Keep only the columns that you need, "
+            "or give a summary of each design point."
+        ) from None
+
+
+def selected(table: Table, where: Mapping[str, Any]) -> Table:
+    """The rows that meet every condition."""
+    for name, wanted in where.items():
+        column = table.find(str(name), "--where")
+        values = list(wanted) if np.iterable(wanted) and not isinstance(wanted, str) else [wanted]
+        keep = table.equals(column, values)
+        if not keep.any():
+            raise InputError(f"--where gives no value for {column!r}.")
+        table = table.take(keep).noting(
+            f"Kept the {int(keep.sum()):,} of {len(keep):,} rows where {column!r} is "
+            f"{' or '.join(map(label_text, values))}."
+        )
+    return table
+
+
+def _prepared(path: Any, options: Options) -> tuple[Table, Options, Callable[[Table], GroupedRuns]]:
+    """The long table of the selected rows, and what groups the runs of any part of it."""
+    table = filled_down(read_table(path, options), options)
+    # A condition on the levels in a wide table's header must wait until they are a column.
+    early = {n: v for n, v in options.where.items() if names.matches(str(n), table.columns)}
+    late = {name: value for name, value in options.where.items() if name not in early}
+    table, options = to_long(selected(table, early), options)
+    table = selected(table, late)
+    reserved = [table.find(name, "--by") for name in options.by]
+    if summary := find_summary(table, options, reserved):
+        return table, options, partial(grouped_summary, columns=summary, options=options)
+    roles = choose_roles(table, options, reserved)
+    return table, options, partial(grouped_runs, roles=roles, options=options)
+
+
+def _groups(table: Table, columns: list[str]) -> Iterator[tuple[str, Table]]:
+    coded = [table.levels(name) for name in columns]
+    group = joint_codes((codes for _, codes in coded), len(table))
+    check_size(f"{table.source}, split by {names.quoted(columns)},", group.max() + 1, "groups")
+    order = np.argsort(group, kind="stable")
+    seen = set()
+    for rows in np.split(order, np.cumsum(np.bincount(group))[:-1]):
+        label = ", ".join(label_text(levels[codes[rows[0]]]) for levels, codes in coded)
+        if label in seen:
+            raise InputError(f"Two groups would both have the label {label!r}.")
+        seen.add(label)
+        yield label, table.take(rows)
