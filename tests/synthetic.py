@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import stats
 
 import curves
 import metamodel as mm
@@ -62,9 +63,33 @@ EXPONENTIAL = Truth(
 
 
 def rate_within(hits, low, high=1.0):
-    """Whether a Monte Carlo rate is consistent, at three standard errors, with the range."""
+    """Whether a Monte Carlo rate is consistent, at three standard errors, with the range.
+
+    A sample is refused unless half and twice the rarer outcome's rate would both fall outside. For
+    5% or 95% that takes 684 trials, and the rates accepted are then within 2.5 points.
+    """
     margins = [3 * np.sqrt(p * (1 - p) / len(hits)) for p in (low, high)]
+    if any(margin > min(p, 1 - p) / 2 for margin, p in zip(margins, (low, high), strict=True)):
+        raise ValueError(f"{len(hits)} trials are too few to test a rate of {low} to {high}.")
     return low - margins[0] <= np.mean(hits) <= high + margins[1]
+
+
+def level_holds(pvalues):
+    """Whether p-values of a true hypothesis are uniform, by the mean of −log p.
+
+    That mean is 1 ± 1/√n. It is 0.81 if a 5% test rejects 2.5% of the time, and 1.3 if it rejects
+    10% (taking p to be a power of a uniform), so 255 trials do what 684 do for a count.
+    """
+    margin = 3 / np.sqrt(len(pvalues))
+    if margin > 1 - np.log(0.05) / np.log(0.025):
+        raise ValueError(f"{len(pvalues)} p-values are too few to test a level.")
+    return abs(-np.mean(np.log(pvalues)) - 1) <= margin
+
+
+def interval_pvalues(lower, upper, truth, df=np.inf):
+    """For `level_holds`: the p-values of the truth that symmetric 95% t intervals imply."""
+    t = (lower + upper - 2 * truth) / (upper - lower) * stats.t.isf(0.025, df)
+    return 2 * stats.t.sf(np.abs(t), df)
 
 
 def controlled_line(rng, points, r, q, explained):

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import metamodel as mm
 from tests.queues import mm1_experiment
-from tests.synthetic import controlled_line, rate_within
+from tests.synthetic import controlled_line, level_holds
 
 POOLED = {"estimator": "ols", "inference": "classical", "control_method": "shared"}
 
@@ -52,10 +52,10 @@ def test_the_observed_loss_factor_agrees_with_theory(rng):
 def test_controlled_intervals_and_tests_hold_their_level(rng, method):
     fits = [
         mm.fit(controlled_line(rng, 8, 12, 2, 0.7), "linear", control_method=method)
-        for _ in range(200)
+        for _ in range(260)
     ]
-    assert rate_within([fit.region().contains([1, 2]) for fit in fits], 0.94)
-    assert rate_within([mm.validate(fit).lack_of_fit.pvalue < 0.05 for fit in fits], 0.04, 0.06)
+    assert level_holds([fit.test([1, 2]).pvalue for fit in fits])
+    assert level_holds([mm.validate(fit).lack_of_fit.pvalue for fit in fits])
     assert np.std([fit.params.slope for fit in fits]) < 0.7 / np.sqrt(12 * 42)
 
 

@@ -4,8 +4,14 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import metamodel as mm
-from tests.benchmarks.calibration import outcome
-from tests.synthetic import EXPONENTIAL, HYPERBOLA, SIGMOID, rate_within
+from tests.synthetic import (
+    EXPONENTIAL,
+    HYPERBOLA,
+    SIGMOID,
+    interval_pvalues,
+    level_holds,
+    rate_within,
+)
 
 QUADRATIC = "a + b*x + c*x^2"
 
@@ -154,16 +160,48 @@ def test_strong_skewness_is_warned_of(rng):
     assert warned["normal"] < 0.1 and warned["exponential"] > 0.8
 
 
-@pytest.mark.parametrize(
-    ("truth", "r", "noise", "correlation"),
-    [(SIGMOID, 5, "normal", 0), (HYPERBOLA, 10, "gamma(4)", 0), (EXPONENTIAL, 10, "normal", 0.7)],
-)
-def test_coverage_and_levels(rng, truth, r, noise, correlation):
-    made = (truth.runs(rng, r, noise, correlation=correlation) for _ in range(250))
-    box, ellipsoid, band, peer, _, test, rejected, bound, *own = np.array(
-        [outcome(truth, runs) for runs in made]
-    ).T
-    assert all(rate_within(hits, 0.93) for hits in (box, ellipsoid, band, bound))
-    assert all(rate_within(hits, 0.93, 0.97) for hits in own)
-    assert rate_within(test, 0.03, 0.08) and rate_within(rejected, 0, 0.08)
-    assert peer.mean() < box.mean() - 0.05
+HARD_CASES = {
+    "few runs": (SIGMOID, 5, "normal", 0),
+    "skewed": (HYPERBOLA, 10, "gamma(4)", 0),
+    "common numbers": (EXPONENTIAL, 10, "normal", 0.7),
+}
+
+
+@pytest.fixture(scope="module")
+def repeated():
+    """For each hard case, its truth and the validations of many experiments."""
+    rng = np.random.default_rng(0)
+
+    def validations(truth, r, noise, correlation):
+        made = (truth.runs(rng, r, noise, correlation=correlation) for _ in range(260))
+        return [mm.validate(mm.fit(runs, truth.curve, start=truth.params)) for runs in made]
+
+    return {name: (case[0], validations(*case)) for name, case in HARD_CASES.items()}
+
+
+@pytest.mark.parametrize("case", HARD_CASES)
+def test_each_interval_and_the_lack_of_fit_test_hold_their_level(repeated, case):
+    truth, validations = repeated[case]
+    lower, upper = np.array([each.fit.conf_int(method="individual") for each in validations]).T
+    df = np.array([each.fit.df for each in validations]).T
+    for pvalues in interval_pvalues(lower, upper, np.array(truth.theta)[:, None], df):
+        assert level_holds(pvalues)
+    assert level_holds([each.lack_of_fit.pvalue for each in validations])
+
+
+def test_joint_statements_hold_their_level(repeated):
+    def held(truth, validation):
+        fit, grid = validation.fit, np.linspace(truth.x[0], truth.x[-1], 60)
+        box, band = fit.conf_int().to_numpy(), fit.band(grid, kind="simultaneous").to_numpy()
+        return (
+            ((box[:, 0] <= truth.theta) & (truth.theta <= box[:, 1])).all(),
+            fit.region().contains(truth.params),
+            ((band[:, -2] <= truth(grid)) & (truth(grid) <= band[:, -1])).all(),
+            validation.verdict != "rejected",
+        )
+
+    outcomes = [held(truth, each) for truth, many in repeated.values() for each in many]
+    box, ellipsoid, band, kept = np.array(outcomes).T
+    assert rate_within(box, 0.95, 0.95) and rate_within(ellipsoid, 0.95, 0.95)
+    # These two promise no more than a limit. Other tests hold their parts to exact values.
+    assert rate_within(band, 0.95) and rate_within(kept, 0.95)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import metamodel as mm
-from tests.synthetic import EXPONENTIAL, HYPERBOLA, SIGMOID, rate_within
+from tests.synthetic import EXPONENTIAL, HYPERBOLA, SIGMOID, level_holds
 
 
 @pytest.fixture
@@ -60,6 +60,7 @@ def test_bands_nest_and_new_runs_fall_inside(sigmoid, rng):
     kinds = ("pointwise", "simultaneous", "new_run")
     point, whole, run = (sigmoid.band(SIGMOID.x, kind=kind) for kind in kinds)
     assert (point.upper < whole.upper).all() and (point.upper < run.upper).all()
+    assert_allclose(whole.upper - whole.prediction, sigmoid.region().critical ** 0.5 * whole.stderr)
     fresh = SIGMOID.runs(rng, 500).y.reshape(-1, 500).T
     assert 0.92 < np.mean((fresh > run.lower.values) & (fresh < run.upper.values)) < 0.98
 
@@ -92,15 +93,15 @@ def test_slopes_and_elasticities(rng):
 
 
 def test_the_best_input(rng, surface):
-    hits, widths = [], []
-    for _ in range(60):
+    ratios = []
+    for _ in range(5):
         fit = hill_top(rng)
-        best = fit.maximum()
-        assert best.estimate["x"] == pytest.approx(-fit.params.b / (2 * fit.params.c), rel=1e-5)
-        hits.append(best.lower["x"] <= 4 <= best.upper["x"])
-        widths.append(best.upper["x"] - best.lower["x"])
-    # By the delta method the best input has a standard error of 0.072.
-    assert rate_within(hits, 0.95) and np.mean(widths) == pytest.approx(4 * 0.072, rel=0.15)
+        best = fit.maximum().loc["x"]
+        assert best.estimate == pytest.approx(-fit.params.b / (2 * fit.params.c), rel=1e-5)
+        # Fieller's interval is exact: it ends where the slope is just significant.
+        ends = fit.slope([best.lower, best.upper])
+        ratios += list([1, -1] * ends.slope / (ends.upper - ends.slope))
+    assert np.mean(ratios) == pytest.approx(1, abs=0.06)
     assert list(fit.minimum().loc["x"]) == [10, 10, 10]
     assert_allclose(surface.minimum().estimate, [2, 1, 3], atol=0.05)
     assert_allclose(surface.minimum(hold={"size": 4}).estimate, [2, 4, 12], atol=0.05)
@@ -162,12 +163,8 @@ def test_groups(rng):
     comparison = mm.compare_groups(groups, EXPONENTIAL.curve)
     assert comparison.differ and comparison.table.pvalue.idxmin() == "offset"
     assert not mm.compare_groups(groups, EXPONENTIAL.curve, shared=["scale", "rate"]).differ
-    options = {"start": EXPONENTIAL.params}
-    alike = [
-        mm.compare_groups({k: group(0) for k in "abc"}, EXPONENTIAL.curve, **options).differ
-        for _ in range(150)
-    ]
-    assert rate_within(alike, 0.04, 0.06)
+    alike = ({label: group(0) for label in "abc"} for _ in range(260))
+    assert level_holds([mm.compare_groups(each, "a + b*exp(-x/2)").test.pvalue for each in alike])
 
 
 def test_two_constant_groups_give_welchs_t_test(rng):
@@ -255,12 +252,11 @@ def test_the_bootstrap_with_bounds_and_with_two_runs(rng):
     fit = mm.fit(EXPONENTIAL.runs(rng, 10), EXPONENTIAL.curve, bounds={"offset": (None, 1.5)})
     lower, upper = fit.conf_int(method="bootstrap").loc["offset"]
     assert lower < upper == 1.5
-    hits = []
-    for _ in range(100):
-        runs = mm.Experiment(np.arange(4), rng.normal(size=(4, 2)))
-        lower, upper = mm.fit(runs, "linear").conf_int(method="bootstrap").loc["slope"]
-        hits.append(lower < 0 < upper)
-    assert rate_within(hits, 0.95)
+    # Two runs have no tails to resample. The t interval is exact here, so it must come back.
+    fits = [mm.fit(mm.Experiment(np.arange(4), y), "linear") for y in rng.normal(size=(4, 4, 2))]
+    for fit in fits:
+        resampled, exact = (fit.conf_int(method=m) for m in ("bootstrap", "individual"))
+        assert_allclose(resampled.upper - resampled.lower, exact.upper - exact.lower, rtol=0.08)
 
 
 def test_formula_text_at_the_edge_of_its_domain():

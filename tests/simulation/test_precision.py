@@ -9,6 +9,7 @@ from statsmodels.stats.proportion import proportion_confint
 
 import metamodel as mm
 from tests.simulation.models import noisy, settling
+from tests.synthetic import interval_pvalues, level_holds
 
 SAMPLE = np.random.default_rng(0).normal(10, 2, size=(12, 3))
 
@@ -93,8 +94,9 @@ def test_the_sequential_rule_stops_at_the_first_count_that_serves():
 
 
 def test_the_sequential_rule_nearly_holds_its_level():
-    results = [mm.run_until_precise(noisy, 5, seed=s, half_width=0.4) for s in range(150)]
-    assert np.mean([r.interval.lower <= 5 <= r.interval.upper for r in results]) > 0.88
+    results = [mm.run_until_precise(noisy, 5, seed=s, half_width=0.4) for s in range(260)]
+    lower, upper, runs = np.array([(r.interval.lower, r.interval.upper, r.runs) for r in results]).T
+    assert level_holds(interval_pvalues(lower, upper, 5, runs - 1))
 
 
 def test_the_sequential_rule_with_traces_and_several_responses():
