@@ -89,7 +89,7 @@ def predict(
 
 
 def _point(text: str, runs: Any) -> list[float]:
-    from metamodel.estimation.questions.prediction import input_index
+    from metamodel.estimation.questions.bands import input_index
 
     if "=" in text:
         named = named_numbers("--at", [text])

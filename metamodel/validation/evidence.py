@@ -7,11 +7,11 @@ import numpy as np
 from curves.operations import Array
 from metamodel.estimation.distributions import TestResult, t_two_sided
 from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.formula.soundness import Swing, find_swing
 from metamodel.estimation.noise.error_models import refit as reweighted
 from metamodel.solver.optimum import Optimum
 from metamodel.validation.bound import Bound, error_bound
 from metamodel.validation.leave_out import LeftOut, leave_out
-from metamodel.validation.swings import Swing, find_swing
 
 
 @dataclass(frozen=True, eq=False)

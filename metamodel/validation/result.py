@@ -11,7 +11,7 @@ from curves.errors import InputError, MetamodelError
 from metamodel.data import Experiment
 from metamodel.estimation import Fit
 from metamodel.estimation.distributions import TestResult, t_upper
-from metamodel.estimation.questions.prediction import by_point
+from metamodel.estimation.questions.bands import by_point
 from metamodel.support.arguments import (
     as_tolerance,
     check_choice,

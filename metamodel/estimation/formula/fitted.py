@@ -22,7 +22,7 @@ from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.faults import Fault
 from metamodel.estimation.formula.parameters import Values
 from metamodel.estimation.noise.noise_model import Noise
-from metamodel.estimation.questions import inverse, prediction
+from metamodel.estimation.questions import bands, inverse
 from metamodel.solver.optimum import Optimum
 from metamodel.support.arguments import check_choice, check_probability
 from metamodel.support.formatting import Printable
@@ -141,7 +141,7 @@ class Fit(Printable):
 
         Several inputs are columns, or a table or mapping by name. It warns outside the region.
         """
-        return prediction.predict(self._estimate, x)
+        return bands.predict(self._estimate, x)
 
     __call__ = predict
 
@@ -150,15 +150,15 @@ class Fit(Printable):
 
         `kind` is `pointwise`, `simultaneous` (for the whole curve) or `new_run` (for one run).
         """
-        return prediction.band(self._estimate, x, level, kind)
+        return bands.band(self._estimate, x, level, kind)
 
     def slope(self, x: Any, input: str | None = None, level: float = 0.95) -> pd.DataFrame:
         """The change in the response for a unit of an input, with its interval."""
-        return prediction.sensitivity(self._estimate, x, input, level, "slope")
+        return bands.sensitivity(self._estimate, x, input, level, "slope")
 
     def elasticity(self, x: Any, input: str | None = None, level: float = 0.95) -> pd.DataFrame:
         """The percentage change in the response for 1% of an input, with its interval."""
-        return prediction.sensitivity(self._estimate, x, input, level, "elasticity")
+        return bands.sensitivity(self._estimate, x, input, level, "elasticity")
 
     def solve(self, y: float, level: float = 0.95, *, hold: Values | None = None) -> pd.DataFrame:
         """Every input in the region that gives the response `y`: `x`, `lower` and `upper`.

@@ -10,7 +10,7 @@ from curves.errors import FitError, InputError
 from curves.operations import Array
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import Values
-from metamodel.estimation.questions.prediction import input_index, predict
+from metamodel.estimation.questions.bands import input_index, predict
 from metamodel.solver.poles import path_through
 from metamodel.support.arguments import check_probability, finite_number
 from metamodel.support.numerics import quietly

@@ -12,7 +12,7 @@ from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.estimation import Fit
-from metamodel.estimation.questions.prediction import input_index
+from metamodel.estimation.questions.bands import input_index
 from metamodel.reporting import drawing
 from metamodel.reporting.drawing import BLUE, GREY, INK, ORANGE, prepare
 from metamodel.reporting.subject import subject_of

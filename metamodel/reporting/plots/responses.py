@@ -14,7 +14,7 @@ from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.data.space import describe_point
 from metamodel.estimation import Fit
-from metamodel.estimation.questions.prediction import input_index
+from metamodel.estimation.questions.bands import input_index
 from metamodel.reporting import drawing
 from metamodel.reporting.drawing import BLUE, GREY, INK, literal, prepare
 from metamodel.reporting.subject import subject_of
