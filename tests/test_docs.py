@@ -78,5 +78,16 @@ def test_the_reference_lists_the_whole_public_interface():
     names = [*mm.__all__, *curves.__all__]
     for kind in (mm.Experiment, mm.Fit, mm.Validation, mm.Ranking, mm.Study, curves.Curve):
         names += [name for name in {*dir(kind), *kind.__annotations__} if not name.startswith("_")]
-    names = set(names) - {"model", "expression", "space"}
+    names = set(names) - {
+        "model",
+        "expression",
+        "space",
+        "estimate",
+        "predictor",
+        "evidence",
+        "standard",
+        "candidates",
+        "curves",
+        "plan",
+    }
     assert [name for name in names if not re.search(rf"[`.]{name}\b", reference)] == []

@@ -197,10 +197,10 @@ def _is_study(file: str) -> bool:
 
 def _plan(files: list[str], reading: ReadFlags, options: dict[str, Any]) -> Any:
     """The study that the file or the flags describe. Flags override a study file's settings."""
-    from metamodel.selection.study_file import Plan, Response, read_plan
+    from metamodel.selection.study_file import Response, StudyPlan, read_plan
 
     if not any(map(_is_study, files)):
-        plan = Plan(files if len(files) > 1 else files[0], (Response({}, {}),))
+        plan = StudyPlan(files if len(files) > 1 else files[0], (Response({}, {}),))
     elif len(files) > 1:
         raise InputError("A study file stands alone: it names its own data.")
     else:

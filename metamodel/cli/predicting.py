@@ -89,11 +89,10 @@ def predict(
 
 
 def _point(text: str, runs: Any) -> list[float]:
-    from metamodel.estimation.questions.bands import input_index
 
     if "=" in text:
         named = named_numbers("--at", [text])
-        values = {input_index(runs, name): value for name, value in named.items()}
+        values = {runs.space.index(name): value for name, value in named.items()}
     else:
         values = dict(enumerate(as_number("--at", part) for part in text.split(",")))
     if len(values) != len(runs.x_names):

@@ -4,8 +4,8 @@ Points are rows, with a column for each input. A category is held as the place o
 """
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -85,6 +85,15 @@ class InputSpace:
         """In the unit cube, where distances weigh all inputs alike."""
         return (np.asarray(points) - self.low) / self.span
 
+    def embedded(self, points: Floats) -> Floats:
+        """As `scaled`, but with a column for each level of a category, all equally far apart."""
+        scaled = self.scaled(points)
+        levels = [
+            (points[:, j, None] == np.arange(len(self.labels[j]))) * math.sqrt(0.5)
+            for j in np.flatnonzero(self.categorical)
+        ]
+        return np.hstack([scaled[:, ~self.categorical], *levels])
+
     def at(self, shares: Floats) -> Floats:
         """From the unit cube. Uniform shares make the levels of a discrete input equally likely."""
         side, shares = self.high - self.low, np.clip(shares, 0, 1)
@@ -96,6 +105,16 @@ class InputSpace:
         from scipy.stats import qmc  # It takes long to load, and a plain fit needs none of it.
 
         return self.at(qmc.Sobol(len(self), seed=seed).random(count))
+
+    def nearest(self, points: Floats) -> Floats:
+        """The settings of the region that are nearest to some points."""
+        return np.clip(np.where(self.discrete, np.round(points), points), self.low, self.high)
+
+    def holding(self, values: Mapping[int, float]) -> "InputSpace":
+        """The slice in which the inputs of these indices have these values."""
+        low, high = self.low.copy(), self.high.copy()
+        low[list(values)] = high[list(values)] = list(values.values())
+        return replace(self, low=low, high=high)
 
     def outside(self, points: Floats) -> Mask:
         slack = 1e-9 * (self.high - self.low)
@@ -138,9 +157,9 @@ class InputSpace:
             levels.append(level)
         return levels
 
-    def place(self, point: Iterable[float]) -> str:
+    def place(self, point: Iterable[float], exact: bool = False) -> str:
         """A point in words, such as "load = 0.9, policy = fifo"."""
-        pairs = zip(self.names, self.texts(self.rounded(point)), strict=True)
+        pairs = zip(self.names, self.texts(point if exact else self.rounded(point)), strict=True)
         return ", ".join(f"{name} = {text}" for name, text in pairs)
 
     def __str__(self) -> str:

@@ -33,7 +33,7 @@ def write_report(
 ) -> Path:
     is_study = isinstance(result, Study)
     result = result if is_study else subject_of(result)
-    check_report_path(path, result._plan.files if is_study else [])
+    check_report_path(path, result.plan.files if is_study else [])
     # Runs remember only the name of their file, so any file of that name may be the one.
     if not _is_ours_or_absent(path):
         names = {subject.runs.source for subject in subjects_of(result)}

@@ -1,6 +1,6 @@
 """Which curves enter a comparison, and what becomes of each."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +8,38 @@ from curves.curve import Curve
 from curves.errors import InputError
 from curves.lookup import CurveLike, catalogue, resolve
 from metamodel.data import Experiment
+from metamodel.estimation.noise.noise_model import Settings
 from metamodel.validation import Validation
+from metamodel.validation.bound import Standard
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """The curves to compare, as `compare` takes them."""
+
+    candidates: Any = None
+    families: Any = None
+    extra: Any = None
+
+    def __post_init__(self) -> None:
+        # The loop reads them in every round, and would find a generator empty.
+        for name, given in vars(self).items():
+            if isinstance(given, Iterator):
+                object.__setattr__(self, name, list(given))
+
+    @property
+    def whole_catalogue(self) -> bool:
+        return self.candidates is None and self.families is None
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """All that is asked of a comparison, apart from its runs."""
+
+    pool: Pool
+    standard: Standard
+    settings: Settings
+    seed: int = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +60,11 @@ class Candidate:
     def verdict(self) -> str:
         return self.validation.verdict if self.validation else self.status
 
+    @property
+    def sound(self) -> bool:
+        """Whether it was fitted, and has no pole or wild swing."""
+        return bool(self.validation and not self.validation.fit.estimate.soundness.flaw)
+
 
 def _several(given: Any) -> list[Any]:
     if given is None:
@@ -46,18 +82,13 @@ def _named(given: Any, runs: Experiment) -> list[CurveLike]:
     ]
 
 
-def gather_curves(
-    runs: Experiment,
-    candidates: Iterable[CurveLike] | CurveLike | None,
-    families: Iterable[str] | str | None,
-    extra: Iterable[CurveLike] | CurveLike | None,
-) -> list[Curve]:
+def gather_curves(runs: Experiment, pool: Pool) -> list[Curve]:
     """The user's curves first, each under a name of its own."""
     inputs, x = len(runs.x_names), runs.inputs.T
-    given = [*_named(extra, runs), *_named(candidates, runs)]
-    for family in _several(families):
+    given = [*_named(pool.extra, runs), *_named(pool.candidates, runs)]
+    for family in _several(pool.families):
         given += catalogue(inputs, family)
-    if candidates is None and families is None:
+    if pool.whole_catalogue:
         given += catalogue(inputs)
     if not given:
         raise InputError(f"There are no candidates for data with {inputs} input(s).")

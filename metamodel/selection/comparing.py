@@ -1,6 +1,5 @@
 """Fit, validate and rank many curves, all on one error model."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -11,25 +10,19 @@ from curves.curve import Curve
 from curves.errors import FitError, InputError
 from curves.lookup import CurveLike
 from metamodel.data import Experiment
-from metamodel.estimation.formula.fitting import fit_curve
-from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise
-from metamodel.selection.candidates import Candidate, gather_curves
+from metamodel.estimation.noise.noise_model import Settings, choose_noise
+from metamodel.selection.candidates import Candidate, Comparison, Pool, gather_curves
 from metamodel.selection.ranking import Ranking
+from metamodel.selection.scoring import fitted, judged
 from metamodel.solver.poles import path_through
 from metamodel.support.arguments import check_whole
-from metamodel.support.formatting import counted
 from metamodel.support.numerics import quietly
-from metamodel.validation.result import checked_tolerance, judge
-from metamodel.validation.verdict import VERDICTS, is_unsound
+from metamodel.validation.result import checked_standard
+from metamodel.validation.verdict import VERDICTS
 
 _LEAST_POINTS = 3
-# The price of a parameter, in multiples of ln N.
-_PENALTY = 2.0
-# Many curves of its size can mimic a line or a plane, and one of them would win by luck.
-_STRAIGHT_CREDIT = 4.0
 
 
-@quietly
 def compare(
     runs: Experiment,
     candidates: Iterable[CurveLike] | CurveLike | None = None,
@@ -51,10 +44,15 @@ def compare(
     `extra` adds curves of your own to those. Either may be a mapping from names to curves. The
     other options are those of `fit` and `validate`.
     """
-    standard = checked_tolerance(alpha, tolerance, absolute_tolerance)
+    standard = checked_standard(alpha, tolerance, absolute_tolerance)
     check_whole("seed", seed, 0)
     settings = Settings(estimator, inference, transform, control_method, control_covariance)
-    noise = choose_noise(runs, settings)
+    return rank(runs, Comparison(Pool(candidates, families, extra), standard, settings, seed))
+
+
+@quietly
+def rank(runs: Experiment, asked: Comparison) -> Ranking:
+    noise = choose_noise(runs, asked.settings)
     if runs.n_points < _LEAST_POINTS:
         raise InputError(
             f"Too few design points: comparing curves needs at least {_LEAST_POINTS}, and the data "
@@ -64,55 +62,29 @@ def compare(
         if not np.ptp(levels):
             raise InputError(f"The input {name} has one value in all runs. Leave it out.")
 
-    def tried(curve: Curve) -> Candidate:
-        if len(curve.parameters) >= runs.n_points:
-            reason = (
-                f"Too few design points: it has {counted(len(curve.parameters), 'parameter')}, and "
-                f"testing it needs more than the {runs.n_points} points of the data."
-            )
-            return Candidate(curve, status="skipped", reason=reason)
-        try:
-            fit = fit_curve(noise, curve, seed=seed)
-            validation = judge(fit, alpha, standard)
-        except InputError as error:
-            return Candidate(curve, status="skipped", reason=str(error))
-        except (FitError, np.linalg.LinAlgError) as error:
-            return Candidate(curve, status="failed", reason=str(error))
-        deviance = noise.errors.deviance(fit._optimum)
-        criterion = deviance + _penalty(noise, curve)
-        return Candidate(curve, validation, deviance=deviance, criterion=criterion)
-
-    curves = gather_curves(runs, candidates, families, extra)
+    curves = gather_curves(runs, asked.pool)
     spellings: dict[str, list[Curve]] = {}
     for curve in sorted(curves, key=lambda each: bool(each.same_as)):
         spellings.setdefault(curve.same_as or curve.name, []).append(curve)
-    judged = [
-        replace(tried(first), also=tuple(other.name for other in others))
+    candidates = [
+        replace(
+            judged(fitted(noise, first, asked.seed), asked.standard),
+            also=tuple(other.name for other in others),
+        )
         for first, *others in spellings.values()
     ]
-    ranked = _without_twins(sorted(judged, key=_place), runs)
+    ranked = _without_twins(sorted(candidates, key=_place), runs)
     if ranked[0].validation is None:
         failure = FitError if any(each.status == "failed" for each in ranked) else InputError
         raise failure(f"No candidate can be fitted. {ranked[0].curve.name}: {ranked[0].reason}")
     return Ranking(tuple(ranked), tuple(curves))
 
 
-def _penalty(noise: Noise, curve: Curve) -> float:
-    runs, parameters = float(noise.errors.moments.count.sum()), len(curve.parameters)
-    penalty = _PENALTY * parameters * math.log(runs)
-    if curve.is_straight:
-        penalty -= _STRAIGHT_CREDIT
-    if noise.errors.run_variance is None:
-        # Where the variance is fitted too, a curve with few runs to spare fits well by luck.
-        penalty += 2 * parameters * (parameters + 1) / max(runs - parameters - 1, 0.25)
-    return penalty
-
-
 def _place(candidate: Candidate) -> tuple[float, ...]:
     validation = candidate.validation
     if validation is None:
         return (len(VERDICTS), candidate.status == "skipped")
-    unsound, flawed = is_unsound(validation._evidence), bool(validation.fit.problems)
+    unsound, flawed = not candidate.sound, bool(validation.fit.problems)
     # Rounding must not decide between curves that fit alike: the earlier one wins.
     return (VERDICTS.index(validation.verdict), unsound, flawed, round(candidate.criterion, 4))
 
@@ -142,6 +114,4 @@ def _twins(first: Candidate, second: Candidate, path: np.ndarray, closeness: flo
     one, other = first.validation.fit, second.validation.fit
     if one.problems or other.problems:
         return False
-    return bool(
-        np.abs(one._estimate.values(path) - other._estimate.values(path)).max() <= closeness
-    )
+    return bool(np.abs(one.estimate.values(path) - other.estimate.values(path)).max() <= closeness)

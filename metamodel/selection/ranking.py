@@ -10,6 +10,7 @@ import pandas as pd
 from curves.curve import Curve
 from curves.errors import FitError, InputError, suggestion
 from metamodel.data import Experiment
+from metamodel.data.footprint import footprint_of
 from metamodel.estimation import Fit
 from metamodel.estimation.formula.fitting import fit_curve
 from metamodel.selection.candidates import Candidate
@@ -18,7 +19,7 @@ from metamodel.support.formatting import Printable, counted, listed, number, per
 from metamodel.support.numerics import quietly
 from metamodel.validation import Validation
 from metamodel.validation.result import bound_text, judge
-from metamodel.validation.verdict import USABLE, is_unsound
+from metamodel.validation.verdict import USABLE
 
 # A deviance within this of the best's is no clear evidence against a curve.
 _AS_GOOD = 6.0
@@ -33,13 +34,15 @@ class UnknownCandidate(InputError, KeyError):
 class Ranking(Printable):
     """Candidates by verdict, then by an information criterion. `ranking[name]` is a `Fit`."""
 
-    _candidates: tuple[Candidate, ...]
-    _curves: tuple[Curve, ...]
+    candidates: tuple[Candidate, ...]
+    """Internal: each curve with its validation, best first."""
+    curves: tuple[Curve, ...]
+    """Internal: all the curves, with those that restate another."""
 
     @property
     def validation(self) -> Validation:
         """That of the best candidate."""
-        validation = self._candidates[0].validation
+        validation = self.candidates[0].validation
         assert validation is not None
         return validation
 
@@ -62,43 +65,42 @@ class Ranking(Printable):
         return self.best.runs
 
     def __len__(self) -> int:
-        return len(self._candidates)
+        return len(self.candidates)
 
     def __iter__(self) -> Iterator[str]:
         """The candidates' names, best first."""
-        return (candidate.curve.name for candidate in self._candidates)
+        return (candidate.curve.name for candidate in self.candidates)
 
     def __contains__(self, name: object) -> bool:
-        return any(curve.name == name for curve in self._curves)
+        return any(curve.name == name for curve in self.curves)
 
     def __getitem__(self, name: str) -> Fit:
         return self.validation_of(name).fit
 
     def validation_of(self, name: str) -> Validation:
-        for candidate in self._candidates:
+        for candidate in self.candidates:
             if candidate.curve.name == name:
                 if candidate.validation is None:
                     raise FitError(f"{name} was not fitted. {candidate.reason}")
                 return candidate.validation
-        for curve in self._curves:
+        for curve in self.curves:
             # An equivalent of a listed curve is fitted only when it is asked for.
             if curve.name == name:
                 best = self.validation
-                fit = fit_curve(best.fit._noise, curve, seed=best.fit._seed)
-                return judge(fit, best.alpha, best._tolerance)
-        names = [curve.name for curve in self._curves]
+                estimate = fit_curve(best.fit.estimate.noise, curve, seed=best.fit.estimate.seed)
+                return judge(Fit(estimate), best.standard)
+        names = [curve.name for curve in self.curves]
         raise UnknownCandidate(f"{name!r} is not a candidate.{suggestion(str(name), names)}")
 
     @cached_property
     def rivals(self) -> tuple[str, ...]:
         """The sound candidates of about the same size that the data cannot tell from the best."""
-        best = self._candidates[0]
+        best = self.candidates[0]
         return tuple(
             each.curve.name
-            for each in self._candidates[1:]
-            if each.validation
+            for each in self.candidates[1:]
+            if each.sound
             and each.verdict == best.verdict
-            and not is_unsound(each.validation._evidence)
             and each.deviance <= best.deviance + _AS_GOOD
             and len(each.curve.parameters) <= len(best.curve.parameters) + 1
         )
@@ -106,9 +108,14 @@ class Ranking(Printable):
     @cached_property
     @quietly
     def _disagreement(self) -> tuple[float, np.ndarray, float]:
-        path = path_through(self.runs.inputs.T)
-        best = self.best._estimate.values(path)
-        gaps = [np.abs(self[name]._estimate.values(path) - best) for name in self.rivals]
+        path, space = path_through(self.runs.inputs.T), self.runs.space
+        if len(space) > 1 and self.rivals:
+            # A wider sample, cut back to the box, reaches its faces and corners too.
+            shares = 0.5 + 3 * (space.scaled(space.sample(1024)) - 0.5)
+            places = np.vstack([space.nearest(path.T), space.sample(1024), space.at(shares)])
+            path = places[footprint_of(self.runs).covers(places)].T
+        best = self.best.estimate.values(path)
+        gaps = [np.abs(self[name].estimate.values(path) - best) for name in self.rivals]
         widest = np.nan_to_num(np.max([np.zeros(len(best)), *gaps], axis=0))
         return float(widest.max()), path[:, widest.argmax()], float(best[widest.argmax()])
 
@@ -120,8 +127,8 @@ class Ranking(Printable):
     @property
     def table(self) -> pd.DataFrame:
         """A row for each candidate, best first."""
-        best = self._candidates[0].criterion
-        return pd.DataFrame([self._row(candidate, best) for candidate in self._candidates])
+        best = self.candidates[0].criterion
+        return pd.DataFrame([self._row(candidate, best) for candidate in self.candidates])
 
     def _row(self, candidate: Candidate, best: float) -> dict[str, object]:
         curve, validation = candidate.curve, candidate.validation
@@ -138,7 +145,7 @@ class Ranking(Printable):
             "leave_one_out_error": validation.leave_one_out_error if validation else np.nan,
             "rival": curve.name in self.rivals,
             "problems": ", ".join(
-                kinds + ["swing"] * bool(validation and validation._evidence.swing)
+                kinds + ["swing"] * bool(validation and validation.fit.estimate.soundness.swing)
             ),
             "family": curve.family,
             "same_as": ", ".join(candidate.also),
@@ -160,7 +167,7 @@ class Ranking(Printable):
     @property
     def notes(self) -> tuple[str, ...]:
         """Cautions about the choice."""
-        fitted = sum(candidate.validation is not None for candidate in self._candidates)
+        fitted = sum(candidate.validation is not None for candidate in self.candidates)
         notes = []
         if fitted > 1 and self.validation.lack_of_fit:
             notes.append(
@@ -178,33 +185,35 @@ class Ranking(Printable):
             )
         return tuple(notes)
 
-    def _leaders(self) -> str:
-        table = self.table
-        rows = [
-            [
-                row.curve if len(row.curve) <= 40 else f"{row.curve[:39]}…",
-                row.verdict,
-                row.problems.replace("_", " ").split(",")[0],
-                str(row.parameters),
-                number(row.pvalue, 2) if not row.pvalue < 1e-4 else "<0.0001",
-                bound_text(self.validation_of(row.curve), like=self.validation),
-                number(row.leave_one_out_error, 3),
-            ]
-            for row in table[table.criterion.notna()].head(_LEADERS_SHOWN).itertuples()
-        ]
-        header = ["curve", "verdict", "", "size", "p", "bound", "left-out error"]
-        counts = table.verdict.value_counts(sort=False)
-        lines = [text_table(header, rows, left=3)]
-        lines.append(
-            f"{counted(len(table), 'candidate')}: {listed(f'{n} {v}' for v, n in counts.items())}."
-        )
-        unfitted = table[table.criterion.isna()]
-        if len(table) <= 2 * _LEADERS_SHOWN:
-            lines += [f"{row.curve} ({row.verdict}): {row.reason}" for row in unfitted.itertuples()]
-        return "\n".join(lines)
-
     def __str__(self) -> str:
         reasons = "\n".join(
             [f"Verdict: {self.verdict}. " + " ".join(self.validation.reasons), *self.notes]
         )
-        return "\n\n".join([self.summary, self._leaders(), str(self.best), reasons])
+        return "\n\n".join([self.summary, leaders(self), str(self.best), reasons])
+
+
+def leaders(ranking: Ranking) -> str:
+    """The first few candidates as a table, and a count of all by verdict."""
+    table = ranking.table
+    rows = [
+        [
+            row.curve if len(row.curve) <= 40 else f"{row.curve[:39]}…",
+            row.verdict,
+            row.problems.replace("_", " ").split(",")[0],
+            str(row.parameters),
+            number(row.pvalue, 2) if not row.pvalue < 1e-4 else "<0.0001",
+            bound_text(ranking.validation_of(row.curve), like=ranking.validation),
+            number(row.leave_one_out_error, 3),
+        ]
+        for row in table[table.criterion.notna()].head(_LEADERS_SHOWN).itertuples()
+    ]
+    header = ["curve", "verdict", "", "size", "p", "bound", "left-out error"]
+    counts = table.verdict.value_counts(sort=False)
+    lines = [text_table(header, rows, left=3)]
+    lines.append(
+        f"{counted(len(table), 'candidate')}: {listed(f'{n} {v}' for v, n in counts.items())}."
+    )
+    unfitted = table[table.criterion.isna()]
+    if len(table) <= 2 * _LEADERS_SHOWN:
+        lines += [f"{row.curve} ({row.verdict}): {row.reason}" for row in unfitted.itertuples()]
+    return "\n".join(lines)

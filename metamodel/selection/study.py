@@ -13,7 +13,7 @@ from metamodel.data.space import label_text
 from metamodel.estimation.formula.groups import GroupComparison, compare_groups
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking
-from metamodel.selection.study_file import Plan, RealValues, Response, read_plan
+from metamodel.selection.study_file import RealValues, Response, StudyPlan, read_plan
 from metamodel.support.formatting import Printable, listed, number, text_table
 from metamodel.validation.result import bound_text
 from metamodel.validation.unseen_data import Agreement
@@ -49,16 +49,17 @@ class Study(Printable):
     analyses: tuple[Analysis, ...]
     comparisons: dict[str, GroupComparison]
     notes: tuple[str, ...]
-    _plan: Plan
+    plan: StudyPlan
+    """Internal: what the study file asks for."""
 
     @property
     def title(self) -> str:
-        return self._plan.title
+        return self.plan.title
 
     @property
     def alpha(self) -> float:
         """For all responses together."""
-        return self._plan.alpha
+        return self.plan.alpha
 
     @property
     def recommended(self) -> bool:
@@ -131,7 +132,7 @@ def compare_study(path: str | os.PathLike[str]) -> Study:
     return carry_out(read_plan(path))
 
 
-def carry_out(plan: Plan) -> Study:
+def carry_out(plan: StudyPlan) -> Study:
     _require_runs(plan)
     # All the reading comes first, so that a misspelt column costs no fitting.
     by_name: dict[str, tuple[Response, Mapping[str | None, Experiment]]] = {}
@@ -173,7 +174,7 @@ def agreements(ranking: Ranking, real: list[RealValues]) -> dict[str, Agreement]
     return {each.label: ranking.validation.against(each.x, each.values) for each in real}
 
 
-def _require_runs(plan: Plan) -> None:
+def _require_runs(plan: StudyPlan) -> None:
     store = plan.simulator.store if plan.simulator else None
     if plan.data is None:
         raise InputError(
@@ -188,7 +189,7 @@ def _group_of(real: RealValues) -> str | None:
     return None if real.group is None else label_text(real.group)
 
 
-def _read(plan: Plan, response: Response) -> Mapping[str | None, Experiment]:
+def _read(plan: StudyPlan, response: Response) -> Mapping[str | None, Experiment]:
     groups: dict[str | None, Experiment] = {}
     if plan.by:
         groups.update(read_groups(plan.data, plan.by, **response.reading).items())
@@ -210,7 +211,10 @@ def _about(label: str) -> Iterator[None]:
 
 
 def _compare_groups(
-    groups: Mapping[str | None, Experiment], rankings: list[Ranking], response: Response, plan: Plan
+    groups: Mapping[str | None, Experiment],
+    rankings: list[Ranking],
+    response: Response,
+    plan: StudyPlan,
 ) -> GroupComparison | None:
     """On the curve whose worst verdict is best, and then whose summed criterion is least."""
     rows = pd.concat([ranking.table for ranking in rankings])

@@ -133,7 +133,7 @@ class Simulator:
 
 
 @dataclass(frozen=True)
-class Plan:
+class StudyPlan:
     """What a study asks for. `data` is what `read` takes, or None before there are runs."""
 
     data: Any
@@ -162,7 +162,7 @@ class Plan:
         return [file for file in (self.path, *data, *simulator) if file is not None]
 
 
-def read_plan(path: str | os.PathLike[str]) -> Plan:
+def read_plan(path: str | os.PathLike[str]) -> StudyPlan:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A study is the path of a TOML file, not {type(path).__name__}.")
     try:
@@ -179,7 +179,7 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
         raise InputError(f"{os.fspath(path)} is not valid TOML in UTF-8: {error}.") from None
 
 
-def _plan(top: dict[str, Any], path: Path) -> Plan:
+def _plan(top: dict[str, Any], path: Path) -> StudyPlan:
     # The version comes first: a newer format may well have keys that this one lacks.
     version = top.get("version")
     if type(version) is not int or version < 1:
@@ -199,7 +199,7 @@ def _plan(top: dict[str, Any], path: Path) -> Plan:
     if not files and simulator and simulator.store:
         files = [simulator.store]
     check_probability("alpha", top.get("alpha", 0.05))
-    return Plan(
+    return StudyPlan(
         data=files if len(files) > 1 else next(iter(files), None),
         responses=tuple(_response(own, shared) for own in as_list(top.get("response", {}))),
         by=data.get("by"),

@@ -25,6 +25,14 @@ class Tolerance:
         return self.relative is not None or self.absolute is not None
 
 
+@dataclass(frozen=True)
+class Standard:
+    """What a curve is judged by."""
+
+    alpha: float
+    tolerance: Tolerance
+
+
 @dataclass(frozen=True, eq=False)
 class Bound:
     """By point, in the units of y. `margin` is d, and is infinite without replicates."""

@@ -76,7 +76,7 @@ def checks_of_fit(
             obstacle
             or (
                 "the variances are known, not estimated"
-                if errors.moments.known_variance is not None
+                if errors.moments.variance_known
                 else "it needs the same number of runs at every point, and more runs than points"
             ),
             f"{beside}: on any weights but those of gls it is too lenient.",

@@ -53,7 +53,7 @@ def double_cross_validate(estimate: Estimate, split: str) -> DoubleCrossValidati
     runs = estimate.runs
     first = _first_half(estimate, split)
     halves = [runs.subset(first), runs.subset(~first)]
-    fits = [fit_again(estimate, half)._estimate for half in halves]
+    fits = [fit_again(estimate, half) for half in halves]
     rows = []
     for fitted, own, other in zip(fits, halves, halves[::-1], strict=True):
         (error, r_squared), (missed, held_out) = _errors(fitted, own), _errors(fitted, other)

@@ -7,7 +7,6 @@ import numpy as np
 from curves.operations import Array
 from metamodel.estimation.distributions import TestResult, t_two_sided
 from metamodel.estimation.formula.estimate import Estimate
-from metamodel.estimation.formula.soundness import Swing, find_swing
 from metamodel.estimation.noise.error_models import refit as reweighted
 from metamodel.solver.optimum import Optimum
 from metamodel.validation.bound import Bound, error_bound
@@ -26,7 +25,6 @@ class Evidence:
     # Why the curve cannot be tested, or nothing if it can.
     obstacle: str
     bound: Bound
-    swing: Swing | None
 
     @property
     def exact(self) -> bool:
@@ -60,7 +58,6 @@ def gather(estimate: Estimate, alpha: float, refit: bool) -> Evidence:
         if lack_of_fit is None:
             obstacle = "the fit is exact, and no noise is left to test it against"
             cross_validation, t = None, np.full(len(t), np.nan)
-    fitted = estimate.values(problem.x)
     return Evidence(
         estimate=estimate,
         tested=tested,
@@ -69,10 +66,9 @@ def gather(estimate: Estimate, alpha: float, refit: bool) -> Evidence:
         lack_of_fit=lack_of_fit,
         cross_validation=cross_validation,
         obstacle=obstacle,
-        bound=error_bound(noise.original, fitted, alpha, pool=errors.pools, exact=optimum.exact),
-        swing=None
-        if estimate.pole
-        else find_swing(problem.model, optimum.theta, problem.x, noise.original.mean),
+        bound=error_bound(
+            noise.original, estimate.fitted, alpha, pool=errors.pools, exact=optimum.exact
+        ),
     )
 
 
@@ -82,7 +78,7 @@ def _obstacle(estimate: Estimate) -> str:
         return "the curve has as many parameters as there are design points"
     if moments.noiseless:
         return "the replications are identical, so they do not measure the noise"
-    if moments.known_variance is None and not moments.measured.any():
+    if not moments.noise_measured:
         return "there are no replicates to measure the noise"
     return ""
 

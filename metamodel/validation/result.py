@@ -11,7 +11,7 @@ from curves.errors import InputError, MetamodelError
 from metamodel.data import Experiment
 from metamodel.estimation import Fit
 from metamodel.estimation.distributions import TestResult, t_upper
-from metamodel.estimation.questions.bands import by_point
+from metamodel.estimation.questions.points import by_point
 from metamodel.support.arguments import (
     as_tolerance,
     check_choice,
@@ -23,7 +23,7 @@ from metamodel.support.numerics import quietly
 from metamodel.support.warnings import announce
 from metamodel.validation import unseen_data, verdict
 from metamodel.validation.assumptions import check_assumptions
-from metamodel.validation.bound import Tolerance
+from metamodel.validation.bound import Standard, Tolerance
 from metamodel.validation.checks import Check, checks_of_fit
 from metamodel.validation.double_cv import (
     SPLITS,
@@ -51,27 +51,25 @@ def validate(
         raise InputError(
             f"validate needs a Fit, not {type(fit).__name__}. For a ranking, use .best."
         )
-    return judge(fit, alpha, checked_tolerance(alpha, tolerance, absolute_tolerance), bool(refit))
+    return judge(fit, checked_standard(alpha, tolerance, absolute_tolerance), bool(refit))
 
 
 @quietly
-def judge(fit: Fit, alpha: float, tolerance: Tolerance, refit: bool = False) -> "Validation":
-    evidence = gather(fit._estimate, alpha, refit)
-    decision = verdict.decide(evidence, alpha, tolerance)
-    return Validation(fit, decision, alpha, tolerance.relative, tolerance.absolute, evidence)
+def judge(fit: Fit, standard: Standard, refit: bool = False) -> "Validation":
+    return Validation(fit, standard, gather(fit.estimate, standard.alpha, refit))
 
 
-def checked_tolerance(
+def checked_standard(
     alpha: float, relative: float | str | None, absolute: float | None
-) -> Tolerance:
+) -> Standard:
     check_probability("alpha", alpha)
     check_positive("absolute_tolerance", absolute)
     if isinstance(relative, str):
-        return Tolerance(as_tolerance(relative), absolute)
+        return Standard(alpha, Tolerance(as_tolerance(relative), absolute))
     check_positive("tolerance", relative)
     if relative is not None and relative >= 1:
         announce([f"A tolerance of {relative:g} is {100 * relative:g}%. For 10%, give 0.1."])
-    return Tolerance(relative, absolute)
+    return Standard(alpha, Tolerance(relative, absolute))
 
 
 def bound_text(
@@ -80,8 +78,10 @@ def bound_text(
     """As the verdict gives it. In a table, all are relative or absolute `like` the first."""
     if np.isinf(validation.absolute_error_bound):
         return missing
-    absolute = verdict.reads_as_absolute((like or validation)._evidence, validation._tolerance)
-    return verdict.bound_in_words(validation._evidence, absolute)
+    absolute = verdict.reads_as_absolute(
+        (like or validation).evidence, validation.standard.tolerance
+    )
+    return verdict.bound_in_words(validation.evidence, absolute)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,62 +92,82 @@ class Validation(Printable):
     """
 
     fit: Fit
-    verdict: str
-    alpha: float
-    tolerance: float | None
-    absolute_tolerance: float | None
-    _evidence: Evidence
+    standard: Standard
+    """Internal: the level and the tolerance."""
+    evidence: Evidence
+    """Internal: the tests and measures behind the verdict."""
+
+    @cached_property
+    @quietly
+    def verdict(self) -> str:
+        """One of valid, approximate, inconclusive and rejected."""
+        return verdict.decide(self.evidence, self.alpha, self.standard.tolerance)
 
     @property
-    def _tolerance(self) -> Tolerance:
-        return Tolerance(self.tolerance, self.absolute_tolerance)
+    def alpha(self) -> float:
+        """The level of the tests, as given."""
+        return self.standard.alpha
+
+    @property
+    def tolerance(self) -> float | None:
+        """The relative tolerance, as a share."""
+        return self.standard.tolerance.relative
+
+    @property
+    def absolute_tolerance(self) -> float | None:
+        """The tolerance in the units of y."""
+        return self.standard.tolerance.absolute
 
     @cached_property
     @quietly
     def reasons(self) -> tuple[str, ...]:
         """Sentences, of which the first is the summary."""
-        return verdict.explain(self._evidence, self.alpha, self._tolerance)
+        return verdict.explain(self.evidence, self.alpha, self.standard.tolerance)
 
     @property
     def lack_of_fit(self) -> TestResult | None:
         """The test that holds its level for this error model."""
-        return self._evidence.lack_of_fit
+        return self.evidence.lack_of_fit
 
     @property
     def cross_validation(self) -> TestResult | None:
         """The most surprising of Kleijnen's t statistics, with Bonferroni's p-value."""
-        return self._evidence.cross_validation
+        return self.evidence.cross_validation
 
     @cached_property
     @quietly
     def classical_f(self) -> TestResult | None:
-        errors, evidence = self.fit._noise.errors, self._evidence
-        return None if evidence.obstacle else errors.classical_f(self.fit._optimum, evidence.tested)
+        errors, evidence = self.fit.estimate.noise.errors, self.evidence
+        return (
+            None
+            if evidence.obstacle
+            else errors.classical_f(self.fit.estimate.optimum, evidence.tested)
+        )
 
     @cached_property
     @quietly
     def rao(self) -> TestResult | None:
-        errors, evidence = self.fit._noise.errors, self._evidence
-        return None if evidence.obstacle else errors.rao(self.fit._optimum, evidence.tested)
+        errors, evidence = self.fit.estimate.noise.errors, self.evidence
+        return None if evidence.obstacle else errors.rao(self.fit.estimate.optimum, evidence.tested)
 
     @cached_property
     def checks(self) -> tuple[Check, ...]:
         """The four tests above, each with its question and its outcome."""
-        return checks_of_fit(self._evidence, self.classical_f, self.rao, self.alpha)
+        return checks_of_fit(self.evidence, self.classical_f, self.rao, self.alpha)
 
     @cached_property
     @quietly
     def assumptions(self) -> tuple[Check, ...]:
         """Normality, equal variance and independence."""
-        return check_assumptions(self.fit._estimate, self.alpha)
+        return check_assumptions(self.fit.estimate, self.alpha)
 
     @property
     @quietly
     def sums_of_squares(self) -> pd.DataFrame:
         """The table behind the classical F: `sum_of_squares`, `df` and `mean_square`."""
-        errors = self.fit._noise.errors
-        misfit, pure = errors.sums_of_squares(self.fit._optimum, self._evidence.tested)
-        k, pure_df = self.fit.runs.n_points - self.fit._optimum.rank, errors.moments.pure_df
+        errors = self.fit.estimate.noise.errors
+        misfit, pure = errors.sums_of_squares(self.fit.estimate.optimum, self.evidence.tested)
+        k, pure_df = self.fit.runs.n_points - self.fit.estimate.optimum.rank, errors.moments.pure_df
         sums, df = np.array([misfit, pure, misfit + pure]), np.array([k, pure_df, k + pure_df])
         columns = {
             "sum_of_squares": sums,
@@ -159,33 +179,37 @@ class Validation(Printable):
     @property
     @quietly
     def r_squared(self) -> float:
-        errors = self.fit._noise.errors
+        errors = self.fit.estimate.noise.errors
         mean, ones = errors.whitening(
             np.stack([errors.moments.mean, np.ones(self.fit.runs.n_points)])
         )
         spread = mean - ones * (mean @ ones) / (ones @ ones)
         total = spread @ spread + errors.pure_error
-        return float(1 - self.fit.sse / total) if total > self.fit._optimum.rounding**2 else np.nan
+        return (
+            float(1 - self.fit.sse / total)
+            if total > self.fit.estimate.optimum.rounding**2
+            else np.nan
+        )
 
     @property
     def adjusted_r_squared(self) -> float:
-        optimum = self.fit._optimum
-        spare = self.fit._noise.errors.residual_df(optimum)
+        optimum = self.fit.estimate.optimum
+        spare = self.fit.estimate.noise.errors.residual_df(optimum)
         return 1 - (1 - self.r_squared) * (spare + optimum.rank - 1) / spare if spare else np.nan
 
     @property
     @quietly
     def press(self) -> float:
         """`sse` with each point predicted from the others. NaN if some point cannot be."""
-        errors = self.fit._noise.errors
-        whitened = errors.whitening(self._evidence.left_out.residuals)
+        errors = self.fit.estimate.noise.errors
+        whitened = errors.whitening(self.evidence.left_out.residuals)
         return float(whitened @ whitened) + errors.pure_error
 
     @property
     @quietly
     def leave_one_out_error(self) -> float:
         """The root mean square error, in the units of y, of each mean predicted from the others."""
-        problem, missed = self.fit._optimum.problem, self._evidence.left_out.residuals
+        problem, missed = self.fit.estimate.optimum.problem, self.evidence.left_out.residuals
         if problem.transform:
             missed = problem.transform.invert(problem.y) - problem.transform.invert(
                 problem.y - missed
@@ -196,27 +220,28 @@ class Validation(Printable):
     @quietly
     def error_bound(self) -> float:
         """Bounds the relative error at all design points, with confidence 1 − alpha."""
-        return float(self._evidence.bound.relative.max())
+        return float(self.evidence.bound.relative.max())
 
     @property
     def absolute_error_bound(self) -> float:
         """The same in the units of y."""
-        return float(self._evidence.bound.absolute.max())
+        return float(self.evidence.bound.absolute.max())
 
     @cached_property
     @quietly
     def _influence(self) -> Influence:
         return influence(
-            self._evidence.left_out, self.fit._noise.errors.unit_variance(self.fit._optimum)
+            self.evidence.left_out,
+            self.fit.estimate.noise.errors.unit_variance(self.fit.estimate.optimum),
         )
 
     @property
     @quietly
     def points(self) -> pd.DataFrame:
         """A row for each design point."""
-        evidence, runs, measures = self._evidence, self.fit.runs, self._influence
+        evidence, runs, measures = self.evidence, self.fit.runs, self._influence
         bound = evidence.bound
-        df = np.nan if evidence.obstacle else self.fit._noise.errors.mean_covariance.df
+        df = np.nan if evidence.obstacle else self.fit.estimate.noise.errors.mean_covariance.df
         columns = {
             "runs": runs.count,
             "mean": bound.mean,
@@ -224,7 +249,7 @@ class Validation(Printable):
             "residual": bound.mean - bound.fitted,
             "margin": bound.margin,
             "error_bound": bound.relative,
-            "runs_needed": verdict.runs_needed(evidence, self._tolerance),
+            "runs_needed": verdict.runs_needed(evidence, self.standard.tolerance),
             "leverage": evidence.left_out.optimum.leverage,
             "t": evidence.t,
             "t_critical": t_upper(df, self.alpha / (4 * runs.n_points)),
@@ -233,7 +258,7 @@ class Validation(Printable):
             "fitted_change": measures.fitted_change,
             "influential": measures.influential,
         }
-        return by_point(runs, runs.inputs.T, columns)
+        return by_point(runs.space, runs.inputs.T, columns)
 
     @property
     def dfthetas(self) -> pd.DataFrame:
@@ -253,7 +278,7 @@ class Validation(Printable):
     def double_cv(self) -> DoubleCrossValidation | None:
         """By points, or by replications where points are few. None if the runs cannot be halved."""
         try:
-            return self.double_cross_validate(default_split(self.fit._estimate))
+            return self.double_cross_validate(default_split(self.fit.estimate))
         except MetamodelError:
             return None
 
@@ -261,17 +286,17 @@ class Validation(Printable):
     def double_cross_validate(self, split: str) -> DoubleCrossValidation:
         """With the runs split by alternate `points` or by `replications`."""
         check_choice("split", split, SPLITS)
-        return double_cross_validate(self.fit._estimate, split)
+        return double_cross_validate(self.fit.estimate, split)
 
     @quietly
     def test_fresh(self, runs: Experiment) -> unseen_data.FreshRuns:
         """Test the curve on runs that it has not seen, at old or new points."""
-        return unseen_data.test_fresh(self.fit._estimate, runs, self.alpha)
+        return unseen_data.test_fresh(self.fit.estimate, runs, self.alpha)
 
     @quietly
     def against(self, x: Any, values: Any) -> unseen_data.Agreement:
         """Compare the curve with values from the real system or an exact solution."""
-        return unseen_data.against(self.fit._estimate, x, values)
+        return unseen_data.against(self.fit.estimate, x, values)
 
     def __str__(self) -> str:
         lines = [f"Verdict on {self.fit.curve.name}: {self.verdict}.", *self.reasons]

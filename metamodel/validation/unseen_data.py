@@ -12,7 +12,7 @@ from metamodel.data.arrays import floats
 from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise.moments import FEW_RUNS, reduce_runs, weighted_by_sigma
-from metamodel.estimation.questions import bands
+from metamodel.estimation.questions.points import as_points, by_point
 from metamodel.support.formatting import Printable, counted, number, percent
 from metamodel.validation.evidence import largest_t
 
@@ -37,14 +37,15 @@ def test_fresh(estimate: Estimate, runs: Experiment, alpha: float) -> FreshRuns:
         raise InputError("The fresh runs must be an Experiment with the same inputs as the fit's.")
     transform = estimate.optimum.problem.transform
     fresh = reduce_runs(runs, estimate.noise.settings.transform)
-    x, _ = bands.as_points(estimate.runs, runs.inputs)
+    x, _ = as_points(estimate, runs.inputs)
     predicted = values = estimate.values(x)
     stderr = estimate.stderr_of(estimate.gradients(x))
     if transform:
         values, stderr = transform.apply(values), stderr * transform.slope(values)
     # A few fresh runs borrow the variance that the experiment shows nearby.
     own = fresh.measured & (fresh.count >= FEW_RUNS)
-    variance, df = np.where(own, [fresh.sample_variance, fresh.df], bands.run_variance(estimate, x))
+    nearby = estimate.run_noise(x)
+    variance, df = np.where(own, [fresh.sample_variance, fresh.df], [nearby.variance, nearby.df])
     if fresh.known_variance is not None:
         fresh = weighted_by_sigma(fresh)
         variance, df = fresh.steady(pool=False)
@@ -54,7 +55,7 @@ def test_fresh(estimate: Estimate, runs: Experiment, alpha: float) -> FreshRuns:
     if test is None:
         raise InputError("The fresh runs cannot be tested: the fit gives no usable variance there.")
     columns = {"mean": runs.mean, "prediction": predicted, "t": t}
-    return FreshRuns(bands.by_point(estimate.runs, x, columns), test, test.pvalue >= alpha)
+    return FreshRuns(by_point(estimate.runs.space, x, columns), test, test.pvalue >= alpha)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +78,7 @@ class Agreement(Printable):
 
 
 def against(estimate: Estimate, x: Any, values: Any) -> Agreement:
-    points, _ = bands.as_points(estimate.runs, x)
+    points, _ = as_points(estimate, x)
     actual = floats(values, "values").ravel()
     if len(actual) != points.shape[1] or not len(actual) or not np.isfinite(actual).all():
         raise InputError(f"values must be {points.shape[1]} finite numbers, one for each x.")
@@ -90,5 +91,5 @@ def against(estimate: Estimate, x: Any, values: Any) -> Agreement:
         "error": error,
         "relative_error": relative,
     }
-    table = bands.by_point(estimate.runs, points, columns)
+    table = by_point(estimate.runs.space, points, columns)
     return Agreement(table, float(relative.mean()), float(np.abs(error).mean()))

@@ -14,11 +14,6 @@ USABLE = VERDICTS[:2]
 _TELLING = 0.25
 
 
-def is_unsound(evidence: Evidence) -> bool:
-    """Whether the curve has a pole or a wild swing between its design points."""
-    return bool(evidence.swing or evidence.estimate.pole)
-
-
 def _rejecting(evidence: Evidence, alpha: float) -> list[str]:
     tests = {"lack of fit": evidence.lack_of_fit, "cross-validation": evidence.cross_validation}
     return [
@@ -35,7 +30,7 @@ def _telling(evidence: Evidence) -> tuple[Tolerance, Tolerance]:
 
 
 def decide(evidence: Evidence, alpha: float, tolerance: Tolerance) -> str:
-    if is_unsound(evidence):
+    if evidence.estimate.soundness.flaw:
         return "rejected"
     if evidence.obstacle and not evidence.exact:
         return "inconclusive"
@@ -48,9 +43,11 @@ def decide(evidence: Evidence, alpha: float, tolerance: Tolerance) -> str:
 
 def explain(evidence: Evidence, alpha: float, tolerance: Tolerance) -> tuple[str, ...]:
     """The first sentence stands alone as the summary."""
-    verdict, faults = decide(evidence, alpha, tolerance), evidence.estimate.faults
-    if is_unsound(evidence):
-        reasons = [_unsound(evidence)]
+    verdict = decide(evidence, alpha, tolerance)
+    if flaw := evidence.estimate.soundness.flaw:
+        reasons = [
+            f"{flaw} It cannot stand in for the simulator there, however well it meets the points."
+        ]
     elif evidence.obstacle and not evidence.exact:
         reasons = _untested(evidence)
     else:
@@ -67,7 +64,8 @@ def explain(evidence: Evidence, alpha: float, tolerance: Tolerance) -> tuple[str
             f"The curve rests wholly on {_places(evidence, alone)}, so cross-validation cannot "
             "check it there. Add a design point nearby."
         )
-    return (*reasons, *(str(fault) for fault in faults if fault.kind != "pole"))
+    caveat = evidence.estimate.soundness.caveat
+    return (*reasons, *[caveat] * bool(caveat), *map(str, evidence.estimate.search_faults))
 
 
 def _places(evidence: Evidence, points: np.ndarray) -> str:
@@ -75,18 +73,6 @@ def _places(evidence: Evidence, points: np.ndarray) -> str:
     wrap = "{}" if len(runs.x_names) == 1 else "({})"
     return listed(
         [wrap.format(runs.where(i)) if rank < 4 else "" for rank, i in enumerate(points)], 4
-    )
-
-
-def _unsound(evidence: Evidence) -> str:
-    advice = "It cannot stand in for the simulator there, however well it meets the points."
-    if evidence.swing is None:
-        return f"{evidence.estimate.pole} {advice}"
-    runs = evidence.estimate.runs
-    place = runs.space.place(evidence.swing.inputs)
-    return (
-        f"The curve swings to {number(evidence.swing.value, 3)} near {place}, far from what the "
-        f"design points around it suggest. {advice}"
     )
 
 

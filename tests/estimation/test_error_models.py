@@ -61,7 +61,7 @@ def test_the_sandwich_is_the_spread_of_the_replications_own_fits(rng):
     runs = EXPONENTIAL.runs(rng, 8, correlation=0.8)
     fit = mm.fit(runs, QUADRATIC)
     assert fit.estimator == "sandwich" and (fit.df == 7).all()
-    root = np.sqrt(fit._noise.errors.weights)
+    root = np.sqrt(fit.estimate.noise.errors.weights)
     each = np.polyfit(runs.x, runs.y.reshape(-1, 8), 2, w=root)[::-1]
     assert_allclose(fit.cov, np.cov(each) / 8)
 

@@ -36,7 +36,7 @@ def test_for_a_linear_curve_the_single_regression_equals_the_refits(rng, estimat
     # Bounds that never bind keep the solver from taking the linear shortcut.
     fit = mm.fit(runs, "a + b*x + c*x^2", estimator=estimator, bounds={"a": (-1e9, 1e9)})
     single, refits = mm.validate(fit), mm.validate(fit, refit=True)
-    assert len(refits._evidence.left_out.refitted) == 10
+    assert len(refits.evidence.left_out.refitted) == 10
     assert_allclose(refits.points[MEASURES], single.points[MEASURES], rtol=1e-5)
     assert_allclose(refits.press, single.press)
 

@@ -78,7 +78,7 @@ def summarise_controls(estimate: Estimate) -> ControlSummary | None:
     slopes, names = controlled.coefficients, list(runs.control_names)
     if controlled.refinement is not None:
         # The means' distances from the curve say a little more about shared coefficients.
-        unit = errors.moments.pooled if errors.run_variance is None else 1.0
+        unit = errors.moments.pooled if errors.unweighted else 1.0
         slopes = (
             slopes + controlled.refinement @ errors.whitening.transposed(optimum.residuals) / unit
         )
@@ -120,4 +120,4 @@ def _without_controls(estimate: Estimate) -> Estimate:
     problem = replace(estimate.optimum.problem, y=errors.moments.mean, whiten=errors.whitening)
     optimum = descend(problem, estimate.theta)
     assert optimum is not None
-    return Estimate(estimate.curve, optimum, noise, estimate.faults)
+    return Estimate(estimate.curve, optimum, noise, known_faults=estimate.faults)

@@ -21,7 +21,7 @@ _TOLERABLE = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Region(Printable):
+class Ellipsoid(Printable):
     """The ellipsoid (θ̂ − θ)ᵀ Cov⁻¹ (θ̂ − θ) ≤ `critical`."""
 
     level: float

@@ -1,5 +1,6 @@
-"""An optimum together with its uncertainty: what every question to a Fit starts from."""
+"""An optimum together with its uncertainty: the Predictor behind a Fit, by the delta method."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -9,9 +10,12 @@ import pandas as pd
 from curves.curve import Curve
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.estimation.formula.faults import Fault
+from metamodel.estimation.formula.faults import Fault, faults_of
+from metamodel.estimation.formula.soundness import soundness_of
 from metamodel.estimation.noise.covariance import Covariance
 from metamodel.estimation.noise.noise_model import Noise
+from metamodel.estimation.noise.run_noise import run_variance
+from metamodel.estimation.predictor import RunNoise, Soundness, Term, Uncertainty
 from metamodel.solver.optimum import Optimum
 from metamodel.support.numerics import quietly
 
@@ -21,11 +25,16 @@ class Estimate:
     curve: Curve
     optimum: Optimum
     noise: Noise
-    faults: tuple[Fault, ...]
+    seed: int = 0
+    remarks: tuple[str, ...] = ()
+    # What was diagnosed before, as in a saved fit.
+    known_faults: tuple[Fault, ...] | None = None
+
+    step = 1e-5
 
     @property
     def runs(self) -> Experiment:
-        return self.noise.plain.runs
+        return self.noise.runs
 
     @property
     def theta(self) -> Array:
@@ -40,14 +49,27 @@ class Estimate:
     def covariance(self) -> Covariance:
         return self.noise.errors.covariance(self.optimum)
 
+    @cached_property
+    @quietly
+    def soundness(self) -> Soundness:
+        return soundness_of(self.curve.model, self.theta, self.runs, self.noise.original.mean)
+
+    @cached_property
+    @quietly
+    def search_faults(self) -> tuple[Fault, ...]:
+        if self.known_faults is None:
+            return faults_of(self.optimum, self.curve.parameters)
+        return tuple(fault for fault in self.known_faults if fault.kind != "pole")
+
     @property
-    def pole(self) -> Fault | None:
-        return next((fault for fault in self.faults if fault.kind == "pole"), None)
+    def faults(self) -> tuple[Fault, ...]:
+        pole = self.soundness.pole
+        return self.search_faults + ((Fault("pole", pole),) if pole else ())
 
     @cached_property
     def unidentified(self) -> Array:
-        kinds = ("not_identified", "at_infinity")
-        names = {name for fault in self.faults if fault.kind in kinds for name in fault.parameters}
+        kinds, faults = ("not_identified", "at_infinity"), self.search_faults
+        names = {name for fault in faults if fault.kind in kinds for name in fault.parameters}
         return np.array([name in names for name in self.curve.parameters])
 
     @cached_property
@@ -70,7 +92,7 @@ class Estimate:
     @property
     def notes(self) -> tuple[str, ...]:
         errors = self.noise.errors
-        if not errors.residual_df(self.optimum) and errors.run_variance is None:
+        if not errors.residual_df(self.optimum) and errors.unweighted:
             return ("There are as many parameters as runs, so nothing measures the noise.",)
         if self.optimum.exact and len(self.optimum.fitted) > self.optimum.rank:
             return ("The fit is exact: the curve meets every mean to within rounding.",)
@@ -87,21 +109,54 @@ class Estimate:
         return np.where(gradients.any(axis=1), stderr, 0.0)
 
     @quietly
-    def multiplier(self, gradients: Array, level: float, simultaneous: bool = False) -> Array:
-        """How many standard errors an interval reaches on each side."""
-        if simultaneous:
-            critical = self.covariance.critical(max(self.optimum.rank, 1), level)
-            return np.full(len(gradients), np.sqrt(critical))
-        return self.covariance.t_multiplier(np.where(self.free, gradients, 0.0), (1 - level) / 2)
+    def uncertainty_of(self, gradients: Array) -> Uncertainty:
+        df = self.covariance.df_of(np.where(self.free, gradients, 0.0))
+        return Uncertainty(self.stderr_of(gradients), df, self.covariance.interval_factor)
 
     @quietly
     def half_width(self, gradients: Array, level: float, simultaneous: bool = False) -> Array:
-        stderr = self.stderr_of(gradients)
-        reach = stderr * self.multiplier(gradients, level, simultaneous)
-        return np.where(stderr == 0, 0.0, np.where(np.isnan(reach), np.inf, reach))
+        error = self.uncertainty_of(gradients)
+        return error.reach(self.simultaneous(level)) if simultaneous else error.half_width(level)
+
+    def uncertainty(self, *terms: Term) -> Uncertainty:
+        parts = [self.gradients(x) * np.reshape(weight, (-1, 1)) for x, weight in terms]
+        return self.uncertainty_of(np.sum(parts, axis=0))
+
+    def simultaneous(self, level: float) -> float:
+        """Scheffé's."""
+        return math.sqrt(self.covariance.critical(max(self.optimum.rank, 1), level))
+
+    def draws(self, x: Array, count: int, rng: np.random.Generator) -> Array:
+        """From a multivariate t, in pairs of opposite sign."""
+        gradients, covariance = np.nan_to_num(self.gradients(x)), self.covariance
+        differences = gradients - gradients[0]
+        if np.isinf(self.stderr_of(differences)).any():
+            return np.full((count, len(gradients)), np.inf)
+        df = min(float(np.median(covariance.df_of(differences[:3000][1::30]))), 1e9)
+        df, half = (df if df > 0 else covariance.least_df), (count + 1) // 2
+        normal = rng.standard_normal((half, covariance.root.shape[1]))
+        normal *= covariance.interval_factor * np.sqrt(df / rng.chisquare(df, (half, 1)))
+        return np.concatenate([normal, -normal])[:count] @ (gradients @ covariance.root).T
+
+    def run_noise(self, x: Array) -> RunNoise:
+        noise, errors, optimum = self.noise, self.noise.errors, self.optimum
+        if not errors.pools:
+            return RunNoise(*run_variance(noise, x), optimum.problem.transform)
+        pooled = noise.plain.pooled if noise.controlled else errors.unit_variance(optimum)
+        variance, df = (np.full(x.shape[1], each) for each in (pooled, errors.residual_df(optimum)))
+        return RunNoise(variance, df, optimum.problem.transform, shared=not noise.controlled)
 
     def values(self, x: Array) -> Array:
         return self.curve.model.value(x, self.theta)
+
+    def slopes(self, x: Array, index: int) -> Array:
+        return self.curve.model.slopes(x, self.theta)[index]
+
+    @cached_property
+    @quietly
+    def fitted(self) -> Array:
+        """The curve at the design points, in the units of y."""
+        return self.values(self.optimum.problem.x)
 
     def gradients(self, x: Array) -> Array:
         """Of the curve at each of the points `x`, shaped (inputs, points), as rows."""

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from curves.operations import Array
-from metamodel.data.space import InputSpace
 from metamodel.solver.diagnosis import diagnose
 from metamodel.solver.optimum import Optimum
-from metamodel.solver.poles import find_pole, path_through
 from metamodel.support.formatting import listed, number
 
 
@@ -31,9 +29,7 @@ class Fault(str):
         return self.kind, str(self), self.parameters
 
 
-def find_faults(
-    optimum: Optimum, parameters: Sequence[str], space: InputSpace
-) -> tuple[Fault, ...]:
+def faults_of(optimum: Optimum, parameters: Sequence[str]) -> tuple[Fault, ...]:
     def named(mask: Array) -> list[str]:
         return [parameters[j] for j in np.flatnonzero(mask).tolist()]
 
@@ -61,9 +57,4 @@ def find_faults(
             "A simpler curve may be that limit."
         )
         faults.append(Fault("at_infinity", text, names))
-    pole = find_pole(problem.model, optimum.theta, path_through(problem.x))
-    if pole is not None:
-        place = space.place(pole)
-        text = f"The curve has a pole, or is undefined, within the data's range, near {place}."
-        faults.append(Fault("pole", text))
     return tuple(faults)

@@ -12,7 +12,6 @@ from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.estimation.formula import storage
 from metamodel.estimation.formula.estimate import Estimate
-from metamodel.estimation.formula.faults import find_faults
 from metamodel.estimation.formula.fitted import Fit
 from metamodel.estimation.formula.parameters import (
     Bounds,
@@ -53,13 +52,12 @@ def fit(
     settings = Settings(estimator, inference, transform, control_method, control_covariance)
     noise = choose_noise(runs, settings)
     resolved = resolve(curve, runs.x_names, runs.inputs.T)
-    return fit_curve(noise, resolved, start=start, bounds=bounds, fixed=fixed, seed=seed)
+    return Fit(fit_curve(noise, resolved, start=start, bounds=bounds, fixed=fixed, seed=seed))
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """The fit that `Fit.save` wrote."""
-    estimate, seed, remarks = storage.restore(path)
-    return Fit(estimate.curve, estimate.faults, estimate.optimum, estimate.noise, seed, remarks)
+    return Fit(storage.restore(path))
 
 
 @quietly
@@ -71,7 +69,7 @@ def fit_curve(
     bounds: Bounds | None = None,
     fixed: Values | None = None,
     seed: int = 0,
-) -> Fit:
+) -> Estimate:
     check_whole("seed", seed, 0)
     problem = problem_for(noise, curve, limits_for(curve, bounds, fixed))
     check_fittable(curve, problem)
@@ -95,11 +93,10 @@ def fit_curve(
         )
     if not bounds and not fixed:
         optimum = _in_standard_form(optimum, standard_form(curve, optimum.theta))
-    faults = find_faults(optimum, curve.parameters, noise.plain.runs.space)
-    return Fit(curve, faults, optimum, noise, seed, notes)
+    return Estimate(curve, optimum, noise, seed, notes)
 
 
-def fit_again(estimate: Estimate, runs: Experiment) -> Fit:
+def fit_again(estimate: Estimate, runs: Experiment) -> Estimate:
     """The same curve, limits and choices on other runs, as far as those allow the choices."""
     names, limits = estimate.curve.parameters, estimate.optimum.problem.limits
     settings = estimate.noise.settings

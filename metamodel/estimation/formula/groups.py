@@ -74,7 +74,7 @@ def compare_groups(
     every_x = np.concatenate([runs.inputs for runs in labelled.values()]).T
     resolved = resolve(curve, next(iter(labelled.values())).x_names, every_x)
     fits = {label: fit(runs, resolved, **options) for label, runs in labelled.items()}
-    estimates = [each._estimate for each in fits.values()]
+    estimates = [each.estimate for each in fits.values()]
     names = [shared] if isinstance(shared, str) else shared or resolved.parameters
     chosen = [j for j in by_index(resolved, "shared", dict.fromkeys(names)) if estimates[0].free[j]]
     if not chosen:

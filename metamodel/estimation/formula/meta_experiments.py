@@ -34,7 +34,7 @@ def meta_experiment(
         result = fit(runs, curve, **options)
         if result.problems:
             raise FitError(f"Repeat {repeat} has no clean fit. {result.problems[0]}")
-        summary, free = result.control_summary, result._estimate.free
+        summary, free = result.control_summary, result.estimate.free
         ratios.append((summary.least_ratio, summary.predicted_ratio) if summary else (1.0, 1.0))
         controlled.append(result.params[free])
         plain.append(summary.estimates["estimate_without"][free] if summary else controlled[-1])

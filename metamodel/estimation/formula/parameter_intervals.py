@@ -95,7 +95,7 @@ def _bootstrap(estimate: Estimate, level: float, seed: int) -> Array:
     """Percentiles of refits on fixed weights, widened as t is wider than the normal."""
     errors, optimum = estimate.noise.errors, estimate.optimum
     moments = errors.moments
-    if not moments.measured.any() and moments.known_variance is None:
+    if not moments.measured.any() and not moments.variance_known:
         raise InputError("The bootstrap resamples replicates, and there are none. Use 'profile'.")
     rng = np.random.default_rng(seed)
     size = int(np.clip(_BATCH_CELLS // moments.runs.n_runs, 1, _RESAMPLES))
@@ -111,7 +111,9 @@ def _bootstrap(estimate: Estimate, level: float, seed: int) -> Array:
     # The calibrated standard errors also allow for the weights being estimated.
     plain = norms(errors.influence(optimum))
     widening = np.maximum(np.nan_to_num(estimate.stderr / plain, nan=1.0, posinf=1.0), 1.0)
-    tails = special.ndtr(-estimate.multiplier(np.eye(len(optimum.theta)), level))
+    tails = special.ndtr(
+        -estimate.covariance.t_multiplier(np.diag(estimate.free * 1.0), (1 - level) / 2)
+    )
     ends = np.array(
         [
             np.quantile(column, [tail, 1 - tail])

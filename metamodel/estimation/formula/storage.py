@@ -37,9 +37,7 @@ def _checksum(content: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
 
-def save(
-    estimate: Estimate, seed: int, remarks: tuple[str, ...], path: str | os.PathLike[str]
-) -> Path:
+def save(estimate: Estimate, path: str | os.PathLike[str]) -> Path:
     curve, noise, limits = estimate.curve, estimate.noise, estimate.optimum.problem.limits
     curve.expression  # noqa: B018 - refuses a function that has no formula
     names = curve.parameters
@@ -63,9 +61,9 @@ def save(
                 for fault in estimate.faults
             ],
             "settings": settings,
-            "seed": seed,
+            "seed": estimate.seed,
             "reason": noise.reason,
-            "notes": {"fit": remarks, "noise": noise.remarks, "alerts": noise.alerts},
+            "notes": {"fit": estimate.remarks, "noise": noise.remarks, "alerts": noise.alerts},
             "runs": _runs_as_json(estimate.runs),
         }
     )
@@ -95,11 +93,11 @@ def _runs_from_json(stored: dict[str, Any]) -> Experiment:
 
 
 @quietly
-def restore(path: str | os.PathLike[str]) -> tuple[Estimate, int, tuple[str, ...]]:
+def restore(path: str | os.PathLike[str]) -> Estimate:
     """What `save` was given."""
     content = _checked_content(path)
     try:
-        return _rebuild(content), int(content["seed"]), tuple(content["notes"]["fit"])
+        return _rebuild(content)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise InputError(f"{os.fspath(path)} is damaged: {error}") from error
 
@@ -142,4 +140,4 @@ def _rebuild(content: dict[str, Any]) -> Estimate:
     if not np.isfinite(optimum.cost):
         raise ValueError("the curve is undefined on its own runs.")
     faults = tuple(Fault(**fault) for fault in content["problems"])
-    return Estimate(curve, optimum, noise, faults)
+    return Estimate(curve, optimum, noise, int(content["seed"]), tuple(notes["fit"]), faults)

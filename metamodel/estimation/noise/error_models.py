@@ -50,6 +50,11 @@ class ErrorModel(ABC):
     def lack_of_fit(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
         """`tested` is the optimum on `test_whitening`. Called only where k > 0."""
 
+    @property
+    def unweighted(self) -> bool:
+        """Whether every run has the same weight, so that the scale of the noise is fitted too."""
+        return self.run_variance is None
+
     @cached_property
     def weights(self) -> Array:
         return self.moments.count / (1.0 if self.run_variance is None else self.run_variance)
@@ -59,7 +64,7 @@ class ErrorModel(ABC):
         scale, shared = np.sqrt(self.weights), self.moments.shared
         if shared is None:
             return Whitening(scale)
-        unit = math.sqrt(self.moments.pooled) if self.run_variance is None else 1.0
+        unit = math.sqrt(self.moments.pooled) if self.unweighted else 1.0
         basis, singular, _ = np.linalg.svd(shared * scale[:, None] / unit, full_matrices=False)
         return Whitening(scale, basis, (1 + singular**2) ** -0.5 - 1)
 
@@ -89,14 +94,14 @@ class ErrorModel(ABC):
 
     def unit_variance(self, optimum: Optimum) -> float:
         """The variance of a whitened mean."""
-        if self.run_variance is not None:
+        if not self.unweighted:
             return 1.0
         df = self.residual_df(optimum)
         return (optimum.cost + self.pure_error) / df if df else math.nan
 
     def deviance(self, optimum: Optimum) -> float:
         """Minus twice the log-likelihood, up to a constant: the misfit in a ranking."""
-        if self.run_variance is not None:
+        if not self.unweighted:
             return optimum.cost
         level = 1e-26 * float(self.weights @ self.moments.mean**2) + 1e-300
         cost = 0.0 if optimum.exact else optimum.cost
@@ -104,7 +109,7 @@ class ErrorModel(ABC):
 
     @property
     def _weights_estimated(self) -> bool:
-        return self.run_variance is not None and self.moments.known_variance is None
+        return not self.unweighted and not self.moments.variance_known
 
     def sums_of_squares(self, optimum: Optimum, tested: Optimum) -> tuple[float, float]:
         """Lack of fit and pure error, as the classical F takes them."""
@@ -222,11 +227,13 @@ class Independent(ErrorModel):
 
     # How much of each weight comes from that point's own sample variance: 1 in EWLS.
     own_share: Array | float = 0.0
+    # Whether the weights are the points' own sample variances, unsmoothed.
+    own_variances: bool = False
 
     def covariance(self, optimum: Optimum) -> Covariance:
         if self.classical:
             widening, df = (
-                _rao_widening(self.moments, optimum) if self._is_ewls else (1.0, math.inf)
+                _rao_widening(self.moments, optimum) if self.own_variances else (1.0, math.inf)
             )
             return Covariance(optimum.root, df, interval_factor=widening, region_df=math.inf)
         means = self.mean_covariance
@@ -242,13 +249,9 @@ class Independent(ErrorModel):
     def lack_of_fit(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
         return self._welch_james.test(tested)
 
-    @property
-    def _is_ewls(self) -> bool:
-        return self.run_variance is self.moments.variance
-
     @cached_property
     def test_whitening(self) -> Whitening:
-        if self._is_ewls and self.whitening.basis is None:
+        if self.own_variances and self.whitening.basis is None:
             return self.whitening
         return _own_weights(self.moments)
 

@@ -36,6 +36,15 @@ class Moments:
     # Whether the replications were all copies, and so count as one run a point.
     noiseless: bool = False
 
+    @property
+    def variance_known(self) -> bool:
+        return self.known_variance is not None
+
+    @property
+    def noise_measured(self) -> bool:
+        """Whether replicates or a known sigma say how large the noise is."""
+        return self.variance_known or bool(self.measured.any())
+
     @cached_property
     def pure_df(self) -> float:
         return float(round(self.df.sum()))

@@ -74,6 +74,10 @@ class Noise:
     remarks: tuple[str, ...] = ()
     alerts: tuple[str, ...] = ()
 
+    @property
+    def runs(self) -> Experiment:
+        return self.plain.runs
+
     @cached_property
     def notes(self) -> tuple[str, ...]:
         return (*self.remarks, *_data_notes(self))
@@ -151,7 +155,7 @@ def _choose_estimator(moments: Moments, settings: Settings) -> tuple[str, str]:
     if asked != "auto":
         _check_usable(asked, moments)
         return asked, "as asked"
-    if moments.known_variance is not None:
+    if moments.variance_known:
         return "wls", "the runs have a known standard deviation"
     if not moments.pure_df:
         return "ols", "there are no replicates to estimate variances from"
@@ -175,7 +179,7 @@ def _choose_estimator(moments: Moments, settings: Settings) -> tuple[str, str]:
 
 def _check_usable(estimator: str, moments: Moments) -> None:
     runs, points = moments.runs, len(moments.mean)
-    if estimator == "wls" and moments.known_variance is None:
+    if estimator == "wls" and not moments.variance_known:
         raise InputError("wls needs the known standard deviation of a run: give sigma (--sigma).")
     if estimator not in ("ols", "wls") and not moments.measured.any():
         raise InputError(f"{estimator} needs replicates that differ, and there are none. Use ols.")
@@ -201,7 +205,7 @@ def _build(estimator: str, moments: Moments, classical: bool, pooled: bool) -> E
     if estimator == "wls":
         return Known(moments, moments.known_variance)
     if estimator == "ewls":
-        return Independent(moments, moments.variance, classical, moments.measured * 1.0)
+        return Independent(moments, moments.variance, classical, moments.measured * 1.0, True)
     if estimator == "gls":
         return Generalised(moments, moments.variance, classical)
     smooth = moments.smooth

@@ -12,7 +12,6 @@ from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.estimation import Fit
-from metamodel.estimation.questions.bands import input_index
 from metamodel.reporting import drawing
 from metamodel.reporting.drawing import BLUE, GREY, INK, ORANGE, prepare
 from metamodel.reporting.subject import subject_of
@@ -103,7 +102,7 @@ def influence(result: Any, *, ax: Axes | None = None) -> Axes:
 @quietly
 def standardised(fit: Fit) -> Array | None:
     """The runs' standardised residuals, if there are single runs and they have noise."""
-    values = None if fit._optimum.exact else standardised_runs(fit._estimate)
+    values = None if fit.estimate.optimum.exact else standardised_runs(fit.estimate)
     return values if values is not None and np.isfinite(values).all() else None
 
 
@@ -115,14 +114,14 @@ def residuals(result: Any, *, input: str | None = None, ax: Axes | None = None) 
     """
     fit = subject_of(result).fit
     runs, values = fit.runs, standardised(fit)
-    index = None if input is None else input_index(runs, input)
-    x = fit._fitted() if index is None else runs.inputs[:, index]
+    index = None if input is None else runs.space.index(input)
+    x = fit.estimate.fitted if index is None else runs.inputs[:, index]
     x_label = f"fitted {runs.y_name}" if index is None else runs.x_names[index]
     ax = prepare(ax, x_label, "mean − curve" if values is None else "standardised residual")
     ax.axhline(0, color=INK, linewidth=0.9)
     drawing.scale(ax, "x", x)
     if values is None:
-        drawing.dots(ax, x, runs.mean - fit._fitted(), color=BLUE)
+        drawing.dots(ax, x, runs.mean - fit.estimate.fitted, color=BLUE)
     else:
         drawing.dots(ax, x[runs.point], values, color=BLUE, alpha=0.6)
     return ax

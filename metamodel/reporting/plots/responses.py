@@ -14,7 +14,6 @@ from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.data.space import describe_point
 from metamodel.estimation import Fit
-from metamodel.estimation.questions.bands import input_index
 from metamodel.reporting import drawing
 from metamodel.reporting.drawing import BLUE, GREY, INK, literal, prepare
 from metamodel.reporting.subject import subject_of
@@ -35,14 +34,14 @@ def middle(runs: Experiment, hold: Held = None) -> Array:
     levels = [np.unique(column) for column in runs.inputs.T]
     centre = np.array([each[(len(each) - 1) // 2] for each in levels])
     for name, value in (hold or {}).items():
-        centre[input_index(runs, name)] = finite_number(f"The held value of {name}", value)
+        centre[runs.space.index(name)] = finite_number(f"The held value of {name}", value)
     return centre
 
 
 def _along(runs: Experiment, name: str | None) -> int:
     """The named input, or else that with the most levels, along which a slice shows most."""
     if name is not None:
-        return input_index(runs, name)
+        return runs.space.index(name)
     return int(np.argmax([len(np.unique(column)) for column in runs.inputs.T]))
 
 
@@ -112,7 +111,7 @@ def _in_slice(fit: Fit, centre: Array, index: int) -> tuple[Array, Array, bool]:
     inside = (line == runs.inputs).all(axis=1)
     if inside.all() or inside.sum() >= _LEAST_IN_SLICE:
         return inside, runs.mean[inside], False
-    shift = fit._estimate.values(line.T) - fit._fitted()
+    shift = fit.estimate.values(line.T) - fit.estimate.fitted
     return np.ones(len(line), bool), runs.mean + np.where(np.isfinite(shift), shift, 0), True
 
 
@@ -171,7 +170,7 @@ def contour(
     """Contours over two inputs (the first two), with the design points. Others are held."""
     fit = subject_of(result).fit
     runs = fit.runs
-    pair = [input_index(runs, name) for name in inputs or runs.x_names[:2]]
+    pair = [runs.space.index(name) for name in inputs or runs.x_names[:2]]
     if len(pair) != 2 or pair[0] == pair[1]:
         raise InputError("A contour plot needs two different inputs.")
     columns = runs.inputs[:, pair].T

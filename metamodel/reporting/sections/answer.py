@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from metamodel.estimation import Fit
+from metamodel.estimation.formula.formula_text import rounded_formula
 from metamodel.estimation.noise.noise_model import ESTIMATORS
 from metamodel.reporting import plots
 from metamodel.reporting.document import (
@@ -56,8 +57,8 @@ def formula(subject: Subject) -> Formula:
         label = "The metamodel"
     elif subject.ranking and len(subject.ranking) > 1:
         label = "The nearest curve, which is not a recommendation"
-    latex = None if not fit.curve.has_formula else fit._rounded_formula("latex")
-    return Formula(label, fit._rounded_formula(), latex)
+    latex = None if not fit.curve.has_formula else rounded_formula(fit.estimate, "latex")
+    return Formula(label, rounded_formula(fit.estimate, "text"), latex)
 
 
 def _key_facts(subject: Subject) -> Facts:
@@ -170,7 +171,7 @@ def _candidates(found: Ranking, table: pd.DataFrame, caption: str) -> Table:
 
 def parameters(subject: Subject, with_figures: bool) -> Section:
     fit = subject.fit
-    curve, free = fit.curve, fit._estimate.free
+    curve, free = fit.curve, fit.estimate.free
     box, scheffe = fit.conf_int().to_numpy(), fit.conf_int(method="scheffe").to_numpy()
     rows = []
     for place, name in enumerate(curve.parameters):
@@ -183,7 +184,7 @@ def parameters(subject: Subject, with_figures: bool) -> Section:
             figures = ["fixed", table_cells.MISSING, table_cells.MISSING]
         elif math.isinf(error):
             figures = ["undetermined", table_cells.MISSING, table_cells.MISSING]
-        elif fit._optimum.exact and error <= _ROUNDING * fit.params.abs().max():
+        elif fit.estimate.optimum.exact and error <= _ROUNDING * fit.params.abs().max():
             figures, error = ["exact", table_cells.MISSING, table_cells.MISSING], 0
         rows.append([name, table_cells.supported(value, error), *figures])
     blocks: list[Block] = []
@@ -203,7 +204,7 @@ def parameters(subject: Subject, with_figures: bool) -> Section:
         ),
         Paragraph(f"The estimator is {fit.estimator} ({ESTIMATORS[fit.estimator]}): {fit.reason}."),
     ]
-    if np.isfinite(box).all() and not fit._optimum.exact and not fit.curvature().acceptable:
+    if np.isfinite(box).all() and not fit.estimate.optimum.exact and not fit.curvature().acceptable:
         blocks += [Paragraph(str(fit.curvature())), *_profiles(fit)]
     if with_figures and (regions := _regions(subject)):
         blocks.append(Figures(regions))
@@ -215,7 +216,7 @@ def _profiles(fit: Fit) -> list[Block]:
         return []
     rows = [
         [name, *(table_cells.supported(end, fit.stderr[name]) for end in ends)]
-        for name, *ends in fit.conf_int(method="profile")[fit._estimate.free].itertuples()
+        for name, *ends in fit.conf_int(method="profile")[fit.estimate.free].itertuples()
     ]
     caption = "Each covers its own parameter with 95% confidence, and follows the curvature."
     return [Folded("Profile intervals", [Table(["Parameter", "Lower", "Upper"], rows, caption)])]
@@ -229,7 +230,7 @@ def _regions(subject: Subject) -> list[Figure]:
     """For the two pairs of parameters that are most entangled, where a box misleads most."""
     fit = subject.fit
     errors, cov = fit.stderr, fit.cov
-    if fit._optimum.exact or math.isinf(fit.region().critical):
+    if fit.estimate.optimum.exact or math.isinf(fit.region().critical):
         return []
     names = errors.index[np.isfinite(errors) & (errors > 0)]
     pairs = sorted(

@@ -36,7 +36,7 @@ def compose(result: Subject | Study, title: str | None, command: str | None) -> 
     if len(subjects) > 1:
         return _study(result, subjects, title or "Metamodel study", command)
     document = _single(subjects[0], title, command)
-    return replace(document, subtitle=result._plan.description or document.subtitle)
+    return replace(document, subtitle=result.plan.description or document.subtitle)
 
 
 def _single(subject: Subject, title: str | None, command: str | None) -> Document:
@@ -101,11 +101,11 @@ def _study(study: Study, subjects: list[Subject], title: str, command: str | Non
         for each in subjects
     ]
     sections += [Section("Reproduction", [Code("The command", command)])] if command else []
-    return Document(title, study._plan.description or "Metamodel report", opening, sections)
+    return Document(title, study.plan.description or "Metamodel report", opening, sections)
 
 
 def _groups(study: Study, response: str, found: GroupComparison) -> Section:
-    fits = {study._plan.group_in_words(group): fit for group, fit in found.fits.items()}
+    fits = {study.plan.group_in_words(group): fit for group, fit in found.fits.items()}
     first = next(iter(fits.values()))
     finding = "The groups differ" if found.differ else "The runs show no difference between groups"
     rows = [

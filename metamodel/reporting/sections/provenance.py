@@ -168,7 +168,7 @@ def provenance(subject: Subject, command: str | None) -> Section:
         "Transform": fit.transform or "none",
         "Level of the tests": number(validation.alpha),
         "Tolerance": " or ".join(each for each in tolerances if each) or "none",
-        "Seed of the search": str(fit._seed),
+        "Seed of the search": str(fit.estimate.seed),
         "Software": f"metamodel {__version__}, Python {platform.python_version()}, "
         f"NumPy {np.__version__}, SciPy {scipy.__version__}",
     }

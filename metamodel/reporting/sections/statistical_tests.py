@@ -222,5 +222,5 @@ def assumptions(subject: Subject) -> Section:
         caption = "With equal variances, the points would lie level."
         figures.append(Figure("spread", caption, partial(plots.spread, subject)))
     return Section(
-        "Assumptions", blocks if subject.fit._optimum.exact else [*blocks, Figures(figures)]
+        "Assumptions", blocks if subject.fit.estimate.optimum.exact else [*blocks, Figures(figures)]
     )

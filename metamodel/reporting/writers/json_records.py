@@ -71,6 +71,7 @@ def _subject(subject: Subject) -> Record:
 
 
 def _data(runs: Experiment) -> Record:
+    space = runs.space
     return {
         "x": runs.x_names,
         "y": runs.y_name,
@@ -78,8 +79,10 @@ def _data(runs: Experiment) -> Record:
         "points": runs.n_points,
         "runs": runs.n_runs,
         "region": {
-            name: [column.min(), column.max()]
-            for name, column in zip(runs.x_names, runs.inputs.T, strict=True)
+            name: labels or [low, high]
+            for name, low, high, labels in zip(
+                space.names, space.low, space.high, space.labels, strict=True
+            )
         },
         "sha256": runs.digest(),
         **_attributes(runs, "source notes warnings"),

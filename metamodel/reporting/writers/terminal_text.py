@@ -10,6 +10,7 @@ from metamodel.data.space import level_text
 from metamodel.estimation.formula import formula_text
 from metamodel.reporting.subject import Subject, subject_of, subjects_of
 from metamodel.selection import Study
+from metamodel.selection.ranking import leaders
 from metamodel.support.formatting import counted, listed, number, supported, text_table
 
 
@@ -34,8 +35,8 @@ def _subject(subject: Subject) -> str:
     fit, validation, ranking = subject.fit, subject.validation, subject.ranking
     parts = [_opening(subject)]
     if ranking:
-        parts.append(ranking._leaders())
-    parts += [formula_text.describe(fit._estimate), str(fit.control_summary or "")]
+        parts.append(leaders(ranking))
+    parts += [formula_text.describe(fit.estimate), str(fit.control_summary or "")]
     if ranking:
         parts.append("\n".join(ranking.notes))
     else:
@@ -59,7 +60,7 @@ def _real(subject: Subject) -> list[str]:
 def _in_brief(subject: Subject) -> str:
     lines = [
         columns_taken(subject.runs),
-        subject.fit._rounded_formula(),
+        formula_text.rounded_formula(subject.fit.estimate, "text"),
         subject.headline,
         subject.validation.reasons[0],
         *_real(subject),

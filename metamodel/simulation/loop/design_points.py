@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import combinations, product
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from scipy.stats import qmc
 
 from curves.errors import InputError, suggestion
 from curves.operations import Array
+from metamodel.data.space import InputSpace
 from metamodel.data.store import Point
 from metamodel.simulation.conversion import as_design, as_floats, as_names
 from metamodel.support.formatting import listed
@@ -30,21 +30,12 @@ class Gap(NamedTuple):
     width: float
 
 
-@dataclass(frozen=True, eq=False)
-class Region:
-    inputs: tuple[str, ...]
-    low: Array
-    high: Array
-    # Which inputs take whole numbers only.
-    whole: Array
-
-    def scaled(self, points: Any) -> Array:
-        """In the unit cube, where distances weigh all inputs alike."""
-        return (np.asarray(points) - self.low) / (self.high - self.low)
+class DesignSpace(InputSpace):
+    """A region, with the ways of placing new points in it."""
 
     def spread(self, count: int) -> list[Point]:
         """Space-filling points that reach the ends of every input; fewer if there are no more."""
-        dimensions = len(self.inputs)
+        dimensions = len(self)
         if dimensions == 1:
             return list(dict.fromkeys(map(self._at, np.linspace(0, 1, count)[:, None])))
         ends = np.array([0.0, 1.0])
@@ -83,7 +74,7 @@ class Region:
                 one, other = points[first], points[second]
                 middle, scales = (one + other) / 2, np.abs(one - other)
                 # Half-way between two whole numbers, take the side with more room.
-                sides = [self._tidy(middle + way * self.whole / 4, scales) for way in (-1, 1)]
+                sides = [self._tidy(middle + way * self.discrete / 4, scales) for way in (-1, 1)]
                 room = cdist(self.scaled(sides), scaled).min(axis=1)
                 gaps.append(Gap(first, second, sides[room.argmax()], math.sqrt(length)))
         return gaps
@@ -108,11 +99,11 @@ class Region:
             round(value, 1 - math.floor(math.log10(scale))) if scale else value
             for value, scale in zip(values.tolist(), scales, strict=True)
         ]
-        tidy = np.where(self.whole, np.round(values), rounded)
+        tidy = np.where(self.discrete, np.round(values), rounded)
         return tuple((np.clip(tidy, self.low, self.high) + 0.0).tolist())
 
 
-def as_region(region: Any, integers: str | Sequence[str] | None) -> Region:
+def as_region(region: Any, integers: str | Sequence[str] | None) -> DesignSpace:
     """From (low, high), or from a mapping of names to those."""
     sides = region if isinstance(region, Mapping) else {"x": region}
     if not sides:
@@ -136,4 +127,4 @@ def as_region(region: Any, integers: str | Sequence[str] | None) -> Region:
             )
         if low[inputs.index(name)] % 1 or high[inputs.index(name)] % 1:
             raise InputError(f"{name} takes whole numbers, so the ends of its range must be whole.")
-    return Region(inputs, np.array(low), np.array(high), np.isin(inputs, whole))
+    return DesignSpace(inputs, np.array(low), np.array(high), tuple(whole))

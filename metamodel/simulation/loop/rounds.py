@@ -4,7 +4,7 @@ Every choice follows from the runs so far, so a second call retraces the first t
 """
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import count, islice
 from typing import Any
 
@@ -18,18 +18,18 @@ from metamodel.data.space import describe_point
 from metamodel.data.store import Point
 from metamodel.estimation.noise.moments import FEW_RUNS
 from metamodel.estimation.noise.noise_model import Settings
-from metamodel.selection.candidates import gather_curves
+from metamodel.selection.candidates import Comparison, Pool, gather_curves
 from metamodel.simulation.execution.campaign import Campaign, RunNumbers
 from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import Model
-from metamodel.simulation.loop.design_points import Region, as_region
+from metamodel.simulation.loop.design_points import DesignSpace, as_region
 from metamodel.simulation.loop.outcome import Outcome, Round
-from metamodel.simulation.loop.steering import Choice, Judge, Request, Standing
+from metamodel.simulation.loop.steering import Judge, Request, Standing
 from metamodel.simulation.warmup.deletion import Rule, warmup_rules
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted, listed
 from metamodel.support.warnings import announce
-from metamodel.validation.result import checked_tolerance
+from metamodel.validation.result import checked_standard
 from metamodel.validation.unseen_data import FreshRuns
 
 _LEAST_POINTS = 3
@@ -125,8 +125,8 @@ def run(
     'verdict'
     """
     execution = RunOptions.among(locals())
-    goal = checked_tolerance(alpha, tolerance, absolute_tolerance)
-    if not goal:
+    standard = checked_standard(alpha, tolerance, absolute_tolerance)
+    if not standard.tolerance:
         raise InputError(
             "The loop needs to know when to stop: give a tolerance, such as 0.1 for a relative "
             "error of 10%, or an absolute_tolerance."
@@ -140,24 +140,19 @@ def run(
     fitting = Settings(estimator, inference, transform, control_method)
     if estimator in _UNUSABLE:
         raise InputError(f"The loop cannot use {estimator}, which needs {_UNUSABLE[estimator]}.")
-    choice = Choice(*map(_rereadable, (candidates, families, extra)))
-    pilot = _pilot(box, choice, budget)
+    pool = Pool(candidates, families, extra)
+    pilot = _pilot(box, pool, budget)
     rule = warmup_rules(warmup, pilot)[pilot[0]]
-    with Campaign(model, box.inputs, execution) as campaign:
-        judge = Judge(box, goal, alpha, int(budget), choice, fitting)
+    with Campaign(model, box.names, execution) as campaign:
+        judge = Judge(box, int(budget), Comparison(pool, standard, fitting))
         outcome = _Loop(campaign, rule, judge, pilot).finish()
-    announce([*outcome.warnings, *outcome.ranking.best._noise.alerts])
+    announce([*outcome.warnings, *outcome.ranking.best.estimate.noise.alerts])
     return outcome
 
 
-def _rereadable(given: Any) -> Any:
-    """Every round reads the curves again, which would find a generator empty."""
-    return list(given) if isinstance(given, Iterator) else given
-
-
-def _pilot(region: Region, choice: Choice, budget: int) -> list[Point]:
+def _pilot(region: DesignSpace, pool: Pool, budget: int) -> list[Point]:
     """The first design. What is wrong with the request shows here, before it costs a run."""
-    inputs = len(region.inputs)
+    inputs = len(region.names)
     # Enough to fit and test a quadratic surface.
     points = region.spread((inputs + 1) * (inputs + 6) // 2)
     if len(points) < _LEAST_POINTS:
@@ -165,10 +160,10 @@ def _pilot(region: Region, choice: Choice, budget: int) -> list[Point]:
             f"The region holds only {counted(len(points), 'point')}, and comparing curves needs "
             f"{_LEAST_POINTS}. Use simulate."
         )
-    blank = Experiment(points, np.arange(len(points)), x_names=region.inputs)
-    curves = gather_curves(blank, *choice)
+    blank = Experiment(points, np.arange(len(points)), x_names=region.names)
+    curves = gather_curves(blank, pool)
     # The catalogue's largest curves can wait for more points, but one that was asked for cannot.
-    asked = [curve for curve in curves if curve.user_defined or choice.candidates is not None]
+    asked = [curve for curve in curves if curve.user_defined or pool.candidates is not None]
     points = region.spread(max([len(points), *(len(curve.parameters) + 2 for curve in asked)]))
     if budget < FEW_RUNS * len(points):
         raise InputError(
@@ -233,7 +228,7 @@ class _Loop:
                 return standing
         standing = self._judge.standing(runs, self._plan)
         if len(standing.ranking) > 2 * _SHORTLIST:
-            self._shortlist = [each.curve for each in standing.ranking._candidates[:_SHORTLIST]]
+            self._shortlist = [each.curve for each in standing.ranking.candidates[:_SHORTLIST]]
         return standing
 
     def _grant(self, request: Request) -> Request:

@@ -3,10 +3,9 @@
 import math
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,14 +15,14 @@ from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.data.store import Point
 from metamodel.estimation.noise.moments import FEW_RUNS, reduce_runs
-from metamodel.estimation.noise.noise_model import Settings
-from metamodel.selection import Ranking, compare
-from metamodel.simulation.loop.design_points import Gap, Region
+from metamodel.selection import Ranking
+from metamodel.selection.candidates import Comparison, Pool
+from metamodel.selection.comparing import rank
+from metamodel.simulation.loop.design_points import DesignSpace, Gap
 from metamodel.support.numerics import quietly
 from metamodel.validation import Validation
 from metamodel.validation.bound import Bound, Tolerance, error_bound
 from metamodel.validation.unseen_data import FreshRuns
-from metamodel.validation.verdict import is_unsound
 
 # How many more runs each point is to get, the most urgent first.
 Request = dict[Point, int]
@@ -43,38 +42,25 @@ _RUNS_TO_GIVE_UP = 30
 _RUNS_WITHOUT_NOISE = 2
 
 
-class Choice(NamedTuple):
-    """The curves to compare, as `compare` takes them."""
-
-    candidates: Any
-    families: Any = None
-    extra: Any = None
-
-
 @dataclass(frozen=True, eq=False)
 class Judge:
     """What the user asked for, which is the same in every round."""
 
-    region: Region
-    tolerance: Tolerance
-    alpha: float
+    region: DesignSpace
     budget: int
-    choice: Choice
-    settings: Settings
+    comparison: Comparison
+
+    @property
+    def tolerance(self) -> Tolerance:
+        return self.comparison.standard.tolerance
 
     def standing(
         self, runs: Experiment, tried: Iterable[Point], shortlist: Sequence[Curve] = ()
     ) -> "Standing":
+        asked = replace(self.comparison, pool=Pool(shortlist)) if shortlist else self.comparison
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MetamodelWarning)  # Those that last come at the end.
-            ranking = compare(
-                runs,
-                tolerance=self.tolerance.relative,
-                absolute_tolerance=self.tolerance.absolute,
-                alpha=self.alpha,
-                **(Choice(shortlist) if shortlist else self.choice)._asdict(),
-                **asdict(self.settings),
-            )
+            ranking = rank(runs, asked)
         return Standing(ranking, self, frozenset(tried))
 
 
@@ -88,7 +74,7 @@ class Standing:
 
     @property
     def noiseless(self) -> bool:
-        return self.ranking.best._noise.plain.noiseless
+        return self.ranking.best.estimate.noise.plain.noiseless
 
     @cached_property
     @quietly
@@ -112,17 +98,17 @@ class Standing:
     @cached_property
     def bound(self) -> Bound:
         """That of the curve which further runs are to bring within the tolerance."""
-        best = self.ranking._candidates[0]
+        best = self.ranking.candidates[0]
         if best.verdict == "rejected" and self._contenders:
             return min(map(self._bound_of, self._contenders), key=lambda b: self._excess(b).max())
         # The first curve to get within the tolerance is often just the luckiest of many. One
         # that explains the runs better, and lacks only precision, is worth a few more.
         better = [
             each.validation
-            for each in self.ranking._candidates
+            for each in self.ranking.candidates
             if each.validation and each.verdict == "inconclusive" and self.ranking.recommended
             if each.criterion < best.criterion and not each.validation.fit.problems
-            if not each.validation._evidence.obstacle
+            if not each.validation.evidence.obstacle
         ]
         return self._bound_of(better[0] if better else self.ranking.validation)
 
@@ -191,7 +177,7 @@ class Standing:
         A miss beyond the noise is no objection where it is shown to be within the tolerance.
         """
         validation, moments = self.ranking.validation, reduce_runs(runs, None)
-        predicted = validation.fit._estimate.values(runs.inputs.T)
+        predicted = validation.fit.estimate.values(runs.inputs.T)
         bound = error_bound(moments, predicted, validation.alpha, pool=False, exact=False)
         if self.noiseless:
             within = replace(bound, margin=np.zeros(runs.n_points)).meets(self._tolerance)
@@ -217,11 +203,11 @@ class Standing:
     @cached_property
     def _contenders(self) -> list[Validation]:
         """The fitted candidates that have no pole or swing."""
-        validations = (candidate.validation for candidate in self.ranking._candidates)
-        return [each for each in validations if each and not is_unsound(each._evidence)]
+        candidates = self.ranking.candidates
+        return [each.validation for each in candidates if each.validation and each.sound]
 
     def _bound_of(self, validation: Validation) -> Bound:
-        bound = validation._evidence.bound
+        bound = validation.evidence.bound
         return replace(bound, margin=np.zeros(len(bound.mean))) if self.noiseless else bound
 
     def _allowed(self, size: Array) -> Array:
@@ -249,7 +235,7 @@ class Standing:
             return {}
         first, second = np.array([(gap.first, gap.second) for gap in gaps]).T
         places = np.vstack([inputs, [gap.middle for gap in gaps]]).T
-        leader = ranking.best._estimate.values(places)
+        leader = ranking.best.estimate.values(places)
         allowed = self._allowed(np.abs(leader[len(inputs) :]))
 
         # A change that is only noise, or too small to matter, is not a fast one.
@@ -257,7 +243,7 @@ class Standing:
         doubt = np.abs(mean[first] - mean[second]) / np.maximum(_FAST * np.ptp(mean), least)
         doubt[[gap.width < _JUMP for gap in gaps]] = 0
         for name in ranking.rivals:
-            apart = ranking[name]._estimate.values(places) - leader
+            apart = ranking[name].estimate.values(places) - leader
             # Runs at the gap's ends will settle how the curves differ there, but not the bend.
             bend = apart[len(inputs) :] - (apart[first] + apart[second]) / 2
             doubt = np.fmax(doubt, np.abs(bend) / (_DISPUTED * allowed))
