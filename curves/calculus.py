@@ -57,6 +57,16 @@ def names_in_conditions(root: Node) -> set[str]:
     return {name for test in tests for name in test.names}
 
 
+def switches(root: Node) -> list[Node]:
+    """The parts at whose zeros the expression changes branch."""
+    two_sided = ("min", "max", *COMPARISONS)
+    return [
+        part.args[0] if part.op == "abs" else simplified("-", *part.args)
+        for part in walk([root])
+        if part.op == "abs" or part.op in two_sided
+    ]
+
+
 def jumps(part: Node) -> bool:
     return part.op == "ifelse" or part.op in COMPARISONS
 

@@ -99,6 +99,7 @@ def trace(function: Function, inputs: tuple[str, ...], parameters: tuple[str, ..
 
 class FunctionModel(Model):
     precision = 1e-8
+    has_kinks = True
 
     def __init__(self, function: Function, size: int, sample: Array) -> None:
         """`sample` is inputs on which to try the function."""
@@ -212,6 +213,12 @@ class FunctionModel(Model):
 
     def singular_factors(self, x: Array, theta: Array) -> None:
         return None
+
+    def switches(self, x: Array, theta: Array) -> tuple[Array, Array]:
+        """A function that has branches mostly changes them where an input passes a parameter."""
+        others = [j for j in range(self.size) if j not in self.linear]
+        gaps = theta[others, None] - np.unique(x)
+        return gaps.ravel(), np.repeat(np.eye(self.size)[others], gaps.shape[1], axis=0)
 
     def guess(
         self, x: Array, y: Array, known: Mapping[int, float], count: int, rng: np.random.Generator

@@ -1,20 +1,25 @@
 """Random parameter values at which every part of a formula matters.
 
-A target value is handed down the expression from its top. The argument of a function should be
-of order one; the terms of a sum should be of like size, or cancel somewhere in or near the range
-of the inputs, which places midpoints, peaks and poles. A parameter takes whatever value meets the
-target that reaches it. So the guesses carry the units of the data, whatever those are.
+The whole formula should be of the size of y, and from that target follow targets for its parts. The
+argument of a function should be of order one; the terms of a sum should be of like size, or cancel
+somewhere in or near the range of the inputs, which places midpoints, peaks and poles. A parameter
+takes whatever value meets its target. One with no target is drawn around the size that dimensional
+analysis gives it. So the guesses carry the units of the data, whatever those are.
 
 Every array here holds one value for each guess. `at` is the input at which a target should hold.
 """
 
 from collections.abc import Callable, Mapping
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
+from curves import calculus
 from curves.expression import Node, evaluate, walk
+from curves.magnitudes import is_exponential, magnitudes
 from curves.operations import COMPARISONS, Array
+from curves.waves import PERIODIC, draw_cycles
 
 _INVERSES: dict[str, Callable[[Array], Array]] = {
     "neg": np.negative,
@@ -45,7 +50,9 @@ class Guesser:
     ) -> dict[str, Any]:
         """Values by name. Linear parameters get none, as they can be solved for."""
         self.values = {name: np.float64(value) for name, value in known.items()}
-        self.linear = linear
+        self.linear, self.y = linear, y
+        columns = dict(zip(self.inputs, self.x, strict=True))
+        self._magnitudes = cache(partial(magnitudes, root, columns, dict(self.values), y))
         points = self._points()
         self._meet(root, y[points], self.x[:, points])
         return self.values
@@ -54,8 +61,14 @@ class Guesser:
         """Give values to the open parameters of `part`. With no target, any natural size does."""
         if not self._open(part):
             return
+        if (
+            target is None
+            and (part.op == "name" or is_exponential(part))
+            and not self._varies(part)
+        ):
+            target = self._magnitudes()[part] * self.sizes(0.03, 30, 0.75)
         if part.op == "name":
-            self.values[part.value] = self.sizes(0.03, 30) if target is None else target
+            self.values[part.value] = target
         elif part.op in COMPARISONS:
             self._threshold(part)
         elif part.op == "ifelse":
@@ -71,6 +84,8 @@ class Guesser:
             self._product(part, target, at)
         elif part.op == "^":
             self._power(part, target, at)
+        elif part.op in PERIODIC and self._varies(part):
+            self._wave(part.args[0], self.x[:, self._points()])
         elif part.op in _INVERSES:
             self._meet(part.args[0], None if target is None else _INVERSES[part.op](target), at)
         else:
@@ -114,7 +129,11 @@ class Guesser:
 
     def _power(self, part: Node, target: Array | None, at: Array) -> None:
         base, exponent = part.args
-        self._meet(exponent, self.sizes(0.15, 10, 0.7), at)
+        wanted = self.sizes(0.15, 10, 0.7)
+        if target is not None and is_exponential(part):
+            exact = np.log(np.abs(target)) / np.log(self._value(base, at))
+            wanted = self._either(0.3 if self._varies(part) else 0.7, exact, wanted)
+        self._meet(exponent, wanted, at)
         if not self._open(base):
             return
         power = self._value(exponent, at)
@@ -129,18 +148,22 @@ class Guesser:
     def _function(self, part: Node, target: Array | None, at: Array) -> None:
         (argument,) = part.args
         fresh = self.x[:, self._points()]
-        if part.op in ("sin", "cos", "tan") and self._varies(argument):
-            # Faster waves than two points a cycle only mimic slower ones.
-            cycles = np.abs(self.sizes(0.1, max(self.x.shape[1] - 1, 2) / 2))
-            cycles = self._either(0.5, cycles, cycles.max() * self.rng.random(self.count))
-            wanted = 2 * np.pi * cycles * self._reach(argument, fresh)
-        else:
-            wanted = self._argument(argument, fresh)
+        wanted = self._argument(argument, fresh)
         if part.op == "exp" and target is not None:
-            exact = self.rng.random(self.count) < 0.3
+            exact = self.rng.random(self.count) < (0.3 if self._varies(part) else 0.7)
             wanted = np.where(exact, np.log(np.abs(target)), wanted)
             fresh = np.where(exact, at, fresh)
         self._meet(argument, wanted, fresh)
+
+    def _wave(self, angle: Node, at: Array) -> None:
+        """The frequency is the angle's slope, and whatever is then left open is a phase."""
+        for index, slope in enumerate(calculus.gradient(angle, self.inputs)):
+            if self._open(slope):
+                cycles = draw_cycles(self.x[index], self.y, self.count, self.rng)
+                if len(angle.names.intersection(self.inputs)) > 1:
+                    cycles = self._either(0.5, cycles, -cycles)
+                self._meet(slope, 2 * np.pi * cycles / self.span[index], at)
+        self._meet(angle, self.rng.uniform(-np.pi, np.pi, self.count), at)
 
     def _argument(self, part: Node, at: Array) -> Array:
         """Of order one in itself, or in its change across the range of the input."""

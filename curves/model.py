@@ -16,6 +16,7 @@ from curves.expression import Node, substitute
 from curves.guesses import Guesser
 from curves.operations import Array
 from curves.tape import Tape
+from curves.waves import Wave, find_waves
 
 
 class Model(ABC):
@@ -23,6 +24,9 @@ class Model(ABC):
     # The relative accuracy of the derivatives, below which a direction counts as undetermined.
     precision: float
     linear: tuple[int, ...]
+    # Whether `switches` may hold any.
+    has_kinks: bool
+    waves: Sequence[Wave] = ()
 
     @abstractmethod
     def value(self, x: Array, theta: Array) -> Array: ...
@@ -48,6 +52,13 @@ class Model(ABC):
         """Rows that change sign at every pole, or None where these are not known."""
 
     @abstractmethod
+    def switches(self, x: Array, theta: Array) -> tuple[Array, Array]:
+        """Values that are zero where the curve changes branch at a point, and their gradients.
+
+        The shapes are (k,) and (k, m), for one parameter vector.
+        """
+
+    @abstractmethod
     def guess(
         self, x: Array, y: Array, known: Mapping[int, float], count: int, rng: np.random.Generator
     ) -> Array:
@@ -71,6 +82,9 @@ class FormulaModel(Model):
         )
         self._value = Tape([self.root], self._names)
         self._jacobian = Tape(self._gradient, self._names)
+        self._switches = [s for s in calculus.switches(self.root) if s.names.difference(inputs)]
+        self.has_kinks = bool(self._switches)
+        self.waves = find_waves(self.root, inputs, parameters)
         self._bases: dict[tuple[int, ...], Tape] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -92,6 +106,11 @@ class FormulaModel(Model):
     def _factors(self) -> Tape:
         factors = calculus.singular_factors(self.root)
         return Tape([f for f in factors if not f.names.isdisjoint(self.inputs)], self._names)
+
+    @cached_property
+    def _switch_rows(self) -> Tape:
+        rows = [(switch, *calculus.gradient(switch, self.parameters)) for switch in self._switches]
+        return Tape([part for row in rows for part in row], self._names, limits=True)
 
     def value(self, x: Array, theta: Array) -> Array:
         (result,) = self._value(_arguments(x, theta))
@@ -119,6 +138,10 @@ class FormulaModel(Model):
 
     def singular_factors(self, x: Array, theta: Array) -> Array:
         return _stacked(self._factors, x, theta)
+
+    def switches(self, x: Array, theta: Array) -> tuple[Array, Array]:
+        rows = _stacked(self._switch_rows, x, theta).T.reshape(-1, 1 + self.size)
+        return rows[:, 0], rows[:, 1:]
 
     def guess(
         self, x: Array, y: Array, known: Mapping[int, float], count: int, rng: np.random.Generator

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import leastsq
 
 from curves.operations import Array
+from metamodel.solver.kinks import Kinks
 from metamodel.solver.levenberg import cost_of, levenberg_marquardt
 from metamodel.solver.optimum import Optimum, examine
 from metamodel.solver.problem import Problem
@@ -17,6 +18,30 @@ def descend(problem: Problem, start: Array, evaluations: int = 1000) -> Optimum 
         return None
     if problem.is_linear:
         return _solve_directly(problem, start)
+    optimum = _descend_smoothly(problem, start, evaluations)
+    for _ in range(20 if problem.model.has_kinks else 0):
+        if optimum.stationary or (lower := _past_kinks(optimum, evaluations)) is None:
+            break
+        optimum = lower
+    return optimum
+
+
+def _past_kinks(optimum: Optimum, evaluations: int) -> Optimum | None:
+    """A lower point along the kinks that have stopped a smooth descent, or else beyond them."""
+    problem, theta, local = optimum.problem, optimum.theta, optimum.unblocked
+    kinks = Kinks.near(problem, theta, local.root, 0.02 * float(np.linalg.norm(local.pull)))
+    if not kinks:
+        return None
+    steps = kinks.onto() + 0.5 ** np.arange(8)[:, None] * kinks.along(local.pull)
+    trials = problem.limits.step(theta, steps @ local.root.T)
+    costs = cost_of(problem.residuals(trials))
+    if costs.min() < optimum.cost * (1 - 1e-12):
+        return examine(problem, trials[costs.argmin()])
+    beside = kinks.lower_beside(problem, theta, local.root, optimum.cost)
+    return None if beside is None else _descend_smoothly(problem, beside, evaluations)
+
+
+def _descend_smoothly(problem: Problem, start: Array, evaluations: int) -> Optimum:
     limits, free = problem.limits, problem.limits.free
     if limits.bounded:
         # MINPACK knows no bounds, so it gets only the parameters that end between theirs.

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from curves.operations import Array
+from metamodel.solver.kinks import Kinks
 from metamodel.solver.problem import Problem
 from metamodel.support.numerics import EPSILON, dot, norms
 
@@ -60,14 +61,28 @@ class Optimum:
         limits = self.problem.limits
         return limits.free & ((self.theta <= limits.lower) | (self.theta >= limits.upper))
 
+    @property
+    def unblocked(self) -> "Optimum":
+        """The same point, with the parameters that press against a bound held there."""
+        limits = self.problem.limits
+        if not (limits.bounded and self.on_bound.any()):
+            return self
+        blocked = limits.blocked(self.theta, self.problem.jacobian(self.theta) @ self.residuals)
+        return examine(self.problem, self.theta, limits.free & ~blocked)
+
     @cached_property
     def stationary(self) -> bool:
-        pull = self.pull
-        if self.problem.limits.bounded and self.on_bound.any():
-            jacobian = self.problem.jacobian(self.theta)
-            blocked = self.problem.limits.blocked(self.theta, jacobian @ self.residuals)
-            pull = examine(self.problem, self.theta, self.problem.limits.free & ~blocked).pull
-        return bool(pull @ pull <= self.slack)
+        local = self.unblocked
+        if local.pull @ local.pull <= self.slack:
+            return True
+        if not self.problem.model.has_kinks:
+            return False
+        kinks = Kinks.near(self.problem, self.theta, local.root, 1e-6 * np.sqrt(self.cost))
+        if not kinks:
+            return False
+        pull = kinks.along(local.pull)
+        lower = kinks.lower_beside(self.problem, self.theta, local.root, self.cost)
+        return bool(pull @ pull <= self.slack) and lower is None
 
     @property
     def regular(self) -> bool:

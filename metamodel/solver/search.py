@@ -1,12 +1,14 @@
 """The least-squares optimum with no start: draw, screen, race and polish."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
 
 from curves.operations import Array
+from metamodel.solver.aliases import with_plainest_waves
 from metamodel.solver.levenberg import Batch, cost_of, levenberg_marquardt
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum, examine
@@ -39,7 +41,8 @@ def search(
         luck = np.linalg.norm(problem.untransformed().whiten.scale * noise)
         if sound and sound.cost**0.5 <= 1.01 * best.cost**0.5 + luck + 1e-7 * best.size:
             best = examine(problem, sound.theta)
-    return _with_positive_signs(best) if best.regular else best
+    best = _with_positive_signs(best) if best.regular else best
+    return with_plainest_waves(best)
 
 
 def is_noisy(optimum: Optimum) -> bool:
@@ -54,14 +57,21 @@ def _search(
     unknown = int(problem.limits.free.sum()) - len(small.untransformed().solvable)
     draws = 2000 if thorough else min(400 * unknown + 100, 1500)
     field = 100 if thorough else min(20 * unknown + 4, 64)
+    # A fast wave shows only in all the points.
+    seen = problem if problem.model.waves else small
 
-    leaders = _race(small, _draw(small, draws, hints or {}, rng), field)
+    leaders = _race(small, _draw(seen, draws, hints or {}, rng), field)
     if not len(leaders):
-        leaders = _race(small, _draw(small, 10 * draws, {}, rng), field)
+        leaders = _race(small, _draw(seen, 10 * draws, {}, rng), field)
         if not len(leaders):
             return None
     if unknown >= (3 if thorough else 4):
-        leaders = _recombine(small, leaders, draws, field, 2 if thorough else 1, rng)
+        leaders = _recombine(small, partial(_draw, seen, draws, {}), leaders, field, thorough, rng)
+    if seen is not small:
+        # A faint wave may lose to noise on the sample.
+        larger = _thinned(problem, 20 * MOST_POINTS)
+        fresh = _draw(seen, 40, hints or {}, rng)
+        leaders = _race(larger, np.concatenate([leaders, fresh]), 5)[:2]
     best = None
     for start in leaders:
         optimum = _polish(problem, start)
@@ -92,12 +102,12 @@ def _with_positive_signs(optimum: Optimum) -> Optimum:
     return (descend(problem, mirrors[best]) or optimum) if best else optimum
 
 
-def _thinned(problem: Problem) -> Problem:
+def _thinned(problem: Problem, most: int = MOST_POINTS) -> Problem:
     count = len(problem.y)
-    if count <= MOST_POINTS:
+    if count <= most:
         return problem
     # Steps of the golden ratio cannot fall in step with a grid or a cycle in the data.
-    places = np.arange(MOST_POINTS) * (np.sqrt(5) - 1) / 2 % 1
+    places = np.arange(most) * (np.sqrt(5) - 1) / 2 % 1
     extremes = [*problem.x.argmin(axis=1), *problem.x.argmax(axis=1)]
     extremes += [problem.y.argmin(), problem.y.argmax()]
     chosen = np.union1d((places * count).astype(int), extremes)
@@ -152,16 +162,16 @@ def _race(problem: Problem, draws: Array, field: int) -> Array:
 
 def _recombine(
     problem: Problem,
+    draw: Callable[[np.random.Generator], Array],
     leaders: Array,
-    draws: int,
     field: int,
-    patience: int,
+    thorough: bool,
     rng: np.random.Generator,
 ) -> Array:
     """Keep most of the leader and redraw the rest: peaks and cycles are found one at a time."""
-    idle = 0
+    idle, patience = 0, 2 if thorough else 1
     for _ in range(5 * patience):
-        fresh = _draw(problem, draws, {}, rng)
+        fresh = draw(rng)
         redrawn = rng.random(fresh.shape) < rng.uniform(0.2, 0.7, (len(fresh), 1))
         found = _race(problem, np.where(redrawn, fresh, leaders[0]), field)
         pool = np.concatenate([leaders, found])
