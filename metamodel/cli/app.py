@@ -6,7 +6,7 @@ import typer
 
 from metamodel.cli import analysing, listing, predicting, running, warming
 from metamodel.cli.options import with_groups
-from metamodel.cli.terminal import guarded
+from metamodel.cli.terminal import guarded, show, write_faults_explained
 from metamodel.version import __version__
 
 _COMMANDS = (
@@ -22,7 +22,7 @@ _COMMANDS = (
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"metamodel {__version__}")
+        show(f"metamodel {__version__}")
         raise typer.Exit
 
 
@@ -52,4 +52,5 @@ def main() -> None:
     )
     for command in _COMMANDS:
         app.command()(guarded(with_groups(command)))
-    app(prog_name="metamodel")
+    with write_faults_explained():
+        app(prog_name="metamodel")

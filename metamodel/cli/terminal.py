@@ -1,13 +1,15 @@
 """All that the command writes: results to standard output, and notes to standard error."""
 
+import errno
 import functools
 import io
 import json
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TextIO
 
 import typer
 
@@ -15,6 +17,7 @@ from curves.errors import MetamodelError, MetamodelWarning
 from metamodel.support.files import strict
 
 NOT_VALID, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
+_WRITE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
 # What the running command has already put on standard error.
 _told: set[str] = set()
@@ -70,8 +73,28 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         except KeyboardInterrupt:
             raise typer.Exit(INTERRUPTED) from None
         except BrokenPipeError:
-            # Python flushes once more on its way out, and would complain again.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard(sys.stdout)
             raise typer.Exit(BROKEN_PIPE) from None
 
     return call
+
+
+@contextmanager
+def write_faults_explained() -> Iterator[None]:
+    """One line when results, help or notes cannot be written, as on a full disk."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _WRITE_FAULTS or error.filename is not None:
+            raise
+        _discard(sys.stdout)
+        try:
+            print(f"Error: Cannot write the output: {error.strerror}.", file=sys.stderr, flush=True)
+        except OSError:
+            _discard(sys.stderr)
+        sys.exit(BAD_INPUT)
+
+
+def _discard(stream: TextIO) -> None:
+    """Python flushes once more on its way out, and would complain again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

@@ -62,12 +62,14 @@ class Store:
         path = None if path is None else os.path.expanduser(path)
         if path is not None and os.path.exists(path) and not os.path.isfile(path):
             raise InputError(f"Cannot use {self.name} as a store: it is not an ordinary file.")
-        # Even a reader asks to write, so that SQLite can undo a run left half-written by a kill.
-        mode = "rwc" if create else "rw"
-        address = "" if path is None else f"{Path(path).absolute().as_uri()}?mode={mode}"
+        if not create and not os.path.exists(path or ""):
+            raise InputError(f"Cannot use {self.name} as a store: there is no such file.")
+        # A path and not a URI, in which SQLite would refuse the host of a Windows share. Even a
+        # reader opens it for writing, so that SQLite can undo a run left half-written by a kill.
+        file = "" if path is None else Path(path).absolute()
         with self._explained():
             self._db = sqlite3.connect(
-                address, uri=True, timeout=SECONDS_TO_WAIT_FOR_A_LOCK, isolation_level=None
+                file, timeout=SECONDS_TO_WAIT_FOR_A_LOCK, isolation_level=None
             )
         try:
             self._check_format(create)

@@ -16,9 +16,12 @@ from metamodel.support.formatting import counted
 
 
 def as_floats(values: Any, subject: str) -> NDArray[np.float64]:
-    """An array of real numbers, in which a missing value is NaN. Text is not a number."""
+    """An array of real numbers, in which a missing or masked value is NaN. Text is not a number."""
     try:
         array = np.asarray(values)
+        hidden = masked(values)
+        if hidden is not None and array.dtype.kind in "biufO":
+            array = np.where(hidden, np.nan, array)
         if array.dtype.kind == "O" and not any(isinstance(v, str | bytes) for v in array.flat):
             array = np.where(pd.isna(array), np.nan, array).astype(float)
     except (TypeError, ValueError, OverflowError) as error:
@@ -26,6 +29,16 @@ def as_floats(values: Any, subject: str) -> NDArray[np.float64]:
     if array.dtype.kind not in "biuf":
         raise InputError(f"{subject} must hold only real numbers, not {values!r:.60}.")
     return array.astype(float, copy=False)
+
+
+def masked(values: Any) -> NDArray[np.bool_] | None:
+    """Where a masked array, or a list of masked rows, hides its values. None for anything else."""
+    if np.ma.isMaskedArray(values):
+        return np.ma.getmaskarray(values)
+    rows = values if isinstance(values, list | tuple) and values and np.ndim(values[0]) else ()
+    if any(map(np.ma.isMaskedArray, rows)):
+        return np.array([np.ma.getmaskarray(row) for row in rows])
+    return None
 
 
 def as_names(argument: str, names: str | Sequence[str] | None) -> tuple[str, ...]:

@@ -1,6 +1,9 @@
 """Models that worker processes can import."""
 
+import ctypes
 import os
+import random
+import signal
 import time
 from pathlib import Path
 
@@ -37,3 +40,41 @@ def logged(x, rng, log):
     if os.environ.get("MODEL_HANGS") and len(Path(log).read_text().splitlines()) >= 12:
         time.sleep(600)
     return value
+
+
+def from_globals(x, rng):
+    """Ignores rng, and lets other threads in between its draws."""
+    first = np.random.normal()  # noqa: NPY002
+    time.sleep(0.002)
+    return x + first + random.random()
+
+
+def from_every_source(x, rng):
+    return from_globals(x, rng) + rng.normal()
+
+
+def ciw_queue(x, rng):
+    import ciw
+
+    ciw.seed(int(rng.integers(2**31)))
+    time.sleep(0.002)
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(x)],
+        service_distributions=[ciw.dists.Exponential(4)],
+        batching_distributions=[ciw.dists.Geometric(0.9)],
+        number_of_servers=[1],
+    )
+    simulation = ciw.Simulation(network)
+    simulation.simulate_until_max_customers(40)
+    return np.mean([record.waiting_time for record in simulation.get_all_records()])
+
+
+def stuck(x, rng, marker):
+    """At x = 2 it holds the interpreter and hears no Ctrl-C, as compiled code may."""
+    if x == 2:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        Path(marker).write_text(str(os.getpid()))
+        ctypes.PyDLL(None).sleep(600)
+    while not (Path(marker).exists() and Path(marker).read_text()):
+        time.sleep(0.01)
+    return {"wait": x}

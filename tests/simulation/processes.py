@@ -1,4 +1,4 @@
-"""Watching processes that a test has started."""
+"""Starting and watching the processes of a test."""
 
 import time
 
@@ -18,3 +18,14 @@ def has_ended(pid):
         return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def local_cluster(**options):
+    return pytest.importorskip("distributed").LocalCluster(
+        **{"threads_per_worker": 1, **options},
+        host="127.0.0.1",
+        protocol="tcp",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=50,
+    )

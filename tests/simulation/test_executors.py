@@ -1,12 +1,28 @@
 import multiprocessing
+import sys
 import threading
+import types
+import warnings
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 
+import numpy as np
 import pytest
 
 import metamodel as mm
-from tests.simulation.models import deadly, dies_once, noisy
+from metamodel.data.store import read_store
+from metamodel.simulation.execution import dispatch, local_pool
+from tests.simulation.models import (
+    ciw_queue,
+    deadly,
+    dies_once,
+    from_every_source,
+    from_globals,
+    noisy,
+    stuck,
+)
+from tests.simulation.processes import has_ended, local_cluster, wait_until
 
 simulate = partial(mm.simulate, design=[1, 2, 3], replications=4, seed=3)
 
@@ -14,19 +30,6 @@ simulate = partial(mm.simulate, design=[1, 2, 3], replications=4, seed=3)
 @pytest.fixture(scope="module")
 def serial():
     return simulate(noisy)
-
-
-@pytest.fixture
-def start_method():
-    before = multiprocessing.get_start_method(allow_none=True)
-
-    def choose(method):
-        if method not in multiprocessing.get_all_start_methods():
-            pytest.skip(f"this platform cannot {method}")
-        multiprocessing.set_start_method(method, force=True)
-
-    yield choose
-    multiprocessing.set_start_method(before, force=True)
 
 
 class Backwards(Executor):
@@ -48,10 +51,11 @@ class Backwards(Executor):
 
 
 @pytest.mark.parametrize("method", ["fork", "spawn"])
-def test_local_workers_give_the_same_runs_and_then_go(serial, start_method, method):
+def test_local_workers_give_the_same_runs_and_then_go(start_method, method):
     start_method(method)
     before = set(multiprocessing.active_children())
-    assert simulate(noisy, workers=2).digest() == serial.digest()
+    runs = simulate(from_every_source, workers=2)
+    assert runs.digest() == simulate(from_every_source).digest() and len(set(runs.y)) == 12
     assert set(multiprocessing.active_children()) <= before
 
 
@@ -119,18 +123,68 @@ def test_a_model_that_cannot_be_sent_to_workers(start_method):
         simulate(lambda x, rng: x, workers=2)
 
 
-@pytest.fixture(scope="module")
-def cluster():
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=2,
-        threads_per_worker=1,
-        host="127.0.0.1",
-        dashboard_address="127.0.0.1:0",
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=50,
-    ) as local:
-        yield local
+def test_a_large_model_that_workers_cannot_load(start_method, monkeypatch):
+    """As in a notebook: the function is in a module that a new process cannot import."""
+    start_method("spawn")
+    notebook = types.ModuleType("a_notebook")
+    exec("def model(x, rng, table): return x", vars(notebook))
+    monkeypatch.setitem(sys.modules, "a_notebook", notebook)
+    with pytest.raises(mm.InputError, match="top level of a module"):
+        simulate(partial(notebook.model, table=np.ones(200_000)), workers=2)
+
+
+def test_a_worker_that_cannot_be_interrupted_is_killed(start_method, tmp_path, monkeypatch):
+    start_method("fork")
+    monkeypatch.setattr(local_pool, "SECONDS_TO_STOP", 0.1)
+    model = partial(stuck, marker=tmp_path / "pid")
+    with pytest.raises(mm.InputError, match="no output 'cost'"):
+        simulate(model, design=[1, 2], replications=1, workers=2, response="cost")
+    assert has_ended(int((tmp_path / "pid").read_text()))
+
+
+@pytest.mark.parametrize("model", [from_globals, ciw_queue])
+def test_dask_threads_do_not_share_global_generators(cluster, model):
+    pytest.importorskip("ciw")
+    runs = simulate(model, executor=cluster.scheduler_address)
+    assert list(runs.y) == list(simulate(model).y)
+
+
+def test_a_scheduler_that_goes_away_leaves_the_finished_runs(serial, tmp_path):
+    distributed, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
+    store = tmp_path / "runs.sqlite"
+
+    def model(x, rng):
+        value = noisy(x, rng)
+        if value == serial.y[2]:  # The first run of the third replication.
+            worker = distributed.get_worker()
+            wait_until(lambda: len(read_store(store).frame) >= 5)
+            worker.loop.add_callback(worker.scheduler.terminate)
+            wait_until(lambda: worker.status.name != "running")
+        return value
+
+    with ExitStack() as stack:
+        impatient = stack.enter_context(ExitStack())
+        local = stack.enter_context(local_cluster(n_workers=1, processes=False))
+        # Or else the cluster, as it closes, looks for its scheduler for half a minute.
+        no_wait = {"distributed.comm.timeouts.connect": "0.1s"}
+        stack.callback(lambda: impatient.enter_context(dask.config.set(no_wait)))
+        with pytest.warns(mm.MetamodelWarning, match="Dask scheduler was lost"):
+            runs = simulate(model, executor=local.scheduler_address, store=store, replications=50)
+    assert set(serial.y[::4]) <= set(runs.y) and runs.n_runs < 150
+
+
+def test_a_cluster_without_workers_is_pointed_out(monkeypatch):
+    monkeypatch.setattr(dispatch, "SECONDS_BETWEEN_ROLL_CALLS", 0)
+    with (
+        local_cluster(n_workers=0) as local,
+        local.get_client() as client,
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("error", mm.MetamodelWarning)
+        with pytest.raises(mm.MetamodelWarning, match="no workers"):
+            simulate(noisy, executor=client)
+    with pytest.raises(mm.InputError, match="client is closed"):
+        simulate(noisy, executor=client)
 
 
 def test_dask_by_client(serial, cluster):

@@ -32,6 +32,23 @@ def test_responses_share_the_level(layout):
     assert "together at 91%" in str(joint)
 
 
+def test_masked_values_are_left_out():
+    values = np.ma.masked_equal([1, 2, -999, 6], -999)
+    expected = mm.mean_interval([1, 2, 6])
+    assert mm.mean_interval(values) == expected
+    assert mm.mean_interval(np.ma.masked_invalid([1, np.nan, 2, 6])) == expected
+    assert mm.mean_interval({"wait": values})["wait"] == expected
+    assert mm.runs_needed(values, half_width=1) == mm.runs_needed([1, 2, 6], half_width=1)
+    table = np.ma.column_stack([values, [1, 2, 3, 4]])
+    for layout in (table, list(table)):
+        assert [one.estimate for one in mm.mean_interval(layout).values()] == [3, 2.5]
+    assert mm.check_littles_law(values, 1, [1, 2, 50, 6], tolerance=0).difference.count == 3
+    padded = np.ma.masked_equal([[5, 1, 3, -1], [5, 2, 4, 6]], -1)
+    assert list(mm.from_traces([1], [padded], warmup=1).y) == [2, 4]
+    with pytest.raises(mm.InputError, match="at least 2 runs"):
+        mm.mean_interval(values[1:3])
+
+
 @pytest.mark.parametrize(("method", "theirs"), [("wilson", "wilson"), ("exact", "beta")])
 @pytest.mark.parametrize("successes", [0, 3, 40])
 def test_proportions_agree_with_statsmodels(method, theirs, successes):

@@ -15,6 +15,7 @@ import pytest
 
 import metamodel as mm
 from metamodel.data.store import read_store
+from tests.simulation.first_model import first_model
 from tests.simulation.models import logged, noisy, settling
 from tests.simulation.processes import has_ended, wait_until
 
@@ -201,6 +202,76 @@ def test_a_model_is_known_by_its_code_and_values(simulate, make):
     assert simulate(make(2), replications=2).n_runs == 4
     with pytest.raises(mm.InputError, match="another model or other settings"):
         simulate(make(3))
+
+
+BASE = """
+class Base:
+    @staticmethod
+    def static(): return 1
+    @classmethod
+    def of_class(cls): return 2
+    @property
+    def attribute(self): return 3
+    def overridden(self): return 4
+    def __len__(self): return 5
+    constant = 6
+"""
+QUEUE = """
+class Queue(Base):
+    def overridden(self): return super().overridden()
+    def run(self, x, rng):
+        return x + self.static() + self.of_class() + self.attribute + self.overridden() + len(self)
+class Callable(Queue):
+    def __call__(self, x, rng): return self.run(x, rng) + self.constant
+queue = Callable()
+def by_global(x, rng): return queue(x, rng)
+def by_class(x, rng): return Queue().run(x, rng)
+"""
+
+
+@pytest.mark.parametrize("model", ["Queue().run", "Callable()", "by_global", "by_class"])
+def test_an_edit_to_anything_inherited_is_seen(simulate, model):
+    def made(base):
+        theirs = {"__name__": "foundations"}
+        exec(base, theirs)
+        ours = {"__name__": "queues", "Base": theirs["Base"]}
+        exec(QUEUE, ours)
+        return eval(model, ours)
+
+    simulate(made(BASE), replications=1)
+    assert simulate(made(BASE), replications=2).n_runs == 4
+    for digit in "123456":
+        with pytest.raises(mm.InputError, match="another model"):
+            simulate(made(BASE.replace(digit, "9")))
+
+
+def test_a_program_that_a_function_calls_is_seen(simulate, monkeypatch):
+    def model(x, rng):
+        return SCALE(x, rng)
+
+    def command(value):
+        return mm.Program([sys.executable, "-ISc", f"print({value})", "{x}", "{seed}"])
+
+    monkeypatch.setitem(globals(), "SCALE", command(1))
+    simulate(model, design=[1], replications=1)
+    monkeypatch.setitem(globals(), "SCALE", command(2))
+    with pytest.raises(mm.InputError, match=r"SCALE\.arguments differs"):
+        simulate(model)
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="holds the digests of Python 3.11")
+def test_a_store_with_the_first_fingerprint_is_judged_by_it(simulate, store):
+    """The file was made by `simulate(first_model(2))`, before inherited code was looked at."""
+    shutil.copy(HERE / "first_fingerprint.sqlite", store)
+    with pytest.raises(mm.InputError, match=r"settings: model\.self\.scale was 2, now 3\. "):
+        simulate(first_model(3))
+    for replications in (3, 4):
+        assert simulate(first_model(2), replications=replications).n_runs == 2 * replications
+
+
+def test_a_path_that_opens_like_a_windows_share(simulate, store):
+    share = f"/{store}" if os.name == "posix" else rf"\\?\{store}"
+    assert simulate(noisy, store=share).digest() == mm.read(share).digest()
 
 
 def test_a_changed_constant_is_named_and_can_be_vouched_for(simulate, monkeypatch):

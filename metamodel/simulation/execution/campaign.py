@@ -1,7 +1,7 @@
 """A model, its store and its workers, kept together while runs are added in stages."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from typing import Self
@@ -14,11 +14,12 @@ from metamodel.data.space import describe_point
 from metamodel.data.store import Outputs, Point, Store, after_warmup
 from metamodel.simulation.conversion import as_names
 from metamodel.simulation.execution import identity
-from metamodel.simulation.execution.dispatch import dispatcher
+from metamodel.simulation.execution.dispatch import Parallel, dispatcher
 from metamodel.simulation.execution.program import Program, for_inputs
 from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import (
     UNNAMED_OUTPUT,
+    DisturbedOutputs,
     Failure,
     Model,
     Run,
@@ -33,6 +34,15 @@ from metamodel.support.progress import Progress
 RunNumbers = Mapping[Point, Sequence[int]]
 
 FAILURES_SHOWN = 10
+MOST_RUNS_AT_ONCE = 10**7
+
+
+def check_run_count(argument: str, runs: int) -> None:
+    if runs > MOST_RUNS_AT_ONCE:
+        raise InputError(
+            f"{argument} asks for {runs:,} runs, and the limit is {MOST_RUNS_AT_ONCE:,}. If runs "
+            "are that cheap, let the model return the mean of many."
+        )
 
 
 class Campaign:
@@ -60,6 +70,7 @@ class Campaign:
         self._common = bool(options.common_random_numbers)
         self._source = None if options.store is None else os.fspath(options.store)
         self._outputs_chosen = False
+        self._disturbed = 0
         with ExitStack() as cleanup:
             self._dispatcher = dispatcher(model, options.executor, options.workers)
             cleanup.callback(self._dispatcher.close)
@@ -68,8 +79,11 @@ class Campaign:
             if self._source is not None:
                 describe = partial(identity.describe, model, options.settings or {})
                 at_first = describe()
-                self._claim_store(at_first, options.same_model)
+                self._claim_store(at_first, describe, options.same_model)
                 cleanup.callback(lambda: self._note_state(identity.changed(at_first, describe())))
+            # A model's own generator starts again in each worker, and when a study is resumed.
+            restarts = isinstance(self._dispatcher, Parallel) or bool(self._store.points())
+            self._generators = identity.own_generators(model) if restarts else []
             self._progress = Progress(options.progress)
             cleanup.callback(self._progress.close)
             self._cleanup = cleanup.pop_all()
@@ -150,7 +164,7 @@ class Campaign:
                 values |= {(point, replication): row for replication, row in measured.items()}
                 if cut is not None:
                     cuts[point] = cut
-        warnings = self.failure_report(wanted, len(values))
+        warnings = self.warnings(wanted, len(values))
         if not cuts and any(rule for rule in rules.values() if not isinstance(rule, str)):
             warnings.append("warmup was not applied: the model returns numbers, not traces.")
         streams = "common random numbers" if self._common else "independent random streams"
@@ -160,7 +174,24 @@ class Campaign:
             source=self._source,
         )
 
-    def failure_report(self, wanted: RunNumbers, usable: int) -> list[str]:
+    def warnings(self, wanted: RunNumbers, usable: int) -> list[str]:
+        """On failures among these runs, and on random numbers that may have been repeated."""
+        warnings = self._failure_report(wanted, usable)
+        if self._generators:
+            warnings.append(
+                f"The model holds a random generator of its own ({listed(self._generators, 3)}). "
+                "Each worker, and each resumed study, starts from a copy of it, so runs that draw "
+                "from it can repeat each other's numbers. Draw from the argument rng instead."
+            )
+        if self._disturbed:
+            warnings.append(
+                f"During {counted(self._disturbed, 'run')}, another simulation in the same process "
+                "shared the global random generators, so runs that draw from those cannot be "
+                "reproduced and may repeat numbers. Draw from the argument rng, or use processes."
+            )
+        return warnings
+
+    def _failure_report(self, wanted: RunNumbers, usable: int) -> list[str]:
         """A warning on those of these runs that failed, if any did; an error if none was usable."""
         failed = sorted(run for run in self.failures if run[1] in wanted.get(run[0], ()))
         if not failed:
@@ -189,7 +220,12 @@ class Campaign:
         stream = stream_seed(self._seed, replication, () if self._common else point)
         return Run(point, replication, stream)
 
-    def _claim_store(self, model: identity.Description, same_model: bool) -> None:
+    def _claim_store(
+        self,
+        model: identity.Description,
+        describe: Callable[..., identity.Description],
+        same_model: bool,
+    ) -> None:
         """Refuse a store whose runs were made in another way; else record how these are made."""
         fixed = {
             "seed": self._seed,
@@ -205,10 +241,14 @@ class Campaign:
                             f"{self._source} was made with {name} = {stored.get(name)!r}, not "
                             f"{value!r}. Use the same, or another store."
                         )
-                earlier, state = stored.get("model", {}), set(stored.get("state", ()))
-                labels = [label for label in identity.changed(earlier, model) if label not in state]
+                earlier, now = stored.get("deep_model"), model
+                if earlier is None:
+                    earlier = identity.without_toolkit_code(stored.get("model", {}))
+                    now = identity.without_toolkit_code(describe(deep=False))
+                state = set(stored.get("state", ()))
+                labels = [label for label in identity.changed(earlier, now) if label not in state]
                 if labels and not same_model:
-                    changes = identity.in_words(labels, earlier, model)
+                    changes = identity.in_words(labels, earlier, now)
                     raise InputError(
                         f"{self._source} was made with another model or other settings: {changes}. "
                         "Use another store, or pass same_model=True if the change cannot alter "
@@ -216,7 +256,7 @@ class Campaign:
                     )
                 first = self._store.finished(points[0])[0]
                 self._choose_outputs(self._store.outputs(points[0], first))
-            self._store.set_facts(**fixed, model=model)
+            self._store.set_facts(**fixed, deep_model=model)
 
     def _note_state(self, labels: list[str]) -> None:
         """What a model changes as it runs is a counter, a log or a cache, and not a setting."""
@@ -224,6 +264,7 @@ class Campaign:
             self._store.set_facts(state=sorted({*self._store.facts().get("state", ()), *labels}))
 
     def _keep(self, run: Run, outcome: RunResult) -> None:
+        self._disturbed += isinstance(outcome, DisturbedOutputs)
         if not isinstance(outcome, Failure):
             outputs = {self._column(name): output for name, output in outcome.items()}
             if not self._outputs_chosen:

@@ -1,20 +1,24 @@
 """Where runs take place: in this process, in local workers, or on any executor."""
 
-import multiprocessing
-import pickle
+import math
 import queue
 import textwrap
+import time
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from curves.errors import InputError
 from metamodel.simulation.execution import worker
+from metamodel.simulation.execution.calling_off import SECONDS_TO_STOP, Caller
+from metamodel.simulation.execution.global_generators import held_for
+from metamodel.simulation.execution.local_pool import HOW_TO_SHIP_A_MODEL, local_pool
 from metamodel.simulation.execution.single_run import Failure, Model, Run, RunResult, perform
 from metamodel.support.arguments import check_whole
+from metamodel.support.warnings import announce
 
 Keep = Callable[[Run, RunResult], None]
 
@@ -23,30 +27,39 @@ TASKS_PER_WORKER = 2
 ASSUMED_WORKERS = 32
 # On Windows, Ctrl-C does not end a wait that has no time limit.
 SECONDS_PER_WAIT = 0.5
-HOW_TO_SHIP_A_MODEL = (
-    "Define the model at the top level of a module, and call simulate under "
-    "`if __name__ == '__main__':`."
-)
+SECONDS_BETWEEN_ROLL_CALLS = 30.0
+MOST_LOCAL_WORKERS = 1024
 
 
-class InProcess:
-    """Runs one at a time in the calling process."""
+class Dispatcher(ABC):
+    """A place for runs, `width` of which can go on at once."""
 
-    width = 1
+    def __init__(self, model: Model, width: int) -> None:
+        self.width = width
+        self._model, self._caller, self._cleanup = model, Caller(), ExitStack()
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
-
+    @abstractmethod
     def perform(self, runs: Iterable[Run], keep: Keep) -> None:
         """Hand the outcome of each run to `keep`, in this thread, as soon as it is known."""
-        for run in runs:
-            keep(run, perform(self._model, run))
 
     def close(self) -> None:
         """Release what was started for these runs, and nothing that the caller supplied."""
+        self._cleanup.close()
 
 
-class Parallel(InProcess, ABC):
+class InProcess(Dispatcher):
+    """Runs one at a time in the calling process."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model, 1)
+        self._cleanup.enter_context(held_for(self._caller))
+
+    def perform(self, runs: Iterable[Run], keep: Keep) -> None:
+        for run in runs:
+            keep(run, perform(self._model, run, self._caller))
+
+
+class Parallel(Dispatcher):
     """Runs on workers, any of which may die."""
 
     def perform(self, runs: Iterable[Run], keep: Keep) -> None:
@@ -57,80 +70,147 @@ class Parallel(InProcess, ABC):
                 if lost := self._until_a_loss(deque([run]), 1, keep):
                     keep(run, Failure(lost[run]))
 
-    @abstractmethod
     def _until_a_loss(self, waiting: deque[Run], limit: int, keep: Keep) -> dict[Run, str]:
-        """`_pump` on this kind of worker."""
+        """Keep up to `limit` runs in flight until none waits or one is lost; say why it was."""
+        in_flight: dict[Future[RunResult], Run] = {}
+        finished: queue.SimpleQueue[Future[RunResult]] = queue.SimpleQueue()
+        lost: dict[Run, str] = {}
+        try:
+            while True:
+                while waiting and len(in_flight) < limit and not lost:
+                    run = waiting.popleft()
+                    try:
+                        future = self._submit(run)
+                    except RuntimeError as refusal:  # Broken, or shut down.
+                        lost[run] = self._outage() or _executor_trouble(refusal)
+                    else:
+                        in_flight[future] = run
+                        future.add_done_callback(finished.put)
+                if not in_flight:
+                    return lost
+                try:
+                    future = finished.get(timeout=SECONDS_PER_WAIT)
+                except queue.Empty:
+                    if outage := self._outage():
+                        return lost | dict.fromkeys(in_flight.values(), outage)
+                    continue
+                if future.cancelled():
+                    lost[in_flight[future]] = "the executor cancelled the run"
+                elif (error := future.exception()) is not None:
+                    lost[in_flight[future]] = _executor_trouble(error)
+                else:
+                    keep(in_flight[future], future.result())
+                del in_flight[future]
+        except KeyboardInterrupt:
+            for future, run in in_flight.items():
+                if future.done() and not future.cancelled() and future.exception() is None:
+                    keep(run, future.result())
+            raise
+        finally:
+            self._call_off(in_flight)
+
+    @abstractmethod
+    def _submit(self, run: Run) -> Future[RunResult]:
+        """Start a run, or raise a RuntimeError if the workers take no more."""
+
+    @abstractmethod
+    def _call_off(self, futures: Collection[Future[RunResult]]) -> None:
+        """End the runs that an early exit leaves in flight."""
+
+    def _outage(self) -> str | None:
+        """Why the runs in flight will never end, if that is so."""
+        return None
 
 
 class OnExecutor(Parallel):
     """Runs on an executor that belongs to the caller."""
 
     def __init__(self, model: Model, executor: Executor, width: int) -> None:
-        super().__init__(model)
+        super().__init__(model, width)
         self._executor = executor
-        self.width = width
-
-    def _until_a_loss(self, waiting: deque[Run], limit: int, keep: Keep) -> dict[Run, str]:
-        return _pump(self._submit, waiting, limit, keep, cancel=True)
 
     def _submit(self, run: Run) -> Future[RunResult]:
-        return self._executor.submit(perform, self._model, run)
+        return self._executor.submit(perform, self._model, run, self._caller)
+
+    def _call_off(self, futures: Collection[Future[RunResult]]) -> None:
+        self._caller.call_off(futures)
 
 
 class OnProcesses(Parallel):
     """Runs in local worker processes, which are replaced if one dies."""
 
     def __init__(self, model: Model, width: int) -> None:
-        super().__init__(model)
-        self.width = width
+        if width > MOST_LOCAL_WORKERS:
+            raise InputError(
+                f"workers={width:,} is more than the {MOST_LOCAL_WORKERS:,} local processes "
+                "allowed. One for each core is the most that helps."
+            )
+        super().__init__(model, width)
         self._pool: ProcessPoolExecutor | None = None
-        self._cleanup = ExitStack()
 
     def close(self) -> None:
         self._pool = None
-        self._cleanup.close()
+        super().close()
 
     def _until_a_loss(self, waiting: deque[Run], limit: int, keep: Keep) -> dict[Run, str]:
-        pool = self._pool = self._pool or self._start()
-        # These workers call off their own runs when the pool is closed.
-        lost = _pump(lambda run: pool.submit(worker.work, run), waiting, limit, keep, cancel=False)
-        if lost:
+        self._pool = self._pool or self._cleanup.enter_context(local_pool(self._model, self.width))
+        if lost := super()._until_a_loss(waiting, limit, keep):
             self.close()
         return dict.fromkeys(lost, "the worker process died")
 
-    def _start(self) -> ProcessPoolExecutor:
-        listen, stop = map(self._cleanup.enter_context, multiprocessing.Pipe(duplex=False))
-        pool = self._cleanup.enter_context(
-            ProcessPoolExecutor(
-                self.width, initializer=worker.start, initargs=(self._model, listen)
-            )
-        )
-        self._cleanup.callback(stop.send_bytes, b"")
-        try:
-            pool.submit(int).result()
-        except (BrokenExecutor, pickle.PicklingError, AttributeError, TypeError) as error:
-            raise InputError(
-                f"The worker processes could not load the model ({error}). {HOW_TO_SHIP_A_MODEL}"
-            ) from error
-        return pool
+    def _submit(self, run: Run) -> Future[RunResult]:
+        assert self._pool is not None
+        return self._pool.submit(worker.work, run, self._caller)
+
+    def _call_off(self, futures: Collection[Future[RunResult]]) -> None:
+        if futures:
+            self.close()
 
 
 class OnDask(OnExecutor):
     """Runs on a Dask cluster, given a client or the address of its scheduler."""
 
     def __init__(self, model: Model, cluster: Any, width: int | None) -> None:
-        self._own_client = _connect(cluster) if isinstance(cluster, str) else None
-        client = self._own_client or cluster
+        self._owns_client = isinstance(cluster, str)
+        self._client = _connect(cluster) if self._owns_client else cluster
+        if self._client.status != "running":
+            raise InputError(f"The Dask client is {self._client.status}. Connect a new one.")
         # An adaptive cluster starts empty, and grows only if it sees work waiting.
-        width = width or sum(client.nthreads().values()) or ASSUMED_WORKERS
-        super().__init__(model, client.get_executor(pure=False), width)
+        width = width or sum(self._client.nthreads().values()) or ASSUMED_WORKERS
+        super().__init__(model, self._client.get_executor(pure=False), width)
+        self._next_roll_call = time.monotonic() + SECONDS_BETWEEN_ROLL_CALLS
 
     def close(self) -> None:
-        if self._own_client is not None:
-            self._own_client.close()
+        if self._owns_client:
+            with suppress(OSError):  # The runs are in hand, whatever has become of the scheduler.
+                self._client.close(timeout=SECONDS_TO_STOP)
+
+    def _submit(self, run: Run) -> Future[RunResult]:
+        # A client without a scheduler takes tasks, and never answers them.
+        if self._client.status != "running":
+            raise BrokenExecutor
+        try:
+            return super()._submit(run)
+        except Exception as error:
+            raise BrokenExecutor(f"{error}") from error
+
+    def _call_off(self, futures: Collection[Future[RunResult]]) -> None:
+        if self._client.status == "running":
+            super()._call_off(futures)
+
+    def _outage(self) -> str | None:
+        if self._client.status == "running" and time.monotonic() > self._next_roll_call:
+            self._next_roll_call = time.monotonic() + SECONDS_BETWEEN_ROLL_CALLS
+            with suppress(OSError):
+                if not self._client.nthreads():
+                    self._next_roll_call = math.inf
+                    announce(["The Dask cluster has no workers. The runs wait until one joins."])
+        if self._client.status != "running":
+            return "the connection to the Dask scheduler was lost"
+        return None
 
 
-def dispatcher(model: Model, executor: Any, workers: int | None) -> InProcess:
+def dispatcher(model: Model, executor: Any, workers: int | None) -> Dispatcher:
     if workers is not None:
         check_whole("workers", workers, 1)
     if executor is None:
@@ -161,55 +241,6 @@ def _connect(address: str) -> Any:
         return Client(address, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"Cannot reach a Dask scheduler at {address}: {error}") from error
-
-
-def _pump(
-    submit: Callable[[Run], Future[RunResult]],
-    waiting: deque[Run],
-    limit: int,
-    keep: Keep,
-    *,
-    cancel: bool,
-) -> dict[Run, str]:
-    """Keep up to `limit` runs in flight until none waits or the executor loses one.
-
-    Return the lost runs, with the reason. `cancel` withdraws those in flight on an early exit.
-    """
-    in_flight: dict[Future[RunResult], Run] = {}
-    finished: queue.SimpleQueue[Future[RunResult]] = queue.SimpleQueue()
-    lost: dict[Run, str] = {}
-    try:
-        while True:
-            while waiting and len(in_flight) < limit and not lost:
-                run = waiting.popleft()
-                try:
-                    future = submit(run)
-                except RuntimeError as refusal:  # Broken, or shut down.
-                    lost[run] = _executor_trouble(refusal)
-                else:
-                    in_flight[future] = run
-                    future.add_done_callback(finished.put)
-            if not in_flight:
-                return lost
-            try:
-                future = finished.get(timeout=SECONDS_PER_WAIT)
-            except queue.Empty:
-                continue
-            if future.cancelled():
-                lost[in_flight[future]] = "the executor cancelled the run"
-            elif (error := future.exception()) is not None:
-                lost[in_flight[future]] = _executor_trouble(error)
-            else:
-                keep(in_flight[future], future.result())
-            del in_flight[future]
-    except KeyboardInterrupt:
-        for future, run in in_flight.items():
-            if future.done() and not future.cancelled() and future.exception() is None:
-                keep(run, future.result())
-        raise
-    finally:
-        for future in in_flight if cancel else ():
-            future.cancel()
 
 
 def _executor_trouble(error: BaseException) -> str:

@@ -4,19 +4,15 @@ import contextlib
 import json
 import os
 import re
-import shutil
-import signal
-import subprocess
-import sys
-import tempfile
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from curves.errors import InputError, MetamodelError
 from metamodel.simulation.conversion import as_names, default_inputs
+from metamodel.simulation.execution.child_process import output_of
 from metamodel.support.arguments import check_positive
 from metamodel.support.formatting import listed
 
@@ -29,7 +25,7 @@ class Program:
     """An external program as a model. It is started once for each run, never through a shell.
 
     The program prints a number, a trace of numbers, or a JSON object of named outputs. If it
-    logs as well, the result is its last line.
+    logs as well, the result is its last line. Processes that it starts end with the run.
 
     Parameters
     ----------
@@ -37,8 +33,7 @@ class Program:
         The command. `{seed}` stands for a seed drawn from the run's stream, and `{name}` for the
         input of that name. Other braces stay as they are.
     timeout : float, optional
-        The seconds after which the program is killed, with any processes that it started, and
-        the run fails.
+        The seconds after which the program is killed and the run fails.
     cwd : path, optional
         The folder in which the program runs.
     inputs : str or list of str, optional
@@ -80,36 +75,9 @@ class Program:
         pattern = re.compile("|".join(map(re.escape, names)))
         command = [pattern.sub(lambda m: fillings[m[0]], str(word)) for word in self.arguments]
         try:
-            return _parse(self._execute(command))
+            return _parse(output_of(command, self.cwd, self.timeout))
         except MetamodelError as error:
             raise MetamodelError(f"the command {command!r:.400} {error}") from None
-
-    def _execute(self, command: list[str]) -> str:
-        # Files, not pipes: a process left behind by the program could hold a pipe open for ever.
-        with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-            try:
-                process = subprocess.Popen(
-                    command,
-                    stdin=subprocess.DEVNULL,
-                    stdout=output,
-                    stderr=errors,
-                    cwd=self.cwd,
-                    start_new_session=True,
-                )
-            except OSError as error:
-                raise MetamodelError(f"could not start: {error}") from error
-            try:
-                status = process.wait(self.timeout)
-            except subprocess.TimeoutExpired:
-                raise MetamodelError(f"passed its time limit of {self.timeout:g} s") from None
-            finally:
-                if process.returncode is None:
-                    _kill(process)
-            if status:
-                ending = f"exit status {status}" if status > 0 else f"signal {-status}"
-                complaint = _text(errors).strip()[-300:]
-                raise MetamodelError(f"ended with {ending}{complaint and f': {complaint!r}'}")
-            return _text(output)
 
 
 def for_inputs(program: Program, inputs: tuple[str, ...]) -> Program:
@@ -136,25 +104,9 @@ def _placeholders(program: Program, count: int) -> list[str]:
     return names
 
 
-def _kill(process: subprocess.Popen[bytes]) -> None:
-    if sys.platform == "win32":
-        if taskkill := shutil.which("taskkill"):
-            subprocess.run([taskkill, "/F", "/T", "/PID", str(process.pid)], capture_output=True)
-    else:
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(process.pid, signal.SIGKILL)
-    process.kill()
-    process.wait()
-
-
 def _as_text(value: float) -> str:
     """Every digit, but no ".0", which a program that expects a count would refuse."""
     return repr(float(value)).removesuffix(".0")
-
-
-def _text(stream: IO[bytes]) -> str:
-    stream.seek(0)
-    return stream.read().decode("utf-8-sig", errors="replace")
 
 
 def _parse(output: str) -> Any:

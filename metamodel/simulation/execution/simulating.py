@@ -7,7 +7,7 @@ from typing import Any
 from curves.errors import InputError
 from metamodel.data.experiment import Experiment
 from metamodel.simulation.conversion import as_design, by_point
-from metamodel.simulation.execution.campaign import Campaign
+from metamodel.simulation.execution.campaign import Campaign, check_run_count
 from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import Model
 from metamodel.simulation.warmup.deletion import warmup_rules
@@ -84,6 +84,7 @@ def simulate(
     options = RunOptions.among(locals())
     inputs, points = as_design(design)
     counts = by_point("replications", replications, points, least=1)
+    check_run_count("replications", sum(counts.values()))
     rules = warmup_rules(warmup, points)
     if not isinstance(response, str | None):
         raise InputError(

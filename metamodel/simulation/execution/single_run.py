@@ -14,6 +14,9 @@ import pandas as pd
 from curves.errors import InputError, MetamodelError
 from metamodel.data.store import Output, Outputs, Point
 from metamodel.simulation.conversion import as_floats
+from metamodel.simulation.execution.calling_off import Caller, current_caller
+from metamodel.simulation.execution.global_generators import seeded
+from metamodel.simulation.execution.program import Program
 
 Model = Callable[[Any, np.random.Generator], Any]
 
@@ -32,6 +35,10 @@ class Failure(NamedTuple):
     reason: str
 
 
+class DisturbedOutputs(Outputs):
+    """Those of a run that had to share the global generators with a run of another call."""
+
+
 RunResult = Outputs | Failure
 
 
@@ -44,7 +51,18 @@ def stream_seed(seed: int, replication: int, point: Point) -> int:
     return int.from_bytes(hashlib.sha256(identity).digest()[:8], "big")
 
 
-def perform(model: Model, run: Run) -> RunResult:
+def perform(model: Model, run: Run, caller: Caller) -> RunResult:
+    token = current_caller.set(caller)
+    try:
+        if isinstance(model, Program):
+            return _attempt(model, run)
+        result, disturbed = seeded(lambda: _attempt(model, run), run.stream, caller)
+        return DisturbedOutputs(result) if disturbed and isinstance(result, dict) else result
+    finally:
+        current_caller.reset(token)
+
+
+def _attempt(model: Model, run: Run) -> RunResult:
     x = run.point[0] if len(run.point) == 1 else np.array(run.point)
     try:
         return _as_outputs(model(x, np.random.default_rng(run.stream)))

@@ -9,6 +9,7 @@ import time
 from multiprocessing.connection import wait
 from typing import Any
 
+from metamodel.simulation.execution.calling_off import Caller
 from metamodel.simulation.execution.single_run import Failure, Model, Run, RunResult, perform
 
 SECONDS_TO_TIDY_UP = 1.0
@@ -26,13 +27,13 @@ def start(model: Model, stop: Any) -> None:
     threading.Thread(target=_watch, args=(stop,), daemon=True).start()
 
 
-def work(run: Run) -> RunResult:
+def work(run: Run, caller: Caller) -> RunResult:
     global _running
     try:
         _running = True
         if _stopping:
             return Failure("the run was called off")
-        return perform(_model, run)
+        return perform(_model, run, caller)
     finally:
         _running = False
 

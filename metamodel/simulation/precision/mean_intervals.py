@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import special, stats
 
 from curves.errors import InputError
-from metamodel.simulation.conversion import as_floats
+from metamodel.simulation.conversion import as_floats, masked
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_choice, check_positive, check_probability, check_whole
 from metamodel.support.formatting import Printable, counted, number, supported, text_table
@@ -128,7 +128,7 @@ def mean_interval(values: Any, *, level: float = 0.95) -> Interval | JointInterv
     ----------
     values : list, array, dict or DataFrame
         A value for each run. Give several responses as a dict, a DataFrame or the columns of an
-        array.
+        array. The masked values of a masked array are left out.
     level : float
         The confidence level, for all responses together, by Bonferroni.
 
@@ -259,19 +259,26 @@ def _runs_for(sample: Series, target: Target, level: float) -> int:
 def _samples(values: Any) -> tuple[dict[Any, Series], bool]:
     """Each response's values by name, and whether they were given as several."""
     if isinstance(values, Mapping | pd.DataFrame):
-        samples = {name: as_floats(column, f"Response {name!r}") for name, column in values.items()}
-        if isinstance(values, pd.DataFrame) and len(samples) < values.shape[1]:
+        given = {name: _with_mask(column, f"Response {name!r}") for name, column in values.items()}
+        if isinstance(values, pd.DataFrame) and len(given) < values.shape[1]:
             raise InputError("Two responses have the same name.")
     else:
-        array = as_floats(values, "The sample")
-        samples = dict(enumerate(array.T)) if array.ndim == 2 else {None: array}
-    for name, sample in samples.items():
+        array = _with_mask(values, "The sample")
+        given = dict(enumerate(array.T)) if array.ndim == 2 else {None: array}
+    samples = {}
+    for name, sample in given.items():
         subject = "The sample" if name is None else f"Response {name!r}"
-        if sample.ndim != 1 or len(sample) < 2:
+        if sample.ndim != 1 or sample.count() < 2:
             raise InputError(f"{subject} needs a value for each of at least 2 runs.")
-        if len(gaps := np.flatnonzero(~np.isfinite(sample))):
+        if len(gaps := np.flatnonzero(~np.isfinite(sample.filled(0)))):
             raise InputError(f"{subject} has {sample[gaps[0]]} for run {gaps[0] + 1:,}.")
+        samples[name] = sample.compressed()
     return samples, None not in samples
+
+
+def _with_mask(values: Any, subject: str) -> Any:
+    array, hidden = as_floats(values, subject), masked(values)
+    return np.ma.array(array, mask=False if hidden is None else hidden)
 
 
 def _rounded(interval: Interval) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from curves.errors import InputError
 from metamodel.simulation.conversion import as_design, as_names
-from metamodel.simulation.execution.campaign import Campaign
+from metamodel.simulation.execution.campaign import Campaign, check_run_count
 from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import Model
 from metamodel.simulation.precision.mean_intervals import (
@@ -136,6 +136,7 @@ def run_until_precise(
     options = RunOptions.among(locals())
     target = Target(half_width, relative_error)
     check_whole("min_runs", min_runs, FEWEST_RUNS)
+    check_run_count("min_runs", min_runs)
     check_whole("max_runs", max_runs, min_runs)
     inputs, points = as_design(x if isinstance(x, Mapping) else [x])
     if len(points) != 1:
@@ -147,7 +148,7 @@ def run_until_precise(
         pilot = range(1, min_runs + 1)
         campaign.run({point: pilot})
         measured, cut = campaign.measure(point, pilot, rule)
-        campaign.failure_report({point: pilot}, len(measured))
+        campaign.warnings({point: pilot}, len(measured))
         tally = _Tally(list(measured.values()))
         last = performed = min_runs
         while not (reached := tally.meets(target, each, min_runs)) and last < max_runs:
@@ -160,7 +161,7 @@ def run_until_precise(
             measured, _ = campaign.measure(point, [last], cut.observations if cut else 0)
             for row in measured.values():
                 tally.add(row)
-        warnings = campaign.failure_report({point: range(1, last + 1)}, len(tally.rows))
+        warnings = campaign.warnings({point: range(1, last + 1)}, len(tally.rows))
 
     if len(tally.rows) < 2:
         raise InputError("\n".join(["An interval needs at least 2 runs.", *warnings]))
