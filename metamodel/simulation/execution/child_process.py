@@ -91,7 +91,8 @@ def _wait(
     process: subprocess.Popen[bytes], timeout: float | None, abandoned: Callable[[], bool]
 ) -> int:
     """A thread keeps watch, since a wait with a time limit is slow to notice the end."""
-    started, ended, reasons = time.monotonic(), threading.Event(), []
+    started, ended = time.monotonic(), threading.Event()
+    reasons: list[str] = []
 
     def watch() -> None:
         while not reasons and not ended.wait(min(SECONDS_BETWEEN_CHECKS, timeout or 1)):
