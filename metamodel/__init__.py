@@ -19,9 +19,10 @@ if TYPE_CHECKING:
 
 _PUBLIC = {
     "data": "Experiment read read_groups read_traces",
-    "estimation": "Fit compare_groups fit fit_many load meta_experiment",
-    "validation": "Validation validate",
-    "selection": "Ranking Study compare compare_study",
+    "estimation": """ControlSummary Curvature Ellipsoid Fault Fit Fits GroupComparison TestResult
+        compare_groups fit fit_many load meta_experiment""",
+    "validation": "Agreement Check DoubleCrossValidation FreshRuns Validation validate",
+    "selection": "Analysis Ranking Study compare compare_study",
     "simulation": """Interval JointIntervals LawCheck Outcome Program SequentialEstimate Warmup
         check_littles_law check_utilisation detect_warmup from_traces
         mean_interval proportion_interval run run_until_precise runs_needed simulate""",

@@ -14,6 +14,7 @@ from metamodel.cli import terminal
 from metamodel.cli.options import (
     AsJson,
     CandidateFlags,
+    Derived,
     MethodFlags,
     ReadFlags,
     RequireValid,
@@ -21,6 +22,7 @@ from metamodel.cli.options import (
     Text,
     Texts,
     as_number,
+    derived_rows,
     flag,
     named_numbers,
     pairs,
@@ -110,6 +112,7 @@ def fit(
     fixed: Annotated[
         Texts, flag(value="NAME=VALUE", panel=_PARAMETERS, help="Hold a parameter at a value.")
     ] = None,
+    derived: Derived = None,
     save: Annotated[Text, flag(value="PATH", help="Keep the fit as JSON, for predict.")] = None,
     output: Annotated[
         Text, flag("--output", "-o", value="PATH", help="Write a report: .html, .md or .json.")
@@ -126,6 +129,7 @@ def fit(
             'fit needs one curve: a name, as in --curve mmf, or a formula, as in --curve "a + b/x".'
             " `metamodel curves` lists the names, and `metamodel compare` chooses among them."
         )
+    from metamodel.reporting.subject import Subject
     from metamodel.reporting.writers.export import check_target
     from metamodel.reporting.writing import check_report_path
 
@@ -141,7 +145,7 @@ def fit(
         if save or output:
             raise InputError("--save and -o keep one fit. Choose one group with --where.")
         groups = mm.read_groups(source, reading.by, **reading.given())
-        _fit_groups(groups, reading.by, curve[0], options, judging, as_json, require_valid)
+        _fit_groups(groups, reading.by, curve[0], options, judging, derived, as_json, require_valid)
         return
     if save is not None:
         check_target(save, files)
@@ -150,12 +154,12 @@ def fit(
         if save is not None and Path(save).resolve() == Path(output).resolve():
             raise InputError("--save and -o name the same file.")
     fitted = mm.fit(mm.read(source, **reading.given()), curve[0], **options)
-    validation = mm.validate(fitted, **judging)
+    subject = Subject(mm.validate(fitted, **judging), derived=derived_rows(fitted, derived))
     if output is not None:
-        write(validation, output)
+        write(subject, output)
     if save is not None:
         terminal.tell("Saved", [str(fitted.save(save))])
-    present(validation, as_json, require_valid, written=output)
+    present(subject, as_json, require_valid, written=output)
 
 
 def write(result: Any, path: str, title: str | None = None) -> None:
@@ -241,6 +245,7 @@ def _fit_groups(
     curve: str,
     options: dict[str, Any],
     judging: dict[str, Any],
+    derived: Texts,
     as_json: bool,
     require_valid: bool,
 ) -> None:
@@ -249,7 +254,11 @@ def _fit_groups(
 
     comparison = mm.compare_groups(groups, curve, alpha=judging.get("alpha", 0.05), **options)
     subjects = [
-        Subject(mm.validate(fitted, **judging), label=f"{', '.join(by)} = {label}")
+        Subject(
+            mm.validate(fitted, **judging),
+            label=f"{', '.join(by)} = {label}",
+            derived=derived_rows(fitted, derived),
+        )
         for label, fitted in comparison.fits.items()
     ]
     for subject in subjects:

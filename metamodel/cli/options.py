@@ -223,3 +223,19 @@ def _number_or_name(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+Derived = Annotated[
+    Texts,
+    flag(value="FORMULA", help='A function of the parameters, such as "half_life = log(2)/k".'),
+]
+
+
+def derived_rows(fit: Any, texts: Texts, level: float = 0.95) -> Any:
+    """The table that --derived asks for."""
+    from metamodel.estimation.formula.derived import derived_table, labelled
+
+    named = labelled(texts or ())
+    if named and not hasattr(fit, "derived"):
+        raise InputError("--derived needs a fitted formula. A surface has no parameters.")
+    return derived_table({label: fit.derived(text, level) for label, text in named.items()})

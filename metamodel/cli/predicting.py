@@ -7,7 +7,16 @@ import typer
 import metamodel as mm
 from curves.errors import InputError
 from metamodel.cli import terminal
-from metamodel.cli.options import AsJson, Text, Texts, as_number, flag, named_numbers
+from metamodel.cli.options import (
+    AsJson,
+    Derived,
+    Text,
+    Texts,
+    as_number,
+    derived_rows,
+    flag,
+    named_numbers,
+)
 
 
 def predict(
@@ -31,6 +40,7 @@ def predict(
     hold: Annotated[
         Texts, flag(value="NAME=VALUE", help="With --solve, the value of each other input.")
     ] = None,
+    derived: Derived = None,
     output: Annotated[
         Text, flag("--output", "-o", value="PATH", help="Write the table as CSV.")
     ] = None,
@@ -42,10 +52,14 @@ def predict(
 
     Example: metamodel predict fit.json --solve 60
     """
-    if sum([bool(at), points is not None, solve is not None]) != 1:
-        raise InputError("predict needs one of --at POINT, --points FILE and --solve TARGET.")
-    if (hold and solve is None) or (band and solve is not None):
+    predicting, solving = bool(at) or points is not None, solve is not None
+    if sum([bool(at), points is not None, solving]) > 1 or not (predicting or solving or derived):
+        raise InputError(
+            "predict needs one of --at POINT, --points FILE and --solve TARGET, or --derived."
+        )
+    if (hold and not solving) or (band and not predicting):
         raise InputError("--hold goes with --solve, and --band with --at or --points.")
+    from metamodel.estimation.formula.derived import derived_text
     from metamodel.reporting.writers import json_records, terminal_text
     from metamodel.reporting.writers.export import check_target, write_csv
     from metamodel.support.formatting import number
@@ -56,14 +70,16 @@ def predict(
     terminal.tell("Warning", [*fit.problems, *fit.warnings])
     runs, confidence = fit.runs, f"{number(100 * level)}%"
     record: dict[str, Any] = {"curve": fit.curve.name, "level": level}
-    if solve is None:
+    quantities = derived_rows(fit, derived, level)
+    table, words = quantities.reset_index(names="derived"), ""
+    if predicting:
         kind = (band or "pointwise").replace("-", "_")
         x = _from_file(points, runs) if points is not None else [_point(p, runs) for p in at or ()]
         table = fit.band(x, level, kind)
         record |= {"band": kind, "predictions": json_records.rows(table)}
         words = f"{runs.y_name}, with a {confidence} {kind.replace('_', '-')} band\n"
         words += terminal_text.predictions(table)
-    else:
+    elif solve is not None:
         held = named_numbers("--hold", hold)
         if len(held) != len(runs.x_names) - 1:
             raise InputError(
@@ -79,6 +95,9 @@ def predict(
             words = (
                 f"Where {goal}, with {confidence} intervals\n{terminal_text.solutions(table, name)}"
             )
+    if derived:
+        record["derived"] = quantities.to_dict("index")
+        words = f"{words}\n\n{derived_text(quantities, level)}".lstrip("\n")
     if output is not None:
         write_csv(table, output)
         terminal.tell("Written", [output])

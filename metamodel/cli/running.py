@@ -46,7 +46,7 @@ def run(
     """
     from metamodel.reporting.subject import Subject
     from metamodel.reporting.writing import check_report_path
-    from metamodel.selection.study import agreements
+    from metamodel.selection.study import agreements, derived_from
     from metamodel.selection.study_file import read_plan
 
     plan = read_plan(study)
@@ -70,7 +70,7 @@ def run(
             simulator.region,
             budget=simulator.budget if budget is None else budget,
             seed=plan.seed,
-            alpha=plan.alpha_each,
+            alpha=plan.alpha_of(response),
             response=response.reading.get("y"),
             controls=response.reading.get("controls"),
             store=simulator.store,
@@ -84,7 +84,10 @@ def run(
         )
     ranking = outcome.ranking
     real = agreements(ranking, [each for each in response.real if each.group is None])
-    subject = Subject(ranking.validation, ranking, outcome, real)
+    derived, lacking = derived_from(ranking, response)
+    subject = Subject(
+        ranking.validation, ranking, outcome, real, derived=derived, remarks=tuple(lacking)
+    )
     if output is not None:
         write(subject, output, plan.title)
     present(subject, as_json, require_valid, written=output)

@@ -1,9 +1,27 @@
 """Error models, control variates, the Fit, its regions and its predictions."""
 
+from metamodel.estimation.distributions import TestResult
+from metamodel.estimation.formula.control_summary import ControlSummary
+from metamodel.estimation.formula.ellipsoid import Curvature, Ellipsoid
+from metamodel.estimation.formula.faults import Fault
 from metamodel.estimation.formula.fitted import Fit
 from metamodel.estimation.formula.fitting import fit, load
-from metamodel.estimation.formula.groups import compare_groups
-from metamodel.estimation.formula.many import fit_many
+from metamodel.estimation.formula.groups import GroupComparison, compare_groups
+from metamodel.estimation.formula.many import Fits, fit_many
 from metamodel.estimation.formula.meta_experiments import meta_experiment
 
-__all__ = ["Fit", "compare_groups", "fit", "fit_many", "load", "meta_experiment"]
+__all__ = [
+    "ControlSummary",
+    "Curvature",
+    "Ellipsoid",
+    "Fault",
+    "Fit",
+    "Fits",
+    "GroupComparison",
+    "TestResult",
+    "compare_groups",
+    "fit",
+    "fit_many",
+    "load",
+    "meta_experiment",
+]

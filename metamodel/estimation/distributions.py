@@ -8,12 +8,31 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from curves.operations import Array
-from metamodel.support.formatting import Printable, number, p_value
+from metamodel.support.formatting import number, p_value
+from metamodel.support.immutable import Result
 
 
 @dataclass(frozen=True, repr=False)
-class TestResult(Printable):
-    """`df` is a pair for an F test, and one number in a tuple for a χ² or t test."""
+class TestResult(Result):
+    """The outcome of a statistical test.
+
+    Attributes
+    ----------
+    name : str
+        Which test it is.
+    statistic : float
+        Its value on these data.
+    df : tuple of float
+        The degrees of freedom: two for an F test, and one for a χ² or t test.
+    pvalue : float
+        The chance of a statistic as extreme, if the hypothesis is true.
+
+    Examples
+    --------
+    >>> line = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "a + b*x")
+    >>> print(line.test({"b": 2}))
+    Test of the stated values: 0.5 on 1 and 2 df, p = 0.55
+    """
 
     __test__ = False  # Tells pytest that this is no test case.
 
@@ -38,7 +57,7 @@ def chi_square_test(name: str, statistic: float, df: float) -> TestResult:
     return TestResult(name, float(statistic), (float(df),), float(special.chdtrc(df, statistic)))
 
 
-def t_upper(df: ArrayLike, tail: float) -> Array:
+def t_upper(df: ArrayLike, tail: Array | float) -> Array:
     """The upper quantile of t, which is infinite on no degrees of freedom."""
     df = np.asarray(df, dtype=float)
     return np.where(df > 0, -special.stdtrit(np.clip(df, 1e-3, 1e15), tail), np.inf)

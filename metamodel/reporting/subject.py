@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
+
 from curves.errors import InputError
 from metamodel.data import Experiment
 from metamodel.estimation import Fit
@@ -23,6 +25,9 @@ class Subject:
     real: Mapping[str, Agreement] = field(default_factory=dict)
     # Tells it from the other subjects of a study.
     label: str = ""
+    # Functions of the parameters that were asked for, with a row for each.
+    derived: pd.DataFrame = field(default_factory=pd.DataFrame)
+    remarks: tuple[str, ...] = ()
 
     @property
     def fit(self) -> Fit:
@@ -55,7 +60,7 @@ class Subject:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.runs.notes, *self.fit.notes]))
+        return tuple(dict.fromkeys([*self.runs.notes, *self.fit.notes, *self.remarks]))
 
 
 def subject_of(result: Any) -> Subject:
@@ -80,7 +85,16 @@ def subject_of(result: Any) -> Subject:
 def subjects_of(result: Any) -> list[Subject]:
     if not isinstance(result, Study):
         return [subject_of(result)]
+    # A study of one analysis has no opening of its own to hold its notes.
+    notes = result.notes if len(result.analyses) == 1 else ()
     return [
-        Subject(each.ranking.validation, each.ranking, real=each.real, label=each.label)
+        Subject(
+            each.ranking.validation,
+            each.ranking,
+            real=each.real,
+            label=each.label,
+            derived=each.derived,
+            remarks=notes,
+        )
         for each in result.analyses
     ]

@@ -2,6 +2,6 @@
 
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking
-from metamodel.selection.study import Study, compare_study
+from metamodel.selection.study import Analysis, Study, compare_study
 
-__all__ = ["Ranking", "Study", "compare", "compare_study"]
+__all__ = ["Analysis", "Ranking", "Study", "compare", "compare_study"]

@@ -15,7 +15,8 @@ from metamodel.estimation import Fit
 from metamodel.estimation.formula.fitting import fit_curve
 from metamodel.selection.candidates import Candidate
 from metamodel.solver.poles import path_through
-from metamodel.support.formatting import Printable, counted, listed, number, percent, text_table
+from metamodel.support.formatting import counted, listed, number, percent, text_table
+from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
 from metamodel.validation import Validation
 from metamodel.validation.result import bound_text, judge
@@ -31,7 +32,7 @@ class UnknownCandidate(InputError, KeyError):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ranking(Printable):
+class Ranking(Result):
     """Candidates by verdict, then by an information criterion. `ranking[name]` is a `Fit`."""
 
     candidates: tuple[Candidate, ...]

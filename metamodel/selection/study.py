@@ -10,11 +10,13 @@ import pandas as pd
 from curves.errors import FitError, InputError, MetamodelError
 from metamodel.data import Experiment, read, read_groups
 from metamodel.data.space import label_text
+from metamodel.estimation.formula.derived import derived_table, derived_text
 from metamodel.estimation.formula.groups import GroupComparison, compare_groups
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking
 from metamodel.selection.study_file import RealValues, Response, StudyPlan, read_plan
-from metamodel.support.formatting import Printable, listed, number, text_table
+from metamodel.support.formatting import listed, number, text_table
+from metamodel.support.immutable import Result
 from metamodel.validation.result import bound_text
 from metamodel.validation.unseen_data import Agreement
 from metamodel.validation.verdict import VERDICTS
@@ -24,26 +26,74 @@ _COMMON_CURVES_TRIED = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Printable):
-    """One response in one group. `real` holds its agreement with real values, by their label."""
+class Analysis(Result):
+    """One response in one group, from `Study.analyses`.
+
+    Attributes
+    ----------
+    response : str
+        The name of the response.
+    group : str or None
+        The label of the group, if the study has groups.
+    label : str
+        Both in words, such as "wait (servers = 2)".
+    ranking : Ranking
+        The candidates on these runs.
+    real : dict
+        The best curve's `Agreement` with each set of real values, by their label.
+    derived : data frame
+        `estimate`, `stderr`, `lower` and `upper` of each quantity derived from the best curve.
+
+    Examples
+    --------
+    >>> text = '''version = 1
+    ... data = { file = "case_studies/mm1/runs.csv", x = "utilisation" }
+    ... response = { y = "wait", candidates = "hyperbola", derived = "capacity = -1/bend" }'''
+    >>> from pathlib import Path
+    >>> _ = Path("queue.toml").write_text(text)
+    >>> study = mm.compare_study("queue.toml")
+    >>> study.analyses[0].derived["estimate"].round(2).to_dict()
+    {'capacity': 1.0}
+    """
 
     response: str
     group: str | None
     ranking: Ranking
     real: dict[str, Agreement]
-    # Such as "wait (servers = 2)".
     label: str
+    derived: pd.DataFrame
 
     def __str__(self) -> str:
         real = [f"{label}: {agreement}" for label, agreement in self.real.items()]
-        return "\n".join([self.label, str(self.ranking), *real])
+        parts = [self.label, str(self.ranking), derived_text(self.derived), *real]
+        return "\n".join(filter(None, parts))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Study(Printable):
-    """`study[response]`, or `study[response, group]`, is a `Ranking`.
+class Study(Result):
+    """The outcome of a study file. `study[response]`, or `study[response, group]`, is a `Ranking`.
 
-    `comparisons` say, by response, whether its groups share one curve.
+    Attributes
+    ----------
+    analyses : tuple of Analysis
+        One for each response and group.
+    comparisons : dict
+        By response, the `GroupComparison` that says whether its groups share one curve.
+    notes : tuple of str
+        How the level was shared, and what could not be done.
+    title : str
+        As the file gives it.
+
+    Examples
+    --------
+    >>> text = '''version = 1
+    ... data = { file = "case_studies/mm1/runs.csv", x = "utilisation" }
+    ... response = { y = "wait", candidates = "hyperbola", derived = "capacity = -1/bend" }'''
+    >>> from pathlib import Path
+    >>> _ = Path("queue.toml").write_text(text)
+    >>> study = mm.compare_study("queue.toml")
+    >>> study["wait"].best.curve.name
+    'hyperbola'
     """
 
     analyses: tuple[Analysis, ...]
@@ -58,7 +108,7 @@ class Study(Printable):
 
     @property
     def alpha(self) -> float:
-        """For all responses together."""
+        """The level for all responses together."""
         return self.plan.alpha
 
     @property
@@ -128,6 +178,26 @@ def compare_study(path: str | os.PathLike[str]) -> Study:
     """Read a study file and its runs, and rank curves for each response and group.
 
     A simulator that the file names is never imported or run: its store is read.
+
+    Parameters
+    ----------
+    path : path
+        The study file, in TOML.
+
+    Returns
+    -------
+    Study
+
+    Examples
+    --------
+    >>> text = '''version = 1
+    ... data = { file = "case_studies/mm1/runs.csv", x = "utilisation" }
+    ... response = { y = "wait", candidates = "hyperbola", derived = "capacity = -1/bend" }'''
+    >>> from pathlib import Path
+    >>> _ = Path("queue.toml").write_text(text)
+    >>> study = mm.compare_study("queue.toml")
+    >>> study.verdict
+    'valid'
     """
     return carry_out(read_plan(path))
 
@@ -144,19 +214,27 @@ def carry_out(plan: StudyPlan) -> Study:
         by_name[name] = response, groups
 
     analyses, comparisons, notes = [], {}, []
-    if len(by_name) > 1:
+    levels = {name: plan.alpha_of(response) for name, (response, _) in by_name.items()}
+    if len(levels) > 1:
+        shares = listed(f"{name} is judged at {number(level)}" for name, level in levels.items())
+        if len(set(levels.values())) == 1:
+            shares = f"each is judged at {number(max(levels.values()))}"
         notes.append(
-            f"The {len(by_name)} responses share the level {number(plan.alpha)}: each is judged "
-            f"at {number(plan.alpha_each)} (Bonferroni), so that the verdicts hold together."
+            f"The {len(levels)} responses share the level {number(plan.alpha)}: {shares} "
+            "(Bonferroni), so that the verdicts hold together."
         )
     for name, (response, groups) in by_name.items():
         rankings = []
         for group, runs in groups.items():
             label = name if group is None else f"{name} ({plan.group_in_words(group)})"
             with _about(label):
-                ranking = compare(runs, alpha=plan.alpha_each, seed=plan.seed, **response.comparing)
+                ranking = compare(runs, alpha=levels[name], seed=plan.seed, **response.comparing)
                 real = [each for each in response.real if _group_of(each) == group]
-                analyses.append(Analysis(name, group, ranking, agreements(ranking, real), label))
+                derived, lacking = derived_from(ranking, response)
+                analyses.append(
+                    Analysis(name, group, ranking, agreements(ranking, real), label, derived)
+                )
+                notes += [f"For {label}: {sentence}" for sentence in lacking]
             rankings.append(ranking)
         if len(groups) > 1:
             if found := _compare_groups(groups, rankings, response, plan):
@@ -172,6 +250,22 @@ def agreements(ranking: Ranking, real: list[RealValues]) -> dict[str, Agreement]
     if len({each.label for each in real}) < len(real):
         raise InputError("Each set of real values needs a label of its own.")
     return {each.label: ranking.validation.against(each.x, each.values) for each in real}
+
+
+def derived_from(ranking: Ranking, response: Response) -> tuple[pd.DataFrame, list[str]]:
+    """The quantities that the best curve gives, and why it does not give the others.
+
+    Nobody knew which curve would win, so one that lacks a parameter must not cost the whole study.
+    """
+    rows, lacking = {}, []
+    for label, text in response.derived.items():
+        try:
+            rows[label] = ranking.best.derived(text)
+        except MetamodelError as error:
+            lacking.append(
+                f"{label} is not derived. {error} Name one curve in candidates to be sure of it."
+            )
+    return derived_table(rows), lacking
 
 
 def _require_runs(plan: StudyPlan) -> None:
@@ -229,5 +323,7 @@ def _compare_groups(
     for name in common.index[:_COMMON_CURVES_TRIED]:
         with suppress(MetamodelError):
             curve = rankings[0][name].curve
-            return compare_groups(groups, curve, alpha=plan.alpha_each, seed=plan.seed, **options)
+            return compare_groups(
+                groups, curve, alpha=plan.alpha_of(response), seed=plan.seed, **options
+            )
     return None

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from curves.errors import InputError, suggestion
+from curves.parser import parse
+from metamodel.estimation.formula.derived import labelled
 from metamodel.support.arguments import as_tolerance, check_probability
 
 FORMAT_VERSION = 1
@@ -35,11 +37,12 @@ _TEXT, _WHOLE = _of("text in quotes", str), _of("a whole number", int)
 _NUMBER, _SWITCH = _of("a number", int, float), _of("true or false", bool)
 _TABLE, _NUMBER_OR_TEXT = _of("a table", dict), _of("a number or text", int, float, str)
 _NAMES = _one_or_more("text in quotes, or a list of such", _TEXT)
-_CURVES = Kind(
+_FORMULAS = Kind(
     "text in quotes, a list of such, or a table that names them",
     lambda value: _NAMES.accepts(list(value.values()) if isinstance(value, dict) else value),
 )
 _NUMBERS = _one_or_more("a list of numbers", _NUMBER)
+_LEVELS = _one_or_more("a list of levels", _of("a number or a label", int, float, str, bool))
 _TABLES = _one_or_more("a table, or several", _TABLE)
 
 # The options of `read` and of `compare`, which a response may set for itself.
@@ -53,7 +56,7 @@ _READING = {
     "sheet": _of("a name or a whole number", str, int),
 }
 _COMPARING = {
-    **dict.fromkeys(["candidates", "extra"], _CURVES),
+    **dict.fromkeys(["candidates", "extra"], _FORMULAS),
     "families": _NAMES,
     **dict.fromkeys(["estimator", "inference", "transform", "control_method"], _TEXT),
     "tolerance": _NUMBER_OR_TEXT,
@@ -72,10 +75,17 @@ _KEYS = {
     },
     "[data]": {"file": _NAMES, "by": _NAMES, **_READING},
     "[analysis]": _COMPARING,
-    "[[response]]": {"name": _TEXT, "real": _TABLES, **_READING, **_COMPARING},
+    "[[response]]": {
+        "name": _TEXT,
+        "real": _TABLES,
+        "alpha_share": _NUMBER,
+        "derived": _FORMULAS,
+        **_READING,
+        **_COMPARING,
+    },
     "[[response.real]]": {
-        "x": _one_or_more("a list of numbers, or of rows of numbers", _NUMBERS),
-        "values": _NUMBERS,
+        "x": _one_or_more("a list of inputs, or of rows of inputs", _LEVELS),
+        "values": _one_or_more("a list of numbers, or of rows of numbers", _NUMBERS),
         "label": _TEXT,
         "group": _NUMBER_OR_TEXT,
     },
@@ -99,7 +109,7 @@ class RealValues:
 
     label: str
     x: list[Any]
-    values: list[float]
+    values: list[Any]
     group: str | float | None = None
 
 
@@ -111,6 +121,9 @@ class Response:
     comparing: Mapping[str, Any]
     name: str | None = None
     real: tuple[RealValues, ...] = ()
+    alpha_share: float | None = None
+    # Functions of the parameters, by label.
+    derived: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -146,10 +159,12 @@ class StudyPlan:
     simulator: Simulator | None = None
     path: Path | None = None
 
-    @property
-    def alpha_each(self) -> float:
-        """Bonferroni's share, so that the verdicts on all responses hold together."""
-        return self.alpha / len(self.responses)
+    def alpha_of(self, response: Response) -> float:
+        """Bonferroni's share. The responses that state none divide what the others leave."""
+        if response.alpha_share is not None:
+            return self.alpha * response.alpha_share
+        stated = [each.alpha_share for each in self.responses if each.alpha_share is not None]
+        return self.alpha * (1 - sum(stated)) / (len(self.responses) - len(stated))
 
     def group_in_words(self, group: str) -> str:
         return f"{', '.join(as_list(self.by))} = {group}"
@@ -199,14 +214,26 @@ def _plan(top: dict[str, Any], path: Path) -> StudyPlan:
     if not files and simulator and simulator.store:
         files = [simulator.store]
     check_probability("alpha", top.get("alpha", 0.05))
+    responses = tuple(_response(own, shared) for own in as_list(top.get("response", {})))
+    _check_shares([each.alpha_share for each in responses])
     return StudyPlan(
         data=files if len(files) > 1 else next(iter(files), None),
-        responses=tuple(_response(own, shared) for own in as_list(top.get("response", {}))),
+        responses=responses,
         by=data.get("by"),
         simulator=simulator,
         path=path,
         **{key: top[key] for key in ("alpha", "seed", "title", "description") if key in top},
     )
+
+
+def _check_shares(shares: list[float | None]) -> None:
+    stated = [share for share in shares if share is not None]
+    if wrong := [share for share in stated if not 0 < share <= 1]:
+        raise InputError(f"alpha_share must be above 0 and at most 1, not {wrong[0]!r}.")
+    if sum(stated) > 1 + 1e-9:
+        raise InputError(f"The responses' alpha_share adds up to {sum(stated):g}, and may reach 1.")
+    if sum(stated) > 1 - 1e-9 and None in shares:
+        raise InputError("The stated alpha_share leaves nothing for the responses without one.")
 
 
 def as_list(value: Any) -> list[Any]:
@@ -244,7 +271,17 @@ def _response(own: dict[str, Any], shared: dict[str, Any]) -> Response:
         {key: value for key, value in given.items() if key in _COMPARING},
         own.get("name"),
         tuple(real),
+        own.get("alpha_share"),
+        _derived(own.get("derived", [])),
     )
+
+
+def _derived(given: str | list[str] | dict[str, str]) -> dict[str, str]:
+    if not isinstance(given, dict):
+        return labelled(as_list(given))
+    for text in given.values():
+        parse(text)
+    return given
 
 
 def _simulator(table: dict[str, Any], folder: Path) -> Simulator:

@@ -1,18 +1,36 @@
-"""What `frozen=True` leaves open in a result."""
+"""The base of results, which hands out nothing through which they could be changed."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
+
+from metamodel.support.formatting import Printable
+
+_CHANGEABLE = (np.ndarray, pd.DataFrame, pd.Series, dict, list)
 
 
-class ReadOnlyArrays:
-    """Makes the arrays of a frozen dataclass read-only, in a copy or an unpickled one too."""
+class Result(Printable):
+    """For a frozen dataclass. Its tables, dicts and lists come as copies, and arrays read-only.
 
-    def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+    That holds for fields and cached properties. A plain property must make its value afresh.
+    """
 
-    def __setstate__(self, fields: dict[str, Any]) -> None:
-        vars(self).update(fields)
-        ReadOnlyArrays.__post_init__(self)
+    # A type checker would take this to mean that every attribute exists.
+    if not TYPE_CHECKING:
+
+        def __getattribute__(self, name: str) -> Any:
+            value = object.__getattribute__(self, name)
+            if isinstance(value, _CHANGEABLE) and name[0] != "_" and name in vars(self):
+                return _guarded(value)
+            return value
+
+
+def _guarded(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        view = value.view()
+        view.flags.writeable = False
+        return view
+    if isinstance(value, dict):
+        return {key: _guarded(item) for key, item in value.items()}
+    return value.copy() if isinstance(value, _CHANGEABLE) else value

@@ -5,13 +5,32 @@ from dataclasses import dataclass
 import numpy as np
 
 from metamodel.estimation.distributions import TestResult
-from metamodel.support.formatting import Printable
+from metamodel.support.immutable import Result
 from metamodel.validation.evidence import Evidence
 
 
 @dataclass(frozen=True, repr=False)
-class Check(Printable):
-    """`outcome` is "passed", "failed" or "not applicable"; `detail` says what that means here."""
+class Check(Result):
+    """A test with the plain question that it answers, from `Validation.checks` or `assumptions`.
+
+    Attributes
+    ----------
+    name, question : str
+        What is tested.
+    test : TestResult or None
+        None where the test does not apply.
+    outcome : {"passed", "failed", "not applicable"}
+        The answer.
+    detail : str
+        What the outcome means here, or why the test does not apply.
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> validation = mm.validate(mm.fit(runs, "hyperbola"))
+    >>> validation.checks[0].name, validation.checks[0].outcome
+    ('Lack of fit', 'passed')
+    """
 
     name: str
     question: str

@@ -12,21 +12,42 @@ from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.fitting import fit_again
 from metamodel.estimation.formula.groups import test_agreement
-from metamodel.support.formatting import Printable, number, text_table
+from metamodel.estimation.noise.error_models import Known
+from metamodel.support.formatting import number, text_table
+from metamodel.support.immutable import Result
 
 SPLITS = ("points", "replications")
 _HALVES = ["first", "second"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DoubleCrossValidation(Printable):
+class DoubleCrossValidation(Result):
+    """The curve fitted to each half of the runs, and tried on the other half.
+
+    Attributes
+    ----------
+    split : {"points", "replications"}
+        How the runs were halved.
+    params : data frame
+        By parameter, the estimates of the `first` and the `second` half.
+    test : TestResult or None
+        That the halves have the same parameters. None if one does not identify them all.
+    halves : data frame
+        For each half's curve: `r_squared` and `mse` on its own runs, and `r_squared_held_out` and
+        `mspe` on the others. All are on the scale and the weights of the whole fit. Unless the
+        estimator is `ols`, a right curve's `mse` and `mspe` are therefore near 1.
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> validation = mm.validate(mm.fit(runs, "hyperbola"))
+    >>> validation.double_cv.halves.loc["first", ["mse", "mspe"]].round(2).tolist()
+    [1.0, 1.02]
+    """
+
     split: str
-    # A column for each half.
     params: pd.DataFrame
-    # That the halves have the same parameters; None if one of them does not identify them all.
     test: TestResult | None
-    # By fitting half, unweighted and in the units of y: r_squared, r_squared_held_out, mse, and
-    # mspe (the mean squared prediction error of a held-out run).
     halves: pd.DataFrame
 
     def __str__(self) -> str:
@@ -52,15 +73,13 @@ def _replicated(runs: Experiment) -> bool:
 def double_cross_validate(estimate: Estimate, split: str) -> DoubleCrossValidation:
     runs = estimate.runs
     first = _first_half(estimate, split)
-    halves = [runs.subset(first), runs.subset(~first)]
-    fits = [fit_again(estimate, half) for half in halves]
+    fits = [fit_again(estimate, runs.subset(half)) for half in (first, ~first)]
     rows = []
-    for fitted, own, other in zip(fits, halves, halves[::-1], strict=True):
-        (error, r_squared), (missed, held_out) = _errors(fitted, own), _errors(fitted, other)
-        spare = own.n_runs - fitted.optimum.rank
-        rows.append(
-            (r_squared, held_out, error / spare if spare else np.nan, missed / other.n_runs)
-        )
+    for fitted, own in zip(fits, (first, ~first), strict=True):
+        error, r_squared, count = _errors(estimate, fitted, own)
+        missed, held_out, held = _errors(estimate, fitted, ~own)
+        spare = count - fitted.optimum.rank
+        rows.append((r_squared, held_out, error / spare if spare else np.nan, missed / held))
     try:
         test = test_agreement(fits, list(np.flatnonzero(estimate.free)))
     except FitError:
@@ -99,9 +118,26 @@ def _first_half(estimate: Estimate, split: str) -> Array:
     return first
 
 
-def _errors(fitted: Estimate, runs: Experiment) -> tuple[float, float]:
-    """The sum of squared errors over the runs, and R²."""
-    within = float(np.nansum((runs.count - 1) * runs.sd**2))
-    error = within + runs.count @ (runs.mean - fitted.values(runs.inputs.T)) ** 2
-    total = within + runs.count @ (runs.mean - np.average(runs.mean, weights=runs.count)) ** 2
-    return float(error), float(1 - error / total)
+def _errors(whole: Estimate, half: Estimate, chosen: Array) -> tuple[float, float, float]:
+    """The sum of squared errors of the half's curve over the chosen runs, its R², and their count.
+
+    Both halves are measured as `Fit.sse` measures the whole: on its scale and weights, and after
+    its controls. Otherwise the half with the noisiest point would always look worse.
+    """
+    runs, errors = whole.runs, whole.noise.errors
+    moments, weight = errors.moments, errors.weights / errors.moments.count
+    curve = whole.optimum.problem.predict(half.theta)
+    if runs.point is None or moments.deviations is None:
+        y, count, within = moments.mean, runs.count, weight * moments.df * moments.sample_variance
+    else:
+        y, count = moments.mean[runs.point] + moments.deviations, np.ones(runs.n_runs, int)
+        curve, weight, within = curve[runs.point], weight[runs.point], np.zeros(runs.n_runs)
+        if isinstance(errors, Known) and runs.sigma is not None and not whole.noise.controlled:
+            precision = runs.sigma**-2.0
+            weight *= precision / (np.bincount(runs.point, precision) / runs.count)[runs.point]
+    y, curve, weight = y[chosen], curve[chosen], (weight * count)[chosen]
+    error, total = (
+        within[chosen].sum() + weight @ (y - centre) ** 2
+        for centre in (curve, np.average(y, weights=weight))
+    )
+    return float(error), float(1 - error / total), float(count[chosen].sum())

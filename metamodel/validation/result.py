@@ -18,7 +18,8 @@ from metamodel.support.arguments import (
     check_positive,
     check_probability,
 )
-from metamodel.support.formatting import Printable, listed, number
+from metamodel.support.formatting import listed, number
+from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
 from metamodel.support.warnings import announce
 from metamodel.validation import unseen_data, verdict
@@ -33,6 +34,7 @@ from metamodel.validation.double_cv import (
 )
 from metamodel.validation.evidence import Evidence, gather
 from metamodel.validation.influence import Influence, influence
+from metamodel.validation.projected_residuals import projected_residuals
 
 
 def validate(
@@ -43,9 +45,32 @@ def validate(
     absolute_tolerance: float | None = None,
     refit: bool = False,
 ) -> "Validation":
-    """Judge a fit. `tolerance` is the relative error that you can accept, 0.1 or "10%".
+    """Judge a fit: is its misfit real, and how large can its error be?
 
-    `refit` leaves each point out by a refit, in place of the single-regression shortcut.
+    Parameters
+    ----------
+    fit : Fit
+        The curve to judge.
+    alpha : float
+        The level of the tests. The error bound holds with confidence 1 − `alpha`.
+    tolerance : float or str, optional
+        The relative error that you can accept, as 0.1 or "10%".
+    absolute_tolerance : float, optional
+        The same in the units of y. Given both, each design point may meet either.
+    refit : bool
+        Whether to leave each point out by a refit, in place of the single-regression shortcut.
+
+    Returns
+    -------
+    Validation
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> mm.validate(mm.fit(runs, "hyperbola")).verdict
+    'valid'
+    >>> mm.validate(mm.fit(runs, "linear"), tolerance="10%").verdict
+    'rejected'
     """
     if not isinstance(fit, Fit):
         raise InputError(
@@ -85,10 +110,22 @@ def bound_text(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation(Printable):
-    """`verdict` is valid, approximate, inconclusive or rejected.
+class Validation(Result):
+    """The verdict on one fit, and all that stands behind it.
 
     A test that does not apply is None, and `checks` says why.
+
+    Attributes
+    ----------
+    fit : Fit
+        What was judged.
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> validation = mm.validate(mm.fit(runs, "hyperbola"))
+    >>> validation.verdict, round(validation.r_squared, 2)
+    ('valid', 0.99)
     """
 
     fit: Fit
@@ -126,7 +163,7 @@ class Validation(Printable):
 
     @property
     def lack_of_fit(self) -> TestResult | None:
-        """The test that holds its level for this error model."""
+        """The test of lack of fit that holds its level for this error model."""
         return self.evidence.lack_of_fit
 
     @property
@@ -137,6 +174,7 @@ class Validation(Printable):
     @cached_property
     @quietly
     def classical_f(self) -> TestResult | None:
+        """The commonly printed F test of lack of fit. It does not decide the verdict."""
         errors, evidence = self.fit.estimate.noise.errors, self.evidence
         return (
             None
@@ -147,18 +185,19 @@ class Validation(Printable):
     @cached_property
     @quietly
     def rao(self) -> TestResult | None:
+        """Rao's F test of lack of fit. It decides the verdict only for the estimator gls."""
         errors, evidence = self.fit.estimate.noise.errors, self.evidence
         return None if evidence.obstacle else errors.rao(self.fit.estimate.optimum, evidence.tested)
 
     @cached_property
     def checks(self) -> tuple[Check, ...]:
-        """The four tests above, each with its question and its outcome."""
+        """The four tests of fit, each as a `Check` with its question and its outcome."""
         return checks_of_fit(self.evidence, self.classical_f, self.rao, self.alpha)
 
     @cached_property
     @quietly
     def assumptions(self) -> tuple[Check, ...]:
-        """Normality, equal variance and independence."""
+        """A `Check` each for normality, equal variance and independence of the noise."""
         return check_assumptions(self.fit.estimate, self.alpha)
 
     @property
@@ -179,6 +218,7 @@ class Validation(Printable):
     @property
     @quietly
     def r_squared(self) -> float:
+        """The share of the variation among the runs that the curve explains, on its weights."""
         errors = self.fit.estimate.noise.errors
         mean, ones = errors.whitening(
             np.stack([errors.moments.mean, np.ones(self.fit.runs.n_points)])
@@ -193,6 +233,7 @@ class Validation(Printable):
 
     @property
     def adjusted_r_squared(self) -> float:
+        """`r_squared`, adjusted for the number of parameters."""
         optimum = self.fit.estimate.optimum
         spare = self.fit.estimate.noise.errors.residual_df(optimum)
         return 1 - (1 - self.r_squared) * (spare + optimum.rank - 1) / spare if spare else np.nan
@@ -200,7 +241,7 @@ class Validation(Printable):
     @property
     @quietly
     def press(self) -> float:
-        """`sse` with each point predicted from the others. NaN if some point cannot be."""
+        """`Fit.sse` with each point predicted from the others. NaN if some point cannot be."""
         errors = self.fit.estimate.noise.errors
         whitened = errors.whitening(self.evidence.left_out.residuals)
         return float(whitened @ whitened) + errors.pure_error
@@ -219,12 +260,12 @@ class Validation(Printable):
     @property
     @quietly
     def error_bound(self) -> float:
-        """Bounds the relative error at all design points, with confidence 1 − alpha."""
+        """A bound on the relative error at all design points, with confidence 1 − alpha."""
         return float(self.evidence.bound.relative.max())
 
     @property
     def absolute_error_bound(self) -> float:
-        """The same in the units of y."""
+        """The same bound in the units of y."""
         return float(self.evidence.bound.absolute.max())
 
     @cached_property
@@ -238,7 +279,12 @@ class Validation(Printable):
     @property
     @quietly
     def points(self) -> pd.DataFrame:
-        """A row for each design point."""
+        """A table with a row for each design point.
+
+        After the inputs come `runs`, `mean`, `fitted` and `residual`; the `margin` of the mean,
+        `error_bound` and `runs_needed`; Kleijnen's `t` and `t_critical`; and the measures of
+        influence `leverage`, `dffits`, `cooks_distance`, `fitted_change` and `influential`.
+        """
         evidence, runs, measures = self.evidence, self.fit.runs, self._influence
         bound = evidence.bound
         df = np.nan if evidence.obstacle else self.fit.estimate.noise.errors.mean_covariance.df
@@ -261,6 +307,16 @@ class Validation(Printable):
         return by_point(runs.space, runs.inputs.T, columns)
 
     @property
+    @quietly
+    def projected_residuals(self) -> pd.DataFrame:
+        """Cook and Tsai's residuals, which the curve's own curvature does not bias.
+
+        A row for each design point has the inputs, the `residual` on the scale of the fit, and the
+        same `standardised`. The last is NaN where no degree of freedom is left.
+        """
+        return projected_residuals(self.evidence)
+
+    @property
     def dfthetas(self) -> pd.DataFrame:
         """How many standard errors each design point (row) moves each parameter."""
         return pd.DataFrame(
@@ -276,7 +332,7 @@ class Validation(Printable):
 
     @cached_property
     def double_cv(self) -> DoubleCrossValidation | None:
-        """By points, or by replications where points are few. None if the runs cannot be halved."""
+        """`double_cross_validate` on the split that suits the runs, or None if none does."""
         try:
             return self.double_cross_validate(default_split(self.fit.estimate))
         except MetamodelError:
@@ -284,19 +340,75 @@ class Validation(Printable):
 
     @quietly
     def double_cross_validate(self, split: str) -> DoubleCrossValidation:
-        """With the runs split by alternate `points` or by `replications`."""
+        """Fit the curve to each half of the runs, and predict the other half.
+
+        Parameters
+        ----------
+        split : {"points", "replications"}
+            Whether the halves are alternate design points, or alternate runs at every point.
+
+        Returns
+        -------
+        DoubleCrossValidation
+
+        Examples
+        --------
+        >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+        >>> validation = mm.validate(mm.fit(runs, "hyperbola"))
+        >>> validation.double_cross_validate("replications").test.pvalue > 0.05
+        True
+        """
         check_choice("split", split, SPLITS)
         return double_cross_validate(self.fit.estimate, split)
 
     @quietly
     def test_fresh(self, runs: Experiment) -> unseen_data.FreshRuns:
-        """Test the curve on runs that it has not seen, at old or new points."""
+        """Test the curve on runs that it has not seen, at old or new design points.
+
+        Parameters
+        ----------
+        runs : Experiment
+            The fresh runs. Their inputs are matched by name, and the levels of a category by label.
+
+        Returns
+        -------
+        FreshRuns
+
+        Examples
+        --------
+        >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+        >>> old, new = runs.subset(runs.replication < 10), runs.subset(runs.replication >= 10)
+        >>> fresh = mm.validate(mm.fit(old, "hyperbola")).test_fresh(new)
+        >>> fresh.passed
+        True
+        """
         return unseen_data.test_fresh(self.fit.estimate, runs, self.alpha)
 
     @quietly
     def against(self, x: Any, values: Any) -> unseen_data.Agreement:
-        """Compare the curve with values from the real system or an exact solution."""
-        return unseen_data.against(self.fit.estimate, x, values)
+        """Compare the curve with observations of the real system, or with an exact solution.
+
+        Parameters
+        ----------
+        x : number, array, mapping or data frame
+            The inputs, as for `Fit.predict`.
+        values : array
+            A value for each point, or a row of independent observations. Repeating a point in `x`
+            does the same. If no point has several values, they are all taken as exact.
+
+        Returns
+        -------
+        Agreement
+            The errors, and a test of whether chance can explain them.
+
+        Examples
+        --------
+        >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+        >>> validation = mm.validate(mm.fit(runs, "hyperbola"))
+        >>> validation.against([0.5, 0.8], [[0.9, 1.0, 1.2], [3.6, 4.3, 4.2]]).passed
+        True
+        """
+        return unseen_data.against(self.fit.estimate, x, values, self.alpha)
 
     def __str__(self) -> str:
         lines = [f"Verdict on {self.fit.curve.name}: {self.verdict}.", *self.reasons]

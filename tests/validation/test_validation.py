@@ -143,9 +143,9 @@ def test_with_two_runs_a_point_the_test_is_conservative_but_not_blind(rng):
 
 def test_double_cross_validation(rng):
     runs = EXPONENTIAL.runs(rng, 20, spread="equal")
-    validation = mm.validate(mm.fit(runs, EXPONENTIAL.curve))
+    validation = mm.validate(mm.fit(runs, EXPONENTIAL.curve, estimator="ols"))
     assert validation.double_cv.split == "points"
-    even = mm.fit(runs.subset(runs.point % 2 == 0), EXPONENTIAL.curve)
+    even = mm.fit(runs.subset(runs.point % 2 == 0), EXPONENTIAL.curve, estimator="ols")
     assert_allclose(validation.double_cv.params["first"], even.params, rtol=1e-6)
     odd = runs.point % 2 == 1
     missed = np.mean((runs.y[odd] - even.curve(runs.x[runs.point[odd]], *even.params)) ** 2)

@@ -7,8 +7,10 @@ import pandas as pd
 
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise.noise_model import settle
+from metamodel.estimation.questions.points import by_point
 from metamodel.solver.local import descend
-from metamodel.support.formatting import Printable, listed, number, percent, supported, text_table
+from metamodel.support.formatting import listed, number, percent, supported, text_table
+from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
 
 _FORMS = {
@@ -20,25 +22,55 @@ _FORMS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ControlSummary(Printable):
-    """Variance ratios are for one parameter, with controls against without."""
+class ControlSummary(Result):
+    """What the control variates did for one fit, from `Fit.control_summary`.
+
+    Each ratio is the variance of one parameter with the controls over its variance without them.
+
+    Attributes
+    ----------
+    method : {"per_point", "smoothed", "shared", "known"}
+        How the coefficients were found.
+    coefficients : series or data frame
+        By control if they are shared, and otherwise with a row for each design point.
+    r_squared : float
+        The squared multiple correlation of the response with the controls.
+    least_ratio : float
+        1 − `r_squared`, which known coefficients would reach.
+    loss_factor : float
+        The price of estimating the coefficients.
+    predicted_ratio : float
+        The least ratio times the loss factor.
+    residual_variance : float or None
+        Of a run after the controls, where all points are taken to have one variance.
+    estimates : data frame
+        By parameter: `estimate`, `stderr`, `estimate_without` and `stderr_without`.
+    points : data frame
+        By design point: the adjusted `mean` and its `stderr`, on the scale of the fit.
+    runs : int
+        How many runs were made.
+    equivalent_runs : float
+        How many runs would give the same precision without controls.
+
+    Examples
+    --------
+    >>> path = "case_studies/mm1/runs.csv"
+    >>> runs = mm.read(path, x="utilisation", y="wait", controls="control_service")
+    >>> summary = mm.fit(runs, "hyperbola").control_summary
+    >>> summary.equivalent_runs > summary.runs
+    True
+    """
 
     method: str
-    # By control if they are shared, else a row for each design point.
     coefficients: pd.Series | pd.DataFrame
-    # The squared multiple correlation of the response with the controls.
     r_squared: float
     least_ratio: float
     loss_factor: float
     predicted_ratio: float
-    # Of a run after the controls, where all points are taken to have one variance; else None.
     residual_variance: float | None
-    # By parameter: estimate, stderr, estimate_without and stderr_without.
     estimates: pd.DataFrame
-    # By design point: the adjusted mean and its stderr, on the scale of the fit.
     points: pd.DataFrame
     runs: int
-    # How many runs would give the same precision without controls.
     equivalent_runs: float
 
     def __str__(self) -> str:
@@ -82,7 +114,7 @@ def summarise_controls(estimate: Estimate) -> ControlSummary | None:
         slopes = (
             slopes + controlled.refinement @ errors.whitening.transposed(optimum.residuals) / unit
         )
-    by_point = pd.DataFrame(runs.inputs, columns=list(runs.x_names)).set_index(list(runs.x_names))
+    places = by_point(runs.space, runs.inputs.T, {}).set_index(list(runs.x_names)).index
     moments, plain = controlled.moments, _without_controls(estimate)
     variance = moments.variance if moments.known_variance is None else moments.known_variance
     stderr = np.sqrt(variance / moments.count + moments.shared_variance)
@@ -92,7 +124,7 @@ def summarise_controls(estimate: Estimate) -> ControlSummary | None:
         method=controlled.method,
         coefficients=pd.Series(slopes[0], names)
         if len(slopes) == 1
-        else pd.DataFrame(slopes, by_point.index, names),
+        else pd.DataFrame(slopes, places, names),
         r_squared=1 - least,
         least_ratio=least,
         loss_factor=loss,
@@ -105,7 +137,7 @@ def summarise_controls(estimate: Estimate) -> ControlSummary | None:
             list(estimate.curve.parameters),
             ["estimate", "stderr", "estimate_without", "stderr_without"],
         ),
-        points=pd.DataFrame({"mean": moments.mean, "stderr": stderr}, by_point.index),
+        points=pd.DataFrame({"mean": moments.mean, "stderr": stderr}, places),
         runs=runs.n_runs,
         equivalent_runs=runs.n_runs / (least * loss),
     )

@@ -9,11 +9,12 @@ import pandas as pd
 
 from curves.errors import FitError, InputError
 from curves.operations import Array
-from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import by_index
-from metamodel.support.arguments import check_choice, check_probability, finite_number
-from metamodel.support.formatting import Printable, listed, number, percent
+from metamodel.solver.optimum import Optimum
+from metamodel.support.arguments import finite_number
+from metamodel.support.formatting import listed, number, percent
+from metamodel.support.immutable import Result
 from metamodel.support.numerics import norms, quietly
 
 # Bates and Watts's limit on the curvature, relative to the radius of the confidence region.
@@ -21,8 +22,24 @@ _TOLERABLE = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ellipsoid(Printable):
-    """The ellipsoid (θ̂ − θ)ᵀ Cov⁻¹ (θ̂ − θ) ≤ `critical`."""
+class Ellipsoid(Result):
+    """The parameter values θ with (θ̂ − θ)ᵀ Cov⁻¹ (θ̂ − θ) ≤ `critical`, from `Fit.region`.
+
+    Attributes
+    ----------
+    level : float
+        The confidence that it holds the true parameters.
+    centre : series
+        The estimates θ̂.
+    critical : float
+        The limit on the quadratic form.
+
+    Examples
+    --------
+    >>> line = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "a + b*x")
+    >>> round(line.region().critical)
+    38
+    """
 
     level: float
     _estimate: Estimate
@@ -38,8 +55,25 @@ class Ellipsoid(Printable):
 
     @quietly
     def contains(self, values: Any) -> bool:
-        """Whether the region holds these values. Parameters left out or unidentified may be any."""
-        chosen, stated = _stated(self._estimate, "values", values)
+        """Whether the ellipsoid holds these values. `values in region` says the same.
+
+        Parameters
+        ----------
+        values : mapping or sequence
+            By name, or one for each parameter in order. A parameter that is left out, or that the
+            data do not identify, may have any value.
+
+        Returns
+        -------
+        bool
+
+        Examples
+        --------
+        >>> line = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "a + b*x")
+        >>> line.region().contains({"b": 3})
+        False
+        """
+        chosen, stated = stated_values(self._estimate, "values", values)
         known = np.isfinite(self._estimate.stderr[chosen])
         difference = (self._estimate.theta[chosen] - stated)[known]
         return bool(self._estimate.covariance.distance(chosen[known], difference) <= self.critical)
@@ -48,12 +82,31 @@ class Ellipsoid(Printable):
 
     @quietly
     def outline(self, first: str, second: str, points: int = 200) -> pd.DataFrame:
-        """The edge of the region's shadow on the plane of two parameters."""
+        """The edge of the ellipsoid's shadow on the plane of two parameters.
+
+        Parameters
+        ----------
+        first, second : str
+            The names of the parameters.
+        points : int
+            How many points to give along the edge.
+
+        Returns
+        -------
+        data frame
+            A column for each of the two parameters.
+
+        Examples
+        --------
+        >>> line = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "a + b*x")
+        >>> line.region().outline("a", "b", points=50).shape
+        (50, 2)
+        """
         estimate = self._estimate
-        chosen, _ = _stated(estimate, "outline", {first: 0, second: 0})
+        chosen, _ = stated_values(estimate, "outline", {first: 0, second: 0})
         if len(chosen) < 2:
             raise InputError("An outline needs two different parameters.")
-        _require_identified(estimate, chosen)
+        require_identified(estimate, chosen)
         if math.isinf(self.critical):
             raise FitError("There are too few replications for a bounded region.")
         triangle = np.linalg.qr(np.pad(estimate.covariance.root[chosen].T, ((0, 2), (0, 0))), "r")
@@ -68,7 +121,7 @@ class Ellipsoid(Printable):
         )
 
 
-def _stated(estimate: Estimate, what: str, given: Any) -> tuple[Array, Array]:
+def stated_values(estimate: Estimate, what: str, given: Any) -> tuple[Array, Array]:
     values = by_index(estimate.curve, what, given)
     if not values:
         raise InputError(f"{what} names no parameter.")
@@ -76,46 +129,30 @@ def _stated(estimate: Estimate, what: str, given: Any) -> tuple[Array, Array]:
     return np.array(list(values)), np.array(numbers)
 
 
-def _require_identified(estimate: Estimate, chosen: Array) -> None:
+def require_identified(estimate: Estimate, chosen: Array) -> None:
     if names := [estimate.curve.parameters[j] for j in chosen if np.isinf(estimate.stderr[j])]:
         raise FitError(f"The data do not identify {listed(names)}.")
 
 
-def combination(estimate: Estimate, weights: Any, level: float, method: str) -> pd.Series:
-    check_probability("level", level)
-    check_choice("method", method, ("individual", "scheffe"))
-    chosen, stated = _stated(estimate, "weights", weights)
-    gradient = np.zeros((1, len(estimate.theta)))
-    gradient[0, chosen] = stated
-    value = float(gradient[0] @ estimate.theta)
-    stderr, half = (
-        estimate.stderr_of(gradient),
-        estimate.half_width(gradient, level, method == "scheffe"),
-    )
-    if (
-        any(f.kind == "at_infinity" for f in estimate.faults)
-        and gradient[0, estimate.unidentified].any()
-    ):
-        stderr[0] = half[0] = np.inf
-    ends = {"lower": value - half[0], "upper": value + half[0]}
-    return pd.Series({"estimate": value, "stderr": stderr[0], **ends})
-
-
-@quietly
-def test_values(estimate: Estimate, values: Any) -> TestResult:
-    chosen, stated = _stated(estimate, "values", values)
-    _require_identified(estimate, chosen)
-    if fixed := [estimate.curve.parameters[j] for j in chosen if not estimate.free[j]]:
-        raise InputError(f"A fixed parameter cannot be tested: {listed(fixed)}.")
-    test = estimate.covariance.test(chosen, estimate.theta[chosen] - stated)
-    if test is None:
-        raise FitError(f"There are too few replications to test {len(chosen)} parameters at once.")
-    return test
-
-
 @dataclass(frozen=True, repr=False)
-class Curvature(Printable):
-    """Bates and Watts's root mean square curvatures, times the radius of the region."""
+class Curvature(Result):
+    """Bates and Watts's root mean square curvatures, times the radius of the confidence region.
+
+    Attributes
+    ----------
+    intrinsic : float
+        The part that no other choice of parameters would remove.
+    parameter_effects : float
+        The part that comes from how the parameters enter the formula.
+    acceptable : bool
+        Whether both are at most 0.3, so that the standard errors can be trusted.
+
+    Examples
+    --------
+    >>> line = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "a + b*x")
+    >>> line.curvature().intrinsic
+    0.0
+    """
 
     intrinsic: float
     parameter_effects: float
@@ -140,16 +177,13 @@ class Curvature(Printable):
 @quietly
 def curvature(estimate: Estimate, level: float) -> Curvature:
     optimum, covariance = estimate.optimum, estimate.covariance
-    problem, root, rank = optimum.problem, optimum.root, optimum.rank
-    if problem.is_linear:
+    root, rank = optimum.root, optimum.rank
+    if optimum.problem.is_linear:
         return Curvature(0.0, 0.0)
     if np.isinf(estimate.stderr).any():
         return Curvature(math.inf, math.inf)
-    # In the coordinates θ = θ̂ + root·φ the tangent plane is orthonormal.
     noise = math.sqrt(np.mean((estimate.stderr / norms(root))[estimate.free] ** 2))
-    step = 1e-3 * max(noise, 1e6 * optimum.rounding)
-    ahead, behind = (problem.jacobian(optimum.theta + s * root.T) for s in (step, -step))
-    second = root.T @ (ahead - behind) / (2 * step) * noise
+    second = second_derivatives(optimum, noise)
     tangential = second @ optimum.basis
     radius = math.sqrt(covariance.critical(rank, level))
 
@@ -158,3 +192,13 @@ def curvature(estimate: Estimate, level: float) -> Curvature:
         return radius * math.sqrt(total / (rank * (rank + 2)))
 
     return Curvature(mean_square(second - tangential @ optimum.basis.T), mean_square(tangential))
+
+
+def second_derivatives(optimum: Optimum, noise: float) -> Array:
+    """Of the whitened curve, as (rank, rank, points), in units of a whitened mean's `noise`.
+
+    They are taken in the coordinates θ = θ̂ + root·φ, in which the tangent plane is orthonormal.
+    """
+    root, step = optimum.root, 1e-3 * max(noise, 1e6 * optimum.rounding)
+    ahead, behind = (optimum.problem.jacobian(optimum.theta + s * root.T) for s in (step, -step))
+    return root.T @ (ahead - behind) / (2 * step) * noise

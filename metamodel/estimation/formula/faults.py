@@ -12,9 +12,20 @@ from metamodel.support.formatting import listed, number
 
 
 class Fault(str):
-    """A sentence, with its `kind` and the `parameters` that it concerns.
+    """A sentence on what is wrong with a fit, from `Fit.problems`.
 
-    The kinds are not_converged, on_bound, not_identified, at_infinity and pole.
+    Attributes
+    ----------
+    kind : {"not_converged", "on_bound", "not_identified", "at_infinity", "pole"}
+        What sort of problem it is.
+    parameters : tuple of str
+        Those that it concerns.
+
+    Examples
+    --------
+    >>> (fault,) = mm.fit(mm.Experiment([1, 2, 3], [2.1, 3.9, 6]), "a*b*x").problems
+    >>> fault.kind, fault.parameters
+    ('not_identified', ('a', 'b'))
     """
 
     kind: str
@@ -22,8 +33,11 @@ class Fault(str):
 
     def __new__(cls, kind: str, text: str, parameters: Sequence[str] = ()) -> "Fault":
         fault = super().__new__(cls, text)
-        fault.kind, fault.parameters = kind, tuple(parameters)
+        vars(fault).update(kind=kind, parameters=tuple(parameters))
         return fault
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("A problem of a fit cannot be changed.")
 
     def __getnewargs__(self) -> Any:
         return self.kind, str(self), self.parameters

@@ -1,10 +1,11 @@
 """The Fit: a metamodel, and the questions that it answers. The work is done in other modules."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -12,11 +13,17 @@ from curves import notation
 from curves.curve import Curve
 from curves.errors import InputError
 from metamodel.estimation.distributions import TestResult
-from metamodel.estimation.formula import ellipsoid, formula_text, parameter_intervals, storage
+from metamodel.estimation.formula import (
+    derived,
+    ellipsoid,
+    formula_text,
+    parameter_intervals,
+    storage,
+)
 from metamodel.estimation.formula.control_summary import ControlSummary, summarise_controls
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.faults import Fault
-from metamodel.estimation.formula.parameters import Values
+from metamodel.estimation.formula.parameters import Values, indices_of
 from metamodel.estimation.predictor import Predictor
 from metamodel.estimation.questions.metamodel import Metamodel
 from metamodel.support.arguments import check_choice, check_probability
@@ -57,6 +64,7 @@ class Fit(Metamodel):
 
     @property
     def estimator(self) -> str:
+        """The estimator that was used, which `auto` may have chosen."""
         return self.estimate.noise.settings.estimator
 
     @property
@@ -66,15 +74,20 @@ class Fit(Metamodel):
 
     @property
     def inference(self) -> str:
+        """Whether the intervals are calibrated or classical."""
         return self.estimate.noise.settings.inference
 
     @property
     def transform(self) -> str | None:
+        """What was applied to both the runs and the curve: log, sqrt or None."""
         return self.estimate.noise.settings.transform
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self.estimate.remarks + self.estimate.noise.notes + self.estimate.notes
+        """Sentences that explain what was done."""
+        estimate = self.estimate
+        wide = parameter_intervals.classical_box_note(estimate)
+        return estimate.remarks + estimate.noise.notes + estimate.notes + wide
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -84,11 +97,12 @@ class Fit(Metamodel):
 
     @property
     def params(self) -> pd.Series:
+        """The estimates, as a series by parameter."""
         return self.estimate.series(self.estimate.optimum.theta, "estimate")
 
     @property
     def stderr(self) -> pd.Series:
-        """Zero for a fixed parameter, and infinite for one that the data do not determine."""
+        """The standard errors: zero for a fixed parameter, and infinite for an undetermined one."""
         return self.estimate.series(self.estimate.stderr, "stderr")
 
     @property
@@ -98,6 +112,7 @@ class Fit(Metamodel):
 
     @property
     def cov(self) -> pd.DataFrame:
+        """The covariance of the estimates, as a data frame."""
         names = list(self.curve.parameters)
         return pd.DataFrame(self.estimate.matrix, index=names, columns=names)
 
@@ -111,34 +126,163 @@ class Fit(Metamodel):
         """What the control variates did, or None if none were used."""
         return summarise_controls(self.estimate)
 
-    def conf_int(self, level: float = 0.95, method: str = "bonferroni") -> pd.DataFrame:
-        """Intervals for the parameters, in the columns `lower` and `upper`.
+    def conf_int(
+        self,
+        level: float = 0.95,
+        method: str = "bonferroni",
+        parameters: Sequence[str] | str | None = None,
+    ) -> pd.DataFrame:
+        """Confidence intervals for the parameters.
 
-        `bonferroni` and `scheffe` cover all parameters at once; `individual`, `profile` and
-        `bootstrap` cover each on its own.
+        Parameters
+        ----------
+        level : float
+            The confidence.
+        method : {"bonferroni", "scheffe", "individual", "profile", "bootstrap"}
+            The first two cover all the parameters at once, and the others cover each on its own.
+            Prefer `profile` where `curvature` is not acceptable.
+        parameters : str or list of str, optional
+            Only these. Intervals that need only cover a few parameters at once are narrower.
+
+        Returns
+        -------
+        data frame
+            A row for each parameter, with `lower` and `upper`.
+
+        Examples
+        --------
+        >>> line = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "a + b*x")
+        >>> line.conf_int().loc["b"].round(2).tolist()
+        [1.61, 2.31]
+        >>> line.conf_int(parameters="b").loc["b"].round(2).tolist()
+        [1.72, 2.2]
         """
         check_probability("level", level)
         check_choice("method", method, parameter_intervals.METHODS)
-        ends = parameter_intervals.for_parameters(self.estimate, level, method, self._seed)
-        return pd.DataFrame(ends, index=list(self.curve.parameters), columns=["lower", "upper"])
+        among = indices_of(self.curve, "parameters", parameters)
+        ends = parameter_intervals.for_parameters(self.estimate, level, method, self._seed, among)
+        return pd.DataFrame(ends, [self.curve.parameters[j] for j in among], ["lower", "upper"])
 
     def region(self, level: float = 0.95) -> ellipsoid.Ellipsoid:
-        """The Scheffé ellipsoid."""
+        """Scheffé's confidence ellipsoid for all the parameters.
+
+        Parameters
+        ----------
+        level : float
+            The confidence.
+
+        Returns
+        -------
+        Ellipsoid
+            It says whether it holds given values, and gives its outline.
+
+        Examples
+        --------
+        >>> line = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "a + b*x")
+        >>> line.region().contains({"a": 0, "b": 2})
+        True
+        """
         check_probability("level", level)
         return ellipsoid.Ellipsoid(level, self.estimate)
 
     def combination(
         self, weights: Values, level: float = 0.95, method: str = "individual"
     ) -> pd.Series:
-        """Σ weight·parameter, with an `individual` interval, or a `scheffe` one for all such."""
-        return ellipsoid.combination(self.estimate, weights, level, method)
+        """A weighted sum of the parameters, with its interval.
 
-    def test(self, values: Values) -> TestResult:
-        """Test that some or all parameters have the stated values."""
-        return ellipsoid.test_values(self.estimate, values)
+        Parameters
+        ----------
+        weights : mapping or sequence
+            The weights by name, or one for each parameter in order.
+        level : float
+            The confidence.
+        method : {"individual", "scheffe"}
+            Scheffé's intervals cover every such sum at once, even one that the data suggested.
+
+        Returns
+        -------
+        series
+            `estimate`, `stderr`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> line = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "a + b*x")
+        >>> line.combination({"a": 1, "b": 2.5}).round(2).tolist()
+        [5.0, 0.06, 4.73, 5.27]
+        """
+        return derived.combination(self.estimate, weights, level, method)
+
+    def derived(self, expression: str, level: float = 0.95) -> pd.Series:
+        """Any function of the parameters, such as a half-life or a capacity, with its interval.
+
+        The interval comes from the delta method. A warning says when the function is too far from
+        linear for that.
+
+        Parameters
+        ----------
+        expression : str
+            A formula in the parameters' names. It is parsed, and never executed.
+        level : float
+            The confidence.
+
+        Returns
+        -------
+        series
+            `estimate`, `stderr`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+        >>> mm.fit(runs, "hyperbola").derived("-1/bend").round(3).tolist()
+        [1.0, 0.002, 0.995, 1.005]
+        """
+        return derived.derived(self.estimate, expression, level)
+
+    def test(self, values: Any, weights: Any = None) -> TestResult:
+        """Test that some parameters, or functions of them, have stated values.
+
+        Parameters
+        ----------
+        values : mapping or sequence
+            The values by name, or one for each parameter in order. A formula such as `"a - 2*b"`
+            can stand for a name. With `weights`, it is c in the hypothesis Aθ = c.
+        weights : matrix, optional
+            A in that hypothesis. Each row is a set of weights, as for `combination`.
+
+        Returns
+        -------
+        TestResult
+            Wald's test of all the statements together.
+
+        Examples
+        --------
+        >>> line = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "a + b*x")
+        >>> round(line.test({"a": 0, "b": 2}).pvalue, 2)
+        0.8
+        >>> round(line.test({"a + 5*b": 10}).pvalue, 2), round(line.test([10], [[1, 5]]).pvalue, 2)
+        (0.58, 0.58)
+        """
+        return derived.test_values(self.estimate, values, weights)
 
     def curvature(self, level: float = 0.95) -> ellipsoid.Curvature:
-        """Whether the linear approximation behind the standard errors is good."""
+        """Whether the linear approximation behind the standard errors is good.
+
+        Parameters
+        ----------
+        level : float
+            The confidence of the region over which the approximation must hold.
+
+        Returns
+        -------
+        Curvature
+            If it is not `acceptable`, prefer profile intervals.
+
+        Examples
+        --------
+        >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+        >>> mm.fit(runs, "hyperbola").curvature().acceptable
+        True
+        """
         check_probability("level", level)
         return ellipsoid.curvature(self.estimate, level)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -13,30 +12,52 @@ from curves.errors import FitError, InputError
 from curves.lookup import CurveLike, resolve
 from curves.operations import Array
 from metamodel.data import Experiment
+from metamodel.data.matching import in_common_terms
 from metamodel.estimation.distributions import TestResult, f_test
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.fitted import Fit
 from metamodel.estimation.formula.fitting import fit
-from metamodel.estimation.formula.parameters import by_index
+from metamodel.estimation.formula.parameters import indices_of
 from metamodel.support.arguments import check_probability
-from metamodel.support.formatting import Printable, listed, number, p_value, text_table
+from metamodel.support.formatting import listed, number, p_value, text_table
+from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GroupComparison(Printable):
-    """`test` is of the hypothesis that the groups agree in all the `shared` parameters."""
+class GroupComparison(Result):
+    """Whether groups of runs share a curve, from `compare_groups`.
+
+    Attributes
+    ----------
+    differ : bool
+        Whether `test` rejects at the level `alpha`.
+    test : TestResult
+        Of the hypothesis that the groups agree in all the `shared` parameters.
+    shared : tuple of str
+        The parameters that were tested.
+    alpha : float
+        The level of the test.
+    table : data frame
+        By parameter, each group's estimate, and last the p-value that this one is shared.
+    fits : dict
+        Each group's `Fit`, by its label.
+
+    Examples
+    --------
+    >>> groups = {
+    ...     "old": mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]),
+    ...     "new": mm.Experiment([1, 2, 3, 4], [3.1, 5.9, 9.1, 11.9]),
+    ... }
+    >>> mm.compare_groups(groups, "a + b*x").table.round(2).loc["b"].tolist()
+    [1.96, 2.96, 0.0]
+    """
 
     shared: tuple[str, ...]
     test: TestResult
     alpha: float
-    # By parameter: each group's estimate, and last the p-value that this one is shared.
     table: pd.DataFrame
-    _fits: dict[Any, Fit]
-
-    @property
-    def fits(self) -> Mapping[Any, Fit]:
-        return MappingProxyType(self._fits)
+    fits: dict[Any, Fit]
 
     @property
     def differ(self) -> bool:
@@ -46,7 +67,7 @@ class GroupComparison(Printable):
         finding = "differ" if self.differ else "show no difference"
         rows = [[str(name), *map(number, row)] for name, row in self.table.iterrows()]
         return (
-            f"The groups {listed(self._fits)} {finding} in {listed(self.shared)}, taken together "
+            f"The groups {listed(self.fits)} {finding} in {listed(self.shared)}, taken together "
             f"({p_value(self.test.pvalue)}).\n"
             + text_table(["parameter", *map(str, self.table.columns)], rows)
         )
@@ -60,23 +81,51 @@ def compare_groups(
     alpha: float = 0.05,
     **options: Any,
 ) -> GroupComparison:
-    """Fit the curve to each group, and test that they agree in the `shared` parameters (all).
+    """Fit one curve to each group of runs, and test whether the groups share its parameters.
 
-    The groups are taken to be independent of each other. `options` are those of `fit`.
+    The groups are taken to be independent. Their inputs are matched by name, and the levels of a
+    category by label.
+
+    Parameters
+    ----------
+    groups : mapping
+        Two or more Experiments by their labels, as `read_groups` gives them.
+    curve : str, Curve or function
+        As for `fit`.
+    shared : str or list of str, optional
+        The parameters to test. All of them by default.
+    alpha : float
+        The level of the test.
+    **options
+        Those of `fit`: `estimator`, `inference`, `transform`, `control_method`,
+        `control_covariance`, `start`, `bounds`, `fixed`, `per_level` and `seed`.
+
+    Returns
+    -------
+    GroupComparison
+
+    Examples
+    --------
+    >>> groups = {
+    ...     "old": mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]),
+    ...     "new": mm.Experiment([1, 2, 3, 4], [3.1, 5.9, 9.1, 11.9]),
+    ... }
+    >>> mm.compare_groups(groups, "a + b*x").differ
+    True
+    >>> mm.compare_groups(groups, "a + b*x", shared="a").differ
+    False
     """
     check_probability("alpha", alpha)
     labelled = dict(groups if isinstance(groups, Mapping) else enumerate(groups, 1))
     if len(labelled) < 2 or not all(isinstance(runs, Experiment) for runs in labelled.values()):
         raise InputError("groups must map two or more labels to Experiments.")
-    if len({len(runs.x_names) for runs in labelled.values()}) > 1:
-        raise InputError("The groups must have the same inputs.")
+    labelled = dict(zip(labelled, in_common_terms(labelled.values()), strict=True))
     # A polynomial is centred once, on all the groups, so that its coefficients compare.
     every_x = np.concatenate([runs.inputs for runs in labelled.values()]).T
     resolved = resolve(curve, next(iter(labelled.values())).x_names, every_x)
     fits = {label: fit(runs, resolved, **options) for label, runs in labelled.items()}
     estimates = [each.estimate for each in fits.values()]
-    names = [shared] if isinstance(shared, str) else shared or resolved.parameters
-    chosen = [j for j in by_index(resolved, "shared", dict.fromkeys(names)) if estimates[0].free[j]]
+    chosen = [j for j in indices_of(resolved, "shared", shared or None) if estimates[0].free[j]]
     if not chosen:
         raise InputError("shared names no parameter that is fitted.")
     table = pd.DataFrame({label: each.params for label, each in fits.items()})

@@ -18,7 +18,8 @@ from metamodel.solver.levenberg import Batch, levenberg_marquardt
 from metamodel.solver.problem import Problem, Whitening
 from metamodel.solver.search import search
 from metamodel.support.arguments import check_whole
-from metamodel.support.formatting import Printable, counted, listed
+from metamodel.support.formatting import counted, listed
+from metamodel.support.immutable import Result
 from metamodel.support.numerics import dot, quietly
 
 # Batches of about this many values stay in the processor's cache.
@@ -28,7 +29,7 @@ _PATIENCE = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fits(Printable):
+class Fits(Result):
     """The result of `fit_many`, with a row for each response. Its arrays are read-only.
 
     Attributes
@@ -132,8 +133,6 @@ def fit_many(
             found.cost[fitted],
             found.converged[fitted],
         )
-    for values in (params, converged, sse):
-        values.flags.writeable = False
     return Fits(resolved.parameters, params, converged, sse)
 
 

@@ -10,6 +10,7 @@ from curves.errors import FitError, InputError
 from curves.lookup import CurveLike
 from curves.operations import Array
 from metamodel.data import Experiment
+from metamodel.data.matching import in_common_terms
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.formula.fitting import fit
 from metamodel.support.arguments import check_probability
@@ -20,18 +21,42 @@ _ROWS = ["least_ratio", "predicted_ratio", "observed_ratio", "observed_loss_fact
 def meta_experiment(
     experiments: Iterable[Experiment], curve: CurveLike, *, level: float = 0.95, **options: Any
 ) -> pd.DataFrame:
-    """Variance ratios and the observed loss factor, as `estimate`, `lower` and `upper`.
+    """Measure what control variates gain, over many repeats of a whole experiment.
 
-    The observed ratio is the m-th root of the ratio of the determinants of the estimates'
-    covariances, with controls and without. Intervals are from the jackknife on the log scale.
-    `options` are those of `fit`.
+    Parameters
+    ----------
+    experiments : iterable of Experiment
+        Independent repeats, each with controls. They must outnumber the parameters by three.
+    curve : str, Curve or function
+        As for `fit`.
+    level : float
+        The confidence of the intervals, which come from the jackknife on the log scale.
+    **options
+        Those of `fit`: `estimator`, `inference`, `transform`, `control_method`,
+        `control_covariance`, `start`, `bounds`, `fixed`, `per_level` and `seed`.
+
+    Returns
+    -------
+    data frame
+        `estimate`, `lower` and `upper` for the rows `least_ratio`, `predicted_ratio`,
+        `observed_ratio` and `observed_loss_factor`. Each ratio is a parameter's variance with the
+        controls over that without. The observed one is the m-th root of a ratio of determinants.
+
+    Examples
+    --------
+    >>> x, draws = np.arange(5.0), np.random.default_rng(0).normal(size=(20, 2, 5, 8))
+    >>> repeats = [mm.Experiment(x, x[:, None] + c + e, controls=c) for c, e in draws]
+    >>> table = mm.meta_experiment(repeats, "linear", control_method="shared")
+    >>> bool(table.lower["observed_ratio"] < 0.5 < table.upper["observed_ratio"])
+    True
     """
     check_probability("level", level)
-    ratios, controlled, plain = [], [], []
+    ratios, controlled, plain, first = [], [], [], None
     for repeat, runs in enumerate(experiments, 1):
         if getattr(runs, "controls", None) is None:
             raise InputError(f"Repeat {repeat} is not an Experiment with controls.")
-        result = fit(runs, curve, **options)
+        first = first or runs
+        result = fit(in_common_terms([first, runs])[1], curve, **options)
         if result.problems:
             raise FitError(f"Repeat {repeat} has no clean fit. {result.problems[0]}")
         summary, free = result.control_summary, result.estimate.free

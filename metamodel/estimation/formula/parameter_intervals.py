@@ -8,9 +8,11 @@ from scipy import special
 from curves.errors import FitError, InputError
 from curves.operations import Array
 from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.noise import noise_tests
 from metamodel.estimation.noise.error_models import ErrorModel
 from metamodel.estimation.noise.moments import FEW_RUNS
 from metamodel.solver.levenberg import levenberg_marquardt
+from metamodel.support.formatting import number
 from metamodel.support.numerics import norms, quietly
 
 METHODS = ("bonferroni", "individual", "scheffe", "profile", "bootstrap")
@@ -19,17 +21,26 @@ _RESAMPLES = 2000
 _BATCH_CELLS = 1_000_000
 # A profile that stays low for this many linear half-widths is taken to stay low for good.
 _FARTHEST = 1e6
+_FAR_WIDER = 1.25
 
 
 @quietly
-def for_parameters(estimate: Estimate, level: float, method: str, seed: int = 0) -> Array:
-    """A row (lower, upper) for each parameter."""
+def for_parameters(
+    estimate: Estimate, level: float, method: str, seed: int = 0, among: list[int] | None = None
+) -> Array:
+    """A row (lower, upper) for each parameter, or for those `among` which the level is shared."""
+    wanted = np.arange(len(estimate.theta)) if among is None else np.array(among)
+    count = max(int(estimate.free[wanted].sum()), 1)
     if method == "bonferroni":
-        level = 1 - (1 - level) / estimate.free.sum()
-    half = estimate.half_width(np.eye(len(estimate.theta)), level, method == "scheffe")
+        level = 1 - (1 - level) / count
+    error = estimate.uncertainty_of(np.eye(len(estimate.theta)))
+    half = error.half_width(level)
+    if method == "scheffe":
+        dimensions = max(min(count, estimate.optimum.rank), 1)
+        half = error.reach(np.sqrt(estimate.covariance.critical(dimensions, level)))
     half[estimate.unidentified] = np.inf
     ends = estimate.theta[:, None] + half[:, None] * [-1, 1]
-    chosen = np.flatnonzero(np.isfinite(half) & (half > 0))
+    chosen = wanted[(np.isfinite(half) & (half > 0))[wanted]]
     if method == "profile" and len(chosen) and not estimate.optimum.problem.is_linear:
         ends[chosen] = _profile(estimate, chosen, half[chosen])
     if method == "bootstrap":
@@ -39,7 +50,31 @@ def for_parameters(estimate: Estimate, level: float, method: str, seed: int = 0)
         # Refits pile up on a bound that binds, so their percentiles say nothing there.
         if len(stuck := chosen[estimate.optimum.on_bound[chosen]]):
             ends[stuck] = _profile(estimate, stuck, half[stuck])
-    return ends
+    return ends[wanted]
+
+
+@quietly
+def classical_box_note(estimate: Estimate) -> tuple[str, ...]:
+    """The classical box allows for correlation between points, which independent runs lack."""
+    errors = estimate.noise.errors
+    if errors.correlated or not estimate.covariance.interval_factor > 1:
+        return ()
+    correlation, _ = noise_tests.common_numbers(errors.moments)
+    if correlation and correlation.pvalue < noise_tests.CLEAR:
+        return ()
+    noise = replace(estimate.noise, errors=replace(errors, classical=False))
+    classical, calibrated = (
+        np.ptp(for_parameters(each, 0.95, "bonferroni"), axis=1)
+        for each in (estimate, replace(estimate, noise=noise))
+    )
+    ratios = (classical / calibrated)[np.isfinite(calibrated) & (calibrated > 0)]
+    if not len(ratios) or np.median(ratios) < _FAR_WIDER:
+        return ()
+    return (
+        f"These classical intervals are {number(float(np.median(ratios)), 2)} times as wide as "
+        "they need be: they allow for correlation between the design points, and the runs show "
+        "none. Calibrated inference gives the narrower ones.",
+    )
 
 
 def _profile(estimate: Estimate, chosen: Array, half: Array) -> Array:

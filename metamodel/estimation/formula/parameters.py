@@ -41,6 +41,15 @@ def by_index(curve: Curve, what: str, given: Any) -> dict[int, Any]:
     return {names.index(name): value for name, value in given.items()}
 
 
+def indices_of(curve: Curve, what: str, names: Any) -> list[int]:
+    """Of one name or several, each once. None stands for all the parameters."""
+    names = curve.parameters if names is None else names
+    several = list(names) if np.iterable(names) and not isinstance(names, str) else [names]
+    if not several:
+        raise InputError(f"{what} names no parameter.")
+    return list(by_index(curve, what, dict.fromkeys(map(str, several))))
+
+
 def limits_for(curve: Curve, bounds: Bounds | None, fixed: Values | None) -> Limits:
     size = len(curve.parameters)
     lower, upper, held = np.full(size, -np.inf), np.full(size, np.inf), np.full(size, np.nan)

@@ -9,10 +9,10 @@ from metamodel.data import Experiment
 from metamodel.estimation.predictor import Predictor
 from metamodel.estimation.questions import bands, inverse, optimum
 from metamodel.estimation.questions.points import Held
-from metamodel.support.formatting import Printable
+from metamodel.support.immutable import Result
 
 
-class Metamodel(Printable, ABC):
+class Metamodel(Result, ABC):
     """What a `Fit` and a `Surface` have in common. Call one like a function of the inputs."""
 
     @property

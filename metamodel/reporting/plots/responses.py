@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data import Experiment
+from metamodel.data.matching import input_order, translated
 from metamodel.data.space import describe_point
 from metamodel.estimation import Fit
 from metamodel.reporting import drawing
@@ -260,9 +261,11 @@ def groups(
     drawn, xs, ys = [], [], []
     for place, (label, fit) in enumerate(fits.items()):
         colour, dash, marker = drawing.series(place)
-        drawn.append(_trace(ax, fit, centre, index, place, "", ""))
-        shown, means, _ = _in_slice(fit, centre, index)
-        xs.append(fit.runs.inputs[shown, index])
+        held = translated(centre[None], first.space, fit.runs.space)[0]
+        along = input_order(first.space, fit.runs.space)[index]
+        drawn.append(_trace(ax, fit, held, along, place, "", ""))
+        shown, means, _ = _in_slice(fit, held, along)
+        xs.append(fit.runs.inputs[shown, along])
         ys.append(means)
         drawing.dots(ax, xs[-1], ys[-1], color=colour, marker=marker)
         name = literal(label, 30)

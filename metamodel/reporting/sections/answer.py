@@ -9,6 +9,7 @@ import pandas as pd
 
 from metamodel.estimation import Fit
 from metamodel.estimation.formula.formula_text import rounded_formula
+from metamodel.estimation.formula.parameter_intervals import classical_box_note
 from metamodel.estimation.noise.noise_model import ESTIMATORS
 from metamodel.reporting import plots
 from metamodel.reporting.document import (
@@ -202,8 +203,23 @@ def parameters(subject: Subject, with_figures: bool) -> Section:
             "Each set of intervals covers all parameters at once with 95% confidence. Scheffé's "
             "covers every linear combination of them too.",
         ),
+        *map(Paragraph, classical_box_note(fit.estimate)),
         Paragraph(f"The estimator is {fit.estimator} ({ESTIMATORS[fit.estimator]}): {fit.reason}."),
     ]
+    if len(subject.derived):
+        rows = [
+            [
+                label,
+                table_cells.supported(value, error),
+                table_cells.number(error, 2),
+                _between(np.array(ends), error),
+            ]
+            for label, value, error, *ends in subject.derived.itertuples()
+        ]
+        header = ["Derived quantity", "Estimate", "Std. error", "Interval"]
+        blocks.append(
+            Table(header, rows, "Each interval covers its own quantity with 95% confidence.")
+        )
     if np.isfinite(box).all() and not fit.estimate.optimum.exact and not fit.curvature().acceptable:
         blocks += [Paragraph(str(fit.curvature())), *_profiles(fit)]
     if with_figures and (regions := _regions(subject)):

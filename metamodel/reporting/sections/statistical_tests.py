@@ -195,7 +195,12 @@ def double_cross_validation(subject: Subject) -> Section:
         [
             Paragraph(f"The runs are split in two by {split}. Each half predicts the other."),
             Question("Stability", question, Status(outcome, False), str(found.test or ""), detail),
-            Table(["Fitted to", "First half", "Second half"], rows),
+            Table(
+                ["Fitted to", "First half", "Second half"],
+                rows,
+                "The errors are on the weights of the whole fit. Unless those are equal, the mean "
+                "squared errors of a right curve are near 1.",
+            ),
         ],
     )
 

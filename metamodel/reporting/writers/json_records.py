@@ -54,10 +54,12 @@ def _subject(subject: Subject) -> Record:
         found |= {"best": judged, "candidates": rows(ranking.table), "notes": ranking.notes}
     else:
         found |= judged
+    if len(subject.derived):
+        found["derived"] = subject.derived.to_dict("index")
     if subject.real:
         found["real"] = {
-            label: _attributes(each, "mean_relative_error mean_absolute_error")
-            | {"points": rows(each.points)}
+            label: _attributes(each, "mean_relative_error mean_absolute_error passed finding")
+            | {"test": _test(each.test), "points": rows(each.points)}
             for label, each in subject.real.items()
         }
     if outcome := subject.outcome:

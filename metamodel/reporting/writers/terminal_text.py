@@ -8,6 +8,7 @@ import pandas as pd
 from metamodel.data import Experiment
 from metamodel.data.space import level_text
 from metamodel.estimation.formula import formula_text
+from metamodel.estimation.formula.derived import derived_text
 from metamodel.reporting.subject import Subject, subject_of, subjects_of
 from metamodel.selection import Study
 from metamodel.selection.ranking import leaders
@@ -36,7 +37,11 @@ def _subject(subject: Subject) -> str:
     parts = [_opening(subject)]
     if ranking:
         parts.append(leaders(ranking))
-    parts += [formula_text.describe(fit.estimate), str(fit.control_summary or "")]
+    parts += [
+        formula_text.describe(fit.estimate),
+        derived_text(subject.derived),
+        str(fit.control_summary or ""),
+    ]
     if ranking:
         parts.append("\n".join(ranking.notes))
     else:
@@ -63,6 +68,7 @@ def _in_brief(subject: Subject) -> str:
         formula_text.rounded_formula(subject.fit.estimate, "text"),
         subject.headline,
         subject.validation.reasons[0],
+        *derived_text(subject.derived).splitlines(),
         *_real(subject),
     ]
     return "\n  ".join([subject.label, *lines])

@@ -7,7 +7,8 @@ import pandas as pd
 
 from metamodel.data import Experiment
 from metamodel.selection import Ranking
-from metamodel.support.formatting import Printable, text_table
+from metamodel.support.formatting import text_table
+from metamodel.support.immutable import Result
 from metamodel.validation.unseen_data import FreshRuns
 
 _ROUNDS_SHOWN = 12
@@ -28,7 +29,7 @@ class Round(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outcome(Printable):
+class Outcome(Result):
     """`stopped` is "verdict" if the loop reached a conclusion, good or bad, or else "budget".
 
     `runs_used` counts failed runs and those of the `confirmation` too, which are not in `runs`.

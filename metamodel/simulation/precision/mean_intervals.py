@@ -16,13 +16,14 @@ from curves.errors import InputError
 from metamodel.simulation.conversion import as_floats, masked
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_choice, check_positive, check_probability, check_whole
-from metamodel.support.formatting import Printable, counted, number, supported, text_table
+from metamodel.support.formatting import counted, number, supported, text_table
+from metamodel.support.immutable import Result
 
 MOST_RUNS = 10**15
 
 
 @dataclass(frozen=True, repr=False)
-class Interval(Printable):
+class Interval(Result):
     """An estimate with its confidence interval.
 
     Attributes
@@ -62,7 +63,7 @@ class Interval(Printable):
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class JointIntervals(Printable, Mapping[Any, Interval]):
+class JointIntervals(Result, Mapping[Any, Interval]):
     """An `Interval` for each response, which is looked up by name as in a dict.
 
     Attributes

@@ -11,11 +11,12 @@ from metamodel.simulation.conversion import as_floats, masked
 from metamodel.simulation.precision.mean_intervals import Interval, t_interval
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_probability, check_whole
-from metamodel.support.formatting import Printable, listed, number, percent
+from metamodel.support.formatting import listed, number, percent
+from metamodel.support.immutable import Result
 
 
 @dataclass(frozen=True, repr=False)
-class LawCheck(Printable):
+class LawCheck(Result):
     """A law of queues, held against a simulator's runs.
 
     Attributes

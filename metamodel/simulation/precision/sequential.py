@@ -23,8 +23,8 @@ from metamodel.simulation.precision.mean_intervals import (
 from metamodel.simulation.warmup.deletion import warmup_rules
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_whole
-from metamodel.support.formatting import Printable, counted
-from metamodel.support.immutable import ReadOnlyArrays
+from metamodel.support.formatting import counted
+from metamodel.support.immutable import Result
 from metamodel.support.warnings import announce
 
 # With fewer, a variance that is small by chance stops the rule too often.
@@ -32,7 +32,7 @@ FEWEST_RUNS = 10
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class SequentialEstimate(Printable, ReadOnlyArrays):
+class SequentialEstimate(Result):
     """Where `run_until_precise` stopped.
 
     Attributes

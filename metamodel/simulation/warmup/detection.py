@@ -13,8 +13,8 @@ from metamodel.simulation.conversion import as_floats
 from metamodel.simulation.warmup import detectors
 from metamodel.simulation.warmup.detectors import NoCut, Series
 from metamodel.support.arguments import check_choice, check_whole
-from metamodel.support.formatting import Printable, counted, number, percent
-from metamodel.support.immutable import ReadOnlyArrays
+from metamodel.support.formatting import counted, number, percent
+from metamodel.support.immutable import Result
 from metamodel.support.warnings import announce
 
 # The fewest observations on which each method can work.
@@ -32,7 +32,7 @@ DRIFT_SIGNIFICANCE = 0.001
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Warmup(Printable, ReadOnlyArrays):
+class Warmup(Result):
     """The end of a warm-up, as `detect_warmup` found it.
 
     Attributes

@@ -1,0 +1,52 @@
+"""Cook and Tsai's projected residuals.
+
+The residuals of a nonlinear curve are biased, to second order, along its second derivatives in the
+parameters. With P the projection on the first and second derivatives together, (I − P)e is free
+of that bias, and behaves as the residuals of a linear model do.
+"""
+
+import numpy as np
+import pandas as pd
+
+from curves.operations import Array
+from metamodel.estimation.formula.ellipsoid import second_derivatives
+from metamodel.estimation.questions.points import by_point
+from metamodel.solver.optimum import Optimum
+from metamodel.support.numerics import dot
+from metamodel.validation.evidence import Evidence
+
+
+def projected_residuals(evidence: Evidence) -> pd.DataFrame:
+    estimate, optimum = evidence.estimate, evidence.left_out.optimum
+    errors, scale = estimate.noise.errors, optimum.problem.whiten.scale
+    basis = np.hstack([optimum.basis, _bends(optimum)])
+    projected = optimum.residuals - basis @ (optimum.residuals @ basis)
+    leverage, spare = dot(basis, basis), len(basis) - basis.shape[1]
+    if errors.moments.noise_measured:
+        means = errors.mean_covariance
+        own, common = means.own * scale**2, means.common * scale[:, None]
+        # The diagonal of (I − P) Σ (I − P)ᵀ.
+        left = common - basis @ (basis.T @ common)
+        variance = own * (1 - 2 * leverage) + dot(basis @ (basis.T * own @ basis), basis)
+        variance += dot(left, left)
+    else:
+        variance = (1 - leverage) * (projected @ projected) / spare
+    nothing_left = (leverage > 1 - 1e-8) | (variance <= optimum.rounding**2)
+    columns = {
+        "residual": projected / scale,
+        "standardised": np.where(nothing_left, np.nan, projected / np.sqrt(variance)),
+    }
+    return by_point(estimate.runs.space, estimate.runs.inputs.T, columns)
+
+
+def _bends(optimum: Optimum) -> Array:
+    """An orthonormal basis of the second derivatives, outside the tangent plane."""
+    points, problem = len(optimum.fitted), optimum.problem
+    if problem.is_linear or optimum.exact or points <= optimum.rank:
+        return np.empty((points, 0))
+    noise = np.sqrt(optimum.cost / (points - optimum.rank))
+    second = second_derivatives(optimum, noise)[np.triu_indices(optimum.rank)]
+    second = second - second @ optimum.basis @ optimum.basis.T
+    _, sizes, directions = np.linalg.svd(second, full_matrices=False)
+    # The rest is the error of the differences.
+    return directions[sizes > max(1e-5 * sizes[0], 1e-8, 1e4 * problem.model.precision)].T
