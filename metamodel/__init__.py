@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 _PUBLIC = {
     "data": "Experiment read read_groups read_traces",
-    "estimation": """ControlSummary Curvature Ellipsoid Fault Fit Fits GroupComparison TestResult
-        compare_groups fit fit_many load meta_experiment""",
+    "estimation": """BestSetting ControlSummary Curvature Ellipsoid Fault Fit Fits GroupComparison
+        TestResult compare_groups fit fit_many load meta_experiment optimise""",
     "validation": "Agreement Check DoubleCrossValidation FreshRuns Validation validate",
     "selection": "Analysis Ranking Study compare compare_study",
     "simulation": """Interval JointIntervals LawCheck Outcome Program SequentialEstimate Warmup

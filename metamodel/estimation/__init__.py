@@ -9,8 +9,11 @@ from metamodel.estimation.formula.fitting import fit, load
 from metamodel.estimation.formula.groups import GroupComparison, compare_groups
 from metamodel.estimation.formula.many import Fits, fit_many
 from metamodel.estimation.formula.meta_experiments import meta_experiment
+from metamodel.estimation.questions.best_setting import BestSetting
+from metamodel.estimation.questions.optimising import optimise
 
 __all__ = [
+    "BestSetting",
     "ControlSummary",
     "Curvature",
     "Ellipsoid",
@@ -24,4 +27,5 @@ __all__ = [
     "fit_many",
     "load",
     "meta_experiment",
+    "optimise",
 ]

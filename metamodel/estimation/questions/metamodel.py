@@ -7,7 +7,7 @@ import pandas as pd
 
 from metamodel.data import Experiment
 from metamodel.estimation.predictor import Predictor
-from metamodel.estimation.questions import bands, inverse, optimum
+from metamodel.estimation.questions import bands, inverse, optimum, sensitivity
 from metamodel.estimation.questions.points import Held
 from metamodel.support.immutable import Result
 
@@ -210,3 +210,32 @@ class Metamodel(Result, ABC):
         [4.0, 7.94]
         """
         return optimum.extreme(self._allowing(misfit), -1, level, hold, self._seed)
+
+    def sensitivity(self, level: float = 0.95, *, misfit: bool | None = None) -> pd.DataFrame:
+        """Which inputs matter: Sobol's shares of the response's variance over the region.
+
+        Each input is taken as uniform over its range or its levels, and independent of the
+        others. It warns where the runs' inputs move together, as the indices then mislead.
+
+        Parameters
+        ----------
+        level, misfit
+            As for `band`.
+
+        Returns
+        -------
+        data frame
+            A row for each input. `main` is the share that it explains alone, and `total` the
+            share with all its interactions. Their intervals are in `main_lower`, `main_upper`,
+            `total_lower` and `total_upper`. `attrs["interactions"]` lists the leading pairs, each
+            with `first`, `second`, `share`, `lower` and `upper`. `attrs["region"]` says what was
+            sampled, and `attrs["warnings"]` keeps the warnings.
+
+        Examples
+        --------
+        >>> x = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
+        >>> plane = mm.fit(mm.Experiment(x, x @ [1, 2]), "a*x1 + b*x2")
+        >>> plane.sensitivity()["main"].round(2).tolist()
+        [0.2, 0.8]
+        """
+        return sensitivity.sensitivity(self._allowing(misfit), level, self._seed)

@@ -68,16 +68,23 @@ def warn_of_extrapolation(predictor: Predictor, x: Array) -> None:
         announce([f"{named(unsound)} is outside the runs. {predictor.soundness.caveat}"])
 
 
-def held_values(predictor: Predictor, hold: Held | None) -> dict[int, float]:
+def held_in(space: InputSpace, hold: Held | None) -> dict[int, float]:
     """By the index of each input that is held, its value."""
     if hold is not None and not hasattr(hold, "items"):
         raise InputError("hold must map the names of inputs to values.")
-    space, held = predictor.runs.space, {}
+    held = {}
     for name, value in ({} if hold is None else hold).items():
         index = space.index(name)
         if space.categorical[index] and np.ndim(value) == 0:
             value = float(space.encode(index, value))
         held[index] = finite_number(f"The held value of {name}", value)
+    return held
+
+
+def held_values(predictor: Predictor, hold: Held | None) -> dict[int, float]:
+    """As `held_in`, with a warning of any that is outside the region."""
+    space = predictor.runs.space
+    held = held_in(space, hold)
     corner = space.holding(held).low[:, None]
     if space.outside(corner.T).any():
         warn_of_extrapolation(predictor, corner)

@@ -1,0 +1,294 @@
+"""The best inputs for one quantity, under limits on others."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from curves.errors import FitError, InputError
+from curves.operations import Array
+from metamodel.data.footprint import footprint_of
+from metamodel.data.space import InputSpace, level_text
+from metamodel.estimation.questions.best_setting import BestSetting, Reading
+from metamodel.estimation.questions.limits import Limit, Walls
+from metamodel.estimation.questions.metamodel import Metamodel
+from metamodel.estimation.questions.points import Held, held_in
+from metamodel.estimation.questions.quantities import Known, Quantity, Simulated, shared_space
+from metamodel.estimation.questions.search import FencedSearch, scattered
+from metamodel.support.arguments import check_probability
+from metamodel.support.formatting import listed
+from metamodel.support.numerics import quietly
+from metamodel.support.warnings import announce
+
+_CLOUD = 2000
+_LIMIT_FORM = "Each limit is (metamodel, low, high), as in subject_to=[(wait, None, 2)]"
+
+
+@dataclass(frozen=True)
+class Wish:
+    """A metamodel or a formula's text, under its name, with its limits if it has any."""
+
+    name: str
+    source: Metamodel | str
+    low: float = -math.inf
+    high: float = math.inf
+
+
+@dataclass(frozen=True)
+class Aim:
+    """How to choose. `goal` is "minimise" or "maximise"."""
+
+    goal: str
+    hold: Held | None = None
+    level: float = 0.95
+    chance: float | None = None
+
+    def __post_init__(self) -> None:
+        check_probability("level", self.level)
+        if self.chance is not None:
+            check_probability("chance", self.chance)
+
+
+def optimise(
+    *,
+    minimise: Metamodel | str | None = None,
+    maximise: Metamodel | str | None = None,
+    subject_to: Iterable[tuple[Metamodel | str, float | None, float | None]] = (),
+    hold: Held | None = None,
+    level: float = 0.95,
+    chance: float | None = None,
+) -> BestSetting:
+    """The best inputs for one metamodel, or for a known formula, under limits on others.
+
+    Inputs are matched by name, and the levels of a category by label. The search keeps to the
+    region that the metamodels share, and to where all are sound.
+
+    Parameters
+    ----------
+    minimise, maximise : Fit, Surface or str
+        Give one of the two. Text is a formula in the inputs' names, such as
+        ``"40*servers + 5*(policy == priority)"``.
+    subject_to : list of (Fit or Surface or str, low, high)
+        The limits, with None for an end that has none.
+    hold : mapping, optional
+        Values at which some inputs stay.
+    level : float
+        The confidence of the intervals.
+    chance : float, optional
+        Require each limit to hold for the simulator's true mean with at least this chance.
+        Without it a limit is met by the prediction, and one that binds holds about half the time.
+
+    Returns
+    -------
+    BestSetting
+        If no setting meets the limits, it is not `feasible`, and its `inputs` are the nearest.
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> wait = mm.fit(runs, "hyperbola")
+    >>> best = mm.optimise(maximise="utilisation", subject_to=[(wait, None, 1)], chance=0.95)
+    >>> round(best.inputs["utilisation"], 1), best.limits["chance"].round(2).item()
+    (0.5, 0.95)
+    """
+    goal, objective = goal_of(minimise, maximise)
+    wishes = [_wish(objective), *(_wish(*each) for each in _triples(subject_to))]
+    best = best_setting(wishes, Aim(goal, hold, level, chance))
+    announce(best.warnings)
+    return best
+
+
+def goal_of(minimise: Any, maximise: Any) -> tuple[str, Any]:
+    if (minimise is None) == (maximise is None):
+        raise InputError("Give either minimise or maximise. Put any other aim among the limits.")
+    return ("minimise", minimise) if maximise is None else ("maximise", maximise)
+
+
+def _triples(subject_to: Any) -> list[Sequence[Any]]:
+    if subject_to is not None and not isinstance(subject_to, Iterable):
+        raise InputError(f"{_LIMIT_FORM}, not {type(subject_to).__name__}.")
+    limits = [] if subject_to is None else list(subject_to)
+    limits = [limits] if limits and isinstance(limits[0], Metamodel | str) else limits
+    if not all(isinstance(each, tuple | list) and len(each) == 3 for each in limits):
+        raise InputError(f"{_LIMIT_FORM}, with None for an end that has no limit.")
+    return limits
+
+
+def _wish(source: Any, low: Any = None, high: Any = None) -> Wish:
+    if not isinstance(source, Metamodel | str):
+        raise InputError(
+            f"optimise takes a Fit, a Surface or a formula's text, not {type(source).__name__}. "
+            "Of a ranking, pass its best or its surface."
+        )
+    name = source if isinstance(source, str) else source.runs.y_name
+    return Wish(name, source, *checked_ends(name, low, high))
+
+
+def checked_ends(name: str, low: Any, high: Any) -> tuple[float, float]:
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    for end, impossible in ((low, math.inf), (high, -math.inf)):
+        if not isinstance(end, Real) or math.isnan(end) or end == impossible:
+            raise InputError(f"A limit on {name} must be a finite number or None, not {end!r}.")
+    if low > high:
+        raise InputError(f"The low limit on {name}, {low:g}, is above the high one, {high:g}.")
+    return float(low), float(high)
+
+
+@quietly
+def best_setting(wishes: Sequence[Wish], aim: Aim) -> BestSetting:
+    """The first of the wishes is the objective."""
+    space, quantities = _on_one_space(wishes)
+    simulated = [each for each in quantities if isinstance(each, Simulated)]
+    box, rng = held_box(space, aim.hold), np.random.default_rng(0)
+    partly_sound = {each.predictor: each for each in simulated if each.predictor.soundness.usable}
+    sound = Walls(tuple(partly_sound.values()))
+    cloud = np.unique(np.vstack([scattered(box, _CLOUD, rng), *_designs(box, simulated)]), axis=0)
+    cloud = cloud[sound.covers(cloud)]
+    values = np.array([each.values(cloud) for each in quantities])
+    if not (defined := np.isfinite(values).all(axis=0)).any():
+        raise InputError(
+            f"There is no setting, with {box}, at which the metamodels are sound and the formulas "
+            "are defined. Check the formulas and any held values."
+        )
+    cloud, (relief, *reliefs) = cloud[defined], map(_relief, values[:, defined])
+    limits = tuple(
+        Limit(quantity, wish.low, wish.high, size, aim.chance)
+        for quantity, wish, size in zip(quantities[1:], wishes[1:], reliefs, strict=True)
+    )
+    scale = relief if aim.goal == "minimise" else -relief
+
+    def heights(points: Array) -> Array:
+        found = quantities[0].values(points) / scale
+        return np.where(np.isfinite(found), found, np.inf)
+
+    def shortfall(points: Array) -> Array:
+        return (-walls.of_limits(points)).clip(0)
+
+    def distances(points: Array) -> Array:
+        return np.where(
+            np.isinf(heights(points)), np.inf, np.linalg.norm(shortfall(points), axis=1)
+        )
+
+    walls = replace(sound, limits=limits)
+    best = FencedSearch(box, heights, walls or None, rng).lowest(cloud)
+    if not walls.covers(best[None])[0]:
+        # Come as near as can be, and then take the best of the settings that are as near.
+        nearest = FencedSearch(box, distances, sound or None, rng).lowest(np.vstack([best, cloud]))
+        eased = replace(walls, shortfall=shortfall(nearest[None]) * ~walls.covers(nearest[None]))
+        best = FencedSearch(box, heights, eased, rng).lowest(nearest[None])
+
+    readings = [_reading(quantities[0], best, aim.level)]
+    readings += [_reading(limit.quantity, best, aim.level, limit) for limit in limits]
+    warnings = [*_mismatches(space, quantities), *_doubts(simulated, best)]
+    warnings += [
+        f"The runs do not determine {each.name} at this setting."
+        for each in readings
+        if math.isinf(each.upper)
+    ]
+    setting = tuple((name, _plain(box, j, best[j])) for j, name in enumerate(box.names))
+    once = tuple(dict.fromkeys(warnings))
+    return BestSetting(
+        aim.goal, aim.level, aim.chance, once, setting, space.place(best), tuple(readings)
+    )
+
+
+def _on_one_space(wishes: Sequence[Wish]) -> tuple[InputSpace, list[Quantity]]:
+    spaces = [each.source.runs.space for each in wishes if isinstance(each.source, Metamodel)]
+    if not spaces:
+        raise InputError(
+            "optimise needs a metamodel, as the objective or in a limit, since its runs give the "
+            "inputs and their ranges."
+        )
+    space = shared_space(spaces)
+    quantities: list[Quantity] = []
+    for wish in wishes:
+        if isinstance(wish.source, str):
+            quantities.append(Known.on(space, wish.source, spaces))
+        elif pole := wish.source.predictor.soundness.pole:
+            raise FitError(f"For {wish.name}: {pole} Choose another curve to optimise with.")
+        else:
+            quantities.append(Simulated.on(space, wish.name, wish.source.predictor))
+    return space, quantities
+
+
+def held_box(space: InputSpace, hold: Held | None) -> InputSpace:
+    held = held_in(space, hold)
+    for index, value in held.items():
+        if space.discrete[index] and value % 1:
+            raise InputError(
+                f"{space.names[index]} is whole, so it cannot be held at {level_text(value)}."
+            )
+    return space.holding(held)
+
+
+def _designs(box: InputSpace, simulated: list[Simulated]) -> Iterable[Array]:
+    """The design points, which are sound however thin the part of the region that they fill."""
+    for each in simulated:
+        design = each.predictor.runs.inputs[: _CLOUD // 4]
+        points = np.tile(box.low, (len(design), 1))
+        points[:, each.columns] = design
+        yield box.nearest(points)
+
+
+def _relief(values: Array) -> float:
+    """How much a quantity varies, whatever it does in a steep corner."""
+    low, high = np.quantile(values, [0.1, 0.9])
+    return float(max(high - low or np.ptp(values), 1e-6 * abs(high)) or 1.0)
+
+
+def _reading(quantity: Quantity, best: Array, level: float, limit: Limit | None = None) -> Reading:
+    at = best[None]
+    value, error = quantity.values(at).item(), quantity.uncertainty(at)
+    half = error.half_width(level).item()
+    plain = (quantity.name, value, error.stderr.item(), value - half, value + half)
+    if limit is None:
+        return Reading(*plain)
+    return Reading(*plain, limit.low, limit.high, limit.chance(at).item(), limit.holds(at).item())
+
+
+def _plain(box: InputSpace, index: int, level: float) -> Any:
+    if box.categorical[index]:
+        return box.labels[index][int(level)]
+    return int(level) if box.discrete[index] else float(level)
+
+
+def _mismatches(space: InputSpace, quantities: list[Quantity]) -> list[str]:
+    """One input under two names would be taken for two, so inputs that differ are pointed out."""
+    if any(len(each.inputs) == len(space) for each in quantities):
+        return []
+    own = listed(
+        dict.fromkeys(
+            f"{each.name} has {', '.join(each.predictor.runs.x_names)}"
+            for each in quantities
+            if isinstance(each, Simulated)
+        )
+    )
+    linked = next(each.inputs for each in quantities if each.inputs)
+    for _ in quantities:
+        linked = linked.union(*(each.inputs for each in quantities if each.inputs & linked))
+    if len(linked) < len(space):
+        raise InputError(
+            f"Inputs are matched by name, and these metamodels have none in common: {own}. "
+            "Give the same input the same name in all the runs."
+        )
+    return [f"The metamodels differ in their inputs, which are matched by name: {own}."]
+
+
+def _doubts(simulated: list[Simulated], best: Array) -> Iterable[str]:
+    for each in simulated:
+        runs, soundness, at = each.predictor.runs, each.predictor.soundness, each.own(best[None])
+        if soundness.swing:
+            yield f"For {each.name}: {soundness.swing}"
+        if runs.space.outside(at)[0]:
+            yield (
+                f"A held value is outside the experimental region of {each.name}, {runs.space}. "
+                "Nothing has checked this extrapolation."
+            )
+        elif not footprint_of(runs).covers(at)[0]:
+            yield (
+                f"This setting is in a part of the region that the runs of {each.name} leave "
+                "empty. Simulate it before relying on it."
+            )
