@@ -58,6 +58,8 @@ RESULTS = {
     "solve": "fit.solve(20)",
     "minimum": "fit.minimum()",
     "maximum": "fit.maximum()",
+    "sensitivity": "fit.sensitivity()",
+    "BestSetting": "mm.optimise(minimise=fit, subject_to=[(fit, 0, None)])",
     "fit_many": "mm.fit_many(runs.x, [runs.mean, runs.mean + 1], curve)",
     "compare_groups": "mm.compare_groups(groups, curve)",
     "meta_experiment": "mm.meta_experiment([controlled(seed) for seed in range(12)], curve)",

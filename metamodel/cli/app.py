@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from metamodel.cli import analysing, listing, predicting, running, warming
+from metamodel.cli import analysing, deciding, listing, predicting, running, warming
 from metamodel.cli.options import with_groups
 from metamodel.cli.terminal import guarded, show, write_faults_explained
 from metamodel.version import __version__
@@ -14,6 +14,8 @@ _COMMANDS = (
     analysing.compare,
     analysing.fit,
     predicting.predict,
+    deciding.sensitivity,
+    deciding.optimise,
     listing.curves,
     warming.warmup,
     running.run,

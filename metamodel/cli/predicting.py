@@ -7,16 +7,8 @@ import typer
 import metamodel as mm
 from curves.errors import InputError
 from metamodel.cli import terminal
-from metamodel.cli.options import (
-    AsJson,
-    Derived,
-    Text,
-    Texts,
-    as_number,
-    derived_rows,
-    flag,
-    named_numbers,
-)
+from metamodel.cli.options import AsJson, Derived, Text, Texts, derived_rows, flag
+from metamodel.cli.settings import loaded, named_texts, points_in, typed_points
 
 
 def predict(
@@ -25,7 +17,7 @@ def predict(
     ],
     at: Annotated[
         Texts,
-        flag(value="POINT", help="Such as 22, or for two inputs 2,0.8 or servers=2,load=0.8."),
+        flag(value="POINT", help="Such as 22, or for two inputs 0.8,fifo or load=0.8,rule=fifo."),
     ] = None,
     points: Annotated[
         Text, flag(value="FILE", help="A table of points, with a column for each input.")
@@ -37,8 +29,10 @@ def predict(
     solve: Annotated[
         float | None, flag(value="TARGET", help="Find the inputs that give this response.")
     ] = None,
+    minimum: Annotated[bool, flag("--minimum", help="Find the least response.")] = False,
+    maximum: Annotated[bool, flag("--maximum", help="Find the greatest response.")] = False,
     hold: Annotated[
-        Texts, flag(value="NAME=VALUE", help="With --solve, the value of each other input.")
+        Texts, flag(value="NAME=VALUE", help="Keep an input at a value while others are found.")
     ] = None,
     derived: Derived = None,
     output: Annotated[
@@ -46,41 +40,58 @@ def predict(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Predict from a saved fit, with a band, or solve it for a target.
+    """Predict from a saved fit, with a band, or find the inputs for a target or an extreme.
 
     Example: metamodel predict fit.json --at 22 --at 24
 
     Example: metamodel predict fit.json --solve 60
     """
-    predicting, solving = bool(at) or points is not None, solve is not None
-    if sum([bool(at), points is not None, solving]) > 1 or not (predicting or solving or derived):
+    predicting, searching = bool(at) or points is not None, [solve is not None, minimum, maximum]
+    asked = sum([bool(at), points is not None, *searching])
+    if asked > 1 or not (asked or derived):
         raise InputError(
-            "predict needs one of --at POINT, --points FILE and --solve TARGET, or --derived."
+            "predict needs one of --at POINT, --points FILE, --solve TARGET, --minimum and "
+            "--maximum, or --derived."
         )
-    if (hold and not solving) or (band and not predicting):
-        raise InputError("--hold goes with --solve, and --band with --at or --points.")
+    if (hold and not any(searching)) or (band and not predicting):
+        raise InputError(
+            "--hold goes with --solve, --minimum or --maximum, and --band with --at or --points."
+        )
     from metamodel.estimation.formula.derived import derived_text
+    from metamodel.estimation.questions.points import from_text
     from metamodel.reporting.writers import json_records, terminal_text
     from metamodel.reporting.writers.export import check_target, write_csv
     from metamodel.support.formatting import number
 
     if output is not None:
         check_target(output, [saved, points], [".csv"])
-    fit = mm.load(saved)
-    terminal.tell("Warning", [*fit.problems, *fit.warnings])
+    fit = loaded(saved)
     runs, confidence = fit.runs, f"{number(100 * level)}%"
-    record: dict[str, Any] = {"curve": fit.curve.name, "level": level}
+    curve = fit.curve.name if isinstance(fit, mm.Fit) else None
+    record: dict[str, Any] = {"curve": curve, "level": level}
+    held = named_texts("--hold", hold)
+    held = {name: from_text(runs.space, name, text, "--hold") for name, text in held.items()}
     quantities = derived_rows(fit, derived, level)
     table, words = quantities.reset_index(names="derived"), ""
     if predicting:
         kind = (band or "pointwise").replace("-", "_")
-        x = _from_file(points, runs) if points is not None else [_point(p, runs) for p in at or ()]
+        x = (
+            points_in(points, runs.space)
+            if points is not None
+            else typed_points(at or (), runs.space)
+        )
         table = fit.band(x, level, kind)
         record |= {"band": kind, "predictions": json_records.rows(table)}
         words = f"{runs.y_name}, with a {confidence} {kind.replace('_', '-')} band\n"
         words += terminal_text.predictions(table)
+    elif minimum or maximum:
+        which = "minimum" if minimum else "maximum"
+        table = getattr(fit, which)(level, hold=held)
+        words = f"The {which} of {runs.y_name}, with {confidence} intervals\n"
+        words += terminal_text.extreme(table)
+        table = table.reset_index(names="name")
+        record[which] = json_records.rows(table)
     elif solve is not None:
-        held = named_numbers("--hold", hold)
         if len(held) != len(runs.x_names) - 1:
             raise InputError(
                 f"--solve finds one input of {', '.join(runs.x_names)}. "
@@ -105,31 +116,3 @@ def predict(
         terminal.show_json(record)
     elif output is None:
         terminal.show(words)
-
-
-def _point(text: str, runs: Any) -> list[float]:
-
-    if "=" in text:
-        named = named_numbers("--at", [text])
-        values = {runs.space.index(name): value for name, value in named.items()}
-    else:
-        values = dict(enumerate(as_number("--at", part) for part in text.split(",")))
-    if len(values) != len(runs.x_names):
-        raise InputError(
-            f"--at {text} must give one value for each input: {', '.join(runs.x_names)}. "
-            "Repeat --at for more points."
-        )
-    return [values[place] for place in sorted(values)]
-
-
-def _from_file(path: str, runs: Any) -> dict[str, Any]:
-    from metamodel.data.formats.recognition import read_table
-    from metamodel.data.options import Options
-
-    table = read_table(path, Options())
-    terminal.tell("Warning", table.warnings)
-    if table.headless and len(table.columns) == len(runs.x_names):
-        columns = list(table.columns)
-    else:
-        columns = [table.find(name, "an input of the fit") for name in runs.x_names]
-    return {name: table.numbers(own) for name, own in zip(runs.x_names, columns, strict=True)}

@@ -63,6 +63,8 @@ def run(
         terminal.tell(
             "Note", ["The first response steers the runs. `metamodel report` analyses them all."]
         )
+    if plan.sensitivity is not None or plan.optimise is not None:
+        terminal.tell("Note", ["`metamodel report` answers the study's questions from the store."])
     # What the model prints must not mix with the result.
     with redirect_stdout(sys.stderr), _model(simulator) as model:
         outcome = mm.run(

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -12,9 +12,11 @@ from metamodel.data import Experiment, read, read_groups
 from metamodel.data.space import label_text
 from metamodel.estimation.formula.derived import derived_table, derived_text
 from metamodel.estimation.formula.groups import GroupComparison, compare_groups
+from metamodel.estimation.questions.best_setting import BestSetting
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking
 from metamodel.selection.study_file import RealValues, Response, StudyPlan, read_plan
+from metamodel.selection.study_questions import Answers, Questions
 from metamodel.support.formatting import listed, number, text_table
 from metamodel.support.immutable import Result
 from metamodel.validation.result import bound_text
@@ -101,6 +103,18 @@ class Study(Result):
     notes: tuple[str, ...]
     plan: StudyPlan
     """Internal: what the study file asks for."""
+    answers: Answers = field(default_factory=Answers)
+    """Internal: to the questions that it asks."""
+
+    @property
+    def sensitivities(self) -> dict[str, pd.DataFrame]:
+        """What `[sensitivity]` asks for, by the label of each analysis."""
+        return {label: table.copy() for label, table in self.answers.sensitivities.items()}
+
+    @property
+    def best_settings(self) -> dict[str | None, BestSetting]:
+        """What `[optimise]` asks for, by group. A study without groups has it under None."""
+        return dict(self.answers.best_settings)
 
     @property
     def title(self) -> str:
@@ -171,7 +185,8 @@ class Study(Result):
         ]
         table = text_table(["response", "curve", "verdict", "bound"], rows, left=3)
         compared = [f"{name}: {found}" for name, found in self.comparisons.items()]
-        return "\n\n".join(filter(None, [self.title, self.summary, table, *compared, *self.notes]))
+        parts = [self.title, self.summary, table, *compared, self.answers.text, *self.notes]
+        return "\n\n".join(filter(None, parts))
 
 
 def compare_study(path: str | os.PathLike[str]) -> Study:
@@ -213,6 +228,8 @@ def carry_out(plan: StudyPlan) -> Study:
             raise InputError(f"Two responses are both called {name!r}. Give each its own name.")
         by_name[name] = response, groups
 
+    questions = Questions.of(plan, {name: groups for name, (_, groups) in by_name.items()})
+
     analyses, comparisons, notes = [], {}, []
     levels = {name: plan.alpha_of(response) for name, (response, _) in by_name.items()}
     if len(levels) > 1:
@@ -226,7 +243,7 @@ def carry_out(plan: StudyPlan) -> Study:
     for name, (response, groups) in by_name.items():
         rankings = []
         for group, runs in groups.items():
-            label = name if group is None else f"{name} ({plan.group_in_words(group)})"
+            label = plan.label(name, group)
             with _about(label):
                 ranking = compare(runs, alpha=levels[name], seed=plan.seed, **response.comparing)
                 real = [each for each in response.real if _group_of(each) == group]
@@ -243,7 +260,8 @@ def carry_out(plan: StudyPlan) -> Study:
                 notes.append(
                     f"The groups of {name} are not compared: no curve is determined in them all."
                 )
-    return Study(tuple(analyses), comparisons, tuple(notes), plan)
+    answers = questions.answered({(each.response, each.group): each.ranking for each in analyses})
+    return Study(tuple(analyses), comparisons, (*notes, *answers.failures), plan, answers)
 
 
 def agreements(ranking: Ranking, real: list[RealValues]) -> dict[str, Agreement]:

@@ -70,7 +70,7 @@ _KEYS = {
         "description": _TEXT,
         "alpha": _NUMBER,
         "seed": _WHOLE,
-        **dict.fromkeys(["data", "analysis", "simulator"], _TABLE),
+        **dict.fromkeys(["data", "analysis", "simulator", "sensitivity", "optimise"], _TABLE),
         "response": _TABLES,
     },
     "[data]": {"file": _NAMES, "by": _NAMES, **_READING},
@@ -88,6 +88,13 @@ _KEYS = {
         "values": _one_or_more("a list of numbers, or of rows of numbers", _NUMBERS),
         "label": _TEXT,
         "group": _NUMBER_OR_TEXT,
+    },
+    "[sensitivity]": {"responses": _NAMES, "level": _NUMBER, "use": _TEXT},
+    "[optimise]": {
+        **dict.fromkeys(["minimise", "maximise", "use"], _TEXT),
+        **dict.fromkeys(["level", "chance"], _NUMBER),
+        "subject_to": Kind(_NAMES.description, lambda value: value == [] or _NAMES.accepts(value)),
+        "hold": _TABLE,
     },
     "[simulator]": {
         **dict.fromkeys(["file", "function", "store"], _TEXT),
@@ -158,6 +165,9 @@ class StudyPlan:
     description: str = ""
     simulator: Simulator | None = None
     path: Path | None = None
+    # The tables that ask questions of the metamodels.
+    sensitivity: Mapping[str, Any] | None = None
+    optimise: Mapping[str, Any] | None = None
 
     def alpha_of(self, response: Response) -> float:
         """Bonferroni's share. The responses that state none divide what the others leave."""
@@ -168,6 +178,9 @@ class StudyPlan:
 
     def group_in_words(self, group: str) -> str:
         return f"{', '.join(as_list(self.by))} = {group}"
+
+    def label(self, name: str, group: str | None) -> str:
+        return name if group is None else f"{name} ({self.group_in_words(group)})"
 
     @property
     def files(self) -> list[Any]:
@@ -222,6 +235,8 @@ def _plan(top: dict[str, Any], path: Path) -> StudyPlan:
         by=data.get("by"),
         simulator=simulator,
         path=path,
+        sensitivity=_optional(top, "sensitivity"),
+        optimise=_optional(top, "optimise"),
         **{key: top[key] for key in ("alpha", "seed", "title", "description") if key in top},
     )
 
@@ -234,6 +249,10 @@ def _check_shares(shares: list[float | None]) -> None:
         raise InputError(f"The responses' alpha_share adds up to {sum(stated):g}, and may reach 1.")
     if sum(stated) > 1 - 1e-9 and None in shares:
         raise InputError("The stated alpha_share leaves nothing for the responses without one.")
+
+
+def _optional(top: dict[str, Any], key: str) -> dict[str, Any] | None:
+    return _checked(top[key], f"[{key}]") if key in top else None
 
 
 def as_list(value: Any) -> list[Any]:

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from metamodel.data.space import level_text
-from metamodel.support.formatting import Printable, listed, number, supported, text_table
+from metamodel.support.formatting import listed, number, supported, text_table
+from metamodel.support.immutable import Result
 
 
 class Reading(NamedTuple):
@@ -39,7 +40,7 @@ class Reading(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BestSetting(Printable):
+class BestSetting(Result):
     """The best inputs under some limits or, if no setting meets them, the nearest to doing so.
 
     Attributes
@@ -54,12 +55,15 @@ class BestSetting(Printable):
         A row for each limit, by name: the same four, its `low` and `high`, the `chance` that the
         simulator's true mean is within them, and whether the limit is `met`.
     goal : {"minimise", "maximise"}
+        What was asked of the objective.
     level : float
         The confidence of the intervals.
     required_chance : float or None
+        The chance that was required of each limit.
     summary : str
         The answer in words.
     warnings : tuple of str
+        Doubts about the answer.
 
     Examples
     --------
@@ -119,15 +123,18 @@ class BestSetting(Printable):
         return f"The {extreme} {first.name}{within} is {first.value_texts[0]}, at {self.place}."
 
     def __str__(self) -> str:
-        first, *limits = self.readings
-        rows = [[first.name, self.goal, *first.value_texts, ""]]
-        rows += [
-            [each.name, each.bounds_text, *each.value_texts, _chance_text(each)] for each in limits
-        ]
-        level = f"{number(100 * self.level)}%"
-        header = ["", "", "estimate", f"{level} lower", "upper", "chance" * bool(limits)]
-        lines = [self.summary, text_table(header, rows, left=2)]
-        return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
+        return "\n".join([setting_text(self), *(f"Warning: {text}" for text in self.warnings)])
+
+
+def setting_text(best: BestSetting) -> str:
+    first, *limits = best.readings
+    rows = [[first.name, best.goal, *first.value_texts, ""]]
+    rows += [
+        [each.name, each.bounds_text, *each.value_texts, _chance_text(each)] for each in limits
+    ]
+    level = f"{number(100 * best.level)}%"
+    header = ["", "", "estimate", f"{level} lower", "upper", "chance" * bool(limits)]
+    return f"{best.summary}\n{text_table(header, rows, left=2)}"
 
 
 def _chance_text(reading: Reading) -> str:

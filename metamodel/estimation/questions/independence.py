@@ -85,7 +85,8 @@ def _correlated(runs: Experiment) -> list[str]:
         columns = column == np.unique(column) if labelled else space.scaled(runs.inputs)[:, [index]]
         return (columns - columns.mean(axis=0)) / columns.std(axis=0)
 
-    blocks = {space.names[j]: standardised(j) for j in np.flatnonzero(space.high > space.low)}
+    varies = space.high > space.low
+    blocks = {space.names[j]: standardised(j) for j in range(len(space)) if varies[j]}
     least = np.clip(_BEYOND_CHANCE / math.sqrt(runs.n_points), *_CORRELATIONS)
     found = [
         (np.abs(blocks[first].T @ blocks[second]).max() / runs.n_points, first, second)

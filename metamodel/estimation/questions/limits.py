@@ -40,7 +40,7 @@ class Limit:
         return np.nan_to_num(slack, nan=-_FAR).clip(-_FAR, _FAR)
 
     def holds(self, points: Array) -> Array:
-        return (self.slack(points) >= -_ROUNDING).all(axis=1)
+        return _inside(self.slack(points))
 
     def chance(self, points: Array) -> Array:
         """That the true mean is within the limit; NaN where the runs do not determine it."""
@@ -53,6 +53,10 @@ class Limit:
     def _gaps(self, points: Array) -> Array:
         values = self.quantity.values(points)
         return np.array([values - self.low, self.high - values])
+
+
+def _inside(slack: Array) -> Array:
+    return np.asarray((slack >= -_ROUNDING).all(axis=1))
 
 
 def _tails(gaps: Array, error: Uncertainty) -> Array:
@@ -85,4 +89,4 @@ class Walls:
         return np.hstack([*sound, self.of_limits(points) + self.shortfall])
 
     def covers(self, points: Array) -> Array:
-        return (self.slack(points) >= -_ROUNDING).all(axis=1)
+        return _inside(self.slack(points))

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
-from numbers import Real
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,38 +17,12 @@ from metamodel.estimation.questions.metamodel import Metamodel
 from metamodel.estimation.questions.points import Held, held_in
 from metamodel.estimation.questions.quantities import Known, Quantity, Simulated, shared_space
 from metamodel.estimation.questions.search import FencedSearch, scattered
-from metamodel.support.arguments import check_probability
+from metamodel.estimation.questions.wishes import Aim, Wish, goal_of, wishes_of
 from metamodel.support.formatting import listed
 from metamodel.support.numerics import quietly
 from metamodel.support.warnings import announce
 
 _CLOUD = 2000
-_LIMIT_FORM = "Each limit is (metamodel, low, high), as in subject_to=[(wait, None, 2)]"
-
-
-@dataclass(frozen=True)
-class Wish:
-    """A metamodel or a formula's text, under its name, with its limits if it has any."""
-
-    name: str
-    source: Metamodel | str
-    low: float = -math.inf
-    high: float = math.inf
-
-
-@dataclass(frozen=True)
-class Aim:
-    """How to choose. `goal` is "minimise" or "maximise"."""
-
-    goal: str
-    hold: Held | None = None
-    level: float = 0.95
-    chance: float | None = None
-
-    def __post_init__(self) -> None:
-        check_probability("level", self.level)
-        if self.chance is not None:
-            check_probability("chance", self.chance)
 
 
 def optimise(
@@ -95,46 +68,9 @@ def optimise(
     (0.5, 0.95)
     """
     goal, objective = goal_of(minimise, maximise)
-    wishes = [_wish(objective), *(_wish(*each) for each in _triples(subject_to))]
-    best = best_setting(wishes, Aim(goal, hold, level, chance))
+    best = best_setting(wishes_of(objective, subject_to), Aim(goal, hold, level, chance))
     announce(best.warnings)
     return best
-
-
-def goal_of(minimise: Any, maximise: Any) -> tuple[str, Any]:
-    if (minimise is None) == (maximise is None):
-        raise InputError("Give either minimise or maximise. Put any other aim among the limits.")
-    return ("minimise", minimise) if maximise is None else ("maximise", maximise)
-
-
-def _triples(subject_to: Any) -> list[Sequence[Any]]:
-    if subject_to is not None and not isinstance(subject_to, Iterable):
-        raise InputError(f"{_LIMIT_FORM}, not {type(subject_to).__name__}.")
-    limits = [] if subject_to is None else list(subject_to)
-    limits = [limits] if limits and isinstance(limits[0], Metamodel | str) else limits
-    if not all(isinstance(each, tuple | list) and len(each) == 3 for each in limits):
-        raise InputError(f"{_LIMIT_FORM}, with None for an end that has no limit.")
-    return limits
-
-
-def _wish(source: Any, low: Any = None, high: Any = None) -> Wish:
-    if not isinstance(source, Metamodel | str):
-        raise InputError(
-            f"optimise takes a Fit, a Surface or a formula's text, not {type(source).__name__}. "
-            "Of a ranking, pass its best or its surface."
-        )
-    name = source if isinstance(source, str) else source.runs.y_name
-    return Wish(name, source, *checked_ends(name, low, high))
-
-
-def checked_ends(name: str, low: Any, high: Any) -> tuple[float, float]:
-    low, high = -math.inf if low is None else low, math.inf if high is None else high
-    for end, impossible in ((low, math.inf), (high, -math.inf)):
-        if not isinstance(end, Real) or math.isnan(end) or end == impossible:
-            raise InputError(f"A limit on {name} must be a finite number or None, not {end!r}.")
-    if low > high:
-        raise InputError(f"The low limit on {name}, {low:g}, is above the high one, {high:g}.")
-    return float(low), float(high)
 
 
 @quietly
@@ -142,7 +78,7 @@ def best_setting(wishes: Sequence[Wish], aim: Aim) -> BestSetting:
     """The first of the wishes is the objective."""
     space, quantities = _on_one_space(wishes)
     simulated = [each for each in quantities if isinstance(each, Simulated)]
-    box, rng = held_box(space, aim.hold), np.random.default_rng(0)
+    box, rng = _held_box(space, aim.hold), np.random.default_rng(0)
     partly_sound = {each.predictor: each for each in simulated if each.predictor.soundness.usable}
     sound = Walls(tuple(partly_sound.values()))
     cloud = np.unique(np.vstack([scattered(box, _CLOUD, rng), *_designs(box, simulated)]), axis=0)
@@ -214,7 +150,7 @@ def _on_one_space(wishes: Sequence[Wish]) -> tuple[InputSpace, list[Quantity]]:
     return space, quantities
 
 
-def held_box(space: InputSpace, hold: Held | None) -> InputSpace:
+def _held_box(space: InputSpace, hold: Held | None) -> InputSpace:
     held = held_in(space, hold)
     for index, value in held.items():
         if space.discrete[index] and value % 1:

@@ -68,6 +68,19 @@ def warn_of_extrapolation(predictor: Predictor, x: Array) -> None:
         announce([f"{named(unsound)} is outside the runs. {predictor.soundness.caveat}"])
 
 
+def from_text(space: InputSpace, name: str, value: Any, source: str) -> Any:
+    """Typed text as a label or a number, whichever the input takes."""
+    labels = space.labels[space.index(name)]
+    if not isinstance(value, str) or value in labels:
+        return value
+    try:
+        return float(value)
+    except ValueError:
+        if labels:
+            return value
+        raise InputError(f"{source} needs a number, not {value!r}, for {name}.") from None
+
+
 def held_in(space: InputSpace, hold: Held | None) -> dict[int, float]:
     """By the index of each input that is held, its value."""
     if hold is not None and not hasattr(hold, "items"):

@@ -128,7 +128,8 @@ class FencedSearch:
             return self._ranked(self._lattice(cloud[0], box.discrete))[0]
         relaxed = replace(box, integers=())
         ends = [self._polish_in(relaxed, each) for each in self._starts(cloud)]
-        best, followed, fractional = cloud[0], [], self._ranked(np.array(ends))
+        followed: list[Array] = []
+        best, fractional = cloud[0], self._ranked(np.array(ends))
         if not box.discrete.any():
             return fractional[0]
         for end in fractional:
@@ -181,8 +182,9 @@ class FencedSearch:
             rivals = np.vstack([neighbours, self._lattice(best, whole)])
             if not self._scores(best[None])[0, 0]:
                 rivals = rivals[self.heights(rivals) <= self.heights(best[None]) + 1e-11]
-            rivals = [self._ranked(rivals)[0], *self._ranked(neighbours)]
-            rival = self._ranked(np.array([rivals[0], *map(self._settled, rivals)]))[0]
+            leader = self._ranked(rivals)[0]
+            settled = map(self._settled, [leader, *self._ranked(neighbours)])
+            rival = self._ranked(np.array([leader, *settled]))[0]
             if not self._beats(rival, best):
                 break
             best = rival
@@ -213,7 +215,9 @@ class FencedSearch:
         if widths.prod() <= _LATTICE:
             varied = np.flatnonzero(widths > 1)
             rows = np.tile(corner, (int(widths.prod()), 1))
-            rows[:, varied] += np.indices(widths[varied].astype(int)).reshape(-1, len(rows)).T
+            rows[:, varied] += (
+                np.indices(widths[varied].astype(int).tolist()).reshape(-1, len(rows)).T
+            )
             return rows
         # With many inputs, steps in about four of them at a time.
         moves = moving & (self.rng.random((_LATTICE, len(box))) < 4 / moving.sum())

@@ -23,6 +23,7 @@ from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.predictor import Predictor
 from metamodel.estimation.questions.independence import dependence_warnings, sound_box
 from metamodel.support.arguments import check_probability
+from metamodel.support.formatting import number, text_table
 from metamodel.support.numerics import quietly
 from metamodel.support.warnings import announce
 
@@ -119,7 +120,7 @@ def sensitivity(predictor: Predictor, level: float, seed: int) -> pd.DataFrame:
         half = np.hypot(own, error)
     announce(warnings)
     table = _table(scheme, estimate, half)
-    table.attrs |= {"region": str(box), "warnings": warnings}
+    table.attrs |= {"level": level, "region": str(box), "warnings": warnings}
     return table
 
 
@@ -179,3 +180,19 @@ def _table(scheme: _Scheme, estimate: Array, half: Array) -> pd.DataFrame:
         if share >= _LEAST_INTERACTION
     ]
     return table
+
+
+def sensitivity_text(table: pd.DataFrame, response: str) -> str:
+    def cells(share: float, lower: float, upper: float) -> list[str]:
+        return [f"{share:.3f}", f"{lower:.3f} to {upper:.3f}"]
+
+    interval = f"{number(100 * table.attrs['level'])}% interval"
+    rows = [[name, *cells(*row[:3]), *cells(*row[3:])] for name, *row in table.itertuples()]
+    lines = [
+        f"Shares of the variance of {response}, with {table.attrs['region']}",
+        text_table(["input", "main", interval, "total", interval], rows),
+    ]
+    if pairs := [list(each.values()) for each in table.attrs["interactions"]]:
+        rows = [[f"{first} with {second}", *cells(*rest)] for first, second, *rest in pairs]
+        lines.append(text_table(["interaction", "share", interval], rows))
+    return "\n".join(lines)

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from metamodel.data import Experiment
-from metamodel.estimation import Fit
+from metamodel.estimation import BestSetting, Fit
 from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.formula.groups import GroupComparison
 from metamodel.reporting.subject import Subject, subject_of, subjects_of
@@ -39,6 +39,34 @@ def _study(study: Study) -> Record:
             for analysis, subject in zip(study.analyses, subjects_of(study), strict=True)
         ],
         "comparisons": {name: comparison(found) for name, found in study.comparisons.items()},
+        **answers(study),
+    }
+
+
+def answers(study: Study) -> Record:
+    tables, found = study.sensitivities, {}
+    if study.plan.sensitivity is not None:
+        found["sensitivities"] = [
+            _attributes(each, "response group") | sensitivity(tables[each.label])
+            for each in study.analyses
+            if each.label in tables
+        ]
+    if study.plan.optimise is not None:
+        found["best_settings"] = [
+            {"group": group} | best_setting(best) for group, best in study.best_settings.items()
+        ]
+    return found
+
+
+def sensitivity(table: pd.DataFrame) -> Record:
+    return {"indices": rows(table.reset_index()), **table.attrs}
+
+
+def best_setting(best: BestSetting) -> Record:
+    return {
+        **_attributes(best, "summary feasible inputs goal level required_chance warnings"),
+        "objective": {"name": best.objective.name, **best.objective.to_dict()},
+        "limits": rows(best.limits.reset_index()),
     }
 
 

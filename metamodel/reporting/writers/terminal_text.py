@@ -1,12 +1,13 @@
 """Results as the command prints them. Notes and warnings are left to standard error."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from metamodel.data import Experiment
-from metamodel.data.space import level_text
+from metamodel.data.space import label_text, level_text
 from metamodel.estimation.formula import formula_text
 from metamodel.estimation.formula.derived import derived_text
 from metamodel.reporting.subject import Subject, subject_of, subjects_of
@@ -20,7 +21,8 @@ def describe(result: Any) -> str:
         return _subject(subject_of(result))
     subjects = subjects_of(result)
     if len(subjects) == 1:
-        return _subject(subjects[0])
+        answers = result.answers
+        return "\n\n".join(filter(None, [_subject(subjects[0]), answers.text, *answers.failures]))
     return "\n\n".join([*map(_in_brief, subjects), str(result)])
 
 
@@ -77,7 +79,7 @@ def _in_brief(subject: Subject) -> str:
 def predictions(band: pd.DataFrame) -> str:
     rows = [
         [
-            *map(level_text, inputs),
+            *(level_text(cell) if isinstance(cell, float) else label_text(cell) for cell in inputs),
             supported(value, error),
             number(error, 2),
             supported(lower, error),
@@ -91,6 +93,16 @@ def predictions(band: pd.DataFrame) -> str:
 def solutions(table: pd.DataFrame, name: str) -> str:
     rows = [[supported(value, (row[2] - row[1]) / 4) for value in row] for row in table.to_numpy()]
     return text_table([name, "lower", "upper"], rows, left=0)
+
+
+def extreme(table: pd.DataFrame) -> str:
+    rows = [
+        [name, label_text(value), "", ""]
+        if math.isnan(lower)
+        else [name, *(supported(each, (upper - lower) / 4) for each in (value, lower, upper))]
+        for name, value, lower, upper in table.itertuples()
+    ]
+    return text_table(["", *table.columns], rows)
 
 
 def warmups(results: Sequence[Any]) -> str:

@@ -1,0 +1,173 @@
+"""The commands that say which inputs matter, and which setting is best."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from curves.errors import FitError, InputError
+from metamodel.cli import terminal
+from metamodel.cli.options import AsJson, Text, Texts, flag
+from metamodel.cli.settings import loaded, named_texts
+
+Level = Annotated[float | None, flag("--level", value="LEVEL", help="0.95 by default.")]
+Use = Annotated[Text, flag(value="KIND", help="For a study file: formula (default) or surface.")]
+
+
+def sensitivity(
+    file: Annotated[
+        str,
+        typer.Argument(
+            metavar="FILE", show_default=False, help="A saved metamodel, or a study file."
+        ),
+    ],
+    level: Level = None,
+    use: Use = None,
+    output: Annotated[
+        Text, flag("--output", "-o", value="PATH", help="Write the indices as CSV.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Say which inputs matter, by Sobol's indices with their intervals.
+
+    Example: metamodel sensitivity wait.json
+    """
+    import pandas as pd
+
+    from metamodel.estimation.questions.sensitivity import sensitivity_text
+    from metamodel.reporting.writers import json_records
+    from metamodel.reporting.writers.export import check_target, write_csv
+
+    plan = _plan_in([file], use)
+    if output is not None:
+        check_target(output, plan.files if plan else [file], [".csv"])
+    if plan:
+        asked = _overridden(plan.sensitivity, level=level, use=use)
+        study = _answered(replace(plan, sensitivity=asked, optimise=None))
+        record, words = json_records.answers(study), study.answers.text
+        table = pd.concat(study.sensitivities, names=["response"])
+    else:
+        metamodel = loaded(file)
+        table, name = metamodel.sensitivity(**_overridden({}, level=level)), metamodel.runs.y_name
+        record = {"response": name} | json_records.sensitivity(table)
+        words = sensitivity_text(table, name)
+    if output is not None:
+        write_csv(table.reset_index(), output)
+        terminal.tell("Written", [output])
+    _present(record, words, as_json)
+
+
+def optimise(
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE",
+            show_default=False,
+            help="Saved metamodels, each known by its response or its file, or a study file.",
+        ),
+    ],
+    minimise: Annotated[
+        Text, flag("--minimise", value="WHAT", help="A response, or a formula in the inputs.")
+    ] = None,
+    maximise: Annotated[Text, flag("--maximise", value="WHAT", help="The same.")] = None,
+    subject_to: Annotated[
+        Texts, flag(value="LIMIT", help='Such as "wait <= 2" or "3 <= a + b <= 9". Repeatable.')
+    ] = None,
+    hold: Annotated[Texts, flag(value="NAME=VALUE", help="Keep an input at a value.")] = None,
+    chance: Annotated[
+        float | None, flag(value="P", help="Require each limit to hold with this chance.")
+    ] = None,
+    level: Level = None,
+    use: Use = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the best inputs under limits, or the nearest if no setting meets them.
+
+    Example: metamodel optimise wait.json --minimise "40*servers" --subject-to "wait <= 2"
+    """
+    from metamodel.estimation.questions import wishes
+    from metamodel.estimation.questions.best_setting import setting_text
+    from metamodel.estimation.questions.optimising import best_setting
+    from metamodel.reporting.writers import json_records
+
+    options, held = _overridden({}, chance=chance, level=level), named_texts("--hold", hold)
+    if plan := _plan_in(files, use):
+        asked = _overridden(plan.optimise, subject_to=subject_to or None, use=use, **options)
+        if minimise is not None or maximise is not None:
+            asked |= {"minimise": minimise, "maximise": maximise}
+        asked["hold"] = {**asked.get("hold", {}), **held}
+        study = _answered(replace(plan, optimise=asked, sensitivity=None))
+        _present(json_records.answers(study), study.answers.text, as_json)
+        return
+    goal, objective = wishes.goal_of(minimise, maximise)
+    by_name = _by_name(files)
+    spaces = {name: each.runs.space for name, each in by_name.items()}
+    wanted = wishes.wishes_in_words(objective, subject_to or (), spaces)
+    aim = wishes.Aim(goal, wishes.hold_in_words(held, wanted, spaces), **options)
+    wanted = wishes.with_metamodels(wanted, by_name)
+    used = [each.source for each in wanted]
+    terminal.tell(
+        "Warning",
+        [
+            f"{file} is not used: neither the objective nor a limit names it."
+            for file in files
+            if by_name[file] not in used
+        ],
+    )
+    best = best_setting(wanted, aim)
+    terminal.tell("Warning", best.warnings)
+    _present(json_records.best_setting(best), setting_text(best), as_json)
+
+
+def _plan_in(files: list[str], use: str | None) -> Any:
+    """None for saved metamodels."""
+    from metamodel.selection.study_file import read_plan
+
+    if not any(file.lower().endswith(".toml") for file in files):
+        if use is not None:
+            raise InputError("--use goes with a study file. A saved metamodel is used as it is.")
+        return None
+    if len(files) > 1:
+        raise InputError("A study file stands alone: it names its own data.")
+    return read_plan(files[0])
+
+
+def _overridden(table: Mapping[str, Any] | None, **flags: Any) -> dict[str, Any]:
+    return {**(table or {}), **{key: value for key, value in flags.items() if value is not None}}
+
+
+def _answered(plan: Any) -> Any:
+    from metamodel.reporting.subject import subjects_of
+    from metamodel.selection.study import carry_out
+
+    study = carry_out(plan)
+    for subject in subjects_of(study):
+        terminal.tell("Warning", subject.warnings)
+    if not study.answers.text:
+        raise FitError(" ".join(study.answers.failures))
+    terminal.tell("Warning", study.answers.failures)
+    return study
+
+
+def _by_name(files: list[str]) -> dict[str, Any]:
+    """By its path, and by its response and its file's stem where those mean no other thing."""
+    by_path = {file: loaded(file) for file in files}
+    responses = [each.runs.y_name for each in by_path.values()]
+    stems = [Path(file).stem for file in by_path]
+    taken = [*responses, *(name for each in by_path.values() for name in each.runs.x_names)]
+    by_name = {}
+    for metamodel, response, stem in zip(by_path.values(), responses, stems, strict=True):
+        if responses.count(response) == 1:
+            by_name[response] = metamodel
+        if stems.count(stem) == 1 and stem not in taken:
+            by_name[stem] = metamodel
+    return by_name | by_path
+
+
+def _present(record: dict[str, Any], words: str, as_json: bool) -> None:
+    if as_json:
+        terminal.show_json(record)
+    else:
+        terminal.show(words)

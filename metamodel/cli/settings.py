@@ -1,0 +1,66 @@
+"""Saved metamodels, and the settings of their inputs as a command line or a file gives them."""
+
+import csv
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import metamodel as mm
+from curves.errors import InputError
+from metamodel.cli import terminal
+from metamodel.cli.options import pairs
+
+
+def loaded(path: str) -> Any:
+    """A saved metamodel, with its doubts told."""
+    metamodel = mm.load(path)
+    terminal.tell("Warning", [*getattr(metamodel, "problems", ()), *metamodel.warnings])
+    return metamodel
+
+
+def named_texts(option: str, texts: Iterable[str] | None) -> dict[str, str]:
+    """As `pairs`, but a label may hold a comma."""
+    return pairs(option, [part for text in texts or () for part in re.split(",(?=[^,]*=)", text)])
+
+
+def typed_points(texts: Iterable[str], space: Any) -> dict[str, list[Any]]:
+    """From the values of --at."""
+    from metamodel.estimation.questions.points import from_text
+
+    columns: dict[str, list[Any]] = {name: [] for name in space.names}
+    labels = {str(label) for labels in space.labels for label in labels}
+    for text in texts:
+        cells = [text] if text in labels else _cells(text)
+        if any("=" in cell and cell not in labels for cell in cells):
+            named = named_texts("--at", [text])
+            by_place = {space.index(name): cell for name, cell in named.items()}
+            cells = [by_place[place] for place in sorted(by_place)]
+        if len(cells) != len(space):
+            raise InputError(
+                f"--at {text} must give one value for each input: {', '.join(space.names)}. "
+                "Repeat --at for more points."
+            )
+        for name, cell in zip(space.names, cells, strict=True):
+            columns[name].append(from_text(space, name, cell, "--at"))
+    return columns
+
+
+def _cells(text: str) -> list[str]:
+    line = " ".join(text.splitlines())[: csv.field_size_limit()]
+    return [cell.strip() for cell in next(csv.reader([line], skipinitialspace=True))]
+
+
+def points_in(path: str, space: Any) -> dict[str, Any]:
+    from metamodel.data.formats.recognition import read_table
+    from metamodel.data.options import Options
+
+    table = read_table(path, Options())
+    terminal.tell("Warning", table.warnings)
+    if table.headless and len(table.columns) == len(space):
+        columns = list(table.columns)
+    else:
+        columns = [table.find(name, "an input of the fit") for name in space.names]
+    return {
+        name: table.frame[own].to_numpy(object) if labels else table.numbers(own)
+        for name, own, labels in zip(space.names, columns, space.labels, strict=True)
+    }
