@@ -24,11 +24,17 @@ def warmup(
         Texts,
         flag(
             value="NAME",
-            help="mser5 (default), mser, welch, crossing, iterated_crossing, spc, randomisation, "
-            "or all. Repeatable.",
+            help="mser5 (default), mser on other batches (mser, mser10), welch, crossing, "
+            "iterated_crossing, spc, randomisation, or all. Repeatable.",
         ),
     ] = None,
-    window: Annotated[int | None, flag(value="COUNT", help="The half-width for welch.")] = None,
+    window: Annotated[
+        list[int] | None,
+        flag(
+            value="COUNT",
+            help="The half-width for welch. Repeat it to plot several; the widest gives the cut.",
+        ),
+    ] = None,
     crossings: Annotated[int, flag(value="COUNT", help="For crossing. 3 by default.")] = 3,
     output: Annotated[
         Text, flag("--output", "-o", value="PATH", help="Plot the cuts: .png, .svg or .pdf.")
@@ -52,7 +58,9 @@ def warmup(
     results, refusals = [], []
     for name in dict.fromkeys(every):
         try:
-            results.append(mm.detect_warmup(traces, name, window=window, crossings=crossings))
+            results.append(
+                mm.detect_warmup(traces, name, window=window or None, crossings=crossings)
+            )
         except InputError as error:
             if name in asked:
                 raise

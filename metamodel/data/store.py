@@ -19,6 +19,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from curves.errors import InputError
+from metamodel.data.batches import Batching
 from metamodel.data.space import describe_point
 from metamodel.support.formatting import counted, listed
 
@@ -45,13 +46,14 @@ Outputs = dict[str, Output]
 
 @dataclass(frozen=True, eq=False)
 class StoredRuns:
-    """A store as a table: a row a finished run, with inputs, `replication`, then outputs."""
+    """A store as a table: a row for each run or batch, with inputs, `replication`, then outputs."""
 
     frame: pd.DataFrame
     inputs: tuple[str, ...]
     responses: tuple[str, ...]
     controls: tuple[str, ...]
     notes: tuple[str, ...]
+    batching: tuple[str, ...] = ()
 
 
 class Store:
@@ -197,7 +199,7 @@ def after_warmup(output: Output, cut: int | None) -> float:
 
 
 def read_store(path: str | os.PathLike[str]) -> StoredRuns:
-    """Every finished run in a store, with traces cut as the last `simulate` call cut them.
+    """Every finished run in a store, with traces cut and split as the last call had them.
 
     `responses` names every output that is not a control, the one last asked for first.
     """
@@ -211,18 +213,26 @@ def read_store(path: str | os.PathLike[str]) -> StoredRuns:
         rows: list[dict[str, float]] = []
         notes = []
         uncut = 0
+        batches, common = facts.get("batches"), bool(facts.get("common_random_numbers"))
+        batching = Batching(batches, common) if isinstance(batches, int) and batches > 1 else None
         for point in points:
             cut, warning = store.cut(point)
             notes += [warning] if warning else []
-            for replication in store.finished(point):
-                outputs = store.outputs(point, replication)
-                uncut += cut is None and not all(isinstance(v, float) for v in outputs.values())
-                rows.append(
-                    dict(zip(inputs, point, strict=True), replication=replication)
-                    | {name: after_warmup(output, cut) for name, output in outputs.items()}
-                )
+            runs = ((run, store.outputs(point, run)) for run in store.finished(point))
+            if batching and cut is not None:
+                means = _batch_rows(batching, describe_point(inputs, point), dict(runs), cut, facts)
+            else:
+                means = {}
+                for run, outputs in runs:
+                    uncut += cut is None and not all(isinstance(v, float) for v in outputs.values())
+                    means[run] = {name: after_warmup(value, cut) for name, value in outputs.items()}
+            place = dict(zip(inputs, point, strict=True))
+            rows += [{**place, "replication": label, **row} for label, row in means.items()]
+        notes += batching.warnings if batching else []
         notes += _failure_notes(inputs, store.failures())
 
+    if not rows:
+        raise InputError(f"No run in {store.name} is long enough for {batches:,} batches.")
     frame = pd.DataFrame(rows)
     names = list(frame.columns[len(inputs) + 1 :])
     if uncut:
@@ -233,7 +243,26 @@ def read_store(path: str | os.PathLike[str]) -> StoredRuns:
     controls = tuple(name for name in facts.get("controls", ()) if name in names)
     responses = [name for name in names if name not in controls]
     responses.sort(key=lambda name: name not in facts.get("responses", ()))
-    return StoredRuns(frame, inputs, tuple(responses), controls, tuple(notes))
+    told = tuple(batching.notes) if batching else ()
+    return StoredRuns(frame, inputs, tuple(responses), controls, tuple(notes), told)
+
+
+def _batch_rows(
+    batching: Batching, where: str, runs: dict[int, Outputs], cut: int, facts: dict[str, Any]
+) -> dict[int, dict[str, float]]:
+    """Only the outputs last asked for, which are known to be traces."""
+    names = [*facts.get("responses", ()), *facts.get("controls", ())]
+    kept = {
+        run: [np.atleast_1d(outputs.get(name, math.nan))[cut:] for name in names]
+        for run, outputs in runs.items()
+    }
+    usable = {
+        run: traces
+        for run, traces in kept.items()
+        if min(map(len, traces), default=0) >= batching.count
+    }
+    rows = batching.split(where, usable)
+    return {label: dict(zip(names, row, strict=True)) for label, row in rows.items()}
 
 
 def _failure_notes(inputs: Sequence[str], failures: list[tuple[Point, int, str]]) -> list[str]:

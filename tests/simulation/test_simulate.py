@@ -97,7 +97,7 @@ def test_a_wrong_name_costs_one_run(options, cause):
     assert len(calls) == 1
 
 
-@pytest.mark.parametrize("warmup", ["mser5", "welch", 30, [10, 60]])
+@pytest.mark.parametrize("warmup", ["mser5", "mser10", "welch", 30, [10, 60]])
 def test_traces_are_cut_as_from_traces_cuts_them(warmup):
     traces = {2: [], 1: []}
     buffer = np.empty(400)
@@ -171,7 +171,7 @@ def test_a_model_that_always_fails_is_an_error():
         ({"replications": 10**30}, "the limit is"),
         ({"workers": 10**6}, "for each core"),
         ({"seed": None}, "seed"),
-        ({"warmup": "mser6"}, "Did you mean"),
+        ({"warmup": "mser-5"}, "Did you mean"),
         ({"warmup": 0.1}, "whole number"),
         ({"workers": 0}, "workers"),
         ({"executor": 4}, "workers=N"),

@@ -18,7 +18,7 @@ def transient(seed, replications=10, length=2000):
     return 10 - 5 * np.exp(-np.arange(length) / 30) + signal.lfilter([1], [1, -0.5], noise)
 
 
-@pytest.mark.parametrize(("method", "size"), [("mser", 1), ("mser5", 5)])
+@pytest.mark.parametrize(("method", "size"), [("mser", 1), ("mser5", 5), ("mser12", 12)])
 @pytest.mark.parametrize("seed", range(10))
 def test_mser_minimises_its_definition(method, size, seed):
     series = transient(seed, replications=1, length=603)[0]
@@ -53,6 +53,18 @@ def test_moving_averages_are_centred_and_narrower_at_the_start():
     for w, smooth in averages.items():
         spans = [(i - min(i, w), i + min(i, w) + 1) for i in range(len(series) - w)]
         np.testing.assert_allclose(smooth, [series[a:b].mean() for a, b in spans])
+
+
+def test_a_list_of_windows_up_to_half_the_series():
+    series = transient(1).mean(axis=0)
+    result = mm.detect_warmup(series, "welch", window=[1000, 10, 100])
+    assert list(result.moving_averages) == [10, 100, 1000]
+    assert result.moving_averages[1000][-1] == pytest.approx(series[:1999].mean())
+    assert result.settled and 100 < result.cut <= 1000
+    assert result.cut == mm.detect_warmup(series, "welch", window=1000).cut
+    drawn = {line.get_label(): line.get_ydata() for line in mm.plots.warmup(result).lines}
+    for window, smooth in result.moving_averages.items():
+        np.testing.assert_array_equal(drawn[f"moving average (±{window:,})"], smooth)
 
 
 @pytest.mark.parametrize(
@@ -161,7 +173,10 @@ def test_the_result_pickles_and_the_input_is_untouched():
         ([1, np.nan, *range(50)], {}, "Observation 2 of replication 1"),
         ([range(50), []], {}, "Replication 2 has no"),
         (range(50), {"method": "mser-5"}, "Did you mean 'mser5'"),
-        (range(50), {"method": "welch", "window": 20}, "quarter"),
+        (range(50), {"method": "welch", "window": [5, 26]}, "at most half"),
+        (range(50), {"window": []}, "whole number"),
+        (range(50), {"method": "mser0"}, "Unknown method"),
+        (range(50), {"method": "mser20"}, "mser20 needs at least 80"),
         (range(50), {"crossings": 0}, "crossings"),
     ],
 )

@@ -126,7 +126,7 @@ def _read_store(path: str | None, name: str) -> Table:
     inputs, controls = (tuple(map(names.tidy, part)) for part in (stored.inputs, stored.controls))
     response = names.tidy(stored.responses[0]) if stored.responses else None
     table = replace(table, inputs=inputs, response=response, controls=controls, aside=frozenset())
-    return table.warning(*stored.notes)
+    return table.noting(*stored.batching).warning(*stored.notes)
 
 
 def _combined(tables: dict[int, Table], titles: list[str], name: str) -> Table:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from curves.errors import InputError
@@ -25,7 +26,25 @@ def _outline(series: Array) -> tuple[Array, Array]:
 
 
 def warmup(results: Any, *, ax: Axes | None = None) -> Axes:
-    """The averaged series and the cut, from one result of `detect_warmup` or a list of them."""
+    """Plot the averaged series, Welch's moving averages, and where each method cuts.
+
+    Parameters
+    ----------
+    results : Warmup or list of Warmup
+        What `detect_warmup` gave on one series, by one method or several. A moving average is
+        drawn for each half-width that it was given as `window`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> series = np.random.default_rng(1).normal(size=500) - 5 * 0.9 ** np.arange(500)
+    >>> ax = mm.plots.warmup(mm.detect_warmup(series, "welch", window=[5, 25]))
+    """
     from metamodel.simulation.warmup.detection import Warmup
 
     every = list(results) if isinstance(results, list | tuple) else [results]
@@ -33,9 +52,21 @@ def warmup(results: Any, *, ax: Axes | None = None) -> Axes:
         raise InputError("A plot of the warm-up needs one or more results of detect_warmup.")
     first = every[0]
     ax = prepare(ax, "observation", f"mean of {counted(first.replications, 'replication')}")
-    ax.plot(*_outline(first.series), color=GREY, alpha=0.6, linewidth=0.6, label="series")
-    window, smooth = max(first.moving_averages.items(), key=lambda pair: pair[0])
-    ax.plot(*_outline(smooth), color=INK, linewidth=1.4, label=f"moving average (±{window:,})")
+    ax.plot(
+        *_outline(first.series),
+        color=GREY,
+        alpha=0.3 if first.windows[1:] else 0.6,
+        linewidth=0.6,
+        label="series",
+    )
+    windows = first.windows or (first.window,)
+    averages = first.moving_averages
+    # From light and thin for the narrowest window to dark and bold for the widest.
+    shades = np.linspace(1, 0.25, len(windows))[::-1]
+    for window, shade in zip(windows, shades, strict=True):
+        colour = INK if window == first.window else colormaps["YlOrRd"](0.2 + 0.9 * shade)
+        label = f"moving average (±{window:,})"
+        ax.plot(*_outline(averages[window]), color=colour, linewidth=0.7 + 0.7 * shade, label=label)
     for place, each in enumerate(every):
         colour, dash, _ = drawing.series(place)
         if each.settled:

@@ -4,11 +4,12 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from curves.errors import InputError, suggestion
+from metamodel.data.batches import Batching
 from metamodel.data.experiment import Experiment
 from metamodel.data.space import describe_point
 from metamodel.data.store import Outputs, Point, Store, after_warmup
@@ -71,6 +72,7 @@ class Campaign:
         self._source = None if options.store is None else os.fspath(options.store)
         self._outputs_chosen = False
         self._disturbed = 0
+        self._batches = None if options.batches is None else int(options.batches)
         with ExitStack() as cleanup:
             self._dispatcher = dispatcher(model, options.executor, options.workers)
             cleanup.callback(self._dispatcher.close)
@@ -156,19 +158,22 @@ class Campaign:
 
     def experiment(self, wanted: RunNumbers, rules: Mapping[Point, Rule]) -> Experiment:
         """These runs, for one response. Warnings are recorded in it, but not issued."""
-        values: dict[tuple[Point, int], list[float]] = {}
-        cuts = {}
+        values: dict[tuple[Point, int], Any] = {}
+        cuts, usable = {}, 0
+        batching = Batching(self._batches, self._common) if self._batches else None
         with self._store.transaction():
             for point, replications in wanted.items():
                 measured, cut = self.measure(point, replications, rules[point])
-                values |= {(point, replication): row for replication, row in measured.items()}
+                rows = self._split(batching, point, measured, cut) if batching and cut else measured
+                values |= {(point, label): row for label, row in rows.items()}
+                usable += sum((point, run) not in self.failures for run in measured)
                 if cut is not None:
                     cuts[point] = cut
-        warnings = self.warnings(wanted, len(values))
+        warnings = self.warnings(wanted, usable)
         if not cuts and any(rule for rule in rules.values() if not isinstance(rule, str)):
             warnings.append("warmup was not applied: the model returns numbers, not traces.")
         streams = "common random numbers" if self._common else "independent random streams"
-        return assemble(self.inputs, self._needed, values, cuts, rules).annotated(
+        return assemble(self.inputs, self._needed, values, cuts, rules, batching).annotated(
             notes=[f"Simulated with seed {self._seed} and {streams}."],
             warnings=warnings,
             source=self._source,
@@ -215,6 +220,19 @@ class Campaign:
     @property
     def _needed(self) -> tuple[str, ...]:
         return self.responses + self.controls
+
+    def _split(
+        self, batching: Batching, point: Point, replications: Iterable[int], cut: Cut
+    ) -> Mapping[int, Any]:
+        kept = {}
+        for replication in replications:
+            outputs = self._store.outputs(point, replication)
+            traces = [np.atleast_1d(outputs[name]) for name in self._needed]
+            if reason := too_short(min(traces, key=len), cut.observations, batching.count):
+                self.failures[point, replication] = f"a trace {reason}"
+            else:
+                kept[replication] = [trace[cut.observations :] for trace in traces]
+        return batching.split(describe_point(self.inputs, point), kept)
 
     def _run(self, point: Point, replication: int) -> Run:
         stream = stream_seed(self._seed, replication, () if self._common else point)
@@ -305,7 +323,14 @@ class Campaign:
                     "Name the one to study with response=, and any controls with controls=."
                 )
             self.responses = others
-        self._store.set_facts(responses=self.responses, controls=self.controls)
+        if self._batches and (numbers := [n for n in self._needed if np.ndim(outputs[n]) == 0]):
+            raise InputError(
+                f"batches splits traces, but the model returns one number for {listed(numbers)}. "
+                "Return a list of observations, or use replications."
+            )
+        self._store.set_facts(
+            responses=self.responses, controls=self.controls, batches=self._batches
+        )
         self._outputs_chosen = True
 
     def _flaw(self, outputs: Outputs, rule: Rule) -> str | None:
@@ -316,6 +341,8 @@ class Campaign:
             if not np.isfinite(output).all():
                 kind = "NaN" if np.isnan(output).any() else "an infinite value"
                 return f"it returned {kind} for {name}"
+            if self._batches and not isinstance(output, np.ndarray):
+                return f"it returned a number for {name}, and batches needs a trace"
             if isinstance(output, np.ndarray) and (reason := too_short(output, rule)):
                 return f"the trace of {name} {reason}"
         return None

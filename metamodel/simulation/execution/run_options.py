@@ -23,6 +23,7 @@ class RunOptions:
     settings: Mapping[str, Any] | None = None
     same_model: bool = False
     progress: bool | None = None
+    batches: int | None = None
 
     @classmethod
     def among(cls, arguments: Mapping[str, Any]) -> Self:
@@ -31,6 +32,8 @@ class RunOptions:
 
     def __post_init__(self) -> None:
         check_whole("seed", self.seed, 0)
+        if self.batches is not None:
+            check_whole("batches", self.batches, 2)
         if not isinstance(self.store, str | os.PathLike | None):
             raise InputError(f"store must be the path of a file, not {self.store!r:.60}.")
         if not isinstance(self.settings, Mapping | None):

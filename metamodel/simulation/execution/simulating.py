@@ -26,6 +26,7 @@ def simulate(
     response: str | None = None,
     controls: str | Sequence[str] | None = None,
     warmup: Any = "mser5",
+    batches: int | None = None,
     common_random_numbers: bool = False,
     settings: Mapping[str, Any] | None = None,
     same_model: bool = False,
@@ -61,6 +62,10 @@ def simulate(
     warmup : str, int or list of int
         For traces: a method of `detect_warmup`, the count of observations to drop, or one count
         for each point.
+    batches : int, optional
+        Splits each trace, after its warm-up, into this many batches, whose means count as
+        replications. One long run at each point is then enough; 10 to 30 is usual. A warning
+        says where the batches are too short to be uncorrelated.
     common_random_numbers : bool
         Whether a replication has the same random numbers at every point.
     settings : dict, optional

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from curves.errors import InputError
+from metamodel.data.batches import Batching
 from metamodel.data.experiment import Experiment
 from metamodel.data.levels import design_points
 from metamodel.data.space import describe_point
-from metamodel.data.store import Point, after_warmup
+from metamodel.data.store import Point
 from metamodel.simulation.conversion import as_design, by_point
-from metamodel.simulation.warmup.detection import METHODS, as_traces, find_warmup
+from metamodel.simulation.warmup.detection import as_traces, fewest_observations, find_warmup
 from metamodel.simulation.warmup.detectors import Series
-from metamodel.support.arguments import check_choice
+from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted
 from metamodel.support.warnings import announce
 
@@ -27,7 +28,12 @@ class Cut(NamedTuple):
 
 
 def from_traces(
-    design: Any, traces: Any, *, warmup: Any = "mser5", response: str = "y"
+    design: Any,
+    traces: Any,
+    *,
+    warmup: Any = "mser5",
+    response: str = "y",
+    batches: int | None = None,
 ) -> Experiment:
     """Make an Experiment from traces, with each one's mean after the warm-up as its value.
 
@@ -42,6 +48,10 @@ def from_traces(
         observations to drop, or one count for each point.
     response : str
         The name of the response.
+    batches : int, optional
+        Splits each trace, after its warm-up, into this many batches, whose means count as
+        replications. One long run at each point is then enough; 10 to 30 is usual. A warning
+        says where the batches are too short to be uncorrelated.
 
     Returns
     -------
@@ -62,7 +72,11 @@ def from_traces(
         raise InputError(
             f"The design has {counted(len(points), 'point')}, but traces has {len(traces):,}."
         )
-    values, cuts = {}, {}
+    if batches is not None:
+        check_whole("batches", batches, 2)
+    batching = None if batches is None else Batching(int(batches))
+    values: dict[tuple[Point, int], Any] = {}
+    cuts = {}
     for point, given in zip(points, traces, strict=True):
         where = describe_point(inputs, point)
         try:
@@ -70,28 +84,37 @@ def from_traces(
             cut = cuts[point] = choose_cut(replications, rules[point], where)
         except InputError as error:
             raise InputError(f"At {where}: {error}") from None
+        kept = {}
         for replication, trace in enumerate(replications, 1):
-            if reason := too_short(trace, cut.observations):
+            if reason := too_short(trace, cut.observations, batches or 1):
                 raise InputError(f"At {where}, replication {replication} {reason}.")
-            values[point, replication] = [after_warmup(trace, cut.observations)]
-    experiment = assemble(inputs, [response], values, cuts, rules)
+            kept[replication] = [trace[cut.observations :]]
+        means: Mapping[int, Any] = (
+            batching.split(where, kept) if batching else {n: [t.mean()] for n, [t] in kept.items()}
+        )
+        values |= {(point, label): row for label, row in means.items()}
+    experiment = assemble(inputs, [response], values, cuts, rules, batching)
     announce(experiment.warnings)
     return experiment
 
 
 def warmup_rules(warmup: Any, points: Sequence[Point]) -> Mapping[Point, Rule]:
     if isinstance(warmup, str):
-        check_choice("warmup", warmup, METHODS)
+        fewest_observations(warmup, "warmup")
         return dict.fromkeys(points, warmup)
     return by_point("warmup", warmup, points, least=0)
 
 
-def too_short(trace: Series, rule: Rule) -> str | None:
+def too_short(trace: Series, rule: Rule, batches: int = 1) -> str | None:
     """Why the rule cannot be applied to a trace of this length, if so."""
     has = f"has {counted(len(trace), 'observation')}"
     if isinstance(rule, str):
-        return f"{has}, and {rule} needs {METHODS[rule]}" if len(trace) < METHODS[rule] else None
-    return f"{has}, so a warm-up of {rule:,} leaves none" if len(trace) <= rule else None
+        fewest = fewest_observations(rule)
+        return f"{has}, and {rule} needs {fewest:,}" if len(trace) < fewest else None
+    if (left := len(trace) - rule) >= batches:
+        return None
+    rest = f"too few for {batches:,} batches" if left > 0 else "none"
+    return f"{has}, so a warm-up of {rule:,} leaves {rest}"
 
 
 def choose_cut(traces: Sequence[Series], rule: Rule, where: str) -> Cut:
@@ -115,6 +138,7 @@ def assemble(
     values: Mapping[tuple[Point, int], Sequence[float]],
     cuts: Mapping[Point, Cut],
     rules: Mapping[Point, Rule],
+    batching: Batching | None = None,
 ) -> Experiment:
     """An Experiment from each run's response and controls, which `outputs` names in that order."""
     runs = sorted(values)
@@ -137,8 +161,11 @@ def assemble(
     span = " to ".join(f"{count:,}" for count in sorted({dropped.min(), dropped.max()}))
     method = next((rule for rule in rules.values() if isinstance(rule, str)), None)
     basis = f"found by {method} on each point's average" if method else "as given"
-    return experiment.annotated(
+    experiment = experiment.annotated(
         notes=[f"Warm-up: the first {span} observations of each trace were dropped, {basis}."],
         warnings=[cut.warning for cut in used if cut.warning],
         warmup=dropped,
     )
+    if batching:
+        return experiment.annotated(notes=batching.notes, warnings=batching.warnings)
+    return experiment

@@ -1,6 +1,7 @@
 """How much of the start of a run to drop, judged on the average of its replications."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,7 @@ from metamodel.support.formatting import counted, number, percent
 from metamodel.support.immutable import Result
 from metamodel.support.warnings import announce
 
-# The fewest observations on which each method can work.
+# The fewest observations on which each method can work. MSER takes any size of batch.
 METHODS = {
     "welch": 10,
     "mser": 4,
@@ -27,6 +28,7 @@ METHODS = {
     "spc": detectors.CHART_BATCHES,
     "randomisation": detectors.RANDOMISATION_BATCHES,
 }
+MSER = re.compile(r"mser([1-9][0-9]{0,11})?")
 DRIFT_BATCHES = 12
 DRIFT_SIGNIFICANCE = 0.001
 
@@ -46,7 +48,9 @@ class Warmup(Result):
     replications : int
         How many were averaged.
     window : int
-        The half-width of Welch's moving average.
+        The half-width of Welch's moving average, and the widest if several were given.
+    windows : tuple of int
+        The half-widths that were given as a list, which a plot shows.
     settled : bool
         Whether the series reaches a steady state in its first half.
     problem : str or None
@@ -72,6 +76,7 @@ class Warmup(Result):
     window: int
     problem: str | None = None
     notes: tuple[str, ...] = ()
+    windows: tuple[int, ...] = ()
 
     @property
     def settled(self) -> bool:
@@ -84,8 +89,8 @@ class Warmup(Result):
 
     @property
     def moving_averages(self) -> dict[int, Series]:
-        """Welch's moving averages by half-width: `window`, a half and a quarter of it."""
-        windows = sorted({max(self.window // part, 1) for part in (1, 2, 4)})
+        """Welch's moving averages by half-width: `windows`, or `window`, its half and quarter."""
+        windows = self.windows or sorted({max(self.window // part, 1) for part in (1, 2, 4)})
         return {window: detectors.moving_average(self.series, window) for window in windows}
 
     def __str__(self) -> str:
@@ -105,7 +110,11 @@ class Warmup(Result):
 
 
 def detect_warmup(
-    series: Any, method: str = "mser5", *, window: int | None = None, crossings: int = 3
+    series: Any,
+    method: str = "mser5",
+    *,
+    window: int | Sequence[int] | None = None,
+    crossings: int = 3,
 ) -> Warmup:
     """Find how many observations to drop from the start of each run.
 
@@ -116,8 +125,10 @@ def detect_warmup(
         end with NaN.
     method : str
         `mser5`, `mser`, `welch`, `crossing`, `iterated_crossing`, `spc` or `randomisation`.
-    window : int, optional
-        The half-width for `welch`, by default a twentieth of the length.
+        MSER takes any size of batch, as in `mser10`.
+    window : int or list of int, optional
+        The half-width for `welch`: at most half the length, and by default a twentieth. Of a
+        list, a plot shows each, and the widest gives the cut.
     crossings : int
         The count of crossings of the mean for `crossing`.
 
@@ -138,20 +149,19 @@ def detect_warmup(
 
 
 def find_warmup(
-    traces: Sequence[Series], method: str, *, window: int | None = None, crossings: int = 3
+    traces: Sequence[Series],
+    method: str,
+    *,
+    window: int | Sequence[int] | None = None,
+    crossings: int = 3,
 ) -> Warmup:
     """`detect_warmup` on checked traces, leaving any warning to the caller."""
-    check_choice("method", method, METHODS)
+    fewest = fewest_observations(method)
     check_whole("crossings", crossings, 1)
-    series, notes = _average(traces, method)
+    series, notes = _average(traces, method, fewest)
     length = len(series)
-    if window is None:
-        window = max(length // 20, 1)
-    check_whole("window", window, 1)
-    if window > length // 4:
-        raise InputError(
-            f"window must be at most a quarter of the {length:,} observations, not {window:,}."
-        )
+    windows = _half_widths(window, length)
+    widest = windows[-1]
 
     problem = None
     if series.min() == series.max():
@@ -161,11 +171,33 @@ def find_warmup(
         # A power of two changes no digit, and keeps squares clear of overflow and underflow.
         scaled = np.ldexp(series, -math.frexp(np.abs(series).max())[1])
         try:
-            cut = _apply(method, scaled, window, crossings)
+            cut = _apply(method, scaled, widest, crossings)
             problem = _objection(scaled, cut)
         except NoCut as reason:
             cut, problem = length, str(reason)
-    return Warmup(cut, method, series, len(traces), int(window), problem, tuple(notes))
+    listed = windows if np.iterable(window) else ()
+    return Warmup(cut, method, series, len(traces), widest, problem, tuple(notes), listed)
+
+
+def fewest_observations(method: str, argument: str = "method") -> int:
+    """What a method needs. One that is unknown is refused."""
+    if isinstance(method, str) and (mser := MSER.fullmatch(method)):
+        return METHODS["mser"] * int(mser[1] or 1)
+    check_choice(argument, method, METHODS)
+    return METHODS[method]
+
+
+def _half_widths(window: Any, length: int) -> tuple[int, ...]:
+    if window is None:
+        return (max(length // 20, 1),)
+    given = list(window) if np.iterable(window) and not isinstance(window, str) else [window]
+    for each in given or [window]:
+        check_whole("window", each, 1)
+    if max(given) > length // 2:
+        raise InputError(
+            f"window must be at most half of the {length:,} observations, not {max(given):,}."
+        )
+    return tuple(sorted(set(map(int, given))))
 
 
 def as_traces(series: Any) -> list[Series]:
@@ -201,18 +233,18 @@ def _as_trace(row: Any, replication: int) -> Series:
     return trace
 
 
-def _average(traces: Sequence[Series], method: str) -> tuple[Series, list[str]]:
+def _average(traces: Sequence[Series], method: str, fewest: int) -> tuple[Series, list[str]]:
     """Average as far as all replications go: a thinning average would grow noisier."""
     lengths = [len(trace) for trace in traces]
     shortest, longest = min(lengths), max(lengths)
     layout = ["Each row was taken as a replication: transpose the series if each column is one."]
     notes = layout if len(traces) > longest else []
-    if shortest < METHODS[method]:
+    if shortest < fewest:
         culprit = "the series" if shortest == longest else "the shortest replication"
         raise InputError(
             " ".join(
                 [
-                    f"{method} needs at least {METHODS[method]} observations,",
+                    f"{method} needs at least {fewest:,} observations,",
                     f"but {culprit} has {shortest}.",
                     *notes,
                 ]
@@ -234,16 +266,16 @@ def _apply(method: str, y: Series, window: int, crossings: int) -> int:
     match method:
         case "welch":
             return detectors.welch(y, window)
-        case "mser" | "mser5":
-            return detectors.mser(y, 5 if method == "mser5" else 1)
         case "crossing":
             return detectors.crossing(y, crossings)
         case "iterated_crossing":
             return detectors.iterated_crossing(y)
         case "spc":
             return detectors.spc(y)
-        case _:
+        case "randomisation":
             return detectors.randomisation(y)
+        case _:
+            return detectors.mser(y, int(method.removeprefix("mser") or 1))
 
 
 def _objection(y: Series, cut: int) -> str | None:

@@ -40,7 +40,9 @@ def welch(y: Series, window: int) -> int:
     smooth = moving_average(y - y[-1], window)
     plateau = smooth[len(smooth) // 2 :]
     outside = np.abs(smooth - plateau.mean()) > 2 * plateau.std() + 1e-9 * np.ptp(y)
-    return _first_quiet(outside, window, "the moving average never levels off")
+    # A wide window leaves few averages.
+    quiet = min(window, len(smooth) // 3)
+    return _first_quiet(outside, quiet, "the moving average never levels off")
 
 
 def mser(y: Series, size: int) -> int:
