@@ -75,7 +75,9 @@ def test_attributes_and_columns_of_results(results):
 
 
 def test_flags():
-    assert lost(RELEASED["flags"], interface.flags()) == {}
+    # A flag that can now be repeated can still be given once.
+    now = {name: [*w, *(f.removesuffix("...") for f in w)] for name, w in interface.flags().items()}
+    assert lost(RELEASED["flags"], now) == {}
 
 
 def test_json_keys():
