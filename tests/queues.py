@@ -12,3 +12,9 @@ def mm1_experiment(rng, r, controls=False):
     table = {name: np.array([[run[name] for run in row] for row in runs]) for name in runs[0][0]}
     given = {name: table[name] for name in CONTROLS} if controls else None
     return mm.Experiment(LOADS, table["wait"], controls=given)
+
+
+def waits(load, rng, customers=40_000):
+    """Those of successive customers in an M/M/1 queue with a mean service time of 1."""
+    walk = np.cumsum(rng.exponential(1, customers) - rng.exponential(1 / load, customers))
+    return walk - np.minimum(np.minimum.accumulate(walk), 0)

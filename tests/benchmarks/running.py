@@ -1,14 +1,10 @@
 """The speed-up of `simulate` on two cores, and what it adds to each run.
 
 Run with: python tests/benchmarks/running.py
-With --coverage, it measures how often the interval of `run_until_precise` holds instead.
 """
 
-import itertools
-import sys
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -43,18 +39,6 @@ def bare_loop(runs):
     return time.perf_counter() - start
 
 
-def coverage(repeats=2000):
-    models = {
-        "normal": lambda x, rng: rng.normal(x),
-        "exponential": lambda x, rng: rng.exponential(x),
-    }
-    for (name, model), least in itertools.product(models.items(), (10, 30)):
-        rule = partial(mm.run_until_precise, model, 1, half_width=0.3, min_runs=least)
-        results = [rule(seed=seed) for seed in range(repeats)]
-        held = sum(result.interval.lower <= 1 <= result.interval.upper for result in results)
-        print(f"{name}, from {least} runs: covers {mm.proportion_interval(held, repeats)}")
-
-
 def main():
     seconds(instant, 10)  # Imports are no part of the measurement.
     with tempfile.TemporaryDirectory() as folder:
@@ -75,7 +59,4 @@ def main():
 
 
 if __name__ == "__main__":
-    if "--coverage" in sys.argv:
-        coverage()
-    else:
-        main()
+    main()

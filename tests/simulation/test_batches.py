@@ -6,17 +6,12 @@ import pytest
 from scipy import signal
 
 import metamodel as mm
+from tests.queues import waits
 
 LOADS = np.array([0.2, 0.3, 0.4, 0.5, 0.6, 0.7])
 EXACT_WAITS = LOADS / (1 - LOADS)
 
 pytestmark = pytest.mark.filterwarnings("error::metamodel.MetamodelWarning")
-
-
-def waits(load, rng, customers=40_000):
-    """Those of successive customers in an M/M/1 queue with a mean service time of 1."""
-    walk = np.cumsum(rng.exponential(1, customers) - rng.exponential(1 / load, customers))
-    return walk - np.minimum(np.minimum.accumulate(walk), 0)
 
 
 one_run = partial(mm.simulate, waits, LOADS, replications=1, warmup=500, batches=20)

@@ -14,6 +14,7 @@ from scipy import special, stats
 
 from curves.errors import InputError
 from metamodel.simulation.conversion import as_floats, masked
+from metamodel.simulation.precision.skewness import FEWEST_SKEWED_RUNS, reaches, shown, skewness_of
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_choice, check_positive, check_probability, check_whole
 from metamodel.support.formatting import counted, number, supported, text_table
@@ -34,6 +35,8 @@ class Interval(Result):
         The confidence level of this interval alone.
     count : int
         The runs on which it rests.
+    skewness : float
+        The runs' skewness, if one side of the interval was lengthened for it, and otherwise 0.
     half_width : float
         Half the distance between the ends.
 
@@ -49,6 +52,7 @@ class Interval(Result):
     upper: float
     level: float
     count: int
+    skewness: float = 0.0
 
     @property
     def half_width(self) -> float:
@@ -56,9 +60,10 @@ class Interval(Result):
 
     def __str__(self) -> str:
         estimate, lower, upper = _rounded(self)
+        skewed = f" of skewness {number(self.skewness, 2)}" if self.skewness else ""
         return (
             f"{estimate} ({number(100 * self.level, 6)}% interval {lower} to {upper}, "
-            f"from {counted(self.count, 'run')})"
+            f"from {counted(self.count, 'run')}{skewed})"
         )
 
 
@@ -125,6 +130,8 @@ class Target:
 def mean_interval(values: Any, *, level: float = 0.95) -> Interval | JointIntervals:
     """The t interval for the mean of independent runs.
 
+    If the runs are clearly skewed, the side of their long tail is lengthened by Hall's correction.
+
     Parameters
     ----------
     values : list, array, dict or DataFrame
@@ -145,7 +152,9 @@ def mean_interval(values: Any, *, level: float = 0.95) -> Interval | JointInterv
     """
     samples, several = _samples(values)
     each = shared_level(level, len(samples))
-    intervals = tuple(t_interval(sample, each) for sample in samples.values())
+    intervals = tuple(
+        t_interval(sample, each, _clear_skewness(sample)) for sample in samples.values()
+    )
     return JointIntervals(tuple(samples), intervals, level) if several else intervals[0]
 
 
@@ -200,6 +209,8 @@ def runs_needed(
 ) -> int:
     """The runs that a precision takes, if the pilot's mean and variance hold.
 
+    A clearly skewed pilot needs at least 30, and enough for the longer interval of `mean_interval`.
+
     Parameters
     ----------
     pilot : list, array, dict or DataFrame
@@ -232,29 +243,39 @@ def shared_level(level: float, responses: int) -> float:
     return level if responses == 1 else 1 - (1 - level) / responses
 
 
-def t_half_width(sd: float, count: int, level: float) -> float:
-    return float(special.stdtrit(count - 1, (1 + level) / 2) * sd / math.sqrt(count))
+def t_half_width(sd: float, count: int, level: float, skewness: float = 0.0) -> float:
+    return sum(_distances(sd, count, level, skewness)) / 2
 
 
-def t_interval(sample: Series, level: float) -> Interval:
+def t_interval(sample: Series, level: float, skewness: float = 0.0) -> Interval:
     mean = float(sample.mean())
-    half_width = t_half_width(sample.std(ddof=1), len(sample), level)
-    return Interval(mean, mean - half_width, mean + half_width, level, len(sample))
+    below, above = _distances(sample.std(ddof=1), len(sample), level, skewness)
+    return Interval(mean, mean - below, mean + above, level, len(sample), skewness)
+
+
+def _distances(sd: float, count: int, level: float, skewness: float) -> list[float]:
+    quantile = special.stdtrit(count - 1, (1 + level) / 2)
+    return [float(reach * sd / math.sqrt(count)) for reach in reaches(quantile, skewness, count)]
+
+
+def _clear_skewness(sample: Series) -> float:
+    return shown(skewness_of(sample), len(sample))
 
 
 def _runs_for(sample: Series, target: Target, level: float) -> int:
     sd, allowed = sample.std(ddof=1), target.allowed(sample.mean())
+    skewness = _clear_skewness(sample)
     if t_half_width(sd, MOST_RUNS, level) > allowed:
         advice = " Its mean is about zero, so give a half_width." if target.relative_error else ""
         raise InputError(f"By this pilot, no number of runs reaches that precision.{advice}")
     too_few, enough = len(sample) - 1, MOST_RUNS
     while enough - too_few > 1:
         middle = (too_few + enough) // 2
-        if t_half_width(sd, middle, level) <= allowed:
+        if t_half_width(sd, middle, level, skewness) <= allowed:
             enough = middle
         else:
             too_few = middle
-    return enough
+    return max(enough, FEWEST_SKEWED_RUNS) if skewness else enough
 
 
 def _samples(values: Any) -> tuple[dict[Any, Series], bool]:

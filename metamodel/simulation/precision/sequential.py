@@ -1,5 +1,6 @@
 """The sequential rule: add runs at one point until its mean is known well enough."""
 
+import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from metamodel.simulation.conversion import as_design, as_names
 from metamodel.simulation.execution.campaign import Campaign, check_run_count
 from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import Model
+from metamodel.simulation.precision import skewness
 from metamodel.simulation.precision.mean_intervals import (
     Interval,
     JointIntervals,
@@ -94,7 +96,8 @@ def run_until_precise(
 ) -> SequentialEstimate:
     """Run a simulator at one point until the interval of its mean is narrow enough.
 
-    The runs are those of `simulate` with the same seed.
+    The runs are those of `simulate` with the same seed. While they hint at skewness, the rule goes
+    on to at least 30, since a few runs without their long tail look more precise than they are.
 
     Parameters
     ----------
@@ -151,7 +154,10 @@ def run_until_precise(
         campaign.warnings({point: pilot}, len(measured))
         tally = _Tally(list(measured.values()))
         last = performed = min_runs
-        while not (reached := tally.meets(target, each, min_runs)) and last < max_runs:
+        while (
+            not (reached := tally.meets(target, each, min_runs, last == max_runs))
+            and last < max_runs
+        ):
             # Workers may run ahead, but runs are judged one by one and in order, so the number
             # of workers cannot change where the rule stops.
             last += 1
@@ -189,24 +195,36 @@ def run_until_precise(
 
 
 class _Tally:
-    """Means and sums of squares by Welford's update, so that each check takes constant time."""
+    """Means, and sums of squares and cubes, updated so that each check takes constant time."""
 
     def __init__(self, rows: list[list[float]]) -> None:
         self.rows: list[list[float]] = []
-        self._means = np.zeros(len(rows[0]))
-        self._squares = np.zeros(len(rows[0]))
+        self._means, self._squares, self._cubes = np.zeros((3, len(rows[0])))
+        # A power of two changes no digit, and keeps cubes clear of overflow and underflow.
+        self._units = np.ldexp(1.0, np.frexp(np.abs(rows).max(axis=0))[1] - 1)
         for row in rows:
             self.add(row)
 
     def add(self, row: list[float]) -> None:
         self.rows.append(row)
-        surprise = row - self._means
-        self._means += surprise / len(self.rows)
-        self._squares += surprise * (row - self._means)
+        count, surprise = len(self.rows), row / self._units - self._means
+        step = surprise / count
+        gain = surprise * step * (count - 1)
+        self._means += step
+        self._cubes += step * (gain * (count - 2) - 3 * self._squares)
+        self._squares += gain
 
-    def meets(self, target: Target, level: float, min_runs: int) -> bool:
-        count = len(self.rows)
-        return count >= min_runs and all(
-            t_half_width(sd, count, level) <= target.allowed(mean)
-            for mean, sd in zip(self._means, np.sqrt(self._squares / (count - 1)), strict=True)
-        )
+    def meets(self, target: Target, level: float, min_runs: int, last_chance: bool) -> bool:
+        if (count := len(self.rows)) < min_runs:
+            return False
+        early = count < skewness.FEWEST_SKEWED_RUNS and not last_chance
+        sums = zip(self._units, self._means, self._squares, self._cubes, strict=True)
+        for unit, mean, squares, cubes in sums:
+            skew = skewness.from_sums(count, squares, cubes)
+            if early and skewness.shown(skew, count, skewness.HINTED):
+                return False
+            sd = unit * math.sqrt(squares / (count - 1))
+            half_width = t_half_width(sd, count, level, skewness.shown(skew, count))
+            if half_width > target.allowed(unit * mean):
+                return False
+        return True
