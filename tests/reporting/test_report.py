@@ -38,7 +38,7 @@ def test_every_kind_of_result_gives_a_page_and_strict_json(name, page, tmp_path)
     assert text.index(record["summary"]) < 200
     assert record["data"]["sha256"] in text
     assert not re.search(r"\b(nan|inf|None)\b", text.replace("None of them", ""))
-    assert all(ElementTree.fromstring(svg).tag.endswith("svg") for svg in images(page(name)))
+    assert {ElementTree.fromstring(svg).tag[-3:] for svg in images(page(name))} == {"svg"}
     assert page(name).stat().st_size < 2e6
 
 

@@ -100,9 +100,10 @@ def test_randomisation_overshoots_a_long_warmup():
 
 
 def test_the_permutation_test_holds_its_level_on_steady_noise():
-    rng = np.random.default_rng(0)
-    cuts = [detectors.randomisation(rng.normal(size=50)) for _ in range(60)]
-    assert np.count_nonzero(cuts) <= 8
+    # Each of 50 values comes first in turn. At 5% just the two most extreme may be cut.
+    values = np.random.default_rng(0).normal(size=50)
+    cut = [first for first in range(50) if detectors.randomisation(np.roll(values, -first))]
+    assert cut == sorted(np.argsort(np.abs(values - values.mean()))[-2:])
 
 
 @pytest.mark.parametrize("method", [name for name in METHODS if name != "randomisation"])
