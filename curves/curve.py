@@ -1,16 +1,18 @@
 """A curve: one formula, and what a person should know about it."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from curves import functions, notation
+from curves import notation
+from curves.black_box import FunctionModel
 from curves.errors import InputError
 from curves.expression import Node, names_in_order, node, number, substitute, symbol
+from curves.labels import has_labels, with_codes, with_labels
 from curves.model import Model, formula_model
 from curves.operations import Array
 from curves.parser import parse
@@ -53,6 +55,9 @@ class Curve:
         The catalogue curve that holds the same functions under other parameters.
     computed_as : str, optional
         An equal formula to compute with, where `formula` would be 0/0 or overflow.
+    labels : sequence of sequence of str, optional
+        By input, its labels if it is a category. Fitting fills them in. A call of the curve takes
+        a category as the place of its label: 0, 1, ...
 
     Attributes
     ----------
@@ -86,13 +91,14 @@ class Curve:
     positive: tuple[str, ...] = ()
     same_as: str = ""
     computed_as: str = ""
+    labels: tuple[tuple[str, ...], ...] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.formula, str):
             raise InputError(f"A formula must be text, not {type(self.formula).__name__}.")
         if self.domain not in DOMAINS:
             raise InputError(f"Unknown domain {self.domain!r}. Choose from: {', '.join(DOMAINS)}.")
-        names = names_in_order(self.expression) if self.has_formula else list(self.parameters)
+        names = names_in_order(parse(self.formula)) if self.has_formula else list(self.parameters)
         inputs = _as_names(self.inputs) or _Assumed(_inputs_among(names))
         found = tuple(name for name in names if name not in inputs)
         parameters, positive = _as_names(self.parameters) or found, _as_names(self.positive)
@@ -100,7 +106,10 @@ class Curve:
             raise InputError(f"The parameters of {self.formula!r} are: {', '.join(found)}.")
         if self.computed_as and parse(self.computed_as).names != set(names):
             raise InputError(f"computed_as must use the same names as {self.formula!r}.")
+        if self.labels and len(self.labels) != len(inputs):
+            raise InputError(f"labels needs an entry for each input: {', '.join(inputs)}.")
         settled = {
+            "labels": tuple(map(tuple, self.labels)) if any(self.labels) else (),
             "name": self.name or self.formula.strip(),
             "inputs": inputs,
             "parameters": parameters,
@@ -154,7 +163,7 @@ class Curve:
     @property
     def latex(self) -> str:
         """The typeset formula."""
-        return notation.write(self.expression, "latex")
+        return notation.write(self.expression, "latex", labels=self.categories)
 
     @property
     def has_formula(self) -> bool:
@@ -173,13 +182,26 @@ class Curve:
 
     @property
     def expression(self) -> Node:
-        """The parsed formula."""
-        return parse(self.formula)
+        """The parsed formula, with codes for labels."""
+        return with_codes(parse(self.formula), self.categories)
+
+    @property
+    def computed_expression(self) -> Node:
+        """The same, in the form that is computed with."""
+        return with_codes(parse(self.computed_as or self.formula), self.categories)
+
+    @property
+    def categories(self) -> dict[str, tuple[str, ...]]:
+        """The labels of each input that is a category."""
+        return {name: known for name, known in zip(self.inputs, self.labels, strict=False) if known}
 
     @cached_property
     def model(self) -> Model:
         """The curve as numbers, for the solver."""
-        return formula_model(parse(self.computed_as or self.formula), self.inputs, self.parameters)
+        root = self.computed_expression
+        if has_labels(root):
+            raise InputError(f"{self.name} holds labels, so it needs runs with those categories.")
+        return formula_model(root, self.inputs, self.parameters)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -199,7 +221,7 @@ class CatalogueCurve(Curve):
 class FunctionCurve(Curve):
     """A Python function that is known only by its values."""
 
-    black_box: functions.FunctionModel
+    black_box: FunctionModel
 
     def _identity(self) -> tuple[object, ...]:
         return (*super()._identity(), self.black_box.function)
@@ -225,6 +247,27 @@ def standard_form(curve: Curve, theta: Array) -> Array:
     return curve.standard(theta) if isinstance(curve, CatalogueCurve) and curve.standard else theta
 
 
+def relabelled(curve: Curve, labels: tuple[tuple[str, ...], ...]) -> Curve:
+    """For runs with these labels, by input. In a curve that has none yet, numbers are codes."""
+    if labels == curve.labels or not any(labels):
+        return curve
+    curve = replace(curve, labels=labels)
+    return with_parts(curve, lambda root: with_labels(root, curve.categories))
+
+
+def with_parts(curve: Curve, change: Callable[[Node], Node]) -> Curve:
+    """With its formulas changed. Text that needs no change stays as it was written."""
+
+    def changed(text: str) -> str:
+        return (
+            text if not text or (new := change(parse(text))) is parse(text) else notation.write(new)
+        )
+
+    if not curve.has_formula:
+        return curve
+    return replace(curve, formula=changed(curve.formula), computed_as=changed(curve.computed_as))
+
+
 def _as_names(names: str | Sequence[str]) -> tuple[str, ...]:
     if isinstance(names, str):
         return tuple(names.split())
@@ -238,28 +281,16 @@ def _inputs_among(names: Sequence[str]) -> tuple[str, ...]:
     return tuple(f"x{j + 1}" for j in range(max(numbered)))
 
 
-def from_function(function: functions.Function, x: Array) -> Curve:
-    """A curve from f(x, a, b, ...), for the inputs `x`, shaped (inputs, points)."""
-    parameters = functions.parameter_names(function)
-    name = getattr(function, "__name__", "function").replace("<lambda>", "")
-    inputs = tuple(each + "_" * (each in parameters) for each in generic_inputs(len(x)))
-    root = functions.trace(function, inputs, parameters)
-    if root is not None and root.names >= set(parameters):
-        return Curve(notation.write(root), name=name, inputs=inputs, parameters=parameters)
-    sample = x[:, :: 1 + x.shape[1] // 50]
-    return FunctionCurve(
-        f"{name or 'f'}(x, {', '.join(parameters)})",
-        name=name,
-        inputs=inputs,
-        parameters=parameters,
-        black_box=functions.FunctionModel(function, len(parameters), sample),
-    )
+def takes_any_columns(curve: Curve) -> bool:
+    return isinstance(curve.inputs, _Assumed)
 
 
-def for_columns(curve: Curve, columns: Sequence[str], x: Array) -> Curve:
+def for_columns(
+    curve: Curve, columns: Sequence[str], x: Array, categories: Collection[str] = ()
+) -> Curve:
     """The curve with one input for each column of the data `x`, shaped (inputs, points)."""
-    if isinstance(curve.inputs, _Assumed):
-        curve = _match_columns(curve, columns)
+    if takes_any_columns(curve):
+        curve = _match_columns(curve, columns, categories)
     if len(curve.inputs) != len(columns):
         raise InputError(
             f"The curve {curve.name} has {len(curve.inputs)} input(s), but the data has "
@@ -274,13 +305,17 @@ def for_columns(curve: Curve, columns: Sequence[str], x: Array) -> Curve:
     return curve
 
 
-def _match_columns(curve: Curve, columns: Sequence[str]) -> Curve:
+def _match_columns(curve: Curve, columns: Sequence[str], categories: Collection[str]) -> Curve:
     names = names_in_order(curve.expression)
     generic = generic_inputs(len(columns))
     inputs = []
     for place, column in enumerate(columns):
         # Where a formula says x, a name that a column shares is meant as a parameter.
         spellings = [generic[place], column, f"x{place + 1}"]
+        if column in categories:
+            spellings = [column, f"x{place + 1}"]
+        elif len(columns) - len(categories) == 1:
+            spellings = ["x", *spellings]
         spellings = [s for s in spellings if s == column or s not in columns]
         inputs.append(next((s for s in spellings if s in names), spellings[0]))
     parameters = [name for name in (*curve.parameters, *names) if name not in inputs]
@@ -312,5 +347,5 @@ def _centred(name: str, values: Array) -> Node:
 
 
 def outside_domain(curve: Curve, x: Array) -> bool:
-    lowest = x.min()
+    lowest = x[[name not in curve.categories for name in curve.inputs]].min(initial=np.inf)
     return (curve.domain != "any" and lowest < 0) or (curve.domain == "positive" and lowest == 0)

@@ -1,7 +1,7 @@
 """Expressions as shared, immutable nodes. Equal expressions are one object."""
 
-from collections.abc import Iterable, Mapping
-from functools import partial
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial, reduce
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -11,7 +11,7 @@ from curves.operations import OPERATIONS
 
 
 class Node:
-    """A number (`op` "number"), a name (`op` "name"), or an operation on `args`."""
+    """A leaf, whose `op` is "number", "name" or "label", or an operation on `args`."""
 
     __slots__ = ("__weakref__", "args", "depth", "names", "op", "value")
 
@@ -46,6 +46,16 @@ def number(value: float) -> Node:
 
 def symbol(name: str) -> Node:
     return node("name", value=name)
+
+
+def label(text: str) -> Node:
+    return node("label", value=text)
+
+
+def total(terms: Sequence[Node]) -> Node:
+    """Long sums are bracketed in groups, to stay within the limit on a formula's depth."""
+    add = partial(node, "+")
+    return reduce(add, (reduce(add, terms[i : i + 30]) for i in range(0, len(terms), 30)))
 
 
 ZERO, ONE, MINUS_ONE = number(0), number(1), number(-1)
@@ -107,7 +117,15 @@ def substitute(root: Node, replacements: Mapping[str, Node], *, simplify: bool =
         if part.args:
             new[part] = build(part.op, *(new[arg] for arg in part.args))
         else:
-            new[part] = replacements.get(part.value, part)
+            new[part] = replacements.get(part.value, part) if part.op == "name" else part
+    return new[root]
+
+
+def rewritten(root: Node, change: Callable[[Node], Node]) -> Node:
+    """With `change` applied to each operation, after it was applied to the arguments."""
+    new: dict[Node, Node] = {}
+    for part in walk([root]):
+        new[part] = change(node(part.op, *(new[arg] for arg in part.args))) if part.args else part
     return new[root]
 
 

@@ -1,19 +1,33 @@
 """Finding curves: by name, by family, or from whatever a user gives as a curve."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from curves import several_inputs
-from curves.curve import Curve, for_columns, from_function
+from curves.black_box import Function
+from curves.curve import (
+    Curve,
+    FunctionCurve,
+    for_columns,
+    relabelled,
+    takes_any_columns,
+    with_parts,
+)
 from curves.errors import InputError, suggestion
-from curves.functions import Function
+from curves.functions import from_function, parameter_names
+from curves.labels import SWITCH, as_user_meant
+from curves.levels import by_level, over_all_inputs
 from curves.one_input import CURVES
 from curves.operations import Array
 from curves.parser import NAME
 
 CurveLike = str | Curve | Function
 
+_LONGEST_LISTED = 10_000
 _BY_NAME = {curve.name: curve for curve in CURVES}
 FAMILIES = (*dict.fromkeys(curve.family for curve in CURVES), several_inputs.FAMILY)
 
@@ -51,8 +65,10 @@ def catalogue(inputs: int = 1, family: str | None = None) -> tuple[Curve, ...]:
         )
     found = list(CURVES) if inputs == 1 else []
     for build in several_inputs.builders(inputs).values() if inputs > 1 else ():
-        with suppress(InputError):  # With dozens of inputs some formulas pass the length limit.
-            found.append(build())
+        # With dozens of inputs some formulas are too long to be of use, or to be read at all.
+        with suppress(InputError):
+            if len((curve := build()).formula) <= _LONGEST_LISTED:
+                found.append(curve)
     return tuple(curve for curve in found if family is None or curve.family == _key(family))
 
 
@@ -157,8 +173,101 @@ def _curve(given: Any, inputs: int) -> Curve:
     return get(word, inputs) if is_name else Curve(given)
 
 
-def resolve(given: CurveLike, columns: Sequence[str], x: Array) -> Curve:
-    """The curve, ready for the data `x` (inputs, points) with these column names."""
-    if callable(given) and not isinstance(given, Curve):
-        return from_function(given, x)
-    return for_columns(_curve(given, len(columns)), columns, x)
+def _unlimited(parameters: tuple[str, ...]) -> tuple[Array, Array]:
+    return np.outer([-np.inf, np.inf], np.ones(len(parameters))), np.full(len(parameters), np.nan)
+
+
+@dataclass(frozen=True)
+class Calling:
+    """What must be known before a Python function is first called."""
+
+    # The length of a list of starts.
+    count: int | None = None
+    # From the names of the parameters to their bounds and starts, as `FunctionModel` takes them.
+    limits: Callable[[tuple[str, ...]], tuple[Array, Array]] = _unlimited
+
+
+def resolve(
+    given: CurveLike,
+    columns: Sequence[str],
+    x: Array,
+    labels: Sequence[Sequence[str]] = (),
+    per_level: Sequence[str] = (),
+    calling: Calling = Calling(),
+) -> Curve:
+    """The curve, ready for the data `x` (inputs, points) with these column names.
+
+    `labels` go by column, and are empty for a number. A curve may name the categories itself, or
+    else be one of the numeric inputs alone. The parameters in `per_level` get a value a level.
+    """
+    data = _Data(tuple(columns), x, tuple(map(tuple, labels)) or ((),) * len(columns), calling)
+    if not any(labels):
+        curve = data.of_all_inputs(given)
+    elif isinstance(given, FunctionCurve):
+        narrow = (
+            len(x[given.black_box.rows]) < len(x) if given.labels else len(given.inputs) < len(x)
+        )
+        curve = data.of_numeric_inputs(given) if narrow else data.of_all_inputs(given)
+    else:
+        curve = data.with_categories(given, bool(per_level))
+    return by_level(curve, per_level, x) if per_level else curve
+
+
+@dataclass(frozen=True, eq=False)
+class _Data:
+    columns: tuple[str, ...]
+    x: Array
+    labels: tuple[tuple[str, ...], ...]
+    calling: Calling
+
+    def with_categories(self, given: CurveLike, per_level: bool) -> Curve:
+        if isinstance(given, str | Curve):
+            with suppress(InputError):
+                given = curve if takes_any_columns(curve := _curve(given, 1)) else given
+        if isinstance(given, Curve):
+            whole = takes_any_columns(given) or len(given.inputs) == len(self.columns)
+            # With one category and no number, the catalogue's x is not that category.
+            if whole and (given.labels or given.inputs != ("x",) or takes_any_columns(given)):
+                return self.of_all_inputs(given)
+        elif not per_level and set(self.labels) <= {(), SWITCH}:
+            # True and false are 1 and 0 to any curve that has an input for them.
+            with suppress(InputError):
+                curve = self.of_all_inputs(given)
+                if not (isinstance(curve, FunctionCurve) and curve.black_box.failure):
+                    return curve
+        return self.of_numeric_inputs(given)
+
+    def of_all_inputs(self, given: CurveLike) -> Curve:
+        categories = [name for name, known in zip(self.columns, self.labels, strict=True) if known]
+        if isinstance(given, FunctionCurve):
+            curve = self._from_function(given.black_box.function, given.parameters)
+            curve = replace(curve, name=given.name)
+        elif callable(given) and not isinstance(given, Curve):
+            curve = self._from_function(given, parameter_names(given, self.calling.count))
+        else:
+            curve = for_columns(_curve(given, len(self.columns)), self.columns, self.x, categories)
+        if curve.family == "grown" and not curve.labels:
+            return relabelled(curve, self.labels)
+        labels = {
+            name: known for name, known in zip(curve.inputs, self.labels, strict=True) if known
+        }
+        if not (labels or curve.labels or {'"', "'"} & set(curve.formula)):
+            return curve
+        columns = dict(zip(curve.inputs, self.columns, strict=True))
+        curve = with_parts(curve, lambda root: as_user_meant(root, labels, columns))
+        return replace(curve, labels=self.labels)
+
+    def of_numeric_inputs(self, given: CurveLike) -> Curve:
+        rows = [j for j, known in enumerate(self.labels) if not known]
+        columns = tuple(self.columns[j] for j in rows) or ("x",)
+        x = self.x[rows] if rows else self.x[:1]
+        curve = _Data(columns, x, ((),) * len(columns), self.calling).of_all_inputs(given)
+        if not rows and (not curve.has_formula or curve.inputs[0] in curve.expression.names):
+            raise InputError(
+                f"{curve.name} needs an input that is a number, and all of these are categories. "
+                'Fit "constant" with per_level="level" for the mean at each level.'
+            )
+        return over_all_inputs(curve, self.columns, self.labels)
+
+    def _from_function(self, function: Function, parameters: tuple[str, ...]) -> Curve:
+        return from_function(function, parameters, self.x, *self.calling.limits(parameters))

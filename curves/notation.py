@@ -1,13 +1,18 @@
 """An expression written out: as a formula that reads back, or as Python, Excel or LaTeX."""
 
+import json
 import keyword
 import math
 import re
-from collections.abc import Callable, Mapping
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from curves.expression import ZERO, Node, node
+from curves.labels import Labels, compared
 from curves.operations import COMPARISONS, OPERATIONS
 from curves.parser import NAME
+from curves.portable import SPELLINGS, respelt
 
 LANGUAGES = ("text", "python", "excel", "latex")
 
@@ -18,17 +23,30 @@ _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|chi|psi"
     "|omega"
 )
-_LATEX_ESCAPES = {c: "\\" + c for c in "#$%&_{} "} | {
-    "\\": r"\backslash{}",
-    "^": r"\wedge{}",
-    "~": r"\sim{}",
-    "-": r"\text{-}",
-}
+_LATEX_ESCAPES = (
+    {c: "\\" + c for c in "#$%&_{} "}
+    | {
+        "\\": r"\backslash{}",
+        "^": r"\wedge{}",
+        "~": r"\sim{}",
+    }
+    | {c: rf"\text{{{c}}}" for c in '-"`'}
+)
 
 
-def write(root: Node, language: str = "text", given: Mapping[str, str] | None = None) -> str:
-    """`given` maps names to text that stands for them as it is: a number, a cell or a label."""
-    return _Writer(language, given or {}).write(root)[0]
+def write(
+    root: Node,
+    language: str = "text",
+    given: Mapping[str, str] | None = None,
+    labels: Mapping[str, Sequence[Any]] | None = None,
+) -> str:
+    """`given` maps names to text that stands for them as it is, such as a number or a cell.
+
+    Where an input that has `labels` is compared with a code, the label is written for the code.
+    """
+    if language in SPELLINGS:
+        root = respelt(root, SPELLINGS[language][0])
+    return _Writer(language, given or {}, labels or {}).write(root)[0]
 
 
 def spell(name: str, language: str) -> str:
@@ -38,8 +56,20 @@ def spell(name: str, language: str) -> str:
         return name if plain else f"`{name.replace('`', chr(39))}`"
     if language == "latex":
         return _latex_name(name)
-    safe = re.sub(r"^(?=\d)|\W", "_", name, flags=re.ASCII)
+    safe = "".join(
+        c if f"_{c}".isidentifier() else "_" for c in unicodedata.normalize("NFKC", name)
+    )
+    safe = safe if safe.isidentifier() else f"_{safe}"
     return f"{safe}_" if keyword.iskeyword(safe) or safe in OPERATIONS else safe
+
+
+def distinct(name: str, taken: set[str]) -> str:
+    """A name that formulas can hold and that is not yet taken. It is then taken."""
+    name = name.replace("`", "'")
+    while name in taken or not name:
+        name += "_"
+    taken.add(name)
+    return name
 
 
 def _latex_name(name: str) -> str:
@@ -47,12 +77,25 @@ def _latex_name(name: str) -> str:
         return f"\\{name} "
     if indexed := re.fullmatch(r"([A-Za-z])([0-9]*|[0-9]+_[0-9]+)", name):
         return f"{indexed[1]}_{{{indexed[2].replace('_', ',')}}}" if indexed[2] else name
-    escaped = "".join(_LATEX_ESCAPES.get(c, c) for c in name if c.isprintable())
+    return _latex_text(name)
+
+
+def _latex_text(text: str) -> str:
+    escaped = "".join(_LATEX_ESCAPES.get(c, c) for c in text if c.isprintable())
     return rf"\mathrm{{{escaped}}}"
 
 
+def _misleads_excel(text: Any, known: Sequence[Any]) -> bool:
+    """Its = ignores case, and a cell that reads as a number is no longer text."""
+    if not isinstance(text, str):
+        return False
+    twins = sum(str(other).casefold() == text.casefold() for other in known)
+    return twins > 1 or bool(re.fullmatch(r"(?i)true|false|[-+.\de]*\d", text))
+
+
 class _Writer:
-    def __init__(self, language: str, given: Mapping[str, str]) -> None:
+    def __init__(self, language: str, given: Mapping[str, str], labels: Labels) -> None:
+        self.labels = labels
         self.language = language
         self.latex = language == "latex"
         self.given = given
@@ -62,6 +105,8 @@ class _Writer:
             if part.value in self.given:
                 return self._literal(self.given[part.value])
             return spell(part.value, self.language), _ATOM
+        if part.op == "label":
+            return self._quoted(part.value), _ATOM
         if part.op == "number":
             if part.value == math.pi and self.language in ("text", "latex"):
                 return (r"\pi " if self.latex else "pi"), _ATOM
@@ -130,10 +175,28 @@ class _Writer:
             text = self._bracket(text)
         return f"-{text}", _SIGNED
 
+    def _quoted(self, text: Any) -> str:
+        if self.latex:
+            return _latex_text(f'"{text}"')
+        if self.language == "excel":
+            return (
+                '"' + text.replace('"', '""') + '"' if isinstance(text, str) else str(text).upper()
+            )
+        return json.dumps(text, ensure_ascii=False) if isinstance(text, str) else str(text)
+
     def _condition(self, part: Node) -> str:
         if part.op not in COMPARISONS:
             return self._condition(node("!=", part, ZERO))
         sign = getattr(COMPARISONS[part.op], self.language, "") or part.op
+        if found := compared(part, self.labels):
+            known, code = self.labels[found[0].value], found[1].value
+            if code in range(len(known)):
+                name, text = self.write(found[0])[0], self._quoted(known[int(code)])
+                if self.language == "excel" and _misleads_excel(known[int(code)], known):
+                    return ("EXACT({}, {})" if sign == "=" else "NOT(EXACT({}, {}))").format(
+                        name, text
+                    )
+                return f"{name} {sign} {text}"
         return f" {sign} ".join(self.write(arg)[0] for arg in part.args)
 
     def _indicator(self, part: Node) -> tuple[str, int]:

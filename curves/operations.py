@@ -24,7 +24,6 @@ class Operation:
     partials: tuple[str, ...]
     latex: str = ""
     excel: str = ""
-    python: str = ""
 
 
 def _exprel_slope(u: Array) -> Array:
@@ -67,23 +66,13 @@ OPERATORS = {
 
 FUNCTIONS = {
     "exp": Operation(np.exp, ("r",), r"\exp"),
-    "expm1": Operation(np.expm1, ("exp(u)",), excel="(EXP({0})-1)"),
-    "exprel": Operation(
-        special.exprel,
-        ("exprel_slope(u)",),
-        excel="IF({0}=0,1,(EXP({0})-1)/({0}))",
-        python="(expm1({0})/({0}))",
-    ),
+    "expm1": Operation(np.expm1, ("exp(u)",)),
+    "exprel": Operation(special.exprel, ("exprel_slope(u)",)),
     "log": Operation(np.log, ("1/u",), r"\ln", "LN({0})"),
     "log10": Operation(np.log10, ("1/(u*log(10))",), r"\log_{10}"),
     "log2": Operation(np.log2, ("1/(u*log(2))",), r"\log_{2}", "LOG({0},2)"),
-    "log1p": Operation(np.log1p, ("1/(1 + u)",), excel="LN(1+({0}))"),
-    "softplus": Operation(
-        lambda u: np.logaddexp(0.0, u),
-        ("exp(u - r)",),
-        excel="(MAX({0},0)+LN(1+EXP(-ABS({0}))))",
-        python="(max({0}, 0) + log1p(exp(-abs({0}))))",
-    ),
+    "log1p": Operation(np.log1p, ("1/(1 + u)",)),
+    "softplus": Operation(lambda u: np.logaddexp(0.0, u), ("exp(u - r)",)),
     "sqrt": Operation(np.sqrt, ("0.5/r",)),
     "cbrt": Operation(np.cbrt, ("1/(3*r^2)",), excel="(SIGN({0})*ABS({0})^(1/3))"),
     "abs": Operation(np.abs, ("sign(u)",)),

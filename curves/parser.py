@@ -5,7 +5,7 @@ test    = sum {("<" | "<=" | ">" | ">=" | "==" | "!=") sum}
 sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed}
 signed  = ("+" | "-") signed | atom [("^" | "**") signed]
-atom    = number | name | `any name` | function "(" test {"," test} ")" | "(" test ")"
+atom    = number | name | `any name` | "label" | function "(" test {"," test} ")" | "(" test ")"
 """
 
 import math
@@ -17,19 +17,21 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from curves.errors import InputError, suggestion
-from curves.expression import Node, evaluate, node, number, symbol
+from curves.expression import Node, evaluate, label, node, number, symbol
 from curves.operations import ALIASES, COMPARISONS, CONDITIONAL, DERIVED, FUNCTIONS, OPERATIONS
 
-MAX_LENGTH = 10_000
+MAX_LENGTH = 100_000
 MAX_DEPTH = 100
 
 NAME = re.compile(r"[^\W\d²³][^\W²³]*")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{NAME.pattern})|`(?P<quoted>[^`]+)`|(?P<mark>\*\*|[<>=!]=|<>|\S)"
+    rf"|(?P<name>{NAME.pattern})|`(?P<quoted>[^`]+)`"
+    r"""|(?P<label>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*')|(?P<mark>\*\*|[<>=!]=|<>|\S)"""
 )
 _SPELLINGS = {"**": "^", "−": "-", "×": "*", "·": "*", "÷": "/"}
 _SPELLINGS |= {"≤": "<=", "≥": ">=", "≠": "!=", "<>": "!="}
+_ESCAPES = {"n": "\n", "r": "\r", "t": "\t", "b": "\b", "f": "\f"}
 _SUPERSCRIPTS = {"²": 2, "³": 3}
 
 
@@ -47,6 +49,16 @@ def parse(text: str, *, derived: bool = False) -> Node:
     if not text.strip():
         raise InputError("The formula is empty.")
     return _Parser(text, derived).formula()
+
+
+def _unquoted(text: str) -> str:
+    """A backslash escapes as in JSON."""
+
+    def meant(escape: re.Match[str]) -> str:
+        code = escape[1]
+        return chr(int(code[1:], 16)) if len(code) > 1 else _ESCAPES.get(code, code)
+
+    return re.sub(r"""\\(u[0-9a-fA-F]{4}|[nrtbf"'\\])""", meant, text[1:-1])
 
 
 class _Parser:
@@ -81,6 +93,8 @@ class _Parser:
         root = self.test()
         if self.next.kind != "end":
             self.unexpected("an operator")
+        if root.op == "label":
+            self.fail(self.tokens[0], "a label in quotes is no formula")
         return root
 
     def test(self) -> Node:
@@ -129,6 +143,8 @@ class _Parser:
             if math.isinf(float(token.text)):
                 self.fail(token, "this number is too large")
             return number(float(token.text))
+        if token.kind == "label":
+            return label(_unquoted(token.text))
         if token.kind == "name" and self.take("("):
             return self.call(token)
         if token.kind == "name" and token.text in ("pi", "π"):
@@ -156,6 +172,9 @@ class _Parser:
     def build(self, token: _Token, op: str, *args: Node) -> Node:
         result = node(op, *args)
         self.check_depth(result.depth, token)
+        kinds = {arg.op for arg in args}
+        if "label" in kinds and (op not in ("==", "!=") or "name" not in kinds):
+            self.fail(token, "a label in quotes can only be compared with an input, by == or !=")
         if not result.names:
             with np.errstate(all="ignore"):
                 if not np.isfinite(evaluate(result, {})):

@@ -112,6 +112,10 @@ def fit(
     fixed: Annotated[
         Texts, flag(value="NAME=VALUE", panel=_PARAMETERS, help="Hold a parameter at a value.")
     ] = None,
+    per_level: Annotated[
+        Texts,
+        flag(value="NAME", panel=_PARAMETERS, help="A parameter with a value for each category."),
+    ] = None,
     derived: Derived = None,
     save: Annotated[Text, flag(value="PATH", help="Keep the fit as JSON, for predict.")] = None,
     output: Annotated[
@@ -140,6 +144,7 @@ def fit(
         "start": named_numbers("--start", start),
         "bounds": {name: _ends(text) for name, text in pairs("--bounds", bounds).items()},
         "fixed": named_numbers("--fixed", fixed),
+        "per_level": [name.strip() for text in per_level or () for name in text.split(",")],
     }
     if reading.by:
         if save or output:

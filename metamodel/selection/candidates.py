@@ -6,8 +6,9 @@ from typing import Any
 
 from curves.curve import Curve
 from curves.errors import InputError
-from curves.lookup import CurveLike, catalogue, resolve
+from curves.lookup import CurveLike, catalogue
 from metamodel.data import Experiment
+from metamodel.estimation.formula.parameters import curve_for
 from metamodel.estimation.noise.noise_model import Settings
 from metamodel.validation import Validation
 from metamodel.validation.bound import Standard
@@ -76,15 +77,12 @@ def _named(given: Any, runs: Experiment) -> list[CurveLike]:
     """A mapping gives its curves their names."""
     if not isinstance(given, Mapping):
         return _several(given)
-    return [
-        replace(resolve(curve, runs.x_names, runs.inputs.T), name=str(name))
-        for name, curve in given.items()
-    ]
+    return [replace(curve_for(runs, curve), name=str(name)) for name, curve in given.items()]
 
 
 def gather_curves(runs: Experiment, pool: Pool) -> list[Curve]:
     """The user's curves first, each under a name of its own."""
-    inputs, x = len(runs.x_names), runs.inputs.T
+    inputs = max(int((~runs.space.categorical).sum()), 1)
     given = [*_named(pool.extra, runs), *_named(pool.candidates, runs)]
     for family in _several(pool.families):
         given += catalogue(inputs, family)
@@ -93,7 +91,7 @@ def gather_curves(runs: Experiment, pool: Pool) -> list[Curve]:
     if not given:
         raise InputError(f"There are no candidates for data with {inputs} input(s).")
     by_name: dict[str, Curve] = {}
-    for curve in (resolve(each, runs.x_names, x) for each in given):
+    for curve in (curve_for(runs, each) for each in given):
         name, copy = curve.name, 1
         while name in by_name and replace(by_name[name], name=curve.name) != curve:
             copy += 1

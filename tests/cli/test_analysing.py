@@ -189,3 +189,9 @@ def test_help_loads_no_heavy_library():
 
 def test_version(command):
     assert command("--version").out == f"metamodel {mm.__version__}\n"
+
+
+def test_fit_gives_a_parameter_a_value_for_each_level(command):
+    fitted = command(f"fit {POLICIES} --x policy --curve linear --per-level slope --json").json
+    expected = {"intercept": 10, "slope[fifo]": 2, "slope[lifo]": 3}
+    assert fitted["params"] == pytest.approx(expected, abs=0.1)

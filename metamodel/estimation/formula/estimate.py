@@ -11,6 +11,7 @@ from curves.curve import Curve
 from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.estimation.formula.faults import Fault, faults_of
+from metamodel.estimation.formula.per_level import on_known_levels
 from metamodel.estimation.formula.soundness import soundness_of
 from metamodel.estimation.noise.covariance import Covariance
 from metamodel.estimation.noise.noise_model import Noise
@@ -52,7 +53,8 @@ class Estimate:
     @cached_property
     @quietly
     def soundness(self) -> Soundness:
-        return soundness_of(self.curve.model, self.theta, self.runs, self.noise.original.mean)
+        model = on_known_levels(self.curve, self.runs)
+        return soundness_of(model, self.theta, self.runs, self.noise.original.mean)
 
     @cached_property
     @quietly

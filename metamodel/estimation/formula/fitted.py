@@ -295,8 +295,6 @@ class Fit(Metamodel):
         check_choice("language", language, notation.LANGUAGES)
         if unknown := set(inputs or ()) - set(self.runs.x_names):
             raise InputError(f"{unknown.pop()!r} is not among {', '.join(self.runs.x_names)}.")
-        if language in ("python", "excel"):
-            formula_text.warn_if_text_fails(self.estimate)
         return formula_text.exact_formula(self.estimate, language, inputs or {})
 
     def save(self, path: str | os.PathLike[str]) -> Path:

@@ -1,13 +1,14 @@
 """Fitting one curve to one experiment."""
 
 import os
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from curves.curve import DOMAINS, Curve, outside_domain, standard_form
+from curves.curve import DOMAINS, Curve, outside_domain, relabelled, standard_form
 from curves.errors import FitError, InputError
-from curves.lookup import CurveLike, resolve
+from curves.lookup import CurveLike
 from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.estimation.formula import storage
@@ -16,10 +17,14 @@ from metamodel.estimation.formula.fitted import Fit
 from metamodel.estimation.formula.parameters import (
     Bounds,
     Values,
+    calling_for,
+    curve_for,
+    label_texts,
     limits_for,
     problem_for,
     start_values,
 )
+from metamodel.estimation.formula.per_level import search_by_level, shared_notes
 from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise, settle
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum, examine
@@ -42,16 +47,18 @@ def fit(
     start: Values | None = None,
     bounds: Bounds | None = None,
     fixed: Values | None = None,
+    per_level: Sequence[str] | str | None = None,
     seed: int = 0,
 ) -> Fit:
     """Fit a curve, given as a name, a formula, a `Curve` or a function f(x, a, b, ...).
 
     No start is needed. A full `start` means a local fit from there; a partial one guides the
-    search. `bounds` maps names to (lower, upper), with None for an open side.
+    search. `bounds` maps names to (lower, upper), with None for an open side. The parameters
+    named in `per_level` take a value for each level of the categories.
     """
     settings = Settings(estimator, inference, transform, control_method, control_covariance)
     noise = choose_noise(runs, settings)
-    resolved = resolve(curve, runs.x_names, runs.inputs.T)
+    resolved = curve_for(runs, curve, per_level, calling_for(start, bounds, fixed))
     return Fit(fit_curve(noise, resolved, start=start, bounds=bounds, fixed=fixed, seed=seed))
 
 
@@ -71,6 +78,7 @@ def fit_curve(
     seed: int = 0,
 ) -> Estimate:
     check_whole("seed", seed, 0)
+    curve = relabelled(curve, label_texts(noise.runs.space))
     problem = problem_for(noise, curve, limits_for(curve, bounds, fixed))
     check_fittable(curve, problem)
     hints = start_values(curve, problem.limits, start)
@@ -81,7 +89,11 @@ def fit_curve(
         optimum = descend(problem, theta)
     if optimum is None or not (optimum.regular or problem.is_linear):
         local = optimum
-        optimum = search(problem, seed, thorough=curve.user_defined, hints=hints)
+
+        def find(problem: Problem, hints: Mapping[int, float]) -> Optimum | None:
+            return search(problem, seed, thorough=curve.user_defined, hints=hints)
+
+        optimum = search_by_level(curve, problem, hints, find)
         if local and (optimum is None or (local.cost < optimum.cost and not is_noisy(local))):
             optimum = local
         if theta is not None:
@@ -93,7 +105,7 @@ def fit_curve(
         )
     if not bounds and not fixed:
         optimum = _in_standard_form(optimum, standard_form(curve, optimum.theta))
-    return Estimate(curve, optimum, noise, seed, notes)
+    return Estimate(curve, optimum, noise, seed, notes + shared_notes(curve, noise.runs))
 
 
 def fit_again(estimate: Estimate, runs: Experiment) -> Estimate:

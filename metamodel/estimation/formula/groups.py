@@ -17,7 +17,7 @@ from metamodel.estimation.distributions import TestResult, f_test
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.fitted import Fit
 from metamodel.estimation.formula.fitting import fit
-from metamodel.estimation.formula.parameters import indices_of
+from metamodel.estimation.formula.parameters import calling_for, indices_of, label_texts
 from metamodel.support.arguments import check_probability
 from metamodel.support.formatting import listed, number, p_value, text_table
 from metamodel.support.immutable import Result
@@ -122,9 +122,14 @@ def compare_groups(
     labelled = dict(zip(labelled, in_common_terms(labelled.values()), strict=True))
     # A polynomial is centred once, on all the groups, so that its coefficients compare.
     every_x = np.concatenate([runs.inputs for runs in labelled.values()]).T
-    resolved = resolve(curve, next(iter(labelled.values())).x_names, every_x)
+    first = next(iter(labelled.values()))
+    calling = calling_for(*map(options.get, ("start", "bounds", "fixed")))
+    resolved = resolve(curve, first.x_names, every_x, label_texts(first.space), calling=calling)
     fits = {label: fit(runs, resolved, **options) for label, runs in labelled.items()}
     estimates = [each.estimate for each in fits.values()]
+    resolved = estimates[0].curve
+    if any(each.curve.parameters != resolved.parameters for each in estimates):
+        raise InputError("With per_level, every group must have the same levels.")
     chosen = [j for j in indices_of(resolved, "shared", shared or None) if estimates[0].free[j]]
     if not chosen:
         raise InputError("shared names no parameter that is fitted.")

@@ -13,7 +13,13 @@ from curves.lookup import CurveLike, resolve
 from curves.operations import Array
 from metamodel.data.arrays import floats, input_matrix
 from metamodel.estimation.formula.fitting import check_fittable
-from metamodel.estimation.formula.parameters import Bounds, Values, limits_for, start_values
+from metamodel.estimation.formula.parameters import (
+    Bounds,
+    Values,
+    calling_for,
+    limits_for,
+    start_values,
+)
 from metamodel.solver.levenberg import Batch, levenberg_marquardt
 from metamodel.solver.problem import Problem, Whitening
 from metamodel.solver.search import search
@@ -110,7 +116,8 @@ def fit_many(
     inputs, responses, scale = _checked(x, ys, sigma)
     order = np.lexsort(inputs.T[::-1])
     points = np.ascontiguousarray(inputs[order].T)
-    resolved = resolve(curve, generic_inputs(len(points)), points)
+    calling = calling_for(start, bounds, fixed)
+    resolved = resolve(curve, generic_inputs(len(points)), points, calling=calling)
     limits = limits_for(resolved, bounds, fixed)
     usable = np.asarray(np.isfinite(responses).all(axis=1))
     problem = Problem(
@@ -126,7 +133,7 @@ def fit_many(
         fitted = np.isfinite(found.cost)
         rows = np.flatnonzero(usable)[fitted]
         theta = found.theta[fitted]
-        if not bounds and not fixed and len(theta):
+        if not limits.bounded and not fixed and len(theta):
             theta = np.array([standard_form(resolved, row) for row in theta])
         params[rows], sse[rows], converged[rows] = (
             theta,

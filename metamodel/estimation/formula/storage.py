@@ -50,6 +50,7 @@ def save(estimate: Estimate, path: str | os.PathLike[str]) -> Path:
             "version": VERSION,
             "written_by": __version__,
             "curve": {"formula": curve.formula, "computed_as": curve.computed_as}
+            | ({"labels": curve.labels} if curve.labels else {})
             | {field: getattr(curve, field) for field in _CURVE_FIELDS},
             "params": dict(zip(names, estimate.theta, strict=True)),
             "stderr": dict(zip(names, estimate.stderr, strict=True)),
@@ -126,6 +127,7 @@ def _checked_content(path: str | os.PathLike[str]) -> dict[str, Any]:
 def _rebuild(content: dict[str, Any]) -> Estimate:
     stored, notes = content["curve"], content["notes"]
     described = {field: stored[field] for field in _CURVE_FIELDS}
+    described["labels"] = stored.get("labels", ())
     curve = Curve(stored["formula"], computed_as=stored["computed_as"], **described)
     noise = replace(
         settle(_runs_from_json(content["runs"]), Settings(**content["settings"])),

@@ -12,6 +12,7 @@ from metamodel.estimation.predictor import Predictor, Term
 from metamodel.estimation.questions.points import as_points, by_point
 from metamodel.support.arguments import check_choice, check_probability
 from metamodel.support.numerics import quietly
+from metamodel.support.warnings import announce
 
 BANDS = ("pointwise", "simultaneous", "new_run")
 
@@ -19,7 +20,13 @@ BANDS = ("pointwise", "simultaneous", "new_run")
 @quietly
 def predict(predictor: Predictor, x: Any) -> Any:
     points, shape = as_points(predictor, x)
-    values = predictor.values(points)
+    values, space = predictor.values(points), predictor.runs.space
+    if np.isnan(values).any() and (undefined := np.isnan(values) & ~space.outside(points.T)).any():
+        place = space.place(points[:, undefined.argmax()], exact=True)
+        hint = " A curve by level knows only the combinations of labels that were run."
+        announce(
+            [f"The metamodel is undefined at {place}." + hint * int(space.categorical.sum() > 1)]
+        )
     return np.array(values).reshape(shape) if shape else float(values[0])
 
 

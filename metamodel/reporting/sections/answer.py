@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from metamodel.estimation import Fit
-from metamodel.estimation.formula.formula_text import rounded_formula
+from metamodel.estimation.formula.formula_text import input_symbols, rounded_formula
 from metamodel.estimation.formula.parameter_intervals import classical_box_note
 from metamodel.estimation.noise.noise_model import ESTIMATORS
 from metamodel.reporting import plots
@@ -314,7 +314,7 @@ def _advice(subject: Subject) -> list[str]:
 
 def _for_copying(fit: Fit) -> list[Block]:
     names = fit.runs.x_names
-    symbols = "x" if len(names) == 1 else "x1, x2, …"
+    symbols = listed(input_symbols(fit.estimate, "python"), len(names))
     places = "A2" if len(names) == 1 else "A2, B2, …"
     return [
         Code(f"Python, with {listed(names)} as {symbols}", fit.formula("python")),
