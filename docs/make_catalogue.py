@@ -17,9 +17,12 @@ INTRODUCTION = """# The catalogue
 
 <!-- Written by make_catalogue.py. -->
 
-There are {distinct} distinct curves of one input, and {same} more that restate one of them in other
-parameters. A ranking shows such a pair once. Each picture shows a curve for up to three sets of
-parameters, each scaled to the frame. `metamodel curves` prints these tables, and
+The catalogue lists {listed} curves of one input: {distinct} are distinct, and {same} restate
+another in other parameters; a ranking shows such a pair once. There are also curves of several
+inputs, {several} of them for two inputs, so this page has {every} in all.
+
+Each picture shows a curve for up to three sets of parameters, each scaled to the frame.
+`metamodel curves` prints these tables, and
 [formulas](formulas.md) shows how to use a curve of your own.
 
 Polynomials and response surfaces are fitted in (x − middle)/half range, taken from the data and
@@ -48,7 +51,9 @@ def table(members):
 
 def page():
     same = sum(bool(curve.same_as) for curve in curves.catalogue())
-    parts = [INTRODUCTION.format(distinct=len(curves.catalogue()) - same, same=same)]
+    listed, several = len(curves.catalogue()), len(curves.catalogue(2))
+    counts = {"listed": listed, "distinct": listed - same, "same": same, "several": several}
+    parts = [INTRODUCTION.format(**counts, every=listed + several)]
     for name, members in families():
         parts.append(
             f"## `{name}`\n\n![The {name} curves](gallery/{name}.png)\n\n{table(members)}\n"

@@ -265,5 +265,4 @@ def test_formula_text_at_the_edge_of_its_domain():
     for name in ("hill", "log_logistic", "bent_line"):
         fit = mm.fit(runs, name)
         assert eval(fit.formula(), vars(math) | {"x": 0.0}) == pytest.approx(fit(0))
-    with pytest.warns(mm.MetamodelWarning, match="at x = 1,"):
-        mm.fit(runs, "mm1k_loss").formula("excel")
+    assert eval(mm.fit(runs, "mm1k_loss").formula(), vars(math) | {"x": 1}) == pytest.approx(0.25)
