@@ -87,9 +87,9 @@ def optimise(
 
     Example: metamodel optimise wait.json --minimise "40*servers" --subject-to "wait <= 2"
     """
-    from metamodel.estimation.questions import wishes
-    from metamodel.estimation.questions.best_setting import setting_text
-    from metamodel.estimation.questions.optimising import best_setting
+    from metamodel.estimation.questions.decision import wishes
+    from metamodel.estimation.questions.decision.best_setting import setting_text
+    from metamodel.estimation.questions.decision.optimising import best_setting
     from metamodel.reporting.writers import json_records
 
     options, held = _overridden({}, chance=chance, level=level), named_texts("--hold", hold)

@@ -9,8 +9,8 @@ from metamodel.estimation.formula.fitting import fit, load
 from metamodel.estimation.formula.groups import GroupComparison, compare_groups
 from metamodel.estimation.formula.many import Fits, fit_many
 from metamodel.estimation.formula.meta_experiments import meta_experiment
-from metamodel.estimation.questions.best_setting import BestSetting
-from metamodel.estimation.questions.optimising import optimise
+from metamodel.estimation.questions.decision.best_setting import BestSetting
+from metamodel.estimation.questions.decision.optimising import optimise
 
 __all__ = [
     "BestSetting",

@@ -7,11 +7,9 @@ import pandas as pd
 
 from curves.errors import FitError, InputError
 from metamodel.data import Experiment
-from metamodel.estimation.questions.best_setting import BestSetting, setting_text
-from metamodel.estimation.questions.metamodel import Metamodel
-from metamodel.estimation.questions.optimising import best_setting
-from metamodel.estimation.questions.sensitivity import sensitivity_text
-from metamodel.estimation.questions.wishes import (
+from metamodel.estimation.questions.decision.best_setting import BestSetting, setting_text
+from metamodel.estimation.questions.decision.optimising import best_setting
+from metamodel.estimation.questions.decision.wishes import (
     Aim,
     Wish,
     goal_of,
@@ -19,6 +17,8 @@ from metamodel.estimation.questions.wishes import (
     wishes_in_words,
     with_metamodels,
 )
+from metamodel.estimation.questions.metamodel import Metamodel
+from metamodel.estimation.questions.sensitivity import sensitivity_text
 from metamodel.selection.ranking import Ranking
 from metamodel.selection.study_file import StudyPlan, as_list
 from metamodel.support.arguments import check_choice, check_probability

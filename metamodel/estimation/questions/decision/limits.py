@@ -8,7 +8,7 @@ from scipy import special
 from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.predictor import Uncertainty
-from metamodel.estimation.questions.quantities import Quantity, Simulated
+from metamodel.estimation.questions.decision.quantities import Quantity, Simulated
 
 # As shares of a limit's scale. The search aims just inside, so that rounding leaves it inside.
 _ROUNDING, _INSIDE = 1e-9, 5e-10

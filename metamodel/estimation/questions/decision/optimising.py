@@ -11,13 +11,18 @@ from curves.errors import FitError, InputError
 from curves.operations import Array
 from metamodel.data.footprint import footprint_of
 from metamodel.data.space import InputSpace, level_text
-from metamodel.estimation.questions.best_setting import BestSetting, Reading
-from metamodel.estimation.questions.limits import Limit, Walls
+from metamodel.estimation.questions.decision.best_setting import BestSetting, Reading
+from metamodel.estimation.questions.decision.limits import Limit, Walls
+from metamodel.estimation.questions.decision.quantities import (
+    Known,
+    Quantity,
+    Simulated,
+    shared_space,
+)
+from metamodel.estimation.questions.decision.wishes import Aim, Wish, goal_of, wishes_of
 from metamodel.estimation.questions.metamodel import Metamodel
 from metamodel.estimation.questions.points import Held, held_in
-from metamodel.estimation.questions.quantities import Known, Quantity, Simulated, shared_space
 from metamodel.estimation.questions.search import FencedSearch, scattered
-from metamodel.estimation.questions.wishes import Aim, Wish, goal_of, wishes_of
 from metamodel.support.formatting import listed
 from metamodel.support.numerics import quietly
 from metamodel.support.warnings import announce

@@ -10,9 +10,9 @@ from typing import Any
 from curves.errors import InputError, suggestion
 from curves.parser import parse
 from metamodel.data.space import InputSpace
+from metamodel.estimation.questions.decision.quantities import Known, shared_space
 from metamodel.estimation.questions.metamodel import Metamodel
 from metamodel.estimation.questions.points import Held, from_text, held_in
-from metamodel.estimation.questions.quantities import Known, shared_space
 from metamodel.support.arguments import check_probability
 from metamodel.support.formatting import listed
 

@@ -1,0 +1,1 @@
+"""The best setting for one quantity under limits on others."""
