@@ -1,6 +1,6 @@
-"""How often 95% intervals for a mean hold, on skewed runs and on batch means.
+"""How often 95% intervals hold, on skewed runs and on batch means.
 
-python -m tests.benchmarks.precision [repeats] [fixed | sequential | batches]
+python -m tests.benchmarks.precision [repeats] [fixed | sequential | boxes | batches]
 """
 
 import sys
@@ -11,6 +11,7 @@ import numpy as np
 from scipy import stats
 
 import metamodel as mm
+from tests.benchmarks.calibration import experiments
 from tests.queues import waits
 
 # Each has mean 0 and standard deviation 1.
@@ -74,6 +75,27 @@ def sequential(repeats):
         row(name, half_width, least, *plain, ours, f"{np.mean([r.runs for r in results]):.0f}")
 
 
+def boxes(repeats):
+    """One end of each interval is never moved, so the nearer one gives the plain box."""
+    row("Truth", "Noise", "r", "Plain box", "conf_int", "Width over plain")
+    for name, noise, r in [
+        *(("hyperbola", "exponential", r) for r in (5, 10, 30)),
+        ("sigmoid", "exponential", 10),
+        ("hyperbola", "gamma(4)", 5),
+        ("hyperbola", "normal", 5),
+    ]:
+        found = []
+        for truth, runs in experiments(name, noise, "unequal", 0, r, repeats):
+            fit = mm.fit(runs, truth.curve, start=truth.params)
+            theta = fit.params.to_numpy()
+            below, above = np.abs(fit.conf_int().to_numpy().T - theta)
+            miss, plain = truth.theta - theta, np.minimum(below, above)
+            held = (np.abs(miss) <= plain).all(), ((-below <= miss) & (miss <= above)).all()
+            found.append([*held, np.mean((below + above) / plain / 2)])
+        before, after, ratio = np.mean(found, axis=0)
+        row(name, noise, r, f"{100 * before:.1f}", f"{100 * after:.1f}", f"{ratio:.2f}")
+
+
 def batches(repeats):
     row("Load", "Customers", "Covered", "Warned")
     rng = np.random.default_rng(0)
@@ -89,6 +111,6 @@ def batches(repeats):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (fixed, sequential, batches):
+    for part in (fixed, sequential, boxes, batches):
         if part.__name__ in (sys.argv[2:] or [part.__name__]):
             part(int(sys.argv[1]) if sys.argv[1:] else 2000)

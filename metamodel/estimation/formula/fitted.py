@@ -140,7 +140,8 @@ class Fit(Metamodel):
             The confidence.
         method : {"bonferroni", "scheffe", "individual", "profile", "bootstrap"}
             The first two cover all the parameters at once, and the others cover each on its own.
-            Prefer `profile` where `curvature` is not acceptable.
+            Prefer `profile` where `curvature` is not acceptable. On strongly skewed runs,
+            `bonferroni` and `individual` are longer on the side of the long tail.
         parameters : str or list of str, optional
             Only these. Intervals that need only cover a few parameters at once are narrower.
 

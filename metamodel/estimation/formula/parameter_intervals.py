@@ -11,6 +11,7 @@ from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise import noise_tests
 from metamodel.estimation.noise.error_models import ErrorModel
 from metamodel.estimation.noise.moments import FEW_RUNS
+from metamodel.estimation.noise.skewness import reaches
 from metamodel.solver.levenberg import levenberg_marquardt
 from metamodel.support.formatting import number
 from metamodel.support.numerics import norms, quietly
@@ -41,6 +42,8 @@ def for_parameters(
     half[estimate.unidentified] = np.inf
     ends = estimate.theta[:, None] + half[:, None] * [-1, 1]
     chosen = wanted[(np.isfinite(half) & (half > 0))[wanted]]
+    if method in ("bonferroni", "individual") and len(chosen):
+        ends[chosen] += _for_long_tail(estimate, chosen, half[chosen])
     if method == "profile" and len(chosen) and not estimate.optimum.problem.is_linear:
         ends[chosen] = _profile(estimate, chosen, half[chosen])
     if method == "bootstrap":
@@ -75,6 +78,25 @@ def classical_box_note(estimate: Estimate) -> tuple[str, ...]:
         "they need be: they allow for correlation between the design points, and the runs show "
         "none. Calibrated inference gives the narrower ones.",
     )
+
+
+def _for_long_tail(estimate: Estimate, chosen: Array, half: Array) -> Array:
+    """How far strongly skewed runs move each end. A parameter has the skewness of a sum of means.
+
+    Only variances that are estimated point by point rise and fall with the means.
+    """
+    errors = estimate.noise.errors
+    moments = errors.moments
+    by_point = not (errors.pools or errors.correlated) and moments.known_variance is None
+    skewness = noise_tests.harmful_skewness(moments) if by_point and not errors.classical else None
+    if skewness is None:
+        return np.zeros((len(chosen), 2))
+    influence, stderr = errors.influence(estimate.optimum)[chosen], estimate.stderr[chosen]
+    shares = (influence / norms(influence)[:, None])[:, : len(moments.count)]
+    own = np.nan_to_num(shares**3 @ (skewness / np.sqrt(moments.count)))
+    quantiles = half / stderr
+    beyond = np.array(list(map(reaches, quantiles, own))) - quantiles[:, None]
+    return beyond * stderr[:, None] * [-1, 1]
 
 
 def _profile(estimate: Estimate, chosen: Array, half: Array) -> Array:

@@ -13,8 +13,8 @@ import pandas as pd
 from scipy import special, stats
 
 from curves.errors import InputError
+from metamodel.estimation.noise.skewness import FEWEST_SKEWED_RUNS, reaches, shown, skewness_of
 from metamodel.simulation.conversion import as_floats, masked
-from metamodel.simulation.precision.skewness import FEWEST_SKEWED_RUNS, reaches, shown, skewness_of
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_choice, check_positive, check_probability, check_whole
 from metamodel.support.formatting import counted, number, supported, text_table
@@ -255,7 +255,8 @@ def t_interval(sample: Series, level: float, skewness: float = 0.0) -> Interval:
 
 def _distances(sd: float, count: int, level: float, skewness: float) -> list[float]:
     quantile = special.stdtrit(count - 1, (1 + level) / 2)
-    return [float(reach * sd / math.sqrt(count)) for reach in reaches(quantile, skewness, count)]
+    root = math.sqrt(count)
+    return [float(reach * sd / root) for reach in reaches(quantile, skewness / root)]
 
 
 def _clear_skewness(sample: Series) -> float:

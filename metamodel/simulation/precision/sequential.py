@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from curves.errors import InputError
+from metamodel.estimation.noise import skewness
 from metamodel.simulation.conversion import as_design, as_names
 from metamodel.simulation.execution.campaign import Campaign, check_run_count
 from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import Model
-from metamodel.simulation.precision import skewness
 from metamodel.simulation.precision.mean_intervals import (
     Interval,
     JointIntervals,

@@ -1,14 +1,15 @@
 """What skewed runs do to the t interval, which then misses on the side of the long tail.
 
-With skewness g, n runs and a = g / (6√n), Hall's cubic T + a + 2aT² + 4a²T³/3 of the t statistic T
-has lost the skewness of T. Its inverse moves the quantile t to (∛(1 + 6a(t − a)) − 1) / (2a).
+Let a be a sixth of an estimate's skewness, which for a mean of n runs is theirs over √n. Then
+Hall's cubic T + a + 2aT² + 4a²T³/3 of the t statistic T has lost the skewness of T, and its inverse
+moves the quantile t to (∛(1 + 6a(t − a)) − 1) / (2a).
 """
 
 import math
 
 import numpy as np
 
-from metamodel.simulation.warmup.detectors import Series
+from curves.operations import Array
 
 # In standard errors of the skewness of normal runs, of which 1% and 30% go beyond.
 CLEAR, HINTED = 2.6, 1.0
@@ -16,7 +17,7 @@ CLEAR, HINTED = 2.6, 1.0
 FEWEST_SKEWED_RUNS = 30
 
 
-def skewness_of(sample: Series) -> float:
+def skewness_of(sample: Array) -> float:
     if not (spread := np.ptp(sample)):
         return 0.0
     deviations = (sample - sample.mean()) / spread
@@ -38,13 +39,13 @@ def shown(skewness: float, count: int, evidence: float = CLEAR) -> float:
     return skewness if abs(skewness) > evidence * math.sqrt(variance) else 0.0
 
 
-def reaches(quantile: float, skewness: float, count: int) -> tuple[float, float]:
-    """The standard errors from a mean down to its lower end, and up to its upper.
+def reaches(quantile: float, skewness: float) -> tuple[float, float]:
+    """The standard errors from an estimate of this skewness down to its lower end, and up.
 
     The side of the short tail is left alone: shortening it loses coverage on symmetric runs with
     long tails, which often look skewed.
     """
-    a = abs(skewness) / (6 * math.sqrt(count))
+    a = abs(skewness) / 6
     if a < 1e-9:
         return quantile, quantile
     far = max((1 - math.cbrt(1 - 6 * a * (quantile + a))) / (2 * a), quantile)
