@@ -20,6 +20,7 @@ from metamodel.data.levels import (
     sorted_codes,
 )
 from metamodel.data.space import InputSpace
+from metamodel.data.suspects.wording import suspect_runs
 from metamodel.support.formatting import counted
 
 Locate = Callable[[Codes], str]
@@ -84,7 +85,7 @@ def of_runs(
         y_name=y_name,
         control_names=control_names,
         notes=("No two runs share a label, so they count as independent.",) * bool(unpaired),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *suspect_runs(space, y_name, locate, **fields)),
     )
 
 

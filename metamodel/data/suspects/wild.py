@@ -1,0 +1,198 @@
+"""Wild values: runs that lie too far from the rest for any usual kind of noise.
+
+A simulator's output is often skewed, and its spread changes from point to point. So a run is wild
+only if it is far in every sense: by many times the range of the runs at its point and at the
+points around it, and, if it is larger than they are, on a log scale too.
+"""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from metamodel.data.levels import Codes, Floats, Mask
+
+_RANGES = 10
+# The chance that lognormal noise passes the test on the log scale anywhere in an experiment.
+_LEVEL = 0.002
+_MOST_EXAMINED = 20
+_MOST_SORTED = 20_000
+_FAILURE_CODE = re.compile(r"-?9{3,}\.[09]*")
+
+
+class Scatter(NamedTuple):
+    """The range that runs can span, with the count of different values that it rests on, and
+    their standard deviation on a log scale, with its degrees of freedom."""
+
+    range: float
+    varied: int
+    log_sd: float
+    df: float
+
+
+def wild_runs(y: Floats, point: Codes, places: Floats, mean: Floats, sd: Floats) -> list[int]:
+    """The indices of the wild runs. `places` are the design points in the unit cube."""
+    if len(y) == len(places):
+        kept = np.argsort(point)
+        found = _among_points(y[kept], places)
+    else:
+        kept = _tails_and_sample(y, point, mean, sd)
+        kept = kept[np.lexsort((y[kept], point[kept]))]
+        found = _among_runs(y[kept], point[kept], places, len(y))
+    return sorted({*kept[list(found)].tolist(), *_failure_codes(y)})
+
+
+def _failure_codes(y: Floats) -> Iterator[int]:
+    """Such as -999, however often it occurs, if no other value comes half as far."""
+    for extreme in (float(y.min()), float(y.max())):
+        if _FAILURE_CODE.fullmatch(repr(extreme)):
+            others = y[y != extreme]
+            if len(others) > 2 and (others / extreme < 0.5).all():
+                yield from np.flatnonzero(y == extreme).tolist()
+
+
+def _tails_and_sample(y: Floats, point: Codes, mean: Floats, sd: Floats) -> Codes:
+    if len(y) <= max(_MOST_SORTED, 200 * len(mean)):
+        return np.arange(len(y))
+    # A point of few runs is kept whole.
+    reach = np.where(np.bincount(point[::7], minlength=len(mean)) > 20, 3 * sd, -1)
+    kept = np.abs(y - mean.take(point)) > reach.take(point)
+    kept[np.random.default_rng(0).integers(len(y), size=100 * len(mean))] = True
+    return np.flatnonzero(kept)
+
+
+def _among_runs(y: Floats, point: Codes, places: Floats, total: int) -> Iterator[int]:
+    """`y` is in order within each point."""
+    edges = point.searchsorted(np.arange(len(places) + 1))
+    candidates = _beyond_gaps(y, point, edges)
+    if not candidates:
+        return
+    # One wild run must not hide another. But either run of a pair can be the wild one.
+    tame = np.ones(len(y), bool)
+    for runs in candidates:
+        sizes = np.abs(y[edges[point[runs[0]]] : edges[point[runs[0]] + 1]])
+        tame[runs] &= bool(len(sizes) == 2 * len(runs) and sizes.max() < 30 * sizes.min())
+    log_spread = _log_spread(y[tame], point[tame])
+    low, high = np.full(len(places), np.inf), np.full(len(places), -np.inf)
+    np.minimum.at(low, point[tame], y[tame])
+    np.maximum.at(high, point[tame], y[tame])
+    spans, inputs = high - low, places.shape[1]
+
+    for runs in candidates:
+        i = point[runs[0]]
+        own = np.delete(y[edges[i] : edges[i + 1]], runs - edges[i])
+        value = y[runs[np.abs(y[runs] - own[0]).argmin()]]
+        around = _nearest(places, i, max(4, 2 * inputs))
+        around = around[spans[around] >= 0]
+        reach = np.ptp(own)
+        if len(around):
+            # Near a step or a tipping point, a run can well look like those of other points.
+            adjacent = np.append(low[around[: 2 * inputs]], high[around[: 2 * inputs]])
+            alike = (low - 2 * spans <= value) & (value <= high + 2 * spans)
+            alike |= (np.abs(low - value) < abs(value) / 20) & (spans < abs(value) / 20)
+            if np.delete(alike, i).sum() > max(1, len(places) / 8) or (
+                _beyond(value, adjacent) <= _beyond(own[len(own) // 2], adjacent)
+            ):
+                continue
+            own = own if own.any() else np.append(own, adjacent[np.abs(adjacent).argmax()])
+            shares = np.nan_to_num(spans[around] / np.maximum(high, -low)[around])
+            one_sign = own.min() * own.max() > 0
+            borrowed = np.median(spans[around]) if one_sign else spans[around].max()
+            reach = max(np.ptp(own), shares.max() * np.abs(own).max(), borrowed)
+        rest = [own, *(y[edges[j] : edges[j + 1]][tame[edges[j] : edges[j + 1]]] for j in around)]
+        varied = sum(len(np.unique(values)) - 1 for values in rest)
+        if _is_wild(value, own, Scatter(reach, varied, *log_spread), total):
+            yield from runs.tolist()
+
+
+def _beyond_gaps(y: Floats, point: Codes, edges: Codes) -> list[Codes]:
+    """The runs, at most half of a point's, that a wide gap parts from the others."""
+    small = np.minimum(np.abs(y[:-1]), np.abs(y[1:]))
+    gap = np.where(point[1:] == point[:-1], np.diff(y), 0)
+    if not (wide := gap > small / 2).any():
+        return []
+    several = np.diff(edges) > 1
+    ranges = np.sort(y[edges[1:][several] - 1] - y[edges[:-1][several]])
+    wide &= (gap > 2 * ranges[(len(ranges) - 1) // 2]) | (gap > 4 * small)
+    first, last, at = edges[point[1:]], edges[point[1:] + 1] - 1, np.arange(1, len(y))
+    below, above = at - first, last + 1 - at
+    high = wide & (above <= below) & (gap > _RANGES * (y[:-1] - y[first]))
+    low = wide & (below <= above) & (gap > _RANGES * (y[last] - y[1:]))
+
+    def widest(found: Mask) -> Codes:
+        at = np.flatnonzero(found)
+        return at[np.argsort((small[at] + ranges[len(ranges) // 2]) / gap[at])[:_MOST_EXAMINED]]
+
+    return [
+        *(np.arange(i + 1, last[i] + 1) for i in widest(high)),
+        *(np.arange(first[i], i + 1) for i in widest(low)),
+    ]
+
+
+def _among_points(y: Floats, places: Floats) -> Iterator[int]:
+    """With one run a point, the points around a run stand in for its replications."""
+    if len(y) < 6:
+        return
+    one_input, size = places.shape[1] == 1, np.abs(y)
+    ordered, candidates = np.argsort(y), set()
+    for end in (ordered[:4], ordered[:-5:-1]):
+        apart = np.abs(np.diff(y[end])) > _RANGES * np.abs(y[end[1:]] - y[ordered[len(y) // 2]])
+        apart &= np.abs(np.diff(y[end])) > size[end[1:]] / 2
+        apart[(len(y) - 4) // 2 :] = False
+        candidates |= set(end[: np.flatnonzero(apart).max(initial=-1) + 1].tolist())
+    if one_input:
+        spikes = np.flatnonzero(size[1:-1] > _RANGES * np.maximum(size[:-2], size[2:]))
+        candidates |= set((spikes[:_MOST_EXAMINED] + 1).tolist())
+    if not candidates:
+        return
+    tame = np.ones(len(y), bool)
+    tame[list(candidates)] = False
+    if len(logs := np.log(size[tame & (y != 0)])) < 5:
+        return
+    log_sd = np.diff(logs, 2).std() / math.sqrt(6) if one_input else logs.std()
+    for i in candidates:
+        around = _nearest(places, i, 4 + len(candidates) if one_input else len(y))
+        others = y[around[tame[around]][: 4 if one_input else None]]
+        # A curve can be steep at the edge of the region, but it does not change sign there.
+        steep = one_input and i in (0, len(y) - 1) and (y[tame] * y[i] > 0).any()
+        if steep or np.mean(np.abs(y[tame] - y[i]) < size[i] / 10) > 1 / 8:
+            continue
+        varied = len(np.unique(y[tame])) - 1
+        scatter = Scatter(np.ptp(others), varied, max(log_sd, 0.3), 0.7 * (len(logs) - 2))
+        if _is_wild(y[i], others, scatter, len(y)):
+            yield i
+
+
+def _nearest(places: Floats, i: int, count: int) -> Codes:
+    return np.argsort(((places - places[i]) ** 2).sum(axis=1), kind="stable")[1 : count + 1]
+
+
+def _beyond(value: float, others: Floats) -> float:
+    return float(max(value - others.max(), others.min() - value, 0))
+
+
+def _log_spread(y: Floats, point: Codes) -> tuple[float, float]:
+    """Pooled over the points, from the upper side alone: runs near zero say nothing of it."""
+    logs, point = np.log(np.abs(y[y != 0])), point[y != 0]
+    count = np.bincount(point, minlength=1)
+    excess = logs - (np.bincount(point, logs, 1) / np.maximum(count, 1))[point]
+    df = len(logs) - int(np.count_nonzero(count))
+    return math.sqrt(2 * (excess[excess > 0] ** 2).sum() / max(df, 1)), 0.7 * df
+
+
+def _is_wild(value: float, others: Floats, scatter: Scatter, total: int) -> bool:
+    from scipy.special import stdtrit
+
+    if not scatter.varied or not scatter.range:
+        return False
+    # A range that rests on few values can be small by chance.
+    ranges = max(_RANGES, (total / _LEVEL) ** (1 / scatter.varied))
+    if _beyond(value, others) <= ranges * scatter.range:
+        return False
+    alike = np.abs(others[others * value > 0])
+    if not len(alike) or abs(value) < alike.max():
+        return True
+    limit = -stdtrit(max(scatter.df, 1), _LEVEL / total) * math.sqrt(1 + 1 / len(alike))
+    return bool(math.log(abs(value)) - np.log(alike).mean() > limit * scatter.log_sd)
