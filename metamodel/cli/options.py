@@ -94,7 +94,13 @@ class ReadFlags(TraceFlags, _InputFlags):
         Text, _file(value="HOW", help="With a row a step, take each run's last, mean or none.")
     ] = None
     warmup: Annotated[
-        int | None, _file(value="COUNT", help="Steps to drop before a run's mean.")
+        int | None, _file(value="COUNT", help="Rows to drop before a run's mean.")
+    ] = None
+    from_step: Annotated[
+        float | None, _file(value="STEP", help="Take each run's mean from this step on.")
+    ] = None
+    count: Annotated[
+        int | None, _file(value="RUNS", help="The runs at each point, if a summary does not say.")
     ] = None
 
     def given(self) -> dict[str, Any]:

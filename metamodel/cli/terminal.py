@@ -5,10 +5,12 @@ import functools
 import io
 import json
 import os
+import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TextIO
 
 import typer
@@ -54,6 +56,15 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     tell("Warning", [str(message)])
 
 
+def _as_typed(error: MetamodelError) -> str:
+    """A command that an error suggests for a file of runs, made from the one that was given."""
+    command = getattr(error, "command", ())
+    if not command or Path(command[2]) not in map(Path, sys.argv[1:]):
+        return str(error)
+    own = ["metamodel", *sys.argv[1:], *getattr(error, "flags", ())]
+    return str(error).replace(shlex.join(command), shlex.join(own))
+
+
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """The command with an exit code, and no traceback, for all that is not a fault of its own."""
 
@@ -68,7 +79,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 warnings.showwarning = _show_warning
                 command(**arguments)
         except MetamodelError as error:
-            print(_visible(f"Error: {error}"), file=sys.stderr)
+            print(_visible(f"Error: {_as_typed(error)}"), file=sys.stderr)
             raise typer.Exit(BAD_INPUT) from None
         except KeyboardInterrupt:
             raise typer.Exit(INTERRUPTED) from None

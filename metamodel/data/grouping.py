@@ -119,10 +119,10 @@ def of_summary(
     if copies.any():
         warnings.append(f"Left out {locate(rows[copies])}: an exact copy of an earlier row.")
         point, mean, sd, count = (values[~copies] for values in (point, mean, sd, count))
-    total = np.bincount(point, count)
+    total = np.bincount(point, count).astype(float)
     kinds.check_not_identifiers(levels, total)
     if len(levels) == len(point):
-        centre, spread = np.bincount(point, mean), np.bincount(point, sd)
+        centre, spread = mean[first_rows(point)], sd[first_rows(point)]
     else:
         with np.errstate(over="ignore", invalid="ignore"):
             centre = np.bincount(point, mean * (count / total[point]))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from curves.errors import InputError, suggestion
-from metamodel.support.arguments import check_choice, check_whole
+from metamodel.support.arguments import check_choice, check_whole, finite_number
 
 Names = str | Sequence[str] | None
 
@@ -36,6 +36,8 @@ class Options:
     layout: str = "auto"
     steps: str = "auto"
     warmup: int | None = None
+    from_step: float | None = None
+    count: int | None = None
     sheet: str | int | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -57,10 +59,17 @@ def checked_options(**given: Any) -> Options:
         raise InputError("sigma must be a number or the name of a column.")
     if not isinstance(values.get("where", {}), Mapping):
         raise InputError("where must map column names to values, such as {'servers': 2}.")
+    if "count" in values:
+        check_whole("count", values["count"], 1)
+    if "from_step" in values:
+        finite_number("from_step", values["from_step"])
     if "warmup" in values:
         check_whole("warmup", values["warmup"], 0)
+    if cuts := [flag_of(name) for name in ("warmup", "from_step") if name in values]:
+        if len(cuts) > 1:
+            raise InputError("Give --warmup, which counts rows, or --from-step, but not both.")
         if values.get("steps", "auto") not in ("auto", "mean"):
-            raise InputError(f"--warmup goes with --steps mean, not --steps {values['steps']}.")
+            raise InputError(f"{cuts[0]} goes with --steps mean, not --steps {values['steps']}.")
         values["steps"] = "mean"
     if "encoding" in values:
         try:
@@ -72,11 +81,29 @@ def checked_options(**given: Any) -> Options:
     return Options(**values)
 
 
+def flag_of(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
+
+
+def as_flags(options: Mapping[str, Any]) -> list[str]:
+    """The words that give these options on the command line."""
+    words = []
+    for name, given in options.items():
+        if isinstance(given, Mapping):
+            given = [f"{key}={value}" for key, values in given.items() for value in _each(values)]
+        if given is not None and not (name in ("layout", "steps") and given == "auto"):
+            words += [word for value in _each(given) for word in (flag_of(name), str(value))]
+    return words
+
+
+def _each(given: Any) -> list[Any]:
+    several = np.iterable(given) and not isinstance(given, str | bytes)
+    return list(given) if several else [] if given is None else [given]
+
+
 def column_names(option: str, given: Any) -> tuple[str, ...]:
     """From one name, several or None."""
-    several = np.iterable(given) and not isinstance(given, str | bytes)
-    items = given if several else [] if given is None else [given]
-    return tuple(_column_name(option, item) for item in items)
+    return tuple(_column_name(option, item) for item in _each(given))
 
 
 def _column_name(option: str, name: object) -> str:

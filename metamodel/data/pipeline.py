@@ -1,5 +1,7 @@
 """The stages of reading: from a source to a table, and from the table to grouped runs."""
 
+import os
+import shlex
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -12,9 +14,10 @@ from metamodel.data.formats.recognition import read_table
 from metamodel.data.grouping import GroupedRuns
 from metamodel.data.levels import joint_codes
 from metamodel.data.limits import check_size
-from metamodel.data.options import Options, checked_options
+from metamodel.data.options import Options, as_flags, checked_options
 from metamodel.data.space import label_text
 from metamodel.data.tables import names
+from metamodel.data.tables.guessing import UnclearColumns
 from metamodel.data.tables.layouts import filled_down, to_long
 from metamodel.data.tables.roles import choose_roles
 from metamodel.data.tables.runs import grouped_runs
@@ -27,7 +30,7 @@ def read_runs_by(path: Any, by: Any, **options: Any) -> dict[str, GroupedRuns]:
     if not checked.by:
         raise InputError("--by needs the name of a column.")
     groups = {}
-    with guarded():
+    with guarded(), _with_command(path, {"by": by, **options}):
         table, checked, build = _prepared(path, checked)
         columns = [table.find(name, "--by") for name in checked.by]
         for label, rows in _groups(table.without_missing(columns, "row"), columns):
@@ -41,7 +44,7 @@ def read_runs_by(path: Any, by: Any, **options: Any) -> dict[str, GroupedRuns]:
 def read_runs(path: Any, **options: Any) -> GroupedRuns:
     if options.get("by") is not None:
         raise InputError("For an Experiment for each group, use read_groups.")
-    with guarded():
+    with guarded(), _with_command(path, options):
         table, _, build = _prepared(path, checked_options(**options))
         return build(table)
 
@@ -57,6 +60,26 @@ def guarded() -> Iterator[None]:
             "There is not enough memory to read these runs. Keep only the columns that you need, "
             "or give a summary of each design point."
         ) from None
+
+
+@contextmanager
+def _with_command(source: Any, options: dict[str, Any]) -> Iterator[None]:
+    """Where the columns are unclear, the message ends in a call that names the likeliest."""
+    try:
+        yield
+    except UnclearColumns as error:
+        found = {"x": list(error.x), "y": "".join(error.y)}
+        if not all(found.values()):
+            raise
+        added = {name: columns for name, columns in found.items() if not options.get(name)}
+        paths = source if isinstance(source, list | tuple) else [source]
+        if all(isinstance(path, str | os.PathLike) for path in paths):
+            error.flags = tuple(as_flags(added))
+            words = [*map(os.fspath, paths), *as_flags(options), *error.flags]
+            error.command = ("metamodel", "report", *words)
+        call = shlex.join(error.command) or ", ".join(f"{k}={v!r}" for k, v in added.items())
+        error.args = (f"{error} If these are the columns that you mean, use:\n  {call}",)
+        raise
 
 
 def selected(table: Table, where: Mapping[str, Any]) -> Table:

@@ -28,6 +28,8 @@ def read(
     encoding: str | None = None,
     categorical: Names = None,
     integers: Names = None,
+    from_step: float | None = None,
+    count: int | None = None,
 ) -> Experiment:
     """Read runs from a file, a folder, a list of files, a stream, a data frame or "-".
 

@@ -52,7 +52,8 @@ _READING = {
     "sigma": _NUMBER_OR_TEXT,
     "control_means": _of("a number, a column, a list or a table", int, float, str, list, dict),
     "where": _TABLE,
-    "warmup": _WHOLE,
+    **dict.fromkeys(["warmup", "count"], _WHOLE),
+    "from_step": _NUMBER,
     "sheet": _of("a name or a whole number", str, int),
 }
 _COMPARING = {

@@ -94,7 +94,9 @@ def experiments(count, rng):
         for turn, design in zip(range(count), itertools.cycle(designs)):
             x, y = clean(noise, *design, rng)
             false.update(fired(mm.Experiment(x, y)))
-            for name, kind, changed in faulty(y, rng) if turn < max(count // 5, len(designs)) else ():
+            for name, kind, changed in (
+                faulty(y, rng) if turn < max(count // 5, len(designs)) else ()
+            ):
                 tried[name] += 1
                 found[name] += kind in fired(mm.Experiment(x, changed))
         totals += false

@@ -45,6 +45,27 @@ def test_the_mean_after_a_warm_up(parse, stepped):
         parse(stepped, warmup=5)
 
 
+def test_a_warm_up_by_step_where_a_row_is_ten_steps(parse, stepped):
+    sparse = stepped.assign(step=10 * stepped["step"])
+    assert "start at step 20" in parse(sparse, warmup=2).warnings[0]
+    runs = parse(sparse, from_step=15)
+    assert (runs.digest(), runs.warnings) == (parse(stepped, warmup=2).digest(), ())
+    assert runs.warmup.tolist() == [2, 2]
+    with pytest.raises(InputError, match="--from-step"):
+        parse(sparse, warmup=20)
+    with pytest.raises(InputError, match="last step is 40"):
+        parse(sparse, from_step=41)
+
+
+@pytest.mark.parametrize(("short", "aborted"), [([11, 12], True), ([12], True), ([3, 12], False)])
+def test_runs_that_end_early_are_named(parse, short, aborted):
+    rows = [(r, r % 3, s, r + s) for r in range(1, 13) for s in range(3 if r in short else 6)]
+    runs = parse(pd.DataFrame(rows, columns=["run", "x", "step", "y"]))
+    told = " ".join(runs.warnings if aborted else runs.notes)
+    assert f"(run {' and '.join(map(str, short))};" in told
+    assert (bool(runs.warnings), runs.n_runs) == (aborted, 12)
+
+
 def test_a_missing_last_value_is_not_replaced_by_an_earlier_one(parse, stepped):
     stepped["y"] = stepped["y"].mask(stepped["y"] == 113)
     assert parse(stepped).y.tolist() == [124, 213, 224]
@@ -88,8 +109,10 @@ def test_many_rows_under_one_label_need_an_option(parse, stepped):
 
 def test_a_row_for_each_agent(parse, stepped):
     agents = pd.concat([stepped.assign(AgentID=1), stepped.assign(AgentID=2, y=0)])
+    assert parse(agents).y.tolist() == [56.5, 62, 106.5, 112]
+    assert parse(agents, warmup=2).y[0] == 112.5 / 2
     with pytest.raises(InputError, match="each agent"):
-        parse(agents)
+        parse(agents.rename(columns={"AgentID": "firm"}).assign(firm=np.arange(36) % 7))
     assert parse(agents, where={"AgentID": 1}).n_runs == 4
 
 

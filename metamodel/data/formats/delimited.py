@@ -17,12 +17,14 @@ from metamodel.data.limits import MOST, check_shape, check_size
 from metamodel.data.options import Options
 from metamodel.data.tables.cells import Notation, decimal_mark, is_number
 from metamodel.data.tables.cleaning import named_table
-from metamodel.data.tables.header import ROWS_SEARCHED, Header, find_header, is_netlogo
+from metamodel.data.tables.header import ROWS_SEARCHED, Header, find_header, netlogo_start
 from metamodel.data.tables.table import Table
 from metamodel.support.formatting import counted
 
 _DELIMITERS = "\t;|,"
 _HEAD_BYTES = 2**16
+# Numbers in brackets, or in quotes beside a delimiter, make one cell whatever parts them.
+_LIST = re.compile(r'\[[^\[\]]* [^\[\]]*\]|(?<=[,;|]")[^",;| ]* [^"]*(?=")')
 # A spreadsheet's error cell also starts with "#".
 _COMMENT = re.compile(rb"(?:#(?![A-Z/0]+[!?]|N/A|#{2,}[,;\t])|//|% )[^\r\n]*")
 _COMMENT_LINE = re.compile(rb"\n[ \t]*" + _COMMENT.pattern)
@@ -37,13 +39,13 @@ def read_delimited(data: bytes, source: str, options: Options, path: str | None 
     if stated:
         data = data[stated.end() :]
     data, comments = _without_comments(data)
-    data = _unwrapped(data, source)
+    data = _with_fullest_header(_unwrapped(data, source))
     lines = _first_lines(data)
     texts = [line.decode() for line in lines]
     delimiter = stated[1].decode("latin-1") if stated else _sniff(texts, options.decimal)
     rows, ends = _split(texts, delimiter)
-    notation = Notation(options.decimal, semicolons=delimiter == ";")
-    if (start := is_netlogo(rows)) is not None and netlogo.is_spreadsheet(rows[start]):
+    notation = Notation(options.decimal, None, delimiter == ";", options.categorical)
+    if (start := netlogo_start(rows)) is not None and netlogo.is_spreadsheet(rows[start]):
         every_row, _ = _split(data.decode().splitlines(keepends=True), delimiter)
         return netlogo.read_spreadsheet(every_row, start, source, notation)
 
@@ -125,6 +127,18 @@ def _unwrapped(data: bytes, source: str) -> bytes:
     )
 
 
+def _with_fullest_header(data: bytes) -> bytes:
+    """Results appended to a design repeat its header, with their own columns at the end."""
+    first = re.match(rb"[^\r\n]{0,10000}", data)[0]  # type: ignore[index]
+    mark = re.search(rb"[,;\t]", first)
+    if not mark or not re.match(rb'"?[^\W\d]', first):
+        return data
+    start = data.find(b"\n" + first + mark[0]) + 1
+    if not start or any(map(is_number, first.decode(errors="replace").split(mark[0].decode()))):
+        return data
+    return data[start : data.find(b"\n", start)].rstrip(b"\r") + data[len(first) :]
+
+
 def _first_lines(data: bytes) -> list[bytes]:
     """Enough whole lines to find the header, however long they are or late it comes."""
     start = re.match(rb"[\r\n]{0,100000}", data).end()  # type: ignore[union-attr]
@@ -153,7 +167,7 @@ def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]
 
 def _sniff(lines: list[str], decimal: str | None) -> str:
     """The delimiter under which most of the text is numbers."""
-    lines = [line[:1000] for line in lines if line.strip()]
+    lines = [_LIST.sub("list", line[:100_000])[:1000] for line in lines if line.strip()]
     sample = lines[-20:] if len(lines) > 100 else lines
     present = [mark for mark in _DELIMITERS if any(mark in line for line in sample)]
     if decimal == "," and all(map(is_number, lines[1:])) and "," not in "".join(lines[:1]):

@@ -1,5 +1,6 @@
-"""OMNeT++ results, from .sca files or a CSV-R export, as a row for each run."""
+"""OMNeT++ results, from .sca files or any export, as a row for each run."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -10,39 +11,56 @@ import pandas as pd
 
 from curves.errors import InputError
 from metamodel.data.limits import check_shape
-from metamodel.data.space import label_text
-from metamodel.data.tables.cells import Notation, is_blank
+from metamodel.data.tables.cells import Notation, readings
 from metamodel.data.tables.cleaning import named_table
 from metamodel.data.tables.header import Header
 from metamodel.data.tables.table import Table
+from metamodel.support.formatting import listed
 
 _TOKEN = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')
-_ITERATION = re.compile(r'\$(\w+)=("[^"]*"|.*?)(?=, \$|$)')
+ITERATION = re.compile(r'\$(\w+)=("[^"]*"|.*?)(?=, \$|$)')
 _QUANTITY = re.compile(r"([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?) ?([A-Za-z]+)")
-_FIELDS = ("count", "mean", "stddev", "min", "max")
+_UNITS = (
+    {"ps": 1, "ns": 10**3, "us": 10**6, "ms": 10**9, "s": 10**12, "min": 60e12, "h": 3600e12},
+    {"b": 1, "B": 8, "kB": 8e3, "MB": 8e6, "GB": 8e9, "KiB": 2**13, "MiB": 2**23, "GiB": 2**33},
+    {"mm": 1, "cm": 10, "m": 10**3, "km": 10**6},
+    {"uW": 1, "mW": 10**3, "W": 10**6},
+    *({f"{p}{unit}": 1000**i for i, p in enumerate(["", *"kMG"])} for unit in ("bps", "Hz")),
+)
+FIELDS = ("count", "mean", "stddev", "min", "max")
 
 
 @dataclass
 class Run:
-    """`place` is the row at which the run starts. Results go by module and name."""
+    """`place` is the row at which the run starts. Results go by module, name and repeat."""
 
     place: int
     attributes: dict[str, str] = field(default_factory=dict)
     variables: dict[str, Any] = field(default_factory=dict)
-    results: dict[tuple[str, str], Any] = field(default_factory=dict)
+    results: dict[tuple[str, str, int], Any] = field(default_factory=dict)
+    repeats: Counter[tuple[str, str]] = field(default_factory=Counter)
+
+    def record(self, module: str, name: str, value: Any) -> None:
+        """A module can record one name twice. A second value that differs is another result."""
+        if not _agree(self.results.setdefault((module, name, 0), value), value):
+            self.repeats[module, name] += 1
+            self.results[module, name, self.repeats[module, name]] = value
 
     def inputs(self) -> dict[str, Any]:
         # Before version 5, the variables are only listed in an attribute.
-        listed = dict(_ITERATION.findall(self.attributes.get("iterationvars", "")))
-        return {name: str(value).strip('"') for name, value in (listed | self.variables).items()}
+        packed = dict(ITERATION.findall(self.attributes.get("iterationvars", "")))
+        return {name: str(value).strip('"') for name, value in (packed | self.variables).items()}
+
+
+def _agree(first: Any, second: Any) -> bool:
+    if str(first) == str(second):
+        return True
+    a, b = (readings(str(value)).get(".", math.nan) for value in (first, second))
+    return math.isclose(a, b, rel_tol=1e-10)
 
 
 def is_sca(data: bytes) -> bool:
     return bool(re.match(rb"\s*version \d\s+run\s", data))
-
-
-def is_csv_r(table: Table) -> bool:
-    return {"run", "type", "module", "name", "attrname", "attrvalue"} <= set(table.columns)
 
 
 def sca_runs(data: bytes, source: str) -> list[Run]:
@@ -66,32 +84,13 @@ def sca_runs(data: bytes, source: str) -> list[Run]:
         elif kind == "itervar":
             runs[-1].variables[words[0]] = words[1]
         elif kind == "scalar":
-            runs[-1].results[words[0], words[1]] = words[2]
+            runs[-1].record(*words[:3])
             statistic, in_preamble = None, False
         elif kind == "statistic":
             statistic, in_preamble = words[:2], False
-        elif kind == "field" and statistic and words[0] in _FIELDS:
-            runs[-1].results[statistic[0], f"{statistic[1]}:{words[0]}"] = words[1]
+        elif kind == "field" and statistic and words[0] in FIELDS:
+            runs[-1].record(statistic[0], f"{statistic[1]}:{words[0]}", words[1])
     return runs
-
-
-def csv_r_runs(table: Table) -> list[Run]:
-    runs: dict[str, Run] = {}
-    wanted = ["run", "type", "module", "name", "attrname", "attrvalue", "value", *_FIELDS]
-    frame = table.frame.reindex(columns=wanted)
-    for place, run_id, kind, module, name, attribute, setting, value, *fields in frame.itertuples():
-        run = runs.setdefault(str(run_id), Run(place))
-        if kind == "runattr":
-            run.attributes[str(attribute)] = label_text(setting)
-        elif kind == "itervar":
-            run.variables[str(attribute)] = label_text(setting)
-        elif kind == "scalar":
-            run.results[str(module), str(name)] = value
-        elif kind in ("statistic", "histogram"):
-            for title, cell in zip(_FIELDS, fields, strict=True):
-                if not is_blank(cell):
-                    run.results[str(module), f"{name}:{title}"] = cell
-    return list(runs.values())
 
 
 def runs_table(runs: list[Run], source: str) -> Table:
@@ -100,7 +99,7 @@ def runs_table(runs: list[Run], source: str) -> Table:
     inputs = _in_order(name for setting in settings for name in setting if name != "repetition")
     columns: dict[str, list[Any]] = {}
     for name in inputs:
-        columns[name] = _without_common_unit([setting.get(name) for setting in settings])
+        columns[name] = without_units([setting.get(name) for setting in settings])
     configurations = [run.attributes.get("configname") for run in runs]
     if len(set(configurations)) > 1:
         inputs.append("configname")
@@ -114,12 +113,17 @@ def runs_table(runs: list[Run], source: str) -> Table:
     if not results:
         raise InputError(f"{source} holds no OMNeT++ scalars or statistics. Export its scalars.")
     check_shape(source, len(runs), len(results))
-    uses = Counter([*columns, *(name for _, name in results)])
-    for module, name in results:
-        title = name if uses[name] == 1 else f"{name} ({module})"
-        columns[title] = [run.results.get((module, name)) for run in runs]
+    uses = Counter([*columns, *(name for _, name, repeat in results if not repeat)])
+    repeated = {(module, name) for module, name, repeat in results if repeat}
+    for module, name, repeat in results:
+        details = [module] * (uses[name] > 1) + [f"#{repeat + 1}"] * ((module, name) in repeated)
+        title = f"{name} ({' '.join(details)})" if details else name
+        columns[title] = [run.results.get((module, name, repeat)) for run in runs]
     frame = pd.DataFrame(columns, index=[run.place for run in runs], dtype=object)
     table = named_table(frame, Header(list(columns), 0), source, Notation(stated="."))
+    twice = listed(sorted(f"{name!r} of {module}" for module, name in repeated))
+    told = f"A run records {twice} more than once. Each value is an output of its own, by number."
+    table = table.warning(told) if repeated else table
     return replace(table, inputs=tuple(inputs)).noting("Read as OMNeT++ results.")
 
 
@@ -127,8 +131,14 @@ def _in_order(items: Iterable[Any]) -> list[Any]:
     return list(dict.fromkeys(items))
 
 
-def _without_common_unit(values: list[Any]) -> list[Any]:
-    """10ms and 20ms are the numbers 10 and 20; with mixed units they stay text."""
-    parts = [_QUANTITY.fullmatch(str(value)) for value in values]
-    units = {part[2] if part else None for part in parts}
-    return [part[1] for part in parts if part] if len(units) == 1 and None not in units else values
+def without_units(values: list[Any]) -> list[Any]:
+    """10ms and 20ms are the numbers 10 and 20. Mixed units are brought to the smallest."""
+    parts = [part for value in values if (part := _QUANTITY.fullmatch(str(value)))]
+    units = {part[2] for part in parts}
+    sizes = next((sizes for sizes in _UNITS if units <= sizes.keys()), None)
+    if len(parts) < len(values) or (len(units) > 1 and sizes is None):
+        return values
+    if sizes is None or len(units) == 1:
+        return [part[1] for part in parts]
+    smallest = min(sizes[unit] for unit in units)
+    return [float(part[1]) * (sizes[part[2]] / smallest) for part in parts]

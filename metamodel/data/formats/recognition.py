@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from curves.errors import InputError
-from metamodel.data.formats import omnetpp
+from metamodel.data.formats import omnetpp, omnetpp_tables
 from metamodel.data.formats.delimited import read_delimited
 from metamodel.data.formats.plain import read_plain
 from metamodel.data.formats.records import is_json, read_json, read_parquet
@@ -22,16 +22,31 @@ from metamodel.data.limits import check_shape, check_size
 from metamodel.data.options import Options
 from metamodel.data.store import read_store
 from metamodel.data.tables import names
+from metamodel.data.tables.cells import Notation
 from metamodel.data.tables.cleaning import frame_table
 from metamodel.data.tables.table import FILE_STRIDE, Table
 
 _SETTING = re.compile(r"([^\W\d_]+(?:_[^\W\d_]+)*)(=|[-_ ]?)((?<==)-)?(\d+(?:\.\d+)?(?:e-?\d+)?)")
+_SCAVETOOL = "Export it with opp_scavetool as CSV-R."
+_REFUSED = {
+    rb"(?i)\s*<(?:!doctype|html|\?xml|table)": (
+        "a web page or XML, not a table. Save the runs as CSV."
+    ),
+    rb'(?s)[^{]{0,500}\{\s*"[^"]*"\s*:\s*\{\s*"attributes".*"itervars"': (
+        f"an OMNeT++ JSON export. {_SCAVETOOL}"
+    ),
+    rb"(?:.*\n){0,6}Simulation\tSoftwareName\t": (
+        "a JaamSim report. Name the outputs in RunOutputList, and read the .dat file."
+    ),
+}
 
 
 def read_table(source: Any, options: Options) -> Table:
     if isinstance(source, pd.DataFrame):
-        table = frame_table(source, "the data frame", options.decimal)
-        return replace(recognised(table), borrowed=True)
+        table = frame_table(
+            source, "the data frame", Notation(options.decimal, categorical=options.categorical)
+        )
+        return replace(recognised(table, options), borrowed=True)
     if isinstance(source, list | tuple):
         if not source:
             raise InputError("The list of files is empty.")
@@ -45,7 +60,7 @@ def read_table(source: Any, options: Options) -> Table:
     elif _is_folder(source):
         (files, notes), name = files_in(Path(source)), source_name(source)
     elif (plain := read_plain(source, source_name(source), options)) is not None:
-        return recognised(plain)
+        return recognised(plain, options)
     else:
         files, notes, name = [source], [], source_name(source)
     check_size(name, len(files), "files")
@@ -78,7 +93,7 @@ def _read_files(files: list[Any], name: str, options: Options) -> Table:
                 continue
         content = _read_content(data, path, title, options)
         if isinstance(content, Table):
-            tables[i] = recognised(content)
+            tables[i] = recognised(content, options)
         else:
             runs += [replace(run, place=run.place + i * FILE_STRIDE) for run in content]
     if runs and tables:
@@ -107,22 +122,36 @@ def _read_content(
     data, notes = as_utf8(data, options.encoding, name)
     if not data or data.isspace():
         raise InputError(f"{name} is empty.")
-    if re.match(rb"\s*<(?:!doctype|html|\?xml|table)", data, re.IGNORECASE):
-        raise InputError(f"{name} is a web page or XML, not a table. Save the runs as CSV.")
+    for opening, reason in _REFUSED.items():
+        if re.match(opening, data[:20_000]):
+            raise InputError(f"{name} is {reason}")
+    if (
+        data.count(b"**** ", 0, 30)
+        and len(re.findall(rb'\n"?\*{4} [A-Z]+ \*{4}', b"\n" + data)) > 1
+    ):
+        raise InputError(
+            f"{name} is an OMNeT++ CSV-S export of several kinds of result. Export the scalars "
+            "alone, or use the CSV-R format."
+        )
     if omnetpp.is_sca(data):
         return omnetpp.sca_runs(data, name)
     if is_json(data):
         table = read_json(data, name, options)
     else:
         table = read_delimited(data, name, options, path if data is saved else None)
-    return omnetpp.csv_r_runs(table) if omnetpp.is_csv_r(table) else table.noting(*notes)
+    return (
+        omnetpp_tables.csv_r_runs(table) if omnetpp_tables.is_csv_r(table) else table.noting(*notes)
+    )
 
 
 def _read_store(path: str | None, name: str) -> Table:
     if path is None:
         raise InputError(f"{name} holds a database, which can be read only from its own file.")
+    with open(path, "rb") as stream:
+        if re.search(rb"(?i)CREATE TABLE (?:IF NOT EXISTS )?runAttr", stream.read(2**17)):
+            raise InputError(f"{name} holds OMNeT++ results in SQLite. {_SCAVETOOL}")
     stored = read_store(path)
-    table = frame_table(stored.frame, name, ".")
+    table = frame_table(stored.frame, name, Notation("."))
     inputs, controls = (tuple(map(names.tidy, part)) for part in (stored.inputs, stored.controls))
     response = names.tidy(stored.responses[0]) if stored.responses else None
     table = replace(table, inputs=inputs, response=response, controls=controls, aside=frozenset())
@@ -152,6 +181,7 @@ def _combined(tables: dict[int, Table], titles: list[str], name: str) -> Table:
         first,
         frame=pd.concat(frames),
         source=name,
+        inputs=_all_inputs(list(tables.values())),
         aside=frozenset().union(*(table.aside for table in tables.values())),
         notes=tuple(dict.fromkeys(note for table in tables.values() for note in table.notes)),
         warnings=tuple(f"{t.source}: {text}" for t in tables.values() for text in t.warnings),
@@ -161,12 +191,22 @@ def _combined(tables: dict[int, Table], titles: list[str], name: str) -> Table:
     for setting, (values, explicit) in _settings_in_names(used).items():
         if not names.matches(setting, whole.columns):
             whole = whole.with_column(setting, np.repeat(values, lengths))
-            whole = whole if explicit else replace(whole, aside=whole.aside | {setting})
+            if not explicit:
+                whole = replace(whole, aside=whole.aside | {setting})
+            elif whole.inputs is not None:
+                whole = replace(whole, inputs=(*whole.inputs, setting))
     column = whole.spare_name("file")
     whole = whole.with_column(column, np.repeat(np.array(used, object), lengths))
     return replace(whole, aside=whole.aside | {column}).noting(
         f"Read {len(tables):,} files as one experiment (--by {column} keeps them apart)."
     )
+
+
+def _all_inputs(tables: list[Table]) -> tuple[str, ...] | None:
+    """Where inputs are told from the rows, one that is fixed within each file goes unseen."""
+    inputs = {table.inputs for table in tables}
+    stated = not any(table.inferred for table in tables)
+    return tables[0].inputs if stated and None not in inputs else None
 
 
 def _settings_in_names(titles: list[str]) -> dict[str, tuple[list[float], bool]]:

@@ -2,37 +2,52 @@
 
 from dataclasses import replace
 
+from metamodel.data.formats import jaamsim, netlogo, omnetpp_tables
+from metamodel.data.levels import first_rows, joint_codes
+from metamodel.data.options import Options
+from metamodel.data.tables import names
 from metamodel.data.tables.table import Table
-from metamodel.support.formatting import counted
-
-# The columns on either side of the inputs.
-_AROUND_INPUTS = {
-    "NetLogo BehaviorSpace": ("[run number]", "[step]"),
-    "SimOpt": ("DesignPt#", "MacroRep#"),
-}
 
 
-def recognised(table: Table) -> Table:
-    columns = table.columns
-    for simulator, (before, after) in _AROUND_INPUTS.items():
-        if before in columns and after in columns:
-            inputs = tuple(columns[columns.index(before) + 1 : columns.index(after)])
-            return replace(table, inputs=inputs).noting(f"Read as {simulator} output.")
-    if {"RunId", "iteration", "Step"} <= set(columns):
+def recognised(table: Table, options: Options) -> Table:
+    columns = set(table.columns)
+    if netlogo.is_statistics(table):
+        return netlogo.statistics(table, options)
+    if {"[run number]", "[step]"} <= columns:
+        table = netlogo.unquoted(table)
+        return _inputs_between(table, "[run number]", "[step]", "NetLogo BehaviorSpace")
+    if {"DesignPt#", "MacroRep#"} <= columns:
+        return _inputs_between(table, "DesignPt#", "MacroRep#", "SimOpt")
+    if {"RunId", "iteration", "Step"} <= columns:
+        # Mesa writes a run only once it has ended.
+        table = replace(table, inputs=_mesa_inputs(table), inferred=True, finished=True)
         return table.noting("Read as Mesa batch_run output.")
-    if columns[:2] == ["Scenario", "Replication"] and table.aside:
-        return _jaamsim(table)
-    return table
+    if jaamsim.is_jaamsim(table):
+        return jaamsim.jaamsim_runs(table)
+    return omnetpp_tables.recognised(table, options)
 
 
-def _jaamsim(table: Table) -> Table:
-    """Each scenario ends in a row of means, with their intervals in the unnamed columns."""
-    summary = ~table.present("Replication")
-    if summary.all() or not summary.any():
-        return table
-    note = (
-        f"Read as JaamSim output, without its {counted(int(summary.sum()), 'summary row')} "
-        f"({table.rows(summary)})."
-    )
-    frame = table.frame.loc[~summary].dropna(axis=1, how="all")
-    return replace(table, frame=frame).noting(note)
+def _inputs_between(table: Table, before: str, after: str, simulator: str) -> Table:
+    inputs = table.columns[table.columns.index(before) + 1 : table.columns.index(after)]
+    return replace(table, inputs=tuple(inputs)).noting(f"Read as {simulator} output.")
+
+
+def _mesa_inputs(table: Table) -> tuple[str, ...] | None:
+    """The parameters follow Step, and each iteration runs every combination of them once.
+
+    So they end where they tell all runs apart. None if the file does not bear that out.
+    """
+    run = table.codes("RunId")
+    first = first_rows(run)
+    setting, inputs = table.codes("iteration")[first], []
+    for name in table.columns[table.columns.index("Step") + 1 :]:
+        if setting.max() + 1 == len(first):
+            break
+        codes = table.codes(name)
+        finer = joint_codes([setting, codes[first]], len(first))
+        crossed = finer.max() + 1 > 0.6 * (setting.max() + 1) * (codes.max() + 1)
+        is_label = names.means(name, names.LABEL)
+        if (codes != codes[first][run]).any() or not (crossed or is_label):
+            return None
+        setting, inputs = finer, inputs + [name] * (not is_label)
+    return tuple(inputs) if setting.max() + 1 == len(first) > 1 else None

@@ -1,8 +1,6 @@
 """Excel and OpenDocument workbooks."""
 
 import io
-import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -10,18 +8,17 @@ from typing import Any
 from curves.errors import InputError, suggestion
 from metamodel.data.formats import netlogo
 from metamodel.data.formats.delimited import read_delimited
-from metamodel.data.limits import check_size
+from metamodel.data.formats.sheets import Sheet, surveyed_sheets
 from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import Notation, is_blank, is_number
 from metamodel.data.tables.cleaning import grid_table
-from metamodel.data.tables.header import ROWS_SEARCHED, find_header, is_netlogo
+from metamodel.data.tables.header import ROWS_SEARCHED, find_header, netlogo_start
 from metamodel.data.tables.table import Table
 
 Grid = list[list[Any]]
 
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_FILLED_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,8})"[^>/]*>')
 
 
 def is_workbook(data: bytes) -> bool:
@@ -32,8 +29,7 @@ def read_workbook(data: bytes, source: str, options: Options) -> Table:
     from python_calamine import CalamineWorkbook
 
     with _readable(source):
-        if data.startswith(_ZIP):
-            _check_unpacked_size(data, source)
+        sheets = surveyed_sheets(data, source) if data.startswith(_ZIP) else {}
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         titles = book.sheet_names
         wanted = titles if options.sheet is None else [_named_sheet(options.sheet, titles, source)]
@@ -42,7 +38,7 @@ def read_workbook(data: bytes, source: str, options: Options) -> Table:
             for title in wanted
         }
     title = _sheet_with_runs(grids, source, options)
-    table = _sheet_table(grids[title], source, options)
+    table = _sheet_table(grids[title], sheets.get(title, Sheet()), source, options)
     return table.noting(f"Read the sheet {title!r}.") if len(wanted) > 1 else table
 
 
@@ -57,26 +53,6 @@ def _readable(source: str) -> Iterator[None]:
             f"{source} cannot be read as a workbook ({error}). If it is an archive, unpack it; "
             "if it has a password, save it without."
         ) from error
-
-
-def _check_unpacked_size(data: bytes, source: str) -> None:
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        parts = archive.infolist()
-        check_size(source, sum(part.file_size for part in parts), "bytes of workbook or JSON")
-        for part in parts:
-            if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part.filename):
-                # A sheet is held as a full rectangle, so one far cell can ask for any memory.
-                height = width = 0
-                for cell in _FILLED_CELL.finditer(archive.read(part)):
-                    height, width = max(height, int(cell[2])), max(width, _column_number(cell[1]))
-                check_size(source, height * width, "workbook cells")
-
-
-def _column_number(letters: bytes) -> int:
-    number = 0
-    for letter in letters:
-        number = 26 * number + letter - ord("A") + 1
-    return number
 
 
 def _named_sheet(sheet: str | int, titles: list[str], source: str) -> str:
@@ -118,15 +94,26 @@ def _sheet_with_runs(grids: dict[str, Grid], source: str, options: Options) -> s
     return titles[0]
 
 
-def _sheet_table(grid: Grid, source: str, options: Options) -> Table:
+def _sheet_table(grid: Grid, sheet: Sheet, source: str, options: Options) -> Table:
     top = grid[:ROWS_SEARCHED]
     if grid and len(grid[0]) == 1 and all(isinstance(row[0], str) for row in grid):
         # Delimited text that was pasted into the first column.
         return read_delimited("\n".join(row[0] for row in grid).encode(), source, options)
-    notation = Notation(options.decimal)
-    if (start := is_netlogo(top)) is not None and netlogo.is_spreadsheet(top[start]):
+    notation = Notation(options.decimal, categorical=options.categorical)
+    if (start := netlogo_start(top)) is not None and netlogo.is_spreadsheet(top[start]):
         return netlogo.read_spreadsheet(grid, start, source, notation)
     if all(is_blank(cell) for row in grid for cell in row):
         raise InputError(f"The sheet of {source} is empty.")
     header = find_header(top, source, options)
+    width = len(grid[0])
+    for row, column in sheet.errors:
+        if header.body <= row < len(grid) and column < width:
+            grid[row][column] = "#ERROR"
+    titles = [str(cell) for cell in header.cells or ()]
+    # A response that is merged over several rows is still one run.
+    responses = {titles.index(found) for y in options.y for found in names.matches(y, titles)}
+    for column, first, last in sheet.merges:
+        if header.body <= first < len(grid) and column < width and column not in responses:
+            for cells in grid[first + 1 : last + 1]:
+                cells[column] = grid[first][column]
     return grid_table(grid, header, source, notation)

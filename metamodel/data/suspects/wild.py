@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metamodel.data.levels import Codes, Floats, Mask
+from metamodel.data.levels import Codes, Floats
 
 _RANGES = 10
 # The chance that lognormal noise passes the test on the log scale anywhere in an experiment.
@@ -74,7 +74,9 @@ def _among_runs(y: Floats, point: Codes, places: Floats, total: int) -> Iterator
     for runs in candidates:
         sizes = np.abs(y[edges[point[runs[0]]] : edges[point[runs[0]] + 1]])
         tame[runs] &= bool(len(sizes) == 2 * len(runs) and sizes.max() < 30 * sizes.min())
-    log_spread = _log_spread(y[tame], point[tame])
+    # Many candidates are rather the long tail of the noise.
+    usual = tame | ~np.isin(np.arange(len(y)), np.concatenate(candidates[:3]))
+    log_spread = _log_spread(y[usual], point[usual])
     low, high = np.full(len(places), np.inf), np.full(len(places), -np.inf)
     np.minimum.at(low, point[tame], y[tame])
     np.maximum.at(high, point[tame], y[tame])
@@ -120,15 +122,10 @@ def _beyond_gaps(y: Floats, point: Codes, edges: Codes) -> list[Codes]:
     below, above = at - first, last + 1 - at
     high = wide & (above <= below) & (gap > _RANGES * (y[:-1] - y[first]))
     low = wide & (below <= above) & (gap > _RANGES * (y[last] - y[1:]))
-
-    def widest(found: Mask) -> Codes:
-        at = np.flatnonzero(found)
-        return at[np.argsort((small[at] + ranges[len(ranges) // 2]) / gap[at])[:_MOST_EXAMINED]]
-
-    return [
-        *(np.arange(i + 1, last[i] + 1) for i in widest(high)),
-        *(np.arange(first[i], i + 1) for i in widest(low)),
-    ]
+    at = np.flatnonzero(high | low)
+    at = at[np.argsort((small[at] + ranges[len(ranges) // 2]) / gap[at])[:_MOST_EXAMINED]]
+    sides = [(i + 1, last[i] + 1, high[i]) for i in at], [(first[i], i + 1, low[i]) for i in at]
+    return [np.arange(a, b) for pair in zip(*sides, strict=True) for a, b, far in pair if far]
 
 
 def _among_points(y: Floats, places: Floats) -> Iterator[int]:

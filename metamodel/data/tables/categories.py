@@ -11,7 +11,7 @@ from metamodel.data.space import SWITCH, Label, label_text
 from metamodel.data.tables.cells import factorize, is_blank, is_missing, is_number, is_numeric
 
 # These mark a missing number, but among labels they are as likely the name of a policy.
-_ALSO_LABELS = re.compile(r"none|nil|missing|undefined|[+-]?(?:inf|infinity|∞)|-+", re.IGNORECASE)
+ALSO_LABELS = re.compile(r"none|nil|missing|undefined|[+-]?(?:inf|infinity|∞)|-+", re.IGNORECASE)
 
 
 def holds_labels(column: pd.Series) -> bool:
@@ -52,12 +52,14 @@ _SWITCHES = ({"true"}, {"false"}, {"true", "false"})
 def _label(cell: Any) -> Label | None:
     cell = cell.item() if isinstance(cell, np.generic) else cell
     if isinstance(cell, float):
-        return None if not np.isfinite(cell) else int(cell) if cell % 1 == 0 else cell
+        if not np.isfinite(cell):
+            return "inf" if cell > 0 else None
+        return int(cell) if cell % 1 == 0 else cell
     if isinstance(cell, bool | int):
         return cell
     text = str(cell).strip()
     return (
-        None if is_blank(cell) or (is_missing(text) and not _ALSO_LABELS.fullmatch(text)) else text
+        None if is_blank(cell) or (is_missing(text) and not ALSO_LABELS.fullmatch(text)) else text
     )
 
 

@@ -16,7 +16,7 @@ from metamodel.data.levels import Floats
 _MISSING = re.compile(
     r"|n\.?/?a\.?|<na>|[+-]?nan(?:\(\w*\))?|null|none|nil|missing|undefined|-+|[.?]"
     r"|[+-]?(?:inf|infinity|∞)|#[^\W\d][\w/¡]*[!?]|#[¡¿][\w/]+[!?]|#n/?[abdv]|#error|#{3,}"
-    r"|err:\d+|[+-]?1\.#\w+",
+    r"|err:\d+|[+-]?1\.#\w+|<[\w$.]*(?:exception|error|halt)\w*>",
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
@@ -29,6 +29,7 @@ _SAME_MEANING = str.maketrans(
 _DRESSED = re.compile(
     r"(?P<open>\()?(?P<sign>[+-]?) ?[$€£¥]? ?(?P<inner>[+-]?)(?P<digits>[\d.,][\d.,' ]*?)"
     r"(?:[eEdD](?P<power>[+-]?\d{1,4}))? ?(?:(?P<percent>%)|[$€£¥])?(?(open)\)|(?P<after>-?))"
+    r"(?: ?\[(?P<unit>[^\W\d_][\w/$ ]*|[/$][\w/$]*)\])?"
 )
 _DIGITS = {
     ".": re.compile(r"(?:\d*|[1-9]\d{0,2}(?:([, '])\d{2,3})*[, ']\d{3})(?:\.\d*)?"),
@@ -45,6 +46,8 @@ class Notation:
     stated: str | None = None
     seen: str | None = None
     semicolons: bool = False
+    # Columns in which a word such as "none" is a label, though the other cells are numbers.
+    categorical: tuple[str, ...] = ()
 
 
 class CellError(Exception):
@@ -69,6 +72,11 @@ def is_blank(cell: Any) -> bool:
 def is_missing(cell: Any) -> bool:
     """Blank, or a mark for a missing, infinite or failed value."""
     return bool(_MISSING.fullmatch(_bare(cell))) if isinstance(cell, str) else is_blank(cell)
+
+
+def is_error(cell: Any) -> bool:
+    """A spreadsheet's mark for a formula that failed."""
+    return isinstance(cell, str) and cell.strip().startswith(("#", "Err:")) and is_missing(cell)
 
 
 def is_number(cell: Any) -> bool:
@@ -157,13 +165,13 @@ def _distinct_numbers(cells: list[Any], notation: Notation) -> tuple[Floats, lis
     values = np.full(len(cells), np.nan)
     proof: dict[str, int] = {}
     doubtful: dict[int, dict[str, float]] = {}
-    percent: dict[bool, int] = {}
+    units: dict[str, int] = {}
     for place, cell in enumerate(cells):
         if not isinstance(cell, str):
             values[place] = cell if type(cell) is float else _typed_number(cell, place)
             continue
         # The usual cell, once the column is known to use points, needs no further thought.
-        if "." in proof and False in percent and len(cell) < _LONGEST and _PLAIN.fullmatch(cell):
+        if "." in proof and "" in units and len(cell) < _LONGEST and _PLAIN.fullmatch(cell):
             values[place] = float(cell)
             continue
         options = readings(cell)
@@ -181,13 +189,15 @@ def _distinct_numbers(cells: list[Any], notation: Notation) -> tuple[Floats, lis
             doubtful[place] = options
         values[place] = next(iter(options.values()))
         if values[place]:
-            percent.setdefault("%" in cell, place)
-    for found, what in ((proof, "its decimal mark"), (percent, "having a percent sign")):
+            unit = "%" if "%" in cell else cell.partition("[")[2].strip("] ")
+            units.setdefault(unit, place)
+    for found, what in ((proof, "its decimal mark"), (units, "its unit or percent sign")):
         if len(found) > 1:
-            first, second = sorted(found.values())
+            first, second = sorted(found.values())[:2]
             raise CellError(second, f"differs from {cells[first]!r} above it in {what}")
 
-    remarks = ["percentages as fractions (50% is 0.5)"] if True in percent else []
+    remarks = ["percentages as fractions (50% is 0.5)"] if "%" in units else []
+    remarks += [f"numbers in the unit [{unit}]" for unit in units if unit not in "%"]
     mark = next(iter(proof), notation.seen)
     if doubtful:
         first = next(iter(doubtful))

@@ -1,7 +1,7 @@
 """From a grid of cells to a Table: naming columns, and setting aside rows that are not runs."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -15,17 +15,13 @@ from metamodel.data.limits import check_shape
 from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import (
-    CellError,
     Notation,
-    decimal_mark,
     factorize,
     is_blank,
     is_missing,
     is_number,
     is_numeric,
-    mostly_numbers,
     readings,
-    to_numbers,
 )
 from metamodel.data.tables.header import Header
 from metamodel.data.tables.table import Table
@@ -58,7 +54,7 @@ def named_table(frame: pd.DataFrame, header: Header, source: str, notation: Nota
         notes=header.notes,
         warnings=header.warnings,
     )
-    table = _convert_numbers(_without_other_rows(table))
+    table = _without_other_rows(table).with_numbers()
     if table.frame.empty:
         raise InputError(f"{source} has no rows of numbers.")
     indexes = {name for name in table.columns if names.means(name, names.INDEX)}
@@ -76,7 +72,7 @@ def grid_table(
     return named_table(frame, header, source, notation)
 
 
-def frame_table(frame: pd.DataFrame, source: str, decimal: str | None) -> Table:
+def frame_table(frame: pd.DataFrame, source: str, notation: Notation) -> Table:
     """A Table from a data frame. Its rows are numbered from 1, whatever its index."""
     if any(name is not None for name in frame.index.names):
         kept = [name for name in frame.index.names if name not in (None, *frame.columns)]
@@ -86,7 +82,7 @@ def frame_table(frame: pd.DataFrame, source: str, decimal: str | None) -> Table:
         frame = frame.reset_index(names="index", allow_duplicates=True)
     cells = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in frame]
     body = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(pd.RangeIndex(1, len(frame) + 1))
-    return named_table(body, Header(cells, 0), source, Notation(decimal))
+    return named_table(body, Header(cells, 0), source, notation)
 
 
 def _named_columns(frame: pd.DataFrame, titles: list[str]) -> tuple[dict[str, Any], set[str]]:
@@ -212,33 +208,15 @@ def _summary_rows(table: Table, name: str, codes: Any, cells: list[Any], gappy: 
     others = [cell for cell in others if not is_blank(cell) and cell != name]
     numbered = sum(str(cell).strip()[-1].isdigit() or is_number(cell) for cell in others)
     leads = not others and name == table.columns[0]
+    # A row that names its own run is no summary of runs.
+    label = names.first_meaning([n for n in table.columns if n != name], names.LABEL)
+    labelled = np.zeros(len(codes), bool)
+    if label and others and 2 * sum(map(is_number, others)) <= len(others):
+        runs = table.codes(label)
+        labelled = table.present(label) & np.isin(runs, runs[~marked])
+        labelled |= table.present(label) & bool(table.frame[label].is_unique)
     if 2 * numbered > len(others) or leads or names.means(name, names.LABEL):
-        return marked
+        return marked & ~labelled
     # Among other words, "max" or "mean" can well be the name of a policy.
     total = np.array([*(bool(word and word["total"]) for word in found), False])[codes]
-    return total | (marked & gappy)
-
-
-def _convert_numbers(table: Table) -> Table:
-    """Convert the text columns that hold only numbers; the others wait until they are needed."""
-    texts = {name: column for name, column in table.frame.items() if not is_numeric(column)}
-    texts = {name: column for name, column in texts.items() if mostly_numbers(column)}
-    if not texts:
-        return table
-    if table.notation.seen is None:
-        sample = (cell for column in texts.values() for cell in column.iloc[:5000])
-        table = replace(table, notation=replace(table.notation, seen=decimal_mark(sample)))
-    columns = dict(table.frame.items())
-    remarked = defaultdict(list)
-    for name, column in texts.items():
-        try:
-            values, remarks = to_numbers(column, table.notation)
-        except CellError:
-            continue
-        # Long seeds would merge as floats.
-        if not names.means(name, names.LABEL) or not (np.abs(values) > 2**53).any():
-            columns[name] = values
-        for remark in remarks:
-            remarked[remark].append(name)
-    notes = [f"In {names.quoted(found)}, read {remark}." for remark, found in remarked.items()]
-    return replace(table, frame=pd.DataFrame(columns, index=table.frame.index)).noting(*notes)
+    return (total | (marked & gappy)) & ~labelled

@@ -1,6 +1,6 @@
 """The `x` that a caller gives to `Experiment`, as named columns of numbers or of labels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
@@ -55,12 +55,13 @@ def _columns(x: Any, rows: int) -> list[Any]:
 
 
 def _length(part: Any) -> int:
-    return len(part) if np.iterable(part) and not isinstance(part, str) else -1
+    is_column = isinstance(part, Sized) and np.iterable(part) and not isinstance(part, str)
+    return len(part) if is_column else -1
 
 
 def _array(values: Any) -> Any:
     if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), None, values.data)
+        return values.astype(object).filled(np.nan)
     try:
         array = np.asarray(values)
     except (ValueError, TypeError):

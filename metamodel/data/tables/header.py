@@ -33,10 +33,12 @@ class Header:
     warnings: tuple[str, ...] = ()
 
 
-def is_netlogo(rows: Sequence[Row]) -> int | None:
+def netlogo_start(rows: Sequence[Row]) -> int | None:
     """The row at which the results of a BehaviorSpace file start, if this is one."""
-    starts = (i for i, row in enumerate(rows[:30]) if row and names.tidy(row[0]) == "[run number]")
-    return next(starts, None)
+    for i, row in enumerate(rows[:30]):
+        if "[step]" in row or (row and names.tidy(row[0]) == "[run number]"):
+            return i
+    return None
 
 
 class _Survey:
@@ -88,7 +90,12 @@ class _Survey:
 
 def find_header(rows: Sequence[Row], source: str, options: Options) -> Header:
     """The header is the row with the most text above columns of numbers."""
-    if (start := is_netlogo(rows)) is not None:
+    if (start := netlogo_start(rows)) is not None:
+        if list(rows[start][:2]) == ["[reporter]", "[run number]"]:
+            raise InputError(
+                f"{source} is the lists output of BehaviorSpace, with a column for each item of a "
+                "list. Read the experiment's table or spreadsheet output instead."
+            )
         return Header(rows[start], start + 1)
     if rows and rows[0] and str(rows[0][0]).startswith("BehaviorSpace results"):
         raise InputError(

@@ -9,7 +9,7 @@ import numpy as np
 from curves.errors import InputError
 from metamodel.data.options import Options
 from metamodel.data.tables import names
-from metamodel.data.tables.cells import is_numeric, mostly_numbers, readings
+from metamodel.data.tables.cells import is_error, is_numeric, mostly_numbers, readings
 from metamodel.data.tables.table import Table
 
 _NUMBERED = re.compile(r"(?P<stem>.*?)[\s_.#:-]*[(\[]?(?P<number>\d+)[)\]]?")
@@ -226,7 +226,9 @@ def filled_down(table: Table, options: Options) -> Table:
     for name in [name for name in table.columns[:-1] if name not in table.aside]:
         if name in (label, *responses) or top.present(name).all():
             break
-        written = table.present(name)
+        failed = table.frame[name].dropna().map(lambda cell: is_error(cell) or cell == -np.inf)
+        written = table.present(name).copy()
+        written[table.frame[name].notna().to_numpy()] |= failed.to_numpy(bool)
         adjacent = (written[1:] & written[:-1]).sum()
         if not written[0] or written.sum() < 2 or 4 * adjacent > written.sum():
             break

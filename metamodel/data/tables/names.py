@@ -12,7 +12,7 @@ _NUMBERED = "(?:no|nr|num|number|id|idx|index)?"
 # Each tuple is in order of preference.
 REPLICATION = (
     f"(?:replication|replicate|rep|repl|repetition|repeat|macrorep|macroreplication){_NUMBERED}",
-    "(?:random|rng|rand)?seed(?:set)?",
+    "(?:random|rng|rand)?seed(?:set)?|rng",
     f"(?:iteration|trial){_NUMBERED}",
 )
 RUN = (f"(?:run|simulation|sim){_NUMBERED}",)
@@ -24,6 +24,7 @@ CLOCK = (
     f"(?:observation|obs|customer|job|entity|batch|generation|iteration){_NUMBERED}",
 )
 SCENARIO = (f"(?:scenario|designpt|designpoint|point|config|configuration){_NUMBERED}",)
+AGENT = (f"agent{_NUMBERED}|who|uniqueid",)
 INDEX = (r"index|idx|id|row(?:no|number|id)?|unnamed\d+|agentid",)
 MEAN = ("mean|average|avg",)
 SD = ("sd|std|stdev|stddev|standarddeviation|stdeviation",)
@@ -99,4 +100,4 @@ def quoted(names: Iterable[str], most: int = 8) -> str:
 
 def typed(text: str) -> str:
     """As it would be typed after a flag."""
-    return shlex.quote(text[:80])
+    return shlex.quote(text)

@@ -1,6 +1,5 @@
 """Which column is the input, the response, the replication label and so on."""
 
-import re
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -11,8 +10,8 @@ from curves.errors import InputError
 from metamodel.data.arrays import means_by_name
 from metamodel.data.options import Options
 from metamodel.data.tables import names
-from metamodel.data.tables.cells import mostly_numbers, readings
-from metamodel.data.tables.layouts import is_counter, numbered_columns
+from metamodel.data.tables.cells import readings
+from metamodel.data.tables.guessing import guess_columns, unsafe_guess
 from metamodel.data.tables.table import Table
 from metamodel.support.formatting import listed
 
@@ -70,9 +69,13 @@ def choose_roles(table: Table, options: Options, reserved: list[str]) -> Roles:
         guessed["the known standard deviation"] = [sigma]
         free.remove(sigma)
     if not x or not y:
-        found_x, found_y = _guess_columns(table, free, x, y)
+        declared = [] if x else [table.find(name, "--categorical") for name in options.categorical]
+        found_x, found_y = guess_columns(table, free, x, y)
+        if declared and not set(declared) <= set(found_x):
+            found_x, found_y = guess_columns(table, [n for n in free if n not in declared], x, y)
+            found_x = [name for name in free if found_x and name in (*found_x, *declared)]
         if not found_x or not found_y:
-            raise unsafe_guess(table, found_x, found_y)
+            raise unsafe_guess(table, free, found_x, found_y)
         what = "the inputs" if len(found_x) > 1 else "the input"
         guessed = (
             ({} if x else {what: found_x}) | ({} if y else {"the response": found_y}) | guessed
@@ -128,100 +131,3 @@ def _guess_sigma(table: Table, free: list[str], y: list[str]) -> str | None:
     if len(columns) != 3 or columns[2] not in free or y not in ([], [columns[1]]):
         return None
     return columns[2] if names.key(names.without_unit(columns[2])) == "sigma" else None
-
-
-def candidates(table: Table, free: list[str], wanted: int) -> list[str]:
-    """The columns of numbers that vary. Counters and constants come in only if too few do."""
-    numeric = [name for name in free if mostly_numbers(table.frame[name])]
-    named = [name for name in numeric if name not in table.aside]
-    varying = [name for name in named if table.varies(name)]
-    plain = [name for name in varying if not names.means(name, names.STEP + names.SCENARIO)]
-    unnamed = [name for name in numeric if name in varying or not is_counter(table, name)]
-    choices = (plain, varying, named, unnamed)
-    return next((choice for choice in choices if len(choice) >= wanted), [])
-
-
-def _guess_columns(
-    table: Table, free: list[str], x: list[str], y: list[str]
-) -> tuple[list[str], list[str]]:
-    if table.inputs is not None:
-        inputs = [name for name in free if name in table.inputs]
-        varying = [n for n in inputs if mostly_numbers(table.frame[n]) and table.varies(n)]
-        outputs = candidates(table, [name for name in free if name not in inputs], 1)
-        if table.response in free:
-            outputs = [table.response]
-        x = x or varying or (inputs if len(inputs) == 1 else [])
-        return x, y or (outputs if len(outputs) == 1 else [])
-
-    keys = {name: names.key(names.without_unit(name)) for name in free}
-    if not y and len(literal := [name for name in free if keys[name] == "y"]) == 1:
-        y = literal
-    if y and not x:
-        x = [name for name in free if re.fullmatch(r"x\d*", keys[name])]
-    if x and y:
-        return x, y
-    rest = candidates(table, [name for name in free if name not in y], 2 - bool(x or y))
-    if x:
-        return x, rest if len(rest) == 1 else []
-    if y:
-        designed = [name for name in rest if _is_replicated(table, name)]
-        return rest if len(rest) == 1 else designed if len(designed) == 1 else [], y
-    if len(rest) != 2:
-        return [], []
-    return _input_and_response(table, *rest)
-
-
-def _is_replicated(table: Table, name: str) -> bool:
-    """Whether a column has levels with several runs each, in blocks or in equal numbers."""
-    codes = table.codes(name)
-    counts = np.bincount(codes)
-    blocks = 1 + np.count_nonzero(codes[1:] != codes[:-1])
-    return bool(counts.min() > 1 and (blocks == len(counts) or counts.min() == counts.max()))
-
-
-def _input_and_response(table: Table, first: str, second: str) -> tuple[list[str], list[str]]:
-    """The input comes first, unless it is the second column that repeats its levels."""
-    sample = table.take(np.arange(min(len(table), 20_000)))
-    distinct = [sample.frame[name].nunique() for name in (first, second)]
-    column = sample.frame[first].dropna()
-    in_order = column.is_monotonic_increasing or column.is_monotonic_decreasing
-    if 3 * distinct[1] >= 2 * distinct[0] or in_order or _is_replicated(table, first):
-        return [first], [second]
-    if distinct[1] > 2 and _is_replicated(table, second):
-        return [second], [first]
-    return [], []
-
-
-def unsafe_guess(table: Table, x: list[str], y: list[str]) -> InputError:
-    missing = {"--x": "the input", "--y": "the response"}
-    missing = {
-        flag: what for (flag, what), found in zip(missing.items(), (x, y), strict=True) if not found
-    }
-    message = (
-        f"Cannot tell which column of {table.source} is {' and which '.join(missing.values())}. "
-        f"Pass {' and '.join(f'{flag} NAME' for flag in missing)}. "
-    )
-    if table.inputs:
-        outputs = [
-            name
-            for name in table.columns
-            if name not in table.inputs
-            and name not in table.aside
-            and not names.means(name, names.LABEL + names.STEP + names.SCENARIO)
-        ]
-        return InputError(
-            f"{message}Its inputs are {names.quoted(table.inputs, 30)}, and its outputs are "
-            f"{names.quoted(outputs, 30) or 'missing'}."
-        )
-    if table.headless:
-        message += "It has no header, so its columns go by number, as in --x 1 --y 2."
-    else:
-        message += f"Its columns are {names.quoted(table.columns, 30)}."
-    if empty := [name for name in table.columns[:30] if not table.present(name).any()]:
-        message += f" There are no values in {names.quoted(empty)}."
-    if len(table.columns) > 2 and numbered_columns(table):
-        message += (
-            " If each column is a replication, pass --layout replication-columns; if each is a "
-            "design point, --layout point-columns."
-        )
-    return InputError(message)

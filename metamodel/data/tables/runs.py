@@ -8,15 +8,16 @@ from curves.errors import InputError
 from metamodel.data.arrays import Runs
 from metamodel.data.grouping import GroupedRuns, of_runs
 from metamodel.data.kinds import Kinds
-from metamodel.data.levels import Codes, Floats, design_points, joint_codes
+from metamodel.data.levels import Codes, Floats, design_points, first_rows, joint_codes
 from metamodel.data.options import Options
 from metamodel.data.space import InputSpace
 from metamodel.data.tables import names
+from metamodel.data.tables.reduction import mean_over_agents, reduce_steps
 from metamodel.data.tables.roles import Roles
-from metamodel.data.tables.steps import find_traces, reduce_steps
+from metamodel.data.tables.steps import find_traces, run_codes, step_column
 from metamodel.data.tables.table import Table
 from metamodel.data.tables.unselected import check_unselected
-from metamodel.support.formatting import listed, number
+from metamodel.support.formatting import counted, listed, number
 
 
 def grouped_runs(table: Table, roles: Roles, options: Options) -> GroupedRuns:
@@ -24,11 +25,12 @@ def grouped_runs(table: Table, roles: Roles, options: Options) -> GroupedRuns:
     table = table.as_numbers(roles.outputs)
     if roles.replication and table.present(roles.replication).any():
         table = table.without_missing([roles.replication], "row")
+    table = mean_over_agents(_without_answered_rows(table, roles), roles, options)
     used = {*roles.x, *roles.outputs, *roles.labels}
 
     traces = find_traces(table, roles.x, roles.y, roles.labels, options)
     if traces is not None:
-        table = reduce_steps(table, traces, roles.outputs, options)
+        table, warmup = reduce_steps(table, traces, roles, options)
         used.add(traces.step or "")
     # Before runs are left out, which would spoil the balance that marks an input.
     label = table.codes(roles.replication) if roles.replication else None
@@ -53,9 +55,29 @@ def grouped_runs(table: Table, roles: Roles, options: Options) -> GroupedRuns:
         _check_rows_are_runs(table, roles, experiment, label)
     table = table.noting(*roles.guesses(experiment.replication is not None))
     table = table.warning(*_identical_runs(experiment), *_uncentred(experiment, roles))
-    if traces is not None and options.warmup is not None:
-        experiment = replace(experiment, warmup=np.full(len(experiment.mean), options.warmup))
+    if traces is not None and (options.warmup is not None or options.from_step is not None):
+        cuts = np.full(len(experiment.mean), warmup)
+        experiment = replace(experiment, warmup=cuts)
     return table.described(experiment)
+
+
+def _without_answered_rows(table: Table, roles: Roles) -> Table:
+    """A row of a design that has no response is no failed run once a later row gives one."""
+    if not roles.replication or (filled := table.present(roles.y)).all():
+        return table
+    run = run_codes(table, [*roles.x, roles.replication])
+    once = np.bincount(run, filled) == 1
+    answered = (
+        ~filled
+        & once[run]
+        & (np.bincount(run)[run] == 2)
+        & (first_rows(run)[run] == np.arange(len(run)))
+    )
+    if not answered.any() or step_column(table, roles.x, roles.y, roles.labels, Options()):
+        return table
+    return table.take(~answered).noting(
+        f"Passed over {counted(int(answered.sum()), 'row')} of the design whose results follow."
+    )
 
 
 def _inputs(table: Table, x: tuple[str, ...]) -> Floats:

@@ -1,4 +1,4 @@
-"""Files with a row for every step of a run: finding the runs, and reducing each to one row."""
+"""Files with a row for every step of a run: finding the rows of each run."""
 
 from dataclasses import dataclass
 
@@ -10,7 +10,6 @@ from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric
 from metamodel.data.tables.table import Table
-from metamodel.support.formatting import counted
 
 
 @dataclass(frozen=True)
@@ -37,22 +36,13 @@ def find_traces(
     if options.steps == "none":
         return None
     stated = options.step is not None or options.steps != "auto"
-    if options.step is not None:
-        step: str | None = table.find(options.step, "--step")
-    else:
-        free = [n for n in table.columns if n not in (*x, *labels) and is_numeric(table.frame[n])]
-        free = [name for name in free if name != y or (labels and names.means(y, names.STEP))]
-        timed = [name for name in free if names.means(name, names.STEP + names.CLOCK)]
-        step = names.first_meaning(filter(table.varies, timed), names.STEP + names.CLOCK)
+    step = step_column(table, x, y, labels, options)
     if step is None and not stated:
         return None
     if step and not stated and not labels and not names.means(step, names.STEP):
         return None
 
-    keys = [table.codes(name) for name in (*x, *labels)]
-    if table.files:
-        keys.append(table.file_codes())
-    run = joint_codes(keys, len(table))
+    run = run_codes(table, [*x, *labels])
     traces = _by_step(table, run, step, y, labels, options) if step else None
     if traces is None and options.steps != "auto":
         if not labels and not table.files and x:
@@ -62,6 +52,24 @@ def find_traces(
             )
         return _in_order(run, np.arange(len(run)), None)
     return traces
+
+
+def step_column(
+    table: Table, x: tuple[str, ...], y: str, labels: list[str], options: Options
+) -> str | None:
+    """The column that the user named, or one that varies and is named like a step or a clock."""
+    if options.step is not None:
+        return table.find(options.step, "--step")
+    free = [n for n in table.columns if n not in (*x, *labels) and is_numeric(table.frame[n])]
+    free = [name for name in free if name != y or (labels and names.means(y, names.STEP))]
+    timed = [name for name in free if names.means(name, names.STEP + names.CLOCK)]
+    return names.first_meaning(filter(table.varies, timed), names.STEP + names.CLOCK)
+
+
+def run_codes(table: Table, columns: list[str]) -> Codes:
+    """The groups of rows that agree in these columns and come from one file."""
+    keys = [*map(table.codes, columns), *([table.file_codes()] if table.files else [])]
+    return joint_codes(keys, len(table))
 
 
 def _in_order(run: Codes, step: Codes, name: str | None) -> Traces:
@@ -156,62 +164,3 @@ def _looks_stepped(traces: Traces, step: Codes, labelled: bool) -> bool:
     in_file_order = (np.diff(traces.rows) > 0) | (np.diff(traces.run) > 0)
     shared_start = 2 * openings.max() > len(lengths)
     return bool(shared_start or (in_file_order.all() and lengths.mean() >= 4))
-
-
-def reduce_steps(table: Table, traces: Traces, outputs: list[str], options: Options) -> Table:
-    """One row for each run: its last, or one that holds its means after the warm-up."""
-    lengths = traces.lengths
-    last = traces.rows[traces.starts + lengths - 1]
-    reduced = table.take(last)
-    span = f"{lengths.min():,} to " * int(lengths.min() < lengths.max()) + f"{lengths.max():,}"
-    found = (
-        f"The rows are steps{f' ({traces.step!r})' if traces.step else ''} of "
-        f"{counted(len(lengths), 'run')}, {span} for each."
-    )
-    keep = np.ones(len(last), bool)
-    if options.steps != "mean":
-        told = f"{found} Took each run's last value (--steps mean and --warmup N take its mean)."
-    else:
-        warmup = options.warmup or 0
-        keep = lengths > warmup
-        if not keep.any():
-            raise InputError(
-                f"--warmup {warmup} leaves nothing: the longest run has {lengths.max():,} steps."
-            )
-        if not keep.all():
-            reduced = reduced.warning(
-                f"Left out {counted(int((~keep).sum()), 'run')} no longer than the warm-up, "
-                f"ending in {reduced.rows(~keep)}."
-            )
-        reduced = _with_means(reduced, table, traces, outputs, warmup)
-        after = f"after its first {counted(warmup, 'step')}" if warmup else "with no warm-up"
-        told = f"{found} Took each run's mean {after}."
-    certain = options.step or options.steps != "auto" or names.means(traces.step or "", names.STEP)
-    if certain:
-        reduced = reduced.noting(told)
-    else:
-        reduced = reduced.warning(
-            f"{told} If {traces.step!r} is an input, pass it as a further --x."
-        )
-    kept = np.flatnonzero(keep)
-    return reduced.take(kept[np.argsort(last[kept])])
-
-
-def _with_means(
-    reduced: Table, table: Table, traces: Traces, outputs: list[str], warmup: int
-) -> Table:
-    run = traces.run
-    settled = np.arange(len(run)) - traces.starts[run] >= warmup
-    rows, run = traces.rows[settled], run[settled]
-    for name in outputs:
-        values = table.frame[name].to_numpy(np.float64)[rows]
-        usable = np.isfinite(values)
-        if not usable.all():
-            reduced = reduced.warning(
-                f"Left {counted(int((~usable).sum()), 'step')} out of the means, where {name!r} is "
-                f"missing or infinite: {table.rows(np.sort(rows[~usable]))}."
-            )
-        count = np.bincount(run[usable], minlength=len(reduced))
-        total = np.bincount(run[usable], values[usable], len(reduced))
-        reduced = reduced.with_column(name, total / np.where(count > 0, count, np.nan))
-    return reduced

@@ -11,7 +11,7 @@ from metamodel.data.levels import design_points, joint_codes
 from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_number
-from metamodel.data.tables.roles import candidates, unsafe_guess
+from metamodel.data.tables.guessing import candidates, guess_columns, unsafe_guess
 from metamodel.data.tables.table import Table
 from metamodel.data.tables.unselected import pooling_warning
 
@@ -21,13 +21,13 @@ class Summary:
     x: tuple[str, ...]
     mean: str
     spread: str
-    count: str
+    count: str | None
     response: str
 
 
 def find_summary(table: Table, options: Options, reserved: list[str]) -> Summary | None:
     """The columns of a summary, or None for a table of runs."""
-    stated = options.layout == "summary"
+    stated = options.layout == "summary" or options.count is not None
     by_run = options.replication or options.controls or options.sigma is not None or options.step
     if by_run or options.steps != "auto":
         if stated:
@@ -42,6 +42,7 @@ def find_summary(table: Table, options: Options, reserved: list[str]) -> Summary
         return None
     spreads, counts = _by_subject(free, names.SPREAD), _by_subject(free, names.COUNT)
     means = _by_subject(free, names.MEAN)
+    counts = {} if options.count else counts
     if options.y:
         named = names.matches(options.y[0], free)
         wanted = names.key(options.y[0])
@@ -54,11 +55,12 @@ def find_summary(table: Table, options: Options, reserved: list[str]) -> Summary
         subject: (mean, spread, count)
         for subject, mean in means.items()
         if (spread := spreads.get(subject, spreads.get("")))
-        and (count := counts.get(subject, counts.get("")))
+        and ((count := counts.get(subject, counts.get(""))) or options.count)
     }
     if not complete and (stated or (not options.y and means.keys() & spreads.keys())):
         raise InputError(
-            "A summary needs columns named mean, sd (or variance, or se) and count (or n). "
+            "A summary needs columns named mean, sd (or variance, or se) and count (or n), or "
+            "--count in place of the last. "
             f"Those of {table.source} are {names.quoted(table.columns)}. To fit one column as it "
             "stands, pass --layout long and --y NAME."
         )
@@ -70,12 +72,14 @@ def find_summary(table: Table, options: Options, reserved: list[str]) -> Summary
             f"{names.quoted(columns[0] for columns in complete.values())}."
         )
     ((subject, columns),) = complete.items()
+    if not x and table.inputs is not None:
+        x = guess_columns(table, free, [], [columns[0]])[0]
     if not x:
         statistics = (*names.MEAN, *names.SPREAD, "min|max|median|lower|upper|ci|halfwidth")
         rest = [n for n in free if n not in columns and not _by_subject([n], statistics)]
         x = candidates(table, [n for n in rest if n not in counts.values() and not is_number(n)], 1)
         if len(x) != 1:
-            raise unsafe_guess(table, [], [columns[0]])
+            raise unsafe_guess(table, rest, [], [columns[0]])
     response = options.y[0] if options.y and not subject else columns[0]
     return Summary(tuple(x), *columns, response)
 
@@ -99,7 +103,10 @@ def _by_subject(columns: list[str], patterns: tuple[str, ...]) -> dict[str, str]
 
 
 def grouped_summary(table: Table, columns: Summary, options: Options) -> GroupedRuns:
-    used = [*columns.x, columns.mean, columns.spread, columns.count]
+    counted = columns.count or table.spare_name("count")
+    if columns.count is None:
+        table = table.with_column(counted, options.count)
+    used = [*columns.x, columns.mean, columns.spread, counted]
     table, kinds = table.as_inputs(columns.x, options)
     table = table.as_numbers(used).without_missing([columns.mean], "row")
     inputs = table.frame[list(columns.x)].to_numpy(np.float64)
@@ -115,7 +122,7 @@ def grouped_summary(table: Table, columns: Summary, options: Options) -> Grouped
     experiment = of_summary(inputs, summary, rows, kinds, columns.response, table.places)
     note = (
         f"Read as a summary against {names.quoted(columns.x)}: {columns.mean!r} is the mean, "
-        f"{columns.spread!r} the {kind} and {columns.count!r} the count of runs."
+        f"{columns.spread!r} the {kind} and {columns.count or options.count!r} the count of runs."
     )
     return table.noting(note).described(experiment)
 
@@ -129,6 +136,7 @@ def _check_repeats(table: Table, point: np.ndarray, used: list[str], options: Op
         for name in table.columns
         if name not in used
         and name not in table.aside
+        and name in (table.inputs or table.columns)
         and joint_codes([point, codes := table.codes(name)], len(point)).max() > point.max()
         and 2 * (codes.max() + 1) <= len(point)
     ]

@@ -1,5 +1,6 @@
 """The Table: what every file format is read into, before its columns are given roles."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,11 +16,13 @@ from metamodel.data.levels import Codes, Floats, Mask, level_codes, sorted_codes
 from metamodel.data.options import Options
 from metamodel.data.space import Label, label_text
 from metamodel.data.tables import names
-from metamodel.data.tables.categories import coded, holds_labels, natural_order
+from metamodel.data.tables.categories import ALSO_LABELS, coded, holds_labels, natural_order
 from metamodel.data.tables.cells import (
     CellError,
     Notation,
+    decimal_mark,
     factorize,
+    is_error,
     is_number,
     is_numeric,
     mostly_numbers,
@@ -36,9 +39,10 @@ FILE_STRIDE = 2**32
 class Table:
     """Named columns, indexed by each row's place in its source.
 
-    `inputs` is None unless the format says which columns are inputs. `aside` holds columns that
+    `inputs` is None unless the format says which columns are inputs, or they can be `inferred`
+    from the order that it gives its runs. `aside` holds columns that
     can be asked for by name but are never guessed, such as an index. A `borrowed` table shares
-    its memory with the caller's data frame.
+    its memory with the caller's data frame. A `finished` one cannot hold a run that was cut off.
     """
 
     frame: pd.DataFrame
@@ -47,6 +51,8 @@ class Table:
     notation: Notation = field(default_factory=Notation)
     headless: bool = False
     borrowed: bool = False
+    finished: bool = False
+    inferred: bool = False
     inputs: tuple[str, ...] | None = None
     response: str | None = None
     controls: tuple[str, ...] = ()
@@ -133,6 +139,43 @@ class Table:
                 table = table.with_column(name, self.numbers(name, remedy))
         return table
 
+    def with_numbers(self) -> "Table":
+        """Convert the text columns that hold only numbers; the others wait until needed."""
+        texts = {name: column for name, column in self.frame.items() if not is_numeric(column)}
+        texts = {name: column for name, column in texts.items() if mostly_numbers(column)}
+        if not texts:
+            return self
+        notation = self.notation
+        if notation.seen is None:
+            sample = (cell for column in texts.values() for cell in column.iloc[:5000])
+            notation = replace(notation, seen=decimal_mark(sample))
+        declared = {name for wanted in notation.categorical for name in self.named(wanted)}
+        columns, remarked = dict(self.frame.items()), defaultdict(list)
+        for name, column in texts.items():
+            try:
+                values, remarks = to_numbers(column, notation)
+            except CellError:
+                continue
+            absent = column[np.isnan(values)].dropna()
+            if name in declared and any(
+                ALSO_LABELS.fullmatch(str(cell).strip()) for cell in absent
+            ):
+                continue
+            if errors := [cell for cell in absent.unique() if is_error(cell)]:
+                # Missing as well, but no blank that the cell above could fill.
+                values = np.where(column.isin(errors), -np.inf, values)
+            # Long seeds would merge as floats.
+            if (
+                not names.means(name, names.LABEL)
+                or not (np.abs(values[~np.isinf(values)]) > 2**53).any()
+            ):
+                columns[name] = values
+            for remark in remarks:
+                remarked[remark].append(name)
+        notes = [f"In {names.quoted(found)}, read {remark}." for remark, found in remarked.items()]
+        frame = pd.DataFrame(columns, index=self.frame.index)
+        return replace(self, frame=frame, notation=notation).noting(*notes)
+
     def present(self, name: str) -> Mask:
         column = self.frame[name]
         return np.isfinite(column.to_numpy()) if is_numeric(column) else self.levels(name)[1] >= 0
@@ -184,7 +227,7 @@ class Table:
             distinct, codes[present] = level_codes(values[present])
             return distinct, codes
         codes, cells = factorize(column)
-        texts = [label_text(cell) for cell in cells]
+        texts = ["" if is_error(cell) else label_text(cell) for cell in cells]
         ordered = sorted(set(texts) - {""}, key=natural_order)
         place = {text: i for i, text in enumerate(ordered)}
         return ordered, np.array([*(place.get(text, -1) for text in texts), -1], np.intp)[codes]
@@ -197,7 +240,10 @@ class Table:
     def varies(self, name: str) -> bool:
         column = self.frame[name]
         if is_numeric(column):
-            return bool(column.iloc[:64].nunique() > 1 or column.max() > column.min())
+            for part in (column.iloc[:64].to_numpy(), column.to_numpy()):
+                if len(finite := part[np.isfinite(part)]) and finite.max() > finite.min():
+                    return True
+            return False
         return len(self.levels(name)[0]) > 1
 
     def equals(self, name: str, wanted: Iterable[Any]) -> Mask:
@@ -229,7 +275,7 @@ def _same_levels(distinct: Any, text: str) -> Mask:
     number = readings(text).get(".", np.nan)
     return np.array(
         [
-            level.casefold() == text.casefold() or readings(level).get(".") == number
+            level.casefold() == text.strip('"').casefold() or readings(level).get(".") == number
             for level in distinct
         ],
         bool,

@@ -54,8 +54,7 @@ def check_unselected(
 def pooling_warning(table: Table, name: str) -> str:
     levels = [label_text(level) for level in table.levels(name)[0][:1000]]
     remedies = [f"--where {names.typed(f'{name}={levels[0]}')}", f"--by {names.typed(name)}"]
-    if mostly_numbers(table.frame[name]):
-        remedies.append(f"a further --x {names.typed(name)}")
+    remedies.append(f"a further --x {names.typed(name)}")
     counts = table.inputs is None and levels in (
         [str(k + i) for i in range(len(levels))] for k in (0, 1)
     )
@@ -99,7 +98,10 @@ def _was_set(
         crossed = len(levels_at_point) > 2 and len(sizes) >= 0.8 * (codes.max() + 1) * len(
             levels_at_point
         )
-        by_label = label is not None and joint_codes([label, codes], len(cell)).max() == label.max()
+        by_label = (
+            label is not None
+            and joint_codes([label, codes], len(cell)).max() == label.max() < len(cell) - 1
+        )
         leads = table.columns.index(name) < table.columns.index(y)
         return bool(crossed and not by_label and (sizes.max() == 1) and (leads or is_words))
     equal = np.bincount(sizes).max() >= 0.8 * len(sizes)

@@ -1,0 +1,191 @@
+"""Guessing the inputs and the response, and the flags to suggest where no guess is safe."""
+
+import re
+
+import numpy as np
+
+from curves.errors import InputError
+from metamodel.data.levels import first_rows, joint_codes
+from metamodel.data.tables import names
+from metamodel.data.tables.categories import holds_labels
+from metamodel.data.tables.cells import is_numeric, mostly_numbers
+from metamodel.data.tables.layouts import is_counter, numbered_columns
+from metamodel.data.tables.table import Table
+
+_BOOKKEEPING = names.LABEL + names.STEP + names.SCENARIO + names.AGENT
+
+
+class UnclearColumns(InputError):
+    """`x` and `y` are the likeliest columns for the roles that the user left open.
+
+    Once the source is known, the message ends in `command`, whose last words are `flags`.
+    """
+
+    x: tuple[str, ...] = ()
+    y: tuple[str, ...] = ()
+    command: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
+
+
+def candidates(table: Table, free: list[str], wanted: int) -> list[str]:
+    """The columns of numbers that vary. Counters and constants come in only if too few do."""
+    numeric = [name for name in free if mostly_numbers(table.frame[name])]
+    named = [name for name in numeric if name not in table.aside]
+    varying = [name for name in named if table.varies(name)]
+    plain = [name for name in varying if not names.means(name, names.STEP + names.SCENARIO)]
+    unnamed = [name for name in numeric if name in varying or not is_counter(table, name)]
+    choices = (plain, varying, named, unnamed)
+    return next((choice for choice in choices if len(choice) >= wanted), [])
+
+
+def guess_columns(
+    table: Table, free: list[str], x: list[str], y: list[str]
+) -> tuple[list[str], list[str]]:
+    """The inputs and the response, each empty if it cannot be told."""
+    if table.inputs is not None:
+        return _as_the_format_says(table, free, x, y)
+    keys = {name: names.key(names.without_unit(name)) for name in free}
+    if not y and len(literal := [name for name in free if keys[name] == "y"]) == 1:
+        y = literal
+    if y and not x:
+        x = [name for name in free if re.fullmatch(r"x\d*", keys[name])]
+    if x and y:
+        return x, y
+    if not x and len(design := _design_columns(table, [n for n in free if n not in y])) > 1:
+        x = design
+    rest = candidates(table, [name for name in free if name not in x + y], 2 - bool(x or y))
+    if x:
+        return x, y or (rest if len(rest) == 1 else [])
+    if y:
+        designed = [name for name in rest if _is_replicated(table, name)]
+        return rest if len(rest) == 1 else designed if len(designed) == 1 else [], y
+    if len(rest) != 2:
+        return [], []
+    return _input_and_response(table, *rest)
+
+
+def _as_the_format_says(
+    table: Table, free: list[str], x: list[str], y: list[str]
+) -> tuple[list[str], list[str]]:
+    inputs = [name for name in free if name in (table.inputs or ())]
+    x = x or _separating(table, inputs) or (inputs if len(inputs) == 1 else [])
+    if not x:
+        raise InputError(
+            f"No input varies in {table.source}: it holds one design point. Run the model at "
+            "several settings, or, if one of its columns is an input after all, pass --x NAME."
+        )
+    outputs = candidates(table, [name for name in free if name not in inputs], 1)
+    outputs = [table.response] if table.response in free else outputs
+    return x, y or (outputs if len(outputs) == 1 else [])
+
+
+def _separating(table: Table, inputs: list[str]) -> list[str]:
+    """The inputs that vary, without labels that only name the settings of the others."""
+    varying = [name for name in inputs if table.varies(name)]
+    chosen = [name for name in varying if mostly_numbers(table.frame[name])]
+    for name in varying:
+        if name not in chosen and _count(table, [*chosen, name]) > _count(table, chosen):
+            chosen.append(name)
+    return [name for name in varying if name in chosen]
+
+
+def _count(table: Table, columns: list[str]) -> int:
+    return int(joint_codes(map(table.codes, columns), len(table)).max()) + 1
+
+
+def _design_columns(table: Table, free: list[str]) -> list[str]:
+    """The columns before one that numbers the replications of each of their combinations."""
+    label = names.first_meaning(table.columns, names.REPLICATION[:1])
+    if label is None or not is_numeric(table.frame[label]) or label == table.columns[-1]:
+        return []
+    before = [name for name in table.columns[: table.columns.index(label)] if name in free]
+    before = [n for n in before if n not in table.aside and not names.means(n, names.SCENARIO)]
+    if len(before) < 2 or any(names.means(name, names.STEP + names.CLOCK) for name in before):
+        return []
+    inputs = _separating(table, before)
+    point, labels = joint_codes(map(table.codes, inputs), len(table)), table.codes(label)
+    runs = first_rows(joint_codes([point, labels], len(table)))  # by point, then by label
+    counted_from_first = np.ones(point.max() + 1, bool)
+    place = np.arange(len(runs)) - point[runs].searchsorted(point[runs])
+    counted_from_first[point[runs][labels[runs] != place]] = False
+    return inputs if counted_from_first.mean() > 0.8 else []
+
+
+def _is_replicated(table: Table, name: str) -> bool:
+    """Whether a column has levels with several runs each, in blocks or in equal numbers."""
+    codes = table.codes(name)
+    counts = np.bincount(codes)
+    blocks = 1 + np.count_nonzero(codes[1:] != codes[:-1])
+    return bool(counts.min() > 1 and (blocks == len(counts) or counts.min() == counts.max()))
+
+
+def _input_and_response(table: Table, first: str, second: str) -> tuple[list[str], list[str]]:
+    """The input comes first, unless it is the second column that repeats its levels."""
+    sample = table.take(np.arange(min(len(table), 20_000)))
+    distinct = [sample.frame[name].nunique() for name in (first, second)]
+    column = sample.frame[first].dropna()
+    in_order = column.is_monotonic_increasing or column.is_monotonic_decreasing
+    if 3 * distinct[1] >= 2 * distinct[0] or in_order or _is_replicated(table, first):
+        return [first], [second]
+    if distinct[1] > 2 and _is_replicated(table, second):
+        return [second], [first]
+    return [], []
+
+
+def unsafe_guess(table: Table, free: list[str], x: list[str], y: list[str]) -> UnclearColumns:
+    """The error for when `x` or `y` is still empty. `free` are the columns with no role yet."""
+    missing = {"--x": "the input"} if not x else {}
+    missing |= {"--y": "the response"} if not y else {}
+    message = (
+        f"Cannot tell which column of {table.source} is {' and which '.join(missing.values())}. "
+        f"Pass {' and '.join(f'{flag} NAME' for flag in missing)}. "
+    )
+    free = [n for n in free if n not in (*x, *y, *table.aside) and not names.means(n, _BOOKKEEPING)]
+    if table.inputs:
+        free = [name for name in free if name not in table.inputs]
+        message += (
+            f"Its inputs are {names.quoted(table.inputs, 30)}, and its outputs are "
+            f"{names.quoted(free, 30) or 'missing'}."
+        )
+    elif table.headless:
+        message += "It has no header, so its columns go by number, as in --x 1 --y 2."
+    else:
+        message += f"Its columns are {names.quoted(table.columns, 30)}."
+    if empty := [name for name in table.columns[:30] if not table.present(name).any()]:
+        message += f" There are no values in {names.quoted(empty)}."
+    if not table.inputs and len(table.columns) > 2 and numbered_columns(table):
+        message += (
+            " If each column is a replication, pass --layout replication-columns; if each is a "
+            "design point, --layout point-columns."
+        )
+    error = UnclearColumns(message)
+    error.x, error.y = map(tuple, _likeliest(table, free[:200], x, y))
+    return error
+
+
+def _likeliest(
+    table: Table, free: list[str], x: list[str], y: list[str]
+) -> tuple[list[str], list[str]]:
+    """Inputs come first and recur together. With no replications, all but the last are inputs."""
+    table = table.take(np.arange(min(len(table), 100_000)))
+    free = [name for name in free if table.varies(name)]
+    numeric = [name for name in free if mostly_numbers(table.frame[name])]
+    if not x:
+        usable = [
+            name
+            for name in free
+            if (name in numeric and (y or name != numeric[-1]))
+            or (holds_labels(table.frame[name]) and 2 * _count(table, [name]) <= len(table))
+        ]
+        for name in usable:
+            if 1.5 * _count(table, [*x, name]) <= len(table) and _recurs(table, x, name):
+                x = [*x, name]
+        x = _separating(table, x or usable)
+    return x, y or [name for name in numeric if name not in x][:1]
+
+
+def _recurs(table: Table, inputs: list[str], name: str) -> bool:
+    """Whether a column stays the same over a point's runs, as an output with few values won't."""
+    point = joint_codes(map(table.codes, [*inputs, name]), len(table))
+    in_blocks = 1 + np.count_nonzero(np.diff(point)) <= 2 * (point.max() + 1)
+    return bool(in_blocks or np.bincount(np.bincount(point)).max() >= 0.8 * (point.max() + 1))

@@ -1,0 +1,185 @@
+"""Files with a row for every agent or every step: reducing each run to one row."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from curves.errors import InputError
+from metamodel.data.levels import Codes, Mask, first_rows, joint_codes, moments
+from metamodel.data.options import Options
+from metamodel.data.space import label_text
+from metamodel.data.tables import names
+from metamodel.data.tables.cells import is_numeric
+from metamodel.data.tables.roles import Roles
+from metamodel.data.tables.steps import Traces, run_codes, step_column
+from metamodel.data.tables.table import Table
+from metamodel.support.formatting import counted, listed
+
+
+def mean_over_agents(table: Table, roles: Roles, options: Options) -> Table:
+    """The table as it is, unless a column tells apart several rows of one run and step."""
+    free = [name for name in table.columns if name not in (*roles.x, *roles.labels, roles.y)]
+    agent = names.first_meaning(free, names.AGENT)
+    if agent is None or not roles.labels or options.steps == "none" or options.step == agent:
+        return table
+    step = step_column(table, roles.x, roles.y, roles.labels, options)
+    if step and not options.step and not names.means(step, names.STEP):
+        # A clock that differs among the agents of one run can be an output of theirs.
+        step = step if 2 * (table.codes(step).max() + 1) <= len(table) else None
+    keys = [*roles.x, *roles.labels, *(table.inputs or ()), *([step] if step else [])]
+    group = run_codes(table, [name for name in keys if name in table.frame.columns])
+    first = first_rows(group)
+    own = joint_codes([group, table.codes(agent)], len(group))
+    y = table.numbers(roles.y)
+    if len(first) == len(group) or not np.array_equal(y, y[first_rows(own)[own]], equal_nan=True):
+        return table
+
+    # What differs among the agents says nothing of the run.
+    shared = [
+        name
+        for name in table.columns
+        if name in roles.outputs or ((codes := table.codes(name)) == codes[first][group]).all()
+    ]
+    reduced = replace(table, frame=table.frame[shared]).take(first)
+    for name in roles.outputs:
+        values, means = table.numbers(name), np.full(len(first), np.nan)
+        if (usable := np.isfinite(values)).any():
+            groups, codes = np.unique(group[usable], return_inverse=True)
+            means[groups] = moments(values[usable], codes)[0]
+        reduced = reduced.with_column(name, means)
+        if (gaps := ~usable & np.isfinite(means)[group]).any():
+            reduced = reduced.warning(
+                f"Left the agents that have no {name!r} out of its means: {table.rows(gaps)}."
+            )
+    return reduced.take(np.argsort(first)).noting(
+        f"The rows are agents ({agent!r}). Took the mean of {roles.y!r} over the agents of each "
+        f"run{' and step' if step else ''}."
+    )
+
+
+def reduce_steps(table: Table, traces: Traces, roles: Roles, options: Options) -> tuple[Table, int]:
+    """One row for each run: its last, or one that holds its means after the warm-up.
+
+    The count is of the rows that the warm-up took from a run.
+    """
+    lengths = traces.lengths
+    last = traces.rows[traces.starts + lengths - 1]
+    reduced = _tell_short_runs(table.take(last), traces, roles)
+    span = f"{lengths.min():,} to " * int(lengths.min() < lengths.max()) + f"{lengths.max():,}"
+    told = (
+        f"The rows are steps{f' ({traces.step!r})' if traces.step else ''} of "
+        f"{counted(len(lengths), 'run')}, {span} for each. Took each run's "
+    )
+    keep, cut = np.ones(len(last), bool), 0
+    if options.steps != "mean":
+        told += "last value (--steps mean and --warmup N take its mean)."
+    else:
+        settled = _after_warmup(table, traces, options)
+        left = np.bincount(traces.run, settled)
+        keep, cut = left > 0, int((lengths - left).max())
+        if not keep.all():
+            reduced = reduced.warning(
+                f"Left out {counted(int((~keep).sum()), 'run')} no longer than the warm-up, "
+                f"ending in {reduced.rows(~keep)}."
+            )
+        reduced = _with_means(reduced, table, traces, roles.outputs, settled)
+        if not cut:
+            told += "mean with no warm-up."
+        elif traces.step is None or not is_numeric(table.frame[traces.step]):
+            told += f"mean after its first {counted(cut, 'row')}."
+        else:
+            steps = table.numbers(traces.step)[traces.rows]
+            start = label_text(steps[settled].min())
+            told += f"mean from step {start} on, after its first {counted(cut, 'row')}."
+            if options.warmup and np.median(np.diff(steps)[np.diff(traces.run) == 0]) != 1:
+                reduced = reduced.warning(
+                    f"--warmup {cut} counts rows, and here a row is not one step: the means start "
+                    f"at step {start}. To start them at step {cut}, pass --from-step {cut} instead."
+                )
+    certain = options.step or options.steps != "auto" or names.means(traces.step or "", names.STEP)
+    if certain:
+        reduced = reduced.noting(told)
+    else:
+        reduced = reduced.warning(
+            f"{told} If {traces.step!r} is an input, pass it as a further --x."
+        )
+    kept = np.flatnonzero(keep)
+    return reduced.take(kept[np.argsort(last[kept])]), cut
+
+
+def _after_warmup(table: Table, traces: Traces, options: Options) -> Mask:
+    """Which of `traces.rows` count towards the means."""
+    if options.from_step is None:
+        settled = np.arange(len(traces.rows)) - traces.starts[traces.run] >= (options.warmup or 0)
+        failure = (
+            f"--warmup {options.warmup} leaves nothing: it counts rows, and the longest run has "
+            f"{traces.lengths.max():,}. To cut by the number of the step, pass --from-step."
+        )
+    elif traces.step is None:
+        raise InputError(
+            f"--from-step needs the column of {table.source} that counts steps: pass --step NAME."
+        )
+    else:
+        steps = table.numbers(traces.step)[traces.rows]
+        settled = steps >= options.from_step
+        failure = f"--from-step leaves nothing: the last step is {label_text(steps.max())}."
+    if not settled.any():
+        raise InputError(failure)
+    return settled
+
+
+def _tell_short_runs(ends: Table, traces: Traces, roles: Roles) -> Table:
+    """Name the runs that end before the step at which most runs end. `ends` are their last rows.
+
+    A model can stop by itself in any run. But when an experiment is aborted, the runs cut off are
+    the last that were started.
+    """
+    if traces.step is None or not is_numeric(ends.frame[traces.step]):
+        return ends
+    steps = ends.numbers(traces.step)
+    short = steps < steps.max()
+    if not short.any() or 2 * short.sum() >= len(short):
+        return ends
+    started = traces.rows[traces.starts]
+    which = ends.rows(np.flatnonzero(short)[np.argsort(started[short])])
+    if roles.run:
+        which = f"{roles.run} {listed(map(label_text, ends.frame[roles.run][short]))}; {which}"
+    reached = listed(map(label_text, np.unique(steps[short])), 4)
+    told = (
+        f"{counted(int(short.sum()), 'run')} ended at step {reached}, where the others reach "
+        f"step {label_text(steps.max())} ({which})."
+    )
+    if ends.finished or not _came_last(ends, started, short):
+        return ends.noting(told)
+    return ends.warning(
+        f"{told} If the experiment was aborted, they were cut off and should be removed; for now "
+        "they count as finished."
+    )
+
+
+def _came_last(ends: Table, started: Codes, short: Mask) -> bool:
+    """Whether, in some file, no full run was started after a short one."""
+    files = ends.file_codes()
+    return any(
+        started[short & (files == file)].min() > started[~short & (files == file)].max(initial=-1)
+        for file in np.unique(files[short])
+        if (files == file).sum() > 1
+    )
+
+
+def _with_means(
+    reduced: Table, table: Table, traces: Traces, outputs: list[str], settled: Mask
+) -> Table:
+    rows, run = traces.rows[settled], traces.run[settled]
+    for name in outputs:
+        values = table.frame[name].to_numpy(np.float64)[rows]
+        usable = np.isfinite(values)
+        if not usable.all():
+            reduced = reduced.warning(
+                f"Left {counted(int((~usable).sum()), 'step')} out of the means, where {name!r} is "
+                f"missing or infinite: {table.rows(np.sort(rows[~usable]))}."
+            )
+        count = np.bincount(run[usable], minlength=len(reduced))
+        total = np.bincount(run[usable], values[usable], len(reduced))
+        reduced = reduced.with_column(name, total / np.where(count > 0, count, np.nan))
+    return reduced
