@@ -58,7 +58,7 @@ def test_an_output_before_the_label_is_no_input(parse, results):
         parse(results)
 
 
-@pytest.mark.parametrize("command", [["report"], ["fit", "linear", "--json"]])
+@pytest.mark.parametrize("command", [["report"], ["fit", "--curve", "linear", "--json"]])
 def test_the_suggested_command_can_be_pasted(results, tmp_path, monkeypatch, capsys, command):
     path = tmp_path / "Ann's runs.csv"
     names = {"load": "load ($)", "rule": 'the "rule"', "wait": "wait; ls"}

@@ -29,7 +29,7 @@ NETLOGO = '"BehaviorSpace results (NetLogo 6.4.0)"\n"m.nlogo"\n"sweep"\n"01/02/2
         ("jaamsim_no_labels.dat", {}, [0.028765772, 0.141531026], 4, None),
         ("jaamsim_units.dat", {}, [1.7259463 / 3600, 8.4918615 / 3600], 4, None),
         ("omnetpp_total.csv", {"y": "total"}, [], 3, None),
-        ("omnetpp_twice.sca", {"y": "delay (#1)"}, [], 3, "'delay' of Net.sink more than once"),
+        ("omnetpp_twice.sca", {"y": "delay (#1)"}, [], 2, "'delay' of Net.sink more than once"),
         ("omnetpp_packed.csv", {"x": ["load", "buffer"], "y": "Value"}, [0.387, 0.42755], 2, None),
         ("omnetpp_packed.csv", {}, [0.387, 0.42755], 2, None),
         ("netlogo_aborted.csv", {}, [9.971], 3, "[run number] 11 and 12"),

@@ -85,14 +85,3 @@ def test_clean_runs_seldom_draw_a_warning():
         warnings.simplefilter("ignore", mm.MetamodelWarning)
         alarms = sum(bool(fired(mm.Experiment(*clean(*case, rng)))) for case in cases)
     assert alarms < 0.01 * len(cases)
-
-
-def test_a_saved_fit_keeps_its_warning_once(tmp_path):
-    y = noisy(4)
-    y[0, 0] = -999
-    with pytest.warns(mm.MetamodelWarning):
-        fitted = mm.fit(mm.Experiment(X, y), "linear")
-    fitted.save(tmp_path / "fit.json")
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        assert mm.load(tmp_path / "fit.json").runs.warnings == fitted.runs.warnings

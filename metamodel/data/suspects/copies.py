@@ -124,6 +124,7 @@ def closing_summaries(y: Floats, point: Codes, mean: Floats, sd: Floats, count: 
                 # Counts can hit their own mean by chance, and common random numbers repeat that.
                 shapes = (y[first_rows(point)[usable]] - mean) / sd
                 whole = (y[last] % 1 == 0).all() and summary is mean
-                if np.ptp(shapes) > 0.3 and len(np.unique(shapes.round(6))) >= (6 if whole else 3):
+                differ = summary is not mean or np.ptp(shapes) > 0.3
+                if differ and len(np.unique(shapes.round(6))) >= (6 if whole else 3):
                     return np.sort(last)
     return np.empty(0, np.intp)

@@ -141,9 +141,11 @@ def _tell_short_runs(ends: Table, traces: Traces, roles: Roles) -> Table:
     if not short.any() or 2 * short.sum() >= len(short):
         return ends
     started = traces.rows[traces.starts]
-    which = ends.rows(np.flatnonzero(short)[np.argsort(started[short])])
+    in_order = np.flatnonzero(short)[np.argsort(started[short])]
+    which = ends.rows(in_order)
     if roles.run:
-        which = f"{roles.run} {listed(map(label_text, ends.frame[roles.run][short]))}; {which}"
+        labels = map(label_text, ends.frame[roles.run].iloc[in_order])
+        which = f"{roles.run} {listed(labels)}; {which}"
     reached = listed(map(label_text, np.unique(steps[short])), 4)
     told = (
         f"{counted(int(short.sum()), 'run')} ended at step {reached}, where the others reach "
