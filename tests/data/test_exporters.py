@@ -1,4 +1,4 @@
-"""Each form that the simulators' exporters and spreadsheets can write is read or refused by name."""
+"""Each form that simulators and spreadsheets can write is read or refused by name."""
 
 import io
 import sqlite3

@@ -20,7 +20,7 @@ from metamodel.support.formatting import listed
 _TOKEN = re.compile(r'"((?:[^"\\]|\\.)*)"|(\S+)')
 ITERATION = re.compile(r'\$(\w+)=("[^"]*"|.*?)(?=, \$|$)')
 _QUANTITY = re.compile(r"([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?) ?([A-Za-z]+)")
-_UNITS = (
+_UNITS: tuple[dict[str, float], ...] = (
     {"ps": 1, "ns": 10**3, "us": 10**6, "ms": 10**9, "s": 10**12, "min": 60e12, "h": 3600e12},
     {"b": 1, "B": 8, "kB": 8e3, "MB": 8e6, "GB": 8e9, "KiB": 2**13, "MiB": 2**23, "GiB": 2**33},
     {"mm": 1, "cm": 10, "m": 10**3, "km": 10**6},

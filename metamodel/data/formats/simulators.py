@@ -39,7 +39,8 @@ def _mesa_inputs(table: Table) -> tuple[str, ...] | None:
     """
     run = table.codes("RunId")
     first = first_rows(run)
-    setting, inputs = table.codes("iteration")[first], []
+    setting = table.codes("iteration")[first]
+    inputs: list[str] = []
     for name in table.columns[table.columns.index("Step") + 1 :]:
         if setting.max() + 1 == len(first):
             break

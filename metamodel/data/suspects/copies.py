@@ -17,7 +17,7 @@ _MOST_POINTS, _MOST_RUNS, _MOST_IN_ORDER = 40, 50_000, 100
 
 def copied_runs(y: Floats, point: Codes, count: Codes) -> list[tuple[int, int]]:
     """Each run that seems to be a copy, with its original. A large experiment is sampled."""
-    if len(y) <= _MOST_RUNS and len(np.unique(y)) == len(y):
+    if len(y) <= _MOST_RUNS and np.diff(np.sort(y)).all():
         return []
     points = np.flatnonzero(count > 3)
     stride = max(len(points) / _MOST_POINTS, len(y) / _MOST_RUNS, 1)
@@ -25,9 +25,8 @@ def copied_runs(y: Floats, point: Codes, count: Codes) -> list[tuple[int, int]]:
     patterns: dict[bytes, list[Codes]] = {}
     for i in points[:: math.ceil(stride)]:
         runs = np.flatnonzero(point == i)
-        codes = pd.factorize(y[runs])[0]
-        if 0 < codes.max() < len(runs) - 1:
-            patterns.setdefault(codes.tobytes(), []).append(runs)
+        if 0 < np.count_nonzero(np.diff(np.sort(y[runs]))) < len(runs) - 1:
+            patterns.setdefault(pd.factorize(y[runs])[0].tobytes(), []).append(runs)
     if not patterns:
         return []
     chances = {

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metamodel.data.levels import Codes, Floats
+from metamodel.data.levels import Codes, Floats, first_rows
 
 _RANGES = 10
 # The chance that lognormal noise passes the test on the log scale anywhere in an experiment.
@@ -32,14 +32,17 @@ class Scatter(NamedTuple):
     df: float
 
 
-def wild_runs(y: Floats, point: Codes, places: Floats, mean: Floats, sd: Floats) -> list[int]:
+def wild_runs(
+    y: Floats, point: Codes, places: Floats, mean: Floats, sd: Floats, count: Codes
+) -> list[int]:
     """The indices of the wild runs. `places` are the design points in the unit cube."""
     if len(y) == len(places):
-        kept = np.argsort(point)
+        kept = first_rows(point)
         found = _among_points(y[kept], places)
     else:
-        kept = _tails_and_sample(y, point, mean, sd)
-        kept = kept[np.lexsort((y[kept], point[kept]))]
+        kept = _tails_and_sample(y, point, mean, sd, count)
+        kept = kept[np.argsort(y[kept])]
+        kept = kept[np.argsort(point[kept], kind="stable")]
         found = _among_runs(y[kept], point[kept], places, len(y))
     return sorted({*kept[list(found)].tolist(), *_failure_codes(y)})
 
@@ -53,12 +56,14 @@ def _failure_codes(y: Floats) -> Iterator[int]:
                 yield from np.flatnonzero(y == extreme).tolist()
 
 
-def _tails_and_sample(y: Floats, point: Codes, mean: Floats, sd: Floats) -> Codes:
+def _tails_and_sample(y: Floats, point: Codes, mean: Floats, sd: Floats, count: Codes) -> Codes:
     if len(y) <= max(_MOST_SORTED, 200 * len(mean)):
         return np.arange(len(y))
-    # A point of few runs is kept whole.
-    reach = np.where(np.bincount(point[::7], minlength=len(mean)) > 20, 3 * sd, -1)
-    kept = np.abs(y - mean.take(point)) > reach.take(point)
+    reach = np.where(count > 200, 3 * sd, -1)
+    kept = np.empty(len(y), bool)
+    for start in range(0, len(y), 2**13):  # pieces that fit in the cache
+        piece = slice(start, start + 2**13)
+        kept[piece] = np.abs(y[piece] - mean.take(point[piece])) > reach.take(point[piece])
     kept[np.random.default_rng(0).integers(len(y), size=100 * len(mean))] = True
     return np.flatnonzero(kept)
 
@@ -118,6 +123,8 @@ def _beyond_gaps(y: Floats, point: Codes, edges: Codes) -> list[Codes]:
     several = np.diff(edges) > 1
     ranges = np.sort(y[edges[1:][several] - 1] - y[edges[:-1][several]])
     wide &= (gap > 2 * ranges[(len(ranges) - 1) // 2]) | (gap > 4 * small)
+    if not wide.any():
+        return []
     first, last, at = edges[point[1:]], edges[point[1:] + 1] - 1, np.arange(1, len(y))
     below, above = at - first, last + 1 - at
     high = wide & (above <= below) & (gap > _RANGES * (y[:-1] - y[first]))
@@ -134,13 +141,15 @@ def _among_points(y: Floats, places: Floats) -> Iterator[int]:
         return
     one_input, size = places.shape[1] == 1, np.abs(y)
     ordered, candidates = np.argsort(y), set()
+    middle = float(y[ordered[len(y) // 2]])
     for end in (ordered[:4], ordered[:-5:-1]):
-        apart = np.abs(np.diff(y[end])) > _RANGES * np.abs(y[end[1:]] - y[ordered[len(y) // 2]])
-        apart &= np.abs(np.diff(y[end])) > size[end[1:]] / 2
-        apart[(len(y) - 4) // 2 :] = False
-        candidates |= set(end[: np.flatnonzero(apart).max(initial=-1) + 1].tolist())
+        values = y[end].tolist()
+        for k in range(1, min(4, len(y) // 2 - 1)):
+            gap = abs(values[k] - values[k - 1])
+            if gap > max(_RANGES * abs(values[k] - middle), abs(values[k]) / 2):
+                candidates |= set(end[:k].tolist())
     if one_input:
-        spikes = np.flatnonzero(size[1:-1] > _RANGES * np.maximum(size[:-2], size[2:]))
+        (spikes,) = (size[1:-1] > _RANGES * np.maximum(size[:-2], size[2:])).nonzero()
         candidates |= set((spikes[:_MOST_EXAMINED] + 1).tolist())
     if not candidates:
         return
@@ -150,8 +159,8 @@ def _among_points(y: Floats, places: Floats) -> Iterator[int]:
         return
     log_sd = np.diff(logs, 2).std() / math.sqrt(6) if one_input else logs.std()
     for i in candidates:
-        around = _nearest(places, i, 4 + len(candidates) if one_input else len(y))
-        others = y[around[tame[around]][: 4 if one_input else None]]
+        around = _nearest(places, i, 4 + len(candidates))
+        others = y[around[tame[around]][:4]] if one_input else y[tame]
         # A curve can be steep at the edge of the region, but it does not change sign there.
         steep = one_input and i in (0, len(y) - 1) and (y[tame] * y[i] > 0).any()
         if steep or np.mean(np.abs(y[tame] - y[i]) < size[i] / 10) > 1 / 8:
@@ -163,7 +172,9 @@ def _among_points(y: Floats, places: Floats) -> Iterator[int]:
 
 
 def _nearest(places: Floats, i: int, count: int) -> Codes:
-    return np.argsort(((places - places[i]) ** 2).sum(axis=1), kind="stable")[1 : count + 1]
+    distance = np.einsum("ij,ij->i", *[places - places[i]] * 2)
+    nearest = np.sort(np.argpartition(distance, min(count, len(places) - 1))[: count + 1])
+    return nearest[np.argsort(distance[nearest], kind="stable")][1:]
 
 
 def _beyond(value: float, others: Floats) -> float:

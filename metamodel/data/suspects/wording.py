@@ -26,9 +26,9 @@ def suspect_runs(
     **_: object,
 ) -> list[str]:
     with np.errstate(all="ignore"):
-        wild = wild_runs(y, point, space.scaled(inputs), mean, sd)
+        wild = wild_runs(y, point, space.scaled(inputs), mean, sd, count)
         copies = copied_runs(y, point, count) if len(y) > len(inputs) else []
-        summaries = closing_summaries(y, point, mean, sd, count)
+        summaries = closing_summaries(y, point, mean, sd, count) if len(y) > len(inputs) else []
     warnings = []
     if wild:
         places = [

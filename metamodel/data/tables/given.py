@@ -61,7 +61,7 @@ def _length(part: Any) -> int:
 
 def _array(values: Any) -> Any:
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(object).filled(np.nan)
+        return np.ma.filled(values.astype(object), np.nan)
     try:
         array = np.asarray(values)
     except (ValueError, TypeError):
