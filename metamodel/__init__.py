@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 
 _PUBLIC = {
     "data": "Experiment read read_groups read_traces",
-    "estimation": """BestSetting ControlSummary Curvature Ellipsoid Fault Fit Fits GroupComparison
-        TestResult compare_groups fit fit_many load meta_experiment optimise""",
+    "estimation": """Accuracy BestSetting ControlSummary Curvature Ellipsoid Fault Fit Fits
+        GroupComparison Surface TestResult compare_groups fit fit_many load meta_experiment optimise""",
     "validation": "Agreement Check DoubleCrossValidation FreshRuns Validation validate",
-    "selection": "Analysis Ranking Study compare compare_study",
+    "selection": "Analysis Ranking Study compare compare_study surface",
     "simulation": """Interval JointIntervals LawCheck Outcome Program SequentialEstimate Warmup
         check_littles_law check_utilisation detect_warmup from_traces
         mean_interval proportion_interval run run_until_precise runs_needed simulate""",

@@ -6,6 +6,7 @@ The footprint is the box less some caps: half-spaces that touch the convex hull 
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,6 +17,7 @@ from metamodel.data.levels import Floats, Mask
 from metamodel.data.space import InputSpace
 
 _PROBES = 4096
+_EMPTY_SIDE = 0.12
 _CORNERS = 24
 _HULL_POINTS = 1500
 # By chance, the cap behind a face with k vertices has room for about k points of the design.
@@ -34,6 +36,11 @@ class Footprint:
     @property
     def partial(self) -> bool:
         return bool(len(self.offsets))
+
+    @cached_property
+    def lopsided(self) -> bool:
+        """Whether so much is cut off that the empty side may be one where the model breaks down."""
+        return self.partial and self.covers(self.space.sample(1024)).mean() < 1 - _EMPTY_SIDE
 
     def covers(self, points: Floats) -> Mask:
         return np.asarray((self.slack(points) >= -1e-9).all(axis=1))

@@ -106,6 +106,13 @@ class InputSpace:
 
         return self.at(qmc.Sobol(len(self), seed=seed).random(count))
 
+    def survey_points(self, count: int) -> Floats:
+        """About `count` even points, and then a quarter as many on the faces and corners."""
+        even = self.sample(2 ** math.ceil(math.log2(count)))[:count]
+        shares = np.random.default_rng(0).random((count // 4, len(self)))
+        reach = np.geomspace(1.2, 30, len(shares))[:, None]
+        return np.vstack([even, np.unique(self.at(0.5 + reach * (shares - 0.5)), axis=0)])
+
     def nearest(self, points: Floats) -> Floats:
         """The settings of the region that are nearest to some points."""
         return np.clip(np.where(self.discrete, np.round(points), points), self.low, self.high)

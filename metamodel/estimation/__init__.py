@@ -5,14 +5,18 @@ from metamodel.estimation.formula.control_summary import ControlSummary
 from metamodel.estimation.formula.ellipsoid import Curvature, Ellipsoid
 from metamodel.estimation.formula.faults import Fault
 from metamodel.estimation.formula.fitted import Fit
-from metamodel.estimation.formula.fitting import fit, load
+from metamodel.estimation.formula.fitting import fit
 from metamodel.estimation.formula.groups import GroupComparison, compare_groups
 from metamodel.estimation.formula.many import Fits, fit_many
 from metamodel.estimation.formula.meta_experiments import meta_experiment
+from metamodel.estimation.kriging.surface import Surface
+from metamodel.estimation.loading import load
+from metamodel.estimation.questions.accuracy import Accuracy
 from metamodel.estimation.questions.decision.best_setting import BestSetting
 from metamodel.estimation.questions.decision.optimising import optimise
 
 __all__ = [
+    "Accuracy",
     "BestSetting",
     "ControlSummary",
     "Curvature",
@@ -21,6 +25,7 @@ __all__ = [
     "Fit",
     "Fits",
     "GroupComparison",
+    "Surface",
     "TestResult",
     "compare_groups",
     "fit",

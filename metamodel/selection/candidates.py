@@ -10,8 +10,11 @@ from curves.lookup import CurveLike, catalogue
 from metamodel.data import Experiment
 from metamodel.estimation.formula.parameters import curve_for
 from metamodel.estimation.noise.noise_model import Settings
+from metamodel.support.arguments import check_whole
 from metamodel.validation import Validation
 from metamodel.validation.bound import Standard
+
+GROWN = "grown"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +44,17 @@ class Comparison:
     standard: Standard
     settings: Settings
     seed: int = 0
+    grow: bool | str = "auto"
+    progress: bool | None = None
+
+    def __post_init__(self) -> None:
+        check_whole("seed", self.seed, 0)
+        if self.grow not in (True, False, "auto"):
+            raise InputError(f'grow must be True, False or "auto", not {self.grow!r}.')
+
+    @property
+    def grows(self) -> bool:
+        return self.pool.whole_catalogue if self.grow == "auto" else bool(self.grow)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +70,20 @@ class Candidate:
     criterion: float = float("nan")
     # The names of candidates that are this same curve, and so are not listed again.
     also: tuple[str, ...] = ()
+    # The parameters that it took from the data, those that are written in as constants too.
+    size: int = 0
+    # Whether it had only a quick fit, as it stood no chance.
+    screened: bool = False
+
+    @property
+    def grown(self) -> bool:
+        return self.curve.family == GROWN
+
+    @property
+    def inputs_used(self) -> set[int]:
+        curve = self.curve
+        names = curve.expression.names if curve.has_formula else curve.inputs
+        return {j for j, name in enumerate(curve.inputs) if name in names}
 
     @property
     def verdict(self) -> str:

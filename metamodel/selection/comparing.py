@@ -1,7 +1,8 @@
 """Fit, validate and rank many curves, all on one error model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,17 +11,29 @@ from curves.curve import Curve
 from curves.errors import FitError, InputError
 from curves.lookup import CurveLike
 from metamodel.data import Experiment
-from metamodel.estimation.noise.noise_model import Settings, choose_noise
+from metamodel.estimation import Surface
+from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.formula.parameters import Values, limits_for, problem_for
+from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise
 from metamodel.selection.candidates import Candidate, Comparison, Pool, gather_curves
+from metamodel.selection.ensemble import MOST_GROWN_POINTS, Ensemble
+from metamodel.selection.ordering import in_order, without_twins
 from metamodel.selection.ranking import Ranking
-from metamodel.selection.scoring import fitted, judged
-from metamodel.solver.poles import path_through
-from metamodel.support.arguments import check_whole
+from metamodel.selection.scoring import fitted, judged, score
+from metamodel.selection.screening import QuickFit, finalists, quick_fits
+from metamodel.solver.local import descend
+from metamodel.solver.search import is_noisy
 from metamodel.support.numerics import quietly
+from metamodel.support.progress import Progress
 from metamodel.validation.result import checked_standard
-from metamodel.validation.verdict import VERDICTS
 
 _LEAST_POINTS = 3
+# Up to this many inputs, a quick fit that has no chance is still validated and listed.
+_FEW_INPUTS = 4
+_LEADERS = 14
+
+Starts = Mapping[str, Values]
+Attempts = dict[str, Estimate | Candidate]
 
 
 def compare(
@@ -38,80 +51,184 @@ def compare(
     control_method: str = "auto",
     control_covariance: ArrayLike | None = None,
     seed: int = 0,
+    grow: bool | str = "auto",
+    progress: bool | None = None,
 ) -> Ranking:
-    """Rank `candidates` and the curves of `families`, or with neither the whole catalogue.
+    """Fit many curves, grow formulas from the data, validate them all, and recommend one.
 
-    `extra` adds curves of your own to those. Either may be a mapping from names to curves. The
-    other options are those of `fit` and `validate`.
+    Parameters
+    ----------
+    runs : Experiment
+        The runs.
+    candidates : curve, list or dict of curves, optional
+        The curves to compare; a dict names them. By default, the whole catalogue.
+    tolerance, absolute_tolerance, alpha
+        What a curve is judged by, as in `validate`.
+    families : str or list of str, optional
+        Families of the catalogue to compare.
+    extra : curve, list or dict of curves, optional
+        Curves of your own, beside the others.
+    estimator, inference, transform, control_method, control_covariance, seed
+        How each curve is fitted, as in `fit`.
+    grow : bool or "auto"
+        Whether formulas are grown. By default they are, unless `candidates` or `families` is given.
+    progress : bool, optional
+        Whether to report progress on standard error. By default only long work does.
+
+    Returns
+    -------
+    Ranking
+        The candidates in order, with the recommended formula, its accuracy, and the surface.
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> ranking = mm.compare(runs, ["linear", "power", "hyperbola"])
+    >>> ranking.best.curve.name, ranking.verdict
+    ('hyperbola', 'valid')
     """
     standard = checked_standard(alpha, tolerance, absolute_tolerance)
-    check_whole("seed", seed, 0)
     settings = Settings(estimator, inference, transform, control_method, control_covariance)
-    return rank(runs, Comparison(Pool(candidates, families, extra), standard, settings, seed))
+    pool = Pool(candidates, families, extra)
+    return rank(runs, Comparison(pool, standard, settings, seed, grow, progress))
 
 
 @quietly
-def rank(runs: Experiment, asked: Comparison) -> Ranking:
+def surface(
+    runs: Experiment,
+    *,
+    estimator: str = "auto",
+    control_method: str = "auto",
+    control_covariance: ArrayLike | None = None,
+    seed: int = 0,
+    progress: bool | None = None,
+) -> Surface:
+    """The most accurate metamodel of the runs: kriging, blended with formulas that it corrects.
+
+    Parameters
+    ----------
+    runs : Experiment
+        The runs.
+    estimator, control_method, control_covariance, seed
+        How the noise is treated, as in `fit`.
+    progress : bool, optional
+        Whether to report progress on standard error. By default only long work does.
+
+    Returns
+    -------
+    Surface
+        The same as that of `compare(runs)`.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 3, 12)
+    >>> round(mm.surface(mm.Experiment(x, np.sin(x))).predict(1.5), 3)
+    0.997
+    """
+    settings = Settings(estimator, "calibrated", None, control_method, control_covariance)
+    standard = checked_standard(0.05, None, None)
+    asked = Comparison(Pool(), standard, settings, seed, progress=progress)
+    noise = _noise_of(runs, asked)
+    attempts, _ = _attempts(noise, _distinct(gather_curves(runs, asked.pool)), asked)
+    return Surface(Ensemble(noise, asked, _leaders(attempts)).surface(), seed)
+
+
+@quietly
+def rank(runs: Experiment, asked: Comparison, starts: Starts = MappingProxyType({})) -> Ranking:
+    """`starts` are warm starts, by the curve's name."""
+    noise = _noise_of(runs, asked)
+    for name, levels in zip(runs.x_names, runs.inputs.T, strict=True):
+        if not np.ptp(levels):
+            raise InputError(f"The input {name} has one value in all runs. Leave it out.")
+    curves = gather_curves(runs, asked.pool)
+    attempts, screened = _attempts(noise, _distinct(curves), asked, starts)
+    ensemble = Ensemble(noise, asked, _leaders(attempts))
+    listed = []
+    for name, each in attempts.items():
+        if isinstance(each, Estimate):
+            each = judged(each, noise, asked.standard, ensemble.surface)
+        key = each.curve.same_as or name
+        also = [c.name for c in curves if (c.same_as or c.name) == key and c.name != name]
+        listed.append(replace(each, also=tuple(also), screened=name in screened))
+    grown = [
+        judged(each.estimate, noise, asked.standard, ensemble.surface, each.size)
+        for each in ensemble.formulas
+    ]
+    ranked = in_order(listed, grown, ensemble.surface, bool(asked.standard.tolerance))
+    if ranked[0].validation is None:
+        failure = FitError if any(each.status == "failed" for each in ranked) else InputError
+        raise failure(f"No candidate can be fitted. {ranked[0].curve.name}: {ranked[0].reason}")
+    return Ranking(tuple(without_twins(ranked, runs)), tuple(curves), ensemble)
+
+
+def _noise_of(runs: Experiment, asked: Comparison) -> Noise:
     noise = choose_noise(runs, asked.settings)
     if runs.n_points < _LEAST_POINTS:
         raise InputError(
             f"Too few design points: comparing curves needs at least {_LEAST_POINTS}, and the data "
             f"has {runs.n_points}."
         )
-    for name, levels in zip(runs.x_names, runs.inputs.T, strict=True):
-        if not np.ptp(levels):
-            raise InputError(f"The input {name} has one value in all runs. Leave it out.")
+    return noise
 
-    curves = gather_curves(runs, asked.pool)
-    spellings: dict[str, list[Curve]] = {}
+
+def _distinct(curves: list[Curve]) -> list[Curve]:
+    """One spelling of each set of functions."""
+    first: dict[str, Curve] = {}
     for curve in sorted(curves, key=lambda each: bool(each.same_as)):
-        spellings.setdefault(curve.same_as or curve.name, []).append(curve)
-    candidates = [
-        replace(
-            judged(fitted(noise, first, asked.seed), asked.standard),
-            also=tuple(other.name for other in others),
-        )
-        for first, *others in spellings.values()
-    ]
-    ranked = _without_twins(sorted(candidates, key=_place), runs)
-    if ranked[0].validation is None:
-        failure = FitError if any(each.status == "failed" for each in ranked) else InputError
-        raise failure(f"No candidate can be fitted. {ranked[0].curve.name}: {ranked[0].reason}")
-    return Ranking(tuple(ranked), tuple(curves))
+        first.setdefault(curve.same_as or curve.name, curve)
+    return list(first.values())
 
 
-def _place(candidate: Candidate) -> tuple[float, ...]:
-    validation = candidate.validation
-    if validation is None:
-        return (len(VERDICTS), candidate.status == "skipped")
-    unsound, flawed = not candidate.sound, bool(validation.fit.problems)
-    # Rounding must not decide between curves that fit alike: the earlier one wins.
-    return (VERDICTS.index(validation.verdict), unsound, flawed, round(candidate.criterion, 4))
+def _attempts(
+    noise: Noise, curves: list[Curve], asked: Comparison, starts: Starts = MappingProxyType({})
+) -> tuple[Attempts, set[str]]:
+    """By name, each curve's fit or why it has none; and the names of those screened out."""
+    inputs, large = len(noise.runs.space), noise.runs.n_points > MOST_GROWN_POINTS
+    quick: dict[str, QuickFit] = {}
+    if asked.pool.whole_catalogue and (inputs > 1 or large):
+        ours = [c for c in curves if not c.user_defined and c.name not in starts]
+        quick = quick_fits(noise, ours, asked.standard.tolerance, asked.seed)
+    few = inputs <= _FEW_INPUTS and not large
+    chosen = finalists(list(quick.values()), 6 if few or inputs == 1 else 3)
+    chosen |= {name for name, fit in quick.items() if fit.curve.is_straight or len(fit.theta) == 1}
+    attempts: Attempts = {}
+    with Progress(asked.progress, "curves") as progress:
+        progress.expected = len(curves)
+        for curve in curves:
+            name, fit = curve.name, quick.get(curve.name)
+            if fit is None:
+                attempts[name] = fitted(noise, curve, asked.seed, starts.get(name))
+            elif name in chosen:
+                attempts[name] = _finished(noise, fit, asked.seed, search=few)
+            elif few:
+                attempts[name] = _finished(noise, fit, asked.seed, search=False)
+            else:
+                ratio = fit.error / min(each.error for each in quick.values())
+                reason = (
+                    f"Screened out: in a quick fit its squared error was {ratio:.3g} times the "
+                    "least. Ask the ranking for it by name to have it fitted in full."
+                )
+                attempts[name] = Candidate(curve, status="skipped", reason=reason)
+            progress.advance()
+    return attempts, quick.keys() - chosen
 
 
-def _without_twins(ranked: list[Candidate], runs: Experiment) -> list[Candidate]:
-    """Fold together clean fits of equal size that are the same function of the inputs."""
-    path = path_through(runs.inputs.T, 4)
-    closeness = 1e-6 * (np.ptp(runs.mean) or 1.0)
-    kept: list[Candidate] = []
-    for candidate in ranked:
-        twin = next(
-            (i for i, other in enumerate(kept) if _twins(candidate, other, path, closeness)), None
-        )
-        if twin is None:
-            kept.append(candidate)
-        else:
-            also = (*kept[twin].also, candidate.curve.name, *candidate.also)
-            kept[twin] = replace(kept[twin], also=also)
-    return kept
+def _finished(noise: Noise, fit: QuickFit, seed: int, search: bool) -> Estimate | Candidate:
+    """The minimum nearest to a quick fit, or with `search` the better of that and a full search."""
+    curve = fit.curve
+    optimum = descend(problem_for(noise, curve, limits_for(curve, None, None)), fit.theta, 50)
+    if optimum and (not search or optimum.problem.is_linear):
+        return Estimate(curve, optimum, noise, seed)
+    full = fitted(noise, curve, seed)
+    if optimum and isinstance(full, Estimate) and optimum.cost < 0.999 * full.optimum.cost:
+        return Estimate(curve, optimum, noise, seed)
+    return full
 
 
-def _twins(first: Candidate, second: Candidate, path: np.ndarray, closeness: float) -> bool:
-    if not (
-        first.validation and second.validation and abs(first.criterion - second.criterion) < 1e-4
-    ):
-        return False
-    one, other = first.validation.fit, second.validation.fit
-    if one.problems or other.problems:
-        return False
-    return bool(np.abs(one.estimate.values(path) - other.estimate.values(path)).max() <= closeness)
+def _leaders(attempts: Attempts) -> list[Estimate]:
+    """The best few sound fits."""
+    leaders: list[Estimate] = []
+    for each in sorted((e for e in attempts.values() if isinstance(e, Estimate)), key=score):
+        if len(leaders) < _LEADERS and not (each.soundness.flaw or is_noisy(each.optimum)):
+            leaders.append(each)
+    return leaders

@@ -1,5 +1,6 @@
 """The Ranking: candidates in order, the recommendation, and how far to trust the choice."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +12,10 @@ from curves.curve import Curve
 from curves.errors import FitError, InputError, suggestion
 from metamodel.data import Experiment
 from metamodel.data.footprint import footprint_of
-from metamodel.estimation import Fit
+from metamodel.estimation import Accuracy, Fit, Surface
 from metamodel.estimation.formula.fitting import fit_curve
 from metamodel.selection.candidates import Candidate
+from metamodel.selection.ensemble import MOST_GROWN_POINTS, Ensemble
 from metamodel.solver.poles import path_through
 from metamodel.support.formatting import counted, listed, number, percent, text_table
 from metamodel.support.immutable import Result
@@ -25,6 +27,9 @@ from metamodel.validation.verdict import USABLE
 # A deviance within this of the best's is no clear evidence against a curve.
 _AS_GOOD = 6.0
 _LEADERS_SHOWN = 6
+# A longer formula is shown as a trade only if its error is at most this share of a shorter one's.
+_WORTH_SHOWING = 0.85
+_TRADEOFF = ("curve", "verdict", "parameters", "typical", "absolute_typical")
 
 
 class UnknownCandidate(InputError, KeyError):
@@ -39,6 +44,8 @@ class Ranking(Result):
     """Internal: each curve with its validation, best first."""
     curves: tuple[Curve, ...]
     """Internal: all the curves, with those that restate another."""
+    ensemble: Ensemble
+    """Internal: what the surface is made from."""
 
     @property
     def validation(self) -> Validation:
@@ -65,6 +72,46 @@ class Ranking(Result):
     def runs(self) -> Experiment:
         return self.best.runs
 
+    @cached_property
+    def surface(self) -> Surface:
+        """The most accurate metamodel, which has no short formula. It is made on first use."""
+        return Surface(self.ensemble.surface(), self.ensemble.asked.seed)
+
+    @property
+    def accuracy(self) -> Accuracy:
+        """How far the best candidate is from the simulator, over the region."""
+        return self.best.accuracy
+
+    @property
+    def tradeoff(self) -> pd.DataFrame:
+        """The best candidate, and each that errs less than all shorter ones, the shortest first.
+
+        The columns are `curve`, `verdict`, `parameters`, `typical` and `absolute_typical`.
+        """
+        return pd.DataFrame(self._frontier)
+
+    @cached_property
+    @quietly
+    def _frontier(self) -> list[dict[str, object]]:
+        survey, rows, least = self.ensemble.surface().survey, [], math.inf
+        errors = {}
+        for each in self.candidates:
+            if each.validation and (
+                each is self.candidates[0] or (each.sound and not each.validation.fit.problems)
+            ):
+                estimate = each.validation.fit.estimate
+                part = survey.at(estimate.soundness.allows(survey.x))
+                values = estimate.values(part.x)
+                relative = math.inf if survey.nears_zero else part.typical(values, True)
+                errors[each] = relative, part.typical(values, False)
+        kind = not errors[self.candidates[0]][0] < 1
+        for each in sorted(errors, key=lambda c: (len(c.curve.parameters), errors[c][kind])):
+            if each is self.candidates[0] or errors[each][kind] < _WORTH_SHOWING * least:
+                least = min(least, errors[each][kind])
+                figures = (each.curve.name, each.verdict, len(each.curve.parameters), *errors[each])
+                rows.append(dict(zip(_TRADEOFF, figures, strict=True)))
+        return rows
+
     def __len__(self) -> int:
         return len(self.candidates)
 
@@ -73,24 +120,28 @@ class Ranking(Result):
         return (candidate.curve.name for candidate in self.candidates)
 
     def __contains__(self, name: object) -> bool:
-        return any(curve.name == name for curve in self.curves)
+        return name in self._names
 
     def __getitem__(self, name: str) -> Fit:
         return self.validation_of(name).fit
 
+    @property
+    def _names(self) -> list[str]:
+        return [*(curve.name for curve in self.curves), *self]
+
     def validation_of(self, name: str) -> Validation:
         for candidate in self.candidates:
-            if candidate.curve.name == name:
+            if candidate.curve.name == name and not candidate.screened:
                 if candidate.validation is None:
                     raise FitError(f"{name} was not fitted. {candidate.reason}")
                 return candidate.validation
         for curve in self.curves:
-            # An equivalent of a listed curve is fitted only when it is asked for.
+            # One that restates another, or was screened out, is fitted when it is asked for.
             if curve.name == name:
-                best = self.validation
-                estimate = fit_curve(best.fit.estimate.noise, curve, seed=best.fit.estimate.seed)
-                return judge(Fit(estimate), best.standard)
-        names = [curve.name for curve in self.curves]
+                noise, asked = self.ensemble.noise, self.ensemble.asked
+                estimate = fit_curve(noise, curve, seed=asked.seed)
+                return judge(Fit(estimate, self.ensemble.surface), asked.standard)
+        names = self._names
         raise UnknownCandidate(f"{name!r} is not a candidate.{suggestion(str(name), names)}")
 
     @cached_property
@@ -111,12 +162,15 @@ class Ranking(Result):
     def _disagreement(self) -> tuple[float, np.ndarray, float]:
         path, space = path_through(self.runs.inputs.T), self.runs.space
         if len(space) > 1 and self.rivals:
-            # A wider sample, cut back to the box, reaches its faces and corners too.
-            shares = 0.5 + 3 * (space.scaled(space.sample(1024)) - 0.5)
-            places = np.vstack([space.nearest(path.T), space.sample(1024), space.at(shares)])
+            places = np.vstack([space.nearest(path.T), space.survey_points(1024)])
             path = places[footprint_of(self.runs).covers(places)].T
         best = self.best.estimate.values(path)
-        gaps = [np.abs(self[name].estimate.values(path) - best) for name in self.rivals]
+        rivals = [
+            c.validation.fit.estimate
+            for c in self.candidates
+            if c.validation and c.curve.name in self.rivals
+        ]
+        gaps = [np.abs(each.values(path) - best) for each in rivals]
         widest = np.nan_to_num(np.max([np.zeros(len(best)), *gaps], axis=0))
         return float(widest.max()), path[:, widest.argmax()], float(best[widest.argmax()])
 
@@ -172,8 +226,21 @@ class Ranking(Result):
         notes = []
         if fitted > 1 and self.validation.lack_of_fit:
             notes.append(
-                f"Choosing among {fitted} curves flatters the winner's p-values and intervals. "
-                "The error bound is not affected."
+                f"Choosing among {fitted} curves flatters the winner's p-values and the intervals "
+                "of its parameters. Its band and its accuracy allow for the choice."
+            )
+        used, names = self.candidates[0].inputs_used, self.runs.x_names
+        if self.ensemble.asked.grows and len(names) > 1 and len(used) < len(names):
+            idle = [name for j, name in enumerate(names) if j not in used]
+            notes.append(
+                f"The runs show no effect of {listed(idle, 30)} that is worth a term, so the "
+                f"formula leaves {'it' if len(idle) == 1 else 'them'} out."
+            )
+        if self.runs.n_points > MOST_GROWN_POINTS:
+            notes.append(
+                f"With {self.runs.n_points:,} design points, curves are screened and formulas "
+                f"grown on a sample of {MOST_GROWN_POINTS:,} or fewer, and then fitted to all. "
+                "The kriging behind the accuracy is an approximation too."
             )
         if self.disagreement > 1e-9 * np.abs(self.runs.mean).max():
             gap, inputs, level = self._disagreement
@@ -196,6 +263,7 @@ class Ranking(Result):
 def leaders(ranking: Ranking) -> str:
     """The first few candidates as a table, and a count of all by verdict."""
     table = ranking.table
+    judged = {each.curve.name: each.validation for each in ranking.candidates if each.validation}
     rows = [
         [
             row.curve if len(row.curve) <= 40 else f"{row.curve[:39]}…",
@@ -203,7 +271,7 @@ def leaders(ranking: Ranking) -> str:
             row.problems.replace("_", " ").split(",")[0],
             str(row.parameters),
             number(row.pvalue, 2) if not row.pvalue < 1e-4 else "<0.0001",
-            bound_text(ranking.validation_of(row.curve), like=ranking.validation),
+            bound_text(judged[row.curve], like=ranking.validation),
             number(row.leave_one_out_error, 3),
         ]
         for row in table[table.criterion.notna()].head(_LEADERS_SHOWN).itertuples()

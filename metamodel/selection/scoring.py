@@ -1,6 +1,8 @@
 """The steps that one candidate goes through: fit, score and judge."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +11,11 @@ from curves.errors import FitError, InputError
 from metamodel.estimation import Fit
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.fitting import fit_curve
-from metamodel.estimation.formula.parameters import Values
+from metamodel.estimation.formula.parameters import Values, problem_for
+from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.selection.candidates import Candidate
+from metamodel.solver.optimum import examine
 from metamodel.support.formatting import counted
 from metamodel.validation.bound import Standard
 from metamodel.validation.result import judge
@@ -41,23 +45,41 @@ def fitted(
         return Candidate(curve, status="failed", reason=str(error))
 
 
+def deviance(estimate: Estimate, noise: Noise) -> float:
+    """On the error model that all candidates share, whatever weights this one was fitted on."""
+    optimum = estimate.optimum
+    if estimate.noise is not noise:
+        optimum = examine(problem_for(noise, estimate.curve, optimum.problem.limits), optimum.theta)
+        optimum = replace(optimum, cost=max(optimum.cost - float(optimum.pull @ optimum.pull), 0.0))
+    return noise.errors.deviance(optimum)
+
+
+def penalty(curve: Curve, size: int, noise: Noise) -> float:
+    runs = float(noise.errors.moments.count.sum())
+    price = _PENALTY * size * math.log(runs) - _STRAIGHT_CREDIT * curve.is_straight
+    # Where the variance is fitted too, a curve with few runs to spare fits well by luck.
+    return price + noise.errors.unweighted * 2 * size * (size + 1) / max(runs - size - 1, 0.25)
+
+
 def score(estimate: Estimate) -> float:
     """The information criterion, which needs no validation. Less is better."""
-    errors, curve = estimate.noise.errors, estimate.curve
-    runs, parameters = float(errors.moments.count.sum()), len(curve.parameters)
-    penalty = _PENALTY * parameters * math.log(runs) - _STRAIGHT_CREDIT * curve.is_straight
-    if errors.unweighted:
-        # Where the variance is fitted too, a curve with few runs to spare fits well by luck.
-        penalty += 2 * parameters * (parameters + 1) / max(runs - parameters - 1, 0.25)
-    return errors.deviance(estimate.optimum) + penalty
+    noise, curve = estimate.noise, estimate.curve
+    return deviance(estimate, noise) + penalty(curve, len(curve.parameters), noise)
 
 
-def judged(estimate: Estimate | Candidate, standard: Standard) -> Candidate:
-    if isinstance(estimate, Candidate):
-        return estimate
+def judged(
+    estimate: Estimate,
+    noise: Noise,
+    standard: Standard,
+    surface: Callable[[], Blend],
+    size: int = 0,
+) -> Candidate:
+    """`size` counts the parameters that a grown formula has written in as constants too."""
+    curve = estimate.curve
     try:
-        validation = judge(Fit(estimate), standard)
+        validation = judge(Fit(estimate, surface), standard)
+        misfit, size = deviance(estimate, noise), size or len(curve.parameters)
     except (FitError, np.linalg.LinAlgError) as error:
-        return Candidate(estimate.curve, status="failed", reason=str(error))
-    deviance = estimate.noise.errors.deviance(estimate.optimum)
-    return Candidate(estimate.curve, validation, deviance=deviance, criterion=score(estimate))
+        return Candidate(curve, status="failed", reason=str(error))
+    criterion = misfit + penalty(curve, size, noise)
+    return Candidate(curve, validation, deviance=misfit, criterion=criterion, size=size)

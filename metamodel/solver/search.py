@@ -45,6 +45,16 @@ def search(
     return with_plainest_waves(best)
 
 
+def quick_search(problem: Problem, seed: int, hints: Mapping[int, float]) -> Array | None:
+    """A rough optimum at a small share of the cost, to tell which curves deserve the search."""
+    if problem.is_linear:
+        optimum = descend(problem, np.nan_to_num(problem.limits.fixed))
+        return None if optimum is None else optimum.theta
+    draws, field = (400, 12) if len(problem.x) <= 4 else (60, 3)
+    leaders = _race(problem, _draw(problem, draws, hints, np.random.default_rng(seed)), field)
+    return leaders[0] if len(leaders) else None
+
+
 def is_noisy(optimum: Optimum) -> bool:
     return bool(optimum.problem.noisy(optimum.theta, margin=10))
 
@@ -53,7 +63,7 @@ def _search(
     problem: Problem, seed: int, thorough: bool, hints: Mapping[int, float] | None
 ) -> Optimum | None:
     rng = np.random.default_rng(seed)
-    small = _thinned(problem)
+    small = thinned(problem)
     unknown = int(problem.limits.free.sum()) - len(small.untransformed().solvable)
     draws = 2000 if thorough else min(400 * unknown + 100, 1500)
     field = 100 if thorough else min(20 * unknown + 4, 64)
@@ -69,7 +79,7 @@ def _search(
         leaders = _recombine(small, partial(_draw, seen, draws, {}), leaders, field, thorough, rng)
     if seen is not small:
         # A faint wave may lose to noise on the sample.
-        larger = _thinned(problem, 20 * MOST_POINTS)
+        larger = thinned(problem, 20 * MOST_POINTS)
         fresh = _draw(seen, 40, hints or {}, rng)
         leaders = _race(larger, np.concatenate([leaders, fresh]), 5)[:2]
     best = None
@@ -90,7 +100,7 @@ def _with_positive_signs(optimum: Optimum) -> Optimum:
     negative = [j for j in np.flatnonzero(flippable) if j not in problem.model.linear][:_MOST_SIGNS]
     if not negative:
         return optimum
-    small = _thinned(problem)
+    small = thinned(problem)
     mirrors = np.tile(theta, (2 ** len(negative), 1))
     mirrors[:, negative] *= list(product((1, -1), repeat=len(negative)))
     # The linear parameters are solved for the fitted values, which a true mirror image meets.
@@ -102,7 +112,7 @@ def _with_positive_signs(optimum: Optimum) -> Optimum:
     return (descend(problem, mirrors[best]) or optimum) if best else optimum
 
 
-def _thinned(problem: Problem, most: int = MOST_POINTS) -> Problem:
+def thinned(problem: Problem, most: int = MOST_POINTS) -> Problem:
     count = len(problem.y)
     if count <= most:
         return problem

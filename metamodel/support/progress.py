@@ -13,7 +13,8 @@ SECONDS_BETWEEN_LOG_LINES = 15.0
 class Progress:
     """`shown` is true for always, false for never, and None for only when the work is long."""
 
-    def __init__(self, shown: bool | None) -> None:
+    def __init__(self, shown: bool | None, unit: str = "runs") -> None:
+        self._unit = unit
         self.expected = 0
         self._done = self._failed = 0
         self._enabled = shown is not False and sys.stderr is not None
@@ -22,7 +23,13 @@ class Progress:
         self._due = self._started + (0 if shown else QUIET_SECONDS)
         self._line = ""
 
-    def advance(self, failed: bool) -> None:
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *raised: object) -> None:
+        self.close()
+
+    def advance(self, failed: bool = False) -> None:
         self._done += 1
         self._failed += failed
         if self._enabled and monotonic() >= self._due:
@@ -34,7 +41,8 @@ class Progress:
 
     def _show(self, last: bool = False) -> None:
         elapsed = monotonic() - self._started
-        line = f"{self._done:,} of {self.expected:,} runs in {timedelta(seconds=round(elapsed))}"
+        line = f"{self._done:,} of {self.expected:,} {self._unit}"
+        line += f" in {timedelta(seconds=round(elapsed))}"
         if self._failed:
             line += f", {self._failed:,} failed"
         if self._done < self.expected and not last:

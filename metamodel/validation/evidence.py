@@ -8,6 +8,7 @@ from curves.operations import Array
 from metamodel.estimation.distributions import TestResult, t_two_sided
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise.error_models import refit as reweighted
+from metamodel.estimation.questions.accuracy import Accuracy
 from metamodel.solver.optimum import Optimum
 from metamodel.validation.bound import Bound, error_bound
 from metamodel.validation.leave_out import LeftOut, leave_out
@@ -25,6 +26,15 @@ class Evidence:
     # Why the curve cannot be tested, or nothing if it can.
     obstacle: str
     bound: Bound
+    # Over the region. It stands in for the tests where a tolerance is given and they lack noise.
+    accuracy: Accuracy | None = None
+
+    @property
+    def lacks_noise(self) -> bool:
+        """Whether the tests could be run, if only something measured the noise."""
+        optimum = self.estimate.optimum
+        spare = len(optimum.fitted) > optimum.rank
+        return spare and not self.estimate.noise.errors.moments.noise_measured and not self.exact
 
     @property
     def exact(self) -> bool:

@@ -1,6 +1,6 @@
 """The Validation: a verdict on one fit, and all that stands behind it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -81,7 +81,10 @@ def validate(
 
 @quietly
 def judge(fit: Fit, standard: Standard, refit: bool = False) -> "Validation":
-    return Validation(fit, standard, gather(fit.estimate, standard.alpha, refit))
+    evidence = gather(fit.estimate, standard.alpha, refit)
+    if standard.tolerance and evidence.lacks_noise and not fit.estimate.soundness.flaw:
+        evidence = replace(evidence, accuracy=fit.accuracy)
+    return Validation(fit, standard, evidence)
 
 
 def checked_standard(

@@ -33,7 +33,7 @@ def decide(evidence: Evidence, alpha: float, tolerance: Tolerance) -> str:
     if evidence.estimate.soundness.flaw:
         return "rejected"
     if evidence.obstacle and not evidence.exact:
-        return "inconclusive"
+        return "approximate" if _worst_within(evidence, tolerance) else "inconclusive"
     standards = (tolerance,) if tolerance else _telling(evidence)
     within = any(evidence.bound.meets(standard).all() for standard in standards)
     if _rejecting(evidence, alpha):
@@ -50,6 +50,8 @@ def explain(evidence: Evidence, alpha: float, tolerance: Tolerance) -> tuple[str
         ]
     elif evidence.obstacle and not evidence.exact:
         reasons = _untested(evidence)
+        if evidence.accuracy:
+            reasons = _by_accuracy(evidence, tolerance, reasons)
     else:
         reasons = _tested(evidence, alpha, tolerance, verdict)
     points, rank = len(evidence.t), evidence.estimate.optimum.rank
@@ -86,6 +88,27 @@ def _untested(evidence: Evidence) -> list[str]:
         advice = "Run the simulator five or more times at each point, or give its known sigma."
     miss = "The fit is exact." if optimum.exact else _largest_miss(evidence)
     return [f"The curve cannot be tested: {evidence.obstacle}.", miss, advice]
+
+
+def _worst_within(evidence: Evidence, tolerance: Tolerance) -> bool:
+    accuracy = evidence.accuracy
+    return accuracy is not None and (
+        accuracy.worst <= (tolerance.relative or -1)
+        or accuracy.absolute_worst <= (tolerance.absolute or -1)
+    )
+
+
+def _by_accuracy(evidence: Evidence, tolerance: Tolerance, untested: list[str]) -> list[str]:
+    asked = _tolerance_in_words(tolerance)
+    if not _worst_within(evidence, tolerance):
+        unmet = f"Its worst error over the region is not shown to be within {asked}."
+        return [untested[0], unmet, *untested[1:]]
+    return [
+        f"The curve's worst error over the region is within the tolerance of {asked}.",
+        f"That rests on the response being smooth between the design points, and not on a test: "
+        f"{evidence.obstacle}.",
+        *untested[1:],
+    ]
 
 
 def _largest_miss(evidence: Evidence, by_t: bool = False) -> str:

@@ -1,7 +1,7 @@
 """The Fit: a metamodel, and the questions that it answers. The work is done in other modules."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +12,7 @@ import pandas as pd
 from curves import notation
 from curves.curve import Curve
 from curves.errors import InputError
+from metamodel.estimation import saving
 from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.formula import (
     derived,
@@ -24,9 +25,16 @@ from metamodel.estimation.formula.control_summary import ControlSummary, summari
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.faults import Fault
 from metamodel.estimation.formula.parameters import Values, indices_of
+from metamodel.estimation.kriging.blend import Blend
+from metamodel.estimation.kriging.blend_records import blend_record
+from metamodel.estimation.kriging.blending import around_curve
+from metamodel.estimation.kriging.member import CurveTrend
+from metamodel.estimation.kriging.misfit import WithMisfit
 from metamodel.estimation.predictor import Predictor
+from metamodel.estimation.questions.accuracy import Accuracy, accuracy_of
 from metamodel.estimation.questions.metamodel import Metamodel
 from metamodel.support.arguments import check_choice, check_probability
+from metamodel.support.numerics import quietly
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,11 +50,34 @@ class Fit(Metamodel):
 
     estimate: Estimate
     """Internal: the optimum and its uncertainty."""
+    surface: Callable[[], Blend] | None = None
+    """Internal: for a curve that was chosen among many, what its misfit is measured against."""
 
     @property
     def predictor(self) -> Predictor:
         """Internal: what the questions are put to."""
-        return self.estimate
+        return self._allowing(None)
+
+    def _allowing(self, misfit: bool | None) -> Predictor:
+        if misfit is False or (misfit is None and self.surface is None):
+            return self.estimate
+        return WithMisfit(self.estimate, self._reference)
+
+    def _reference(self) -> Blend:
+        return self.surface() if self.surface else self._own_surface
+
+    @cached_property
+    def _own_surface(self) -> Blend:
+        estimate = self.estimate
+        trend = None if estimate.soundness.flaw else CurveTrend(estimate.curve, estimate.theta)
+        return around_curve(estimate.noise, trend, estimate.seed)
+
+    @cached_property
+    @quietly
+    def accuracy(self) -> Accuracy:
+        """How far the curve is from the simulator, over the region."""
+        survey = self._reference().survey
+        return accuracy_of(self.estimate.values(survey.x), survey, self.estimate.soundness)
 
     @property
     def _seed(self) -> int:
@@ -300,7 +331,9 @@ class Fit(Metamodel):
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the fit and its runs as JSON, for `load`."""
-        return storage.save(self.estimate, path)
+        record = storage.estimate_record(self.estimate)
+        record["surface"] = blend_record(self.surface()) if self.surface else None
+        return saving.write("formula", record, path)
 
     def __str__(self) -> str:
         lines = [formula_text.describe(self.estimate)]

@@ -1,6 +1,5 @@
 """Fitting one curve to one experiment."""
 
-import os
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -11,7 +10,6 @@ from curves.errors import FitError, InputError
 from curves.lookup import CurveLike
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.estimation.formula import storage
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.fitted import Fit
 from metamodel.estimation.formula.parameters import (
@@ -60,11 +58,6 @@ def fit(
     noise = choose_noise(runs, settings)
     resolved = curve_for(runs, curve, per_level, calling_for(start, bounds, fixed))
     return Fit(fit_curve(noise, resolved, start=start, bounds=bounds, fixed=fixed, seed=seed))
-
-
-def load(path: str | os.PathLike[str]) -> Fit:
-    """The fit that `Fit.save` wrote."""
-    return Fit(storage.restore(path))
 
 
 @quietly

@@ -221,6 +221,28 @@ class Known(ErrorModel):
         return MeanCovariance(1 / self.weights, self._shared, np.full(len(self.weights), np.inf))
 
 
+class Reweighted(Known):
+    """Known variances, with a fit on other weights."""
+
+    def covariance(self, optimum: Optimum) -> Covariance:
+        return Covariance(self.influence(optimum), math.inf)
+
+    def lack_of_fit(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
+        return super().lack_of_fit(tested, tested)
+
+    @cached_property
+    def _known(self) -> Known:
+        return Known(self.moments, self.moments.known_variance)
+
+    @cached_property
+    def test_whitening(self) -> Whitening:
+        return self._known.whitening
+
+    @cached_property
+    def mean_covariance(self) -> MeanCovariance:
+        return self._known.mean_covariance
+
+
 @dataclass(frozen=True, eq=False)
 class Independent(ErrorModel):
     """Independent runs of unequal variance, on constant, smoothed or estimated weights."""

@@ -19,6 +19,7 @@ from metamodel.estimation.noise.error_models import (
     Independent,
     Known,
     Pooled,
+    Reweighted,
     Sandwich,
 )
 from metamodel.estimation.noise.moments import Moments, reduce_runs, weighted_by_sigma
@@ -73,6 +74,8 @@ class Noise:
     controlled: Controlled | None
     remarks: tuple[str, ...] = ()
     alerts: tuple[str, ...] = ()
+    # Whether the weights are a grown formula's, which add its misfit to the noise.
+    allows_for_misfit: bool = False
 
     @property
     def runs(self) -> Experiment:
@@ -135,6 +138,27 @@ def settle(runs: Experiment, settings: Settings) -> Noise:
     method = controlled.method.replace("known", "shared") if controlled else "none"
     settled = replace(settings, estimator=estimator, control_method=method)
     return Noise(errors, settled, reason, plain, controlled, tuple(remarks), tuple(alerts))
+
+
+def reweighted(noise: Noise, run_variance: Array) -> Noise:
+    """The same runs, weighted as if a run had these variances. The tests stay as they are."""
+    moments = noise.errors.moments
+    errors: ErrorModel
+    if moments.variance_known:
+        estimator, errors = "wls", Reweighted(moments, run_variance)
+    elif noise.errors.correlated:
+        estimator, errors = "sandwich", Sandwich(moments, run_variance)
+    else:
+        own_share = moments.smooth.leverage
+        estimator, errors = "smoothed", Independent(moments, run_variance, own_share=own_share)
+    return replace(
+        noise,
+        errors=errors,
+        settings=replace(noise.settings, estimator=estimator),
+        reason="any misfit is added to the variances, so that the most precise points do not "
+        "dictate the fit",
+        allows_for_misfit=True,
+    )
 
 
 def _unequal(moments: Moments, level: float = noise_tests.CLEAR) -> bool:

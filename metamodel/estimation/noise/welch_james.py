@@ -20,6 +20,9 @@ _LEAST_DRAWS = 199
 _FEWEST_REACHING = 5
 _MOST_CELLS = 500_000
 _BATCH_CELLS = 200_000
+_MOST_PRODUCTS = 2_000_000
+# A fall in Q of this many times √n is far below its spread from draw to draw.
+_NEGLIGIBLE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,13 +59,32 @@ class WelchJames:
 
     def _simulate(self, basis: Array) -> Array:
         rank, costs = basis.shape[1], []
-        products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1)
+        direct = basis.size * rank <= _MOST_PRODUCTS
+        products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1) if direct else 0
         for stored in self._draws:
             means, weights = (values.astype(float) for values in stored)
-            normal = (weights @ products).reshape(len(weights), rank, rank)
-            residuals = means - solve_each(normal, (weights * means) @ basis) @ basis.T
+            if direct:
+                normal = (weights @ products).reshape(len(weights), rank, rank)
+                residuals = means - solve_each(normal, (weights * means) @ basis) @ basis.T
+            else:
+                residuals = _by_conjugate_gradients(basis, weights, means)
             costs.append(dot(weights * residuals, residuals))
         return np.concatenate(costs)
+
+
+def _by_conjugate_gradients(basis: Array, weights: Array, means: Array) -> Array:
+    """The residuals of each row's weighted regression, where its normal matrix costs too much."""
+    residuals, pull = means, (weights * means) @ basis
+    direction = pull
+    for _ in range(basis.shape[1]):
+        change, size = direction @ basis.T, dot(pull, pull)
+        step = size / dot(weights * change, change)
+        residuals = residuals - step[:, None] * change
+        if np.mean(step * size) < _NEGLIGIBLE * np.sqrt(len(basis)):
+            break
+        pull = (weights * residuals) @ basis
+        direction = pull + (dot(pull, pull) / size)[:, None] * direction
+    return residuals
 
 
 def _tail(simulated: Array, observed: float) -> float:

@@ -43,8 +43,10 @@ def band_at(predictor: Predictor, x: Array, level: float, kind: str) -> tuple[Ar
     """The values, their standard errors, and the lower and upper ends."""
     values, error = predictor.values(x), predictor.uncertainty((x, 1.0))
     if kind != "new_run":
-        joint = kind == "simultaneous"
-        half = error.reach(predictor.simultaneous(level)) if joint else error.half_width(level)
+        half = error.half_width(level)
+        if kind == "simultaneous":
+            joint = error.reach(predictor.simultaneous(level))
+            half = joint if error.widening != 1 else np.maximum(half, joint)
         return values, error.stderr, values - half, values + half
     # A run's noise adds to the metamodel's on the scale of the fit.
     run = predictor.run_noise(x)

@@ -1,0 +1,1 @@
+"""Kriging on the error models, blends of kriged formulas, and the Surface that they make."""

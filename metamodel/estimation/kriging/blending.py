@@ -1,0 +1,184 @@
+"""The weights of a blend, and the factor that makes its variance honest.
+
+With enough points, both come from cross-validation in which each formula is made afresh: leaving
+out points after it was chosen would flatter it. With few, the weights come from the likelihood.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import nnls
+
+from curves.operations import Array
+from metamodel.estimation.kriging.blend import Blend, Weighting, weighted
+from metamodel.estimation.kriging.kernel import Layout
+from metamodel.estimation.kriging.member import CurveTrend, Member, Trend
+from metamodel.estimation.kriging.observations import Observations, observe, spread_rows
+from metamodel.estimation.noise.noise_model import Noise
+from metamodel.support.numerics import quietly
+from metamodel.support.progress import Progress
+
+# With one input and fewer points than this, a fold would take too much of the shape away.
+_FEWEST_FOR_FOLDS = 30
+_MOST_IN_FOLDS = 1500
+# Once this many points have been left out, further folds would change little.
+_ENOUGH_LEFT_OUT = 400
+_PULL_TO_EQUAL = 4.0
+_LEAST_WEIGHT = 0.02
+# The price of a parameter in the likelihood's weights, and how far those are evened out.
+_PRICE = 3.0
+_TEMPERATURE = 1.0
+_LOG_FACTORS = np.linspace(-3, 12, 151)
+_FACTOR_SPREAD = 0.8
+_TAILS = 10.0
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """A member, the parameters that its trend took from the data, and how to make that afresh."""
+
+    member: Member
+    size: float
+    remake: Callable[[Observations], Trend | None] | None = None
+
+
+def uses_folds(noise: Noise) -> bool:
+    runs = noise.runs
+    return runs.n_points >= (_FEWEST_FOR_FOLDS if len(runs.space) == 1 else 8)
+
+
+def kriging_entrants(layout: Layout, scales: Sequence[Observations]) -> list[Entrant]:
+    return [Entrant(Member.fitted(layout, data, None), 1) for data in scales]
+
+
+def corrected(trend: CurveTrend, plain: Sequence[Entrant]) -> Entrant:
+    """A curve corrected on the scale on which the noise is more even, or else kriging likelier."""
+    members = [each.member for each in plain]
+    first = members[0]
+    places = np.vstack([first.data.thinned(500).x, first.layout.space.survey_points(256)])
+    if not np.nanmin(trend.curve.model.value(places.T, trend.theta)) > 0:
+        members = [first]
+    if first.data.own.all():
+        like = min(members, key=lambda each: np.log(each.data.own).std())
+    else:
+        like = min(members, key=lambda each: each.deviance)
+    return Entrant(Member.fitted(like.layout, like.data, trend, like.kernel), len(trend.theta))
+
+
+@quietly
+def around_curve(noise: Noise, trend: CurveTrend | None, seed: int) -> Blend:
+    """The surface for a curve that the user named: that curve corrected, and plain kriging."""
+    runs = noise.runs
+    plain = kriging_entrants(Layout.of(runs.space, runs.inputs), observe(noise))
+    return blend(noise, [*plain, *([corrected(trend, plain)] if trend else [])], seed)
+
+
+def blend(
+    noise: Noise, entrants: Sequence[Entrant], seed: int, progress: Progress | None = None
+) -> Blend:
+    members = [each.member for each in entrants]
+    data, logarithmic = members[0].data, np.array([each.data.logarithmic for each in members])
+    if uses_folds(noise):
+        rows, values, variances = _cross_validate(entrants, seed, progress or Progress(False))
+        weighting = _least_error(data.take(rows), values, logarithmic)
+    else:
+        rows = np.arange(len(data))
+        values, variances = np.array([each.left_out() for each in members]).swapaxes(0, 1)
+        scores = np.array([each.member.deviance + _PRICE * each.size for each in entrants])
+        likelihood = np.exp((scores.min() - scores) / (2 * _TEMPERATURE))
+        weighting = Weighting(likelihood / likelihood.sum(), logarithmic)
+    weights = weighting.at(values)
+    predicted, left_out = weighted(weights, values), np.full(len(data), np.nan)
+    left_out[rows] = predicted
+    scatter = np.array([each.scatter(row) for each, row in zip(members, values, strict=True)])
+    inflation, df = _calibration(
+        (data.y[rows] - predicted) ** 2,
+        data.own[rows] + weighted(weights, scatter) / data.count[rows],
+        weighted(weights, variances + (values - predicted) ** 2),
+    )
+    if not uses_folds(noise):  # These points helped to choose the curves, so they can only accuse.
+        inflation = max(inflation, 1.0)
+
+    # Plain kriging stays even with no weight, as it is defined wherever a formula is not.
+    wanted = weighting.weights >= min(_LEAST_WEIGHT, weighting.weights.max())
+    shares = weighting.weights * wanted / weighting.weights[wanted].sum()
+    wanted[[0, weighting.anchor]] = True
+    kept = np.flatnonzero(wanted)
+    anchor = kept.tolist().index(weighting.anchor)
+    weighting = Weighting(shares[kept], logarithmic[kept], anchor, weighting.small)
+    return Blend(noise, tuple(members[k] for k in kept), weighting, inflation, df, left_out)
+
+
+def _cross_validate(
+    entrants: Sequence[Entrant], seed: int, progress: Progress
+) -> tuple[Array, Array, Array]:
+    """The rows that were left out, and each member's predictions and variances there."""
+    x = entrants[0].member.data.x
+    rows = spread_rows(x, _MOST_IN_FOLDS) if len(x) > _MOST_IN_FOLDS else np.arange(len(x))
+    count = 5 if len(rows) >= 50 else min(10, len(rows))
+    if x.shape[1] > 1:
+        rows = np.random.default_rng(seed).permutation(rows)
+    folds = [rows[first::count] for first in range(count)]
+    folds = folds[: -(-_ENOUGH_LEFT_OUT // len(folds[0]))]
+    progress.expected += len(folds) * len(entrants)
+    results = []
+    for fold in folds:
+        rest, places, found = np.setdiff1d(rows, fold), x[fold].T, []
+        for entrant in entrants:
+            data = entrant.member.data.take(rest)
+            trend = entrant.remake(data) if entrant.remake else entrant.member.trend
+            member = replace(entrant.member, data=data, trend=trend)
+            found.append([member.values(places), member.variances([(places, 1.0)])[0]])
+            progress.advance()
+        results.append(found)
+    values, variances = np.concatenate(results, axis=2).swapaxes(0, 1)
+    return np.concatenate(folds), values, variances
+
+
+def _least_error(data: Observations, values: Array, logarithmic: Array) -> Weighting:
+    """Non-negative weights that serve absolute and relative error alike."""
+    # A member that is undefined or wild somewhere is heavily charged for it, but not infinitely.
+    wild = 10 * (np.ptp(data.y) or data.spread)
+    errors = np.clip(np.nan_to_num(values - data.y, nan=wild), -wild, wild)
+    middle = np.nanmedian(values, axis=0)
+    units = [np.ones(len(middle)), *([np.maximum(middle, data.y / 2)] if logarithmic.any() else [])]
+    scale = np.sqrt(np.mean([_precision(errors, data, unit) for unit in units], axis=0))
+    losses = ((errors * scale) ** 2).mean(axis=1)
+    anchor = int(np.where(logarithmic, losses, np.inf).argmin()) if logarithmic.any() else 0
+    count, pull = len(values), np.sqrt(_PULL_TO_EQUAL * losses.min() + 1e-12)
+    trials = []
+    smalls = [0.0, *np.quantile(data.y, [0.05, 0.2, 0.5])] if logarithmic.any() else [0.0]
+    for small in smalls:
+        ceded = np.nan_to_num(1 / (1 + (values[anchor] / small) ** 2)) * ~logarithmic[:, None]
+        rows = (errors + ceded * (errors[anchor] - errors)) * scale
+        heavy = 1e3 * np.sqrt(losses.min() * len(middle) + pull**2)
+        system = np.vstack([rows.T, pull * np.eye(count), np.full(count, heavy)])
+        wanted = np.concatenate([np.zeros(len(middle)), np.full(count, pull / count), [heavy]])
+        weights, loss = nnls(system, wanted, maxiter=100 * count)
+        trials.append((loss, Weighting(weights / weights.sum(), logarithmic, anchor, float(small))))
+    return min(trials, key=lambda trial: trial[0])[1]
+
+
+def _precision(errors: Array, data: Observations, unit: Array) -> Array:
+    """Of each mean about the best member, whose misfit is taken to be in proportion to `unit`."""
+    squares = (errors / unit) ** 2
+    best, noise = squares[squares.mean(axis=1).argmin()], data.own / unit**2
+    misfit = max(
+        best.mean() - noise.mean(), 0.3 * best.mean(), 1e-24 * np.mean((data.y / unit) ** 2)
+    )
+    return 1 / (data.own + misfit * unit**2 + 1e-300)
+
+
+def _calibration(squares: Array, noise: Array, variance: Array) -> tuple[float, float]:
+    """The factor on the variance that the left-out errors call for, and its degrees of freedom."""
+    usable = np.isfinite(squares + noise + variance) & (noise + variance > 0)
+    totals = noise[usable] + np.exp(_LOG_FACTORS)[:, None] * variance[usable]
+    misses = (_TAILS + 1) * np.log1p(squares[usable] / totals / (_TAILS - 2))
+    # The prior has heavy tails too, so that plain evidence of large errors overrules it.
+    prior = 5 * np.log1p((_LOG_FACTORS / _FACTOR_SPREAD) ** 2 / 4)
+    deviance = (misses + np.log(totals)).sum(axis=1) + prior
+    belief = np.exp((deviance.min() - deviance) / 2)
+    centre = np.average(_LOG_FACTORS, weights=belief)
+    doubt = np.average((_LOG_FACTORS - centre) ** 2, weights=belief)
+    return float(np.exp(centre)), float(np.clip(4 / (doubt + 1e-9), 6, 30))

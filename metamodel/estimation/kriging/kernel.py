@@ -1,0 +1,156 @@
+"""The Matérn 5/2 kernel, and the restricted likelihood that sets its lengths.
+
+With d the distance between two places in lengths, and s = √5 d, k = σ² (1 + s + s²/3) e^(−s). With
+K the kernel plus the noise, F the trend, and P = K⁻¹ − K⁻¹F (FᵀK⁻¹F)⁻¹ FᵀK⁻¹, the deviance is
+yᵀPy + log |K| + log |FᵀK⁻¹F|, and its derivative in any setting is tr((P − PyyᵀP) ∂K).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize
+from scipy.spatial.distance import cdist
+
+from curves.operations import Array
+from metamodel.data.space import InputSpace
+from metamodel.estimation.kriging.observations import Observations
+
+# As a share of σ², it keeps the matrix positive definite, even where points coincide.
+JITTER = 1e-10
+_MOST_POINTS = 500
+# A weak prior on the log of each length, in sides of the region, about √inputs.
+_LENGTH_SPREAD = 1.5
+_LENGTHS = (math.log(0.01), math.log(300))
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where the kernel sees each setting: in the unit cube, with a column for each label."""
+
+    space: InputSpace
+    # The inputs whose design is even in their logs.
+    geometric: Array
+
+    @classmethod
+    def of(cls, space: InputSpace, x: Array) -> "Layout":
+        def unevenness(levels: Array) -> float:
+            even = np.linspace(0, 1, len(levels))
+            return float(np.abs((levels - levels[0]) / np.ptp(levels) - even).mean())
+
+        geometric = [
+            bool(0 < 8 * levels[0] < levels[-1] and len(levels) > 2)
+            and unevenness(np.log(levels)) < 0.7 * unevenness(levels)
+            for levels in map(np.unique, x.T)
+        ]
+        return cls(space, np.array(geometric))
+
+    @property
+    def owners(self) -> Array:
+        """For each column, its input."""
+        space = self.space
+        levels = [[j] * len(space.labels[j]) for j in np.flatnonzero(space.categorical)]
+        return np.concatenate([np.flatnonzero(~space.categorical), *levels]).astype(int)
+
+    def __call__(self, x: Array) -> Array:
+        x, space = x.copy(), self.space
+        for j in np.flatnonzero(self.geometric):
+            low, high = space.low[j], space.high[j]
+            # Below the region the log gives way to its tangent, so that zero is no special place.
+            logs = np.log(np.maximum(x[:, j] / low, 1)) + np.minimum(x[:, j] / low - 1, 0)
+            x[:, j] = low + (high - low) * logs / math.log(high / low)
+        return space.embedded(x)
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """`nugget` is the variance of what differs from one setting to the next, however near."""
+
+    lengths: Array
+    variance: float
+    nugget: float
+
+    def __call__(self, first: Array, second: Array) -> Array:
+        """Between places that are already divided by their lengths."""
+        reach = math.sqrt(5) * cdist(first, second)
+        return self.variance * _matern(reach, np.exp(-reach))
+
+
+def _matern(reach: Array, decay: Array) -> Array:
+    return (1 + reach * (1 + reach / 3)) * decay
+
+
+def best_kernel(
+    layout: Layout, data: Observations, residuals: Array, trend: Array, start: Kernel | None = None
+) -> Kernel:
+    """The likeliest kernel for what a trend, a column for each of its terms, leaves of the data."""
+    rows = np.arange(len(data))
+    if len(data) > _MOST_POINTS:
+        rows = np.random.default_rng(0).permutation(len(data))[:_MOST_POINTS]
+    residuals, trend = residuals[rows], linalg.orth(trend[rows], 1e-10)
+    left = residuals - trend @ (residuals @ trend)
+    unit = max(float(left @ left) / max(len(rows) - trend.shape[1], 1), (1e-9 * data.spread) ** 2)
+    inputs, owners = len(layout.space), layout.owners
+    likelihood = _Likelihood(
+        layout(data.x[rows]), owners, left / math.sqrt(unit), data.own[rows] / unit, trend,
+        1 / data.count[rows] if data.unreplicated else np.ones(len(rows)),
+    )  # fmt: skip
+    nugget = -2.0 if data.unreplicated else -6.0
+    starts = [
+        np.array([*[math.log(side * inputs**0.5)] * inputs, 0.0, nugget]) for side in (0.15, 0.6)
+    ]
+    if start is not None:
+        starts.append(np.array([*np.log(start.lengths / 2).clip(*_LENGTHS), 0.0, nugget]))
+    if inputs > 2:
+        starts = [min(starts, key=lambda each: likelihood(each)[0])]
+    bounds = [_LENGTHS] * inputs + [(-14, 12), (-25, 1)]
+    options = {"maxfun": 60, "ftol": 1e-5, "gtol": 0.02}
+    ends = [
+        optimize.minimize(likelihood, each, jac=True, bounds=bounds, options=options)
+        for each in starts
+    ]
+    found = np.exp(min(ends, key=lambda end: end.fun).x)
+    return Kernel(found[:-2], float(found[-2]) * unit, float(found[-1]) * unit)
+
+
+@dataclass(frozen=True, eq=False)
+class _Likelihood:
+    """The deviance and its gradient, in the logs of the lengths, σ² and the nugget."""
+
+    places: Array
+    owners: Array
+    y: Array
+    noise: Array
+    trend: Array
+    nugget_shares: Array
+
+    def __call__(self, logs: Array) -> tuple[float, Array]:
+        variance, nugget = np.exp(logs[-2:])
+        places = self.places / np.exp(logs[self.owners])
+        reach = math.sqrt(5) * cdist(places, places)
+        decay = variance * np.exp(-reach)
+        signal = _matern(reach, decay)
+        signal.flat[:: len(signal) + 1] *= 1 + JITTER
+        matrix = signal + np.diag(self.noise + nugget * self.nugget_shares)
+        root, failed = linalg.lapack.dpotrf(matrix, lower=True)
+        if failed:
+            return 1e12, np.zeros(len(logs))
+        inverse_root = linalg.lapack.dtrtri(root, lower=True)[0]
+        basis, triangle = np.linalg.qr(inverse_root @ self.trend)
+        left = inverse_root - basis @ (basis.T @ inverse_root)
+        whitened = left @ self.y
+        weights = whitened @ left
+        change = left.T @ left - np.outer(weights, weights)
+        sizes = np.abs(np.concatenate([np.diag(root), np.diag(triangle)]))
+        deviance = whitened @ whitened + 2 * np.log(sizes).sum()
+
+        pull = change * (1 + reach) * decay * (5 / 3)
+        by_column = 2 * (pull.sum(axis=1) @ places**2 - ((pull @ places) * places).sum(axis=0))
+        inputs = len(logs) - 2
+        prior = (logs[:-2] - math.log(inputs) / 2) / _LENGTH_SPREAD
+        gradient = [
+            *(np.bincount(self.owners, by_column, inputs) + 2 * prior / _LENGTH_SPREAD),
+            (change * signal).sum(),
+            nugget * np.diag(change) @ self.nugget_shares,
+        ]
+        return float(deviance + prior @ prior), np.array(gradient)

@@ -1,0 +1,132 @@
+"""Saved metamodels: plain JSON with a version, a kind and a checksum.
+
+The file holds the runs, the settled choices and the estimates. Loading rebuilds the rest from
+them, so a loaded metamodel can do all that the original could. Version 1 held only formulas, and
+version 2 adds keys to it: the kind, whole inputs and categories, and the surface.
+"""
+
+import hashlib
+import json
+import os
+import warnings
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from curves.curve import Curve
+from curves.errors import InputError, MetamodelWarning
+from metamodel.data.experiment import Experiment, with_fields
+from metamodel.estimation.noise.noise_model import Noise, Settings, reweighted, settle
+from metamodel.support.files import strict, write_atomically
+from metamodel.version import __version__
+
+FORMAT = "metamodel-fit"
+VERSION = 2
+
+Record = dict[str, Any]
+
+_CURVE_FIELDS = (
+    "name",
+    "family",
+    "description",
+    "domain",
+    "inputs",
+    "parameters",
+    "positive",
+    "computed_as",
+)
+_BY_RUN = ("replication", "controls", "sigma")
+
+
+def _checksum(content: Record) -> str:
+    body = {key: value for key, value in content.items() if key != "checksum"}
+    return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
+
+
+def write(kind: str, body: Record, path: str | os.PathLike[str]) -> Path:
+    heading = {"format": FORMAT, "version": VERSION, "kind": kind, "written_by": __version__}
+    content = strict(heading | body)
+    content["checksum"] = _checksum(content)
+    lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]
+    return write_atomically(path, "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def read(path: str | os.PathLike[str]) -> Record:
+    name = os.fspath(path)
+    try:
+        content = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise InputError(f"Cannot read {name}: {error.strerror}.") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is damaged or is no saved fit: it is not valid JSON.") from error
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise InputError(f"{name} is not a saved fit. Make one with `metamodel fit --save`.")
+    version = content.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise InputError(
+            f"{name} has format version {version}, newer than this release reads ({VERSION}). "
+            "Upgrade metamodel."
+        )
+    if version not in (1, VERSION) or content.get("checksum") != _checksum(content):
+        raise InputError(f"{name} is damaged or was edited: its checksum does not match.")
+    return {"kind": "formula"} | content
+
+
+def curve_record(curve: Curve) -> Record:
+    curve.expression  # noqa: B018 - refuses a function that has no formula
+    heading = {"formula": curve.formula, "labels": curve.labels}
+    return heading | {field: getattr(curve, field) for field in _CURVE_FIELDS}
+
+
+def curve_from(stored: Record) -> Curve:
+    described = {field: stored[field] for field in _CURVE_FIELDS}
+    return Curve(stored["formula"], labels=stored.get("labels", ()), **described)
+
+
+def noise_record(noise: Noise) -> Record:
+    settings = asdict(noise.settings)
+    if noise.settings.control_covariance is not None:
+        settings["control_covariance"] = np.asarray(noise.settings.control_covariance, dtype=float)
+    return {
+        "settings": settings,
+        "reason": noise.reason,
+        "notes": {"noise": noise.remarks, "alerts": noise.alerts},
+        "run_variance": noise.errors.run_variance if noise.allows_for_misfit else None,
+    }
+
+
+def noise_from(stored: Record, runs: Experiment) -> Noise:
+    noise, notes = settle(runs, Settings(**stored["settings"])), stored["notes"]
+    if stored.get("run_variance") is not None:
+        noise = reweighted(noise, np.array(stored["run_variance"], dtype=float))
+    remarks, alerts = tuple(notes["noise"]), tuple(notes["alerts"])
+    return replace(noise, reason=stored["reason"], remarks=remarks, alerts=alerts)
+
+
+def runs_record(runs: Experiment) -> Record:
+    fields = ["x_names", "y_name", "inputs", "source", "notes", "warnings", "warmup"]
+    fields += (
+        ["mean", "sd", "count"] if runs.y is None else ["point", "y", "control_names", *_BY_RUN]
+    )
+    kinds = {"integers": runs.space.integers, "labels": runs.space.labels}
+    return {field: getattr(runs, field) for field in fields} | kinds
+
+
+def runs_from(stored: Record) -> Experiment:
+    inputs, names = np.array(stored["inputs"]), {key: stored[key] for key in ("x_names", "y_name")}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MetamodelWarning)  # The file has those that were given.
+        if "y" in stored:
+            given = {key: stored[key] for key in _BY_RUN}
+            names["control_names"] = stored["control_names"] or None
+            runs = Experiment(inputs[stored["point"]], stored["y"], **given, **names)
+        else:
+            sd = np.array(stored["sd"], dtype=float)
+            runs = Experiment.from_summary(inputs, stored["mean"], sd, stored["count"], **names)
+    labels = tuple(map(tuple, stored.get("labels", ())))
+    space = replace(runs.space, integers=tuple(stored.get("integers", ())), labels=labels)
+    remarks = {key: tuple(stored[key]) for key in ("notes", "warnings")}
+    runs = with_fields({**vars(runs), "space": space, **remarks})
+    return runs.annotated(source=stored["source"], warmup=stored["warmup"])

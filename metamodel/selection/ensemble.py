@@ -1,0 +1,170 @@
+"""The formulas that are grown for one experiment, and the surface that is blended from them.
+
+Each is made when it is first asked for, and then kept.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from metamodel.data.footprint import footprint_of
+from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.kriging import blending
+from metamodel.estimation.kriging.blend import Blend
+from metamodel.estimation.kriging.blending import Entrant
+from metamodel.estimation.kriging.kernel import Layout
+from metamodel.estimation.kriging.member import CurveTrend, Member
+from metamodel.estimation.kriging.observations import Observations, observe
+from metamodel.estimation.noise.noise_model import Noise
+from metamodel.selection.candidates import Comparison
+from metamodel.selection.growth.formulas import Grown, as_formula
+from metamodel.selection.growth.shapes import Shape, shapes_for
+from metamodel.selection.growth.stepwise import Grower, Stage
+from metamodel.selection.growth.terms import Sum
+from metamodel.support.numerics import quietly
+from metamodel.support.progress import Progress
+
+# Formulas are grown on at most this many points, and then fitted to all.
+MOST_GROWN_POINTS = 2000
+# How many of the leading curves enter the surface, with folds and without.
+_CURVES_IN_FOLDS, _CURVES_BY_LIKELIHOOD = 2, 12
+# Each shorter formula that is shown has at most this share of the parameters of the one before.
+_SHORTER = 0.62
+_MOST_SHORTER = 4
+_PROBES = 192
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """`leaders` are the sound fits of the other candidates, the best first."""
+
+    noise: Noise
+    asked: Comparison
+    leaders: Sequence[Estimate]
+
+    @cached_property
+    def _scales(self) -> list[Observations]:
+        return observe(self.noise)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout.of(self.noise.runs.space, self.noise.runs.inputs)
+
+    @cached_property
+    def _kriging(self) -> list[Entrant]:
+        return blending.kriging_entrants(self._layout, self._scales)
+
+    @cached_property
+    def _shapes(self) -> list[Shape]:
+        runs, order = self.noise.runs, np.arange(len(self._layout.space))
+        if len(order) > 2:
+            order = np.argsort(np.prod([each.member.kernel.lengths for each in self._kriging], 0))
+        x = self._scales[0].thinned(MOST_GROWN_POINTS).x
+        return shapes_for(self._layout, footprint_of(runs), x, order)
+
+    def _grower(self, data: Observations) -> Grower:
+        probes, footprint = self._layout.space.survey_points(_PROBES), footprint_of(self.noise.runs)
+        if footprint.lopsided:
+            probes = np.vstack([probes[footprint.covers(probes)], data.x[:8]])
+        return Grower(self._layout, self._shapes, data.thinned(MOST_GROWN_POINTS), probes)
+
+    def _regrown(self, base: CurveTrend | None, data: Observations) -> Sum | None:
+        path = self._grower(data).grow(base)
+        return path[-1].sum if path else None
+
+    @cached_property
+    @quietly
+    def _paths(self) -> list[list[Stage]]:
+        """From nothing on each scale, and from the leading curves that are not polynomials."""
+        if not self.asked.grows or not np.ptp(self._scales[0].y):
+            return []
+        growers, paths = [self._grower(data) for data in self._scales], []
+        bases = [
+            CurveTrend(each.curve, each.theta)
+            for each in self.leaders
+            if each.curve.has_formula
+            and each.optimum.regular
+            and not each.optimum.problem.is_linear
+        ][: 2 if len(self._layout.space) == 1 else 1]
+        starts = [(grower, base) for base in [None, *bases] for grower in growers]
+        with Progress(self.asked.progress, "formulas grown") as progress:
+            progress.expected = len(starts)
+            for grower, base in starts:
+                paths.append([stage for stage in grower.grow(base) if any(stage.sum.products)])
+                progress.advance()
+        return [path for path in paths if path]
+
+    @cached_property
+    @quietly
+    def _longest(self) -> list[tuple[Stage, Grown]]:
+        """Of each path, the last stage that makes a clean fit."""
+        found = []
+        for path in self._paths:
+            fits = ((stage, self._formula(stage)) for stage in path[:-4:-1])
+            found += next(([(stage, grown)] for stage, grown in fits if grown), [])
+        return found
+
+    def _formula(self, stage: Stage) -> Grown | None:
+        settings = self.asked.settings
+        own_weights = settings.estimator == "auto" and not settings.transform
+        grown = as_formula(stage, self.noise, own_weights, self.asked.seed)
+        return None if grown is None or grown.estimate.soundness.flaw else grown
+
+    @cached_property
+    @quietly
+    def formulas(self) -> list[Grown]:
+        """The best of each path, and some shorter ones that trade accuracy for size."""
+        found = [grown for _, grown in self._longest]
+        stages = [stage for path in self._paths for stage in path]
+        most = _SHORTER * min(stages, key=lambda each: each.criterion).sum.size if stages else 0
+        for _ in range(_MOST_SHORTER):
+            if not (shorter := [stage for stage in stages if stage.sum.size <= most]):
+                break
+            stage = min(shorter, key=lambda each: each.criterion)
+            if all(stage is not path[-1] for path in self._paths):
+                found += filter(None, [self._formula(stage)])
+            most = _SHORTER * stage.sum.size
+        return _named_apart(found, {each.curve.name for each in self.leaders})
+
+    def surface(self) -> Blend:
+        return self._blend
+
+    @cached_property
+    @quietly
+    def _blend(self) -> Blend:
+        with Progress(self.asked.progress, "steps of the surface") as progress:
+            return blending.blend(self.noise, self._entrants(), self.asked.seed, progress)
+
+    def _entrants(self) -> list[Entrant]:
+        folds, entrants = blending.uses_folds(self.noise), list(self._kriging)
+        curves = [each for each in self.leaders if each.curve.has_formula]
+        for each in curves[: _CURVES_IN_FOLDS if folds else _CURVES_BY_LIKELIHOOD]:
+            entrants.append(blending.corrected(CurveTrend(each.curve, each.theta), self._kriging))
+        for stage, grown in self._longest:
+            if folds and stage.sum.base:
+                continue
+            like = self._kriging[stage.data.logarithmic].member
+            trend = CurveTrend(grown.estimate.curve, grown.estimate.theta)
+            member = Member.fitted(self._layout, like.data, trend, like.kernel)
+            # Its terms were picked from many, which costs about as much as a parameter each.
+            size = grown.size + len(stage.sum.shapes)
+            entrants.append(Entrant(member, size, partial(self._regrown, None)))
+        return entrants
+
+
+def _named_apart(found: list[Grown], taken: set[str]) -> list[Grown]:
+    named, formulas = [], set()
+    for grown in found:
+        curve = grown.estimate.curve
+        if curve.formula not in formulas:
+            names = [curve.name, *(curve.name + letter for letter in "bcdefghijklmnop")]
+            name = next(each for each in names if each not in taken)
+            taken.add(name)
+            formulas.add(curve.formula)
+            estimate = grown.estimate
+            if name != curve.name:
+                estimate = replace(estimate, curve=replace(curve, name=name))
+            named.append(replace(grown, estimate=estimate))
+    return named

@@ -1,0 +1,1 @@
+"""Formulas grown from the data, a term at a time."""

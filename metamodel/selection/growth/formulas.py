@@ -1,0 +1,140 @@
+"""From a grown sum to an ordinary fitted curve, in the user's own names and units."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from itertools import count
+
+import numpy as np
+
+from curves import notation
+from curves.curve import Curve
+from curves.errors import InputError
+from curves.expression import Node, node, number, simplified, substitute, symbol
+from curves.operations import Array
+from curves.parser import parse
+from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.formula.parameters import limits_for, problem_for
+from metamodel.estimation.noise.noise_model import Noise, reweighted, settle
+from metamodel.selection.candidates import GROWN
+from metamodel.selection.growth.shapes import tidy
+from metamodel.selection.growth.stepwise import Stage
+from metamodel.selection.growth.terms import Sum
+from metamodel.solver.local import descend
+from metamodel.solver.optimum import Optimum
+
+_EVALUATIONS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Grown:
+    estimate: Estimate
+    # The parameters that it took from the data, those written in as constants too.
+    size: int
+
+
+def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grown | None:
+    """A shape's parameter that the runs hardly determine is written in as a constant."""
+    found, logarithmic = stage.sum, stage.data.logarithmic
+    if own_weights:
+        noise = _weighted_like(stage, noise)
+    determined = _determined(stage)
+    for free in [determined, *([np.zeros_like(determined)] if determined.any() else [])]:
+        try:
+            curve, theta = _written(found, logarithmic, free)
+        except InputError:  # It is longer than a formula may be.
+            return None
+        problem = problem_for(noise, curve, limits_for(curve, None, None))
+        optimum = descend(problem, theta, _EVALUATIONS)
+        if optimum and optimum.regular and _within_limits(optimum, found, free):
+            return Grown(Estimate(curve, optimum, noise, seed), found.size)
+    return None
+
+
+def _weighted_like(stage: Stage, noise: Noise) -> Noise:
+    """The error model that weights the means as the growth did."""
+    errors, data = noise.errors, stage.data
+    if not errors.moments.noise_measured and data.logarithmic:
+        with suppress(InputError):
+            logged = settle(noise.runs, replace(noise.settings, transform="log"))
+            return replace(logged, reason=noise.reason)
+    if errors.pools or len(data) != noise.runs.n_points:
+        return noise
+    variance = data.own + stage.misfit
+    if data.logarithmic:
+        variance = variance * np.exp(2 * (data.y - stage.solved.residuals))
+    return reweighted(noise, variance * errors.moments.count)
+
+
+def _determined(stage: Stage) -> Array:
+    """For each shape with a parameter, whether that is well clear of both its limits."""
+    found, rows = stage.sum, stage.solved.nonlinear
+    size = np.linalg.norm(rows, axis=1) + 1e-300
+    unit = rows / size[:, None]
+    stderr = np.sqrt(np.diag(np.linalg.inv(unit @ unit.T + 1e-12 * np.eye(len(unit))))) / size
+    lower, upper = np.reshape([found.shapes[k].limits for k in found.free], (-1, 2)).T
+    room = np.minimum(found.t[found.free] - lower, upper - found.t[found.free])
+    return np.asarray(stderr[: len(room)] < room)
+
+
+def _within_limits(optimum: Optimum, found: Sum, free: Array) -> bool:
+    shapes = [found.shapes[k] for k in found.free[free]]
+    values = optimum.theta[len(optimum.theta) - len(shapes) :]
+    ends = [sorted(map(shape.parameter, shape.limits)) for shape in shapes]
+    return all(low <= value <= high for value, (low, high) in zip(values, ends, strict=True))
+
+
+def _written(found: Sum, logarithmic: bool, free: Array) -> tuple[Curve, Array]:
+    """The curve and its parameters: the base's, the coefficients, and last the shapes'."""
+    taken, values = set(found.names), {}
+
+    def parameter(names: Iterator[str], value: float) -> Node:
+        name = next(each for each in names if each not in taken)
+        taken.add(name)
+        values[name] = value
+        return symbol(name)
+
+    def numbered(stem: str, first: int = 1) -> Iterator[str]:
+        return (f"{stem}{k}" for k in count(first))
+
+    base, renamed = found.base, {}
+    if base:
+        renamed = dict(zip(base.curve.inputs, map(symbol, found.names), strict=True))
+        for name, value in zip(base.curve.parameters, base.theta, strict=True):
+            renamed[name] = parameter((name + "_" * k for k in count()), value)
+    coefficients = [
+        parameter(numbered("c", 1 if product else 0), value)
+        for product, value in zip(found.products, found.coefficients, strict=True)
+    ]
+    factors = []
+    for k, (shape, t) in enumerate(zip(found.shapes, found.t.tolist(), strict=True)):
+        value = shape.parameter(t)
+        if k in found.free[free]:
+            factors.append(shape.expression(parameter(numbered(shape.role), value)))
+        else:
+            step = abs(shape.parameter(t + 0.01) - value)
+            factors.append(shape.expression(number(tidy(value, step, 1))))
+    terms = [
+        reduce(partial(simplified, "*"), [factors[k] for k in product], coefficient)
+        for product, coefficient in zip(found.products, coefficients, strict=True)
+    ]
+
+    def whole(text: str) -> str:
+        start = [substitute(parse(text), renamed, simplify=False)] if text else []
+        if not logarithmic:
+            return notation.write(reduce(partial(node, "+"), start + terms))
+        factor = node("exp", reduce(partial(node, "+"), terms))
+        return notation.write(reduce(partial(node, "*"), [*start, factor]))
+
+    curve = Curve(
+        whole(base.curve.formula if base else ""),
+        name=f"{base.curve.name + '_' if base else ''}grown_{len(values)}",
+        family=GROWN,
+        description=f"Grown from {base.curve.name if base else 'the data'}, a term at a time.",
+        inputs=found.names,
+        parameters=tuple(values),
+        positive=tuple(renamed[name].value for name in base.curve.positive) if base else (),
+        computed_as=whole(base.curve.computed_as) if base and base.curve.computed_as else "",
+    )
+    return curve, np.array(list(values.values()))

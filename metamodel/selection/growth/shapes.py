@@ -1,0 +1,194 @@
+"""The pieces that formulas are grown from: simple shapes of an input, or of a pair of them.
+
+A shape has at most one parameter, whose range keeps it finite on the whole region. Each is a
+formula in the user's own units, from which its value and its derivative both come.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from itertools import combinations, permutations
+
+import numpy as np
+
+from curves import calculus
+from curves.expression import Node, evaluate, number, substitute, symbol
+from curves.operations import Array
+from curves.parser import parse
+from curves.tape import Tape
+from metamodel.data.footprint import Footprint
+from metamodel.estimation.kriging.kernel import Layout
+
+_MOST_INPUTS_IN_PAIRS = 5
+_NEAREST_POLE = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Feature:
+    """An input, or a combination of two, with its range in the region and its values as run."""
+
+    expression: Node
+    low: float
+    high: float
+    levels: Array
+
+    @property
+    def span(self) -> float:
+        return self.high - self.low
+
+    @property
+    def paired(self) -> bool:
+        return len(self.expression.names) > 1
+
+
+@dataclass(frozen=True, eq=False)
+class Shape:
+    """`template` is a formula in the feature z, the parameter p, and the constants a and w.
+
+    The parameter is `origin` + `unit`·t, or + `unit`·eᵗ if `geometric`, for t within `limits`.
+    """
+
+    feature: Feature
+    template: str
+    a: float = 0.0
+    w: float = 1.0
+    # What the parameter is called; empty if there is none.
+    role: str = ""
+    t: float = 0.0
+    limits: tuple[float, float] = (0.0, 0.0)
+    origin: float = 0.0
+    unit: float = 1.0
+    geometric: bool = False
+
+    def parameter(self, t: float) -> float:
+        return self.origin + self.unit * (math.exp(t) if self.geometric else t)
+
+    def expression(self, parameter: Node) -> Node:
+        given = {"z": self.feature.expression, "a": number(self.a), "w": number(self.w)}
+        return substitute(parse(self.template), given | {"p": parameter})
+
+    def values(self, z: Array, t: float) -> tuple[Array, Array]:
+        """At these values of the feature: the shape, and its derivative in t."""
+        value, slope = _tape(self.template)([z, np.float64(self.parameter(t)), self.a, self.w])
+        return value, slope * (self.unit * (math.exp(t) if self.geometric else 1.0))
+
+
+@cache
+def _tape(template: str) -> Tape:
+    root = parse(template)
+    return Tape([root, *calculus.gradient(root, ("p",))], ("z", "p", "a", "w"), "^p" in template)
+
+
+def feature_values(feature: Feature, names: tuple[str, ...], x: Array) -> Array:
+    return np.asarray(evaluate(feature.expression, dict(zip(names, x.T, strict=True))))
+
+
+def tidy(value: float, size: float, digits: int = 2) -> float:
+    """Rounded at the last of some digits of `size`, so that the formula stays short."""
+    return round(float(value), digits - 1 - math.floor(math.log10(size))) + 0.0
+
+
+def shapes_for(layout: Layout, footprint: Footprint, x: Array, strongest: Array) -> list[Shape]:
+    """Every shape at every start. With many inputs only the `strongest` few are paired."""
+    space, shapes = layout.space, []
+    for j in np.flatnonzero(space.categorical):
+        levels = np.unique(x[:, j])
+        feature = Feature(symbol(space.names[j]), levels[0], levels[-1], levels)
+        shapes += [Shape(feature, "z == a", a=level) for level in levels if len(levels) > 1]
+    for feature in _features(layout, footprint, x, strongest):
+        shapes += _shapes_of(feature)
+    return shapes
+
+
+def _features(layout: Layout, footprint: Footprint, x: Array, order: Array) -> Iterator[Feature]:
+    space = layout.space
+    numeric = [j for j in order if not space.categorical[j] and space.high[j] > space.low[j]]
+    paired = sorted(numeric[:_MOST_INPUTS_IN_PAIRS])
+    forms = [("u", j, j) for j in sorted(numeric)]
+    forms += [("log(u)", j, j) for j in sorted(numeric) if layout.geometric[j]]
+    positive = [j for j in paired if space.low[j] > 0]
+    forms += [("u*v", *pair) for pair in combinations(positive, 2)]
+    forms += [("u/v", j, k) for j, k in permutations(positive, 2)]
+    for j, k in combinations(paired, 2):
+        # Inputs of like size may well share their units, as the two sides of a slack do.
+        ratio = space.span[j] / space.span[k]
+        weight = 1.0 if 0.2 < ratio < 5 else tidy(ratio, ratio)
+        forms += [(f"u {sign} {weight!r}*v", j, k) for sign in "-+"]
+    inside = space.survey_points(1024) if footprint.lopsided else x
+    for template, j, k in forms:
+        expression = substitute(
+            parse(template), {"u": symbol(space.names[j]), "v": symbol(space.names[k])}
+        )
+        places = np.tile(space.low, (4, 1))
+        places[1::2, j], places[2:, k] = space.high[j], space.high[k]
+        if footprint.lopsided:
+            places = np.vstack([x, inside[footprint.covers(inside)]])
+        ends, levels = (
+            evaluate(expression, dict(zip(space.names, rows.T, strict=True)))
+            for rows in (places, x)
+        )
+        if np.ptp(levels) > 1e-9 * np.abs(levels).max():
+            yield Feature(expression, float(ends.min()), float(ends.max()), np.unique(levels))
+
+
+def _shapes_of(feature: Feature) -> Iterator[Shape]:
+    low, high, span, levels = feature.low, feature.high, feature.span, feature.levels
+    bottom, top, width = tidy(low, span), tidy(high, span), tidy(span, span)
+    near_zero = max(abs(low), abs(high)) <= 4 * span
+    yield Shape(feature, "z - a", a=0.0 if near_zero else bottom)
+    if len(levels) < 3:
+        return
+    if low > 0 and near_zero and feature.expression.op != "log":
+        yield Shape(feature, "log(z/w)", w=tidy(high, high))
+        yield Shape(feature, "1/z")
+
+    def graded(
+        template: str,
+        role: str,
+        starts: tuple[float, ...],
+        ends: tuple[float, float],
+        **more: float,
+    ) -> Iterator[Shape]:
+        limits = math.log(ends[0]), math.log(ends[1])
+        for start in starts[:: 1 + feature.paired]:
+            yield Shape(feature, template, role=role, t=math.log(start), limits=limits,
+                        geometric=True, **more)  # fmt: skip
+
+    # With few levels nothing shows how sharp a bend between them is, so it is kept gentle.
+    gap = float(np.median(np.diff(levels))) / span
+    nearest, steepest = max(_NEAREST_POLE, gap**2 / 2), min(25.0, 2.5 / gap)
+    gaps = tuple(max(each, nearest) for each in (0.03, 0.15, 0.6))
+    for sign, end, anchor in ((1, high, top), (-1, low, bottom)):
+        rates = tuple(min(rate, steepest) for rate in (1.5, 4.0, 9.0))
+        yield from graded(
+            "exp(p*(z - a))", "rate", rates, (0.3, steepest), unit=sign / span, a=anchor
+        )
+        distance = "(p - z)" if sign > 0 else "(z - p)"
+        for template in (f"1/{distance}", f"log({distance}/w)"):
+            yield from graded(
+                template, "pole", gaps, (nearest, 5), origin=end, unit=sign * span, w=width
+            )
+    if low >= 0 and near_zero and feature.expression.op != "log":
+        yield from graded("(z/w)^p", "power", (0.5, 2.0, 4.0), (0.15, 12), w=tidy(high, high))
+
+    def placed(template: str, role: str, count: int, share: float, room: float) -> Iterator[Shape]:
+        starts = (np.quantile(levels, (np.arange(count) + 0.5) / count) - low) / span
+        limits = (levels[0] - low) / span - room, (levels[-1] - low) / span + room
+        w = tidy(share * span, share * span, 1)
+        for t in starts.tolist():
+            yield Shape(
+                feature, template, w=w, role=role, t=t, limits=limits, origin=low, unit=span
+            )
+
+    yield from placed("(z - p)^2", "centre", 3, 1.0, 1.0)
+    if len(levels) < 4:
+        return
+    # Widths go by the bulk of the levels, as a ratio's are crowded at one end of its range.
+    bulk = min(2 * float(np.subtract(*np.quantile(levels, [0.75, 0.25]))) / span, 1.0)
+    for count, share in ((3, 0.12 * bulk), (6, 0.04 * bulk))[: 1 if len(levels) < 8 else 2]:
+        for distance in ("(z - p)/w", "(p - z)/w"):
+            yield from placed(f"softplus({distance})", "knee", count, share, 0.0)
+            yield from placed(f"1/(1 + exp({distance}))", "midpoint", count, share, 0.0)
+        if len(levels) >= 8 and not feature.paired:
+            yield from placed("exp(-((z - p)/w)^2)", "centre", count, 3 * share, 0.1)

@@ -1,0 +1,199 @@
+"""Growing a sum: add the term that pays most, polish, and drop the terms that no longer pay."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from curves.operations import Array
+from metamodel.estimation.kriging.kernel import Layout
+from metamodel.estimation.kriging.member import CurveTrend
+from metamodel.estimation.kriging.observations import Observations
+from metamodel.selection.growth.shapes import Shape
+from metamodel.selection.growth.terms import MOST_FACTORS, Fitter, Places, Product, Solved, Sum
+
+# The price of a parameter, in multiples of ln n, and those of a factor and of a pair of inputs,
+# in parameters. The more pieces there are to choose from, the more one of them gains by luck.
+_PRICE = 1.5
+_FACTOR = 0.15
+_PAIR = 0.3
+_STRAYING = 1.0
+_PATIENCE = 3
+_TRIED = 3
+_SCORED = 400
+_MOST_PARAMETERS = 90
+_MOST_TERMS = 55
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A sum on the way, with τ² and a criterion that compares across scales. Less is better."""
+
+    solved: Solved
+    data: Observations
+    misfit: float
+    criterion: float
+
+    @property
+    def sum(self) -> Sum:
+        return self.solved.sum
+
+
+def price_of_parameter(points: int) -> float:
+    return _PRICE * math.log(max(points, 10))
+
+
+class Grower:
+    def __init__(
+        self, layout: Layout, shapes: Sequence[Shape], data: Observations, probes: Array
+    ) -> None:
+        """`probes` are settings all over the region, at which a sum must stay well determined."""
+        names = layout.space.names
+        self._names, self._shapes, self._data = names, shapes, data
+        self._probes = Places(names, probes)
+        self._neighbours = cdist(layout(probes), layout(data.x)).argmin(axis=1)
+        self._fitter = Fitter(data, Places(names, data.x))
+        table = [shape.values(self._fitter.places[shape.feature], shape.t)[0] for shape in shapes]
+        self._table = np.nan_to_num(np.reshape(table, (len(shapes), len(data))), posinf=0, neginf=0)
+        self._squares = self._table**2
+        self._costs = np.array([bool(each.role) + _PAIR * each.feature.paired for each in shapes])
+        self._price = price_of_parameter(len(data))
+        points = len(data)
+        self._most = min(max(points / 2.5, min(0.6 * points, 16)), points - 2, _MOST_PARAMETERS)
+
+    def grow(self, base: CurveTrend | None = None) -> list[Stage]:
+        """Each stage that bettered all before it, from a constant or a curve. The best is last."""
+        empty = Sum(self._names, (), np.zeros(0), () if base else ((),), np.zeros(0), base)
+        scale = np.full(len(self._data), 1 / self._data.spread)
+        if not (solved := self._fitter.solve(empty, scale)):
+            return []
+        stage = self._reweighted(self._stage(solved), steps=6)
+        path, idle = [stage], 0
+        for _ in range(2 * _MOST_TERMS):
+            options = [self._tried(found, stage, 2) for found in self._extensions(stage)]
+            if not any(options):
+                break
+            stage = min(filter(None, options), key=lambda each: each.criterion)
+            stage = self._pruned(self._reweighted(stage, steps=3))
+            idle = 0 if stage.criterion < path[-1].criterion - 0.5 else idle + 1
+            if not idle:
+                path.append(stage)
+            elif idle == _PATIENCE:
+                break
+        path[-1] = self._pruned(self._reweighted(path[-1], steps=12), newest=True)
+        return path
+
+    def _stage(self, solved: Solved) -> Stage:
+        misfit, deviance = self._fitter.misfit(solved)
+        found, points = solved.sum, len(self._data)
+        pieces = _FACTOR * sum(map(len, found.products))
+        pieces += _PAIR * sum(shape.feature.paired for shape in found.shapes)
+        # Where the variance is fitted too, a sum with few points to spare fits well by luck.
+        fitted = float(np.mean(misfit / (misfit + self._fitter.noise)))
+        luck = 2 * fitted * found.size * (found.size + 1) / max(points - found.size - 1, 0.5)
+        criterion = deviance + self._price * (found.size + pieces) + luck
+        criterion += _STRAYING * self._straying(solved)
+        return Stage(solved, self._data, misfit, criterion + self._data.log_jacobian)
+
+    def _straying(self, solved: Solved) -> float:
+        """How much less certain the terms are over the region than at the runs, in parameters."""
+        found = solved.sum
+        terms = found.tables(self._probes)[0][found.factors].prod(axis=1)
+        spread = np.linalg.solve(solved.triangle.T, terms * solved.scale[self._neighbours])
+        excess = len(self._data) * float((spread**2).sum(axis=0).mean()) - len(found.products)
+        return max(excess, 0.0) if math.isfinite(excess) else math.inf
+
+    def _tried(self, found: Sum, before: Stage, steps: int) -> Stage | None:
+        solved = self._fitter.solve(found, before.solved.scale)
+        return self._stage(self._fitter.polish(solved, steps)) if solved else None
+
+    def _reweighted(self, stage: Stage, steps: int) -> Stage:
+        solved = self._fitter.solve(stage.sum, (self._fitter.noise + stage.misfit) ** -0.5)
+        return self._stage(self._fitter.polish(solved, steps)) if solved else stage
+
+    def _pruned(self, stage: Stage, newest: bool = False) -> Stage:
+        """The term just added is spared unless `newest`: it may pay once another has joined it."""
+        while (count := len(stage.sum.products) - (not newest)) > 0:
+            found, inverse = stage.sum, np.linalg.inv(stage.solved.triangle)
+            loss = found.coefficients**2 / (inverse**2).sum(axis=1)
+            uses = np.bincount(found.factors.ravel(), minlength=len(found.shapes) + 1)
+            own = np.isin(found.factors, found.free[uses[found.free] == 1]).sum(axis=1)
+            worth = (loss / (self._price * (1 + own)))[:count]
+            if not found.base:
+                worth[found.products.index(())] = np.inf
+            if worth.min() > 4:
+                break
+            trial = self._tried(found.without(int(worth.argmin())), stage, 3)
+            if not trial or trial.criterion >= stage.criterion:
+                break
+            stage = trial
+        return stage
+
+    def _extensions(self, stage: Stage) -> Iterator[Sum]:
+        """The few most promising products of a part of some term and one more shape."""
+        solved, found = stage.solved, stage.sum
+        if found.size + 1 > self._most or len(found.products) >= _MOST_TERMS:
+            return
+        parents: list[Product] = sorted(
+            {()}
+            | {
+                part
+                for product in found.products
+                for size in range(1, MOST_FACTORS)
+                for part in combinations(product, size)
+            }
+        )
+        rows = np.array([solved.values[list(each)].prod(axis=0) for each in parents]) * solved.scale
+        # The shapes in use come after the fresh ones, and the last of those is the constant 1.
+        table = np.vstack([self._table, solved.values])
+        costs = np.append(self._costs, np.zeros(len(solved.values)))
+        costs = np.where(found.size + 1 + np.floor(costs) > self._most, np.inf, costs)
+        depth = _FACTOR * np.array([len(each) + 1 for each in parents])
+        prices = self._price * (1 + costs + depth[:, None])
+        parent, shape, gain = self._gains(solved, rows, table, prices)
+        points, share = len(self._data), np.minimum(gain / solved.cost, 1 - 1e-12)
+        worth = -points * np.log1p(-share) if stage.misfit else gain
+        seen: set[object] = set()
+        for best in np.argsort(prices[parent, shape] - worth)[:40]:
+            product, k = parents[parent[best]], int(shape[best]) - len(self._shapes)
+            new = self._shapes[shape[best]] if k < 0 else None
+            kind = (product, new.feature, new.template) if new else (product, k)
+            if kind in seen or not gain[best] > 0 or np.isinf(costs[shape[best]]):
+                continue
+            seen.add(kind)
+            yield found.plus((*product, k) if 0 <= k < len(found.shapes) else product, new)
+            if len(seen) == _TRIED:
+                return
+
+    def _gains(
+        self, solved: Solved, parents: Array, table: Array, prices: Array
+    ) -> tuple[Array, Array, Array]:
+        """Places in `parents` and `table`, and how much of the cost each such product removes.
+
+        A rough gain, which allows only for the parent, picks the products to project in full.
+        """
+        basis = self._fitter.tangent(solved)
+        residuals = solved.residuals * solved.scale
+        residuals = residuals - basis @ (residuals @ basis)
+        squares = parents**2
+        pull, overlap = np.split(np.vstack([parents * residuals, squares]) @ table.T, 2)
+        size = squares @ np.vstack([self._squares, solved.values**2]).T
+        apart = size - overlap**2 / squares.sum(axis=1)[:, None]
+        centred = pull - overlap * (parents @ residuals / squares.sum(axis=1))[:, None]
+        rough = np.fmax(pull**2 / size, centred**2 / (apart + 1e-6 * size)) / prices
+        rough = np.nan_to_num(rough).ravel()
+        leaders = np.argpartition(-rough, min(_SCORED, len(rough) - 1))[:_SCORED]
+        parent, shape = np.divmod(leaders[leaders >= len(table)], len(table))
+        # Single shapes are all projected, as most of each is in the sum already.
+        known = np.append(
+            ((table @ (basis * parents[0][:, None])) ** 2).sum(axis=1),
+            (((parents[parent] * table[shape]) @ basis) ** 2).sum(axis=1),
+        )
+        parent = np.append(np.zeros(len(table), int), parent)
+        shape = np.append(np.arange(len(table)), shape)
+        fresh = size[parent, shape] - known
+        gain = pull[parent, shape] ** 2 / fresh
+        return parent, shape, np.where(fresh > 1e-9 * size[parent, shape], gain, 0.0)

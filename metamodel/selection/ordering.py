@@ -1,0 +1,111 @@
+"""The order of the candidates.
+
+Verdicts come first. Within one, curves go by their information criterion, unless they all misfit
+or a grown formula contends: then they go by their error over the region.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from metamodel.data import Experiment
+from metamodel.estimation.kriging.blend import Blend
+from metamodel.estimation.questions.accuracy import Survey
+from metamodel.selection.candidates import Candidate
+from metamodel.selection.growth.stepwise import price_of_parameter
+from metamodel.solver.poles import path_through
+from metamodel.validation.verdict import USABLE, VERDICTS
+
+# The deviance that growth can gain by luck alone, from the many terms that it tries.
+_LUCK = 12.0
+# A parameter must take this share off the error, and an error below the floor is as good as none.
+_ERROR_A_PARAMETER = 0.004
+_ERROR_FLOOR = 1e-5
+
+
+def in_order(
+    listed: list[Candidate], grown: list[Candidate], surface: Callable[[], Blend], tolerance: bool
+) -> list[Candidate]:
+    """`listed` are the catalogue's and the user's curves."""
+    listed = sorted(listed, key=_place)
+    leader = listed[0]
+    if tolerance and leader.verdict in USABLE:
+        return [leader, *sorted(listed[1:] + grown, key=_place)]
+    contenders = [each for each in grown if _contends(each, leader)]
+    # One that does not pay for its size owes a better verdict to luck, and is left out.
+    behind = [each for each in grown if each not in contenders and _rung(each) >= _rung(leader)]
+    ranked = sorted(listed + contenders, key=_place)
+    top = [each for each in ranked if each.sound and _rung(each) == _rung(ranked[0])]
+    if len(top) > 1 and (
+        ranked[0].verdict == "rejected" or any(each in contenders for each in top)
+    ):
+        survey = surface().survey
+        top.sort(key=lambda each: (_place(each)[2], _error(each, survey)))
+    else:
+        top = ranked[:1]
+    return top + sorted([each for each in ranked if each not in top] + behind, key=_place)
+
+
+def _rung(candidate: Candidate) -> int:
+    return VERDICTS.index(candidate.verdict) if candidate.validation else len(VERDICTS)
+
+
+def _place(candidate: Candidate) -> tuple[float, ...]:
+    if candidate.validation is None:
+        return (len(VERDICTS), candidate.status == "skipped", 0)
+    flawed = bool(candidate.validation.fit.problems)
+    # Rounding must not decide between curves that fit alike: the earlier one wins.
+    return (_rung(candidate), not candidate.sound, flawed, round(candidate.criterion, 4))
+
+
+def _contends(grown: Candidate, leader: Candidate) -> bool:
+    """Whether a grown formula is clearly better than the best of the other curves."""
+    if not (leader.validation and grown.validation) or leader.verdict == "rejected":
+        return True
+    runs = leader.validation.fit.runs
+    if len(runs.space) == 1:
+        return grown.criterion < leader.criterion
+    price = price_of_parameter(runs.n_points)
+    luck = 0.0 if len(grown.inputs_used) < len(leader.inputs_used) else _LUCK
+    return grown.deviance + price * grown.size + luck < leader.deviance + price * leader.size
+
+
+def _error(candidate: Candidate, survey: Survey) -> float:
+    """The geometric mean of the absolute and the relative error, so that neither is neglected."""
+    assert candidate.validation is not None
+    values = candidate.validation.fit.estimate.values(survey.x)
+    size = math.sqrt(np.mean(survey.values**2)) or 1.0
+    error = survey.typical(values, relative=False) / size
+    if not survey.nears_zero:
+        error = math.sqrt(error * survey.typical(values, relative=True))
+    return (error + _ERROR_FLOOR) * (1 + _ERROR_A_PARAMETER * candidate.size)
+
+
+def without_twins(ranked: list[Candidate], runs: Experiment) -> list[Candidate]:
+    """Fold together clean fits of equal size that are the same function of the inputs."""
+    path = runs.space.nearest(path_through(runs.inputs.T, 4).T).T
+    closeness = 1e-6 * (np.ptp(runs.mean) or 1.0)
+    kept: list[Candidate] = []
+    for candidate in ranked:
+        twin = next(
+            (i for i, other in enumerate(kept) if _twins(candidate, other, path, closeness)), None
+        )
+        if twin is None:
+            kept.append(candidate)
+        elif not candidate.grown:
+            also = (*kept[twin].also, candidate.curve.name, *candidate.also)
+            kept[twin] = replace(kept[twin], also=also)
+    return kept
+
+
+def _twins(first: Candidate, second: Candidate, path: np.ndarray, closeness: float) -> bool:
+    if not (
+        first.validation and second.validation and abs(first.criterion - second.criterion) < 1e-4
+    ):
+        return False
+    one, other = first.validation.fit, second.validation.fit
+    if one.problems or other.problems:
+        return False
+    return bool(np.abs(one.estimate.values(path) - other.estimate.values(path)).max() <= closeness)

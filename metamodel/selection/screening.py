@@ -1,0 +1,95 @@
+"""A quick fit of each catalogue curve, so that the full search goes only to those with a chance."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from curves.curve import Curve, outside_domain
+from curves.operations import Array
+from metamodel.estimation.formula.parameters import limits_for, problem_for
+from metamodel.estimation.noise.noise_model import Noise
+from metamodel.solver.problem import Problem
+from metamodel.solver.search import quick_search, thinned
+from metamodel.validation.bound import Tolerance
+
+_SAMPLE = 600
+# A quick fit within this many tolerances of every mean may yet meet the tolerance.
+_NEAR = 1.5
+_NEAR_FINALISTS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class QuickFit:
+    curve: Curve
+    theta: Array
+    # The weighted sum of squares on a sample of the points, and that as cross-validation has it.
+    cost: float
+    error: float
+    # The largest miss, in multiples of the tolerance.
+    excess: float
+
+
+def quick_fits(
+    noise: Noise, curves: Sequence[Curve], tolerance: Tolerance, seed: int
+) -> dict[str, QuickFit]:
+    """By name. A curve that does not suit the data has none; the full fit says why."""
+    found, slopes = {}, None
+    for curve in curves:
+        size = len(curve.parameters)
+        if size >= noise.runs.n_points or outside_domain(curve, noise.runs.inputs.T):
+            continue
+        problem = thinned(problem_for(noise, curve, limits_for(curve, None, None)), _SAMPLE)
+        slopes = slopes or _simple_slopes(problem)
+        theta = quick_search(problem, seed, _hints(curve, slopes))
+        if theta is not None:
+            cost, plain = float((problem.residuals(theta) ** 2).sum()), problem.untransformed()
+            allowed = np.maximum(
+                (tolerance.relative or 0) * np.abs(plain.y), tolerance.absolute or 0
+            )
+            excess = np.nan_to_num(np.abs(plain.y - plain.predict(theta)) / allowed, nan=0.0).max()
+            spare = max(1 - size / len(problem.y), 0.01)
+            found[curve.name] = QuickFit(curve, theta, cost, cost / spare**2, float(excess))
+    return found
+
+
+def finalists(fits: Sequence[QuickFit], count: int) -> set[str]:
+    """The closest, the closest for their size, and those that may meet the tolerance."""
+    least = min((each.error for each in fits), default=0.0) + 1e-300
+    by_error = sorted(fits, key=lambda each: each.error)
+    by_worth = sorted(fits, key=lambda each: each.cost / least + 0.1 * len(each.theta))
+    near = [each for each in by_error if each.excess < _NEAR]
+    chosen = [*by_error[:count], *by_worth[: count // 2], *near[:_NEAR_FINALISTS]]
+    return {each.curve.name for each in chosen}
+
+
+def _simple_slopes(problem: Problem) -> dict[str, Array]:
+    """By the catalogue's word for such a parameter, each input's value from a linear regression."""
+    plain = problem.untransformed()
+    x, y = plain.x, plain.y
+
+    def slopes(inputs: Array, response: Array, scale: Array) -> Array:
+        terms = np.vstack([np.ones(len(y)), inputs - inputs.mean(axis=1, keepdims=True)]) * scale
+        if not (np.isfinite(terms).all() and np.isfinite(response).all()):
+            return np.zeros(len(x))
+        return np.asarray(np.linalg.lstsq(terms.T, response * scale, rcond=None)[0][1:])
+
+    plane, even = slopes(x, y, plain.whiten.scale), np.ones(len(y))
+    logs = np.log(np.maximum(np.abs(y), 1e-6 * np.abs(y).max()))
+    return {
+        "weight": np.nan_to_num(plane / plane[0], posinf=1, neginf=1),
+        "rate": slopes(x, logs, even),
+        "exponent": slopes(np.log(np.maximum(x, 1e-3 * x.max(axis=1)[:, None])), logs, even),
+        "bend": np.zeros(len(x)),
+    }
+
+
+def _hints(curve: Curve, slopes: dict[str, Array]) -> dict[int, float]:
+    """Random guesses seldom suit many inputs at once. These are parameters such as `weight3`."""
+    hints = {}
+    for j, name in enumerate(curve.parameters):
+        found = re.fullmatch(r"(weight|rate|exponent|bend)(\d+)", name)
+        if found and name not in curve.positive and int(found[2]) <= len(slopes[found[1]]):
+            hints[j] = float(slopes[found[1]][int(found[2]) - 1])
+    return hints
