@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 _PUBLIC = {
     "data": "Experiment read read_groups read_traces",
     "estimation": """Accuracy BestSetting ControlSummary Curvature Ellipsoid Fault Fit Fits
-        GroupComparison Surface TestResult compare_groups fit fit_many load meta_experiment optimise""",
+        GroupComparison Surface TestResult
+        compare_groups fit fit_many load meta_experiment optimise""",
     "validation": "Agreement Check DoubleCrossValidation FreshRuns Validation validate",
     "selection": "Analysis Ranking Study compare compare_study surface",
     "simulation": """Interval JointIntervals LawCheck Outcome Program SequentialEstimate Warmup

@@ -115,7 +115,7 @@ def gather_curves(runs: Experiment, pool: Pool) -> list[Curve]:
     for family in _several(pool.families):
         given += catalogue(inputs, family)
     if pool.whole_catalogue:
-        given += catalogue(inputs)
+        given += ["constant"] if runs.space.categorical.all() else catalogue(inputs)
     if not given:
         raise InputError(f"There are no candidates for data with {inputs} input(s).")
     by_name: dict[str, Curve] = {}

@@ -41,7 +41,7 @@ def quick_fits(
         if size >= noise.runs.n_points or outside_domain(curve, noise.runs.inputs.T):
             continue
         problem = thinned(problem_for(noise, curve, limits_for(curve, None, None)), _SAMPLE)
-        slopes = slopes or _simple_slopes(problem)
+        slopes = slopes or _simple_slopes(problem, ~noise.runs.space.categorical)
         theta = quick_search(problem, seed, _hints(curve, slopes))
         if theta is not None:
             cost, plain = float((problem.residuals(theta) ** 2).sum()), problem.untransformed()
@@ -64,10 +64,10 @@ def finalists(fits: Sequence[QuickFit], count: int) -> set[str]:
     return {each.curve.name for each in chosen}
 
 
-def _simple_slopes(problem: Problem) -> dict[str, Array]:
+def _simple_slopes(problem: Problem, numeric: Array) -> dict[str, Array]:
     """By the catalogue's word for such a parameter, each input's value from a linear regression."""
     plain = problem.untransformed()
-    x, y = plain.x, plain.y
+    x, y = plain.x[numeric] if numeric.any() else plain.x, plain.y
 
     def slopes(inputs: Array, response: Array, scale: Array) -> Array:
         terms = np.vstack([np.ones(len(y)), inputs - inputs.mean(axis=1, keepdims=True)]) * scale

@@ -9,13 +9,13 @@ from itertools import count
 import numpy as np
 
 from curves import notation
-from curves.curve import Curve
+from curves.curve import Curve, relabelled
 from curves.errors import InputError
 from curves.expression import Node, node, number, simplified, substitute, symbol
 from curves.operations import Array
 from curves.parser import parse
 from metamodel.estimation.formula.estimate import Estimate
-from metamodel.estimation.formula.parameters import limits_for, problem_for
+from metamodel.estimation.formula.parameters import label_texts, limits_for, problem_for
 from metamodel.estimation.noise.noise_model import Noise, reweighted, settle
 from metamodel.selection.candidates import GROWN
 from metamodel.selection.growth.shapes import tidy
@@ -43,6 +43,7 @@ def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grow
     for free in [determined, *([np.zeros_like(determined)] if determined.any() else [])]:
         try:
             curve, theta = _written(found, logarithmic, free)
+            curve = relabelled(curve, label_texts(noise.runs.space))
         except InputError:  # It is longer than a formula may be.
             return None
         problem = problem_for(noise, curve, limits_for(curve, None, None))
