@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from functools import lru_cache
 from itertools import zip_longest
 
-from curves.expression import ONE, ZERO, Node, simplified, substitute, symbol, walk
+from curves.expression import ONE, ZERO, Node, node, simplified, substitute, symbol, walk
 from curves.operations import COMPARISONS, OPERATIONS
 from curves.parser import parse
 
@@ -98,9 +98,13 @@ def without(root: Node, names: Sequence[str]) -> Node:
 
 def singular_factors(root: Node) -> list[Node]:
     """The parts at whose zeros the expression may be infinite."""
-    stack = []
-    for part in walk([root]):
-        if part.op == "/":
+    stack, parts = [], walk([root])
+    branched = set(walk(arg for part in parts if part.op == "ifelse" for arg in part.args[1:]))
+    for part in parts:
+        if part.op == "^" and part in branched and part.args[1].op != "number":
+            # A branch such as (x − c)^n is meant to start at its zero, which is no pole for n > 0.
+            stack.append(node("ifelse", node("<", part.args[1], ZERO), part.args[0], ONE))
+        elif part.op == "/":
             stack.append(part.args[1])
         elif part.op == "tan":
             stack.append(simplified("cos", *part.args))

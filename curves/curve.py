@@ -12,7 +12,7 @@ from curves import notation
 from curves.black_box import FunctionModel
 from curves.errors import InputError
 from curves.expression import Node, names_in_order, node, number, substitute, symbol
-from curves.labels import has_labels, with_codes, with_labels
+from curves.labels import with_codes, with_labels
 from curves.model import Model, formula_model
 from curves.operations import Array
 from curves.parser import parse
@@ -198,10 +198,7 @@ class Curve:
     @cached_property
     def model(self) -> Model:
         """The curve as numbers, for the solver."""
-        root = self.computed_expression
-        if has_labels(root):
-            raise InputError(f"{self.name} holds labels, so it needs runs with those categories.")
-        return formula_model(root, self.inputs, self.parameters)
+        return formula_model(self.computed_expression, self.inputs, self.parameters)
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

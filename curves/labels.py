@@ -6,7 +6,7 @@ A label's code is its place among the labels of its input.
 from collections.abc import Mapping, Sequence
 
 from curves.errors import InputError, suggestion
-from curves.expression import Node, label, node, number, rewritten, walk
+from curves.expression import Node, label, node, number, rewritten
 
 Labels = Mapping[str, Sequence[str]]
 
@@ -101,7 +101,3 @@ def _known(constant: Node, known: Sequence[str], column: str) -> str:
             f"Its levels are {', '.join(map(repr, known))}."
         )
     return text
-
-
-def has_labels(root: Node) -> bool:
-    return any(part.op == "label" for part in walk([root]))

@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from curves import calculus
-from curves.expression import Node, substitute
+from curves.errors import InputError
+from curves.expression import Node, substitute, walk
 from curves.guesses import Guesser
 from curves.operations import Array
 from curves.tape import Tape
@@ -69,6 +70,8 @@ class FormulaModel(Model):
     precision = 1e-13
 
     def __init__(self, root: Node, inputs: tuple[str, ...], parameters: tuple[str, ...]) -> None:
+        if labels := [part.value for part in walk([root]) if part.op == "label"]:
+            raise InputError(f"The label {labels[0]!r} is not compared with a category of any runs.")
         self.root = substitute(root, {})
         self.inputs = inputs
         self.parameters = parameters

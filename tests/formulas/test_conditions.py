@@ -71,3 +71,11 @@ def test_copies_of_a_curve_keep_all_that_it_knows():
         if curve.has_formula:
             copy = pickle.loads(pickle.dumps(copy))
         assert_array_equal(mm.fit(runs, copy).params, mm.fit(runs, curve).params)
+
+
+@pytest.mark.parametrize("power", [0.3, 0.7, -0.7])
+def test_a_branch_that_starts_at_its_threshold_is_a_pole_only_if_it_is_infinite(power):
+    x, curve = np.arange(1.0, 13), Curve("ifelse(x > c, a*(x - c)^n, 0)")
+    fit = mm.fit(mm.Experiment(x, curve(x, 3.31, 2, power)), curve)
+    assert_allclose(fit.params, [3.31, 2, power])
+    assert [problem.kind for problem in fit.problems] == ["pole"] * (power < 0)

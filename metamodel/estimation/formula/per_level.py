@@ -67,8 +67,14 @@ def search_by_level(
         limits = problem.limits
         start = np.where(limits.free, np.clip(theta, limits.lower, limits.upper), limits.fixed)
         ends.append(descend(problem, start))
-    best = min((end for end in ends if end), key=lambda end: end.cost, default=None)
-    return best or search(problem, hints)
+    # Where the plain curve runs off to a limit, its values are a trap for the levels.
+    if not (best := _lowest(ends)) or not best.regular:
+        best = _lowest([best, search(problem, hints)])
+    return best
+
+
+def _lowest(ends: list[Optimum | None]) -> Optimum | None:
+    return min((end for end in ends if end), key=lambda end: end.cost, default=None)
 
 
 def _runs_of(curve: LevelCurve, problem: Problem, combination: tuple[str, ...]) -> Array:
