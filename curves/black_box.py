@@ -9,10 +9,10 @@ import numpy as np
 
 from curves import calculus
 from curves.errors import FitError, InputError
-from curves.guesses import Guesser
 from curves.model import Model
 from curves.operations import Array
-from curves.waves import draw_cycles
+from curves.starts.guesses import Guesser
+from curves.starts.waves import draw_cycles
 
 Function = Callable[..., Any]
 

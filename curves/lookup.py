@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from curves import several_inputs
 from curves.black_box import Function
 from curves.curve import (
     Curve,
@@ -17,11 +16,12 @@ from curves.curve import (
     takes_any_columns,
     with_parts,
 )
+from curves.entries import several_inputs
+from curves.entries.one_input import CURVES
 from curves.errors import InputError, suggestion
 from curves.functions import from_function, parameter_names
 from curves.labels import SWITCH, as_user_meant
 from curves.levels import by_level, over_all_inputs
-from curves.one_input import CURVES
 from curves.operations import Array
 from curves.parser import NAME
 

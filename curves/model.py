@@ -14,10 +14,10 @@ import numpy as np
 from curves import calculus
 from curves.errors import InputError
 from curves.expression import Node, substitute, walk
-from curves.guesses import Guesser
 from curves.operations import Array
+from curves.starts.guesses import Guesser
+from curves.starts.waves import Wave, find_waves
 from curves.tape import Tape
-from curves.waves import Wave, find_waves
 
 
 class Model(ABC):
@@ -71,7 +71,9 @@ class FormulaModel(Model):
 
     def __init__(self, root: Node, inputs: tuple[str, ...], parameters: tuple[str, ...]) -> None:
         if labels := [part.value for part in walk([root]) if part.op == "label"]:
-            raise InputError(f"The label {labels[0]!r} is not compared with a category of any runs.")
+            raise InputError(
+                f"The label {labels[0]!r} is not compared with a category of any runs."
+            )
         self.root = substitute(root, {})
         self.inputs = inputs
         self.parameters = parameters

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from curves.operations import Array
-from curves.waves import Wave
+from curves.starts.waves import Wave
 from metamodel.solver.levenberg import cost_of
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum

@@ -17,9 +17,9 @@ import numpy as np
 
 from curves import calculus
 from curves.expression import Node, evaluate, walk
-from curves.magnitudes import is_exponential, magnitudes
 from curves.operations import COMPARISONS, Array
-from curves.waves import PERIODIC, draw_cycles
+from curves.starts.magnitudes import is_exponential, magnitudes
+from curves.starts.waves import PERIODIC, draw_cycles
 
 _INVERSES: dict[str, Callable[[Array], Array]] = {
     "neg": np.negative,

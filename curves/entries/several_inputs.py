@@ -7,9 +7,9 @@ from itertools import combinations, combinations_with_replacement
 
 from curves import calculus, notation
 from curves.curve import DOMAINS, CatalogueCurve, Curve, generic_inputs
+from curves.entries.one_input import CURVES
 from curves.errors import InputError
 from curves.expression import ONE, ZERO, Node, node, substitute, symbol
-from curves.one_input import CURVES
 from curves.parser import parse
 
 FAMILY = "several_inputs"

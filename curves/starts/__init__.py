@@ -1,0 +1,1 @@
+"""Starting values that are read from the shape of a formula."""
