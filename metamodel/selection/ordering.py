@@ -38,9 +38,9 @@ def in_order(
     behind = [each for each in grown if each not in contenders and _rung(each) >= _rung(leader)]
     ranked = sorted(listed + contenders, key=_place)
     top = [each for each in ranked if each.sound and _rung(each) == _rung(ranked[0])]
-    if len(top) > 1 and (
-        ranked[0].verdict == "rejected" or any(each in contenders for each in top)
-    ):
+    if ranked[0].verdict != "rejected":
+        top = [each for each in top if each is leader or each in contenders]
+    if len(top) > 1:
         survey = surface().survey
         top.sort(key=lambda each: (_place(each)[2], _error(each, survey)))
     else:

@@ -38,7 +38,15 @@ class UnknownCandidate(InputError, KeyError):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking(Result):
-    """Candidates by verdict, then by an information criterion. `ranking[name]` is a `Fit`."""
+    """The candidates, best first. `ranking[name]` is a `Fit`, and iterating gives the names.
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> ranking = mm.compare(runs, ["linear", "power", "hyperbola"])
+    >>> list(ranking)
+    ['hyperbola', 'power', 'linear']
+    """
 
     candidates: tuple[Candidate, ...]
     """Internal: each curve with its validation, best first."""
@@ -61,6 +69,7 @@ class Ranking(Result):
 
     @property
     def verdict(self) -> str:
+        """That of the best candidate."""
         return self.validation.verdict
 
     @property
@@ -70,6 +79,7 @@ class Ranking(Result):
 
     @property
     def runs(self) -> Experiment:
+        """The runs that the candidates were fitted to."""
         return self.best.runs
 
     @cached_property
@@ -130,6 +140,23 @@ class Ranking(Result):
         return [*(curve.name for curve in self.curves), *self]
 
     def validation_of(self, name: str) -> Validation:
+        """The validation of any candidate.
+
+        Parameters
+        ----------
+        name : str
+            The candidate's name.
+
+        Returns
+        -------
+        Validation
+
+        Examples
+        --------
+        >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+        >>> mm.compare(runs, ["linear", "hyperbola"]).validation_of("linear").verdict
+        'rejected'
+        """
         for candidate in self.candidates:
             if candidate.curve.name == name and not candidate.screened:
                 if candidate.validation is None:
@@ -181,13 +208,21 @@ class Ranking(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each candidate, best first."""
+        """A row for each candidate, best first.
+
+        The columns are `curve`, `verdict`, `parameters`, `criterion` (less that of the first), the
+        `pvalue` of lack of fit, `error_bound`, `absolute_error_bound`, `leave_one_out_error`,
+        `rival`, `problems`, `family`, `same_as`, `reason`, `sse`, `press` and `rao_f`. The last
+        three are on each fit's own weights, which a grown formula chooses unless you name the
+        `estimator`.
+        """
         best = self.candidates[0].criterion
         return pd.DataFrame([self._row(candidate, best) for candidate in self.candidates])
 
     def _row(self, candidate: Candidate, best: float) -> dict[str, object]:
         curve, validation = candidate.curve, candidate.validation
         test = validation.lack_of_fit if validation else None
+        rao = validation.rao if validation else None
         kinds = [fault.kind for fault in validation.fit.problems] if validation else []
         return {
             "curve": curve.name,
@@ -205,6 +240,9 @@ class Ranking(Result):
             "family": curve.family,
             "same_as": ", ".join(candidate.also),
             "reason": validation.reasons[0] if validation else candidate.reason,
+            "sse": validation.fit.sse if validation else np.nan,
+            "press": validation.press if validation else np.nan,
+            "rao_f": rao.statistic if rao else np.nan,
         }
 
     @property

@@ -18,6 +18,7 @@ from metamodel.estimation.kriging.kernel import Kernel, Layout, best_kernel
 from metamodel.estimation.kriging.observations import Observations, spread_rows
 from metamodel.estimation.kriging.process import Process, condition
 from metamodel.estimation.predictor import Term
+from metamodel.support.numerics import norms
 
 _ANCHORS = 200
 _CHUNK = 2000
@@ -38,7 +39,7 @@ class CurveTrend:
         slopes = self.curve.model.jacobian(x.T, self.theta).T
         if logarithmic:
             values, slopes = np.log(values), slopes / values[:, None]
-        return values, np.where(np.isfinite(slopes), slopes, 0.0)
+        return values, np.where(np.abs(slopes) < 1e150, slopes, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +57,7 @@ class Member:
     ) -> "Member":
         sample = data.thinned(_CHUNK)
         values, terms = _linearised(trend, sample.x, data.logarithmic)
-        terms = terms / (np.linalg.norm(terms, axis=0) + 1e-300)
+        terms = terms / np.maximum(norms(terms.T), 1e-150)
         return cls(layout, data, trend, best_kernel(layout, sample, sample.y - values, terms, like))
 
     @cached_property

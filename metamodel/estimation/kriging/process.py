@@ -14,6 +14,7 @@ from scipy import linalg
 from curves.operations import Array
 from metamodel.estimation.kriging.kernel import JITTER, Kernel
 from metamodel.estimation.kriging.observations import Observations, spread_rows
+from metamodel.support.numerics import norms
 
 MOST_EXACT_POINTS = 2000
 KNOTS = 800
@@ -70,7 +71,7 @@ def _inverse_root(matrix: Array, size: float) -> Array:
 
 def _whitening_of(terms: Array) -> Array:
     """W such that `terms` Wᵀ has orthonormal columns, without those that the rest restate."""
-    size = np.linalg.norm(terms, axis=0) + 1e-300
+    size = np.maximum(norms(terms.T), 1e-150)
     _, singular, directions = np.linalg.svd(terms / size, full_matrices=False)
     kept = singular > 1e-8 * singular.max(initial=0)
     return directions[kept] / singular[kept, None] / size
