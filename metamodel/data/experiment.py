@@ -25,19 +25,64 @@ _POINTS_SHOWN = 20
 class Experiment(GroupedRuns, Printable):
     """Runs of a simulation, grouped by design point. It never changes once made.
 
-    `y` is one value a run, or a row of replications for each row of `x` (rows may differ in
-    length). A flat `x` is one input; several inputs are columns. `replication` labels runs that
-    share random numbers. `controls` are outputs whose means, `control_means`, are known (zero
-    unless given). `sigma` is the known standard deviation of a run.
+    Runs with a missing response are left out with a warning. A wild value, or runs that look like
+    copies, draw a warning and are kept.
 
-    By design point, in increasing order: `x` (flat for one input), `inputs` (always a column an
-    input), `mean`, `sd` (NaN with one run), `count` and `warmup` (observations dropped).
+    Parameters
+    ----------
+    x : array_like, dict, DataFrame or tuple of arrays
+        The inputs. A flat `x` is one input. Several inputs are columns, or a tuple with an array
+        for each, as `scipy.optimize.curve_fit` takes them.
+    y : array_like
+        One value a run, or a row of replications for each row of `x`. Rows may differ in length.
+    replication : array_like, optional
+        A label for each run. Runs with the same label share their random numbers.
+    controls : array_like or dict, optional
+        Outputs of each run whose means are known.
+    sigma : float or array_like, optional
+        The known standard deviation of a run.
+    control_means : float, list or dict, optional
+        The known means of the controls, which are zero unless given.
+    x_names : str or list of str, optional
+        The names of the inputs. By default those that `x` carries, else x, or x1, x2 and so on.
+    y_name : str, optional
+        The name of the response.
+    control_names : str or list of str, optional
+        The names of the controls.
+    categorical : str or list of str, optional
+        Inputs whose numbers are codes of a category. An input of text, or of true and false, is a
+        category without being named here.
+    integers : str or list of str, optional
+        Inputs that take whole values only.
 
-    By run, in the order given, and None for a summary: `y`, `point` (the index of its design
-    point), `replication` (codes from 0, none twice at a point), `controls` (centred), `sigma`
-    and `rows` (where the run stands in its source, from 1).
+    Attributes
+    ----------
+    inputs : ndarray of shape (points, inputs)
+        The design points, in increasing order. A category is held as the place of its label.
+    x : ndarray
+        The same, but flat for one input.
+    mean, sd, count : ndarray of shape (points,)
+        Of the runs at each point. `sd` is NaN with one run.
+    warmup : ndarray of shape (points,) or None
+        The observations dropped from the start of each run.
+    space : InputSpace
+        Each input's name, range and kind. `space.labels` holds the labels of the categories.
+    x_names, y_name, control_names : tuple of str, str, tuple of str
+        The names of the inputs, the response and the controls.
+    y, point, replication, controls, sigma, rows : ndarray or None
+        By run, in the order given, and None for a summary: the response, the index of the design
+        point, the label as a code from 0, the centred controls, the known standard deviation, and
+        the row of the source, from 1.
+    notes, warnings : tuple of str
+        What was guessed, and what was left out or needs attention.
+    source : str or None
+        The name of the file that was read.
 
-    `notes` say what was guessed, and `warnings` what was left out or needs attention.
+    Examples
+    --------
+    >>> runs = mm.Experiment({"rule": ["fifo", "lifo"]}, [[4.0, 6.0], [7.0, 11.0]])
+    >>> runs.mean.tolist(), runs.where(1)
+    ([5.0, 9.0], 'rule = lifo')
     """
 
     def __init__(
@@ -77,7 +122,38 @@ class Experiment(GroupedRuns, Printable):
         categorical: Names = None,
         integers: Names = None,
     ) -> "Experiment":
-        """From each design point's mean, standard deviation of a run, and count of runs."""
+        """An Experiment from each design point's mean, standard deviation and count of runs.
+
+        Parameters
+        ----------
+        x : array_like, dict, DataFrame or tuple of arrays
+            The inputs, with a row for each design point. Rows at one point are pooled.
+        mean : array_like
+            The mean of the runs at each point.
+        sd : float or array_like
+            The standard deviation of a run, not the standard error of the mean.
+        count : int or array_like
+            The number of runs.
+        x_names : str or list of str, optional
+            The names of the inputs.
+        y_name : str, optional
+            The name of the response.
+        categorical : str or list of str, optional
+            Inputs whose numbers are codes of a category. An input of text, or of true and false,
+            is a category without being named here.
+        integers : str or list of str, optional
+            Inputs that take whole values only.
+
+        Returns
+        -------
+        Experiment
+            With nothing by run, so that its `y` is None.
+
+        Examples
+        --------
+        >>> mm.Experiment.from_summary([0.5, 0.8], mean=[1.0, 4.1], sd=[0.2, 1.1], count=10).n_runs
+        20
+        """
         inputs, kinds = given_inputs(x, floats(mean, "mean").size, x_names, categorical, integers)
         columns = []
         for name, values in {"mean": mean, "sd": sd, "count": count}.items():
@@ -95,21 +171,47 @@ class Experiment(GroupedRuns, Printable):
     def from_frame(
         cls, frame: Any, *, x: Any = None, y: Any = None, **options: Any
     ) -> "Experiment":
-        """From a pandas data frame, with the options of `read`."""
+        """An Experiment from a pandas data frame.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            In any layout that `read` knows.
+        x, y : str or list of str, optional
+            The columns of the inputs and of the response.
+        **options
+            Those of `read`: `replication`, `controls`, `sigma`, `control_means`, `where`, `layout`,
+            `step`, `steps`, `warmup`, `from_step`, `count`, `decimal`, `categorical` and
+            `integers`.
+
+        Returns
+        -------
+        Experiment
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"servers": [1, 1, 2, 2], "wait": [4.2, 3.8, 1.1, 0.9]})
+        >>> mm.Experiment.from_frame(frame, integers="servers").space.integers
+        ('servers',)
+        """
         if not isinstance(frame, pd.DataFrame):
             raise InputError(f"from_frame needs a pandas DataFrame, not {type(frame).__name__}.")
         return announced(read_runs(frame, x=x, y=y, **options))
 
     @property
     def x(self) -> Floats:
+        """The design points: flat for one input, else with a column for each."""
         return self.inputs[:, 0] if self.inputs.shape[1] == 1 else self.inputs
 
     @property
     def n_points(self) -> int:
+        """The number of design points."""
         return len(self.mean)
 
     @property
     def n_runs(self) -> int:
+        """The number of runs, over all design points."""
         return int(self.count.sum())
 
     @property
@@ -124,11 +226,43 @@ class Experiment(GroupedRuns, Printable):
             return float(sd.max() / sd.min()) if len(sd) else np.nan
 
     def where(self, i: int) -> str:
-        """Design point `i` in words, such as "interarrival = 20"."""
+        """A design point in words.
+
+        Parameters
+        ----------
+        i : int
+            The index of the point.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> mm.Experiment({"load": [0.5, 0.8]}, [1.0, 4.0]).where(1)
+        'load = 0.8'
+        """
         return self.space.place(self.inputs[i])
 
     def subset(self, mask: Any) -> "Experiment":
-        """The runs where `mask` is true; for a summary, the design points."""
+        """Some of the runs, or for a summary some of the design points.
+
+        Parameters
+        ----------
+        mask : array_like of bool
+            True for each run to keep, in the order of `y`.
+
+        Returns
+        -------
+        Experiment
+            With the same kinds of input. A category keeps all its labels, and their places.
+
+        Examples
+        --------
+        >>> runs = mm.Experiment([1, 1, 2, 2], [3.0, 4.0, 5.0, 8.0])
+        >>> runs.subset(runs.y < 8).count.tolist()
+        [2, 1]
+        """
         keep = np.asarray(mask)
         size, unit = (self.n_points, "design point") if self.y is None else (len(self.y), "run")
         if keep.dtype != bool or keep.shape != (size,):
@@ -155,7 +289,26 @@ class Experiment(GroupedRuns, Printable):
         source: str | None = None,
         warmup: Any = None,
     ) -> "Experiment":
-        """A copy with further notes and warnings, a source, or the warm-up at each point."""
+        """A copy that says more of where its runs came from.
+
+        Parameters
+        ----------
+        notes, warnings : list of str, optional
+            Sentences to add to those that it has.
+        source : str, optional
+            The name of the source.
+        warmup : int or array_like, optional
+            The observations that were dropped from each run, for all points or for each.
+
+        Returns
+        -------
+        Experiment
+
+        Examples
+        --------
+        >>> mm.Experiment([1, 2], [3.0, 5.0]).annotated(notes=["A pilot."]).notes
+        ('A pilot.',)
+        """
         changes: dict[str, Any] = {
             "notes": self.notes + _sentences(notes),
             "warnings": self.warnings + _sentences(warnings),
@@ -169,7 +322,18 @@ class Experiment(GroupedRuns, Printable):
         return with_fields({**vars(self), **changes})
 
     def digest(self) -> str:
-        """A SHA-256 fingerprint of the numbers, whatever the order of the rows."""
+        """A fingerprint of the numbers and labels, whatever the order of the rows.
+
+        Returns
+        -------
+        str
+            A SHA-256 digest in hexadecimal.
+
+        Examples
+        --------
+        >>> mm.Experiment([1, 2], [3, 5]).digest() == mm.Experiment([2, 1], [5, 3]).digest()
+        True
+        """
         sha = hashlib.sha256(repr(self.inputs.shape).encode())
         sha.update(_bits(self.inputs).tobytes())
         for j, labels in enumerate(self.space.labels):

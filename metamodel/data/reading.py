@@ -34,34 +34,89 @@ def read(
     """Read runs from a file, a folder, a list of files, a stream, a data frame or "-".
 
     The format is recognised from the content. Columns that are not named are guessed where that
-    is safe; the result's `notes` say what was guessed, and its `warnings` what was left out.
+    is safe. Names match in any case or spacing.
 
-    x, y, replication, controls
-        Column names, in any case or spacing. Several `y` are a column for each replication.
-    sigma
+    Parameters
+    ----------
+    path : str, path, list of paths, stream or DataFrame
+        The source. "-" is standard input.
+    x : str or list of str, optional
+        The columns of the inputs.
+    y : str or list of str, optional
+        The column of the response. Several are a column for each replication.
+    replication : str, optional
+        The column whose equal labels mark runs with common random numbers.
+    controls : str or list of str, optional
+        The columns of control variates.
+    sigma : float or str, optional
         The known standard deviation of a run: a number or a column.
-    control_means
-        The controls' known means, each a number or a column: one, a list, or a mapping by name.
-    where
+    control_means : float, str, list or dict, optional
+        The controls' known means, each a number or a column. They are zero unless given.
+    where : dict, optional
         Keeps only the rows where each named column has a value, or one of a list of values.
-    layout
-        "long", "replication-columns", "point-columns" or "summary", if it cannot be told.
-    step, steps, warmup
-        For a file with a row for every step of a run: the column that counts steps; whether to
-        take each run's "last" value, its "mean", or "none" if each row is a run; and how many
-        steps to drop before the mean.
-    sheet
+    layout : {"auto", "long", "replication-columns", "point-columns", "summary"}
+        How the table is laid out, if that cannot be told.
+    step : str, optional
+        In a file with a row for every step of a run, the column that counts the steps.
+    steps : {"auto", "last", "mean", "none"}
+        Whether to take each run's last value or its mean, or each row as a run of its own.
+    warmup : int, optional
+        How many rows of each run to drop before its mean.
+    sheet : str or int, optional
         A workbook's sheet, by name or by number from 1.
-    decimal, encoding
-        "." or ",", and the text's encoding, where the file leaves them open.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it open.
+    encoding : str, optional
+        The encoding of the text, where the file leaves it open.
+    categorical : str or list of str, optional
+        Inputs whose numbers are codes of a category. An input of text, or of true and false, is a
+        category without being named here.
+    integers : str or list of str, optional
+        Inputs that take whole values only.
+    from_step : float, optional
+        In place of `warmup`, the step from which each run's mean is taken.
+    count : int, optional
+        The number of runs at each point, for a summary that does not give it.
+
+    Returns
+    -------
+    Experiment
+        Its `notes` say what was guessed, and its `warnings` what was left out or needs attention.
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/car_centre/runs.csv")
+    >>> runs.n_points, runs.n_runs
+    (14, 420)
     """
     return announced(read_runs(**locals()))
 
 
 def read_groups(path: Any, by: str | Sequence[str], **options: Any) -> dict[str, Experiment]:
-    """An Experiment for each value of the column `by`, in order. The options are `read`'s.
+    """Read an Experiment for each value of a column.
 
-    Labels are text. With several columns, a label joins their values with ", ".
+    Parameters
+    ----------
+    path : str, path, list of paths, stream or DataFrame
+        The source, as for `read`.
+    by : str or list of str
+        The columns that name the groups.
+    **options
+        Those of `read`: `x`, `y`, `replication`, `controls`, `sigma`, `control_means`, `where`,
+        `layout`, `step`, `steps`, `warmup`, `from_step`, `count`, `sheet`, `decimal`, `encoding`,
+        `categorical` and `integers`.
+
+    Returns
+    -------
+    dict of str to Experiment
+        In order of label. With several columns, a label joins their values with ", ".
+
+    Examples
+    --------
+    >>> import io
+    >>> text = io.StringIO("rule,load,wait\\nfifo,0.5,1\\nfifo,0.8,4\\nlifo,0.5,2\\nlifo,0.8,6")
+    >>> list(mm.read_groups(text, "rule"))
+    ['fifo', 'lifo']
     """
     groups = read_runs_by(path, by, **options)
     announce(dict.fromkeys(text for group in groups.values() for text in group.warnings))

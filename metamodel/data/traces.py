@@ -37,10 +37,40 @@ def read_traces(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> list[Floats]:
-    """One array of observations for each replication of one design point, in order of step.
+    """Read the observations of each replication of one design point, for finding the warm-up.
 
-    The file has a row for each observation, or a column for each replication. Several `y` name
-    such columns. The other options are `read`'s.
+    The file has a row for each observation, or a column or a row for each replication.
+
+    Parameters
+    ----------
+    path : str, path, list of paths, stream or DataFrame
+        The source, as for `read`.
+    y : str or list of str, optional
+        The column of the observations. Several are a column for each replication.
+    replication : str, optional
+        The column that labels the runs.
+    step : str, optional
+        The column that counts the steps of a run.
+    where : dict, optional
+        Keeps only the rows where each named column has a value, or one of a list of values.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by number from 1.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file leaves it open.
+    encoding : str, optional
+        The encoding of the text, where the file leaves it open.
+
+    Returns
+    -------
+    list of ndarray
+        One for each replication, in order of step.
+
+    Examples
+    --------
+    >>> import io
+    >>> from metamodel.data import read_traces
+    >>> [trace.tolist() for trace in read_traces(io.StringIO("rep1,rep2\\n5,7\\n3,6\\n4,"))]
+    [[5.0, 3.0, 4.0], [7.0, 6.0]]
     """
     given = dict(locals())
     del given["path"]
