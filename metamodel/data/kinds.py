@@ -1,5 +1,6 @@
 """The kind of each input: continuous, whole or a category."""
 
+import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -64,3 +65,26 @@ class Kinds:
                     "like an identifier. Leave it out of the inputs, or, if it is a category, "
                     "name it in categorical (--categorical)."
                 )
+
+
+def doubtful_labels(space: InputSpace, inputs: Floats, locate: Callable[[Mask], str]) -> list[str]:
+    """Warnings about labels that may be slips, each of which would make a level of its own."""
+    warnings = []
+    for j in np.flatnonzero(space.categorical):
+        labels, runs = space.labels[j], np.bincount(inputs[:, j].astype(np.intp))
+        spellings: dict[str, Label] = {}
+        for code in np.argsort(-runs, kind="stable"):
+            label = labels[code]
+            plain = "".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
+            usual = spellings.setdefault(plain.rstrip("."), label)
+            if usual != label:
+                doubt = f"differs from {usual!r} only in how it is typed"
+            elif isinstance(label, str) and runs[code] == 1 and np.median(runs) > 5:
+                doubt = "has only one run"
+            else:
+                continue
+            warnings.append(
+                f"The label {label!r:.60} of {space.names[j]} {doubt} "
+                f"({locate(inputs[:, j] == code)}). It counts as a level of its own."
+            )
+    return warnings

@@ -87,6 +87,20 @@ def test_what_is_no_category_or_not_whole_is_refused(x, options, message):
         Experiment.from_frame(pd.DataFrame({"x": x, "y": [1, 2, 3, 4]}), x="x", y="y", **options)
 
 
+@pytest.mark.parametrize("slip", ["FIFO", "fifo.", "fi fo", "fiffo"])
+def test_a_mistyped_label_is_named(parse, slip):
+    frame = pd.DataFrame({"rule": ["fifo", "lifo"] * 8, "wait": np.sqrt(np.arange(4, 20))})
+    assert parse(frame, x="rule").warnings == ()
+    frame.loc[4, "rule"] = slip
+    (warning,) = parse(frame, x="rule").warnings
+    assert repr(slip) in warning and "(row 5)" in warning
+
+
+def test_a_stray_word_in_the_first_run_does_not_make_it_the_header(parse):
+    with pytest.raises(InputError, match="row 2"):
+        parse("rule,wait\na,about 1\na,2\nb,3\nb,4\n", x="rule")
+
+
 def test_several_inputs_as_curve_fit_takes_them():
     u, v, y = np.arange(5.0), np.arange(5.0) ** 2, np.arange(5.0)
     for x in ((u, v), [u, v], np.vstack([u, v])):

@@ -41,6 +41,10 @@ def test_results_appended_to_a_design_are_one_experiment(parse, results, write):
     assert (runs.n_runs, runs.warnings) == (12, ())
 
 
+def test_a_category_can_be_the_only_input(parse, results):
+    assert parse(csv(results[:4].drop(columns="load"))).space.labels == (("fifo", "total"),)
+
+
 def test_a_design_that_is_not_yet_run_says_so(parse, results):
     assert "3 runs" in parse(csv(results[:9]) + csv(results[9:].assign(wait=None))).warnings[0]
     with pytest.raises(InputError, match="no values in 'wait'"):

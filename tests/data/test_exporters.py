@@ -177,6 +177,12 @@ def test_files_that_mesa_writes(parse, tmp_path):
     assert "'wage'" in parse(tmp_path / "once.csv", x=["n", "policy"]).warnings[0]
 
 
+def test_batches_of_mesa_end_to_end_do_not_hide_what_differs(parse):
+    batch = pd.read_csv(FAULTS / "mesa_second_input.csv", index_col=0)
+    both = pd.concat([batch.assign(rate=1), batch.assign(rate=2, Broke=batch.Broke + 1)])
+    assert "'rate'" in " ".join(parse(both, x=["n", "tax"], y="Broke").warnings)
+
+
 def workbook(rows, *merges):
     book, stream = openpyxl.Workbook(), io.BytesIO()
     book.active.title = "R&D <1>"

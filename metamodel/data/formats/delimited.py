@@ -44,7 +44,7 @@ def read_delimited(data: bytes, source: str, options: Options, path: str | None 
     texts = [line.decode() for line in lines]
     delimiter = stated[1].decode("latin-1") if stated else _sniff(texts, options.decimal)
     rows, ends = _split(texts, delimiter)
-    notation = Notation(options.decimal, None, delimiter == ";", options.categorical)
+    notation = Notation.of(options, semicolons=delimiter == ";")
     if (start := netlogo_start(rows)) is not None and netlogo.is_spreadsheet(rows[start]):
         every_row, _ = _split(data.decode().splitlines(keepends=True), delimiter)
         return netlogo.read_spreadsheet(every_row, start, source, notation)

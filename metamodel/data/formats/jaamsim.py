@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from metamodel.data.levels import Mask, first_rows
+from metamodel.data.levels import Mask
+from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric, is_text, readings
 from metamodel.data.tables.table import Table
 from metamodel.support.formatting import counted
@@ -106,12 +107,15 @@ def _inputs(table: Table, outputs: list[str]) -> tuple[str, ...] | None:
     scenario = table.codes("Scenario")
     if scenario.max() + 1 == len(table):
         return None
-    original = first_rows(scenario)[scenario]
     fixed = [
         name
         for name in table.columns[2:]
-        if name not in table.aside and (table.codes(name) == table.codes(name)[original]).all()
+        if name not in table.aside
+        and not names.means(name, names.SCENARIO)
+        and table.varies(name)
+        and (known := table.take(table.present(name))).distinct(["Scenario", name])
+        == known.distinct(["Scenario"])
     ]
-    fixed = [name for name in fixed if table.varies(name)]
     parameters = [name for name in fixed if name not in outputs]
-    return tuple(parameters or fixed or ["Scenario"] * bool(scenario.any()))
+    enough = parameters and table.distinct(parameters) >= table.distinct(fixed)
+    return tuple(parameters if enough else fixed or ["Scenario"] * bool(scenario.any()))

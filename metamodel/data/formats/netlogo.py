@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from curves.errors import InputError
-from metamodel.data.levels import joint_codes
 from metamodel.data.options import Options
 from metamodel.data.space import label_text
 from metamodel.data.tables import names
@@ -113,9 +112,8 @@ def statistics(table: Table, options: Options) -> Table:
     if any("[step]" in table.named(name) for name in (*options.x, *options.by, *options.where)):
         return table.noting("Read as NetLogo BehaviorSpace statistics.")
     steps = table.numbers("[step]")
-    point = joint_codes(map(table.codes, inputs), len(table))
     last = steps == steps.max()
-    if last.sum() <= point.max():
+    if last.sum() < table.distinct(inputs):
         raise InputError(
             f"The runs in {table.source} end at different steps, so a row need not cover them "
             f"all. Choose a step that all reached with --where {names.typed('[step]=N')}, or read "

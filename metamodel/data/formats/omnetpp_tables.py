@@ -8,6 +8,7 @@ from curves.errors import InputError
 from metamodel.data.formats.omnetpp import FIELDS, ITERATION, Run, runs_table, without_units
 from metamodel.data.options import Options
 from metamodel.data.space import label_text
+from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_blank, is_numeric
 from metamodel.data.tables.table import Table
 
@@ -69,8 +70,8 @@ def _unpacked(table: Table) -> tuple[Table, list[str]]:
     """With a column for each variable in cells such as "$load=0.3, $buffer=2"."""
     for name in table.columns:
         column = table.frame[name]
-        if not is_numeric(column) and ITERATION.match(str(column.iloc[0])):
-            settings = pd.DataFrame([dict(ITERATION.findall(str(cell))) for cell in column])
+        if not is_numeric(column) and ITERATION.match(str(column.iloc[0]).strip()):
+            settings = pd.DataFrame([dict(ITERATION.findall(names.tidy(cell))) for cell in column])
             inputs = [variable for variable in settings if variable != "repetition"]
             for variable in settings.columns.difference(table.columns, sort=False):
                 table = table.with_column(variable, settings[variable].str.strip('"').to_numpy())

@@ -43,9 +43,7 @@ _REFUSED = {
 
 def read_table(source: Any, options: Options) -> Table:
     if isinstance(source, pd.DataFrame):
-        table = frame_table(
-            source, "the data frame", Notation(options.decimal, categorical=options.categorical)
-        )
+        table = frame_table(source, "the data frame", Notation.of(options))
         return replace(recognised(table, options), borrowed=True)
     if isinstance(source, list | tuple):
         if not source:

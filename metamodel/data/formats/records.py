@@ -66,7 +66,7 @@ def _documents(text: str, source: str) -> list[Any]:
 
 
 def _table(value: Any, source: str, options: Options) -> Table:
-    notation = Notation(options.decimal, categorical=options.categorical)
+    notation = Notation.of(options)
     if _all(value, dict) and isinstance(value, list):
         return _records_table(value, source, notation)
     if _all(value, list) and isinstance(value, list):
@@ -173,4 +173,4 @@ def read_parquet(data: bytes, source: str, options: Options) -> Table:
         raise
     except Exception as error:  # damage shows as many kinds of error, some from pandas
         raise InputError(f"{source} cannot be read as Parquet: {error}") from error
-    return frame_table(frame, source, Notation(options.decimal, categorical=options.categorical))
+    return frame_table(frame, source, Notation.of(options))

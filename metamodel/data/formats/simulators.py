@@ -28,8 +28,9 @@ def recognised(table: Table, options: Options) -> Table:
 
 
 def _inputs_between(table: Table, before: str, after: str, simulator: str) -> Table:
-    inputs = table.columns[table.columns.index(before) + 1 : table.columns.index(after)]
-    return replace(table, inputs=tuple(inputs)).noting(f"Read as {simulator} output.")
+    start, stop = map(table.columns.index, (before, after))
+    inputs = tuple(table.columns[start + 1 : stop]) if start < stop else None
+    return replace(table, inputs=inputs).noting(f"Read as {simulator} output.")
 
 
 def _mesa_inputs(table: Table) -> tuple[str, ...] | None:
@@ -37,6 +38,9 @@ def _mesa_inputs(table: Table) -> tuple[str, ...] | None:
 
     So they end where they tell all runs apart. None if the file does not bear that out.
     """
+    keys = [name for name in table.columns if name in ("RunId", "Step", "AgentID")]
+    if keys[:2] != ["RunId", "Step"] or table.distinct(keys) < len(table):
+        return None  # rearranged, or several batches end to end
     run = table.codes("RunId")
     first = first_rows(run)
     setting = table.codes("iteration")[first]

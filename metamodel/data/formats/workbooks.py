@@ -99,7 +99,7 @@ def _sheet_table(grid: Grid, sheet: Sheet, source: str, options: Options) -> Tab
     if grid and len(grid[0]) == 1 and all(isinstance(row[0], str) for row in grid):
         # Delimited text that was pasted into the first column.
         return read_delimited("\n".join(row[0] for row in grid).encode(), source, options)
-    notation = Notation(options.decimal, categorical=options.categorical)
+    notation = Notation.of(options)
     if (start := netlogo_start(top)) is not None and netlogo.is_spreadsheet(top[start]):
         return netlogo.read_spreadsheet(grid, start, source, notation)
     if all(is_blank(cell) for row in grid for cell in row):

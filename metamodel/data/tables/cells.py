@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from metamodel.data.levels import Floats
+from metamodel.data.options import Options
 
 _MISSING = re.compile(
     r"|n\.?/?a\.?|<na>|[+-]?nan(?:\(\w*\))?|null|none|nil|missing|undefined|-+|[.?]"
@@ -48,6 +49,10 @@ class Notation:
     semicolons: bool = False
     # Columns in which a word such as "none" is a label, though the other cells are numbers.
     categorical: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, options: Options, semicolons: bool = False) -> "Notation":
+        return cls(options.decimal, None, semicolons, options.categorical)
 
 
 class CellError(Exception):

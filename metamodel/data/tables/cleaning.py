@@ -199,6 +199,10 @@ def _is_decoration(cell: Any, name: str) -> bool:
     return (len(text) > 2 and not text.strip("-=_+:")) or (text == name and not is_number(text))
 
 
+def _is_numbered(table: Table, label: str) -> Mask:
+    return table.frame[label].map(is_number).to_numpy(bool)
+
+
 def _summary_rows(table: Table, name: str, codes: Any, cells: list[Any], gappy: Mask) -> Mask:
     found = [isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip()[:200]) for cell in cells]
     marked = np.array([*map(bool, found), False])[codes]
@@ -213,8 +217,9 @@ def _summary_rows(table: Table, name: str, codes: Any, cells: list[Any], gappy: 
     labelled = np.zeros(len(codes), bool)
     if label and others and 2 * sum(map(is_number, others)) <= len(others):
         runs = table.codes(label)
-        labelled = table.present(label) & np.isin(runs, runs[~marked])
-        labelled |= table.present(label) & bool(table.frame[label].is_unique)
+        labelled = table.present(label) & (
+            np.isin(runs, runs[~marked]) | _is_numbered(table, label)
+        )
     if 2 * numbered > len(others) or leads or names.means(name, names.LABEL):
         return marked & ~labelled
     # Among other words, "max" or "mean" can well be the name of a policy.

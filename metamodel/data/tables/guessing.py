@@ -51,8 +51,7 @@ def guess_columns(
         x = [name for name in free if re.fullmatch(r"x\d*", keys[name])]
     if x and y:
         return x, y
-    if not x and len(design := _design_columns(table, [n for n in free if n not in y])) > 1:
-        x = design
+    x = x or _design_columns(table, [name for name in free if name not in y])
     rest = candidates(table, [name for name in free if name not in x + y], 2 - bool(x or y))
     if x:
         return x, y or (rest if len(rest) == 1 else [])
@@ -74,7 +73,13 @@ def _as_the_format_says(
             f"No input varies in {table.source}: it holds one design point. Run the model at "
             "several settings, or, if one of its columns is an input after all, pass --x NAME."
         )
-    outputs = candidates(table, [name for name in free if name not in inputs], 1)
+    others = [
+        n for n in free if n not in inputs and not names.means(n, names.SCENARIO + names.AGENT)
+    ]
+    # How long a run lasts can be its only output.
+    outputs = candidates(
+        table, [n for n in others if not names.means(n, names.STEP) or table.varies(n)], 1
+    )
     outputs = [table.response] if table.response in free else outputs
     return x, y or (outputs if len(outputs) == 1 else [])
 
@@ -84,13 +89,9 @@ def _separating(table: Table, inputs: list[str]) -> list[str]:
     varying = [name for name in inputs if table.varies(name)]
     chosen = [name for name in varying if mostly_numbers(table.frame[name])]
     for name in varying:
-        if name not in chosen and _count(table, [*chosen, name]) > _count(table, chosen):
+        if name not in chosen and table.distinct([*chosen, name]) > table.distinct(chosen):
             chosen.append(name)
     return [name for name in varying if name in chosen]
-
-
-def _count(table: Table, columns: list[str]) -> int:
-    return int(joint_codes(map(table.codes, columns), len(table)).max()) + 1
 
 
 def _design_columns(table: Table, free: list[str]) -> list[str]:
@@ -100,10 +101,12 @@ def _design_columns(table: Table, free: list[str]) -> list[str]:
         return []
     before = [name for name in table.columns[: table.columns.index(label)] if name in free]
     before = [n for n in before if n not in table.aside and not names.means(n, names.SCENARIO)]
-    if len(before) < 2 or any(names.means(name, names.STEP + names.CLOCK) for name in before):
+    if any(names.means(name, names.STEP + names.CLOCK) for name in before):
         return []
     inputs = _separating(table, before)
-    point, labels = joint_codes(map(table.codes, inputs), len(table)), table.codes(label)
+    if len(inputs) < 2 and all(mostly_numbers(table.frame[name]) for name in inputs):
+        return []  # a single number is told more simply
+    point, labels = table.groups(inputs), table.codes(label)
     runs = first_rows(joint_codes([point, labels], len(table)))  # by point, then by label
     counted_from_first = np.ones(point.max() + 1, bool)
     place = np.arange(len(runs)) - point[runs].searchsorted(point[runs])
@@ -175,10 +178,10 @@ def _likeliest(
             name
             for name in free
             if (name in numeric and (y or name != numeric[-1]))
-            or (holds_labels(table.frame[name]) and 2 * _count(table, [name]) <= len(table))
+            or (holds_labels(table.frame[name]) and 2 * table.distinct([name]) <= len(table))
         ]
         for name in usable:
-            if 1.5 * _count(table, [*x, name]) <= len(table) and _recurs(table, x, name):
+            if 1.5 * table.distinct([*x, name]) <= len(table) and _recurs(table, x, name):
                 x = [*x, name]
         x = _separating(table, x or usable)
     return x, y or [name for name in numeric if name not in x][:1]
@@ -186,6 +189,6 @@ def _likeliest(
 
 def _recurs(table: Table, inputs: list[str], name: str) -> bool:
     """Whether a column stays the same over a point's runs, as an output with few values won't."""
-    point = joint_codes(map(table.codes, [*inputs, name]), len(table))
+    point = table.groups([*inputs, name])
     in_blocks = 1 + np.count_nonzero(np.diff(point)) <= 2 * (point.max() + 1)
     return bool(in_blocks or np.bincount(np.bincount(point)).max() >= 0.8 * (point.max() + 1))

@@ -111,6 +111,10 @@ def find_header(rows: Sequence[Row], source: str, options: Options) -> Header:
         return Header(rows[start], start + 1)
 
     if candidates := survey.possible_headers():
+        # A first row of data with a stray word shares its labels with the rows below.
+        labels = {(j, rows[i][j]) for i in data for j, kind in enumerate(kinds[i]) if kind == "a"}
+        later = [i for i in candidates[1:] if labels.isdisjoint(enumerate(rows[i]))]
+        candidates = [candidates[0], *later]
         asked = [i for i in candidates if _has_names(rows[i], options.x + options.y)]
         start = survey.best(
             asked or [i for i in candidates if not _is_units(rows[i])] or candidates

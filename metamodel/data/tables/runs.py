@@ -39,7 +39,7 @@ def grouped_runs(table: Table, roles: Roles, options: Options) -> GroupedRuns:
     if len(complete) < len(table):
         complete = _name_lost_points(table, complete, kinds)
     if roles.replication and (pooled or len(complete) < len(table)):
-        label = joint_codes(map(complete.codes, [roles.replication, *pooled]), len(complete))
+        label = complete.groups([roles.replication, *pooled])
     table = complete
 
     runs = Runs(
@@ -111,12 +111,10 @@ def _name_lost_points(before: Table, after: Table, kinds: Kinds) -> Table:
 
 def _check_rows_are_runs(table: Table, roles: Roles, experiment: GroupedRuns, label: Codes) -> None:
     """Many rows under one label are more likely the observations of one run than several runs."""
-    point = design_points(_inputs(table, roles.x))[1]
-    keys = [point, label, *([table.file_codes()] if table.files else [])]
-    labelled_runs = joint_codes(keys, len(point)).max() + 1
+    labelled_runs = joint_codes([run_codes(table, list(roles.x)), label], len(table)).max() + 1
     if experiment.count.sum() >= 3 * labelled_runs:
         raise InputError(
-            f"{table.source} has about {number(len(point) / labelled_runs, 3)} rows for each "
+            f"{table.source} has about {number(len(table) / labelled_runs, 3)} rows for each "
             f"design point and value of {roles.replication!r}, and the rows of one run are not "
             "replications. Pass --steps mean (with --warmup N) or --steps last to reduce each "
             "run, --where NAME=VALUE to select rows, or --steps none if each row is a run."

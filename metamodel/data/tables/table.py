@@ -12,7 +12,7 @@ from curves.errors import InputError
 from metamodel.data.arrays import row_list
 from metamodel.data.grouping import GroupedRuns
 from metamodel.data.kinds import Kinds
-from metamodel.data.levels import Codes, Floats, Mask, level_codes, sorted_codes
+from metamodel.data.levels import Codes, Floats, Mask, joint_codes, level_codes, sorted_codes
 from metamodel.data.options import Options
 from metamodel.data.space import Label, label_text
 from metamodel.data.tables import names
@@ -236,6 +236,13 @@ class Table:
         """As `levels`, with empty cells as one more level."""
         distinct, codes = self.levels(name)
         return np.where(codes < 0, len(distinct), codes) if codes.min(initial=0) < 0 else codes
+
+    def groups(self, columns: Iterable[str]) -> Codes:
+        """One code for each combination of these columns' values."""
+        return joint_codes(map(self.codes, columns), len(self))
+
+    def distinct(self, columns: Iterable[str]) -> int:
+        return int(self.groups(columns).max()) + 1
 
     def varies(self, name: str) -> bool:
         column = self.frame[name]
