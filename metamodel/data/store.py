@@ -232,7 +232,10 @@ def read_store(path: str | os.PathLike[str]) -> StoredRuns:
         notes += _failure_notes(inputs, store.failures())
 
     if not rows:
-        raise InputError(f"No run in {store.name} is long enough for {batches:,} batches.")
+        raise InputError(
+            f"No run in {store.name} is long enough for {batches:,} batches. Call simulate again "
+            "with fewer; no run is repeated."
+        )
     frame = pd.DataFrame(rows)
     names = list(frame.columns[len(inputs) + 1 :])
     if uncut:

@@ -123,3 +123,14 @@ def test_the_global_generators_are_not_taken_for_a_models_own(threads):
     law, draws = stats.expon(), (np.random.normal, random.random, random.gauss)
     runs = simulate(lambda x, rng: noisy(x, rng) + law.rvs() + draws[1](), executor=threads)
     assert runs.warnings == ()
+
+
+def test_nor_is_the_generator_of_an_earlier_run(tmp_path):
+    class Keeper:
+        def __call__(self, x, rng):
+            self.rng, self.streams = rng, rng.spawn(2)
+            return self.streams[1].random()
+
+    model = Keeper()
+    for replications in (1, 2):
+        assert not simulate(model, store=tmp_path / "runs", replications=replications).warnings

@@ -26,6 +26,7 @@ import numpy as np
 import pandas as pd
 
 from metamodel.simulation.execution.program import Program
+from metamodel.simulation.execution.single_run import RunSeed
 from metamodel.support.formatting import listed
 
 # Text by label, such as {"model.RUN_LENGTH": "1000"}.
@@ -57,12 +58,13 @@ def without_toolkit_code(shallow: Description) -> Description:
 
 
 def own_generators(model: object) -> list[str]:
-    """The labels of the random generators that a model holds, apart from the global ones."""
+    """The labels of the random generators that a model holds, apart from those seeded for it."""
     seeded = (getattr(draw, "__self__", None) for draw in (np.random.normal, random.random))
     found, seen, queue = [], set(map(id, [model, *seeded])), [("model", model)]
     for label, value in queue:
         if isinstance(value, np.random.Generator | np.random.RandomState | random.Random):
-            if not isinstance(value, random.SystemRandom):
+            seed = value.bit_generator.seed_seq if isinstance(value, np.random.Generator) else None
+            if not isinstance(value, random.SystemRandom) and not isinstance(seed, RunSeed):
                 found.append(label)
         elif len(queue) < MOST_OBJECTS_SEARCHED:
             for name, part in _held(value).items():

@@ -29,6 +29,10 @@ class Run(NamedTuple):
     stream: int
 
 
+class RunSeed(np.random.SeedSequence):
+    """Marks a run's generator and those that it spawns, in case the model keeps hold of one."""
+
+
 class Failure(NamedTuple):
     """Why a run gave no result. It is text, because not every exception survives pickling."""
 
@@ -65,7 +69,7 @@ def perform(model: Model, run: Run, caller: Caller) -> RunResult:
 def _attempt(model: Model, run: Run) -> RunResult:
     x = run.point[0] if len(run.point) == 1 else np.array(run.point)
     try:
-        return _as_outputs(model(x, np.random.default_rng(run.stream)))
+        return _as_outputs(model(x, np.random.default_rng(RunSeed(run.stream))))
     except MetamodelError as error:
         return Failure(str(error).rstrip("."))
     except (Exception, SystemExit) as error:
