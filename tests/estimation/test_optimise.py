@@ -170,10 +170,17 @@ def test_no_feasible_setting_names_the_nearest(bank, mm1):
     assert "No setting" in str(best) and "nearest is servers = 8" in best.summary
     assert best.limits.estimate["wait"] == pytest.approx(erlang_wait(8, 0.9))
     clash = mm.optimise(minimise="rate", subject_to=[(mm1, None, 0.4), ("rate", None, 4)])
-    assert not clash.feasible and 4 <= clash.inputs["rate"] <= 4.5
+    assert clash.limits.met.tolist() == [False, True] and clash.inputs["rate"] == pytest.approx(4)
     # An input on which the missed limit does not depend is still put to good use.
     spare = mm.optimise(minimise=bank, subject_to=[("load", 2, None)])
     assert spare.inputs == {"servers": 8, "load": pytest.approx(0.95)}
+
+
+def test_a_thin_stretch_among_several_is_found():
+    wave = exact("y", "a*sin(x)", math.sin, x=np.linspace(0, 20, 30))
+    for least in (0.99, 0.99999):
+        best = mm.optimise(maximise="x", subject_to=[(wave, least, None)])
+        assert best.inputs["x"] == pytest.approx(5 * math.pi - math.asin(least))
 
 
 def test_the_chance_is_that_of_students_t():

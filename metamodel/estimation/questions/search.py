@@ -17,6 +17,7 @@ Heights = Callable[[Array], Array]
 _MOST_LEVELS = 1024
 _MOST_SWEEPS = 20
 _STEP = 6e-6
+_REACHES = (np.inf, 0.1, 0.01, 0.001)
 # The change in height at which a polish ends. Along a curved fence the finest is never reached.
 _FINEST, _ALONG_A_FENCE = 1e-15, 1e-11
 _LATTICE = 8192
@@ -87,22 +88,31 @@ def _polish(
         "jac": lambda shares: np.ascontiguousarray(with_slopes(fence.slack, shares)[1]),
     }
     floor = heights(start[None])[0]
-    with warnings.catch_warnings():
-        # Older SciPy reports each step that rounding takes past a bound.
-        warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        found = optimize.minimize(
-            lambda shares: with_slopes(lambda rows: heights(rows) - floor, shares),
-            box.scaled(start)[free],
-            jac=True,
-            bounds=[(0, 1)] * len(free),
-            constraints=walls or (),
-            options={"ftol": enough} | ({} if fence else {"gtol": 1e-12}),
-        )
-    end = points(found.x.clip(0, 1))[0]
-    if fence is None:
-        return end if found.fun < 0 else start
-    was_inside, is_inside = fence.covers(np.array([start, end]))
-    return end if is_inside and (found.fun < 0 or not was_inside) else start
+    origin = box.scaled(start)[free]
+
+    def descent(reach: float) -> tuple[Array, float]:
+        with warnings.catch_warnings():
+            # Older SciPy reports each step that rounding takes past a bound.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            found = optimize.minimize(
+                lambda shares: with_slopes(lambda rows: heights(rows) - floor, shares),
+                origin,
+                jac=True,
+                bounds=np.column_stack([origin - reach, origin + reach]).clip(0, 1),
+                constraints=walls or (),
+                options={"ftol": enough} | ({} if fence else {"gtol": 1e-12}),
+            )
+        return points(found.x.clip(0, 1))[0], found.fun
+
+    # A long step can leap a curved fence and never find its way back.
+    for reach in _REACHES:
+        end, rise = descent(reach)
+        was_inside, is_inside = fence.covers(np.array([start, end])) if fence else (True, True)
+        if not was_inside:
+            return end if is_inside else start
+        if is_inside and (rise < 1e-8 or not fence):
+            return end if rise < 0 else start
+    return start
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """Limits on quantities: the chance that one holds, and the fence that they make for a search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -24,6 +24,7 @@ class Limit:
     high: float
     relief: float
     required: float | None = None
+    eased_by: Array | float = 0.0
 
     def slack(self, points: Array) -> Array:
         """How far inside each end each point is, with room for the required chance."""
@@ -37,7 +38,15 @@ class Limit:
         limited = np.isfinite(ends)
         scales = np.clip(np.abs(ends[limited]), 1e-3 * self.relief, self.relief)
         slack = gaps[limited].T / scales - _INSIDE * (self.low < self.high)
-        return np.nan_to_num(slack, nan=-_FAR).clip(-_FAR, _FAR)
+        return np.nan_to_num(slack, nan=-_FAR).clip(-_FAR, _FAR) + self.eased_by
+
+    def shortfall(self, points: Array) -> Array:
+        return (-self.slack(points)).clip(0)
+
+    def eased_to(self, point: Array) -> "Limit":
+        """Just so far that it holds at this point."""
+        at = point[None]
+        return self if self.holds(at)[0] else replace(self, eased_by=self.shortfall(at))
 
     def holds(self, points: Array) -> Array:
         return _inside(self.slack(points))
@@ -66,19 +75,13 @@ def _tails(gaps: Array, error: Uncertainty) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Walls:
-    """Where all the metamodels are sound and the limits hold, each eased by its `shortfall`."""
+    """Where all the metamodels are sound and the limits hold."""
 
     partly_sound: tuple[Simulated, ...]
     limits: tuple[Limit, ...] = ()
-    shortfall: Array | float = 0.0
 
     def __bool__(self) -> bool:
         return bool(self.partly_sound or self.limits)
-
-    def of_limits(self, points: Array) -> Array:
-        return np.hstack(
-            [np.empty((len(points), 0)), *(each.slack(points) for each in self.limits)]
-        )
 
     def slack(self, points: Array) -> Array:
         sound = [
@@ -86,7 +89,7 @@ class Walls:
             for each in self.partly_sound
             if (usable := each.predictor.soundness.usable)
         ]
-        return np.hstack([*sound, self.of_limits(points) + self.shortfall])
+        return np.hstack([points[:, :0], *sound, *(each.slack(points) for each in self.limits)])
 
     def covers(self, points: Array) -> Array:
         return _inside(self.slack(points))

@@ -105,21 +105,12 @@ def best_setting(wishes: Sequence[Wish], aim: Aim) -> BestSetting:
         found = quantities[0].values(points) / scale
         return np.where(np.isfinite(found), found, np.inf)
 
-    def shortfall(points: Array) -> Array:
-        return (-walls.of_limits(points)).clip(0)
-
-    def distances(points: Array) -> Array:
-        return np.where(
-            np.isinf(heights(points)), np.inf, np.linalg.norm(shortfall(points), axis=1)
-        )
-
     walls = replace(sound, limits=limits)
-    best = FencedSearch(box, heights, walls or None, rng).lowest(cloud)
+    search = FencedSearch(box, heights, walls or None, rng)
+    best = search.lowest(cloud)
     if not walls.covers(best[None])[0]:
-        # Come as near as can be, and then take the best of the settings that are as near.
-        nearest = FencedSearch(box, distances, sound or None, rng).lowest(np.vstack([best, cloud]))
-        eased = replace(walls, shortfall=shortfall(nearest[None]) * ~walls.covers(nearest[None]))
-        best = FencedSearch(box, heights, eased, rng).lowest(nearest[None])
+        best = _nearest(search, walls, np.vstack([best, cloud]))
+    best = box.nearest(best)
 
     readings = [_reading(quantities[0], best, aim.level)]
     readings += [_reading(limit.quantity, best, aim.level, limit) for limit in limits]
@@ -134,6 +125,25 @@ def best_setting(wishes: Sequence[Wish], aim: Aim) -> BestSetting:
     return BestSetting(
         aim.goal, aim.level, aim.chance, once, setting, space.place(best), tuple(readings)
     )
+
+
+def _nearest(search: FencedSearch, walls: Walls, cloud: Array) -> Array:
+    """The best of the settings that come nearest. A known limit, such as a budget, goes first."""
+    kept = replace(walls, limits=())
+    for kind in (Known, Simulated):
+        limits = [each for each in walls.limits if isinstance(each.quantity, kind)]
+
+        def distances(points: Array, limits: list[Limit] = limits) -> Array:
+            squares = sum((each.shortfall(points) ** 2).sum(axis=1) for each in limits)
+            return np.where(np.isinf(search.heights(points)), np.inf, np.sqrt(squares))
+
+        if limits:
+            nearest = FencedSearch(search.box, distances, kept or None, search.rng).lowest(cloud)
+            kept = replace(
+                kept, limits=(*kept.limits, *(each.eased_to(nearest) for each in limits))
+            )
+            cloud = np.vstack([nearest, cloud])
+    return FencedSearch(search.box, search.heights, kept, search.rng).lowest(cloud[:1])
 
 
 def _on_one_space(wishes: Sequence[Wish]) -> tuple[InputSpace, list[Quantity]]:
