@@ -1,6 +1,7 @@
 import itertools
 import math
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -100,7 +101,9 @@ def stations(rng, count, most, speed):
     if speed:
         x = np.column_stack([x, np.append([1, 2], rng.uniform(1, 2, 40))])
         y, formula, cost = y / x[:, -1], f"({formula})/x{count + 1}", f"{cost} + 9*speed^2"
-    runs = mm.Experiment(x, y, x_names=names + ["speed"] * speed, integers=names)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*wild value")  # the lone point in the steep corner
+        runs = mm.Experiment(x, y, x_names=names + ["speed"] * speed, integers=names)
     needed = np.maximum(times / limit, 1)
     costs = (every @ prices + 9 * speed * needed**2)[needed <= 1 + speed]
     return cost, mm.fit(runs, f"a*({formula})", start={"a": 1}), limit, costs.min()
@@ -123,7 +126,7 @@ def by_rule():
     factor = {"any order": 2, "fifo": 1.5, "priority": 1}
     return exact(
         "wait",
-        "a*(2 - x2/2)/(x1 - 2)",
+        "a*(2 - (rule == 'fifo')/2 - (rule == 'priority'))/(rate - 2)",
         lambda rate, rule: factor[rule] / (rate - 2),
         rate=[2.5, 4, 6],
         rule=list(factor),
@@ -133,7 +136,7 @@ def by_rule():
 def test_inputs_are_matched_by_name_and_levels_by_label(by_rule):
     cost = exact(
         "cost",
-        "a*(x2 + 0.7*(x1 == 1))",
+        "a*(rate + 0.7*(rule == 'priority'))",
         lambda rule, rate: rate + 0.7 * (rule == "priority"),
         rule=["fifo", "priority", "random"],
         rate=[3.2, 5, 9],
@@ -144,24 +147,27 @@ def test_inputs_are_matched_by_name_and_levels_by_label(by_rule):
     held = mm.optimise(maximise=cost, subject_to=[(by_rule, None, 9)], hold={"rule": "fifo"})
     assert held.inputs == {"rule": "fifo", "rate": pytest.approx(6)}
     unshared = mm.optimise(
-        minimise="rate - (rule == random)", subject_to=[(cost, 0, 9), (by_rule, 0, 9)]
+        minimise="rate - (rule == 'random')", subject_to=[(cost, 0, 9), (by_rule, 0, 9)]
     )
     assert unshared.objective.estimate == pytest.approx(3.2)
 
 
 def test_a_formula_compares_a_category_with_its_labels(by_rule):
-    best = mm.optimise(minimise="rate + 3*(rule != `any order`)", subject_to=[(by_rule, None, 1)])
+    best = mm.optimise(minimise="rate + 3*(rule != 'any order')", subject_to=[(by_rule, None, 1)])
     assert best.inputs == {"rate": pytest.approx(4), "rule": "any order"}
-    for text, message in [("rate*rule", "only compare"), ("rule == fifa", "not a level of rule")]:
+    for text, message in [("rule", "only compare"), ("rule == 'fifa'", "not a level of rule")]:
         with pytest.raises(mm.InputError, match=message):
             mm.optimise(minimise=text, subject_to=[(by_rule, None, 1)])
 
 
-def test_numbers_that_are_labels_keep_their_value_in_a_formula():
-    runs = mm.Experiment([10, 20, 50] * 2, [3, 2, 1] * 2, x_names="size", categorical="size")
-    wait = mm.fit(runs, "a + b*x")
-    best = mm.optimise(minimise="2*size + (size == 20)", subject_to=[(wait, None, 2.5)])
-    assert best.inputs == {"size": 20} and best.objective.estimate == 41
+def test_switches_and_codes_in_a_formula():
+    frame = pd.DataFrame(itertools.product([10, 20], [False, True]), columns=["plan", "warm"])
+    frame["wait"] = [4, 3, 2, 1]
+    runs = mm.read(frame, x=["plan", "warm"], y="wait", categorical="plan")
+    limits = [(mm.fit(runs, "a + b*(plan == 20) + c*warm"), None, 3.5)]
+    best = mm.optimise(minimise="2*warm + 3*(plan == 20)", subject_to=limits)
+    assert best.inputs == {"plan": 10, "warm": True} and best.objective.estimate == 2
+    assert mm.optimise(minimise="warm", subject_to=limits).inputs == {"plan": 20, "warm": False}
 
 
 def test_no_feasible_setting_names_the_nearest(bank, mm1):

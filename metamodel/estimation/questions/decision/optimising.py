@@ -48,7 +48,7 @@ def optimise(
     ----------
     minimise, maximise : Fit, Surface or str
         Give one of the two. Text is a formula in the inputs' names, such as
-        ``"40*servers + 5*(policy == priority)"``.
+        ``"40*servers + 5*(policy == 'priority')"``.
     subject_to : list of (Fit or Surface or str, low, high)
         The limits, with None for an end that has none.
     hold : mapping, optional

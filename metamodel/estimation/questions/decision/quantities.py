@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from curves.errors import InputError, suggestion
-from curves.expression import Node, evaluate, names_in_order, node, number, symbol
+from curves.expression import ZERO, Node, evaluate, names_in_order, node
+from curves.labels import as_user_meant, with_codes
 from curves.operations import Array
 from curves.parser import parse
-from metamodel.data.space import InputSpace, Label, label_text, level_text
+from metamodel.data.space import InputSpace, label_text, level_text
 from metamodel.estimation.predictor import Predictor, Uncertainty
 from metamodel.support.formatting import listed
 
@@ -101,32 +101,27 @@ class Known:
     @classmethod
     def on(cls, space: InputSpace, text: str, spaces: Sequence[InputSpace]) -> "Known":
         """`spaces` are those of the metamodels, which may know labels that they do not share."""
-
-        def resolved(part: Node) -> Node:
-            if part.op in ("==", "!="):
-                for subject, label in (part.args, part.args[::-1]):
-                    if (
-                        _labels(space, subject)
-                        and not label.args
-                        and label.value not in space.names
-                    ):
-                        code = _code(space, spaces, subject.value, label.value)
-                        return node(part.op, subject, number(code))
-            if part.op == "name":
-                return _as_number(space, part.value, text)
-            return node(part.op, *map(resolved, part.args), value=part.value)
-
-        return cls(text.strip(), resolved(parse(text)), space)
+        root = parse(text)
+        if unknown := [name for name in names_in_order(root) if name not in space.names]:
+            raise InputError(
+                f"{unknown[0]!r} in {text!r:.80} is not an input."
+                f"{suggestion(unknown[0], space.names)} The inputs are: {', '.join(space.names)}. "
+                "Put a label in quotes, and a name that has spaces or signs between backticks."
+            )
+        known: dict[str, tuple[str, ...]] = {}
+        for each in spaces:
+            for name, labels in _label_texts(each).items():
+                known[name] = tuple(dict.fromkeys([*known.get(name, ()), *labels]))
+        # The sum puts even a lone name to the check of how a category is used.
+        root = as_user_meant(node("+", root, ZERO), known, {name: name for name in space.names})
+        return cls(text.strip(), with_codes(root, _label_texts(space)), space)
 
     @property
     def inputs(self) -> set[str]:
-        return {name.removesuffix(_VALUE) for name in names_in_order(self.root)}
+        return set(self.root.names)
 
     def values(self, points: Array) -> Array:
         columns = dict(zip(self.space.names, points.T, strict=True))
-        for j, name in enumerate(self.space.names):
-            if name + _VALUE in self.root.names:
-                columns[name + _VALUE] = self.space.decode(j, points[:, j]).astype(float)
         return evaluate(self.root, columns) + np.zeros(len(points))
 
     def uncertainty(self, points: Array) -> Uncertainty:
@@ -135,40 +130,7 @@ class Known:
 
 Quantity = Simulated | Known
 
-# Marks a category that stands for its label's own number. No name in a formula can hold it.
-_VALUE = "`"
 
-
-def _labels(space: InputSpace, part: Node) -> tuple[Label, ...]:
-    return space.labels[space.names.index(part.value)] if part.value in space.names else ()
-
-
-def _code(space: InputSpace, spaces: Sequence[InputSpace], name: str, label: Any) -> float:
-    """-1, which matches nothing, for a label that only some of the metamodels have."""
-    refusals = []
-    for each in (each for each in spaces if name in each.names):
-        index = each.names.index(name)
-        try:
-            text = label_text(each.decode(index, each.encode(index, label)))
-        except InputError as error:
-            refusals.append(error)
-        else:
-            shared = list(map(label_text, space.labels[space.names.index(name)]))
-            return shared.index(text) if text in shared else -1
-    raise refusals[0]
-
-
-def _as_number(space: InputSpace, name: str, text: str) -> Node:
-    if name not in space.names:
-        raise InputError(
-            f"{name!r} in {text!r:.80} is not an input.{suggestion(name, space.names)} A formula "
-            f"holds numbers and the inputs: {', '.join(space.names)}. Put a name that has spaces "
-            "or signs between backticks."
-        )
-    labels = space.labels[space.names.index(name)]
-    if any(isinstance(label, str) for label in labels):
-        raise InputError(
-            f"{name} is a category, so a formula can only compare it with a label, as in "
-            f"({name} == `{label_text(labels[0])}`)."
-        )
-    return symbol(name + _VALUE * bool(labels))
+def _label_texts(space: InputSpace) -> dict[str, tuple[str, ...]]:
+    pairs = zip(space.names, space.labels, strict=True)
+    return {name: tuple(map(label_text, labels)) for name, labels in pairs if labels}

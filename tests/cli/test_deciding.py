@@ -1,0 +1,163 @@
+"""Sensitivity, the best setting and labels, from the command and from a study file."""
+
+import itertools
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import metamodel as mm
+
+RULES = {"=first, then": 3, "fifo": 2, "none": 1}
+STUDY = """version = 1
+[data]
+file = "shop.csv"
+x = ["rate", "servers"]
+integers = "servers"
+by = "rule"
+where = { rule = ["fifo", "none"] }
+[[response]]
+y = "wait"
+candidates = "a/(x1*x2)"
+[[response]]
+y = "cost"
+candidates = "a*x1 + b*x2"
+"""
+QUESTIONS = """[sensitivity]
+responses = "cost"
+[optimise]
+minimise = "cost"
+subject_to = ["wait <= 0.25"]
+"""
+
+
+@pytest.fixture
+def command(command):
+    """With wait = factor/(rate·servers) and cost = rate + 2·servers, saved and as a study."""
+    rows = itertools.product([1.0, 2, 3, 4, 5], [1, 2, 3, 4], RULES, range(3))
+    frame = pd.DataFrame(rows, columns=["rate", "servers", "rule", "replication"])
+    noise = 1 + 1e-4 * np.random.default_rng(0).standard_normal((2, len(frame)))
+    frame["wait"] = frame.rule.map(RULES) / (frame.rate * frame.servers) * noise[0]
+    frame["cost"] = (frame.rate + 2 * frame.servers) * noise[1]
+    frame.to_csv("shop.csv", index=False)
+    for y, curve in [("wait", "a/(rate*servers)"), ("cost", "a*rate + b*servers")]:
+        runs = mm.read(frame, x=["rate", "servers", "rule"], y=y, integers="servers")
+        mm.fit(runs, curve, per_level="a").save(f"{y}.json")
+    Path("plain.toml").write_text(STUDY)
+    Path("shop.toml").write_text(STUDY + QUESTIONS)
+    return command
+
+
+def near(value):
+    return pytest.approx(value, abs=0.005)
+
+
+def test_sensitivity_of_a_saved_metamodel(command):
+    found = command("sensitivity cost.json --json -o indices.csv").json
+    assert [row["main"] for row in found["indices"]] == near([4 / 19, 15 / 19, 0])
+    assert pd.read_csv("indices.csv").input.tolist() == ["rate", "servers", "rule"]
+    assert "rate with servers" in command("sensitivity wait.json").out
+    assert command("sensitivity wait.json --use surface").code == 2
+
+
+def test_optimise_saved_metamodels(command):
+    both = "optimise cost.json wait.json --minimise cost --json --subject-to"
+    found = command(both, "wait<0.25", "--hold", "rule=fifo").json
+    assert found["inputs"] == {"rate": near(4), "servers": 2, "rule": "fifo"}
+    assert found["objective"]["estimate"] == near(8) and found["limits"][0]["low"] is None
+    sure = command(
+        both, "0.25 >= wait.json", "--hold", "rule==first, then,servers=4", "--chance", 0.9
+    )
+    assert sure.json["inputs"] == {"rate": near(3), "servers": 4, "rule": "=first, then"}
+    assert sure.json["limits"][0]["chance"] == near(0.9)
+    budget = command(
+        "optimise wait.json --minimise wait --subject-to", "3 <= rate + 2*servers <= 8"
+    )
+    assert "rate = 4, servers = 2, rule = none" in budget.out
+    equal = command(
+        "optimise wait.json --maximise rate --json --subject-to wait<=1 --subject-to",
+        "rate + servers = 4.5",
+    )
+    assert equal.json["inputs"]["rate"] == near(3.5)
+    none = command("optimise wait.json cost.json --minimise rate --subject-to wait<=0.01")
+    assert none.code == 0 and "nearest is rate = 5, servers = 4, rule = none" in none.out
+    assert "cost.json is not used" in none.err
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("wait.json", "either minimise or maximise"),
+        ("wait.json --minimise wiat", "Did you mean 'wait'"),
+        ("wait.json --minimise rate+wait", "must stand alone"),
+        ("wait.json --minimise rate", "must name a response"),
+        ("wait.json --minimise rate --subject-to wait", "Cannot read the limit"),
+        ("wait.json --minimise rate --subject-to 1>=wait<=2", "Cannot read the limit"),
+        ("wait.json --minimise wait --subject-to servers!=3", "Cannot read the limit"),
+        ("wait.json --minimise wait --subject-to servers<3", "write <= or >="),
+        ("wait.json --minimise wait --hold rule=lifo", "Its levels are"),
+        ("wait.json --minimise wait --hold rate=fast", "needs a number"),
+        ("wait.json shop.toml", "stands alone"),
+        ("plain.toml", "either minimise or maximise"),
+        ("shop.toml --use kriging", "formula, surface"),
+        ("shop.toml --hold servers=1.5", "is whole"),
+    ],
+)
+def test_bad_questions(command, words, message):
+    finished = command(f"optimise {words}")
+    assert finished.code == 2 and message in finished.err and not finished.out
+
+
+def test_a_study_answers_for_each_group(command):
+    study = pickle.loads(pickle.dumps(mm.compare_study("shop.toml")))
+    assert study.best_settings["fifo"].inputs == {"rate": near(4), "servers": 2}
+    assert study.best_settings["none"].objective.estimate == near(6)
+    assert list(study.sensitivities) == ["cost (rule = fifo)", "cost (rule = none)"]
+    assert study.sensitivities["cost (rule = fifo)"].total["servers"] == near(15 / 19)
+    assert "The best setting for rule = fifo" in str(study) and "variance of cost" in str(study)
+    found = command("compare shop.toml --json").json
+    assert [each["group"] for each in found["best_settings"]] == ["fifo", "none"]
+    assert found["sensitivities"][0]["indices"][1]["total"] == near(15 / 19)
+
+
+def test_flags_override_a_study(command):
+    found = command("optimise shop.toml --json --hold servers=4 --maximise wait").json
+    assert [each["inputs"]["rate"] for each in found["best_settings"]] == near([2, 1])
+    assert command("sensitivity plain.toml -o all.csv").code == 0
+    assert pd.read_csv("all.csv").response.nunique() == 4
+
+
+def test_a_question_that_fails_leaves_the_rankings(command):
+    x = np.array([1, 2, 3, 4, 6, 7, 8.0])
+    pd.DataFrame({"x": x, "y": 1 / (x - 5)}).to_csv("pole.csv", index=False)
+    Path("pole.toml").write_text(
+        'version = 1\ndata.file = "pole.csv"\nanalysis.candidates = "a/(x - 5)"\n[sensitivity]'
+    )
+    finished = command("compare pole.toml")
+    assert finished.code == 0 and "There are no sensitivity indices for y" in finished.out
+    assert command("sensitivity pole.toml").code == 2
+
+
+def test_predict_takes_labels(command):
+    Path("points.csv").write_text('rule,rate,servers\n"=first, then",2,1\nnone,2,2\n')
+    for words in (
+        ["--points", "points.csv"],
+        ["--at", '2,1,"=first, then"', "--at", "2, 2, none"],
+        ["--at", "rule==first, then,rate=2,servers=1", "--at", "servers=2,rule=none,rate=2"],
+    ):
+        rows = command("predict wait.json --json -o out.csv", *words).json["predictions"]
+        assert [row["prediction"] for row in rows] == near([1.5, 0.25])
+        assert [row["rule"] for row in rows] == ["=first, then", "none"]
+    assert pd.read_csv("out.csv").rule.tolist() == ["'=first, then", "none"]
+    assert "fifo" in command("predict wait.json --at 2,2,fifo").out
+    assert "Its levels are" in command("predict wait.json --at 2,2,1").err
+    solved = command("predict wait.json --json --solve 0.5 --hold rule=fifo,servers=2").json
+    assert solved["solutions"][0]["x"] == near(2)
+
+
+def test_predict_finds_extremes(command):
+    rows = command("predict wait.json --minimum --hold servers=2 --json").json["minimum"]
+    assert [row["estimate"] for row in rows] == [5, 2, "none", near(0.1)]
+    assert "=first, then" in command("predict wait.json --maximum").out
