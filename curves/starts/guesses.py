@@ -66,7 +66,7 @@ class Guesser:
             and (part.op == "name" or is_exponential(part))
             and not self._varies(part)
         ):
-            target = self._magnitudes()[part] * self.sizes(0.03, 30, 0.75)
+            target = self._magnitudes().get(part, 1.0) * self.sizes(0.03, 30, 0.75)
         if part.op == "name":
             self.values[part.value] = target
         elif part.op in COMPARISONS:

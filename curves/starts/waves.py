@@ -70,7 +70,9 @@ def draw_cycles(x: Array, y: Array, count: int, rng: np.random.Generator) -> Arr
     if not len(peaks):
         return cycles
     found = rng.choice(peaks, count, p=heights / heights.sum()) + rng.normal(0, 0.1, count)
-    return np.where(rng.random(count) < 0.5, found, cycles)
+    # A peak may be a harmonic, as it is for sin² and |sin|.
+    found /= rng.choice([1, 2, 3], count, p=[0.65, 0.3, 0.05])
+    return np.where(rng.random(count) < 0.6, found, cycles)
 
 
 def _periodogram_peaks(shares: Array, y: Array, most: float) -> tuple[Array, Array]:

@@ -45,8 +45,10 @@ def test_every_catalogue_curve():
     rng = np.random.default_rng(0)
     for curve in curves.catalogue():
         curve, x, y, theta = shapes.sample(curve, rng, noise=1e-4)
-        fit = mm.fit(mm.Experiment(x, y), curve, start=theta)
-        check_texts(fit, np.linspace(x.min(), x.max(), 7))
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*wild value")  # the end of a steep curve
+            runs = mm.Experiment(x, y)
+        check_texts(mm.fit(runs, curve, start=theta), np.linspace(x.min(), x.max(), 7))
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,7 @@ def test_a_temperature_in_both_a_factor_and_an_exponent():
         ("sinusoid", "frequency", 2 * np.pi / 24),
         ("m + a*sin(2*pi*(x - start)/period)", "period", 24),
         ("m + b*x + a*cos(2*pi*f*x + p)", "f", 1 / 24),
+        ("m + a*sin(pi*x/period + p)^2", "period", 24),
     ],
 )
 @pytest.mark.parametrize("noise", [0.2, 8])
