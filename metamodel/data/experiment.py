@@ -182,7 +182,7 @@ class Experiment(GroupedRuns, Printable):
         **options
             Those of `read`: `replication`, `controls`, `sigma`, `control_means`, `where`, `layout`,
             `step`, `steps`, `warmup`, `from_step`, `count`, `decimal`, `categorical` and
-            `integers`.
+            `integers`. `sheet` and `encoding` have no effect on a frame.
 
         Returns
         -------

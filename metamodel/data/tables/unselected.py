@@ -43,7 +43,7 @@ def check_unselected(
                 table = _tell_tied(table, name, x, codes[first_rows(point)])
         elif table.inputs is not None or _was_set(table, name, y, point, cell, label):
             pooled.append(name)
-        elif label is not None and _resolves_labels(point, cell, label):
+        elif 2 * (cell.max() + 1) <= len(cell) and _resolves_labels(point, cell, label):
             resolving.append(name)
     pooled = pooled or resolving
     for name in [name for name in pooled if not names.means(name, names.SCENARIO)] or pooled:
@@ -103,17 +103,17 @@ def _was_set(
             and joint_codes([label, codes], len(cell)).max() == label.max() < len(cell) - 1
         )
         leads = table.columns.index(name) < table.columns.index(y)
-        return bool(crossed and not by_label and (sizes.max() == 1) and (leads or is_words))
+        set_apart = leads or is_words or _resolves_labels(point, cell, label)
+        return bool(crossed and not by_label and sizes.max() == 1 and set_apart)
     equal = np.bincount(sizes).max() >= 0.8 * len(sizes)
     in_blocks = 1 + np.count_nonzero(cell[1:] != cell[:-1]) == len(sizes) and sizes.min() > 1
     return bool(equal or in_blocks)
 
 
-def _resolves_labels(point: Codes, cell: Codes, label: Codes) -> bool:
-    """Whether labels that repeat at a design point are distinct within each of few levels."""
+def _resolves_labels(point: Codes, cell: Codes, label: Codes | None) -> bool:
+    """Whether labels that repeat at a design point are distinct within each level."""
     size = len(point)
-    return bool(
+    return label is not None and bool(
         joint_codes([point, label], size).max() + 1 < size
         and joint_codes([cell, label], size).max() + 1 == size
-        and cell.max() + 1 <= size / 2
     )
