@@ -11,6 +11,7 @@ import typer
 import metamodel as mm
 from curves.errors import InputError
 from metamodel.cli import terminal
+from metamodel.cli.keeping import SaveFlags
 from metamodel.cli.options import (
     AsJson,
     CandidateFlags,
@@ -46,6 +47,7 @@ def report(
     candidates: CandidateFlags,
     standards: StandardFlags,
     method: MethodFlags,
+    keeping: SaveFlags,
     output: Annotated[
         Text,
         flag("--output", "-o", value="PATH", help=".html, .md or .json. report.html by default."),
@@ -60,10 +62,12 @@ def report(
     """
     from metamodel.reporting.writing import check_report_path, default_report_path
 
-    plan = _plan(files, reading, candidates.given() | standards.given() | method.given())
+    plan = plan_from(files, reading, candidates.given() | standards.given() | method.given())
     path = default_report_path() if output is None else output
     check_report_path(path, plan.files)
-    result = _carry_out(plan)
+    keeping.check(plan.files, path)
+    result = carried_out(plan)
+    keeping.keep(result, plan.files, path)
     write(result, path, title)
     present(result, as_json, require_valid, written=path)
 
@@ -74,6 +78,7 @@ def compare(
     candidates: CandidateFlags,
     standards: StandardFlags,
     method: MethodFlags,
+    keeping: SaveFlags,
     output: Annotated[
         Text, flag("--output", "-o", value="PATH", help="Write the whole table as CSV.")
     ] = None,
@@ -86,10 +91,12 @@ def compare(
     """
     from metamodel.reporting.writers.export import check_target, write_csv
 
-    plan = _plan(files, reading, candidates.given() | standards.given() | method.given())
+    plan = plan_from(files, reading, candidates.given() | standards.given() | method.given())
     if output is not None:
         check_target(output, plan.files, [".csv"])
-    result = _carry_out(plan)
+    keeping.check(plan.files, output)
+    result = carried_out(plan)
+    keeping.keep(result, plan.files, output)
     if output is not None:
         write_csv(result.table, output)
     present(result, as_json, require_valid, written=output)
@@ -204,7 +211,7 @@ def _is_study(file: str) -> bool:
     return file.lower().endswith(".toml")
 
 
-def _plan(files: list[str], reading: ReadFlags, options: dict[str, Any]) -> Any:
+def plan_from(files: list[str], reading: ReadFlags, options: dict[str, Any]) -> Any:
     """The study that the file or the flags describe. Flags override a study file's settings."""
     from metamodel.selection.study_file import Response, StudyPlan, read_plan
 
@@ -217,18 +224,10 @@ def _plan(files: list[str], reading: ReadFlags, options: dict[str, Any]) -> Any:
     shared = {key: options.pop(key) for key in ("alpha", "seed") if key in options}
     if options.keys() & {"candidates", "families"}:
         options = {"candidates": None, "families": None} | options
-    responses = tuple(
-        replace(
-            each,
-            reading={**each.reading, **reading.given()},
-            comparing={**each.comparing, **options},
-        )
-        for each in plan.responses
-    )
-    return replace(plan, responses=responses, by=reading.by or plan.by, **shared)
+    return replace(plan.overridden(reading.given(), options), by=reading.by or plan.by, **shared)
 
 
-def _carry_out(plan: Any) -> Any:
+def carried_out(plan: Any) -> Any:
     from metamodel.selection.study import carry_out
 
     if plan.path or plan.by:

@@ -28,6 +28,13 @@ RequireValid = Annotated[
     bool,
     flag("--require-valid", help="Exit 1 unless valid, or approximate within the tolerance."),
 ]
+Grow = Annotated[
+    bool | None,
+    _choice(
+        "--grow/--no-grow",
+        help="Grow formulas from the data: the default, unless curves or families are named.",
+    ),
+]
 
 
 class Group:
@@ -74,7 +81,13 @@ class ReadFlags(TraceFlags, _InputFlags):
     ] = None
     by: Annotated[Texts, _column(help="Treat each value of this column as a group.")] = None
     controls: Annotated[
-        Texts, _column("--control", "--controls", help="A control variate. Repeatable.")
+        Texts,
+        _column(
+            "--control",
+            "--controls",
+            value="NAME[=MEAN]",
+            help="A control variate, with its known mean if that is not zero. Repeatable.",
+        ),
     ] = None
     control_means: Annotated[
         Texts,
@@ -130,6 +143,7 @@ class CandidateFlags(Group):
     extra: Annotated[
         Texts, _choice(value="FORMULA", help="Your own formula, beside the other candidates.")
     ] = None
+    grow: Grow = None
 
 
 @dataclass

@@ -13,7 +13,10 @@ from metamodel.cli.settings import loaded, named_texts, points_in, typed_points
 
 def predict(
     saved: Annotated[
-        str, typer.Argument(metavar="FIT", show_default=False, help="What fit --save wrote.")
+        str,
+        typer.Argument(
+            metavar="FIT", show_default=False, help="What --save or --save-surface wrote."
+        ),
     ],
     at: Annotated[
         Texts,
@@ -40,7 +43,7 @@ def predict(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Predict from a saved fit, with a band, or find the inputs for a target or an extreme.
+    """Predict from a saved fit or surface, or find the inputs for a target or an extreme.
 
     Example: metamodel predict fit.json --at 22 --at 24
 

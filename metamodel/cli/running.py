@@ -13,7 +13,8 @@ import metamodel as mm
 from curves.errors import InputError, suggestion
 from metamodel.cli import terminal
 from metamodel.cli.analysing import present, write
-from metamodel.cli.options import AsJson, RequireValid, Text, flag
+from metamodel.cli.keeping import SaveFlags
+from metamodel.cli.options import AsJson, Grow, RequireValid, Text, flag
 
 
 def run(
@@ -23,6 +24,7 @@ def run(
             metavar="STUDY", show_default=False, help="A study file that names a simulator."
         ),
     ],
+    keeping: SaveFlags,
     output: Annotated[
         Text, flag("--output", "-o", value="PATH", help="Write a report: .html, .md or .json.")
     ] = None,
@@ -35,6 +37,7 @@ def run(
     same_model: Annotated[
         bool, flag("--same-model", help="Vouch that an edit to the model alters no stored run.")
     ] = False,
+    grow: Grow = None,
     require_valid: RequireValid = False,
     as_json: AsJson = False,
 ) -> None:
@@ -55,6 +58,7 @@ def run(
         raise InputError(f"{study} has no [simulator] table. For its data, use `metamodel report`.")
     if output is not None:
         check_report_path(output, plan.files)
+    keeping.check(plan.files, output)
     if unused := sorted(response.reading.keys() & {"control_means", "sigma"}):
         raise InputError(
             f"run takes no {unused[0]}: it estimates the noise, and controls have mean 0."
@@ -81,10 +85,11 @@ def run(
             common_random_numbers=simulator.common_random_numbers,
             settings=simulator.settings,
             same_model=same_model,
-            integers=simulator.integers,
-            **response.comparing,
+            integers=simulator.integers or response.reading.get("integers"),
+            **{**response.comparing, **({} if grow is None else {"grow": grow})},
         )
     ranking = outcome.ranking
+    keeping.keep(ranking, plan.files, output)
     real = agreements(ranking, [each for each in response.real if each.group is None])
     derived, lacking = derived_from(ranking, response)
     subject = Subject(

@@ -189,7 +189,7 @@ class Study(Result):
         return "\n\n".join(filter(None, parts))
 
 
-def compare_study(path: str | os.PathLike[str]) -> Study:
+def compare_study(path: str | os.PathLike[str], *, grow: bool | str | None = None) -> Study:
     """Read a study file and its runs, and rank curves for each response and group.
 
     A simulator that the file names is never imported or run: its store is read.
@@ -198,6 +198,8 @@ def compare_study(path: str | os.PathLike[str]) -> Study:
     ----------
     path : path
         The study file, in TOML.
+    grow : bool or "auto", optional
+        Whether formulas are grown, as in `compare`. It overrides the file for every response.
 
     Returns
     -------
@@ -214,7 +216,8 @@ def compare_study(path: str | os.PathLike[str]) -> Study:
     >>> study.verdict
     'valid'
     """
-    return carry_out(read_plan(path))
+    plan = read_plan(path)
+    return carry_out(plan if grow is None else plan.overridden(comparing={"grow": grow}))
 
 
 def carry_out(plan: StudyPlan) -> Study:

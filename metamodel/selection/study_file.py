@@ -3,7 +3,7 @@
 import os
 import tomllib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -62,6 +62,7 @@ _COMPARING = {
     **dict.fromkeys(["estimator", "inference", "transform", "control_method"], _TEXT),
     "tolerance": _NUMBER_OR_TEXT,
     "absolute_tolerance": _NUMBER,
+    "grow": Kind('true, false or "auto"', lambda value: value == "auto" or _SWITCH.accepts(value)),
 }
 _TOP = "the top of the file"
 _KEYS = {
@@ -176,6 +177,20 @@ class StudyPlan:
             return self.alpha * response.alpha_share
         stated = [each.alpha_share for each in self.responses if each.alpha_share is not None]
         return self.alpha * (1 - sum(stated)) / (len(self.responses) - len(stated))
+
+    def overridden(
+        self, reading: Mapping[str, Any] | None = None, comparing: Mapping[str, Any] | None = None
+    ) -> "StudyPlan":
+        """With these options in place of each response's own."""
+        responses = tuple(
+            replace(
+                each,
+                reading={**each.reading, **(reading or {})},
+                comparing={**each.comparing, **(comparing or {})},
+            )
+            for each in self.responses
+        )
+        return replace(self, responses=responses)
 
     def group_in_words(self, group: str) -> str:
         return f"{', '.join(as_list(self.by))} = {group}"

@@ -208,7 +208,7 @@ def test_controls_save_runs():
     ("truth", "tolerance", "verdict", "words"),
     [
         (lambda x: 2 + x**2, 0.01, "valid", "confirm it"),
-        (np.exp, 0.1, "inconclusive", "no noise to test against, but quadratic is within"),
+        (np.exp, 0.1, "approximate", "quadratic is approximate"),
         (np.exp, 0.001, "inconclusive", "cannot bring it within"),
     ],
 )

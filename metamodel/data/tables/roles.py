@@ -102,14 +102,26 @@ def _controls(table: Table, options: Options, y: list[str]) -> dict[str, str | f
     asked = options.controls
     if asked is None:
         asked = tuple(name for name in table.controls if name not in y)
-    controls = [table.find(name, "--control") for name in asked]
+    parts = [_name_and_mean(table, text) for text in asked]
+    controls = [table.find(name, "--control") for name, _ in parts]
     if len(set(controls)) < len(controls):
         raise InputError("A control is given twice.")
     given = options.control_means
     if hasattr(given, "items"):
         given = {table.find(str(name), "--control"): mean for name, mean in given.items()}
     means = means_by_name(given, controls)
+    for name, (_, mean) in zip(controls, parts, strict=True):
+        if mean is not None:
+            if means.get(name) is not None:
+                raise InputError(f"The mean of the control {name!r} is given twice.")
+            means = {**means, name: mean}
     return {name: _number_or_column(table, means.get(name), "--control") for name in controls}
+
+
+def _name_and_mean(table: Table, text: str) -> tuple[str, str | None]:
+    """From NAME=MEAN, unless a column is called just that."""
+    name, _, mean = text.rpartition("=")
+    return (name, mean) if name and not names.matches(text, table.columns) else (text, None)
 
 
 def _number_or_column(table: Table, value: Any, flag: str) -> str | float | None:

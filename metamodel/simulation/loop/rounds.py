@@ -66,6 +66,7 @@ def run(
     settings: Mapping[str, Any] | None = None,
     same_model: bool = False,
     progress: bool | None = None,
+    grow: bool | str = "auto",
 ) -> Outcome:
     """Run a simulator where it is needed, until a curve is shown to be within the tolerance.
 
@@ -110,6 +111,8 @@ def run(
         Vouches that a change to the model or to `settings` alters no stored run.
     progress : bool, optional
         Whether to report progress on standard error. By default only long work does.
+    grow : bool or "auto"
+        Whether formulas are grown. By default they are, unless `candidates` or `families` is given.
 
     Returns
     -------
@@ -141,10 +144,11 @@ def run(
     if estimator in _UNUSABLE:
         raise InputError(f"The loop cannot use {estimator}, which needs {_UNUSABLE[estimator]}.")
     pool = Pool(candidates, families, extra)
+    asked = Comparison(pool, standard, fitting, grow=grow, progress=False)
     pilot = _pilot(box, pool, budget)
     rule = warmup_rules(warmup, pilot)[pilot[0]]
     with Campaign(model, box.names, execution) as campaign:
-        judge = Judge(box, int(budget), Comparison(pool, standard, fitting))
+        judge = Judge(box, int(budget), asked)
         outcome = _Loop(campaign, rule, judge, pilot).finish()
     announce([*outcome.warnings, *outcome.ranking.best.estimate.noise.alerts])
     return outcome
