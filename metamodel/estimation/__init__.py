@@ -6,9 +6,9 @@ from metamodel.estimation.formula.ellipsoid import Curvature, Ellipsoid
 from metamodel.estimation.formula.faults import Fault
 from metamodel.estimation.formula.fitted import Fit
 from metamodel.estimation.formula.fitting import fit
-from metamodel.estimation.formula.groups import GroupComparison, compare_groups
-from metamodel.estimation.formula.many import Fits, fit_many
-from metamodel.estimation.formula.meta_experiments import meta_experiment
+from metamodel.estimation.formula.several.groups import GroupComparison, compare_groups
+from metamodel.estimation.formula.several.many import Fits, fit_many
+from metamodel.estimation.formula.several.meta_experiments import meta_experiment
 from metamodel.estimation.kriging.surface import Surface
 from metamodel.estimation.loading import load
 from metamodel.estimation.questions.accuracy import Accuracy

@@ -11,7 +11,7 @@ from curves.errors import FitError, InputError, MetamodelError
 from metamodel.data import Experiment, read, read_groups
 from metamodel.data.space import label_text
 from metamodel.estimation.formula.derived import derived_table, derived_text
-from metamodel.estimation.formula.groups import GroupComparison, compare_groups
+from metamodel.estimation.formula.several.groups import GroupComparison, compare_groups
 from metamodel.estimation.questions.decision.best_setting import BestSetting
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking

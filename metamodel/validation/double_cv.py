@@ -11,7 +11,7 @@ from metamodel.data import Experiment
 from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.fitting import fit_again
-from metamodel.estimation.formula.groups import test_agreement
+from metamodel.estimation.formula.several.groups import test_agreement
 from metamodel.estimation.noise.error_models import Known
 from metamodel.support.formatting import number, text_table
 from metamodel.support.immutable import Result

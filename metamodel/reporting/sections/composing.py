@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 
-from metamodel.estimation.formula.groups import GroupComparison
+from metamodel.estimation.formula.several.groups import GroupComparison
 from metamodel.reporting import plots
 from metamodel.reporting.document import (
     Block,

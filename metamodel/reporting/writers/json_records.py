@@ -8,7 +8,7 @@ import pandas as pd
 from metamodel.data import Experiment
 from metamodel.estimation import BestSetting, Fit
 from metamodel.estimation.distributions import TestResult
-from metamodel.estimation.formula.groups import GroupComparison
+from metamodel.estimation.formula.several.groups import GroupComparison
 from metamodel.reporting.subject import Subject, subject_of, subjects_of
 from metamodel.selection import Study
 from metamodel.validation import Validation

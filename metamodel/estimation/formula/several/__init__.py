@@ -1,0 +1,1 @@
+"""One curve fitted to several groups, responses or experiments."""
