@@ -10,6 +10,11 @@ from typing import Any
 import numpy as np
 
 from curves.errors import InputError
+from metamodel.data.extraction.guessing import UnclearColumns
+from metamodel.data.extraction.layouts import filled_down, to_long
+from metamodel.data.extraction.roles import choose_roles
+from metamodel.data.extraction.runs import grouped_runs
+from metamodel.data.extraction.summaries import find_summary, grouped_summary
 from metamodel.data.formats.recognition import read_table
 from metamodel.data.grouping import GroupedRuns
 from metamodel.data.levels import joint_codes
@@ -17,11 +22,6 @@ from metamodel.data.limits import check_size
 from metamodel.data.options import Options, as_flags, checked_options
 from metamodel.data.space import label_text
 from metamodel.data.tables import names
-from metamodel.data.tables.guessing import UnclearColumns
-from metamodel.data.tables.layouts import filled_down, to_long
-from metamodel.data.tables.roles import choose_roles
-from metamodel.data.tables.runs import grouped_runs
-from metamodel.data.tables.summaries import find_summary, grouped_summary
 from metamodel.data.tables.table import Table
 
 

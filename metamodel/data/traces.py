@@ -6,6 +6,14 @@ from typing import Any
 import numpy as np
 
 from curves.errors import InputError
+from metamodel.data.extraction.layouts import (
+    is_counter,
+    is_statistic,
+    numbered_columns,
+    replication_columns,
+)
+from metamodel.data.extraction.roles import guess_label
+from metamodel.data.extraction.steps import Traces, find_traces
 from metamodel.data.formats.recognition import read_table
 from metamodel.data.levels import Floats
 from metamodel.data.options import Options, checked_options
@@ -13,14 +21,6 @@ from metamodel.data.pipeline import guarded, selected
 from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric, mostly_numbers
-from metamodel.data.tables.layouts import (
-    is_counter,
-    is_statistic,
-    numbered_columns,
-    replication_columns,
-)
-from metamodel.data.tables.roles import guess_label
-from metamodel.data.tables.steps import Traces, find_traces
 from metamodel.data.tables.table import Table
 from metamodel.support.formatting import counted
 from metamodel.support.warnings import announce

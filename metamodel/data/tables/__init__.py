@@ -1,1 +1,1 @@
-"""From a table to runs: its header, cells, layout, and the role of each column."""
+"""The Table that every format is read into: its header, its cells and its names."""

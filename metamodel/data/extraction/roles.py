@@ -8,10 +8,10 @@ import numpy as np
 
 from curves.errors import InputError
 from metamodel.data.arrays import means_by_name
+from metamodel.data.extraction.guessing import guess_columns, unsafe_guess
 from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import readings
-from metamodel.data.tables.guessing import guess_columns, unsafe_guess
 from metamodel.data.tables.table import Table
 from metamodel.support.formatting import listed
 

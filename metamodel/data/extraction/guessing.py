@@ -5,11 +5,11 @@ import re
 import numpy as np
 
 from curves.errors import InputError
+from metamodel.data.extraction.layouts import is_counter, numbered_columns
 from metamodel.data.levels import first_rows, joint_codes
 from metamodel.data.tables import names
 from metamodel.data.tables.categories import holds_labels
 from metamodel.data.tables.cells import is_numeric, mostly_numbers
-from metamodel.data.tables.layouts import is_counter, numbered_columns
 from metamodel.data.tables.table import Table
 
 _BOOKKEEPING = names.LABEL + names.STEP + names.SCENARIO + names.AGENT

@@ -6,17 +6,17 @@ import numpy as np
 
 from curves.errors import InputError
 from metamodel.data.arrays import Runs
+from metamodel.data.extraction.reduction import mean_over_agents, reduce_steps
+from metamodel.data.extraction.roles import Roles
+from metamodel.data.extraction.steps import find_traces, run_codes, step_column
+from metamodel.data.extraction.unselected import check_unselected
 from metamodel.data.grouping import GroupedRuns, of_runs
 from metamodel.data.kinds import Kinds
 from metamodel.data.levels import Codes, Floats, design_points, first_rows, joint_codes
 from metamodel.data.options import Options
 from metamodel.data.space import InputSpace
 from metamodel.data.tables import names
-from metamodel.data.tables.reduction import mean_over_agents, reduce_steps
-from metamodel.data.tables.roles import Roles
-from metamodel.data.tables.steps import find_traces, run_codes, step_column
 from metamodel.data.tables.table import Table
-from metamodel.data.tables.unselected import check_unselected
 from metamodel.support.formatting import counted, listed, number
 
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from curves.errors import InputError
+from metamodel.data.extraction.guessing import candidates, guess_columns, unsafe_guess
+from metamodel.data.extraction.unselected import pooling_warning
 from metamodel.data.grouping import GroupedRuns, of_summary
 from metamodel.data.levels import design_points, joint_codes
 from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_number
-from metamodel.data.tables.guessing import candidates, guess_columns, unsafe_guess
 from metamodel.data.tables.table import Table
-from metamodel.data.tables.unselected import pooling_warning
 
 
 @dataclass(frozen=True)
