@@ -147,6 +147,11 @@ class Curve:
         -------
         ndarray
             NaN where the curve is undefined.
+
+        Examples
+        --------
+        >>> curves.Curve("a + b*x")([1, 2], 1, b=2).tolist()
+        [3.0, 5.0]
         """
         given = dict(zip(self.parameters, values, strict=False)) | named
         if len(values) + len(named) != len(self.parameters) or set(given) != set(self.parameters):
@@ -182,22 +187,22 @@ class Curve:
 
     @property
     def expression(self) -> Node:
-        """The parsed formula, with codes for labels."""
+        """Internal: the parsed formula, with codes for labels."""
         return with_codes(parse(self.formula), self.categories)
 
     @property
     def computed_expression(self) -> Node:
-        """The same, in the form that is computed with."""
+        """Internal: the same, in the form that is computed with."""
         return with_codes(parse(self.computed_as or self.formula), self.categories)
 
     @property
     def categories(self) -> dict[str, tuple[str, ...]]:
-        """The labels of each input that is a category."""
+        """Internal: the labels of each input that is a category."""
         return {name: known for name, known in zip(self.inputs, self.labels, strict=False) if known}
 
     @cached_property
     def model(self) -> Model:
-        """The curve as numbers, for the solver."""
+        """Internal: the curve as numbers, for the solver."""
         return formula_model(self.computed_expression, self.inputs, self.parameters)
 
 

@@ -162,7 +162,7 @@ class MetamodelRegressor(RegressorMixin, BaseEstimator):
 
     def _named(self, option: str) -> list[str]:
         given, names = getattr(self, option), self._names
-        known = dict(enumerate(names)) | {name: name for name in names}
+        known: dict[Any, str] = dict(enumerate(names)) | {name: name for name in names}
         wanted = [] if given is None else [given] if np.isscalar(given) else list(given)
         if unknown := [each for each in wanted if each not in known]:
             raise InputError(

@@ -319,10 +319,28 @@ class Fit(Metamodel):
         return ellipsoid.curvature(self.estimate, level)
 
     def formula(self, language: str = "python", inputs: Mapping[str, str] | None = None) -> str:
-        """The formula with its numbers at full precision, as `python`, `excel`, `latex` or `text`.
+        """The formula as text, with its numbers at full precision.
 
-        Inputs are x, or x1, x2, ...; in Excel they are the cells A2, B2, ... `inputs` maps the
-        data's column names to other text.
+        The text is checked against the fit over the region, and a warning says if it fails.
+
+        Parameters
+        ----------
+        language : {"python", "excel", "latex", "text"}
+            Python's text needs ``from math import *``. `text` is what this toolkit reads back.
+        inputs : mapping, optional
+            Text to stand for an input, by its column's name. Otherwise the inputs are x, or x1,
+            x2, ..., or in a grown formula the columns' names. In Excel they are A2, B2, ...
+
+        Returns
+        -------
+        str
+            An expression with no left side.
+
+        Examples
+        --------
+        >>> line = mm.fit(mm.Experiment([1, 2, 3], [3.5, 5.6, 7.4]), "a + b*x", fixed={"a": 1.5})
+        >>> line.formula("excel", inputs={"x": "C7"})
+        '=1.5 + 1.99...*C7'
         """
         check_choice("language", language, notation.LANGUAGES)
         if unknown := set(inputs or ()) - set(self.runs.x_names):
@@ -330,7 +348,26 @@ class Fit(Metamodel):
         return formula_text.exact_formula(self.estimate, language, inputs or {})
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write the fit and its runs as JSON, for `load`."""
+        """Write the fit and its runs as JSON, for `load`.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. If writing fails, a file that was there is kept.
+
+        Returns
+        -------
+        Path
+            The same path.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> line = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "linear")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     mm.load(line.save(f"{folder}/line.json"))(2.5) == line(2.5)
+        True
+        """
         record = storage.estimate_record(self.estimate)
         record["surface"] = blend_record(self.surface()) if self.surface else None
         return saving.write("formula", record, path)

@@ -68,6 +68,27 @@ class Program:
         object.__setattr__(self, "inputs", as_names("inputs", self.inputs) or None)
 
     def __call__(self, x: Any, rng: np.random.Generator) -> Any:
+        """Run the program once, as `simulate` does. Use it to try the command out.
+
+        Parameters
+        ----------
+        x : float or array
+            The inputs. Several need their names in `inputs`, or else are `{x1}`, `{x2}`, ...
+        rng : numpy.random.Generator
+            The stream from which `{seed}` is drawn.
+
+        Returns
+        -------
+        float, array or dict
+            What the program printed.
+
+        Examples
+        --------
+        >>> import sys
+        >>> program = mm.Program([sys.executable, "-c", "print(2 * {x})", "{seed}"])
+        >>> float(program(4, np.random.default_rng(1)))
+        8.0
+        """
         values = np.atleast_1d(x).tolist()
         names = _placeholders(self, len(values))
         texts = [*map(_as_text, values), str(rng.integers(1, SEED_LIMIT))]
