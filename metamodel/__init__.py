@@ -23,7 +23,7 @@ _PUBLIC = {
         GroupComparison Surface TestResult
         compare_groups fit fit_many load meta_experiment optimise""",
     "validation": "Agreement Check DoubleCrossValidation FreshRuns Validation validate",
-    "selection": "Analysis Ranking Study compare compare_study surface",
+    "selection": "Analysis Ranking Study compare compare_study design surface",
     "simulation": """Interval JointIntervals LawCheck Outcome Program SequentialEstimate Warmup
         check_littles_law check_utilisation detect_warmup from_traces
         mean_interval proportion_interval run run_until_precise runs_needed simulate""",

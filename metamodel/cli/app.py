@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from metamodel.cli import analysing, deciding, listing, predicting, running, warming
+from metamodel.cli import analysing, deciding, designing, listing, predicting, running, warming
 from metamodel.cli.options import with_groups
 from metamodel.cli.terminal import guarded, show, write_faults_explained
 from metamodel.version import __version__
@@ -18,6 +18,8 @@ _COMMANDS = (
     deciding.optimise,
     listing.curves,
     warming.warmup,
+    designing.design,
+    designing.next_runs,
     running.run,
 )
 
@@ -53,6 +55,6 @@ def main() -> None:
         context_settings={"help_option_names": ["--help", "-h"]},
     )
     for command in _COMMANDS:
-        app.command()(guarded(with_groups(command)))
+        app.command(command.__name__.removesuffix("_runs"))(guarded(with_groups(command)))
     with write_faults_explained():
         app(prog_name="metamodel")

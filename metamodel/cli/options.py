@@ -61,7 +61,7 @@ class TraceFlags(Group):
         options = super().given()
         if self.where:
             options["where"] = {}
-            for name, value in (_pair("--where", text) for text in self.where):
+            for name, value in (pair("--where", text) for text in self.where):
                 options["where"].setdefault(name, []).append(value)
         return options
 
@@ -207,7 +207,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return call
 
 
-def _pair(option: str, text: str) -> tuple[str, str]:
+def pair(option: str, text: str) -> tuple[str, str]:
     name, equals, value = text.partition("=")
     if not equals or not name.strip():
         raise InputError(f"{option} takes NAME=VALUE, not {text!r}.")
@@ -220,7 +220,7 @@ def pairs(option: str, texts: Iterable[str] | None) -> dict[str, str]:
     for text in texts or ():
         parts = text.split(",")
         for part in parts if all("=" in part for part in parts) else [text]:
-            name, value = _pair(option, part)
+            name, value = pair(option, part)
             if name in found:
                 raise InputError(f"{option} gives {name!r} twice.")
             found[name] = value

@@ -30,22 +30,22 @@ def typed_points(texts: Iterable[str], space: Any) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {name: [] for name in space.names}
     labels = {str(label) for labels in space.labels for label in labels}
     for text in texts:
-        cells = [text] if text in labels else _cells(text)
-        if any("=" in cell and cell not in labels for cell in cells):
+        typed = [text] if text in labels else cells(text)
+        if any("=" in cell and cell not in labels for cell in typed):
             named = named_texts("--at", [text])
             by_place = {space.index(name): cell for name, cell in named.items()}
-            cells = [by_place[place] for place in sorted(by_place)]
-        if len(cells) != len(space):
+            typed = [by_place[place] for place in sorted(by_place)]
+        if len(typed) != len(space):
             raise InputError(
                 f"--at {text} must give one value for each input: {', '.join(space.names)}. "
                 "Repeat --at for more points."
             )
-        for name, cell in zip(space.names, cells, strict=True):
+        for name, cell in zip(space.names, typed, strict=True):
             columns[name].append(from_text(space, name, cell, "--at"))
     return columns
 
 
-def _cells(text: str) -> list[str]:
+def cells(text: str) -> list[str]:
     line = " ".join(text.splitlines())[: csv.field_size_limit()]
     return [cell.strip() for cell in next(csv.reader([line], skipinitialspace=True))]
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from curves.errors import InputError
 from metamodel.data.arrays import Runs, Shape, flatten, floats, is_whole, names_for
-from metamodel.data.grouping import GroupedRuns, by_point, of_runs, of_summary
+from metamodel.data.grouping import GroupedRuns, by_point, last_label, of_runs, of_summary
 from metamodel.data.levels import Floats
 from metamodel.data.options import Names
 from metamodel.data.pipeline import read_runs
@@ -106,7 +106,8 @@ class Experiment(GroupedRuns, Printable):
             inputs, shape, replication, controls, sigma, control_means, control_names
         )
         (response,) = names_for(y, y_name, 1, "y", "y_name")
-        self.__setstate__(vars(of_runs(runs, kinds, response, named)))
+        last = last_label(replication)
+        self.__setstate__(vars(of_runs(runs, kinds, response, named)) | {"last_label": last})
         announce(self.warnings)
 
     @classmethod

@@ -48,6 +48,8 @@ class GroupedRuns:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     source: str | None = None
+    # The greatest replication label, where labels are numbers, for further runs to follow.
+    last_label: int | None = None
 
 
 def of_runs(
@@ -88,6 +90,15 @@ def of_runs(
         notes=("No two runs share a label, so they count as independent.",) * bool(unpaired),
         warnings=(*warnings, *suspect_runs(space, y_name, locate, **fields)),
     )
+
+
+def last_label(labels: Any) -> int | None:
+    try:
+        numbers = np.asarray(labels)
+    except ValueError:  # Its rows differ in length.
+        numbers = np.concatenate(labels)
+    usable = numbers.dtype.kind in "iuf" and numbers.size and np.abs(numbers).max() < 2**53
+    return int(numbers.max()) if usable else None
 
 
 def of_summary(

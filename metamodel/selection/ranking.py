@@ -15,6 +15,7 @@ from metamodel.data.footprint import footprint_of
 from metamodel.estimation import Accuracy, Fit, Surface
 from metamodel.estimation.formula.fitting import fit_curve
 from metamodel.selection.candidates import Candidate
+from metamodel.selection.designs.further import next_runs
 from metamodel.selection.ensemble import MOST_GROWN_POINTS, Ensemble
 from metamodel.solver.poles import path_through
 from metamodel.support.formatting import counted, listed, number, percent, text_table
@@ -121,6 +122,32 @@ class Ranking(Result):
                 figures = (each.curve.name, each.verdict, len(each.curve.parameters), *errors[each])
                 rows.append(dict(zip(_TRADEOFF, figures, strict=True)))
         return rows
+
+    def next_runs(self, count: int) -> pd.DataFrame:
+        """The further runs that would most reduce the surface's error over the region.
+
+        They are at new points, or more replications of old ones, whichever helps more. An input
+        that has only had whole values keeps to those.
+
+        Parameters
+        ----------
+        count : int
+            How many runs to make.
+
+        Returns
+        -------
+        data frame
+            A row for each run, the most useful first, with a column for each input and then
+            `replication`, which continues the labels that each point has.
+
+        Examples
+        --------
+        >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+        >>> table = mm.compare(runs, "hyperbola").next_runs(30)
+        >>> list(table.columns), len(table)
+        (['utilisation', 'replication'], 30)
+        """
+        return next_runs(self.ensemble, count)
 
     def __len__(self) -> int:
         return len(self.candidates)

@@ -38,7 +38,7 @@ def test_what_compare_saves_has_a_band_that_allows_for_misfit(command):
     assert chosen["prediction"] == pytest.approx(named["prediction"])
     assert named["lower"] > 12 > chosen["lower"], "the true mean is 12"
     assert surface["prediction"] == pytest.approx(12, abs=0.15)
-    assert command("predict s.json --solve 20 --json").json["solutions"][0]["estimate"] == (
+    assert command("predict s.json --solve 20 --json").json["solutions"][0]["x"] == (
         pytest.approx(5, abs=0.1)
     )
 

@@ -89,3 +89,12 @@ def test_a_word_among_declared_codes_is_a_label(parse, word):
     text = "buffer,y\n" + "".join(f"{size},{i}\n" for i, size in enumerate([5, 10, word] * 2))
     runs = parse(text, x="buffer", categorical="buffer")
     assert (runs.where(2), runs.mean.tolist()) == (f"buffer = {word}", [1.5, 2.5, 3.5])
+
+
+def test_a_category_of_a_space_filling_design_is_an_input(parse):
+    rng = np.random.default_rng(0)
+    points = pd.DataFrame({"load": np.linspace(0.1, 0.9, 12), "speed": rng.permutation(12)})
+    points["rule"] = rng.permutation(["fifo", "lifo"] * 6)
+    points["traffic"] = np.where(points.load < 0.5, "light", "heavy")
+    frame = pd.concat(points.assign(replication=r, wait=rng.random(12)) for r in (1, 2))
+    assert parse(csv(frame)).x_names == ("load", "speed", "rule")

@@ -10,7 +10,7 @@ from metamodel.data.extraction.reduction import mean_over_agents, reduce_steps
 from metamodel.data.extraction.roles import Roles
 from metamodel.data.extraction.steps import find_traces, run_codes, step_column
 from metamodel.data.extraction.unselected import check_unselected
-from metamodel.data.grouping import GroupedRuns, of_runs
+from metamodel.data.grouping import GroupedRuns, last_label, of_runs
 from metamodel.data.kinds import Kinds
 from metamodel.data.levels import Codes, Floats, design_points, first_rows, joint_codes
 from metamodel.data.options import Options
@@ -53,6 +53,8 @@ def grouped_runs(table: Table, roles: Roles, options: Options) -> GroupedRuns:
     experiment = of_runs(runs, kinds, roles.y, tuple(roles.controls), table.places)
     if label is not None and experiment.replication is None and options.steps == "auto":
         _check_rows_are_runs(table, roles, experiment, label)
+    if roles.replication:
+        experiment = replace(experiment, last_label=last_label(table.frame[roles.replication]))
     table = table.noting(*roles.guesses(experiment.replication is not None))
     table = table.warning(*_identical_runs(experiment), *_uncentred(experiment, roles))
     if traces is not None and (options.warmup is not None or options.from_step is not None):

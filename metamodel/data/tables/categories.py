@@ -12,6 +12,8 @@ from metamodel.data.tables.cells import factorize, is_blank, is_missing, is_numb
 
 # These mark a missing number, but among labels they are as likely the name of a policy.
 ALSO_LABELS = re.compile(r"none|nil|missing|undefined|[+-]?(?:inf|infinity|∞)|-+", re.IGNORECASE)
+# The apostrophe that keeps a spreadsheet from running a label, which a design's CSV has.
+_GUARD = re.compile(r"^'(?=[=+@-])")
 
 
 def holds_labels(column: pd.Series) -> bool:
@@ -57,7 +59,7 @@ def _label(cell: Any) -> Label | None:
         return int(cell) if cell % 1 == 0 else cell
     if isinstance(cell, bool | int):
         return cell
-    text = str(cell).strip()
+    text = _GUARD.sub("", str(cell).strip())
     return (
         None if is_blank(cell) or (is_missing(text) and not ALSO_LABELS.fullmatch(text)) else text
     )

@@ -43,6 +43,10 @@ def _is_read_from(source: Any, target: Path) -> bool:
 
 
 def write_csv(table: pd.DataFrame, path: PathLike) -> Path:
+    return write_atomically(path, csv_text(table))
+
+
+def csv_text(table: pd.DataFrame) -> str:
     """At full precision. Text that a spreadsheet would run as a formula gets an apostrophe."""
 
     def inert(cell: Any) -> Any:
@@ -50,4 +54,4 @@ def write_csv(table: pd.DataFrame, path: PathLike) -> Path:
         return f"'{cell}" if risky else cell
 
     safe = table.map(inert).rename(columns=inert)
-    return write_atomically(path, safe.to_csv(index=False, lineterminator="\n"))
+    return str(safe.to_csv(index=False, lineterminator="\n"))

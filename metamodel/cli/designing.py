@@ -1,0 +1,200 @@
+"""The commands that say which runs to make, for a simulator that the toolkit cannot drive."""
+
+import shlex
+from typing import Annotated, Any
+
+import typer
+
+import metamodel as mm
+from curves.errors import InputError
+from metamodel.cli import terminal
+from metamodel.cli.analysing import Files, carried_out, plan_from
+from metamodel.cli.options import (
+    AsJson,
+    CandidateFlags,
+    MethodFlags,
+    ReadFlags,
+    StandardFlags,
+    Text,
+    Texts,
+    as_number,
+    flag,
+    pair,
+)
+from metamodel.cli.settings import cells
+
+Output = Annotated[
+    Text, flag("--output", "-o", value="PATH", help="The CSV file. Standard output by default.")
+]
+
+
+def design(
+    inputs: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="INPUT",
+            show_default=False,
+            help="NAME=LOW:HIGH for a number, or NAME=LABEL,LABEL,... for a category.",
+        ),
+    ],
+    points: Annotated[
+        int | None, flag(value="COUNT", help="Different settings. Ten for each input by default.")
+    ] = None,
+    replications: Annotated[int, flag(value="COUNT", help="Runs at each point. 5 by default.")] = 5,
+    integers: Annotated[
+        Texts,
+        flag("--integer", "--integers", value="NAME", help="An input of whole values. Repeatable."),
+    ] = None,
+    categorical: Annotated[
+        Texts, flag(value="NAME", help="A category whose labels are numbers. Repeatable.")
+    ] = None,
+    y: Annotated[
+        Texts, flag("--y", value="NAME", help="Add an empty column for this response. Repeatable.")
+    ] = None,
+    seed: Annotated[int, flag(value="N", help="For another design. 0 by default.")] = 0,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write a first design that fills the region, with a row for each run to make.
+
+    Example: metamodel design load=0.3:0.9 servers=1:6 rule=fifo,lifo --integer servers -o runs.csv
+    """
+    from metamodel.selection.designs.region import as_region
+
+    _check_target(output, [])
+    region: dict[str, Any] = {}
+    for name, text in (pair("An input", each) for each in inputs):
+        if name in region:
+            raise InputError(f"The input {name!r} is given twice.")
+        region[name] = _side(name, text, name in (categorical or ()))
+    kinds: dict[str, Any] = {"integers": integers, "categorical": categorical}
+    space = as_region(region, **kinds)
+    if points is None:
+        points = max(10 * len(space), *(3 * len(labels) for labels in space.labels))
+    table = mm.design(region, points, replications=replications, seed=seed, **kinds)
+    for name in y or ():
+        if name in table:
+            raise InputError(f"--y {name} would give two columns the same name.")
+        table[name] = None
+    _deliver(table, output, as_json)
+    flags = [*_each("--x", space.names), *_each("--y", (y or ["RESPONSE"])[:1])]
+    flags += [*_each("--integer", integers), *_each("--categorical", categorical)]
+    command = shlex.join(["metamodel", "report", output or "FILE", *flags])
+    terminal.tell("Note", [f"Make the runs, put each result in its row, and then use: {command}"])
+
+
+def next_runs(
+    files: Files,
+    reading: ReadFlags,
+    candidates: CandidateFlags,
+    standards: StandardFlags,
+    method: MethodFlags,
+    runs: Annotated[int | None, flag(value="COUNT", help="How many runs to make next.")] = None,
+    output: Output = None,
+    as_json: AsJson = False,
+) -> None:
+    """Write the further runs that would help most: new points, or more replications.
+
+    Example: metamodel next runs.csv --runs 100 -o more.csv
+    """
+    from dataclasses import replace
+
+    from metamodel.selection.designs.further import check_count, steppable
+    from metamodel.support.formatting import counted, listed
+
+    if runs is None:
+        raise InputError("next needs the number of runs to make, as in --runs 100.")
+    check_count(runs)
+    plan = plan_from(files, reading, candidates.given() | standards.given() | method.given())
+    if plan.by:
+        raise InputError(
+            "next plans for one metamodel, and not for groups. Name the column as an input with "
+            "--x and --categorical, or choose one group with --where."
+        )
+    _check_target(output, plan.files)
+    if len(plan.responses) > 1:
+        terminal.tell("Note", ["The first response steers the runs."])
+    first = replace(plan.responses[0], real=(), derived={})
+    found = carried_out(replace(plan, responses=(first,), sensitivity=None, optimise=None))
+    ranking = found.analyses[0].ranking if isinstance(found, mm.Study) else found
+    made = ranking.runs
+    terminal.tell("Warning", made.warnings)
+    terminal.tell("Note", [*made.notes, f"The surface so far: {ranking.surface.accuracy.summary}"])
+    if taken := [name for name in steppable(made).integers if name not in made.space.integers]:
+        terminal.tell("Note", [f"Kept to whole values of {listed(taken, 30)}, as the runs do."])
+    table = ranking.next_runs(runs)
+    space = made.space
+    known = set(map(tuple, made.inputs.tolist()))
+    places = list(zip(*(space.encode(j, table[n]) for j, n in enumerate(space.names)), strict=True))
+    new = [place for place in places if place not in known]
+    shares = (
+        f"The plan has {counted(len(new), 'run')} at {counted(len(set(new)), 'new point')}, and "
+        f"{runs - len(new):,} at points that the design already has."
+    )
+    terminal.tell("Note", [shares])
+    _deliver(_in_columns_of(plan.data, first.reading, table, made), output, as_json)
+
+
+def _side(name: str, text: str, category: bool) -> Any:
+    labels = cells(text)
+    if category or len(labels) > 1:
+        return labels
+    if text.count(":") != 1:
+        raise InputError(
+            f"Write {name}=LOW:HIGH for a number, or {name}=LABEL,LABEL for a category, "
+            f"not {text!r}."
+        )
+    return tuple(as_number(f"The range of {name}", end) for end in text.split(":"))
+
+
+def _each(option: str, values: Any) -> list[str]:
+    return [word for value in values or () for word in (option, value)]
+
+
+def _in_columns_of(source: Any, reading: Any, table: Any, runs: Any) -> Any:
+    """Laid out as the file is, if that has a row for each run, so that the rows can be appended."""
+    from metamodel.data.formats.recognition import read_table
+    from metamodel.data.options import checked_options
+    from metamodel.data.tables import names
+
+    label, columns = table.columns[-1], [*table.columns, runs.y_name]
+    if source != "-" and runs.y is not None:
+        found = read_table(source, checked_options(**reading))
+        if {*runs.x_names, runs.y_name} <= set(found.columns) and not found.files:
+            columns = found.columns
+            others = [name for name in columns if name not in (*runs.x_names, runs.y_name)]
+            given = names.matches(reading.get("replication") or "", others)
+            own = given[0] if given else names.first_meaning(others, names.LABEL)
+            table = table.rename(columns={label: own}) if own else table.drop(columns=label)
+            for name, wanted in reading.get("where", {}).items():
+                values = wanted if isinstance(wanted, list) else [wanted]
+                if len(values) == 1 and (column := names.matches(name, others)):
+                    table[column[0]] = values[0]
+    return table.reindex(columns=columns)
+
+
+def _check_target(output: str | None, inputs: list[Any]) -> None:
+    """A design's file comes to hold the results, so one that exists is never replaced."""
+    from pathlib import Path
+
+    from metamodel.reporting.writers.export import check_target
+
+    if output is not None:
+        check_target(output, inputs, [".csv"])
+        if Path(output).is_file() and Path(output).stat().st_size:
+            raise InputError(
+                f"{output} exists, and may hold results. Remove it, or choose another path."
+            )
+
+
+def _deliver(table: Any, output: str | None, as_json: bool) -> None:
+    from metamodel.reporting.writers import json_records
+    from metamodel.reporting.writers.export import csv_text, write_csv
+
+    if output is not None:
+        write_csv(table, output)
+        terminal.tell("Written", [output])
+    if as_json:
+        terminal.show_json({"runs": json_records.rows(table)})
+    elif output is None:
+        terminal.show(csv_text(table).removesuffix("\n"))
