@@ -89,9 +89,25 @@ def _separating(table: Table, inputs: list[str]) -> list[str]:
     varying = [name for name in inputs if table.varies(name)]
     chosen = [name for name in varying if mostly_numbers(table.frame[name])]
     for name in varying:
-        if name not in chosen and table.distinct([*chosen, name]) > table.distinct(chosen):
+        if name not in chosen and not _restates(table, name, chosen):
             chosen.append(name)
     return [name for name in varying if name in chosen]
+
+
+def _restates(table: Table, label: str, inputs: list[str]) -> bool:
+    """In a space-filling design each point has numbers of its own, and yet a label is an input."""
+    points = table.distinct(inputs)
+    if table.distinct([*inputs, label]) > points:
+        return False
+    if 2 * table.distinct([label]) > points:
+        return True
+    recurring = [name for name in inputs if 1.5 * table.distinct([name]) <= points]
+    if table.distinct([*recurring, label]) == table.distinct(recurring) < points / 1.5:
+        return True
+    # Labels such as "low" and "high" follow one input in unbroken stretches.
+    labels = table.codes(label)
+    stretches = (np.diff(labels[np.argsort(table.codes(name))]) for name in inputs)
+    return any(np.count_nonzero(changes) == labels.max() for changes in stretches)
 
 
 def _design_columns(table: Table, free: list[str]) -> list[str]:
