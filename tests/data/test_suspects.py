@@ -34,6 +34,13 @@ def test_a_wild_value_is_named_in_any_unit(runs, change):
         assert "1 wild value" in (warning := told(X, y)) and "row 4 (x = 0.4429)" in warning
 
 
+def test_a_wild_value_among_skewed_runs():
+    for seed in range(5):
+        y = np.random.default_rng(seed).exponential(1 / (1 - X[:, None]), (8, 25))
+        y[seed, 3] = 100 * y[seed].mean()
+        assert f"row {seed + 1} " in told(X, y)
+
+
 def test_wild_values_do_not_hide_each_other(parse):
     y = noisy(6)
     y[1, :2] *= 100
@@ -63,6 +70,10 @@ def test_a_wild_value_in_an_unreplicated_design_of_several_inputs():
 )
 def test_copies_under_new_labels(copy, digits):
     assert "like copies" in told(X, copy((10 * noisy(4)).round(digits)))
+
+
+def test_two_seeds_used_in_turn():
+    assert "like copies" in told(X, np.tile(noisy(2), 3))
 
 
 def test_one_seed_used_twice_and_copies_at_one_point():

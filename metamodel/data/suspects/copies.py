@@ -34,12 +34,14 @@ def copied_runs(y: Floats, point: Codes, count: Codes) -> list[tuple[int, int]]:
         for key, shared in patterns.items()
     }
     found = [key for key in patterns if chances[key] * len(patterns) < _LEVEL]
+    key, shared = max(patterns.items(), key=lambda item: len(item[1]))
     if _together(list(chances.values())) < _LEVEL:
         found = [key for key in patterns if chances[key] < 1]
-    elif len(patterns) == 1 and not found:
-        ((key, shared),) = patterns.items()
-        tied = len(shared) > 1 or chances[key] < 0.1
-        found = [key] * (tied and _finely_tied([y[runs] for runs in shared]))
+    elif 4 * len(shared) > 3 * sum(map(len, patterns.values())) and not found:
+        regular, values = chances[key] < 0.1, [y[runs] for runs in shared]
+        # Two values alone could be the outcomes of a yes or no, which are seldom fine.
+        paired = regular and len(shared) > 2 and all(map(_two_fine_values, values))
+        found = [key] * (paired or ((regular or len(shared) > 1) and _finely_tied(values)))
     return sorted(
         (run, original)
         for key in found
@@ -90,6 +92,11 @@ def _together(chances: list[float]) -> float:
     from scipy.special import chdtrc
 
     return float(chdtrc(2 * len(chances), -2 * np.log(np.maximum(chances, 1e-300)).sum()))
+
+
+def _two_fine_values(y: Floats) -> bool:
+    values = np.unique(y).tolist()
+    return len(values) == 2 and any(float(f"{v:.3g}") != v for v in values) and all(values)
 
 
 def _finely_tied(points: list[Floats]) -> bool:

@@ -17,6 +17,8 @@ from metamodel.data.levels import Codes, Floats, first_rows
 _RANGES = 10
 # The chance that lognormal noise passes the test on the log scale anywhere in an experiment.
 _LEVEL = 0.002
+# A power law overstates the tail of usual noise, so this level is far from reached.
+_TAIL_LEVEL = 0.02
 _MOST_EXAMINED = 20
 _MOST_SORTED = 20_000
 _FAILURE_CODE = re.compile(r"-?9{3,}\.[09]*")
@@ -99,7 +101,9 @@ def _among_runs(y: Floats, point: Codes, places: Floats, total: int) -> Iterator
             adjacent = np.append(low[around[: 2 * inputs]], high[around[: 2 * inputs]])
             alike = (low - 2 * spans <= value) & (value <= high + 2 * spans)
             alike |= (np.abs(low - value) < abs(value) / 20) & (spans < abs(value) / 20)
-            if np.delete(alike, i).sum() > max(1, len(places) / 8) or (
+            # Widely spread runs, as of a queue near saturation, are like most values.
+            votes = np.where(spans < abs(value) / 2, 1, 1 / 3) * alike
+            if np.delete(votes, i).sum() > max(1, len(places) / 8) or (
                 _beyond(value, adjacent) <= _beyond(own[len(own) // 2], adjacent)
             ):
                 continue
@@ -110,7 +114,11 @@ def _among_runs(y: Floats, point: Codes, places: Floats, total: int) -> Iterator
             reach = max(np.ptp(own), shares.max() * np.abs(own).max(), borrowed)
         rest = [own, *(y[edges[j] : edges[j + 1]][tame[edges[j] : edges[j + 1]]] for j in around)]
         varied = sum(len(np.unique(values)) - 1 for values in rest)
-        if _is_wild(value, own, Scatter(reach, varied, *log_spread), total):
+        scatter = Scatter(reach, varied, *log_spread)
+        if _is_far(value, own, scatter, total) and (
+            _is_far_in_logs(value, own, scatter, total)
+            or _is_beyond_tail(value, own, np.delete(y, runs), np.delete(point, runs))
+        ):
             yield from runs.tolist()
 
 
@@ -167,7 +175,9 @@ def _among_points(y: Floats, places: Floats) -> Iterator[int]:
             continue
         varied = len(np.unique(y[tame])) - 1
         scatter = Scatter(np.ptp(others), varied, max(log_sd, 0.3), 0.7 * (len(logs) - 2))
-        if _is_wild(y[i], others, scatter, len(y)):
+        if _is_far(y[i], others, scatter, len(y)) and _is_far_in_logs(
+            y[i], others, scatter, len(y)
+        ):
             yield i
 
 
@@ -190,17 +200,36 @@ def _log_spread(y: Floats, point: Codes) -> tuple[float, float]:
     return math.sqrt(2 * (excess[excess > 0] ** 2).sum() / max(df, 1)), 0.7 * df
 
 
-def _is_wild(value: float, others: Floats, scatter: Scatter, total: int) -> bool:
-    from scipy.special import stdtrit
-
+def _is_far(value: float, others: Floats, scatter: Scatter, total: int) -> bool:
     if not scatter.varied or not scatter.range:
         return False
     # A range that rests on few values can be small by chance.
     ranges = max(_RANGES, (total / _LEVEL) ** (1 / scatter.varied))
-    if _beyond(value, others) <= ranges * scatter.range:
-        return False
+    return bool(_beyond(value, others) > ranges * scatter.range)
+
+
+def _is_far_in_logs(value: float, others: Floats, scatter: Scatter, total: int) -> bool:
+    from scipy.special import stdtrit
+
     alike = np.abs(others[others * value > 0])
     if not len(alike) or abs(value) < alike.max():
         return True
     limit = -stdtrit(max(scatter.df, 1), _LEVEL / total) * math.sqrt(1 + 1 / len(alike))
     return bool(math.log(abs(value)) - np.log(alike).mean() > limit * scatter.log_sd)
+
+
+def _is_beyond_tail(value: float, own: Floats, y: Floats, point: Codes) -> bool:
+    """Whether a value is too large even for a power-law tail, fitted by Hill's estimator.
+
+    Each run is measured against the mean of the others at its point. Waits and other noise that
+    is skewed less than a lognormal spread widely in logs, but only below their mean.
+    """
+    if (y < 0).any() or value < 0 or not own.any():
+        return False
+    others = (np.bincount(point, y)[point] - y) / (np.bincount(point)[point] - 1)
+    ratios = np.unique((y / others)[(y > 0) & (others > 0)])
+    if (size := min(len(ratios) // 4, 30)) < 4:
+        return False
+    tail = np.log(ratios[-size:] / ratios[-size - 1])
+    gap = max(math.log(value / own.mean() / ratios[-1]), 0)
+    return bool((1 + gap / tail.sum()) ** -size < _TAIL_LEVEL)
