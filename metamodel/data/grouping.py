@@ -8,7 +8,7 @@ import numpy as np
 
 from curves.errors import InputError
 from metamodel.data.arrays import Runs, is_whole, row_list
-from metamodel.data.kinds import Kinds, doubtful_labels
+from metamodel.data.kinds import Kinds
 from metamodel.data.levels import (
     Codes,
     Floats,
@@ -59,7 +59,7 @@ def of_runs(
     runs, warnings = _usable(runs, y_name, locate)
     inputs, space = kinds.settled(runs.inputs, lambda bad: locate(runs.rows[bad]))
     runs = replace(runs, inputs=inputs)
-    warnings += doubtful_labels(space, inputs, lambda bad: locate(runs.rows[bad]))
+    warnings += kinds.doubts(space, inputs, lambda bad: locate(runs.rows[bad]))
     fields = by_point(runs)
     if runs.replication is not None:
         copies, clashes = find_copies(fields["point"], runs.replication, runs.y)

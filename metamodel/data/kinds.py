@@ -1,5 +1,6 @@
 """The kind of each input: continuous, whole or a category."""
 
+import re
 import unicodedata
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from metamodel.data.space import SWITCH, InputSpace, Label, label_text
 from metamodel.support.formatting import listed
 
 MOST_LABELS = 50
+_QUANTITY = re.compile(r"[-+]?\d[\d.,]* ?[^\W\d_][\w/]{0,9}")
 
 
 @dataclass(frozen=True)
@@ -66,25 +68,33 @@ class Kinds:
                     "name it in categorical (--categorical)."
                 )
 
+    def doubts(self, space: InputSpace, inputs: Floats, locate: Callable[[Mask], str]) -> list[str]:
+        """Warnings about labels that may be slips, each of which makes a level of its own."""
+        warnings = []
+        for j in np.flatnonzero(space.categorical):
+            labels, runs = space.labels[j], np.bincount(inputs[:, j].astype(np.intp))
+            if space.names[j] not in self.categorical and _are_quantities(labels):
+                warnings.append(
+                    f"{space.names[j]} holds text ({listed(map(str, labels), 3)}), so it is taken "
+                    "as a category. To fit a curve along it, move the unit to the header."
+                )
+            spellings: dict[str, Label] = {}
+            for code in np.argsort(-runs, kind="stable"):
+                label = labels[code]
+                plain = "".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
+                usual = spellings.setdefault(plain.rstrip("."), label)
+                if usual != label:
+                    doubt = f"differs from {usual!r} only in how it is typed"
+                elif isinstance(label, str) and runs[code] == 1 and np.median(runs) > 5:
+                    doubt = "has only one run"
+                else:
+                    continue
+                warnings.append(
+                    f"The label {label!r:.60} of {space.names[j]} {doubt} "
+                    f"({locate(inputs[:, j] == code)}). It counts as a level of its own."
+                )
+        return warnings
 
-def doubtful_labels(space: InputSpace, inputs: Floats, locate: Callable[[Mask], str]) -> list[str]:
-    """Warnings about labels that may be slips, each of which would make a level of its own."""
-    warnings = []
-    for j in np.flatnonzero(space.categorical):
-        labels, runs = space.labels[j], np.bincount(inputs[:, j].astype(np.intp))
-        spellings: dict[str, Label] = {}
-        for code in np.argsort(-runs, kind="stable"):
-            label = labels[code]
-            plain = "".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
-            usual = spellings.setdefault(plain.rstrip("."), label)
-            if usual != label:
-                doubt = f"differs from {usual!r} only in how it is typed"
-            elif isinstance(label, str) and runs[code] == 1 and np.median(runs) > 5:
-                doubt = "has only one run"
-            else:
-                continue
-            warnings.append(
-                f"The label {label!r:.60} of {space.names[j]} {doubt} "
-                f"({locate(inputs[:, j] == code)}). It counts as a level of its own."
-            )
-    return warnings
+
+def _are_quantities(labels: tuple[Label, ...]) -> bool:
+    return len(labels) > 2 and all(_QUANTITY.fullmatch(str(label)) for label in labels)

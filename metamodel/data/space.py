@@ -4,6 +4,7 @@ Points are rows, with a column for each input. A category is held as the place o
 """
 
 import math
+import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -198,4 +199,4 @@ def label_text(cell: Any) -> str:
         level = float(cell)
         short = level_text(level)
         return short if abs(float(short) - level) <= ROUNDING * abs(level) else repr(level)
-    return str(cell).strip()
+    return unicodedata.normalize("NFC", str(cell).strip())

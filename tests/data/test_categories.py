@@ -96,6 +96,17 @@ def test_a_mistyped_label_is_named(parse, slip):
     assert repr(slip) in warning and "(row 5)" in warning
 
 
+def test_an_accent_is_the_same_however_it_is_encoded():
+    runs = Experiment(["caf\u00e9", "cafe\u0301", "bar", "bar"], [1, 2, 3, 5])
+    assert runs.count.tolist() == [2, 2]
+
+
+def test_numbers_with_a_unit_do_not_become_a_category_unremarked(parse):
+    text = "gap,wait\n" + "".join(f"{1 + i % 3}0 ms,{i}\n" for i in range(6))
+    assert "move the unit" in parse(text, x="gap").warnings[0]
+    assert parse(text, x="gap", categorical="gap").warnings == ()
+
+
 def test_a_stray_word_in_the_first_run_does_not_make_it_the_header(parse):
     with pytest.raises(InputError, match="row 2"):
         parse("rule,wait\na,about 1\na,2\nb,3\nb,4\n", x="rule")

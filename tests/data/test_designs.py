@@ -45,6 +45,16 @@ def test_a_category_can_be_the_only_input(parse, results):
     assert parse(csv(results[:4].drop(columns="load"))).space.labels == (("fifo", "total"),)
 
 
+@pytest.mark.parametrize("runs_a_name", [1, 2])
+def test_names_of_runs_or_of_scenarios_are_no_input(parse, results, runs_a_name):
+    results.insert(0, "name", [f"case {i // runs_a_name}" for i in range(12)])
+    assert parse(results).x_names == ("load", "rule")
+
+
+def test_a_replicated_label_is_no_summary_whatever_its_name(parse, results):
+    assert parse(csv(results.drop(columns="replication")), x=["load", "rule"]).n_runs == 12
+
+
 def test_a_design_that_is_not_yet_run_says_so(parse, results):
     assert "3 runs" in parse(csv(results[:9]) + csv(results[9:].assign(wait=None))).warnings[0]
     with pytest.raises(InputError, match="no values in 'wait'"):

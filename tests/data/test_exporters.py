@@ -17,6 +17,7 @@ from numpy.testing import assert_allclose
 from metamodel import InputError
 
 FAULTS = Path(__file__).parent / "faults"
+OMNETPP_RUN = "General-0-20240102-10:00:00-77"
 NETLOGO = '"BehaviorSpace results (NetLogo 6.4.0)"\n"m.nlogo"\n"sweep"\n"01/02/2024"\n'
 
 
@@ -60,6 +61,9 @@ def test_files_that_once_went_wrong(parse, name, options, means, runs, warning):
         ("Simulation\tSoftwareName\tJaamSim\t-\nQueue\tLength\t2.0\t-\n", "JaamSim report"),
         ('{"General-0": {"attributes": {"a": "1"}, "itervars": {}}}', r"OMNeT\+\+ JSON"),
         ("\n**** SCALARS ****\nrun,value\na,1\n\n**** VECTORS ****\n1,2\n", "several kinds"),
+        ("run:n:repetition:module:name:value\na:1:0:Net:q:1\n", "colons"),
+        (f'"q Net ($n=1, #0 - {OMNETPP_RUN})",\n0.1,3\n0.2,4\n', "export of vectors"),
+        ('"export-plot data (NetLogo 6.4.0)"\n"x","y"\n"0","5"\n"1","6"\n', "world or plot"),
         ("run,n,repetition,module,name,rowtype,data...\na,1,0,Net,q,TIME,1\n", "vectors"),
     ],
 )
@@ -87,6 +91,43 @@ def test_omnetpp_for_spreadsheets_with_labels_and_mixed_units(parse):
     assert (runs.x_names, runs.space.labels[1]) == (("gap", "queue"), ("fifo", "lifo"))
     assert (runs.inputs[::2, 0].tolist(), runs.mean[::2].tolist()) == ([500, 2000], [10.5, 40.5])
     assert parse(text, y="value", where={"name": "max"}).digest() == runs.digest()
+
+
+def test_omnetpp_for_spreadsheets_with_a_column_for_each_result(parse):
+    text = "run,gap,repetition,module,delay\n" + "".join(
+        f"{OMNETPP_RUN}{gap}{rep},{gap}ms,{rep},Net.sink,{gap + rep}\n"
+        for gap in (5, 10)
+        for rep in (0, 1)
+    )
+    runs = parse(text)
+    assert (runs.x.tolist(), runs.mean.tolist()) == ([5, 10], [5.5, 10.5])
+
+
+def netlogo_steps(rows):
+    lines = (f'"{run}","{run % 3}","{step}","{value}"\n' for run, step, value in rows)
+    return NETLOGO + '"[run number]","q","[step]","n"\n' + "".join(lines)
+
+
+def test_a_netlogo_reporter_may_give_a_word_before_the_first_step(parse):
+    rows = [(run, step, run if step else "nobody") for run in range(6) for step in (0, 1, 2)]
+    assert parse(netlogo_steps(rows)).mean.tolist() == [1.5, 2.5, 3.5]
+    with pytest.raises(InputError, match="'nobody'"):
+        parse(netlogo_steps([*rows, (5, 3, "nobody")]))
+
+
+@pytest.mark.parametrize(
+    ("order", "named"),
+    [
+        ({0: 9, 1: 4, 2: 9, 3: 4, 4: 9, 5: 9}, "1 and 3"),
+        ({0: 9, 1: 9, 2: 9, 4: 9, 3: 6, 5: 2}, "3 and 5"),
+        ({0: 9, 1: 4, 2: 9, 3: 6, 4: 9, 5: 9}, None),
+    ],
+)
+def test_runs_cut_off_in_parallel_are_told_from_those_that_stop(parse, order, named):
+    rows = [(run, 0, run) for run in range(6)]
+    rows += [(run, step + 1, run) for run, last in order.items() for step in range(last)]
+    warnings = parse(netlogo_steps(rows)).warnings
+    assert [f"[run number] {named};" in text for text in warnings] == [True] * bool(named)
 
 
 def test_netlogo_strings_switches_and_lists(parse):
@@ -153,6 +194,14 @@ def test_jaamsim_with_a_failed_run_or_with_means_alone(parse):
     assert runs.y.tolist() == [5.5, 4.5, 4.1] and "PrintReplications" in runs.warnings[0]
 
 
+def test_jaamsim_with_plain_names_or_with_an_error_among_the_means(parse):
+    runs = parse("rate\twait\t\n1\t2\t\n1\t4\t\n1\t3\t0.5\n\n2\t6\t\n2\t8\t\n2\t7\t0.5\n")
+    assert runs.y.tolist() == [2, 4, 6, 8]
+    failed = "2\tError in replication 2 - No way\n"
+    runs = parse(f"Scenario\t[S].Rate\t[Q].Wait\n1\t2\t5.5\n{failed}2\t3\t4.5\n3\t4\t4.1\n")
+    assert runs.y.tolist() == [5.5, 4.5, 4.1] and "row 3" in runs.warnings[0]
+
+
 def test_numbers_in_different_units_are_refused(parse):
     with pytest.raises(InputError, match=r"row 3.*unit"):
         parse("x,y\n1,2[h]\n2,3[min]\n")
@@ -181,6 +230,18 @@ def test_batches_of_mesa_end_to_end_do_not_hide_what_differs(parse):
     batch = pd.read_csv(FAULTS / "mesa_second_input.csv", index_col=0)
     both = pd.concat([batch.assign(rate=1), batch.assign(rate=2, Broke=batch.Broke + 1)])
     assert "'rate'" in " ".join(parse(both, x=["n", "tax"], y="Broke").warnings)
+
+
+def test_a_mesa_parameter_that_is_none_in_some_runs(parse):
+    batch = pd.read_csv(FAULTS / "mesa_second_input.csv", index_col=0).query("tax < 10")
+    runs = parse(batch.assign(tax=batch.tax.map({5: "flat"})).to_csv())
+    assert (runs.space.labels[1], runs.n_points) == (("None", "flat"), 8)
+    assert "'tax'" in parse(batch.assign(tax=batch.tax.map({5: 5})).to_csv()).warnings[0]
+
+
+def test_agents_with_no_label_for_their_runs(parse):
+    agents = pd.read_csv(FAULTS / "mesa_agents.csv")[["n", "AgentID", "Wealth"]]
+    assert "seem to be agents" in parse(agents, x="n", y="Wealth").warnings[0]
 
 
 def workbook(rows, *merges):

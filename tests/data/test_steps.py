@@ -57,7 +57,7 @@ def test_a_warm_up_by_step_where_a_row_is_ten_steps(parse, stepped):
         parse(sparse, from_step=41)
 
 
-@pytest.mark.parametrize(("short", "aborted"), [([11, 12], True), ([12], True), ([3, 12], False)])
+@pytest.mark.parametrize(("short", "aborted"), [([11, 12], True), ([12], True), ([3], False)])
 def test_runs_that_end_early_are_named(parse, short, aborted):
     rows = [(r, r % 3, s, r + s) for r in range(1, 13) for s in range(3 if r in short else 6)]
     runs = parse(pd.DataFrame(rows, columns=["run", "x", "step", "y"]))

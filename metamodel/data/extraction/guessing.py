@@ -88,8 +88,9 @@ def _separating(table: Table, inputs: list[str]) -> list[str]:
     """The inputs that vary, without labels that only name the settings of the others."""
     varying = [name for name in inputs if table.varies(name)]
     chosen = [name for name in varying if mostly_numbers(table.frame[name])]
-    for name in varying:
-        if name not in chosen and not _restates(table, name, chosen):
+    labels = [name for name in varying if name not in chosen]
+    for name in sorted(labels, key=lambda name: table.distinct([name])):
+        if not _restates(table, name, chosen):
             chosen.append(name)
     return [name for name in varying if name in chosen]
 
@@ -119,7 +120,7 @@ def _design_columns(table: Table, free: list[str]) -> list[str]:
     before = [n for n in before if n not in table.aside and not names.means(n, names.SCENARIO)]
     if any(names.means(name, names.STEP + names.CLOCK) for name in before):
         return []
-    inputs = _separating(table, before)
+    inputs = _separating(table, [name for name in before if not _is_identifier(table, name)])
     if len(inputs) < 2 and all(mostly_numbers(table.frame[name]) for name in inputs):
         return []  # a single number is told more simply
     point, labels = table.groups(inputs), table.codes(label)
@@ -128,6 +129,10 @@ def _design_columns(table: Table, free: list[str]) -> list[str]:
     place = np.arange(len(runs)) - point[runs].searchsorted(point[runs])
     counted_from_first[point[runs][labels[runs] != place]] = False
     return inputs if counted_from_first.mean() > 0.8 else []
+
+
+def _is_identifier(table: Table, name: str) -> bool:
+    return holds_labels(table.frame[name]) and table.frame[name].is_unique
 
 
 def _is_replicated(table: Table, name: str) -> bool:
@@ -161,7 +166,7 @@ def unsafe_guess(table: Table, free: list[str], x: list[str], y: list[str]) -> U
     )
     free = [n for n in free if n not in (*x, *y, *table.aside) and not names.means(n, _BOOKKEEPING)]
     if table.inputs:
-        free = [name for name in free if name not in table.inputs]
+        free = [n for n in free if n not in table.inputs and not holds_labels(table.frame[n])]
         message += (
             f"Its inputs are {names.quoted(table.inputs, 30)}, and its outputs are "
             f"{names.quoted(free, 30) or 'missing'}."

@@ -20,8 +20,15 @@ def mean_over_agents(table: Table, roles: Roles, options: Options) -> Table:
     """The table as it is, unless a column tells apart several rows of one run and step."""
     free = [name for name in table.columns if name not in (*roles.x, *roles.labels, roles.y)]
     agent = names.first_meaning(free, names.AGENT)
-    if agent is None or not roles.labels or options.steps == "none" or options.step == agent:
+    if agent is None or options.steps == "none" or options.step == agent:
         return table
+    if not roles.labels:
+        if table.distinct([*roles.x, agent]) == table.distinct(roles.x):
+            return table
+        return table.warning(
+            f"The rows seem to be agents ({agent!r}), but no column labels the runs, so the agents "
+            "count as replications. To take each run's mean, pass --replication NAME."
+        )
     step = step_column(table, roles.x, roles.y, roles.labels, options)
     if step and not options.step and not names.means(step, names.STEP):
         # A clock that differs among the agents of one run can be an output of theirs.
@@ -131,8 +138,8 @@ def _after_warmup(table: Table, traces: Traces, options: Options) -> Mask:
 def _tell_short_runs(ends: Table, traces: Traces, roles: Roles) -> Table:
     """Name the runs that end before the step at which most runs end. `ends` are their last rows.
 
-    A model can stop by itself in any run. But when an experiment is aborted, the runs cut off are
-    the last that were started.
+    A model can stop by itself in any run and at any step. But when an experiment is aborted, the
+    runs cut off are the last to start or the last to write a row, or they stop together.
     """
     if traces.step is None or not is_numeric(ends.frame[traces.step]):
         return ends
@@ -151,7 +158,9 @@ def _tell_short_runs(ends: Table, traces: Traces, roles: Roles) -> Table:
         f"{counted(int(short.sum()), 'run')} ended at step {reached}, where the others reach "
         f"step {label_text(steps.max())} ({which})."
     )
-    if ends.finished or not _came_last(ends, started, short):
+    stopped_together = short.sum() > 1 and np.ptp(steps[short]) == 0
+    came_last = any(_came_last(ends, rows, short) for rows in (started, ends.frame.index.values))
+    if ends.finished or not (stopped_together or came_last):
         return ends.noting(told)
     return ends.warning(
         f"{told} If the experiment was aborted, they were cut off and should be removed; for now "
@@ -159,11 +168,11 @@ def _tell_short_runs(ends: Table, traces: Traces, roles: Roles) -> Table:
     )
 
 
-def _came_last(ends: Table, started: Codes, short: Mask) -> bool:
-    """Whether, in some file, no full run was started after a short one."""
+def _came_last(ends: Table, rows: Codes, short: Mask) -> bool:
+    """Whether, in some file, no full run's row comes after a short one's."""
     files = ends.file_codes()
     return any(
-        started[short & (files == file)].min() > started[~short & (files == file)].max(initial=-1)
+        rows[short & (files == file)].min() > rows[~short & (files == file)].max(initial=-1)
         for file in np.unique(files[short])
         if (files == file).sum() > 1
     )

@@ -118,8 +118,9 @@ def _check_rows_are_runs(table: Table, roles: Roles, experiment: GroupedRuns, la
         raise InputError(
             f"{table.source} has about {number(len(table) / labelled_runs, 3)} rows for each "
             f"design point and value of {roles.replication!r}, and the rows of one run are not "
-            "replications. Pass --steps mean (with --warmup N) or --steps last to reduce each "
-            "run, --where NAME=VALUE to select rows, or --steps none if each row is a run."
+            "replications. Pass --steps mean if they are agents or observations (with --warmup N "
+            "to drop the first), --steps last if they are steps and the last one counts, "
+            "--where NAME=VALUE to select rows, or --steps none if each row is a run."
         )
 
 

@@ -27,8 +27,11 @@ def check_unselected(
         and name not in used
         and name not in table.aside
         and not names.means(name, names.LABEL)
-        and (table.inputs is not None or not _is_continuous(table, name))
-        and table.varies(name)
+        and (
+            table.distinct([name]) > 1  # an input that is left unset in some runs varies too
+            if table.inputs is not None
+            else not _is_continuous(table, name) and table.varies(name)
+        )
     ]
     if not others:
         return table, []

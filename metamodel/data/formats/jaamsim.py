@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from metamodel.data.levels import Mask
+from metamodel.data.levels import Codes, Mask
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric, is_text, readings
 from metamodel.data.tables.table import Table
@@ -22,7 +22,14 @@ _LABELS = ["Scenario", "Replication"]
 
 def is_jaamsim(table: Table) -> bool:
     labelled = table.columns[:2] == _LABELS and bool(table.aside)
-    return labelled or any(_OUTPUT.search(name) for name in table.columns)
+    if labelled or any(_OUTPUT.search(name) for name in table.columns):
+        return True
+    intervals = [name for name in table.columns[1:] if name in table.aside]
+    return (
+        bool(intervals)
+        and (closing := _closing_rows(table)).sum() > 1
+        and any((table.present(name) == closing).all() for name in intervals)
+    )
 
 
 def jaamsim_runs(table: Table) -> Table:
@@ -47,11 +54,19 @@ def _before_intervals(table: Table) -> list[str]:
     return [name for name, following in pairs if following in table.aside]
 
 
+def _scenarios(table: Table) -> Codes:
+    """With no labels, an empty line parts the scenarios."""
+    return np.append(0, np.cumsum(np.diff(table.frame.index) > 1))
+
+
+def _closing_rows(table: Table) -> Mask:
+    scenario = _scenarios(table)
+    return (np.diff(scenario, append=-1) != 0) & (np.bincount(scenario)[scenario] > 2)
+
+
 def _rows_of_means(table: Table) -> Mask:
-    """With no labels, an empty line parts the scenarios, and the last row of each is their mean."""
-    ends = np.append(np.diff(table.frame.index) > 1, True)
-    block = np.cumsum(ends) - ends
-    closing = ends & (np.bincount(block)[block] > 2)
+    """The last row of each scenario, if some column shows that it holds their means."""
+    closing = _closing_rows(table)
     if not closing.any():
         return closing
     for name in table.columns:
@@ -64,7 +79,7 @@ def _rows_of_means(table: Table) -> Mask:
             if with_unit.any() and not with_unit[closing].any():
                 return closing
         else:
-            values = table.frame[name].groupby(block)
+            values = table.frame[name].groupby(_scenarios(table))
             is_mean = np.isclose(table.numbers(name), values.transform("mean"), rtol=1e-8, atol=0)
             if is_mean[closing].all() and (values.nunique() > 1).any():
                 return closing
@@ -72,15 +87,19 @@ def _rows_of_means(table: Table) -> Mask:
 
 
 def _labelled(table: Table, means: Mask) -> Table:
-    begins = np.append(True, np.diff(table.frame.index) > 1)
-    scenario = np.cumsum(begins)
-    place = np.arange(len(table)) - np.flatnonzero(begins)[scenario - 1] + 1
+    scenario = _scenarios(table) + 1
+    place = np.arange(len(table)) - scenario.searchsorted(scenario) + 1
     labels = {"Scenario": scenario, "Replication": np.where(means, np.nan, place)}
     rest = table.frame.drop(columns=_LABELS, errors="ignore")
     return replace(table, frame=pd.concat([pd.DataFrame(labels, rest.index), rest], axis=1))
 
 
 def _without_runs(table: Table) -> Table:
+    """A run that failed then has a row of its own, with the message in the second cell."""
+    cells = table.frame.iloc[:, min(1, len(table.columns) - 1)].astype(str)
+    if (failed := cells.str.startswith("Error in replication").to_numpy(bool)).any():
+        told = f"JaamSim reports an error in {table.rows(failed)}: {cells[failed].iloc[0]!r:.80}."
+        table = table.take(~failed).with_numbers().warning(told)
     if not _before_intervals(table):
         return table
     return table.warning(

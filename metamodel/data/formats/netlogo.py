@@ -12,7 +12,14 @@ from curves.errors import InputError
 from metamodel.data.options import Options
 from metamodel.data.space import label_text
 from metamodel.data.tables import names
-from metamodel.data.tables.cells import Notation, is_blank, is_number, is_numeric
+from metamodel.data.tables.cells import (
+    Notation,
+    is_blank,
+    is_number,
+    is_numeric,
+    is_text,
+    mostly_numbers,
+)
 from metamodel.data.tables.cleaning import named_table
 from metamodel.data.tables.header import Header, Row
 from metamodel.data.tables.table import Table
@@ -85,13 +92,27 @@ def unquoted(table: Table) -> Table:
     return table.with_numbers()
 
 
+def without_opening_text(table: Table) -> Table:
+    """Before the first step, a reporter with no number to give may say "nobody" or the like."""
+    if not is_numeric(table.frame["[step]"]) or not table.varies("[step]"):
+        return table
+    opening = table.frame["[step]"] == 0
+    for name in table.columns[table.columns.index("[step]") + 1 :]:
+        column = table.frame[name]
+        if not is_numeric(column) and mostly_numbers(column[~opening]):
+            words = [cell for cell in column[opening].unique() if is_text(cell)]
+            table = table.with_column(name, column.mask(opening & column.isin(words)))
+    return table
+
+
 def _is_quoted(cell: Any) -> bool:
     return isinstance(cell, str) and len(cell) > 2 and cell[0] == cell[-1] == '"'
 
 
 def is_statistics(table: Table) -> bool:
     columns = table.columns
-    return "[step]" in columns and "[run number]" not in columns and columns[-1].startswith("(std)")
+    spreads = any(name.startswith("(std)") for name in columns)
+    return spreads and "[step]" in columns and "[run number]" not in columns
 
 
 def statistics(table: Table, options: Options) -> Table:

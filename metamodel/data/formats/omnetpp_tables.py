@@ -1,5 +1,6 @@
 """OMNeT++ results as tables: the CSV-R and CSV-S exports, and what the IDE copies."""
 
+import re
 from dataclasses import replace
 
 import pandas as pd
@@ -11,6 +12,8 @@ from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_blank, is_numeric
 from metamodel.data.tables.table import Table
+
+_RUN_NAME = re.compile(r".+-\d+-\d{8}-[\d:]+-\d+")
 
 
 def is_csv_r(table: Table) -> bool:
@@ -39,7 +42,7 @@ def csv_r_runs(table: Table) -> list[Run]:
 def recognised(table: Table, options: Options) -> Table:
     """The table as it is, unless it lists iteration variables beside a result on each row."""
     columns = table.columns
-    if columns[0] == "run" and {"repetition", "module", "name"} <= set(columns):
+    if _is_csv_s(table):
         if "rowtype" in columns:
             raise InputError(
                 f"{table.source} is an OMNeT++ CSV-S export of vectors or histograms. Export "
@@ -64,6 +67,14 @@ def recognised(table: Table, options: Options) -> Table:
     # With several results in one column, the user has to choose among the rows.
     several = any(table.varies(name) and name not in asked for name in results)
     return table if several else replace(table, inputs=tuple(inputs))
+
+
+def _is_csv_s(table: Table) -> bool:
+    """Results can be spread over columns by module or by name, and then the run's name tells."""
+    if table.columns[0] != "run" or "repetition" not in table.columns:
+        return False
+    listed = {"module", "name"} <= set(table.columns)
+    return listed or bool(_RUN_NAME.fullmatch(str(table.frame["run"].iloc[0])))
 
 
 def _unpacked(table: Table) -> tuple[Table, list[str]]:

@@ -35,6 +35,15 @@ _REFUSED = {
     rb'(?s)[^{]{0,500}\{\s*"[^"]*"\s*:\s*\{\s*"attributes".*"itervars"': (
         f"an OMNeT++ JSON export. {_SCAVETOOL}"
     ),
+    rb"""['"]?run['"]?:.*repetition|'run'.*'repetition'""": (
+        f"an OMNeT++ CSV-S export with colons or single quotes. {_SCAVETOOL}"
+    ),
+    rb".{0,500}[( ]#\d+ - \S+-\d+-\d{8}-[\d:]+-\d+\)": (
+        "an OMNeT++ export of vectors. Record each run's result as a scalar, and export those."
+    ),
+    rb'"?export-(?:world|plot|all-plots|plots) data \(NetLogo': (
+        "a NetLogo world or plot, from a single run. Read the table output of BehaviorSpace."
+    ),
     rb"(?:.*\n){0,6}Simulation\tSoftwareName\t": (
         "a JaamSim report. Name the outputs in RunOutputList, and read the .dat file."
     ),

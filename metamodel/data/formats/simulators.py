@@ -6,6 +6,7 @@ from metamodel.data.formats import jaamsim, netlogo, omnetpp_tables
 from metamodel.data.levels import first_rows, joint_codes
 from metamodel.data.options import Options
 from metamodel.data.tables import names
+from metamodel.data.tables.categories import holds_labels
 from metamodel.data.tables.table import Table
 
 
@@ -14,14 +15,14 @@ def recognised(table: Table, options: Options) -> Table:
     if netlogo.is_statistics(table):
         return netlogo.statistics(table, options)
     if {"[run number]", "[step]"} <= columns:
-        table = netlogo.unquoted(table)
+        table = netlogo.unquoted(netlogo.without_opening_text(table))
         return _inputs_between(table, "[run number]", "[step]", "NetLogo BehaviorSpace")
     if {"DesignPt#", "MacroRep#"} <= columns:
         return _inputs_between(table, "DesignPt#", "MacroRep#", "SimOpt")
     if {"RunId", "iteration", "Step"} <= columns:
         # Mesa writes a run only once it has ended.
         table = replace(table, inputs=_mesa_inputs(table), inferred=True, finished=True)
-        return table.noting("Read as Mesa batch_run output.")
+        return _with_none_as_label(table).noting("Read as Mesa batch_run output.")
     if jaamsim.is_jaamsim(table):
         return jaamsim.jaamsim_runs(table)
     return omnetpp_tables.recognised(table, options)
@@ -31,6 +32,15 @@ def _inputs_between(table: Table, before: str, after: str, simulator: str) -> Ta
     start, stop = map(table.columns.index, (before, after))
     inputs = tuple(table.columns[start + 1 : stop]) if start < stop else None
     return replace(table, inputs=inputs).noting(f"Read as {simulator} output.")
+
+
+def _with_none_as_label(table: Table) -> Table:
+    """A parameter that is None in some runs is saved as an empty cell."""
+    for name in table.inputs or ():
+        column, given = table.frame[name], table.present(name)
+        if not given.all() and holds_labels(column):
+            table = table.with_column(name, column.where(given, "None"))
+    return table
 
 
 def _mesa_inputs(table: Table) -> tuple[str, ...] | None:

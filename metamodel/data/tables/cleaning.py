@@ -199,8 +199,11 @@ def _is_decoration(cell: Any, name: str) -> bool:
     return (len(text) > 2 and not text.strip("-=_+:")) or (text == name and not is_number(text))
 
 
-def _is_numbered(table: Table, label: str) -> Mask:
-    return table.frame[label].map(is_number).to_numpy(bool)
+def _is_replicated(rows: pd.DataFrame) -> bool:
+    """Whether two rows in succession differ in their last cell alone, as no summaries do."""
+    text, adjacent = rows.iloc[:1000].astype(str).to_numpy(), np.diff(rows.index[:1000]) == 1
+    same = text[1:] == text[:-1]
+    return bool((adjacent & same[:, :-1].all(axis=1) & ~same[:, -1]).any())
 
 
 def _summary_rows(table: Table, name: str, codes: Any, cells: list[Any], gappy: Mask) -> Mask:
@@ -215,11 +218,13 @@ def _summary_rows(table: Table, name: str, codes: Any, cells: list[Any], gappy: 
     # A row that names its own run is no summary of runs.
     label = names.first_meaning([n for n in table.columns if n != name], names.LABEL)
     labelled = np.zeros(len(codes), bool)
-    if label and others and 2 * sum(map(is_number, others)) <= len(others):
+    among_words = bool(others) and 2 * sum(map(is_number, others)) <= len(others)
+    if label and among_words:
         runs = table.codes(label)
-        labelled = table.present(label) & (
-            np.isin(runs, runs[~marked]) | _is_numbered(table, label)
-        )
+        known = np.isin(runs, runs[~marked]) | table.frame[label].map(is_number).to_numpy(bool)
+        labelled = table.present(label) & known
+    elif among_words and not gappy[marked].any() and not names.means(name, names.LABEL):
+        labelled |= _is_replicated(table.frame[marked])
     if 2 * numbered > len(others) or leads or names.means(name, names.LABEL):
         return marked & ~labelled
     # Among other words, "max" or "mean" can well be the name of a policy.

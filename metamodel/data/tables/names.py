@@ -24,7 +24,7 @@ CLOCK = (
     f"(?:observation|obs|customer|job|entity|batch|generation|iteration){_NUMBERED}",
 )
 SCENARIO = (f"(?:scenario|designpt|designpoint|point|config|configuration){_NUMBERED}",)
-AGENT = (f"agent{_NUMBERED}|who|uniqueid",)
+AGENT = (f"agent{_NUMBERED}|who|(?:unique|turtle|person|individual|household)id",)
 INDEX = (r"index|idx|id|row(?:no|number|id)?|unnamed\d+|agentid",)
 MEAN = ("mean|average|avg",)
 SD = ("sd|std|stdev|stddev|standarddeviation|stdeviation",)
