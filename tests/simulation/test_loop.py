@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import metamodel as mm
-from metamodel.simulation.loop.design_points import as_region
+from metamodel.selection.designs.region import as_region
+from metamodel.simulation.loop.pilot import spread
 from tests.simulation import models
 
 LINE = {"tolerance": 0.05, "budget": 600, "seed": 1, "candidates": ["linear", "quadratic"]}
@@ -296,15 +297,8 @@ def test_a_bad_request_costs_no_run(region, options, message):
 @pytest.mark.parametrize("inputs", [2, 3, 6])
 def test_the_first_design_fills_the_region(inputs):
     region = as_region({f"x{j}": (10 * j, 10 * j + 2.0**j) for j in range(inputs)}, None)
-    scaled = region.scaled(region.spread(8 * inputs))
+    scaled = region.scaled(spread(region, 8 * inputs))
     assert len(np.unique(scaled, axis=0)) == 8 * inputs
     for column in scaled.T:
         assert (column.min(), column.max()) == (0, 1)
         assert np.diff(np.sort(column)).max() < 0.3
-
-
-def test_a_face_of_the_region_has_its_own_gaps():
-    region = as_region({"a": (0, 1), "b": (0, 1)}, None)
-    points = np.array([[0, 0], [0, 1], [0.1, 0.5], [1, 0.5]])
-    pairs = {(gap.first, gap.second): gap.middle for gap in region.gaps(points)}
-    assert pairs[0, 1] == (0, 0.5) and (0, 3) not in pairs

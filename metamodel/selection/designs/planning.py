@@ -10,7 +10,7 @@ and those of the design compete alike, which weighs exploring against replicatin
 import math
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -40,7 +40,7 @@ _CLEARANCE = 0.25
 # Beyond this many points an input, larger experiments get more runs at a point as well.
 POINTS_AN_INPUT = 50
 _MOST_CHOICES, _MOST_FILLED = 400, 5000
-_NEIGHBOURS = 6
+_NEIGHBOURS, _FEWEST_PLACES = 6, 16
 # New points are rounded, but leave each input at least this many levels.
 _LEVELS = 150
 
@@ -49,7 +49,7 @@ _LEVELS = 150
 class Planner:
     """New points lie in `space` where `whole_box` is set, or else among the runs.
 
-    `barred` are points that are not to be tried again.
+    `barren` are points where every run failed. The part of the region nearest to them is avoided.
     """
 
     truth: Predictor
@@ -57,7 +57,7 @@ class Planner:
     space: InputSpace
     tolerance: Tolerance
     whole_box: bool = False
-    barred: Collection[Point] = ()
+    barren: Collection[Point] = ()
 
     @property
     def runs(self) -> Experiment:
@@ -100,20 +100,19 @@ class Planner:
             left -= size
         # Only a model without noise can have runs left. They fill the holes, or else repeat.
         if left:
-            rest = replace(self, barred={*self.barred, *request})
-            request.update(rest.least_known(min(left, _MOST_FILLED)))
+            request.update(self.least_known(min(left, _MOST_FILLED), request))
             request.update(self._in_turn(count - request.total()))
         return dict(request)
 
     @quietly
-    def least_known(self, count: int) -> list[Point]:
+    def least_known(self, count: int, taken: Collection[Point] = ()) -> list[Point]:
         """New points that are unsure and far from all others, which can show what no model does."""
         places = self._places(max(4 * count, self._size), max(_LEVELS, 4 * count))[0]
-        room = self._room(places)
+        room = self._room(places, np.vstack([self.runs.inputs, *taken]))
         doubt = self.doubt(places)
         doubt = np.sqrt(1 + np.nan_to_num(doubt / np.median(doubt), posinf=1.0))
         seen, chosen = self.space.embedded(places), []
-        while len(chosen) < count and room.any():
+        while len(chosen) < count and room.max() > 1e-9:
             best = int((room * doubt).argmax())
             chosen.append(tuple(places[best].tolist()))
             room = np.minimum(room, np.linalg.norm(seen - seen[best], axis=1))
@@ -155,11 +154,15 @@ class Planner:
         """Tidy points all over the region, and the share of it that each stands for."""
         points = tidied(self.space, self.space.survey_points(count), levels)
         shares = np.where(np.arange(len(points)) < count, 1.0, _FACE_WEIGHT)
+        x, usable = self.runs.inputs, np.ones(len(points), bool)
         if not self.whole_box and (footprint := footprint_of(self.runs)).lopsided:
-            # The empty side may be one where the model breaks down.
-            known = self.runs.inputs[self._replicated]
-            points, shares = np.vstack([points, known]), np.append(shares, np.ones(len(known)))
-            points, shares = (each[footprint.covers(points)] for each in (points, shares))
+            usable &= footprint.covers(points)  # The model may break down on the empty side.
+        if self.barren:
+            usable &= self._room(points, x) < self._room(points, np.array(list(self.barren)))
+        if usable.sum() < _FEWEST_PLACES:
+            points, shares = x[self._replicated], np.ones(len(self._replicated))
+        else:
+            points, shares = points[usable], shares[usable]
         points, which = np.unique(points, axis=0, return_inverse=True)
         return points, np.bincount(which.ravel(), shares)
 
@@ -167,16 +170,16 @@ class Planner:
     def _targets(self) -> tuple[Array, Array]:
         return self._places(self._size)
 
-    def _room(self, points: Array) -> Array:
-        """The distance from each to the nearest point that has been tried."""
+    def _room(self, points: Array, others: Array) -> Array:
+        """The distance from each point to the nearest of the others."""
         from scipy.spatial import KDTree
 
-        tried = self.space.embedded(np.vstack([self.runs.inputs, *self.barred]))
-        return np.asarray(KDTree(tried).query(self.space.embedded(points))[0])
+        embedded = self.space.embedded
+        return np.asarray(KDTree(embedded(others)).query(embedded(points))[0])
 
     @cached_property
     def _clearance(self) -> float:
-        hole = _CLEARANCE * float(self._room(self._targets[0]).max())
+        hole = _CLEARANCE * float(self._room(self._targets[0], self.runs.inputs).max())
         return min(hole, 0.5 / self.space.span.max()) if self.space.discrete.all() else hole
 
     @cached_property
@@ -189,7 +192,7 @@ class Planner:
     def _candidates(self) -> Array:
         """The design points, and then the new ones."""
         places = self._targets[0]
-        clear = places[self._room(places) > self._clearance]
+        clear = places[self._room(places, self.runs.inputs) > self._clearance]
         return np.vstack([self.runs.inputs[self._replicated], clear])
 
     @cached_property

@@ -1,13 +1,15 @@
 """The Outcome of the loop: what it found, why it stopped, and what each round did."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import pandas as pd
 
 from metamodel.data import Experiment
+from metamodel.estimation import Accuracy
 from metamodel.selection import Ranking
-from metamodel.support.formatting import text_table
+from metamodel.support.formatting import number, percent, rounded_up, text_table
 from metamodel.support.immutable import Result
 from metamodel.validation.unseen_data import FreshRuns
 
@@ -26,14 +28,37 @@ class Round(NamedTuple):
     absolute_error_bound: float
     # At most 1 if the tolerance is met, whichever of its parts applies at each point.
     bound_over_tolerance: float
+    # Over the region, as in Accuracy.
+    typical: float
+    worst: float
+    absolute_typical: float
+    absolute_worst: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Outcome(Result):
-    """`stopped` is "verdict" if the loop reached a conclusion, good or bad, or else "budget".
+    """What `run` found, why it stopped, and what each of its rounds did.
 
-    `runs_used` counts failed runs and those of the `confirmation` too, which are not in `runs`.
-    `warnings` are about both.
+    Attributes
+    ----------
+    ranking : Ranking
+        All candidates on the final runs, with the best formula and the surface.
+    stopped : str
+        "verdict" if the loop reached a conclusion, good or bad, or else "budget".
+    summary : str
+        What was found and why the loop stopped, in a sentence.
+    confirmation : FreshRuns or None
+        The test of the fresh runs that confirmed the curve. They are not among `runs`.
+    warnings : tuple of str
+        About the runs, the confirming ones included.
+
+    Examples
+    --------
+    >>> def model(x, rng):
+    ...     return 2 + 3 * x + rng.normal(0, 0.1)
+    >>> outcome = mm.run(model, (1, 5), tolerance=0.1, budget=200, seed=1, candidates="linear")
+    >>> outcome.verdict, outcome.accuracy.typical < 0.01
+    ('valid', True)
     """
 
     ranking: Ranking
@@ -54,15 +79,23 @@ class Outcome(Result):
         return self.ranking.verdict
 
     @property
+    def accuracy(self) -> Accuracy:
+        """How far the best curve is from the simulator, over the region."""
+        return self.ranking.accuracy
+
+    @property
     def runs_used(self) -> int:
+        """All the runs that were made, the failed and the confirming ones too."""
         return self._rounds[-1].runs_used
 
     @property
     def history(self) -> pd.DataFrame:
-        """A row for each round: its `action`, and the design and the best curve after it."""
+        """A row for each round: its `action`, and the design, best curve and errors after it."""
         return pd.DataFrame(self._rounds, pd.RangeIndex(1, len(self._rounds) + 1, name="round"))
 
-    def __str__(self) -> str:
+    @property
+    def rounds_text(self) -> str:
+        """Internal: the history as a short table."""
         rows = [
             [
                 f"{place}. {each.action}",
@@ -71,14 +104,24 @@ class Outcome(Result):
                 str(each.points),
                 f"{each.runs_used:,}",
                 f"{each.bound_over_tolerance:.2f}",
+                _error_text(each.typical, each.absolute_typical, each.typical < 1),
+                _error_text(each.worst, each.absolute_worst, each.typical < 1),
             ]
             for place, each in enumerate(self._rounds, 1)
         ]
         if len(rows) > _ROUNDS_SHOWN:
-            rows[_ROUNDS_SHOWN // 2 : -_ROUNDS_SHOWN // 2] = [["…"] + [""] * 5]
+            rows[_ROUNDS_SHOWN // 2 : -_ROUNDS_SHOWN // 2] = [["…"] + [""] * 7]
         header = ["round", "curve", "verdict", "points", "runs", "bound/tolerance"]
-        table = text_table(header, rows, left=3)
+        return text_table([*header, "typical", "worst"], rows, left=3)
+
+    def __str__(self) -> str:
         closing = [str(self.confirmation)] if self.confirmation else []
         closing += [f"Warning: {text}" for text in self.warnings]
-        parts = [self.summary, table, str(self.ranking), "\n".join(closing)]
+        parts = [self.summary, self.rounds_text, str(self.ranking), "\n".join(closing)]
         return "\n\n".join(filter(None, parts))
+
+
+def _error_text(share: float, absolute: float, by_share: bool) -> str:
+    if not math.isfinite(absolute):
+        return "unknown"
+    return percent(rounded_up(share)) if by_share else f"±{number(rounded_up(absolute), 2)}"

@@ -8,9 +8,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import count, islice
 from typing import Any
 
-import numpy as np
-
-from curves.curve import Curve
 from curves.errors import InputError
 from curves.lookup import CurveLike
 from metamodel.data.experiment import Experiment
@@ -18,13 +15,16 @@ from metamodel.data.space import describe_point
 from metamodel.data.store import Point
 from metamodel.estimation.noise.moments import FEW_RUNS
 from metamodel.estimation.noise.noise_model import Settings
-from metamodel.selection.candidates import Comparison, Pool, gather_curves
+from metamodel.selection import Ranking
+from metamodel.selection.candidates import Comparison, Pool
+from metamodel.selection.designs.planning import Request
+from metamodel.selection.designs.region import as_region
 from metamodel.simulation.execution.campaign import Campaign, RunNumbers
 from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import Model
-from metamodel.simulation.loop.design_points import DesignSpace, as_region
 from metamodel.simulation.loop.outcome import Outcome, Round
-from metamodel.simulation.loop.steering import Judge, Request, Standing
+from metamodel.simulation.loop.pilot import LEAST_POINTS, pilot_points
+from metamodel.simulation.loop.steering import Judge, Standing
 from metamodel.simulation.warmup.deletion import Rule, warmup_rules
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted, listed
@@ -32,10 +32,10 @@ from metamodel.support.warnings import announce
 from metamodel.validation.result import checked_standard
 from metamodel.validation.unseen_data import FreshRuns
 
-_LEAST_POINTS = 3
-# The design grows to this multiple of the pilot's points, and further only by failed confirmations.
+# For curves of a fixed size, the design grows to this multiple of the pilot's points.
 _MOST_REFINEMENT = 3
-_SHORTLIST = 8
+# With more candidates than this, the leaders alone are fitted in most rounds.
+_MANY_CANDIDATES = 16
 _UNUSABLE = {"wls": "a known sigma", "gls": "equal counts of runs; sandwich does not"}
 
 
@@ -117,7 +117,7 @@ def run(
     Returns
     -------
     Outcome
-        The last ranking, why the loop stopped, and the history of its rounds.
+        The last ranking with its accuracy, why the loop stopped, and the history of its rounds.
 
     Examples
     --------
@@ -140,41 +140,23 @@ def run(
     if not isinstance(warmup, str):
         check_whole("warmup, unless it names a detector,", warmup, 0)
     box = as_region(region, integers)
+    if box.categorical.any():
+        raise InputError(
+            f"A model gets numbers, but {box.names[box.categorical.argmax()]} is a category. "
+            "Run each of its levels on its own, or use design and next_runs, which take categories."
+        )
     fitting = Settings(estimator, inference, transform, control_method)
     if estimator in _UNUSABLE:
         raise InputError(f"The loop cannot use {estimator}, which needs {_UNUSABLE[estimator]}.")
     pool = Pool(candidates, families, extra)
     asked = Comparison(pool, standard, fitting, grow=grow, progress=False)
-    pilot = _pilot(box, pool, budget)
+    pilot = pilot_points(box, pool, budget)
     rule = warmup_rules(warmup, pilot)[pilot[0]]
     with Campaign(model, box.names, execution) as campaign:
-        judge = Judge(box, int(budget), asked)
+        judge = Judge(box, int(budget), asked, _MOST_REFINEMENT * len(pilot))
         outcome = _Loop(campaign, rule, judge, pilot).finish()
     announce([*outcome.warnings, *outcome.ranking.best.estimate.noise.alerts])
     return outcome
-
-
-def _pilot(region: DesignSpace, pool: Pool, budget: int) -> list[Point]:
-    """The first design. What is wrong with the request shows here, before it costs a run."""
-    inputs = len(region.names)
-    # Enough to fit and test a quadratic surface.
-    points = region.spread((inputs + 1) * (inputs + 6) // 2)
-    if len(points) < _LEAST_POINTS:
-        raise InputError(
-            f"The region holds only {counted(len(points), 'point')}, and comparing curves needs "
-            f"{_LEAST_POINTS}. Use simulate."
-        )
-    blank = Experiment(points, np.arange(len(points)), x_names=region.names)
-    curves = gather_curves(blank, pool)
-    # The catalogue's largest curves can wait for more points, but one that was asked for cannot.
-    asked = [curve for curve in curves if curve.user_defined or pool.candidates is not None]
-    points = region.spread(max([len(points), *(len(curve.parameters) + 2 for curve in asked)]))
-    if budget < FEW_RUNS * len(points):
-        raise InputError(
-            f"A budget of {counted(budget, 'run')} does not cover the pilot, which takes "
-            f"{FEW_RUNS * len(points)}: {FEW_RUNS} at each of {len(points)} points."
-        )
-    return points
 
 
 class _Loop:
@@ -182,16 +164,16 @@ class _Loop:
         self._campaign, self._rule, self._judge, self._pilot = campaign, rule, judge, pilot
         self._budget, self._used = judge.budget, 0
         self._plan: dict[Point, list[int]] = {}
-        self._shortlist: list[Curve] = []
+        self._earlier: Ranking | None = None
         self._rounds: list[Round] = []
 
     def finish(self) -> Outcome:
         self._join(self._perform(dict.fromkeys(self._pilot, FEW_RUNS)))
         action = "pilot"
         while True:
-            standing = self._assess()
+            standing, request = self._assess()
             self._record(action, standing)
-            if request := self._wanted(standing):
+            if request:
                 if not (granted := self._grant(request)):
                     return self._stop(standing, "budget")
                 new = granted.keys() - self._plan.keys()
@@ -200,11 +182,11 @@ class _Loop:
                 self._join(self._perform(granted))
             elif not standing.accepted:
                 return self._stop(standing, "verdict" if standing.hopeless else "budget")
-            elif not self._affords(standing.fresh_runs()):
+            elif not self._affords(standing.fresh_runs):
                 # A confirmation that was cut short would pass too easily.
                 return self._stop(standing, "budget")
             else:
-                fresh = self._perform(standing.fresh_runs(), fresh=True)
+                fresh = self._perform(standing.fresh_runs, fresh=True)
                 confirmed, test = self._confront(standing, fresh)
                 if confirmed:
                     self._record("confirmation", standing)
@@ -213,27 +195,29 @@ class _Loop:
                 self._join(fresh)
 
     def _wanted(self, standing: Standing) -> Request:
-        room = _MOST_REFINEMENT * len(self._pilot) - len(self._plan)
-        request = standing.more_points(room) | standing.more_runs()
+        request = standing.wanted(self._budget - self._used)
         # Improving on an accepted curve must leave enough to confirm it.
-        if standing.accepted and not self._affords(request, standing.fresh_runs()):
+        if request and standing.accepted and not self._affords(request, standing.fresh_runs):
             return {}
         return request
 
-    def _assess(self) -> Standing:
+    def _assess(self) -> tuple[Standing, Request]:
         """The leading curves are enough to steer by, but any stop rests on all candidates."""
         runs = self._experiment(self._plan)
-        if runs.n_points < _LEAST_POINTS:
+        if runs.n_points < LEAST_POINTS:
             problem = f"The model gave results at only {counted(runs.n_points, 'design point')}."
             raise InputError("\n".join([problem, *runs.warnings]))
-        if self._shortlist:
-            standing = self._judge.standing(runs, self._plan, self._shortlist)
-            if standing.ranking.verdict != "rejected" and self._grant(self._wanted(standing)):
-                return standing
+        if self._earlier is not None and self._used < self._budget:
+            standing = self._judge.standing(runs, self._plan, self._earlier)
+            # Where formulas are grown anyway, a rejection is no reason to try the whole catalogue.
+            if standing.ranking.verdict != "rejected" or standing.ranking.ensemble.asked.grows:
+                request = self._wanted(standing)
+                if self._grant(request):
+                    return standing, request
         standing = self._judge.standing(runs, self._plan)
-        if len(standing.ranking) > 2 * _SHORTLIST:
-            self._shortlist = [each.curve for each in standing.ranking.candidates[:_SHORTLIST]]
-        return standing
+        if len(standing.ranking) > _MANY_CANDIDATES:
+            self._earlier = standing.ranking
+        return standing, self._wanted(standing)
 
     def _grant(self, request: Request) -> Request:
         """As much as the budget allows, in order. A new point gets all its runs or none."""
@@ -275,7 +259,14 @@ class _Loop:
     def _record(self, action: str, standing: Standing) -> None:
         ranking = standing.ranking
         best = (ranking.best.curve.name, ranking.verdict, *standing.error_bounds)
-        self._rounds.append(Round(action, ranking.runs.n_points, self._used, *best))
+        accuracy = ranking.accuracy
+        errors = (
+            accuracy.typical,
+            accuracy.worst,
+            accuracy.absolute_typical,
+            accuracy.absolute_worst,
+        )
+        self._rounds.append(Round(action, ranking.runs.n_points, self._used, *best, *errors))
 
     def _stop(
         self,
@@ -315,6 +306,11 @@ def _finding(standing: Standing, fresh: RunNumbers | None, test: FreshRuns | Non
             return f"{finding}the mean at {place} may be zero, so give an absolute tolerance"
         if standing.hopeless:
             return f"{finding}more runs at the {design} cannot bring it within the tolerance"
+        if standing.sure:
+            return (
+                f"{finding}is within the tolerance over the region if the response is smooth, but "
+                f"the runs are too few to show that at each of the {design}"
+            )
         return f"{finding}is not shown to be within the tolerance"
     if standing.ranking.recommended:
         finding = f"{name} is {verdict}, within the tolerance at {design}"

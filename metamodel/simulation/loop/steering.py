@@ -2,37 +2,31 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from curves.curve import Curve
 from curves.errors import MetamodelWarning
 from curves.operations import Array
 from metamodel.data import Experiment
+from metamodel.data.experiment import with_fields
+from metamodel.data.space import InputSpace
 from metamodel.data.store import Point
 from metamodel.estimation.noise.moments import FEW_RUNS, reduce_runs
 from metamodel.selection import Ranking
 from metamodel.selection.candidates import Comparison, Pool
 from metamodel.selection.comparing import rank
-from metamodel.simulation.loop.design_points import DesignSpace, Gap
+from metamodel.selection.designs.planning import POINTS_AN_INPUT, Planner, Request
+from metamodel.selection.designs.region import tidied
 from metamodel.support.numerics import quietly
 from metamodel.validation import Validation
 from metamodel.validation.bound import Bound, Tolerance, error_bound
 from metamodel.validation.unseen_data import FreshRuns
 
-# How many more runs each point is to get, the most urgent first.
-Request = dict[Point, int]
-
-# A gap is split if it holds this share of the whole change in the response,
-_FAST = 0.5
-# unless it is so narrow, in sides of the region, that the change is a jump,
-_JUMP = 0.01
-# or if a rival curve bends away from the leader inside it by this share of the tolerance.
-_DISPUTED = 0.5
+_SHORTLIST = 8
 # A count grows by these shares at least and at most. Small steps waste few runs on a variance
 # that was high by chance, and large ones take few rounds.
 _LEAST_GROWTH, _MOST_GROWTH = 0.1, 0.6
@@ -40,27 +34,53 @@ _LEAST_GROWTH, _MOST_GROWTH = 0.1, 0.6
 _RUNS_TO_GIVE_UP = 30
 # Enough to notice if a simulator that has seemed deterministic is not.
 _RUNS_WITHOUT_NOISE = 2
+# A change within this share of the input's range is a jump, which more points cannot follow.
+_JUMP = 0.01
+# The verdict needs precise means at every design point, so a new one is dearer than its first runs.
+_NEW_POINT_PRICE = 1.5
+_NEW_POINTS_ONLY = 1e-9
+# While the region is explored, each round adds this share to the runs.
+_EXPLORED = 0.5
+# A point's error bound is about this many standard errors of its mean: its margin and its miss.
+_BOUND_REACH = 4.5
+# The error of the surface is taken to reach this many of its standard errors.
+_SURFACE_REACH = 2.5
 
 
 @dataclass(frozen=True, eq=False)
 class Judge:
     """What the user asked for, which is the same in every round."""
 
-    region: DesignSpace
+    region: InputSpace
     budget: int
     comparison: Comparison
+    # The most design points for curves that have a fixed size.
+    most_points: int
 
     @property
     def tolerance(self) -> Tolerance:
         return self.comparison.standard.tolerance
 
     def standing(
-        self, runs: Experiment, tried: Iterable[Point], shortlist: Sequence[Curve] = ()
+        self, runs: Experiment, tried: Iterable[Point], earlier: Ranking | None = None
     ) -> "Standing":
-        asked = replace(self.comparison, pool=Pool(shortlist)) if shortlist else self.comparison
+        """Given an `earlier` ranking, only its leaders are fitted, from where they were."""
+        asked, starts = self.comparison, {}
+        if earlier is not None:
+            fitted = [each for each in earlier.candidates if each.validation and not each.grown]
+            leaders = fitted[: _SHORTLIST if len(self.region) == 1 else _SHORTLIST // 2]
+            starts = {
+                each.curve.name: each.validation.fit.params.to_dict()
+                for each in leaders
+                if each.validation
+            }
+            # With one input, a curve of the catalogue that leads will do to steer by.
+            grow = asked.grows and (len(self.region) > 1 or earlier.candidates[0].grown)
+            asked = replace(asked, pool=Pool([each.curve for each in leaders]), grow=grow)
+        runs = with_fields({**vars(runs), "space": self.region})
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MetamodelWarning)  # Those that last come at the end.
-            ranking = rank(runs, asked)
+            ranking = rank(runs, asked, starts)
         return Standing(ranking, self, frozenset(tried))
 
 
@@ -135,10 +155,52 @@ class Standing:
         unmet = (size <= margin) & ~self.bound.meets(self._tolerance)
         return unmet & (count >= _RUNS_TO_GIVE_UP) & (fewest > self.judge.budget)
 
+    @cached_property
     @quietly
-    def more_runs(self) -> Request:
+    def sure(self) -> bool:
+        """Whether the best curve is within the tolerance all over the region, if that is smooth."""
+        survey, planner = self.ranking.ensemble.surface().survey, self._planner
+        apart = np.abs(self.ranking.best.estimate.values(survey.x) - survey.values)
+        within = apart + _SURFACE_REACH * survey.stderr <= planner.unit(survey.values)
+        return not survey.gap and bool(within.all())
+
+    def wanted(self, left: int) -> Request:
+        """The runs for the next round, of the `left` that the budget still has."""
+        runs = self.ranking.runs
+        share = max(min(int(_EXPLORED * runs.n_runs), left), 1)
+        if self.hopeless:
+            # A grown formula can use many more points, and the catalogue's richer curves a few.
+            if not self.judge.comparison.grows:
+                return self._new_points(self._batch * FEW_RUNS, self.judge.most_points)
+            return self._new_points(max(share, FEW_RUNS), self._most_explored)
+        if self.judge.comparison.grows and len(runs.space) > 1 and not self.accepted:
+            # Proving each point is put off while it would still be affordable after exploring,
+            # and given up if the budget cannot pay for it anyway.
+            cost = self.cost_of_verdict
+            later = (1 + _EXPLORED) * (cost + runs.n_runs) - runs.n_runs
+            room = later <= left and len(self.tried) < self._most_explored
+            if not self.sure and (cost > left or room):
+                return self._planner.plan(share)
+            if cost > 2 * left:
+                return {}
+        request = self._more_runs()
+        new = self._steep_gap()
+        if not (new or self.sure):
+            new = self._doubtful_points(sum(request.values()))
+        return new | request
+
+    @cached_property
+    @quietly
+    def cost_of_verdict(self) -> float:
+        """About how many more runs would bound a right curve's error at every design point."""
+        runs, planner = self.ranking.runs, self._planner
+        needed = _BOUND_REACH**2 * planner.variance_by_point / planner.unit(runs.mean) ** 2
+        return float(np.maximum(needed - runs.count, 0).sum())
+
+    @quietly
+    def _more_runs(self) -> Request:
         """At the points that hold the bound above the tolerance."""
-        if self.noiseless or self.hopeless:
+        if self.noiseless:
             return {}
         count = self.ranking.runs.count
         wanted = np.nan_to_num(self.bound.runs_needed(self._tolerance), nan=np.inf) - count
@@ -147,27 +209,54 @@ class Standing:
         order = np.argsort(-self._excess(self.bound), kind="stable")
         return {self._points[i]: int(step[i]) for i in order if short[i]}
 
-    def more_points(self, room: int) -> Request:
-        """In doubtful gaps, or in any if no curve fits, as richer curves need more points."""
-        if self.hopeless:
-            gaps = self._most_telling()
-        else:
-            doubts = self._doubts
-            gaps = sorted((gap for gap in doubts if doubts[gap] > 1), key=lambda gap: -doubts[gap])
-        chosen = islice(self.judge.region.apart(gaps, self.tried), max(min(room, self._batch), 0))
-        runs = _RUNS_WITHOUT_NOISE if self.noiseless else FEW_RUNS
-        return {gap.middle: runs for gap in chosen}
+    def _new_points(self, runs: int, most: int, price: float = _NEW_POINTS_ONLY) -> Request:
+        """Those that the planner would give some of these runs to, up to `most` points in all."""
+        if (room := most - len(self.tried)) <= 0:
+            return {}
+        count = max(runs // FEW_RUNS, self._batch) if self.noiseless else runs
+        planned = self._planner.plan(min(count, room) if self.noiseless else count, price)
+        new = [point for point in planned if point not in self.tried]
+        return {point: max(planned[point], self._least_runs) for point in new[:room]}
 
+    @quietly
+    def _steep_gap(self) -> Request:
+        """With one input, the middle of a gap that holds half of the whole change in the response.
+
+        All curves may agree on how the response crosses it, and no run has checked that.
+        """
+        space, x, bound = self.ranking.runs.space, self.ranking.runs.inputs, self.bound
+        if len(space) > 1 or len(self.tried) >= self.judge.most_points:
+            return {}
+        gap = int(np.abs(np.diff(bound.mean)).argmax())
+        ends, means = x[gap : gap + 2], bound.mean[gap : gap + 2]
+        # A change that is only noise, or too small to matter, is not a steep one.
+        least = max(bound.margin[gap : gap + 2].min(), self._allowed(np.abs(means.mean())))
+        width = np.ptp(ends) / space.span[0]
+        middle = tuple(tidied(space, ends.mean(axis=0)[None], 10 / width)[0].tolist())
+        steep = np.ptp(means) > max(np.ptp(bound.mean) / 2, least) and width > _JUMP
+        return {middle: self._least_runs} if steep and middle not in self.tried else {}
+
+    def _doubtful_points(self, runs: int) -> Request:
+        """Where the surface may be off by the tolerance, and replications would not mend that."""
+        runs = max(runs, self._batch * self._planner.step(runs))
+        new = self._new_points(runs, self.judge.most_points, _NEW_POINT_PRICE)
+        doubts = self._planner.doubt(np.array(list(new))) if new else ()
+        doubtful = [p for p, doubt in zip(new, doubts, strict=True) if _SURFACE_REACH * doubt > 1]
+        return {point: min(new[point], FEW_RUNS) for point in doubtful[: self._batch]}
+
+    @cached_property
     def fresh_runs(self) -> Request:
         """Between the design points, or at them if whole numbers leave nothing between."""
-        count = self.ranking.runs.count
-        gaps = islice(self.judge.region.apart(self._most_telling(), self.tried), self._batch)
-        between = [(gap.middle, count[[gap.first, gap.second]].mean()) for gap in gaps]
-        places = between or list(zip(self._points, count, strict=True))
+        runs = self.ranking.runs
+        places = list(zip(self._points, runs.count, strict=True))
+        if between := self._planner.least_known(self._batch):
+            apart = cdist(runs.space.scaled(between), runs.space.scaled(runs.inputs))
+            nearby = runs.count[np.argsort(apart, axis=1)[:, :2]].mean(axis=1)
+            places = list(zip(between, nearby, strict=True))
         # Half the runs that bound the error nearby give a standard error under half the tolerance.
         return {
-            point: _RUNS_WITHOUT_NOISE if self.noiseless else max(FEW_RUNS, math.ceil(runs / 2))
-            for point, runs in places
+            point: max(self._least_runs, 0 if self.noiseless else math.ceil(count / 2))
+            for point, count in places
         }
 
     @quietly
@@ -192,8 +281,22 @@ class Standing:
         return self.judge.tolerance
 
     @cached_property
+    def _planner(self) -> Planner:
+        ensemble, region = self.ranking.ensemble, self.ranking.runs.space
+        barren = sorted(self.tried - set(self._points))
+        return Planner(ensemble.surface(), ensemble.noise, region, self._tolerance, True, barren)
+
+    @property
+    def _most_explored(self) -> int:
+        return max(POINTS_AN_INPUT * len(self.judge.region), self.judge.most_points)
+
+    @cached_property
     def _points(self) -> list[Point]:
         return [tuple(row) for row in self.ranking.runs.inputs.tolist()]
+
+    @property
+    def _least_runs(self) -> int:
+        return _RUNS_WITHOUT_NOISE if self.noiseless else FEW_RUNS
 
     @property
     def _batch(self) -> int:
@@ -218,33 +321,3 @@ class Standing:
     def _excess(self, bound: Bound) -> Array:
         """The bound at each point, in multiples of the tolerance."""
         return np.nan_to_num(bound.absolute / self._allowed(np.abs(bound.mean)))
-
-    def _most_telling(self) -> list[Gap]:
-        """The gaps by doubt and by width, since a wide one can hide what no curve suggests."""
-        widest = max((gap.width for gap in self._doubts), default=1.0)
-        return sorted(self._doubts, key=lambda gap: -self._doubts[gap] - gap.width / widest)
-
-    @cached_property
-    @quietly
-    def _doubts(self) -> dict[Gap, float]:
-        """For each gap with an untried middle, a score that is above 1 if it should be split."""
-        ranking, mean, margin = self.ranking, self.bound.mean, self.bound.margin
-        inputs = ranking.runs.inputs
-        gaps = [gap for gap in self.judge.region.gaps(inputs) if gap.middle not in self.tried]
-        if not gaps:
-            return {}
-        first, second = np.array([(gap.first, gap.second) for gap in gaps]).T
-        places = np.vstack([inputs, [gap.middle for gap in gaps]]).T
-        leader = ranking.best.estimate.values(places)
-        allowed = self._allowed(np.abs(leader[len(inputs) :]))
-
-        # A change that is only noise, or too small to matter, is not a fast one.
-        least = np.maximum(np.minimum(margin[first], margin[second]), allowed)
-        doubt = np.abs(mean[first] - mean[second]) / np.maximum(_FAST * np.ptp(mean), least)
-        doubt[[gap.width < _JUMP for gap in gaps]] = 0
-        for name in ranking.rivals:
-            apart = ranking[name].estimate.values(places) - leader
-            # Runs at the gap's ends will settle how the curves differ there, but not the bend.
-            bend = apart[len(inputs) :] - (apart[first] + apart[second]) / 2
-            doubt = np.fmax(doubt, np.abs(bend) / (_DISPUTED * allowed))
-        return dict(zip(gaps, np.nan_to_num(doubt).tolist(), strict=True))
