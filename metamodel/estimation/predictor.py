@@ -76,6 +76,10 @@ class Predictor(Protocol):
     def step(self) -> float:
         """The least share of an input's range over which `uncertainty` can take a difference."""
 
+    @property
+    def cost(self) -> int:
+        """How many kernel values its uncertainty takes at one place, or 1 if it needs none."""
+
     def values(self, x: Array) -> Array: ...
 
     def slopes(self, x: Array, index: int) -> Array:

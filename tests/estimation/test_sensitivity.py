@@ -59,7 +59,7 @@ def test_whole_inputs_and_categories_are_sampled_as_such():
     frame = pd.DataFrame(rows, columns=["servers", "rule", "load"])
     frame["y"] = frame.servers + 2 * (frame.rule == "b") + 3 * frame.load
     runs = mm.read(frame, x=["servers", "rule", "load"], y="y", integers="servers")
-    table = mm.fit(runs, "a*x1 + b*(x2 == 1) + c*x3").sensitivity()
+    table = mm.fit(runs, "a*x1 + b*(x2 == 'b') + c*x3").sensitivity()
     variances = np.array([2 / 3, 4 * 2 / 9, 9 / 12])
     assert_allclose(table.main, variances / variances.sum(), atol=0.003)
     assert list(table.index) == ["servers", "rule", "load"] and not table.attrs["interactions"]

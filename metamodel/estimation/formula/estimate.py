@@ -32,6 +32,7 @@ class Estimate:
     known_faults: tuple[Fault, ...] | None = None
 
     step = 1e-5
+    cost = 1
 
     @property
     def runs(self) -> Experiment:

@@ -66,6 +66,10 @@ class Blend:
     def runs(self) -> Experiment:
         return self.noise.runs
 
+    @property
+    def cost(self) -> int:
+        return sum(len(member.process.knots) for member in self.members)
+
     @cached_property
     def soundness(self) -> Soundness:
         footprint = footprint_of(self.runs)

@@ -13,6 +13,7 @@ from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.predictor import Predictor, RunNoise, Soundness, Term, Uncertainty
+from metamodel.support.numerics import quietly
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +32,17 @@ class WithMisfit:
     def soundness(self) -> Soundness:
         return self.formula.soundness
 
+    @property
+    def cost(self) -> int:
+        return self.surface().cost
+
     def values(self, x: Array) -> Array:
         return self.formula.values(x)
 
     def slopes(self, x: Array, index: int) -> Array:
         return self.formula.slopes(x, index)
 
+    @quietly
     def uncertainty(self, *terms: Term) -> Uncertainty:
         """It is never less than the formula's would be if it were right."""
         surface, own = self.surface(), self.formula.uncertainty(*terms)

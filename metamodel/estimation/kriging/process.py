@@ -19,6 +19,8 @@ from metamodel.support.numerics import norms
 MOST_EXACT_POINTS = 2000
 KNOTS = 800
 _CHUNK = 4000
+# Kernel values that stay in the processor's cache.
+_CACHED = 12_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +38,7 @@ class Process:
 
     def mean(self, places: Array, trend: Array) -> Array:
         on_knots, on_trend = np.split(self.coefficients[:, 0], [len(self.knots)])
-        parts = np.array_split(places, 1 + len(places) // _CHUNK)
+        parts = np.array_split(places, 1 + len(places) * len(self.knots) // _CACHED)
         smooth = np.concatenate([self.kernel(part, self.knots) @ on_knots for part in parts])
         return smooth + trend @ on_trend
 

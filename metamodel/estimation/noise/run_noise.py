@@ -8,7 +8,7 @@ from metamodel.estimation.noise.noise_model import Noise
 
 def run_variance(noise: Noise, x: Array) -> tuple[Array, Array]:
     """With no controls, interpolated between the design points on the log scale, and its df."""
-    variance, df = noise.plain.steady(pool=False)
+    variance, df = noise.plain.steady(pool=noise.errors.pools)
     if (stated := noise.settings.control_covariance) is not None:
         variance, df = np.full(len(df), np.asarray(stated)[..., 0, 0]), df + np.inf
     runs, known = noise.runs, np.stack([np.log(variance), 1 / df])

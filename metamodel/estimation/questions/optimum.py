@@ -56,6 +56,8 @@ def _spread_of_best(
     predictor: Predictor, cloud: Array, sign: int, level: float, rng: np.random.Generator
 ) -> Array:
     """`cloud` starts with the best inputs."""
+    if predictor.cost > 1:
+        cloud = _contenders(predictor, cloud, sign)
     errors = predictor.draws(cloud, _DRAWS, rng)
     if not np.isfinite(errors).all():
         return np.column_stack([cloud.min(axis=1), cloud.max(axis=1)])
@@ -64,3 +66,13 @@ def _spread_of_best(
     whole = predictor.runs.space.discrete
     lower, upper = np.where(whole, np.floor(lower), lower), np.where(whole, np.ceil(upper), upper)
     return np.column_stack([np.minimum(lower, cloud[:, 0]), np.maximum(upper, cloud[:, 0])])
+
+
+def _contenders(predictor: Predictor, cloud: Array, sign: int) -> Array:
+    """Where draws are dear: a part of the settings that could be the best, the first among them."""
+    cloud = cloud[:, ::2]
+    apart = np.abs(cloud - cloud[:, :1]).T / predictor.runs.space.span
+    cloud = cloud[:, np.append(True, apart[1:].max(axis=1) > predictor.step / 10)]
+    heights = sign * predictor.values(cloud)
+    reach = predictor.uncertainty((cloud, 1.0)).half_width(0.999)
+    return cloud[:, heights - reach <= heights[0] + reach[0]]

@@ -1,9 +1,11 @@
 """The lowest setting in a box of continuous, whole and categorical inputs. Settings are rows."""
 
+import contextlib
 import itertools
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -13,6 +15,7 @@ from curves.operations import Array
 from metamodel.data.space import InputSpace
 
 Heights = Callable[[Array], Array]
+Move = Callable[[Array], Array]
 
 _MOST_LEVELS = 1024
 _MOST_SWEEPS = 20
@@ -20,6 +23,8 @@ _STEP = 6e-6
 _REACHES = (np.inf, 0.1, 0.01, 0.001)
 # The change in height at which a polish ends. Along a curved fence the finest is never reached.
 _FINEST, _ALONG_A_FENCE = 1e-15, 1e-11
+# A descent ends after some steps in a row that are this short, or that bring the fence no nearer.
+_STILL, _MOST_STILL, _MOST_IDLE = 1e-8, 3, 10
 _LATTICE = 8192
 _STARTS, _MOST_LABELLINGS = 4, 24
 _MOST_RIVALS = 150
@@ -40,10 +45,11 @@ def scattered(box: InputSpace, count: int, rng: np.random.Generator) -> Array:
 
 
 def descend_in(
-    box: InputSpace, heights: Heights, start: Array, fence: Fence | None, enough: float = _FINEST
+    box: InputSpace, heights: Heights, start: Array, fence: Fence | None, polish: Move | None = None
 ) -> Array:
     """The nearest minimum: polish the continuous inputs, and try each discrete one's levels."""
-    best = _polish(box, heights, start, fence, enough)
+    polish = polish or partial(_polish, box, heights, fence, _FINEST)
+    best = polish(start)
     for _ in range(_MOST_SWEEPS):
         before = best
         for index in np.flatnonzero(box.discrete & (box.high > box.low)):
@@ -55,16 +61,50 @@ def descend_in(
             leaders = np.unique(trials, axis=0)
             leaders = leaders[fence.covers(leaders)] if fence else leaders
             leaders = leaders[np.argsort(heights(leaders))[:3]]
-            polished = (_polish(box, heights, each, fence, enough) for each in leaders)
-            rivals = np.array([best, *polished])
+            leaders = leaders[leaders[:, index] != best[index]]
+            rivals = np.array([best, *map(polish, leaders)])
+            rivals = rivals[np.append(True, fence.covers(rivals)[1:])] if fence else rivals
             best = rivals[(heights(rivals) - 1e-12 * (np.arange(len(rivals)) == 0)).argmin()]
         if (best == before).all():
             break
     return best
 
 
+class _Stalled(Exception):
+    """A descent is getting nowhere."""
+
+
+class _Trail:
+    """The height and the slack of each wall, with their slopes, at the places of one descent.
+
+    It ends a descent that has only rounding left to chase, or that comes no nearer to the fence.
+    """
+
+    def __init__(self, levels: Heights) -> None:
+        self.levels, self.last = levels, np.empty(0)
+        self.nearest, self.idle, self.still = np.inf, 0, 0
+
+    def at(self, shares: Array) -> tuple[Array, Array]:
+        if np.array_equal(shares, self.last):
+            return self.found
+        if self.still >= _MOST_STILL or self.idle >= _MOST_IDLE:
+            raise _Stalled
+        axes = np.eye(len(shares))
+        ahead, behind = (np.clip(shares + way * axes, 0, 1) for way in (_STEP, -_STEP))
+        levels = self.levels(np.vstack([shares, ahead, behind]))
+        slopes = np.subtract(*np.split(levels[1:], 2)).T / np.diag(ahead - behind)
+        moved = np.abs(shares - self.last).max() if len(self.last) else np.inf
+        self.still = self.still + 1 if moved < _STILL else 0
+        beyond = (-levels[0, 1:] - 1e-9).clip(0).sum()
+        self.idle = self.idle + 1 if beyond > 0.99 * self.nearest > 0 else 0
+        self.nearest = min(self.nearest, beyond)
+        self.last = shares.copy()
+        self.found: tuple[Array, Array] = levels[0], np.nan_to_num(slopes, posinf=0, neginf=0)
+        return self.found
+
+
 def _polish(
-    box: InputSpace, heights: Heights, start: Array, fence: Fence | None, enough: float
+    box: InputSpace, heights: Heights, fence: Fence | None, enough: float, start: Array
 ) -> Array:
     """Move the continuous inputs downhill, and within the fence if the start is beyond it."""
     free = np.flatnonzero(~box.discrete & (box.high > box.low))
@@ -76,33 +116,33 @@ def _polish(
         rows[:, free] = box.low[free] + box.span[free] * shares
         return rows
 
-    def with_slopes(function: Heights, shares: Array) -> tuple[Array, Array]:
-        ahead, behind = (np.clip(shares + way * np.eye(len(free)), 0, 1) for way in (_STEP, -_STEP))
-        found = function(points(np.vstack([shares, ahead, behind])))
-        rise = np.subtract(*np.split(found[1:], 2)).T
-        return found[0], np.nan_to_num(rise / np.diag(ahead - behind), posinf=0, neginf=0)
-
-    walls = fence and {
-        "type": "ineq",
-        "fun": lambda shares: fence.slack(points(shares))[0],
-        "jac": lambda shares: np.ascontiguousarray(with_slopes(fence.slack, shares)[1]),
-    }
     floor = heights(start[None])[0]
     origin = box.scaled(start)[free]
 
+    def levels(shares: Array) -> Array:
+        rows = points(shares)
+        return np.column_stack([heights(rows) - floor, *([fence.slack(rows)] if fence else [])])
+
     def descent(reach: float) -> tuple[Array, float]:
-        with warnings.catch_warnings():
+        trail = _Trail(levels)
+        walls = fence and {
+            "type": "ineq",
+            "fun": lambda shares: trail.at(shares)[0][1:],
+            "jac": lambda shares: trail.at(shares)[1][1:].copy(),
+        }
+        with warnings.catch_warnings(), contextlib.suppress(_Stalled):
             # Older SciPy reports each step that rounding takes past a bound.
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             found = optimize.minimize(
-                lambda shares: with_slopes(lambda rows: heights(rows) - floor, shares),
+                lambda shares: tuple(each[0].copy() for each in trail.at(shares)),
                 origin,
                 jac=True,
                 bounds=np.column_stack([origin - reach, origin + reach]).clip(0, 1),
                 constraints=walls or (),
                 options={"ftol": enough} | ({} if fence else {"gtol": 1e-12}),
             )
-        return points(found.x.clip(0, 1))[0], found.fun
+            return points(found.x.clip(0, 1))[0], found.fun
+        return points(trail.last.clip(0, 1))[0], trail.found[0][0]
 
     # A long step can leap a curved fence and never find its way back.
     for reach in _REACHES:
@@ -150,14 +190,11 @@ class FencedSearch:
         best = self._slide(best)
         if self.fence and not self.fence.covers(best[None])[0]:
             return best
-        return descend_in(box, self.heights, best, self.fence, self._enough)
-
-    @property
-    def _enough(self) -> float:
-        return _ALONG_A_FENCE if self.fence else _FINEST
+        self._polished[tuple(best[box.discrete])] = best = self._polish_in(box, best)
+        return descend_in(box, self.heights, best, self.fence, self._settled)
 
     def _polish_in(self, box: InputSpace, start: Array) -> Array:
-        return _polish(box, self.heights, start, self.fence, self._enough)
+        return _polish(box, self.heights, self.fence, _ALONG_A_FENCE, start)
 
     def _scores(self, points: Array) -> Array:
         """How far beyond the fence each point is, and how high."""

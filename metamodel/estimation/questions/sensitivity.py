@@ -30,11 +30,10 @@ from metamodel.support.warnings import announce
 _DRAWS = 400
 # Independent scramblings of Sobol's sequence, whose spread is the error of sampling.
 _SCRAMBLINGS = 8
-_POINTS_FOR_DRAWS = 3000
+_POINTS_FOR_DRAWS = 2000
 # Sampling stops once its margin is this small, or this share of the metamodel's own.
 _FINE, _MINOR = 0.001, 0.4
-# A metamodel may cost an operation for each design point at each point that is asked about.
-_MOST_WORK, _POINTS_ALLOWED = 2 * 10**7, (2**16, 2**19)
+_MOST_WORK, _POINTS_ALLOWED = 2 * 10**7, (2**15, 2**19)
 _PAIRS_KEPT, _INPUTS_PAIRED, _ROWS_FOR_PAIRS = 5, 12, 32
 _LEAST_INTERACTION = 0.001
 
@@ -150,7 +149,7 @@ def _own_margin(scheme: _Scheme, shares: Array, level: float, rng: np.random.Gen
 
 def _sampled(scheme: _Scheme, engines: list, own: Array, level: float) -> tuple[Array, Array]:
     """The indices and the margin of their sampling, from a sample that doubles while that pays."""
-    allowed = np.clip(_MOST_WORK / scheme.predictor.runs.n_points, *_POINTS_ALLOWED)
+    allowed = np.clip(_MOST_WORK / scheme.predictor.cost, *_POINTS_ALLOWED)
     values = np.empty((len(engines), len(scheme), 0))
     while True:
         more = [scheme.values(engine.random(values.shape[-1] or 256)) for engine in engines]

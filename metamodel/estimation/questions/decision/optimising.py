@@ -143,7 +143,12 @@ def _nearest(search: FencedSearch, walls: Walls, cloud: Array) -> Array:
                 kept, limits=(*kept.limits, *(each.eased_to(nearest) for each in limits))
             )
             cloud = np.vstack([nearest, cloud])
-    return FencedSearch(search.box, search.heights, kept, search.rng).lowest(cloud[:1])
+    box, steps = search.box, np.diag(np.where(search.box.discrete, 1, search.box.span / 100))
+    around = box.nearest(cloud[0] + np.vstack([steps, -steps]))
+    rivals = np.vstack([around[(around != cloud[0]).any(axis=1)], cloud[1:]])
+    if not (kept.covers(rivals) & (np.abs(rivals - cloud[0]) > 1e-3 * box.span).any(axis=1)).any():
+        return cloud[0]
+    return FencedSearch(box, search.heights, kept, search.rng).lowest(cloud[:1])
 
 
 def _on_one_space(wishes: Sequence[Wish]) -> tuple[InputSpace, list[Quantity]]:
