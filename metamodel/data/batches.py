@@ -29,7 +29,7 @@ class Batching:
 
     def split(self, where: str, kept: Mapping[int, Sequence[Floats]]) -> dict[int, Floats]:
         """From each replication's traces after the warm-up, the response first, a row by label."""
-        rows = {}
+        rows: dict[int, Floats] = {}
         for replication, traces in kept.items():
             before = (replication - 1) * self.count if self._common else self._labelled
             means = np.column_stack([_means(trace, self.count) for trace in traces])

@@ -125,7 +125,7 @@ def of_summary(
 
     inputs, space = kinds.settled(inputs[keep], lambda bad: locate(rows[bad]))
     levels, point = design_points(inputs)
-    same = joint_codes([point, *(sorted_codes(v)[1] for v in (mean, sd, count))], len(mean))
+    same = joint_codes([point, *(sorted_codes(v)[1] for v in (mean, sd, count))])
     # With no spread, equal rows can well be separate runs.
     copies = (first_rows(same)[same] != np.arange(len(mean))) & (sd > 0)
     if copies.any():

@@ -67,13 +67,21 @@ def level_codes(values: Floats) -> tuple[Floats, Codes]:
     return levels, merged[codes]
 
 
-def joint_codes(columns: Iterable[Codes], length: int) -> Codes:
-    """One code for each combination of codes, in lexicographic order."""
+def joint_codes(columns: Iterable[Codes], length: int = 0) -> Codes:
+    """One code for each combination of codes, in lexicographic order.
+
+    `length` is for when there may be no columns.
+    """
     joint = None
     for codes in columns:
         width = int(codes.max(initial=0)) + 1
         joint = dense_codes(codes if joint is None else joint * width + codes)
     return np.zeros(length, np.intp) if joint is None else joint
+
+
+def combinations(*columns: Codes) -> int:
+    """How many different combinations of codes occur."""
+    return int(joint_codes(columns).max()) + 1
 
 
 def dense_codes(codes: Codes) -> Codes:
@@ -142,7 +150,7 @@ def find_copies(point: Codes, label: Codes, y: Floats) -> tuple[Mask, Mask]:
     point equals its original.
     """
     in_order = (point[1:] > point[:-1]) | ((point[1:] == point[:-1]) & (label[1:] > label[:-1]))
-    if in_order.all() or (cell := joint_codes([point, label], len(y))).max() + 1 == len(y):
+    if in_order.all() or (cell := joint_codes([point, label])).max() + 1 == len(y):
         return np.zeros(len(y), bool), np.zeros(len(y), bool)
     original = first_rows(cell)[cell]
     repeats = original != np.arange(len(y))

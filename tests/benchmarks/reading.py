@@ -1,6 +1,6 @@
 """What reading costs beside pandas.read_csv, and how it scales.
 
-python tests/benchmarks/reading.py [--largest ROWS]
+python -m tests.benchmarks.reading [--largest ROWS]
 """
 
 import argparse

@@ -121,6 +121,29 @@ def early_stops(count, rng):
     print(f"\nRuns that stop by themselves, taken for aborted: {false / count:.1%} of files")
 
 
+def other_outputs(count, rng):
+    """Files with a category and a second output, which must not pass for an input."""
+    false = Counter()
+    for _, noise in zip(range(count), itertools.cycle(NOISES)):
+        runs = rng.choice(RUNS[:-1])
+        x, other = clean(noise, 8, runs, rng.uniform() < 0.5, rng)
+        frame = pd.DataFrame(
+            {
+                "load": x.repeat(runs),
+                "rule": np.repeat(["fifo", "lifo"] * 4, runs),
+                "iteration": np.tile(np.arange(runs), 8),
+                "wait": rng.normal(size=other.size),
+                "other": other.ravel(),
+            }
+        )
+        mesa = frame.sort_values("iteration", kind="stable").assign(RunId=frame.index, Step=50)
+        mesa = mesa[["RunId", "iteration", "Step", "load", "rule", "wait", "other"]]
+        for form, table in {"plain": frame, "Mesa": mesa}.items():
+            false[form] += bool(mm.read(table, x=["load", "rule"], y="wait").warnings)
+    for form, alarms in false.items():
+        print(f"Any warning about columns or labels: {alarms / count:.1%} of {form} files")
+
+
 def real_files():
     sweeps = [(path, list(pd.read_csv(path, nrows=0))) for path in SHARED.glob("sweeps/*.csv")]
     studies = [
@@ -154,7 +177,8 @@ def main():
     count, rng = parser.parse_args().experiments, np.random.default_rng(0)
     warnings.simplefilter("ignore", mm.MetamodelWarning)
     experiments(count, rng)
-    early_stops(count // 2, rng)
+    early_stops(count, rng)
+    other_outputs(count, rng)
     if SHARED.is_dir():
         real_files()
 

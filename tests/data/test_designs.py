@@ -41,6 +41,10 @@ def test_results_appended_to_a_design_are_one_experiment(parse, results, write):
     assert (runs.n_runs, runs.warnings) == (12, ())
 
 
+def test_labels_may_run_on_through_a_design(parse, results):
+    assert parse(csv(results.assign(replication=range(12)))).x_names == ("load", "rule")
+
+
 def test_a_category_can_be_the_only_input(parse, results):
     assert parse(csv(results[:4].drop(columns="load"))).space.labels == (("fifo", "total"),)
 

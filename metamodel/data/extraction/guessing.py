@@ -124,11 +124,14 @@ def _design_columns(table: Table, free: list[str]) -> list[str]:
     if len(inputs) < 2 and all(mostly_numbers(table.frame[name]) for name in inputs):
         return []  # a single number is told more simply
     point, labels = table.groups(inputs), table.codes(label)
-    runs = first_rows(joint_codes([point, labels], len(table)))  # by point, then by label
+    runs = first_rows(joint_codes([point, labels]))  # by point, then by label
     counted_from_first = np.ones(point.max() + 1, bool)
     place = np.arange(len(runs)) - point[runs].searchsorted(point[runs])
     counted_from_first[point[runs][labels[runs] != place]] = False
-    return inputs if counted_from_first.mean() > 0.8 else []
+    # Where labels run on from point to point, the runs of a point stand together instead.
+    together = np.count_nonzero(np.diff(point)) < 1.2 * point.max() and len(runs) == len(table)
+    replicated = together and (np.bincount(point) > 1).mean() > 0.8
+    return inputs if replicated or counted_from_first.mean() > 0.8 else []
 
 
 def _is_identifier(table: Table, name: str) -> bool:

@@ -36,7 +36,7 @@ def mean_over_agents(table: Table, roles: Roles, options: Options) -> Table:
     keys = [*roles.x, *roles.labels, *(table.inputs or ()), *([step] if step else [])]
     group = run_codes(table, [name for name in keys if name in table.frame.columns])
     first = first_rows(group)
-    own = joint_codes([group, table.codes(agent)], len(group))
+    own = joint_codes([group, table.codes(agent)])
     y = table.numbers(roles.y)
     if len(first) == len(group) or not np.array_equal(y, y[first_rows(own)[own]], equal_nan=True):
         return table

@@ -12,7 +12,7 @@ from metamodel.data.extraction.steps import find_traces, run_codes, step_column
 from metamodel.data.extraction.unselected import check_unselected
 from metamodel.data.grouping import GroupedRuns, last_label, of_runs
 from metamodel.data.kinds import Kinds
-from metamodel.data.levels import Codes, Floats, design_points, first_rows, joint_codes
+from metamodel.data.levels import Codes, Floats, combinations, design_points, first_rows
 from metamodel.data.options import Options
 from metamodel.data.space import InputSpace
 from metamodel.data.tables import names
@@ -113,7 +113,7 @@ def _name_lost_points(before: Table, after: Table, kinds: Kinds) -> Table:
 
 def _check_rows_are_runs(table: Table, roles: Roles, experiment: GroupedRuns, label: Codes) -> None:
     """Many rows under one label are more likely the observations of one run than several runs."""
-    labelled_runs = joint_codes([run_codes(table, list(roles.x)), label], len(table)).max() + 1
+    labelled_runs = combinations(run_codes(table, list(roles.x)), label)
     if experiment.count.sum() >= 3 * labelled_runs:
         raise InputError(
             f"{table.source} has about {number(len(table) / labelled_runs, 3)} rows for each "

@@ -95,14 +95,14 @@ def _by_step(
             )
         return None
 
-    cell = joint_codes([run, step], len(run))
+    cell = joint_codes([run, step])
     values = table.frame[y].to_numpy()
     repeats = cell.max() + 1 < len(run)
     if repeats and not (labels and _same(values, values[first_rows(cell)[cell]])):
         run = _split_by_other_inputs(table, run, step, {name, y})
         if not labels and (restarted := _split_at_restarts(run, step)) is not None:
             run = restarted
-        cell = joint_codes([run, step], len(run))
+        cell = joint_codes([run, step])
     kept = first_rows(cell)  # in order of run and step, without the repeats
     traces = Traces(kept, np.flatnonzero(np.diff(run[kept], prepend=-1)), name)
     if not sure and not _looks_stepped(traces, step, bool(labels)):
@@ -128,7 +128,7 @@ def _split_by_other_inputs(table: Table, run: Codes, step: Codes, used: set[str]
     for name in table.columns:
         if name in used or name in table.aside or not table.varies(name):
             continue
-        finer = joint_codes([run, table.codes(name)], len(run))
+        finer = joint_codes([run, table.codes(name)])
         if _same(_earliest(finer, step)[finer], _earliest(run, step)[run]):
             run = finer
     return run

@@ -9,7 +9,7 @@ from curves.errors import InputError
 from metamodel.data.extraction.guessing import candidates, guess_columns, unsafe_guess
 from metamodel.data.extraction.unselected import pooling_warning
 from metamodel.data.grouping import GroupedRuns, of_summary
-from metamodel.data.levels import design_points, joint_codes
+from metamodel.data.levels import combinations, design_points
 from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_number
@@ -137,7 +137,7 @@ def _check_repeats(table: Table, point: np.ndarray, used: list[str], options: Op
         if name not in used
         and name not in table.aside
         and name in (table.inputs or table.columns)
-        and joint_codes([point, codes := table.codes(name)], len(point)).max() > point.max()
+        and combinations(point, codes := table.codes(name)) > point.max() + 1
         and 2 * (codes.max() + 1) <= len(point)
     ]
     if not others and not table.files and options.layout != "summary":

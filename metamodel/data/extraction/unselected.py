@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from metamodel.data.levels import Codes, design_points, first_rows, joint_codes
+from metamodel.data.levels import Codes, combinations, design_points, first_rows, joint_codes
 from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric, mostly_numbers
@@ -40,7 +40,7 @@ def check_unselected(
     pooled, resolving = [], []
     for name in others:
         codes = table.codes(name)
-        cell = joint_codes([point, codes], len(point))
+        cell = joint_codes([point, codes])
         if cell.max() + 1 == len(inputs):
             if (table.inputs is not None or replicated) and not names.means(name, names.SCENARIO):
                 table = _tell_tied(table, name, x, codes[first_rows(point)])
@@ -98,13 +98,9 @@ def _was_set(
     is_words = not is_numeric(table.frame[name]) and not mostly_numbers(table.frame[name])
     if np.median(sizes) < 2:
         # With one run for each combination, only a full crossing shows a design.
-        crossed = len(levels_at_point) > 2 and len(sizes) >= 0.8 * (codes.max() + 1) * len(
-            levels_at_point
-        )
-        by_label = (
-            label is not None
-            and joint_codes([label, codes], len(cell)).max() == label.max() < len(cell) - 1
-        )
+        points = len(levels_at_point)
+        crossed = points > 2 and len(sizes) >= 0.8 * (codes.max() + 1) * points
+        by_label = label is not None and combinations(label, codes) == label.max() + 1 < len(cell)
         leads = table.columns.index(name) < table.columns.index(y)
         set_apart = leads or is_words or _resolves_labels(point, cell, label)
         return bool(crossed and not by_label and sizes.max() == 1 and set_apart)
@@ -115,8 +111,6 @@ def _was_set(
 
 def _resolves_labels(point: Codes, cell: Codes, label: Codes | None) -> bool:
     """Whether labels that repeat at a design point are distinct within each level."""
-    size = len(point)
-    return label is not None and bool(
-        joint_codes([point, label], size).max() + 1 < size
-        and joint_codes([cell, label], size).max() + 1 == size
-    )
+    if label is None:
+        return False
+    return combinations(point, label) < len(point) == combinations(cell, label)

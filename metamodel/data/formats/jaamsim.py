@@ -98,8 +98,7 @@ def _without_runs(table: Table) -> Table:
     """A run that failed then has a row of its own, with the message in the second cell."""
     cells = table.frame.iloc[:, min(1, len(table.columns) - 1)].astype(str)
     if (failed := cells.str.startswith("Error in replication").to_numpy(bool)).any():
-        told = f"JaamSim reports an error in {table.rows(failed)}: {cells[failed].iloc[0]!r:.80}."
-        table = table.take(~failed).with_numbers().warning(told)
+        table = _with_error(table, cells, failed).take(~failed).with_numbers()
     if not _before_intervals(table):
         return table
     return table.warning(
@@ -115,10 +114,14 @@ def _without_failures(table: Table) -> Table:
             continue
         failed = column.map(lambda cell: is_text(cell) and " " in str(cell)).to_numpy(bool)
         if failed.any() and not column[~failed].map(is_text).any() and not failed.all():
-            table = table.with_column(name, column.mask(failed)).warning(
-                f"JaamSim reports an error in {table.rows(failed)}: {column[failed].iloc[0]!r:.80}."
-            )
+            table = _with_error(table, column, failed).with_column(name, column.mask(failed))
     return table.with_numbers()
+
+
+def _with_error(table: Table, cells: pd.Series, failed: Mask) -> Table:
+    return table.warning(
+        f"JaamSim reports an error in {table.rows(failed)}: {cells[failed].iloc[0]!r:.80}."
+    )
 
 
 def _inputs(table: Table, outputs: list[str]) -> tuple[str, ...] | None:

@@ -59,7 +59,7 @@ def _mesa_inputs(table: Table) -> tuple[str, ...] | None:
         if setting.max() + 1 == len(first):
             break
         codes = table.codes(name)
-        finer = joint_codes([setting, codes[first]], len(first))
+        finer = joint_codes([setting, codes[first]])
         crossed = finer.max() + 1 > 0.6 * (setting.max() + 1) * (codes.max() + 1)
         is_label = names.means(name, names.LABEL)
         if (codes != codes[first][run]).any() or not (crossed or is_label):

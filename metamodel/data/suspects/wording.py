@@ -28,7 +28,7 @@ def suspect_runs(
     with np.errstate(all="ignore"):
         wild = wild_runs(y, point, space.scaled(inputs), mean, sd, count)
         copies = copied_runs(y, point, count) if len(y) > len(inputs) else []
-        summaries = closing_summaries(y, point, mean, sd, count) if len(y) > len(inputs) else []
+        summaries = closing_summaries(y, point, mean, sd, count)
     warnings = []
     if wild:
         places = [
