@@ -188,7 +188,7 @@ def write(result: Any, path: str, title: str | None = None) -> None:
 
 
 def present(result: Any, as_json: bool, require_valid: bool, written: str | None) -> None:
-    """Notes first, so that the answer is the last thing on the screen."""
+    """Notes first, so that they do not come between the reader and the answer."""
     from metamodel.reporting.subject import subjects_of
     from metamodel.reporting.writers import json_records, terminal_text
 

@@ -255,10 +255,16 @@ class Validation(Result):
         """The root mean square error, in the units of y, of each mean predicted from the others."""
         problem, missed = self.fit.estimate.optimum.problem, self.evidence.left_out.residuals
         if problem.transform:
-            missed = problem.transform.invert(problem.y) - problem.transform.invert(
-                problem.y - missed
-            )
+            missed = problem.transform.invert(problem.y) - self.left_out
         return float(np.sqrt(missed @ missed / len(missed)))
+
+    @property
+    @quietly
+    def left_out(self) -> np.ndarray:
+        """Internal: each mean as the others predict it, in the units of y. NaN if they cannot."""
+        problem = self.fit.estimate.optimum.problem
+        predicted = problem.y - self.evidence.left_out.residuals
+        return problem.transform.invert(predicted) if problem.transform else predicted
 
     @property
     @quietly

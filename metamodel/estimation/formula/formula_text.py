@@ -243,7 +243,7 @@ def rounded_formula(estimate: Estimate, language: str) -> str:
     return f"{response} = {_written(estimate, form, language, inputs, numbers)}"
 
 
-def describe(estimate: Estimate) -> str:
+def describe(estimate: Estimate, with_formula: bool = True) -> str:
     runs, noise, curve = estimate.runs, estimate.noise, estimate.curve
     box = parameter_intervals.for_parameters(estimate, 0.95, "bonferroni")
     rows = [
@@ -265,7 +265,7 @@ def describe(estimate: Estimate) -> str:
         [
             f"{curve.name}, fitted to {counted(runs.n_runs, 'run')} at "
             f"{counted(runs.n_points, 'design point')}",
-            f"  {rounded_formula(estimate, 'text')}",
+            *([f"  {rounded_formula(estimate, 'text')}"] if with_formula else []),
             text_table(["parameter", "estimate", "stderr", "lower", "upper"], rows),
             "The intervals cover all parameters at once with 95% confidence.",
             f"Estimator: {estimator} ({ESTIMATORS[estimator]}): {noise.reason}.",

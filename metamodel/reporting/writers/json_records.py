@@ -6,10 +6,11 @@ from typing import Any
 import pandas as pd
 
 from metamodel.data import Experiment
-from metamodel.estimation import BestSetting, Fit
+from metamodel.estimation import Accuracy, BestSetting, Fit, Surface
 from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.formula.several.groups import GroupComparison
-from metamodel.reporting.subject import Subject, subject_of, subjects_of
+from metamodel.reporting import standing
+from metamodel.reporting.subject import Subject, Topic, subjects_of, topic_of
 from metamodel.selection import Study
 from metamodel.validation import Validation
 from metamodel.validation.checks import Check
@@ -19,7 +20,7 @@ Record = dict[str, Any]
 
 
 def record(result: Any) -> Record:
-    body = _study(result) if isinstance(result, Study) else _subject(subject_of(result))
+    body = _study(result) if isinstance(result, Study) else _topic(topic_of(result))
     return {"metamodel_version": __version__, **body}
 
 
@@ -70,9 +71,42 @@ def best_setting(best: BestSetting) -> Record:
     }
 
 
+def _topic(topic: Topic) -> Record:
+    if isinstance(topic, Subject):
+        return _subject(topic)
+    assert topic.surface is not None
+    opening = {"summary": topic.accuracy.summary, "grade": standing.grade(topic)}
+    return opening | _surface(topic.surface) | {"data": _data(topic.runs)}
+
+
+def _accuracy(accuracy: Accuracy) -> Record:
+    figures = "typical typical_bound worst absolute_typical absolute_typical_bound absolute_worst"
+    return _attributes(accuracy, f"summary {figures} advice notes") | {
+        "where": dict(accuracy.where)
+    }
+
+
+def _surface(surface: Surface) -> Record:
+    return {
+        "accuracy": _accuracy(surface.accuracy),
+        "members": rows(surface.members),
+        **_attributes(surface, "warnings notes"),
+    }
+
+
 def _subject(subject: Subject) -> Record:
-    judged = _fit(subject.fit) | _validation(subject.validation)
+    projected = subject.projected_residuals
+    judged = {
+        **_fit(subject.fit),
+        "accuracy": _accuracy(subject.accuracy),
+        "inputs_left_out": subject.inputs_left_out,
+        **_validation(subject.validation),
+        "projected_residuals": None if projected is None else rows(projected),
+    }
     found = {
+        "formula": judged["formula"],
+        "accuracy": judged["accuracy"],
+        "grade": standing.grade(subject),
         "summary": subject.headline,
         "verdict": subject.verdict,
         "recommended": subject.recommended,
@@ -80,8 +114,11 @@ def _subject(subject: Subject) -> Record:
     }
     if ranking := subject.ranking:
         found |= {"best": judged, "candidates": rows(ranking.table), "notes": ranking.notes}
+        found["tradeoff"] = rows(ranking.tradeoff)
     else:
         found |= judged
+    if subject.surface:
+        found["surface"] = _surface(subject.surface)
     if len(subject.derived):
         found["derived"] = subject.derived.to_dict("index")
     if subject.real:
@@ -115,7 +152,7 @@ def _data(runs: Experiment) -> Record:
             )
         },
         "sha256": runs.digest(),
-        **_attributes(runs, "source notes warnings"),
+        **_attributes(runs, "heterogeneity source notes warnings"),
     }
 
 

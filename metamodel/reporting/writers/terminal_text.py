@@ -10,10 +10,17 @@ from metamodel.data import Experiment
 from metamodel.data.space import label_text, level_text
 from metamodel.estimation.formula import formula_text
 from metamodel.estimation.formula.derived import derived_text
+from metamodel.reporting import standing
+from metamodel.reporting.document import shortened
 from metamodel.reporting.subject import Subject, subject_of, subjects_of
+from metamodel.reporting.writers.line_breaks import broken_by_term
 from metamodel.selection import Study
 from metamodel.selection.ranking import leaders
 from metamodel.support.formatting import counted, listed, number, supported, text_table
+
+_WIDTH = 92
+# After more lines than this the opening has scrolled away, so the accuracy is given again.
+_SCREEN = 40
 
 
 def describe(result: Any) -> str:
@@ -36,11 +43,11 @@ def columns_taken(runs: Experiment) -> str:
 
 def _subject(subject: Subject) -> str:
     fit, validation, ranking = subject.fit, subject.validation, subject.ranking
-    parts = [_opening(subject)]
+    parts = [_opening(subject), "\n".join(_formula(subject)), "\n".join(_answer(subject))]
     if ranking:
-        parts.append(leaders(ranking))
+        parts += [_tradeoff(subject), leaders(ranking)]
     parts += [
-        formula_text.describe(fit.estimate),
+        formula_text.describe(fit.estimate, with_formula=False),
         derived_text(subject.derived),
         str(fit.control_summary or ""),
     ]
@@ -52,12 +59,45 @@ def _subject(subject: Subject) -> str:
         ]
         parts.append(text_table(["test", "result", ""], rows, left=3))
     parts.append("\n".join([*_real(subject), subject.headline, *validation.reasons]))
-    return "\n\n".join(filter(None, parts))
+    text = "\n\n".join(filter(None, parts))
+    return f"{text}\n\n{_graded(subject)}" if text.count("\n") > _SCREEN else text
 
 
 def _opening(subject: Subject) -> str:
     named = subject.label not in ("", subject.runs.y_name)
     return f"{subject.label}\n" * named + f"Data: {columns_taken(subject.runs)}"
+
+
+def _formula(subject: Subject) -> list[str]:
+    return broken_by_term(formula_text.rounded_formula(subject.fit.estimate, "text"), _WIDTH)
+
+
+def _graded(subject: Subject) -> str:
+    return f"{standing.grade(subject).capitalize()}. {subject.accuracy.summary}"
+
+
+def _answer(subject: Subject) -> list[str]:
+    accuracy = subject.accuracy
+    lines = [
+        _graded(subject),
+        *accuracy.notes,
+        standing.left_out(subject),
+        f"Verdict: {subject.verdict}. {standing.verdict_in_words(subject)}",
+        accuracy.advice and f"To improve it: {accuracy.advice}",
+        standing.beside(subject),
+    ]
+    return [line for line in lines if line]
+
+
+def _tradeoff(subject: Subject) -> str:
+    rows = [
+        [shortened(name, 40), verdict, str(size), error, "<- above" * (name == subject.name)]
+        for name, size, error, verdict in standing.tradeoff_rows(subject)
+    ]
+    if not rows:
+        return ""
+    table = text_table(["curve", "verdict", "size", "typical error", ""], rows, left=2)
+    return f"Size against error\n{table}"
 
 
 def _real(subject: Subject) -> list[str]:
@@ -67,9 +107,8 @@ def _real(subject: Subject) -> list[str]:
 def _in_brief(subject: Subject) -> str:
     lines = [
         columns_taken(subject.runs),
-        formula_text.rounded_formula(subject.fit.estimate, "text"),
-        subject.headline,
-        subject.validation.reasons[0],
+        *_formula(subject),
+        *_answer(subject),
         *derived_text(subject.derived).splitlines(),
         *_real(subject),
     ]

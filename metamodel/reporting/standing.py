@@ -1,0 +1,145 @@
+"""The answer in words, as the terminal and the report both open with it.
+
+The verdict says whether a misfit can be detected, which precise runs always can and noisy runs
+seldom do. So the first word that a reader sees is a grade, which goes by the size of the error.
+"""
+
+import math
+
+import numpy as np
+
+from metamodel.estimation import Accuracy
+from metamodel.reporting.subject import Subject, Topic
+from metamodel.support.formatting import listed, number, rounded_up
+
+# Without a tolerance: the most typical error of a metamodel that is accurate, and that is rough.
+ACCURATE, ROUGH = 0.05, 0.2
+_WORST_IF_ACCURATE = 0.5
+
+# From the best to the worst, each with the tone in which it is shown.
+GRADES = {
+    "within tolerance": "good",
+    "accurate": "good",
+    "unchecked between points": "open",
+    "tolerance unproven": "open",
+    "rough": "open",
+    "tolerance not met": "bad",
+    "poor": "bad",
+}
+
+
+def grade(topic: Topic) -> str:
+    accuracy, by_size = topic.accuracy, _by_size(topic)
+    if not isinstance(topic, Subject) or not has_tolerance(topic):
+        return by_size
+    if not topic.recommended:
+        if by_size == "poor":
+            return by_size
+        return "tolerance not met" if topic.verdict == "rejected" else "tolerance unproven"
+    if math.isinf(accuracy.absolute_worst):
+        return by_size
+    if _meets(topic, accuracy.typical, accuracy.absolute_typical):
+        return "within tolerance"
+    return "poor" if by_size == "poor" else "tolerance unproven"
+
+
+def is_bad(topic: Topic) -> bool:
+    return GRADES[grade(topic)] == "bad"
+
+
+def has_tolerance(subject: Subject) -> bool:
+    return bool(subject.validation.standard.tolerance)
+
+
+def _by_size(topic: Topic) -> str:
+    accuracy = topic.accuracy
+    if topic.metamodel.predictor.soundness.flaw:
+        return "poor"
+    typical, worst = accuracy.typical, accuracy.worst
+    if math.isinf(typical):
+        # Near zero, errors are held against how far the response swings about its middle.
+        means = topic.runs.mean
+        size = max(np.ptp(means), np.abs(means).max()) / 2 or 1.0
+        typical, worst = accuracy.absolute_typical / size, accuracy.absolute_worst / size
+    if ROUGH < typical < math.inf:
+        return "poor"
+    if math.isinf(worst):
+        return "unchecked between points"
+    return "accurate" if typical <= ACCURATE and worst <= _WORST_IF_ACCURATE else "rough"
+
+
+def _meets(subject: Subject, relative: float, absolute: float) -> bool:
+    asked = subject.validation
+    return relative <= (asked.tolerance or -1) or absolute <= (asked.absolute_tolerance or -1)
+
+
+def verdict_in_words(subject: Subject) -> str:
+    """What the verdict means for its reader. `Validation.reasons` has it in full."""
+    reasons, accuracy = subject.validation.reasons, subject.accuracy
+    sentences = [reasons[0]]
+    if has_tolerance(subject):
+        if subject.recommended and not _meets(subject, accuracy.worst, accuracy.absolute_worst):
+            sentences.append("Between the design points the error may be larger than that.")
+    elif subject.verdict == "valid":
+        noisy = grade(subject) in ("rough", "poor")
+        but = ", but these runs cannot rule out a large error" * noisy
+        sentences = [f"The tests find no misfit{but}."]
+    elif subject.verdict == "rejected" and not is_bad(subject):
+        sentences = [
+            "The runs are precise enough to show that the formula is not exact, and no tolerance "
+            "was given.",
+            *reasons[2:3],
+        ]
+    return " ".join([subject.headline] * bool(subject.outcome) + sentences)
+
+
+def beside(subject: Subject) -> str:
+    """A sentence on the surface, unless the advice gives it already."""
+    if subject.surface is None or "The surface" in subject.accuracy.advice:
+        return ""
+    accuracy = subject.surface.accuracy
+    if not 0 < accuracy.absolute_typical < math.inf or accuracy.summary == subject.accuracy.summary:
+        return ""
+    size = typical_text(accuracy, subject.accuracy)
+    return f"The surface, which has no short formula, is typically within {size}."
+
+
+def left_out(subject: Subject) -> str:
+    names = subject.inputs_left_out
+    return f"The formula leaves out {listed(names, 30)}." if names else ""
+
+
+def is_relative(accuracy: Accuracy) -> bool:
+    """As its own summary has it."""
+    return accuracy.typical < 1
+
+
+def error_text(relative: float, absolute: float, as_share: bool, missing: str = "unknown") -> str:
+    error = rounded_up(relative if as_share else absolute)
+    if not math.isfinite(error):
+        return missing
+    return f"{number(100 * error)}%" if as_share else f"±{number(error)}"
+
+
+def typical_text(accuracy: Accuracy, like: Accuracy | None = None) -> str:
+    return error_text(accuracy.typical, accuracy.absolute_typical, is_relative(like or accuracy))
+
+
+def worst_text(accuracy: Accuracy, like: Accuracy | None = None) -> str:
+    return error_text(accuracy.worst, accuracy.absolute_worst, is_relative(like or accuracy))
+
+
+def tradeoff_rows(subject: Subject) -> list[tuple[str, int, str, str]]:
+    """Each formula's name, size, typical error and verdict. There are none if there is no trade."""
+    if subject.ranking is None or len(table := subject.ranking.tradeoff) < 2:
+        return []
+    as_share = table.typical[table.curve == subject.name].min() < 1
+    return [
+        (
+            row.curve,
+            row.parameters,
+            error_text(row.typical, row.absolute_typical, as_share),
+            row.verdict,
+        )
+        for row in table.itertuples()
+    ]
