@@ -147,7 +147,10 @@ class _Writer:
     def _product(self, part: Node) -> tuple[str, int]:
         first, second = part.args
         if self.latex and part.op == "/":
-            return rf"\frac{{{self.write(first)[0]}}}{{{self.write(second)[0]}}}", _POWER
+            (above, binding), below = self.write(first), self.write(second)[0]
+            if binding == _SIGNED:
+                return rf"-\frac{{{above[1:]}}}{{{below}}}", _SIGNED
+            return rf"\frac{{{above}}}{{{below}}}", _POWER
         left, right = self._operand(first, _SIGNED), self._operand(second, _POWER)
         mark = part.op
         if not self.latex and (first.op in COMPARISONS) != (second.op in COMPARISONS):

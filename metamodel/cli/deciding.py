@@ -9,6 +9,7 @@ import typer
 
 from curves.errors import FitError, InputError
 from metamodel.cli import terminal
+from metamodel.cli.analysing import write
 from metamodel.cli.options import AsJson, Text, Texts, flag
 from metamodel.cli.settings import loaded, named_texts
 
@@ -81,6 +82,9 @@ def optimise(
     ] = None,
     level: Level = None,
     use: Use = None,
+    output: Annotated[
+        Text, flag("--output", "-o", value="PATH", help="Write a report: .html, .md or .json.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the best inputs under limits, or the nearest if no setting meets them.
@@ -90,15 +94,21 @@ def optimise(
     from metamodel.estimation.questions.decision import wishes
     from metamodel.estimation.questions.decision.best_setting import setting_text
     from metamodel.estimation.questions.decision.optimising import best_setting
+    from metamodel.reporting.subject import Decision, topic_of
     from metamodel.reporting.writers import json_records
+    from metamodel.reporting.writing import check_report_path
 
     options, held = _overridden({}, chance=chance, level=level), named_texts("--hold", hold)
-    if plan := _plan_in(files, use):
+    plan = _plan_in(files, use)
+    if output is not None:
+        check_report_path(output, plan.files if plan else files)
+    if plan:
         asked = _overridden(plan.optimise, subject_to=subject_to or None, use=use, **options)
         if minimise is not None or maximise is not None:
             asked |= {"minimise": minimise, "maximise": maximise}
         asked["hold"] = {**asked.get("hold", {}), **held}
         study = _answered(replace(plan, optimise=asked, sensitivity=None))
+        _report(study, output)
         _present(json_records.answers(study), study.answers.text, as_json)
         return
     goal, objective = wishes.goal_of(minimise, maximise)
@@ -118,6 +128,10 @@ def optimise(
     )
     best = best_setting(wanted, aim)
     terminal.tell("Warning", best.warnings)
+    if output is not None:
+        named = {each.name: by_name[each.name] for each in wanted if each.name in by_name}
+        topics = tuple(replace(topic_of(each), label=name) for name, each in named.items())
+        _report(Decision(best, topics), output)
     _present(json_records.best_setting(best), setting_text(best), as_json)
 
 
@@ -164,6 +178,12 @@ def _by_name(files: list[str]) -> dict[str, Any]:
         if stems.count(stem) == 1 and stem not in taken:
             by_name[stem] = metamodel
     return by_name | by_path
+
+
+def _report(result: Any, path: str | None) -> None:
+    if path is not None:
+        write(result, path)
+        terminal.tell("Written", [path])
 
 
 def _present(record: dict[str, Any], words: str, as_json: bool) -> None:

@@ -3,9 +3,11 @@
 Every string in it is text, never markup.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
+
+from metamodel.reporting.standing import GRADES
 
 # A verdict or an outcome has a sign as well as a colour.
 _STATUSES = {
@@ -15,7 +17,7 @@ _STATUSES = {
     "inconclusive": ("open", "?"),
     "rejected": ("bad", "✕"),
     "failed": ("bad", "✕"),
-}
+} | {word: (tone, {"good": "✓", "open": "!", "bad": "✕"}[tone]) for word, tone in GRADES.items()}
 
 
 @dataclass(frozen=True)
@@ -35,10 +37,13 @@ class Status:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Answer:
+    """Each of the `lines` has a name, perhaps a status, and some sentences."""
+
     status: Status
     headline: str
-    reasons: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    lines: Sequence[tuple[str, Status | None, str]] = ()
 
 
 @dataclass(frozen=True)
@@ -64,9 +69,13 @@ class Facts:
 
 @dataclass(frozen=True)
 class Formula:
+    """`copies` are the same formula in other languages, by their names."""
+
     label: str
     text: str
     latex: str | None
+    note: str = ""
+    copies: Mapping[str, "Code"] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -105,9 +114,22 @@ class Figure:
 
 @dataclass(frozen=True)
 class Figures:
-    """Side by side where there is room. One alone takes the full width."""
+    """Side by side where there is room. One alone takes the full width.
+
+    `compact` ones all share one row on a wide screen.
+    """
 
     items: Sequence[Figure]
+    compact: bool = False
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """A panel of sliders. Where no script runs, `still` stands in its place."""
+
+    data: Mapping[str, Any]
+    caption: str
+    still: Sequence["Block"]
 
 
 @dataclass(frozen=True)
@@ -125,7 +147,7 @@ class Section:
 
 
 Block = (
-    Verdict
+    Answer
     | Paragraph
     | Bullets
     | Facts
@@ -134,6 +156,7 @@ Block = (
     | Table
     | Question
     | Figures
+    | WhatIf
     | Folded
     | Section
 )

@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from curves.operations import Array
+from metamodel.data import Experiment
+from metamodel.data.space import label_text
 from metamodel.reporting.document import shortened, visible
 from metamodel.support.files import write_atomically
 from metamodel.support.formatting import number
@@ -30,13 +32,14 @@ _MARKERS = "os^DvPX"
 SERIES = len(_COLOURS)
 
 # In inches. The narrow size keeps its text legible on a phone.
-WIDE, MEDIUM, NARROW = (8.8, 3.9), (6.4, 3.8), (4.27, 3.2)
+WIDE, MEDIUM, NARROW, COMPACT = (8.8, 3.6), (6.4, 3.8), (4.27, 3.2), (3.4, 3.1)
 NO_METADATA = {"svg": dict.fromkeys(["Date", "Creator", "Format", "Type"])}
 # Past this many, markers are drawn small, and as an image within a vector file.
 CROWD = 600
 # Left, bottom, right and top, in inches. Plots keep to them, and so line up, if their labels fit.
 _MARGINS = np.array([0.62, 0.48, 0.08, 0.25])
 _MOST_MARKERS = 8000
+_MOST_LABELS = 20
 _DECADES = 100
 
 _STYLE: dict[Any, Any] = {
@@ -119,18 +122,49 @@ def spans_decades(values: Array) -> bool:
     return bool(low > 0 and high >= _DECADES * low and np.median(values) < 0.25 * high)
 
 
-def scale(ax: Axes, which: str, values: Array) -> bool:
+def scale(ax: Axes, which: str, values: Array, whole: bool = True) -> bool:
     """Make the x or the y axis logarithmic if the values call for it, and say whether."""
     values = values[np.isfinite(values)]
     axis = getattr(ax, f"{which}axis")
     if not len(values) or not spans_decades(values):
-        if which == "x" and len(values) and np.ptp(values) and not (values % 1).any():
+        if whole and which == "x" and len(values) and np.ptp(values) and not (values % 1).any():
             whole_ticks(axis)
         return False
     getattr(ax, f"set_{which}scale")("log")
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value)))
     axis.set_minor_locator(ticker.NullLocator())
     return True
+
+
+def input_axis(ax: Axes, which: str, runs: Experiment, index: int) -> None:
+    """A category shows its labels, and a whole input only whole numbers."""
+    if labels := runs.space.labels[index]:
+        label_ticks(ax, which, labels)
+    elif not scale(ax, which, runs.inputs[:, index]) and runs.space.discrete[index]:
+        whole_ticks(getattr(ax, f"{which}axis"))
+
+
+def label_ticks(ax: Axes, which: str, labels: Sequence[Any]) -> None:
+    """At 0, 1, ..., and slanted where they would run into each other."""
+    axis, texts = getattr(ax, f"{which}axis"), [literal(label_text(each), 16) for each in labels]
+    step = -(-len(texts) // _MOST_LABELS)
+    crowded = which == "x" and len(texts) * (max(map(len, texts)) + 1) > 48
+    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axis.set_ticks(range(len(texts))[::step], texts[::step], **slant)
+    axis.grid(False)
+    getattr(ax, f"set_{which}lim")(-0.5, len(texts) - 0.5)
+
+
+def frame(ax: Axes, y: Array, means: Array, drawn: list[Array]) -> None:
+    """Limits from the data, so that a pole or a vast band cannot flatten the picture."""
+    logarithmic = y.min() > 0 and scale(ax, "y", means)
+    forward, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
+    data, extra = forward(y), forward(np.concatenate(drawn))
+    span = np.ptp(data) or abs(data[0]) or 1.0
+    near = np.clip(extra[np.isfinite(extra)], data.min() - 0.6 * span, data.max() + 0.6 * span)
+    shown = np.concatenate([data, near])
+    ax.set_ylim(*back([shown.min() - span / 20, shown.max() + span / 20]))
+    legend(ax)
 
 
 def whole_ticks(axis: Any) -> None:

@@ -129,11 +129,17 @@ def worst_text(accuracy: Accuracy, like: Accuracy | None = None) -> str:
     return error_text(accuracy.worst, accuracy.absolute_worst, is_relative(like or accuracy))
 
 
+def trades_in_shares(subject: Subject) -> bool:
+    assert subject.ranking is not None
+    table = subject.ranking.tradeoff
+    return bool(table.typical[table.curve == subject.name].min() < 1)
+
+
 def tradeoff_rows(subject: Subject) -> list[tuple[str, int, str, str]]:
     """Each formula's name, size, typical error and verdict. There are none if there is no trade."""
     if subject.ranking is None or len(table := subject.ranking.tradeoff) < 2:
         return []
-    as_share = table.typical[table.curve == subject.name].min() < 1
+    as_share = trades_in_shares(subject)
     return [
         (
             row.curve,

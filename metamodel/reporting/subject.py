@@ -11,7 +11,7 @@ import pandas as pd
 
 from curves.errors import FitError, InputError, MetamodelWarning
 from metamodel.data import Experiment
-from metamodel.estimation import Accuracy, Fit, Surface
+from metamodel.estimation import Accuracy, BestSetting, Fit, Surface
 from metamodel.selection import Ranking, Study
 from metamodel.validation import Validation, validate
 from metamodel.validation.unseen_data import Agreement
@@ -147,6 +147,14 @@ class Subject(Topic):
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*super().notes, *self.remarks]))
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """A best setting, with the saved metamodels that it rests on."""
+
+    best: BestSetting
+    topics: tuple[Topic, ...]
 
 
 def topic_of(result: Any) -> Topic:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from curves.errors import InputError
-from metamodel.reporting.subject import subject_of, subjects_of
+from metamodel.reporting.subject import Decision, subjects_of, topic_of
 from metamodel.reporting.writers.export import PathLike, check_target
 from metamodel.reporting.writers.json_records import record
 from metamodel.selection import Study
@@ -19,11 +19,31 @@ _SIGNATURES = (b'<meta name="generator" content="metamodel', b'"metamodel_versio
 
 
 def report(result: Any, path: PathLike, *, title: str | None = None) -> Path:
-    """Write a report on a Fit, a Validation, a Ranking, a Study or the outcome of `run`.
+    """Write a report, which opens with the formula, its accuracy and the verdict.
 
-    `.html` gives one file that opens offline, `.md` gives Markdown with a folder of figures
-    beside it, and `.json` gives the numbers. A failure leaves any earlier file as it was.
-    A bare Fit is validated with the defaults: pass `validate(fit, tolerance=...)` for others.
+    A failure leaves any earlier file as it was.
+
+    Parameters
+    ----------
+    result : Fit, Surface, Validation, Ranking, Study or the outcome of run
+        What to report. A bare `Fit` is validated with the defaults: for a tolerance, pass
+        `validate(fit, tolerance=...)`.
+    path : path
+        `.html` gives one file that opens offline, with a what-if panel. `.md` gives Markdown with
+        a folder of figures beside it, and `.json` gives the numbers.
+    title : str, optional
+        The heading. By default it names the response and the inputs.
+
+    Returns
+    -------
+    Path
+        The same path.
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> mm.report(mm.fit(runs, "hyperbola"), "queue.json").name
+    'queue.json'
     """
     return write_report(result, path, title)
 
@@ -31,12 +51,15 @@ def report(result: Any, path: PathLike, *, title: str | None = None) -> Path:
 def write_report(
     result: Any, path: PathLike, title: str | None, command: str | None = None
 ) -> Path:
-    is_study = isinstance(result, Study)
-    result = result if is_study else subject_of(result)
-    check_report_path(path, result.plan.files if is_study else [])
+    if isinstance(result, Study):
+        topics, files = [*subjects_of(result)], result.plan.files
+    else:
+        result = result if isinstance(result, Decision) else topic_of(result)
+        topics, files = list(result.topics) if isinstance(result, Decision) else [result], []
+    check_report_path(path, files)
     # Runs remember only the name of their file, so any file of that name may be the one.
     if not _is_ours_or_absent(path):
-        names = {subject.runs.source for subject in subjects_of(result)}
+        names = {topic.runs.source for topic in topics}
         check_target(path, [path] if Path(path).name in names else [])
     extension = Path(path).suffix.lower()
     if extension == ".json":

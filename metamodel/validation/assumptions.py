@@ -8,6 +8,7 @@ from curves.operations import Array
 from metamodel.estimation.distributions import TestResult, chi_square_test
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise import noise_tests
+from metamodel.estimation.noise.noise_model import Noise
 from metamodel.validation.checks import Check, check
 
 _MOST_POINTS = 100
@@ -24,6 +25,15 @@ def standardised_runs(estimate: Estimate) -> Array | None:
         return None
     variance = errors.unit_variance(optimum) if errors.pools else moments.steady(False)[0][point]
     return (moments.deviations + (moments.mean - optimum.fitted)[point]) / np.sqrt(variance)
+
+
+def standardised_about(noise: Noise, fitted: Array) -> Array | None:
+    """The same about any values at the design points. None unless replicates measure the noise."""
+    moments, point = noise.original, noise.runs.point
+    if moments.deviations is None or point is None or not moments.noise_measured:
+        return None
+    distances = moments.deviations + (moments.mean - fitted)[point]
+    return distances / np.sqrt(moments.steady(False)[0][point])
 
 
 def check_assumptions(estimate: Estimate, alpha: float) -> tuple[Check, ...]:

@@ -195,3 +195,30 @@ def test_fit_gives_a_parameter_a_value_for_each_level(command):
     fitted = command(f"fit {POLICIES} --x policy --curve linear --per-level slope --json").json
     expected = {"intercept": 10, "slope[fifo]": 2, "slope[lifo]": 3}
     assert fitted["params"] == pytest.approx(expected, abs=0.1)
+
+
+def test_the_answers_of_a_study_are_in_its_report(command):
+    Path("study.toml").write_text(
+        'version = 1\n[data]\nfile = "policies.csv"\nx = ["load", "policy"]\n'
+        '[response]\ny = "wait"\nderived = "double = 2*b"\n'
+        "candidates = 'a + b*load + c*load*(policy == \"lifo\")'\n"
+        '[sensitivity]\nlevel = 0.9\n[optimise]\nmaximise = "load"\nsubject_to = "wait <= 20"\n'
+    )
+    found = command("report study.toml -o study.md --json").json
+    page = Path("study.md").read_text("utf-8")
+    assert found["best_settings"][0]["inputs"] == {
+        "load": pytest.approx(5, abs=0.1),
+        "policy": "fifo",
+    }
+    for phrase in ("## The best setting", "at most 20", "| 90% interval |", "| double | 4.0"):
+        assert phrase in page
+
+
+def test_optimise_reports_on_saved_metamodels(command):
+    command(f"fit runs.csv {LINE} --save wait.json")
+    asked = "optimise wait.json --maximise load --subject-to wait<=20"
+    assert command(f"{asked} -o wait.json").code == 2
+    best = command(f"{asked} -o best.html --json").json
+    page = Path("best.html").read_text("utf-8")
+    assert best["summary"] in page
+    assert f'"start":{best["inputs"]["load"]}' in page

@@ -4,12 +4,14 @@ import warnings
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 import metamodel as mm
 
 X = np.linspace(1, 10, 10)
 # Markup of HTML, Markdown, matplotlib, Rich and a spreadsheet, and a terminal's escape.
 X_NAME, Y_NAME = "=<script>alert(1)</script>|[red]", "_$\\cost$ *a* \x1b[2J"
+LABELS = ("fifo", "</script><img src=x onerror=alert(1)>")
 
 
 def noisy(means, replications=8, sd=0.1):
@@ -25,10 +27,30 @@ def _valid():
     return mm.compare(runs, ["a + b*x", "a + b*x^c", "a*x", "a + b*log(-x)"], tolerance=0.1)
 
 
-def _inputs(count):
-    grid = np.stack(np.meshgrid(*[[1.0, 2, 3]] * count), axis=-1).reshape(-1, count)
-    runs = mm.Experiment(grid, noisy(10 + grid @ np.arange(1, count + 1)))
+def _two_inputs():
+    grid = np.stack(np.meshgrid(*[[1.0, 2, 3]] * 2), axis=-1).reshape(-1, 2)
+    runs = mm.Experiment(grid, noisy(10 + grid @ [1, 2]))
     return mm.compare(runs, ["first_order", "interactions"])
+
+
+def _policies():
+    """Wait and cost, by a continuous input, a whole one and a category. No curve is exact."""
+    rows = [(x, s, p) for x in (0.2, 0.4, 0.6, 0.9) for s in (1, 2, 4) for p in LABELS]
+    frame = pd.DataFrame(rows * 4, columns=["load", "servers", "policy"])
+    factor = frame.policy.map(dict(zip(LABELS, (1.0, 1.6), strict=True)))
+    noise = np.random.default_rng(3).normal(1, 0.01, (2, len(frame)))
+    frame["wait"] = (1 + factor * frame.load / (1.1 - frame.load) / frame.servers) * noise[0]
+    frame["cost"] = (5 + 3 * frame.servers) * noise[1]
+    return frame
+
+
+POLICIES = _policies()
+
+
+def _grown():
+    inputs = ["load", "servers", "policy"]
+    runs = mm.Experiment.from_frame(POLICIES, x=inputs, y="wait", integers="servers")
+    return mm.compare(runs, "first_order", grow=True)
 
 
 def _controlled():
@@ -46,8 +68,9 @@ def _many_points():
 _MAKERS = {
     "valid": _valid,
     "rejected": lambda: mm.compare(mm.Experiment(X, noisy(5 + X**2)), ["a + b*x", "a*x"]),
-    "two_inputs": lambda: _inputs(2),
-    "three_inputs": lambda: _inputs(3),
+    "two_inputs": _two_inputs,
+    "grown": _grown,
+    "surface": lambda: result("valid").surface,
     "controlled": _controlled,
     "many_points": _many_points,
     "markup": lambda: mm.fit(mm.Experiment(X, noisy(X), x_names=X_NAME, y_name=Y_NAME), "a*x"),

@@ -4,7 +4,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import metamodel as mm
-from tests.reporting.cases import X, noisy, result
+from tests.reporting.cases import LABELS, X, noisy, result
 
 
 @pytest.fixture
@@ -29,7 +29,7 @@ def arguments():
     )
     return dict.fromkeys(mm.plots.__all__, ranking) | {
         "agreement": ranking.validation.against([2, 3], [9, 11]),
-        "contour": result("three_inputs"),
+        "contour": result("grown"),
         "groups": {"_first": ranking, "$second": result("controlled")},
         "history": outcome,
         "warmup": mm.detect_warmup(np.random.default_rng(0).normal(size=9000)),
@@ -65,10 +65,50 @@ def test_the_curve_plot_shows_the_fit_and_all_runs(ax):
 
 
 def test_a_slice_holds_the_other_inputs(ax):
-    fit = result("three_inputs").best
-    mm.plots.curve(fit, input="x2", hold={"x3": 3}, ax=ax)
+    fit = result("grown").best
+    mm.plots.curve(fit, input="load", hold={"policy": LABELS[0]}, ax=ax)
     x, y = line(ax, fit.curve.name).get_data()
-    np.testing.assert_allclose(y, fit.predict({"x1": 2, "x2": x, "x3": 3}))
+    np.testing.assert_allclose(y, fit.predict({"load": x, "servers": 2, "policy": LABELS[0]}))
+    with pytest.raises(mm.InputError, match="is not a level of policy"):
+        mm.plots.curve(fit, hold={"policy": "lifo"}, ax=ax)
+
+
+def test_a_whole_input_is_drawn_at_whole_values(ax):
+    fit = result("grown").best
+    mm.plots.curve(fit, input="servers", ax=ax)
+    assert line(ax, fit.curve.name).get_xdata().tolist() == [1, 2, 3, 4]
+    assert not (ax.get_xticks() % 1).any()
+
+
+@pytest.mark.parametrize("name", ["curve", "candidates", "residuals", "groups", "contour"])
+def test_a_category_is_drawn_by_its_labels_with_nothing_between(name, ax):
+    ranking = result("grown")
+    along = {"inputs": ("policy", "load")} if name == "contour" else {"input": "policy"}
+    getattr(mm.plots, name)({"one": ranking} if name == "groups" else ranking, ax=ax, **along)
+    assert {each.get_text()[:4] for each in ax.get_xticklabels()} == {each[:4] for each in LABELS}
+    joined = [each for each in ax.lines if each.get_linestyle() != "None"]
+    assert all(list(each.get_ydata()) in ([], [0, 0]) for each in joined)
+
+
+def test_a_loaded_surface_is_plotted_with_its_own_band(ax, tmp_path):
+    surface = mm.load(result("grown").surface.save(tmp_path / "surface.json"))
+    mm.plots.curve(surface, input="servers", hold={"load": 0.5, "policy": "fifo"}, ax=ax)
+    where = {"load": 0.5, "servers": [1, 2, 3, 4], "policy": "fifo"}
+    band = surface.band(where, kind="simultaneous")
+    np.testing.assert_allclose(line(ax, "surface").get_ydata(), band.prediction)
+    drawn = ax.collections[0].get_paths()[0].vertices[:, 1]
+    np.testing.assert_allclose([drawn.min(), drawn.max()], [band.lower.min(), band.upper.max()])
+    for name in ("contour", "left_out", "misfit", "residuals", "normality", "spread"):
+        assert getattr(mm.plots, name)(surface, ax=Figure().add_subplot()).has_data()
+    with pytest.raises(mm.InputError, match="a Surface has none"):
+        mm.plots.region(surface, ax=ax)
+
+
+def test_left_out_points_are_those_of_a_refit(ax):
+    y = noisy(5 + 2 * X, 1)[:, 0]
+    mm.plots.left_out(mm.fit(mm.Experiment(X, y), "a + b*x"), ax=ax)
+    refits = [np.polyval(np.polyfit(np.delete(X, i), np.delete(y, i), 1), X[i]) for i in range(10)]
+    np.testing.assert_allclose(line(ax, "formula").get_data(), [y, refits])
 
 
 def test_axes_turn_logarithmic_over_decades(ax):

@@ -12,12 +12,13 @@ import curves
 import metamodel as mm
 from metamodel.reporting import drawing
 from metamodel.reporting.sections import table_cells
-from metamodel.reporting.writers.typesetting import typeset
-from tests.reporting.cases import NAMES, X_NAME, result
+from metamodel.reporting.writers.line_breaks import broken_by_term
+from metamodel.reporting.writers.typesetting import in_rows, typeset
+from tests.reporting.cases import LABELS, NAMES, X_NAME, result
 
 
 def words(path):
-    body = path.read_text("utf-8").split("<body>")[1]
+    body = re.sub("(?s)<script.*?</script>", "", path.read_text("utf-8").split("<body>")[1])
     return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
 
 
@@ -35,7 +36,7 @@ def test_every_kind_of_result_gives_a_page_and_strict_json(name, page, tmp_path)
     saved = mm.report(result(name), tmp_path / "report.json")
     record = json.loads(saved.read_text(), parse_constant=refuse)
     text = words(page(name))
-    assert text.index(record["summary"]) < 200
+    assert text.index(record["accuracy"]["summary"]) < 200
     assert record["data"]["sha256"] in text
     assert not re.search(r"\b(nan|inf|None)\b", text.replace("None of them", ""))
     assert {ElementTree.fromstring(svg).tag[-3:] for svg in images(page(name))} == {"svg"}
@@ -44,9 +45,12 @@ def test_every_kind_of_result_gives_a_page_and_strict_json(name, page, tmp_path)
 
 def test_the_parts_come_in_order_with_the_answer_first(page):
     text = words(page("valid"))
-    assert text.startswith("wait against load Metamodel report ✓ valid Recommended: a + b*x")
+    assert text.startswith("wait against load Metamodel report ✓ within tolerance Typically within")
+    assert text.index("Verdict ✓ valid") < text.index("The metamodel") < text.index("What if")
     assert "load from 1 to 10" in text
     assert re.findall("<h2>(.*)</h2>", page("valid").read_text("utf-8")) == [
+        "What if",
+        "Accuracy",
         "Ranking",
         "Parameters",
         "Tests",
@@ -63,21 +67,23 @@ def test_the_parts_come_in_order_with_the_answer_first(page):
 
 def test_the_nearest_of_rejected_curves_is_not_recommended(page):
     text = words(page("rejected"))
-    assert text.index("No candidate is valid") < text.index("which is not a recommendation")
-    assert "Where it holds" not in text
-    assert "Use the formula" not in text
+    assert text.index("✕ poor") < text.index("which is not a recommendation")
+    assert "use the formula" not in text.lower()
 
 
 @pytest.mark.parametrize(
     ("name", "phrases"),
     [
         ("unidentified", ["Problems with the fit", "undetermined"]),
-        ("exact", ["none can be given", "not applicable", "b 2 exact"]),
+        ("exact", ["to within rounding", "not applicable", "b 2 exact"]),
         ("summary", ["fixed"]),
         ("function", ["root_by_loop(x)"]),
         ("controlled", ["Control variates", "Loss factor", "first 0 to 90 observations"]),
         ("two_inputs", ["Contours of y", "Slices along x2"]),
-        ("three_inputs", ["The slice along x3, at x1 = 2, x2 = 2"]),
+        ("grown", ["along policy, at load = 0.4, servers = 2", "4 (whole)", "Sobol's", LABELS[1]]),
+        ("surface", ["Report on a surface", "What the surface is made of", "Heterogeneity"]),
+        ("valid", ["allows for the formula being wrong", "PRESS and Rao's F", "Projected resid"]),
+        ("summary", ["takes the formula to be right"]),
         ("many_points", ["The first 200 of 9,000"]),
     ],
 )
@@ -88,7 +94,7 @@ def test_what_is_special_is_said(name, phrases, page):
 
 def test_names_stay_text_in_the_page_and_its_plots(page):
     source = page("markup").read_text("utf-8")
-    assert "<script" not in source
+    assert source.count("<script") == source.count("</script") == 2
     assert "\x1b" not in source
     assert X_NAME in words(page("markup"))
     labels = {
@@ -162,3 +168,44 @@ def test_formulas_are_typeset_term_by_term_or_not_at_all():
     assert len(typeset(r"y = a + \frac{b - c}{\left(1 + x\right)} - d")) == 4
     assert typeset(r"\mathrm{待} = x") == typeset(r"\unknown") == []
     assert all(typeset(curve.latex) for curve in curves.catalogue()[::8])
+
+
+def test_a_long_sum_is_broken_within_its_brackets_or_its_fraction():
+    terms = " + ".join(rf"1.2345\,x_{{{j}}}" for j in range(12))
+    assert len(typeset(rf"y = \exp\left({terms}\right)")) == 13
+    assert len(typeset(rf"y = \frac{{{terms}}}{{1 + x}}")) == 14
+    rows = in_rows(rf"y = \frac{{{terms}}}{{1 + x}}")
+    assert len(rows) > 3
+    assert all(row.count("{") == row.count("}") for row in rows)
+
+
+def test_plain_formulas_break_before_terms_and_never_within_a_name():
+    text = 'y = 1.5*`a + b` + 2.5*(x - 1)*(p == "c - d") - 3*exp(x + 1)'
+    assert broken_by_term(text, 100) == [text]
+    assert [line.strip() for line in broken_by_term(text, 32)] == [
+        "y = 1.5*`a + b`",
+        '+ 2.5*(x - 1)*(p == "c - d")',
+        "- 3*exp(x + 1)",
+    ]
+
+
+def test_scores_are_short():
+    scores = [table_cells.score(each) for each in (0, -2.34, 1234.5, 6586900.4, 3e14)]
+    assert scores == ["0.0", "−2.3", "1,230", "6.59\N{NO-BREAK SPACE}million", "3.00e+14"]
+
+
+def test_json_has_the_accuracy_the_trade_and_the_surface(tmp_path):
+    ranking = result("grown")
+    record = json.loads(mm.report(ranking, tmp_path / "r.json").read_text())
+    assert list(record)[1:3] == ["formula", "accuracy"]
+    for found, accuracy in [
+        (record, ranking.accuracy),
+        (record["surface"], ranking.surface.accuracy),
+    ]:
+        expected = vars(accuracy) | {"notes": list(accuracy.notes)}
+        assert found["accuracy"] == expected
+    assert record["tradeoff"] == ranking.tradeoff.to_dict("records")
+    assert record["data"]["heterogeneity"] == ranking.runs.heterogeneity
+    assert len(record["best"]["projected_residuals"]) == ranking.runs.n_points
+    record = json.loads(mm.report(result("saturated"), tmp_path / "r.json").read_text())
+    assert record["accuracy"]["worst"] is None

@@ -1,7 +1,7 @@
 """Every plot of the report, as a function that draws on the axes `ax` and returns them.
 
-Without `ax`, a new pyplot figure is made. `result` is a Fit, a Validation, a Ranking or the
-outcome of `run`. No function changes matplotlib's settings.
+Without `ax`, a new pyplot figure is made. `result` is a Fit, a Surface, a Validation, a Ranking
+or the outcome of `run`. No function changes matplotlib's settings.
 """
 
 from metamodel.reporting.plots.diagnostics import (
@@ -14,7 +14,8 @@ from metamodel.reporting.plots.diagnostics import (
     spread,
 )
 from metamodel.reporting.plots.histories import history, warmup
-from metamodel.reporting.plots.responses import agreement, candidates, contour, curve, groups
+from metamodel.reporting.plots.overview import agreement, left_out, sensitivity, tradeoff
+from metamodel.reporting.plots.responses import candidates, contour, curve, groups
 
 __all__ = [
     "agreement",
@@ -25,10 +26,13 @@ __all__ = [
     "groups",
     "history",
     "influence",
+    "left_out",
     "misfit",
     "normality",
     "region",
     "residuals",
+    "sensitivity",
     "spread",
+    "tradeoff",
     "warmup",
 ]

@@ -11,12 +11,11 @@ from scipy import special
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.estimation import Fit
 from metamodel.reporting import drawing
 from metamodel.reporting.drawing import BLUE, GREY, INK, ORANGE, prepare
-from metamodel.reporting.subject import subject_of
+from metamodel.reporting.subject import Subject, Topic, subject_of, topic_of
 from metamodel.support.numerics import quietly
-from metamodel.validation.assumptions import standardised_runs
+from metamodel.validation.assumptions import standardised_about, standardised_runs
 
 _MOST_LINES = 40
 _MOST_QUANTILES = 500
@@ -28,8 +27,8 @@ def _by_point(ax: Axes | None, runs: Experiment, y_label: str) -> tuple[Axes, Ar
     ax = prepare(ax, runs.x_names[0] if single else "design point", y_label)
     ax.axhline(0, color=GREY, linewidth=0.9)
     if single:
-        drawing.scale(ax, "x", runs.x)
-        return ax, runs.x
+        drawing.input_axis(ax, "x", runs, 0)
+        return ax, runs.inputs[:, 0]
     drawing.whole_ticks(ax.xaxis)
     return ax, np.arange(1, runs.n_points + 1)
 
@@ -50,14 +49,39 @@ def _stems(ax: Axes, x: Array, values: Array, flagged: Array, label: str) -> Non
     drawing.legend(ax)
 
 
+def _fitted(topic: Topic) -> Array:
+    return topic.metamodel.predictor.values(topic.runs.inputs.T)
+
+
 @quietly
 def misfit(result: Any, *, ax: Axes | None = None) -> Axes:
-    """Each mean's distance from the curve, with the interval behind the error bound.
+    """Plot each mean's distance from the metamodel.
 
-    It is in percent where the relative bound has a meaning, and shows any tolerance.
+    For a formula it shows the intervals behind the error bound and any tolerance, and is in
+    percent where the relative bound has a meaning.
+
+    Parameters
+    ----------
+    result, ax
+        As for `curve`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> ax = mm.plots.misfit(mm.fit(runs, "hyperbola"))
     """
-    validation = subject_of(result).validation
-    points, runs = validation.points, validation.fit.runs
+    topic = topic_of(result)
+    runs = topic.runs
+    if not isinstance(topic, Subject):
+        ax, x = _by_point(ax, runs, "mean − surface")
+        drawing.dots(ax, x, runs.mean - _fitted(topic), color=BLUE)
+        return ax
+    validation = topic.validation
+    points = validation.points
     relative = validation.error_bound < 1 and not validation.absolute_tolerance
     if validation.tolerance:
         relative = validation.error_bound < np.inf
@@ -75,7 +99,22 @@ def misfit(result: Any, *, ax: Axes | None = None) -> Axes:
 
 @quietly
 def cross_validation(result: Any, *, ax: Axes | None = None) -> Axes:
-    """Kleijnen's t for each design point left out, with its critical value."""
+    """Plot Kleijnen's t for each design point left out, with its critical value.
+
+    Parameters
+    ----------
+    result, ax
+        As for `curve`, but a `Surface` has nothing to show here.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> ax = mm.plots.cross_validation(mm.fit(runs, "hyperbola"))
+    """
     validation = subject_of(result).validation
     points = validation.points
     t, critical = points["t"].to_numpy(), points["t_critical"].to_numpy()
@@ -89,7 +128,22 @@ def cross_validation(result: Any, *, ax: Axes | None = None) -> Axes:
 
 @quietly
 def influence(result: Any, *, ax: Axes | None = None) -> Axes:
-    """DFFITS: by how many standard errors each design point moves its own fitted value."""
+    """Plot DFFITS: by how many standard errors each design point moves its own fitted value.
+
+    Parameters
+    ----------
+    result, ax
+        As for `curve`, but a `Surface` has nothing to show here.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> ax = mm.plots.influence(mm.fit(runs, "hyperbola"))
+    """
     validation = subject_of(result).validation
     points = validation.points
     ax, x = _by_point(ax, validation.fit.runs, "DFFITS")
@@ -100,28 +154,52 @@ def influence(result: Any, *, ax: Axes | None = None) -> Axes:
 
 
 @quietly
-def standardised(fit: Fit) -> Array | None:
+def standardised(topic: Topic) -> Array | None:
     """The runs' standardised residuals, if there are single runs and they have noise."""
-    values = None if fit.estimate.optimum.exact else standardised_runs(fit.estimate)
+    if isinstance(topic, Subject):
+        estimate = topic.fit.estimate
+        values = None if estimate.optimum.exact else standardised_runs(estimate)
+    else:
+        assert topic.surface is not None
+        values = standardised_about(topic.surface.blend.noise, _fitted(topic))
     return values if values is not None and np.isfinite(values).all() else None
 
 
 @quietly
 def residuals(result: Any, *, input: str | None = None, ax: Axes | None = None) -> Axes:
-    """The runs' standardised residuals against an `input`, or else against the fitted values.
+    """Plot the runs' standardised residuals.
 
     For a summary of the runs, or runs with no noise, they are the plain residuals of the means.
+
+    Parameters
+    ----------
+    result, ax
+        As for `curve`.
+    input : str, optional
+        The input along the axis. By default the fitted values are there.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> ax = mm.plots.residuals(mm.fit(runs, "hyperbola"), input="utilisation")
     """
-    fit = subject_of(result).fit
-    runs, values = fit.runs, standardised(fit)
+    topic = topic_of(result)
+    runs, values, fitted = topic.runs, standardised(topic), _fitted(topic)
     index = None if input is None else runs.space.index(input)
-    x = fit.estimate.fitted if index is None else runs.inputs[:, index]
+    x = fitted if index is None else runs.inputs[:, index]
     x_label = f"fitted {runs.y_name}" if index is None else runs.x_names[index]
-    ax = prepare(ax, x_label, "mean − curve" if values is None else "standardised residual")
+    ax = prepare(ax, x_label, "mean − fitted" if values is None else "standardised residual")
     ax.axhline(0, color=INK, linewidth=0.9)
-    drawing.scale(ax, "x", x)
+    if index is None:
+        drawing.scale(ax, "x", x)
+    else:
+        drawing.input_axis(ax, "x", runs, index)
     if values is None:
-        drawing.dots(ax, x, runs.mean - fit.estimate.fitted, color=BLUE)
+        drawing.dots(ax, x, runs.mean - fitted, color=BLUE)
     else:
         drawing.dots(ax, x[runs.point], values, color=BLUE, alpha=0.6)
     return ax
@@ -140,9 +218,26 @@ def _quantiles(values: Array) -> tuple[Array, Array]:
 
 @quietly
 def normality(result: Any, *, by_point: bool = False, ax: Axes | None = None) -> Axes:
-    """A normal probability plot of the standardised residuals, or one line a design point."""
-    fit = subject_of(result).fit
-    runs, values = fit.runs, standardised(fit)
+    """Draw a normal probability plot of the standardised residuals.
+
+    Parameters
+    ----------
+    result, ax
+        As for `curve`.
+    by_point : bool
+        Whether each design point gets a line of its own, about its own mean.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> ax = mm.plots.normality(mm.fit(runs, "hyperbola"), by_point=True)
+    """
+    topic = topic_of(result)
+    runs, values = topic.runs, standardised(topic)
     ax = prepare(ax, "normal score", "standardised residual")
     if values is None:
         return drawing.notice(ax, "It needs single runs with noise.")
@@ -163,8 +258,23 @@ def normality(result: Any, *, by_point: bool = False, ax: Axes | None = None) ->
 
 @quietly
 def spread(result: Any, *, ax: Axes | None = None) -> Axes:
-    """The standard deviation of the runs at each design point, against their mean."""
-    runs = subject_of(result).runs
+    """Plot the standard deviation of the runs at each design point against their mean.
+
+    Parameters
+    ----------
+    result, ax
+        As for `curve`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> ax = mm.plots.spread(mm.fit(runs, "hyperbola"))
+    """
+    runs = topic_of(result).runs
     known = np.isfinite(runs.sd)
     ax = prepare(ax, f"mean {runs.y_name}", "standard deviation of a run")
     if not known.any():
@@ -184,7 +294,26 @@ def region(
     level: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """Scheffé's ellipse and Bonferroni's box for two parameters, by default the first two."""
+    """Plot Scheffé's ellipse and Bonferroni's box for two parameters.
+
+    Parameters
+    ----------
+    result, ax
+        As for `curve`, but a `Surface` has nothing to show here.
+    first, second : str, optional
+        The parameters. By default they are the first two.
+    level : float
+        The confidence.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> ax = mm.plots.region(mm.fit(runs, "hyperbola"), "slope", "bend")
+    """
     fit = subject_of(result).fit
     others = [name for name in fit.curve.parameters if name not in (first, second)]
     if len(fit.curve.parameters) < 2:

@@ -79,7 +79,27 @@ def warmup(results: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def history(outcome: Any, *, ax: Axes | None = None) -> Axes:
-    """The error bound against the runs used, over the rounds of `run`."""
+    """Plot the error bound against the runs used, over the rounds of `run`.
+
+    Parameters
+    ----------
+    outcome
+        What `run` gave.
+    ax
+        As for `curve`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> def model(x, rng):
+    ...     return 9 + x + rng.normal()
+    >>> outcome = mm.run(model, (0, 9), tolerance=0.2, budget=200, seed=1, candidates="linear")
+    >>> mm.plots.history(outcome).get_xlabel()
+    'runs used'
+    """
     subject = subject_of(outcome)
     if subject.outcome is None:
         raise InputError("A plot of the history needs the outcome of run.")

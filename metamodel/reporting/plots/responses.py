@@ -13,128 +13,68 @@ from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.data.matching import input_order, translated
-from metamodel.data.space import describe_point
-from metamodel.estimation import Fit
+from metamodel.estimation.predictor import Predictor
 from metamodel.reporting import drawing
-from metamodel.reporting.drawing import BLUE, GREY, INK, literal, prepare
-from metamodel.reporting.subject import subject_of
-from metamodel.support.arguments import check_whole, finite_number
+from metamodel.reporting.drawing import GREY, INK, literal, prepare
+from metamodel.reporting.plots import slices
+from metamodel.reporting.plots.slices import Held
+from metamodel.reporting.subject import Subject, Topic, subject_of, topic_of
+from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import number
 from metamodel.support.numerics import quietly
-from metamodel.validation.unseen_data import Agreement
 
-Held = Mapping[str, float] | None
-
-_STEPS = 300
 _MOST_SLICES = 5
-_LEAST_IN_SLICE = 4
+_CONTOUR_INK = "#0b4a73"
+# A side of a table of cells has room for this many values in print.
+_MOST_CELLS = 5
 
 
-def middle(runs: Experiment, hold: Held = None) -> Array:
-    """Where inputs are held: as given, or else at the middle one of their levels."""
-    levels = [np.unique(column) for column in runs.inputs.T]
-    centre = np.array([each[(len(each) - 1) // 2] for each in levels])
-    for name, value in (hold or {}).items():
-        centre[runs.space.index(name)] = finite_number(f"The held value of {name}", value)
-    return centre
-
-
-def _along(runs: Experiment, name: str | None) -> int:
-    """The named input, or else that with the most levels, along which a slice shows most."""
-    if name is not None:
-        return runs.space.index(name)
-    return int(np.argmax([len(np.unique(column)) for column in runs.inputs.T]))
-
-
-def is_grid(runs: Experiment, index: int) -> bool:
-    """Whether there are two inputs, and the other's levels each have a row of design points."""
-    if len(runs.x_names) != 2:
-        return False
-    return 2 * len(np.unique(runs.inputs[:, 1 - index])) <= runs.n_points
-
-
-def _grid(levels: Array, steps: int = _STEPS) -> Array:
-    spacing = np.geomspace if drawing.spans_decades(levels) else np.linspace
-    return np.clip(spacing(levels.min(), levels.max(), steps), levels.min(), levels.max())
-
-
-def _line(centre: Array, index: int, values: Array) -> Array:
-    """Rows of inputs that differ from `centre` in one place."""
-    points = np.tile(centre, (len(values), 1))
-    points[:, index] = values
-    return points
-
-
-def _frame(ax: Axes, x: Array, y: Array, means: Array, drawn: list[Array]) -> None:
-    """Limits from the data, so that a pole or a vast band cannot flatten the picture."""
-    drawing.scale(ax, "x", x)
-    logarithmic = y.min() > 0 and drawing.scale(ax, "y", means)
-    forward, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
-    data, extra = forward(y), forward(np.concatenate(drawn))
-    span = np.ptp(data) or abs(data[0]) or 1.0
-    near = np.clip(extra[np.isfinite(extra)], data.min() - 0.6 * span, data.max() + 0.6 * span)
-    shown = np.concatenate([data, near])
-    ax.set_ylim(*back([shown.min() - span / 20, shown.max() + span / 20]))
-    drawing.legend(ax)
-
-
-def _broken(values: Array, means: Array) -> Array:
-    """With a gap where the curve leaps from far below the data to far above, as at a pole."""
-    side = (values > means.max()).astype(int) - (values < means.min())
-    leap = np.append(np.abs(np.diff(side)) == 2, False) & (np.ptp(means) > 0)
-    return np.where(leap | ~np.isfinite(values), np.nan, values)
-
-
-def _trace(
-    ax: Axes, fit: Fit, centre: Array, index: int, place: int, label: str, band: str | None
-) -> Array:
-    """Draw one slice, and its band unless `band` is None. Returns the values drawn."""
-    colour, dash, _ = drawing.series(place)
-    x = _grid(fit.runs.inputs[:, index])
-    table = fit.band(_line(centre, index, x), kind="simultaneous")
-    values = _broken(table["prediction"].to_numpy(), fit.runs.mean)
-    ax.plot(x, values, color=colour, linestyle=dash, linewidth=1.7, label=label, zorder=2.5)
-    ends = table[["lower", "upper"]].to_numpy().T
-    known = np.isfinite(ends).all(axis=0) & np.isfinite(values)
-    if band is None or not known.any():
-        return values
-    ax.fill_between(x, ends[0], ends[1], known, color=colour, alpha=0.2, linewidth=0, label=band)
-    return np.concatenate([values, *ends])
-
-
-def _in_slice(fit: Fit, centre: Array, index: int) -> tuple[Array, Array, bool]:
-    """The design points to draw with a slice, their means, and whether those were moved.
-
-    Where too few points lie in the slice, all are carried into it along the fitted surface.
-    """
-    runs = fit.runs
-    line = _line(centre, index, runs.inputs[:, index])
-    inside = (line == runs.inputs).all(axis=1)
-    if inside.all() or inside.sum() >= _LEAST_IN_SLICE:
-        return inside, runs.mean[inside], False
-    shift = fit.estimate.values(line.T) - fit.estimate.fitted
-    return np.ones(len(line), bool), runs.mean + np.where(np.isfinite(shift), shift, 0), True
+def margins(topic: Topic) -> Array:
+    """Of the means' intervals, which come with a validation."""
+    if isinstance(topic, Subject):
+        return topic.validation.points["margin"].to_numpy()
+    return np.full(topic.runs.n_points, np.nan)
 
 
 @quietly
 def curve(
     result: Any, *, input: str | None = None, hold: Held = None, ax: Axes | None = None
 ) -> Axes:
-    """The curve and its 95% simultaneous band, over the runs and their means.
+    """Plot the metamodel and its 95% simultaneous band, over the runs and their means.
 
-    With several inputs it is a slice along `input`, with the others at `hold` or at their middle
-    levels. A grid of two inputs gets a slice for each of up to five levels.
+    With several inputs it is a slice. A grid of two inputs gets one for each of up to five levels.
+
+    Parameters
+    ----------
+    result : Fit, Surface, Validation, Ranking or the outcome of run
+        What to plot.
+    input : str, optional
+        The input along the axis. By default it is the one with the most levels.
+    hold : mapping, optional
+        Values or labels for the other inputs. By default each is at its middle level.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> mm.plots.curve(mm.fit(runs, "hyperbola")).get_xlabel()
+    'utilisation'
     """
-    validation = subject_of(result).validation
-    fit, margin = validation.fit, validation.points["margin"].to_numpy()
-    runs = fit.runs
-    index = _along(runs, input)
-    x, centre = runs.inputs[:, index], middle(runs, hold)
+    topic = topic_of(result)
+    runs, predictor, margin = topic.runs, topic.metamodel.predictor, margins(topic)
+    index = slices.along(runs, input)
+    x, centre = runs.inputs[:, index], slices.middle(runs, hold)
     ax = prepare(ax, runs.x_names[index], runs.y_name)
-    if not hold and is_grid(runs, index):
-        return _slices(ax, fit, index, margin)
-    drawn = _trace(ax, fit, centre, index, 0, literal(fit.curve.name, 30), "95% band")
-    shown, means, moved = _in_slice(fit, centre, index)
+    drawing.input_axis(ax, "x", runs, index)
+    if not hold and slices.is_grid(runs, index):
+        return _by_level(ax, predictor, index, margin)
+    drawn = slices.trace(ax, predictor, centre, index, 0, (literal(topic.name, 30), "95% band"))
+    shown, means, moved = slices.in_slice(predictor, centre, index)
     y, replicated = means, runs.n_runs > runs.n_points
     with_runs = len(centre) == 1 and replicated and runs.y is not None
     if with_runs and runs.y is not None:
@@ -144,23 +84,32 @@ def curve(
     margin = np.full(len(means), np.nan) if with_runs or moved else margin[shown]
     name = ("means" if replicated else "runs") + ", carried into this slice" * moved
     drawing.bars(ax, x[shown], means, margin, label=name)
-    _frame(ax, x, y, means, [drawn, means - margin, means + margin])
+    drawing.frame(ax, y, means, [drawn, means - margin, means + margin])
     return ax
 
 
-def _slices(ax: Axes, fit: Fit, index: int, margin: Array) -> Axes:
-    runs, other = fit.runs, 1 - index
+def _key(ax: Axes, place: int, label: str, joined: bool) -> None:
+    colour, dash, marker = drawing.series(place)
+    dash = dash if joined else "none"
+    ax.plot([], [], color=colour, linestyle=dash, marker=marker, markersize=4, label=label)
+
+
+def _by_level(ax: Axes, predictor: Predictor, index: int, margin: Array) -> Axes:
+    runs, space, other = predictor.runs, predictor.runs.space, 1 - index
     levels = np.unique(runs.inputs[:, other])
-    chosen = np.unique(np.linspace(0, len(levels) - 1, _MOST_SLICES).round().astype(int))
+    most = drawing.SERIES if space.categorical[other] else _MOST_SLICES
+    chosen = np.unique(np.linspace(0, len(levels) - 1, most).round().astype(int))
     drawn = []
     for place, level in enumerate(levels[chosen]):
-        drawn.append(_trace(ax, fit, np.full(2, level), index, place, "", ""))
-        here, (colour, dash, marker) = runs.inputs[:, other] == level, drawing.series(place)
-        x = runs.inputs[here, index]
+        shift = slices.offset(space, index, place, len(chosen))
+        drawn.append(slices.trace(ax, predictor, np.full(2, level), index, place, shift=shift))
+        here, (colour, _, marker) = runs.inputs[:, other] == level, drawing.series(place)
+        x = runs.inputs[here, index] + shift
         drawing.bars(ax, x, runs.mean[here], margin[here], color=colour, marker=marker)
-        label = f"{literal(runs.x_names[other], 20)} = {number(level)}"
-        ax.plot([], [], color=colour, linestyle=dash, marker=marker, markersize=4, label=label)
-    _frame(ax, runs.inputs[:, index], runs.mean, runs.mean, drawn)
+        text = space.texts(space.rounded(runs.inputs[here][0]))[other]
+        label = f"{literal(space.names[other], 20)} = {literal(text, 20)}"
+        _key(ax, place, label, not space.categorical[index])
+    drawing.frame(ax, runs.mean, runs.mean, drawn)
     return ax
 
 
@@ -168,38 +117,90 @@ def _slices(ax: Axes, fit: Fit, index: int, margin: Array) -> Axes:
 def contour(
     result: Any, *, inputs: tuple[str, str] | None = None, hold: Held = None, ax: Axes | None = None
 ) -> Axes:
-    """Contours over two inputs (the first two), with the design points. Others are held."""
-    fit = subject_of(result).fit
-    runs = fit.runs
-    pair = [runs.space.index(name) for name in inputs or runs.x_names[:2]]
+    """Plot contours over two inputs, with the design points. A category gets a strip a label.
+
+    Parameters
+    ----------
+    result, hold, ax
+        As for `curve`.
+    inputs : pair of str, optional
+        The inputs along the two axes. By default they are the first two.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> x = np.array([[a, b] for a in (1, 2, 3) for b in (1, 2, 3)])
+    >>> plane = mm.fit(mm.Experiment(x, x @ [1, 2]), "a*x1 + b*x2")
+    >>> mm.plots.contour(plane, inputs=("x2", "x1")).get_ylabel()
+    'x1'
+    """
+    topic = topic_of(result)
+    runs, space = topic.runs, topic.runs.space
+    pair = [space.index(name) for name in inputs or runs.x_names[:2]]
     if len(pair) != 2 or pair[0] == pair[1]:
         raise InputError("A contour plot needs two different inputs.")
-    columns = runs.inputs[:, pair].T
+    columns, in_cells = runs.inputs[:, pair].T, space.categorical[pair].any()
     ax = prepare(ax, *(runs.x_names[index] for index in pair))
-    mesh = np.meshgrid(*(_grid(column, 60) for column in columns))
-    points = np.tile(middle(runs, hold), (mesh[0].size, 1))
+    sides = [slices.grid(runs, index, _MOST_CELLS if in_cells else 60) for index in pair]
+    mesh = np.meshgrid(*sides)
+    points = np.tile(slices.middle(runs, hold), (mesh[0].size, 1))
     points[:, pair] = np.column_stack([each.ravel() for each in mesh])
-    surface = np.ma.masked_invalid(fit.predict(points).reshape(mesh[0].shape))
-    low, high = runs.mean.min(), runs.mean.max()
-    if not (np.ptp(columns, axis=1).all() and high > low and np.ptp(surface.compressed()) > 0):
+    values = topic.metamodel.predictor.values(points.T)
+    surface = np.ma.masked_invalid(values.reshape(mesh[0].shape))
+    varies = np.ptp(columns, axis=1).all() and np.ptp(runs.mean) and surface.count()
+    if not (varies and np.ptp(surface.compressed()) > 0):
         return drawing.notice(ax, "The surface is flat.")
-    levels = np.asarray(MaxNLocator(9).tick_values(low, high))
-    if drawing.spans_decades(runs.mean):
-        steps = (1.0, 2.0, 5.0) if high < 1e4 * low else (1.0,)
-        levels = np.asarray(LogLocator(subs=steps, numticks=12).tick_values(low, high))
-        levels = levels[(levels > low / 3) & (levels < high * 3)]
+    levels = _levels(runs, surface.compressed())
     shades = ListedColormap(colormaps["Blues"](np.linspace(0.0, 0.5, len(levels) + 1)))
-    norm = BoundaryNorm(levels, shades.N, extend="both")
-    drawing.scale(ax, "x", columns[0])
-    drawing.scale(ax, "y", columns[1])
+    style: dict[str, Any] = {"cmap": shades, "norm": BoundaryNorm(levels, shades.N, extend="both")}
     ax.grid(False)
-    ax.contourf(*mesh, surface, levels=levels, cmap=shades, norm=norm, extend="both")
-    lines = ax.contour(*mesh, surface, levels=levels, colors="#0b4a73", linewidths=0.7)
-    ax.clabel(lines, fmt=number, fontsize="small")
-    drawing.dots(ax, *columns, clip_on=False, zorder=4, label="design points")
-    ax.plot([], [], color="#0b4a73", linewidth=0.7, label=literal(runs.y_name, 30))
+    if in_cells:
+        _cells(ax, sides, surface, style)
+    else:
+        ax.contourf(*mesh, surface, levels=levels, extend="both", **style)
+    for which, index in zip("xy", pair, strict=True):
+        drawing.input_axis(ax, which, runs, index)
+    if in_cells:
+        ax.plot([], [], "s", color=shades(0.7), label=literal(runs.y_name, 30))
+    else:
+        lines = ax.contour(*mesh, surface, levels=levels, colors=_CONTOUR_INK, linewidths=0.7)
+        ax.clabel(lines, fmt=number, fontsize="small")
+        places = np.unique(columns, axis=1)
+        drawing.dots(ax, *places, clip_on=False, zorder=4, label="design points")
+        ax.plot([], [], color=_CONTOUR_INK, linewidth=0.7, label=literal(runs.y_name, 30))
     drawing.legend(ax)
     return ax
+
+
+def _levels(runs: Experiment, values: Array) -> Array:
+    """Over what the picture holds of the means' range, so that a pole cannot claim them all."""
+    low, high = np.clip([values.min(), values.max()], runs.mean.min(), runs.mean.max())
+    if not high > low:
+        low, high = values.min(), values.max()
+    if not drawing.spans_decades(runs.mean) or not 0 < 20 * low < high:
+        return np.asarray(MaxNLocator(9).tick_values(low, high))
+    steps = (1.0, 2.0, 5.0) if high < 1e4 * low else (1.0,)
+    levels = np.asarray(LogLocator(subs=steps, numticks=12).tick_values(low, high))
+    return levels[(levels > low / 3) & (levels < high * 3)]
+
+
+def _cells(ax: Axes, sides: list[Array], surface: Any, style: dict[str, Any]) -> None:
+    """Nothing lies between two labels, so each has its own cells, with their values in print."""
+    edges = []
+    for side in sides:
+        inner = (side[1:] + side[:-1]) / 2
+        first = 2 * side[0] - inner[0]
+        first = side[0] ** 2 / inner[0] if first <= 0 < side[0] else first
+        edges.append(np.array([first, *inner, 2 * side[-1] - inner[-1]]))
+    ax.pcolormesh(*edges, surface, edgecolors="white", linewidth=0.5, **style)
+    across, up = (-(-len(side) // _MOST_CELLS) for side in sides)
+    for i in range(0, len(sides[1]), up):
+        for j in range(0, len(sides[0]), across):
+            text = "–" if surface[i, j] is np.ma.masked else number(surface[i, j], 3)
+            ax.text(sides[0][j], sides[1][i], text, ha="center", va="center", color=INK, size=8)
 
 
 @quietly
@@ -212,26 +213,47 @@ def candidates(
     hold: Held = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The leading curves over the means, or with `difference` all as distances from the best."""
+    """Plot the leading curves of a ranking over the means.
+
+    Parameters
+    ----------
+    ranking : Ranking or the outcome of run
+        The candidates.
+    count : int
+        How many to draw.
+    difference : bool
+        Whether the curves and the means are shown as distances from the best curve.
+    input, hold, ax
+        As for `curve`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> ax = mm.plots.candidates(mm.compare(runs, ["hyperbola", "power"]), difference=True)
+    """
     check_whole("count", count, 1)
     subject = subject_of(ranking)
     if subject.ranking is None:
         raise InputError("A plot of the candidates needs a Ranking.")
-    best, runs, table = subject.fit, subject.runs, subject.ranking.table
-    index = _along(runs, input)
-    x, centre = runs.inputs[:, index], middle(runs, hold)
-    grid = _grid(x)
-    line = _line(centre, index, grid)
+    best, runs, found = subject.fit.estimate, subject.runs, subject.ranking
+    index = slices.along(runs, input)
+    x, centre = runs.inputs[:, index], slices.middle(runs, hold)
+    grid = slices.grid(runs, index)
+    line = slices.line(centre, index, grid).T
     y_label = "difference from the leading curve" if difference else runs.y_name
     ax = prepare(ax, runs.x_names[index], y_label)
-    drawn = []
-    for place, name in enumerate(table.curve[table.criterion.notna()].head(count)):
-        colour, dash, _ = drawing.series(place)
-        values = _broken(subject.ranking[name].predict(line), runs.mean)
-        drawn.append(values - best.predict(line) if difference else values)
-        label = literal(name, 26)
-        ax.plot(grid, drawn[-1], color=colour, linestyle=dash, linewidth=1.5, label=label)
-    shown, means, moved = _in_slice(best, centre, index)
+    drawing.input_axis(ax, "x", runs, index)
+    drawn, fits = [], [each.validation.fit for each in found.candidates if each.validation][:count]
+    for place, fit in enumerate(fits):
+        values = slices.broken(fit.estimate.values(line), runs.mean)
+        drawn.append(values - best.values(line) if difference else values)
+        at = grid + slices.offset(runs.space, index, place, len(fits))
+        slices.draw_values(ax, runs, index, at, drawn[-1], place, label=literal(fit.curve.name, 26))
+    shown, means, moved = slices.in_slice(best, centre, index)
     margin = np.full(len(means), np.nan)
     if difference:
         points = subject.validation.points[shown]
@@ -239,7 +261,7 @@ def candidates(
     drawing.bars(ax, x[shown], means, margin, label="means, carried into this slice" * moved)
     reach = np.where(np.isfinite(margin), margin, 0)
     extent = np.concatenate([means - reach, means + reach])
-    _frame(ax, x, extent[np.isfinite(extent)], means, drawn)
+    drawing.frame(ax, extent[np.isfinite(extent)], means, drawn)
     return ax
 
 
@@ -251,51 +273,54 @@ def groups(
     hold: Held = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each group's curve, 95% simultaneous band and means, from results by label."""
+    """Plot each group's metamodel, 95% simultaneous band and means.
+
+    Parameters
+    ----------
+    results : mapping
+        By label, anything that `curve` takes.
+    input, hold, ax
+        As for `curve`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> slow = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "linear")
+    >>> fast = mm.fit(mm.Experiment([1, 2, 3, 4], [1.0, 2.1, 2.9, 4.0]), "linear")
+    >>> ax = mm.plots.groups({"slow": slow, "fast": fast})
+    """
     if not isinstance(results, Mapping) or not results:
         raise InputError("A plot of groups needs a mapping from labels to fits.")
-    fits = {label: subject_of(result).fit for label, result in results.items()}
-    first = next(iter(fits.values())).runs
-    index, centre = _along(first, input), middle(first, hold)
+    predictors = {label: topic_of(each).metamodel.predictor for label, each in results.items()}
+    first = next(iter(predictors.values())).runs
+    index, centre = slices.along(first, input), slices.middle(first, hold)
+    category = first.space.categorical[index]
     ax = prepare(ax, first.x_names[index], first.y_name)
     drawn, xs, ys = [], [], []
-    for place, (label, fit) in enumerate(fits.items()):
-        colour, dash, marker = drawing.series(place)
-        held = translated(centre[None], first.space, fit.runs.space)[0]
-        along = input_order(first.space, fit.runs.space)[index]
-        drawn.append(_trace(ax, fit, held, along, place, "", ""))
-        shown, means, _ = _in_slice(fit, held, along)
-        xs.append(fit.runs.inputs[shown, along])
+    labels = first.space.labels[index]
+    for place, (label, predictor) in enumerate(predictors.items()):
+        (colour, _, marker), runs = drawing.series(place), predictor.runs
+        held = translated(centre[None], first.space, runs.space)[0]
+        own = input_order(first.space, runs.space)[index]
+        shown, means, _ = slices.in_slice(predictor, held, own)
+        grid, x = slices.grid(runs, own), runs.inputs[shown, own]
+        shift = np.full(len(grid), slices.offset(first.space, index, place, len(predictors)))
+        if category:  # Groups may have different labels, or the same under other codes.
+            known = runs.space.decode(own, grid)
+            labels = tuple(dict.fromkeys([*labels, *known]))
+            shift += [labels.index(each) for each in known] - grid
+        drawn.append(slices.trace(ax, predictor, held, own, place, shift=shift))
+        xs.append(x + np.interp(x, grid, shift))
         ys.append(means)
-        drawing.dots(ax, xs[-1], ys[-1], color=colour, marker=marker)
-        name = literal(label, 30)
-        ax.plot([], [], color=colour, linestyle=dash, marker=marker, markersize=4, label=name)
+        drawing.dots(ax, xs[-1], means, color=colour, marker=marker)
+        _key(ax, place, literal(label, 30), not category)
+    if category:
+        drawing.label_ticks(ax, "x", labels)
+    else:
+        drawing.scale(ax, "x", np.concatenate(xs))
     means = np.concatenate(ys)
-    _frame(ax, np.concatenate(xs), means, means, drawn)
+    drawing.frame(ax, means, means, drawn)
     return ax
-
-
-@quietly
-def agreement(found: Agreement, *, ax: Axes | None = None) -> Axes:
-    """The metamodel's values against the real ones, from `Validation.against`."""
-    if not isinstance(found, Agreement):
-        raise InputError("A plot of the agreement needs the result of Validation.against.")
-    actual, predicted = (found.points[name].to_numpy() for name in ("actual", "prediction"))
-    ax = prepare(ax, "known value", "metamodel")
-    both = np.concatenate([actual, predicted[np.isfinite(predicted)]])
-    ends = [both.min(), both.max()]
-    ax.plot(ends, ends, color=INK, linewidth=0.9, linestyle="--", label="exact agreement")
-    drawing.dots(ax, actual, predicted, color=BLUE, markersize=6)
-    drawing.scale(ax, "x", both)
-    drawing.scale(ax, "y", both)
-    drawing.legend(ax)
-    return ax
-
-
-def held_in_words(runs: Experiment, along: str | None = None) -> str:
-    """Such as ", at b = 2, c = 10": where a slice holds the other inputs, if there are any."""
-    free = _along(runs, along)
-    others = [index for index in range(len(runs.x_names)) if index != free]
-    levels = [float(f"{level:.4g}") for level in middle(runs)[others]]
-    place = describe_point([runs.x_names[index] for index in others], levels)
-    return place and f", at {place}"

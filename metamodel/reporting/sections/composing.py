@@ -1,11 +1,15 @@
 """Which parts a report has, and in what order."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
+from metamodel.data.space import Label
+from metamodel.estimation import BestSetting
 from metamodel.estimation.formula.several.groups import GroupComparison
-from metamodel.reporting import plots
+from metamodel.reporting import plots, standing
 from metamodel.reporting.document import (
+    Answer,
     Block,
     Bullets,
     Code,
@@ -16,42 +20,91 @@ from metamodel.reporting.document import (
     Section,
     Status,
     Table,
-    Verdict,
+    WhatIf,
 )
 from metamodel.reporting.drawing import SERIES
-from metamodel.reporting.plots.responses import held_in_words
-from metamodel.reporting.sections import answer, provenance, statistical_tests, table_cells
-from metamodel.reporting.subject import Subject, subjects_of
+from metamodel.reporting.plots.slices import held_in_words
+from metamodel.reporting.sections import (
+    choice,
+    decisions,
+    opening,
+    provenance,
+    statistical_tests,
+    table_cells,
+)
+from metamodel.reporting.sections.next_steps import next_steps
+from metamodel.reporting.sections.parameters import parameters
+from metamodel.reporting.subject import Decision, Subject, Topic, subjects_of
 from metamodel.selection import Study
 from metamodel.support.formatting import listed
 
 # A study of more analyses than this gives each only its main parts.
 _MOST_IN_FULL = 6
+# And of more than this, a what-if panel of its own.
+_MOST_IN_PANEL = 8
+
+# By the group in words.
+Settings = Mapping[str, BestSetting]
 
 
-def compose(result: Subject | Study, title: str | None, command: str | None) -> Document:
-    if isinstance(result, Subject):
-        return _single(result, title, command)
+def compose(result: Topic | Study | Decision, title: str | None, command: str | None) -> Document:
+    if isinstance(result, Topic):
+        return _single(result, title, command, {})
+    if isinstance(result, Decision):
+        if not result.topics:  # The objective and the limits are all formulas in the inputs.
+            return Document(title or "The best setting", "", [], _best({"": result.best}))
+        document = _several(result.topics, {"": result.best}, [], command)
+        return replace(document, title=title or "The best setting")
     subjects, title = subjects_of(result), title or result.title
-    if len(subjects) > 1:
-        return _study(result, subjects, title or "Metamodel study", command)
-    document = _single(subjects[0], title, command)
+    settings = {
+        "" if group is None else result.plan.group_in_words(group): best
+        for group, best in result.best_settings.items()
+    }
+    if len(subjects) == 1:
+        document = _single(subjects[0], title, command, settings)
+    else:
+        words = " ".join([result.summary, *result.notes])
+        document = _several(subjects, settings, [("Verdict", None, words)], command)
+        groups = [_groups(result, name, found) for name, found in result.comparisons.items()]
+        sections = [*groups, *document.sections]
+        document = replace(document, title=title or "Metamodel study", sections=sections)
     return replace(document, subtitle=result.plan.description or document.subtitle)
 
 
-def _single(subject: Subject, title: str | None, command: str | None) -> Document:
-    runs = subject.runs
-    topic = f"{runs.y_name} against {listed(runs.x_names, 4)}"
+def _start(settings: Settings) -> Mapping[str, Label]:
+    """The sliders begin at the best setting, where there is one."""
+    return next(iter(settings.values())).inputs if len(settings) == 1 else {}
+
+
+def _best(settings: Settings) -> list[Section]:
+    return [decisions.best_setting(best, group) for group, best in settings.items()]
+
+
+def _single(topic: Topic, title: str | None, command: str | None, settings: Settings) -> Document:
+    runs = topic.runs
+    about = f"{runs.y_name} against {listed(runs.x_names, 4)}"
     source = f", from {runs.source}" if runs.source else ""
-    subtitle = f"A metamodel of {topic}{source}" if title else f"Metamodel report{source}"
-    sections = _sections(subject, True, command)
-    return Document(title or topic, subtitle, answer.opening(subject), sections)
+    kind = "Metamodel report" if isinstance(topic, Subject) else "Report on a surface"
+    subtitle = f"A metamodel of {about}{source}" if title else f"{kind}{source}"
+    sections = [*_best(settings), *_sections(topic, True, command)]
+    return Document(
+        title or about, subtitle, opening.blocks(topic, True, _start(settings)), sections
+    )
 
 
-def _sections(subject: Subject, in_full: bool, command: str | None) -> list[Section]:
+def _sections(topic: Topic, in_full: bool, command: str | None) -> list[Section]:
+    sections = [decisions.sensitivity(topic), choice.accuracy(topic, in_full)]
+    if isinstance(topic, Subject):
+        sections += _of_formula(topic, in_full)
+    elif in_full:
+        sections.append(statistical_tests.assumptions(topic))
+    return [*filter(None, sections), provenance.provenance(topic, command)]
+
+
+def _of_formula(subject: Subject, in_full: bool) -> list[Section | None]:
     sections = [
-        answer.ranking(subject, in_full),
-        answer.parameters(subject, in_full),
+        choice.ranking(subject, in_full),
+        parameters(subject, in_full),
         statistical_tests.tests(subject, in_full),
     ]
     if in_full:
@@ -60,48 +113,78 @@ def _sections(subject: Subject, in_full: bool, command: str | None) -> list[Sect
             statistical_tests.double_cross_validation(subject),
             statistical_tests.assumptions(subject),
         ]
-    sections += [
+    return [
+        *sections,
         provenance.controls(subject),
         provenance.warmup(subject),
         *provenance.real_system(subject),
         provenance.loop(subject),
-        answer.next_steps(subject),
-        provenance.provenance(subject, command),
+        next_steps(subject),
     ]
-    return [section for section in sections if section]
 
 
-def _study(study: Study, subjects: list[Subject], title: str, command: str | None) -> Document:
+def _several(
+    topics: Sequence[Topic],
+    settings: Settings,
+    lines: list[tuple[str, Status | None, str]],
+    command: str | None,
+) -> Document:
+    """It is only as good as its weakest metamodel, so that one has the headline."""
+    grades = list(standing.GRADES)
+    weakest = max(topics, key=lambda t: (grades.index(standing.grade(t)), t.accuracy.typical))
+    headline = f"{weakest.label}{', the least accurate' * (len(topics) > 1)}. "
+    headline += weakest.accuracy.summary
+    if advice := weakest.accuracy.advice:
+        lines = [*lines, ("To improve it", None, advice)]
+    in_full = len(topics) <= _MOST_IN_FULL
+    blocks: list[Block] = [
+        Answer(Status(standing.grade(weakest)), headline, weakest.accuracy.notes, lines),
+        _overview(topics),
+    ]
+    blocks += [
+        replace(formula := opening.formula(each), label=f"{formula.label}: {each.label}")
+        for each in topics
+        if in_full and isinstance(each, Subject)
+    ]
+    if warnings := dict.fromkeys(text for each in topics for text in each.runs.warnings):
+        blocks.append(Bullets(list(warnings), "Needs attention"))
+    together = len(topics) <= _MOST_IN_PANEL
+    blocks += _best(settings)
+    blocks += opening.what_if(topics, _start(settings)) if together else []
+    apart = not any(isinstance(block, WhatIf) for block in blocks)
+    sections = [
+        Section(each.label, [*opening.blocks(each, apart, {}), *_sections(each, in_full, None)])
+        for each in topics
+    ]
+    sections += [Section("Reproduction", [Code("The command", command)])] if command else []
+    return Document("", "Metamodel report", blocks, sections)
+
+
+def _overview(topics: Sequence[Topic]) -> Table:
     rows: list[list[str | Status]] = [
         [
             each.label,
-            each.fit.curve.name,
-            Status(each.verdict),
-            table_cells.bound(each.validation),
+            each.name,
+            Status(standing.grade(each)),
+            opening.verdict(each) if isinstance(each, Subject) else table_cells.MISSING,
+            standing.typical_text(each.accuracy),
+            standing.worst_text(each.accuracy),
             f"{each.runs.n_points:,}",
             f"{each.runs.n_runs:,}",
         ]
-        for each in subjects
+        for each in topics
     ]
-    in_full = len(subjects) <= _MOST_IN_FULL
-    opening: list[Block] = [
-        Verdict(Status(study.verdict), study.summary, study.notes),
-        Table(["Response", "Curve", "Verdict", "Error bound", "Points", "Runs"], rows, left=3),
+    header = [
+        "Response",
+        "Curve",
+        "Grade",
+        "Verdict",
+        "Typical error",
+        "At worst",
+        "Points",
+        "Runs",
     ]
-    if in_full:
-        opening += [
-            replace(formula := answer.formula(each), label=f"{formula.label}: {each.label}")
-            for each in subjects
-        ]
-    if warnings := dict.fromkeys(text for each in subjects for text in each.runs.warnings):
-        opening.append(Bullets(list(warnings), "Needs attention"))
-    sections = [_groups(study, name, found) for name, found in study.comparisons.items()]
-    sections += [
-        Section(each.label, [*answer.opening(each), *_sections(each, in_full, None)])
-        for each in subjects
-    ]
-    sections += [Section("Reproduction", [Code("The command", command)])] if command else []
-    return Document(title, study.plan.description or "Metamodel report", opening, sections)
+    return Table(header, rows, left=4)
 
 
 def _groups(study: Study, response: str, found: GroupComparison) -> Section:

@@ -2,10 +2,12 @@
 
 import platform
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy
 
+from metamodel.data.space import InputSpace
 from metamodel.reporting import plots
 from metamodel.reporting.document import (
     Block,
@@ -22,8 +24,9 @@ from metamodel.reporting.document import (
     Table,
 )
 from metamodel.reporting.sections import table_cells
-from metamodel.reporting.subject import Subject
+from metamodel.reporting.subject import Subject, Topic
 from metamodel.support.formatting import counted, listed, number
+from metamodel.validation.unseen_data import Agreement
 from metamodel.version import __version__
 
 
@@ -94,7 +97,7 @@ def real_system(subject: Subject) -> list[Section]:
     for label, found in subject.real.items():
         rows = [
             [
-                *table_cells.levels(subject.runs, inputs),
+                *table_cells.levels(subject.runs, _coded(subject.runs.space, inputs)),
                 table_cells.number(actual, 4),
                 table_cells.number(predicted, 4),
                 table_cells.number(error, 2),
@@ -108,11 +111,24 @@ def real_system(subject: Subject) -> list[Section]:
         caption = "The metamodel's values against the known ones."
         blocks: list[Block] = [
             Paragraph(str(found)),
+            *_test_against(found),
             Table(header, rows, table_cells.first_rows(len(found.points)).strip()),
             Figures([Figure("agreement", caption, partial(plots.agreement, found))]),
         ]
         sections.append(Section(f"Against known values: {label}", blocks))
     return sections
+
+
+def _test_against(found: Agreement) -> list[Block]:
+    if found.test is None:
+        return []
+    status = Status("passed" if found.passed else "failed")
+    question = "Can chance explain the differences?"
+    return [Question("Agreement", question, status, str(found.test), "")]
+
+
+def _coded(space: InputSpace, inputs: list[Any]) -> list[float]:
+    return [float(space.encode(j, [value])[0]) for j, value in enumerate(inputs)]
 
 
 def loop(subject: Subject) -> Section | None:
@@ -152,11 +168,9 @@ def loop(subject: Subject) -> Section | None:
     return Section("How the runs were chosen", blocks)
 
 
-def provenance(subject: Subject, command: str | None) -> Section:
-    fit, validation, runs = subject.fit, subject.validation, subject.runs
+def provenance(topic: Topic, command: str | None) -> Section:
+    runs = topic.runs
     low, high = runs.count.min(), runs.count.max()
-    relative, absolute = validation.tolerance, validation.absolute_tolerance
-    tolerances = [relative and f"{number(100 * relative)}%", absolute and f"±{number(absolute)}"]
     facts = {
         "Data": runs.source or "given in Python",
         "Response": runs.y_name,
@@ -164,15 +178,24 @@ def provenance(subject: Subject, command: str | None) -> Section:
         "Controls": ", ".join(runs.control_names),
         "Runs at a point": f"{low:,}" if low == high else f"{low:,} to {high:,}",
         "SHA-256 of the numbers": runs.digest(),
+        **(_options(topic) if isinstance(topic, Subject) else {}),
+        "Software": f"metamodel {__version__}, Python {platform.python_version()}, "
+        f"NumPy {np.__version__}, SciPy {scipy.__version__}",
+    }
+    blocks: list[Block] = [Bullets(topic.notes)] if topic.notes else []
+    blocks.append(Facts([(name, value) for name, value in facts.items() if value]))
+    blocks += [Code("The command", command)] if command else []
+    return Section("Data and reproduction", blocks)
+
+
+def _options(subject: Subject) -> dict[str, str]:
+    fit, validation = subject.fit, subject.validation
+    relative, absolute = validation.tolerance, validation.absolute_tolerance
+    tolerances = [relative and f"{number(100 * relative)}%", absolute and f"±{number(absolute)}"]
+    return {
         "Estimator": f"{fit.estimator}, with {fit.inference} inference",
         "Transform": fit.transform or "none",
         "Level of the tests": number(validation.alpha),
         "Tolerance": " or ".join(each for each in tolerances if each) or "none",
         "Seed of the search": str(fit.estimate.seed),
-        "Software": f"metamodel {__version__}, Python {platform.python_version()}, "
-        f"NumPy {np.__version__}, SciPy {scipy.__version__}",
     }
-    blocks: list[Block] = [Bullets(subject.notes)] if subject.notes else []
-    blocks.append(Facts([(name, value) for name, value in facts.items() if value]))
-    blocks += [Code("The command", command)] if command else []
-    return Section("Data and reproduction", blocks)

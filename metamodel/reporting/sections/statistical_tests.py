@@ -3,6 +3,7 @@
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from metamodel.reporting import plots
 from metamodel.reporting.document import (
@@ -19,7 +20,7 @@ from metamodel.reporting.document import (
 )
 from metamodel.reporting.plots.diagnostics import standardised
 from metamodel.reporting.sections import table_cells
-from metamodel.reporting.subject import Subject
+from metamodel.reporting.subject import Subject, Topic
 from metamodel.support.formatting import listed
 from metamodel.validation import Validation
 from metamodel.validation.checks import Check
@@ -35,7 +36,9 @@ def _question(check: Check, weighty: bool) -> Question:
 def tests(subject: Subject, with_figures: bool) -> Section:
     validation = subject.validation
     deciding = (validation.lack_of_fit, validation.cross_validation)
-    blocks: list[Block] = [
+    reasons = [each for each in validation.reasons if each not in subject.fit.problems]
+    blocks: list[Block] = [Paragraph(" ".join([f"The verdict is {subject.verdict}.", *reasons]))]
+    blocks += [
         _question(check, any(check.test is test for test in deciding))
         for check in validation.checks
     ]
@@ -48,6 +51,8 @@ def tests(subject: Subject, with_figures: bool) -> Section:
             )
         blocks.append(Figures([Figure("misfit", caption, partial(plots.misfit, subject))]))
     blocks.append(Folded("The design points", [_points(subject)]))
+    if (projected := subject.projected_residuals) is not None:
+        blocks.append(Folded("Projected residuals", [_projected(subject, projected)]))
     blocks.append(Folded("Sums of squares and R²", _sums(validation)))
     return Section("Tests", blocks)
 
@@ -83,6 +88,18 @@ def _points(subject: Subject) -> Table:
     ]
     header = ["Runs", "Mean", "Curve", "Margin", "Error bound", *["Runs needed"] * int(wanting)]
     return _by_point(subject, header, rows, "The margin is the half-width of the mean's interval.")
+
+
+def _projected(subject: Subject, table: pd.DataFrame) -> Table:
+    rows = [
+        [table_cells.number(residual), table_cells.fixed(standardised)]
+        for residual, standardised in table.iloc[: table_cells.MOST_ROWS, -2:].to_numpy()
+    ]
+    caption = (
+        "Cook and Tsai's residuals, on the scale of the fit. The curve's own curvature does not "
+        "bias them, so they can be read like those of a straight line."
+    )
+    return _by_point(subject, ["Residual", "Standardised"], rows, caption)
 
 
 def _sums(validation: Validation) -> list[Block]:
@@ -205,27 +222,33 @@ def double_cross_validation(subject: Subject) -> Section:
     )
 
 
-def assumptions(subject: Subject) -> Section:
-    runs = subject.runs
-    blocks: list[Block] = [
-        Paragraph("These checks describe the noise. None of them counts towards the verdict."),
-        *(_question(check, False) for check in subject.validation.assumptions),
-    ]
-    residuals, normality = partial(plots.residuals, subject), partial(plots.normality, subject)
+def assumptions(topic: Topic) -> Section:
+    runs, judged = topic.runs, isinstance(topic, Subject)
+    blocks: list[Block] = []
+    if isinstance(topic, Subject):
+        blocks += [
+            Paragraph("These checks describe the noise. None of them counts towards the verdict."),
+            *(_question(check, False) for check in topic.validation.assumptions),
+        ]
+    if not np.isnan(ratio := runs.heterogeneity):
+        size = table_cells.score(ratio) if ratio < np.inf else "unbounded, as some runs do not vary"
+        name = "Heterogeneity: the largest standard deviation at a point over the smallest"
+        blocks.append(Facts([(name, size)]))
+    residuals, normality = partial(plots.residuals, topic), partial(plots.normality, topic)
     figures = [
         Figure("residuals", f"Residuals against {name}.", partial(residuals, input=name))
         for name in runs.x_names[:_MOST_INPUTS_PLOTTED]
     ]
     caption = "Residuals against the fitted values. They should show no pattern."
     figures.append(Figure("residuals", caption, residuals))
-    if standardised(subject.fit) is not None:
+    if standardised(topic) is not None:
         figures.append(Figure("normality", "Normal noise would follow the line.", normality))
         if (runs.count >= 3).any():
             caption = "The same for each design point, about its own mean."
             figures.append(Figure("normality", caption, partial(normality, by_point=True)))
     if (runs.sd > 0).any():
         caption = "With equal variances, the points would lie level."
-        figures.append(Figure("spread", caption, partial(plots.spread, subject)))
-    return Section(
-        "Assumptions", blocks if subject.fit.estimate.optimum.exact else [*blocks, Figures(figures)]
-    )
+        figures.append(Figure("spread", caption, partial(plots.spread, topic)))
+    if not (isinstance(topic, Subject) and topic.fit.estimate.optimum.exact):
+        blocks.append(Figures(figures))
+    return Section("Assumptions" if judged else "Residuals and noise", blocks)

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from itertools import groupby
 
 from metamodel.data import Experiment
-from metamodel.data.space import level_text
+from metamodel.data.space import label_text
 from metamodel.support import formatting
+from metamodel.support.formatting import listed
 from metamodel.validation import Validation
 from metamodel.validation.result import bound_text
 
@@ -17,7 +19,10 @@ MOST_ROWS = 200
 def _typeset(value: float, text: str) -> str:
     if math.isnan(value):
         return MISSING
-    text = text.replace("inf", "∞")
+    return signed(text.replace("inf", "∞"))
+
+
+def signed(text: str) -> str:
     return f"−{text[1:]}" if text.startswith("-") else text
 
 
@@ -37,6 +42,16 @@ def fixed(value: float, decimals: int = 2) -> str:
     return _typeset(value, f"{round(value, decimals) + 0.0:,.{decimals}f}")
 
 
+def score(value: float, digits: int = 3) -> str:
+    """A figure that is only compared with its neighbours, and may be vast."""
+    if abs(value) < 100 and digits == 3:
+        return fixed(value, 1)
+    for unit, word in ((1e9, "billion"), (1e6, "million")):
+        if 0.9995 * unit <= abs(value) < 999.5 * unit:
+            return f"{number(value / unit)}\N{NO-BREAK SPACE}{word}"
+    return number(value, digits)
+
+
 def supported(value: float, uncertainty: float) -> str:
     return _typeset(value, formatting.supported(value, uncertainty))
 
@@ -50,7 +65,10 @@ def p_value(p: float) -> str:
 
 
 def levels(runs: Experiment, point: Iterable[float]) -> list[str]:
-    return [_typeset(level, level_text(level)) for level in runs.space.rounded(point)]
+    """Of a row of codes. A category gives its label."""
+    space = runs.space
+    pairs = zip(space.texts(space.rounded(point)), space.categorical, strict=True)
+    return [text if is_label else signed(text) for text, is_label in pairs]
 
 
 def bound(validation: Validation, like: Validation | None = None) -> str:
@@ -58,9 +76,24 @@ def bound(validation: Validation, like: Validation | None = None) -> str:
 
 
 def region(runs: Experiment) -> str:
-    lows, highs = levels(runs, runs.space.low), levels(runs, runs.space.high)
-    ends = zip(runs.x_names, lows, highs, strict=True)
-    return "; ".join(f"{name} from {low} to {high}" for name, low, high in ends)
+    """Neighbouring inputs with the same range share their words."""
+    space = runs.space
+    ranges = [
+        f"among {listed(map(label_text, labels))}"
+        if labels
+        else f"from {low} to {high}" + " (whole)" * bool(whole)
+        for low, high, labels, whole in zip(
+            levels(runs, space.low),
+            levels(runs, space.high),
+            space.labels,
+            space.discrete,
+            strict=True,
+        )
+    ]
+    return "; ".join(
+        f"{listed([name for name, _ in alike], 30)} {words}"
+        for words, alike in groupby(zip(space.names, ranges, strict=True), lambda pair: pair[1])
+    )
 
 
 def first_rows(count: int) -> str:

@@ -10,7 +10,7 @@ from metamodel.estimation import Accuracy, BestSetting, Fit, Surface
 from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.formula.several.groups import GroupComparison
 from metamodel.reporting import standing
-from metamodel.reporting.subject import Subject, Topic, subjects_of, topic_of
+from metamodel.reporting.subject import Decision, Subject, Topic, subjects_of, topic_of
 from metamodel.selection import Study
 from metamodel.validation import Validation
 from metamodel.validation.checks import Check
@@ -20,7 +20,11 @@ Record = dict[str, Any]
 
 
 def record(result: Any) -> Record:
-    body = _study(result) if isinstance(result, Study) else _topic(topic_of(result))
+    if isinstance(result, Decision):
+        metamodels = {each.label: _topic(each) for each in result.topics}
+        body = best_setting(result.best) | {"metamodels": metamodels}
+    else:
+        body = _study(result) if isinstance(result, Study) else _topic(topic_of(result))
     return {"metamodel_version": __version__, **body}
 
 

@@ -10,8 +10,11 @@ from urllib.parse import quote
 from curves.errors import InputError
 from metamodel.reporting import document as parts
 from metamodel.reporting import drawing
+from metamodel.reporting.writers.line_breaks import broken_by_term
+from metamodel.reporting.writers.typesetting import in_rows
 from metamodel.support.files import write_atomically
 
+_WIDTH = 88
 # An underscore within a word is no emphasis, and column names are full of them.
 _MARKUP = re.compile(r"[\\`*\[\]>|$~&#]|<(?![ \d])|(?<![^\W_])_|_(?![^\W_])|^[-+]|(?<=\d)[.)](?= )")
 _FIGURE_FILE = re.compile(r"/([a-z-]+-[0-9a-f]{10}\.svg)\)$", re.MULTILINE)
@@ -46,9 +49,10 @@ def _text(cell: str | parts.Status) -> str:
     return _MARKUP.sub(lambda found: f"\\{found[0]}", parts.visible(cell).strip())
 
 
-def _fenced(language: str, text: str) -> str:
+def _fenced(language: str, *lines: str) -> str:
+    text = "\n".join(map(parts.visible, lines))
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
-    return f"{fence}{language}\n{parts.visible(text)}\n{fence}"
+    return f"{fence}{language}\n{text}\n{fence}"
 
 
 def _list(lines: Iterable[str]) -> str:
@@ -73,17 +77,26 @@ class _Writer:
         match block:
             case parts.Section(title, blocks) | parts.Folded(title, blocks):
                 return [f"{'#' * level} {_text(title)}", self.blocks(blocks, level + 1)]
-            case parts.Verdict(status, headline, reasons):
-                lines = [f"**{_text(status)}: {_text(headline)}**", *map(_text, reasons)]
-                return ["\n>\n".join(f"> {line}" for line in lines)]
+            case parts.Answer(status, headline, notes, lines):
+                texts = [f"**{_text(status)}: {_text(headline)}**", *map(_text, notes)]
+                texts += [
+                    f"**{_text(name)}:** {f'{_text(own)}. ' if own else ''}{_text(words)}"
+                    for name, own, words in lines
+                ]
+                return ["\n>\n".join(f"> {line}" for line in texts)]
+            case parts.WhatIf():
+                return [self.blocks(block.still, level)]
             case parts.Paragraph(text):
                 return [_text(text)]
             case parts.Bullets(items, title):
                 return [title and f"**{_text(title)}**", _list(map(_text, items))]
             case parts.Facts(facts):
                 return [_list(f"**{_text(name)}:** {_text(value)}" for name, value in facts)]
-            case parts.Formula(label, text, latex):
-                return [_text(label), _fenced("math", latex) if latex else _fenced("text", text)]
+            case parts.Formula(label, text, latex, note):
+                shown = _fenced("text", *broken_by_term(text, _WIDTH))
+                if latex:
+                    shown = _fenced("math", *in_rows(latex))
+                return [_text(label), shown, _text(note)]
             case parts.Code(label, text):
                 return [_text(label), _fenced("text", text)]
             case parts.Table():

@@ -2,6 +2,8 @@
 
 import io
 import re
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import matplotlib
@@ -11,14 +13,15 @@ from matplotlib.mathtext import MathTextParser
 
 from metamodel.reporting.drawing import INK, NO_METADATA, house_style
 
-_LONGEST = 1500
-_LONG_PRODUCT = 55
+_LONGEST = 12_000
+# In characters of LaTeX: what a phone has room for, and what a page has.
+_LONG_PRODUCT, _LONG_GROUP, _LONG_ROW = 55, 110, 170
 _POINTS = 20
 _MARGIN = 1.5
 _TOKEN = re.compile(r"\\left|\\right|\\cdot|\\.|[{}]| [-+=] ")
 
 
-class Term(NamedTuple):
+class Piece(NamedTuple):
     """`width`, and `depth` below the baseline, are in ems."""
 
     svg: bytes
@@ -26,8 +29,8 @@ class Term(NamedTuple):
     depth: float
 
 
-def typeset(latex: str | None) -> list[Term]:
-    """Nothing if it cannot be set faithfully, and then the plain formula serves."""
+def typeset(latex: str | None) -> list[list[Piece]]:
+    """Each term's pieces. Nothing if it cannot be set faithfully: then the plain formula serves."""
     # The mathematical font has Latin and Greek letters only.
     if latex is None or len(latex) > _LONGEST or re.search("[^ -~À-ſΑ-ω]", latex):
         return []
@@ -36,23 +39,75 @@ def typeset(latex: str | None) -> list[Term]:
     latex = latex.replace(":", "{:}")  # It is part of a name, and no relation.
     try:
         with house_style():
-            return [_drawn(term) for term in _terms(latex)]
+            return [[_drawn(piece) for piece in _factors(term)] for term in _terms(latex)]
     except (ValueError, RecursionError):
         return []
 
 
-def _terms(latex: str) -> list[str]:
-    """Cut before each +, − and = that is outside all brackets, and within a long product."""
-    cuts, depth = [0], 0
+def in_rows(latex: str) -> list[str]:
+    """A long formula as an aligned block, with as many terms to a row as fit."""
+    rows = [""]
+    for term in _terms(latex):
+        if rows[-1] and len(rows[-1]) + len(term) > _LONG_ROW:
+            rows.append("")
+        rows[-1] += term
+    if len(rows) == 1:
+        return [latex]
+    body = [rf"&{row} \\" for row in [rows[0], *(rf"\quad{{}}{row}" for row in rows[1:])]]
+    return [r"\begin{aligned}", *body, r"\end{aligned}"]
+
+
+def _outermost(latex: str) -> Iterator[re.Match[str]]:
+    """The tokens that are outside all brackets and braces, and those that open or close one."""
+    depth = 0
     for token in _TOKEN.finditer(latex):
-        depth += (token[0] in ("{", r"\left")) - (token[0] in ("}", r"\right"))
-        long_product = token[0] == r"\cdot" and token.start() - cuts[-1] > _LONG_PRODUCT
-        if (token[0].startswith(" ") or long_product) and not depth:
-            cuts.append(token.start())
-    return [latex[start:end] for start, end in zip(cuts, [*cuts[1:], None], strict=True)]
+        depth -= token[0] in ("}", r"\right")
+        if not depth:
+            yield token
+        depth += token[0] in ("{", r"\left")
 
 
-def _drawn(term: str) -> Term:
+def _cut(latex: str, places: list[int]) -> list[str]:
+    return [latex[start:end] for start, end in pairwise([0, *places, len(latex)])]
+
+
+def _terms(latex: str) -> list[str]:
+    """Cut before each +, − and = that is outside all brackets, or within a long pair of them."""
+    while (opened := _opened(latex)) != latex:
+        latex = opened
+    return _cut(latex, [token.start() for token in _outermost(latex) if token[0][0] == " "])
+
+
+def _opened(latex: str) -> str:
+    """With one long sum freed of its fraction, or of brackets that must stretch in one piece."""
+    marks = [token for token in _outermost(latex) if token[0] in ("{", "}", r"\left", r"\right")]
+    groups = [
+        (a, b, latex[a.end() : b.start()]) for a, b in zip(marks[::2], marks[1::2], strict=True)
+    ]
+
+    def is_long(inner: str) -> bool:
+        return len(inner) > _LONG_GROUP and any(each[0][0] == " " for each in _outermost(inner))
+
+    for place, (start, end, inner) in enumerate(groups):
+        before = latex[: start.start()]
+        if start[0] == r"\left" and is_long(inner) and latex[end.end() + 1 :][:1] != "^":
+            return before + inner + latex[end.end() :]
+        if before.endswith(r"\frac"):
+            _, end, below = groups[place + 1]
+            if is_long(inner) or is_long(below):
+                return f"{before[:-5]}({inner}) / ({below}){latex[end.end() :]}"
+    return latex
+
+
+def _factors(term: str) -> list[str]:
+    places = [0]
+    for token in _outermost(term):
+        if token[0] in (r"\cdot", r"\,") and token.start() - places[-1] > _LONG_PRODUCT:
+            places.append(token.start())
+    return _cut(term, places[1:])
+
+
+def _drawn(term: str) -> Piece:
     # An operator is spaced as one only if something stands before it.
     text = "$" + r"\hspace{0}" * term.startswith((" ", r"\cdot")) + _full_size_fractions(term) + "$"
     font = FontProperties(size=_POINTS, math_fontfamily="stix")
@@ -62,7 +117,7 @@ def _drawn(term: str) -> Term:
     figure.text(0, depth / height, text, fontproperties=font, color=INK)
     with matplotlib.rc_context({"svg.fonttype": "path"}):
         figure.savefig(stream, format="svg", transparent=True, metadata=NO_METADATA["svg"])
-    return Term(stream.getvalue(), width / _POINTS, depth / _POINTS)
+    return Piece(stream.getvalue(), width / _POINTS, depth / _POINTS)
 
 
 def _full_size_fractions(term: str) -> str:

@@ -32,6 +32,14 @@ class Reading(NamedTuple):
         return f"at least {low}" if math.isinf(self.high) else f"from {low} to {high}"
 
     @property
+    def chance_text(self) -> str:
+        if math.isnan(self.chance):
+            return "unknown"
+        if self.stderr and not 0.001 <= self.chance <= 0.999:
+            return "> 99.9%" if self.chance > 0.5 else "< 0.1%"
+        return f"{number(100 * self.chance, 3)}%"
+
+    @property
     def value_texts(self) -> list[str]:
         if not self.stderr:
             return [number(self.estimate, 6), "", ""]
@@ -129,17 +137,7 @@ class BestSetting(Result):
 def setting_text(best: BestSetting) -> str:
     first, *limits = best.readings
     rows = [[first.name, best.goal, *first.value_texts, ""]]
-    rows += [
-        [each.name, each.bounds_text, *each.value_texts, _chance_text(each)] for each in limits
-    ]
+    rows += [[each.name, each.bounds_text, *each.value_texts, each.chance_text] for each in limits]
     level = f"{number(100 * best.level)}%"
     header = ["", "", "estimate", f"{level} lower", "upper", "chance" * bool(limits)]
     return f"{best.summary}\n{text_table(header, rows, left=2)}"
-
-
-def _chance_text(reading: Reading) -> str:
-    if math.isnan(reading.chance):
-        return "unknown"
-    if reading.stderr and not 0.001 <= reading.chance <= 0.999:
-        return "> 99.9%" if reading.chance > 0.5 else "< 0.1%"
-    return f"{number(100 * reading.chance, 3)}%"

@@ -1,0 +1,146 @@
+"""Slices through a metamodel: where they lie, and how one is drawn. Points are rows of codes."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from curves.operations import Array
+from metamodel.data import Experiment
+from metamodel.data.space import InputSpace, Label
+from metamodel.estimation.predictor import Predictor
+from metamodel.estimation.questions.bands import band_at
+from metamodel.reporting import drawing
+from metamodel.support.arguments import finite_number
+
+Held = Mapping[str, Label] | None
+
+_STEPS = 300
+# A whole input with no more values than this is drawn value by value.
+FEW_WHOLE = 40
+_LEAST_IN_SLICE = 4
+
+
+def middle(runs: Experiment, hold: Held = None) -> Array:
+    """Where inputs are held: as given, or else at the middle one of their levels."""
+    space, levels = runs.space, [np.unique(column) for column in runs.inputs.T]
+    centre = np.array([each[(len(each) - 1) // 2] for each in levels])
+    for name, value in (hold or {}).items():
+        index = space.index(name)
+        if space.categorical[index]:
+            centre[index] = space.encode(index, [value])[0]
+        else:
+            centre[index] = finite_number(f"The held value of {name}", value)
+    return centre
+
+
+def along(runs: Experiment, name: str | None) -> int:
+    """The named input, or else the number with the most levels, along which a slice shows most."""
+    if name is not None:
+        return runs.space.index(name)
+    counts = np.array([len(np.unique(column)) for column in runs.inputs.T])
+    return int(np.argmax(np.where(runs.space.categorical, 1.5, counts)))
+
+
+def is_grid(runs: Experiment, index: int) -> bool:
+    """Whether there are two inputs, and the other's levels each have a row of design points."""
+    if len(runs.x_names) != 2:
+        return False
+    return 2 * len(np.unique(runs.inputs[:, 1 - index])) <= runs.n_points
+
+
+def held_in_words(runs: Experiment, *free: str) -> str:
+    """Such as ", at b = 2, c = 10": where a slice holds the other inputs, if there are any."""
+    space = runs.space
+    moving = [space.index(name) for name in free] or [along(runs, None)]
+    pairs = enumerate(zip(space.names, space.texts(space.rounded(middle(runs))), strict=True))
+    place = ", ".join(f"{name} = {text}" for j, (name, text) in pairs if j not in moving)
+    return place and f", at {place}"
+
+
+def is_stepped(space: InputSpace, index: int) -> bool:
+    few = space.high[index] - space.low[index] < FEW_WHOLE
+    return bool(space.categorical[index] or (space.discrete[index] and few))
+
+
+def grid(runs: Experiment, index: int, steps: int = _STEPS) -> Array:
+    """Values of one input to draw at. A whole input or a category has none between its own."""
+    space, levels = runs.space, runs.inputs[:, index]
+    low, high = levels.min(), levels.max()
+    if is_stepped(space, index):
+        return np.unique(levels) if space.categorical[index] else np.arange(low, high + 1)
+    spacing = np.geomspace if drawing.spans_decades(levels) else np.linspace
+    values = np.clip(spacing(low, high, steps), low, high)
+    return np.unique(values.round()) if space.discrete[index] else values
+
+
+def line(centre: Array, index: int, values: Array) -> Array:
+    """Rows of inputs that differ from `centre` in one place."""
+    points = np.tile(centre, (len(values), 1))
+    points[:, index] = values
+    return points
+
+
+def broken(values: Array, means: Array) -> Array:
+    """With a gap where the curve leaps from far below the data to far above, as at a pole."""
+    side = (values > means.max()).astype(int) - (values < means.min())
+    leap = np.append(np.abs(np.diff(side)) == 2, False) & (np.ptp(means) > 0)
+    return np.where(leap | ~np.isfinite(values), np.nan, values)
+
+
+def offset(space: InputSpace, index: int, place: int, count: int) -> float:
+    """Series stand side by side within a category, as they cannot be told apart by their lines."""
+    return 0.7 / count * (place - (count - 1) / 2) if space.categorical[index] else 0.0
+
+
+def draw_values(
+    ax: Axes, runs: Experiment, index: int, x: Array, values: Array, place: int, **style: Any
+) -> None:
+    """A line, with a dot at each value of a whole input; or a level bar for each category."""
+    colour, dash, _ = drawing.series(place)
+    if runs.space.categorical[index]:
+        style |= {"linestyle": "none", "marker": "_", "markersize": 20, "markeredgewidth": 2}
+    elif is_stepped(runs.space, index):
+        style |= {"marker": "o", "markersize": 3.5, "linewidth": 0.7}
+    ax.plot(x, values, color=colour, zorder=2.5, **{"linestyle": dash, "linewidth": 1.7} | style)
+
+
+def trace(
+    ax: Axes,
+    predictor: Predictor,
+    centre: Array,
+    index: int,
+    place: int = 0,
+    labels: tuple[str, str] = ("", ""),
+    shift: Array | float = 0.0,
+) -> Array:
+    """Draw one slice and its band, each with its label. Returns the values drawn."""
+    runs, colour = predictor.runs, drawing.series(place)[0]
+    x, category = grid(runs, index), runs.space.categorical[index]
+    values, _, *ends = band_at(predictor, line(centre, index, x).T, 0.95, "simultaneous")
+    values, x = values if category else broken(values, runs.mean), x + shift
+    draw_values(ax, runs, index, x, values, place, label=labels[0])
+    known = np.isfinite(ends).all(axis=0) & np.isfinite(values)
+    if not known.any():
+        return values
+    style: dict[str, Any] = {"color": colour, "alpha": 0.2, "label": labels[1]}
+    if category:
+        ax.vlines(x[known], ends[0][known], ends[1][known], linewidth=14, **style)
+    else:
+        ax.fill_between(x, ends[0], ends[1], known, linewidth=0, **style)
+    return np.concatenate([values, *ends])
+
+
+def in_slice(predictor: Predictor, centre: Array, index: int) -> tuple[Array, Array, bool]:
+    """The design points to draw with a slice, their means, and whether those were moved.
+
+    Where too few points lie in the slice, all are carried into it along the metamodel.
+    """
+    runs = predictor.runs
+    points = line(centre, index, runs.inputs[:, index])
+    inside = (points == runs.inputs).all(axis=1)
+    if inside.all() or inside.sum() >= _LEAST_IN_SLICE:
+        return inside, runs.mean[inside], False
+    shift = predictor.values(points.T) - predictor.values(runs.inputs.T)
+    return np.ones(len(points), bool), runs.mean + np.where(np.isfinite(shift), shift, 0), True

@@ -1,0 +1,180 @@
+"""The parts of a report on what else there was to choose: shorter formulas, and the surface."""
+
+from functools import partial
+
+import pandas as pd
+
+from metamodel.estimation.formula.formula_text import rounded_formula
+from metamodel.reporting import plots, standing
+from metamodel.reporting.document import (
+    Block,
+    Bullets,
+    Figure,
+    Figures,
+    Folded,
+    Formula,
+    Paragraph,
+    Section,
+    Status,
+    Table,
+)
+from metamodel.reporting.plots.slices import held_in_words
+from metamodel.reporting.sections import opening, table_cells
+from metamodel.reporting.subject import Subject, Topic
+from metamodel.selection import Ranking
+from metamodel.support.formatting import counted, listed
+
+_LEADERS = 8
+
+
+def accuracy(topic: Topic, with_figures: bool) -> Section:
+    by_name = {"The formula": topic.accuracy} if isinstance(topic, Subject) else {}
+    by_name |= {"The surface": topic.surface.accuracy} if topic.surface else {}
+    as_share = standing.is_relative(topic.accuracy)
+    rows = [
+        [
+            name,
+            standing.typical_text(each, topic.accuracy),
+            standing.error_text(each.typical_bound, each.absolute_typical_bound, as_share),
+            standing.worst_text(each, topic.accuracy),
+        ]
+        for name, each in by_name.items()
+    ]
+    caption = (
+        "Errors against the simulator's true mean, over the whole region. The typical error is a "
+        "root mean square, and both bounds have 95% confidence. They rest on the response being "
+        "smooth between the design points."
+    )
+    blocks: list[Block] = [Table(["", "Typical error", "Its bound", "At worst"], rows, caption)]
+    if all(cell == "unknown" for row in rows for cell in row[1:]):
+        blocks = [Paragraph(" ".join([topic.accuracy.summary, *topic.accuracy.notes]))]
+    if isinstance(topic, Subject):
+        blocks += _tradeoff(topic, with_figures)
+    if topic.surface:
+        parts = [
+            [trend, scale, table_cells.percent(weight)]
+            for trend, scale, weight in topic.surface.members.to_numpy()
+        ]
+        caption = (
+            "The surface has no short formula. It is a weighted mean of these parts, each a trend "
+            "that kriging corrects on the original or the log scale."
+        )
+        table = Table(["Trend", "Scale", "Weight"], parts, caption, left=2)
+        blocks.append(Folded("What the surface is made of", [table]))
+    return Section("Accuracy", blocks)
+
+
+def _tradeoff(subject: Subject, with_figures: bool) -> list[Block]:
+    trades = standing.tradeoff_rows(subject)
+    if not trades or subject.ranking is None:
+        return []
+    rows: list[list[str | Status]] = [
+        [name + " (above)" * (name == subject.name), str(size), error, _verdict(subject, verdict)]
+        for name, size, error, verdict in trades
+    ]
+    caption = "What a longer formula buys. Size counts parameters."
+    if subject.accuracy.absolute_typical == float("inf"):
+        caption += " Here the errors are those at the design points."
+    blocks: list[Block] = [Table(["Formula", "Size", "Typical error", "Verdict"], rows, caption)]
+    if with_figures and len(rows) > 2:
+        caption = "Typical error against size."
+        blocks.append(Figures([Figure("tradeoff", caption, partial(plots.tradeoff, subject))]))
+    others = [
+        Formula(
+            f"{name}: {counted(size, 'parameter')}, typically within {error}",
+            rounded_formula(fit.estimate, "text"),
+            None,
+            copies=opening.for_copying(fit) if fit.curve.has_formula else {},
+        )
+        for name, size, error, _ in trades
+        if name != subject.name
+        for fit in [subject.ranking[name]]
+    ]
+    return [*blocks, Folded("The other formulas in this table", others)]
+
+
+def _verdict(subject: Subject, verdict: str) -> Status:
+    """Where the runs reject even the best formula and it is good, a column of red says nothing."""
+    return Status(verdict, subject.recommended or standing.is_bad(subject))
+
+
+def ranking(subject: Subject, with_figures: bool) -> Section | None:
+    found = subject.ranking
+    if found is None or len(found) == 1:
+        return None
+    table = found.table
+    fitted, unfitted = table[table.criterion.notna()], table[table.criterion.isna()]
+    counts = listed(
+        f"{'all' if count == len(table) else count} {verdict}"
+        for verdict, count in table.verdict.value_counts(sort=False).items()
+    )
+    caption = (
+        "The error bound holds at the design points. Size counts parameters. The score weighs "
+        "misfit against size, from 0 for the first curve, and lower is better. p is that of the "
+        "lack-of-fit test. The left-out error is that of each mean predicted from the others."
+    )
+    blocks: list[Block] = [
+        Paragraph(
+            f"{found.summary} {len(table)} candidates competed: {counts}. They are ranked by "
+            "verdict, then clean fits before those with problems, and then by score. Where all "
+            "misfit, or a grown formula contends, they go by their error over the region."
+        ),
+        _candidates(subject, found, fitted.head(_LEADERS), caption),
+        *map(Paragraph, found.notes),
+    ]
+    if with_figures and len(fitted) > 1:
+        held = held_in_words(subject.runs)
+        overlaid = partial(plots.candidates, subject)
+        figures = [
+            Figure("candidates", f"The leading curves over the means{held}.", overlaid),
+            Figure(
+                "differences",
+                "The same curves and means, less the leading curve.",
+                partial(overlaid, difference=True),
+            ),
+        ]
+        blocks.append(Figures(figures))
+    if len(fitted) > _LEADERS:
+        rest = _candidates(subject, found, fitted.iloc[_LEADERS:], "")
+        blocks.append(Folded(f"The other {counted(len(rest.rows), 'fitted curve')}", [rest]))
+    blocks.append(Folded("SSE, PRESS and Rao's F of each curve", [_sums(fitted)]))
+    if len(unfitted):
+        why = Bullets(
+            [f"{row.curve} ({row.verdict}). {row.reason}" for row in unfitted.itertuples()]
+        )
+        blocks.append(Folded(f"{counted(len(unfitted), 'curve')} not fitted", [why]))
+    return Section("Ranking", blocks)
+
+
+def _candidates(subject: Subject, found: Ranking, table: pd.DataFrame, caption: str) -> Table:
+    judged = {each.curve.name: each.validation for each in found.candidates if each.validation}
+    rows: list[list[str | Status]] = []
+    for row in table.itertuples():
+        remarks = [row.problems.replace("_", " "), row.same_as and f"also {row.same_as}"]
+        remark = "; ".join(filter(None, remarks))
+        rows.append(
+            [
+                f"{row.curve} ({remark})" if remark else row.curve,
+                _verdict(subject, row.verdict),
+                table_cells.bound(judged[row.curve], like=found.validation),
+                str(row.parameters),
+                table_cells.score(row.criterion),
+                table_cells.p_value(row.pvalue),
+                table_cells.number(row.leave_one_out_error),
+            ]
+        )
+    header = ["Curve", "Verdict", "Error bound", "Size", "Score", "p", "Left-out error"]
+    return Table(header, rows, caption, left=2)
+
+
+def _sums(table: pd.DataFrame) -> Table:
+    rows = [
+        [row.curve, *(table_cells.score(each, 4) for each in (row.sse, row.press, row.rao_f))]
+        for row in table.itertuples()
+    ]
+    caption = (
+        "SSE is the weighted sum of squared residuals, and PRESS is the same with each point "
+        "predicted from the others. Rao's F tests lack of fit. Each is on its curve's own weights, "
+        "which a grown formula chooses unless the estimator is named."
+    )
+    return Table(["Curve", "SSE", "PRESS", "Rao's F"], rows, caption)

@@ -1,0 +1,194 @@
+"""The first screen of a report: how good the metamodel is, what it is, and pictures of it."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from curves.errors import InputError
+from metamodel.data.space import Label
+from metamodel.estimation import Fit
+from metamodel.estimation.formula.formula_text import input_symbols, rounded_formula
+from metamodel.reporting import plots, standing
+from metamodel.reporting.document import (
+    Answer,
+    Block,
+    Bullets,
+    Code,
+    Facts,
+    Figure,
+    Figures,
+    Formula,
+    Paragraph,
+    Status,
+    WhatIf,
+)
+from metamodel.reporting.plots.overview import left_out_values
+from metamodel.reporting.plots.slices import held_in_words, is_grid
+from metamodel.reporting.sections import table_cells
+from metamodel.reporting.subject import Subject, Topic
+from metamodel.reporting.what_if import model_data
+from metamodel.support.formatting import counted, listed
+
+_MOST_SLICES = 12
+# A formula with more parameters than this would push the pictures off the first screen.
+_LONG_FORMULA = 12
+_NOTABLE_INTERACTION = 0.05
+
+
+def blocks(topic: Topic, with_panel: bool, start: Mapping[str, Label]) -> list[Block]:
+    """`start` is where the panel's sliders begin."""
+    several = len(topic.runs.x_names) > 1
+    shown: list[Block] = [_key_facts(topic), Figures(_overview(topic), compact=several)]
+    if isinstance(topic, Subject):
+        is_long = len(topic.fit.curve.parameters) > _LONG_FORMULA
+        shown.insert(len(shown) * is_long, formula(topic))
+        if problems := topic.fit.problems:
+            said = standing.verdict_in_words(topic)
+            if unsaid := [each for each in problems if each not in said]:
+                shown.insert(0, Bullets(unsaid, "Problems with the fit"))
+    if topic.warnings:
+        shown.append(Bullets(topic.warnings, "Needs attention"))
+    still = [Figures(_slices(topic))] if several else []
+    return [answer(topic), *shown, *(what_if([topic], start, still) if with_panel else still)]
+
+
+def answer(topic: Topic) -> Answer:
+    accuracy = topic.accuracy
+    lines: list[tuple[str, Status | None, str]] = []
+    advice = accuracy.advice
+    if isinstance(topic, Subject):
+        lines.append(("Verdict", verdict(topic), standing.verdict_in_words(topic)))
+    if advice:
+        lines.append(("To improve it", None, advice))
+    return Answer(Status(standing.grade(topic)), accuracy.summary, accuracy.notes, lines)
+
+
+def verdict(subject: Subject) -> Status:
+    """It is coloured only where it points the same way as the size of the error."""
+    tone = standing.GRADES[standing.grade(subject)]
+    if subject.verdict == "inconclusive":
+        return Status(subject.verdict, tone == "open")
+    return Status(subject.verdict, tone == ("good" if subject.recommended else "bad"))
+
+
+def formula(subject: Subject) -> Formula:
+    fit, chosen = subject.fit, bool(subject.ranking and len(subject.ranking) > 1)
+    label = "The best formula found" if chosen else "The fitted curve"
+    if standing.is_bad(subject):
+        label = "The nearest curve, which is not a recommendation" if chosen else label
+    elif subject.recommended:
+        label = "The metamodel"
+    text, note = rounded_formula(fit.estimate, "text"), standing.left_out(subject)
+    if not fit.curve.has_formula:
+        return Formula(label, text, None)
+    return Formula(label, text, rounded_formula(fit.estimate, "latex"), note, for_copying(fit))
+
+
+def for_copying(fit: Fit) -> dict[str, Code]:
+    names = fit.runs.x_names
+    symbols = input_symbols(fit.estimate, "python")
+    renamed = f", with {listed(names)} as {listed(symbols, len(names))}"
+    places = "A2" if len(names) == 1 else "A2, B2, …"
+    return {
+        "Python": Code("Python" + renamed * (tuple(symbols) != names), fit.formula("python")),
+        "Excel": Code(f"Excel, with {listed(names)} in {places}", fit.formula("excel")),
+    }
+
+
+def _key_facts(topic: Topic) -> Facts:
+    runs, accuracy = topic.runs, topic.accuracy
+    facts = [("Region of the runs", table_cells.region(runs))]
+    if isinstance(topic, Subject) and topic.surface:
+        size = standing.typical_text(topic.surface.accuracy, accuracy)
+        if size != "unknown" and standing.beside(topic):
+            facts.append(("The surface, with no formula", f"typically within {size}"))
+    evidence = f"{counted(runs.n_runs, 'run')} at {counted(runs.n_points, 'point')}"
+    return Facts([*facts, ("Evidence", evidence)], prominent=True)
+
+
+def band_in_words(topic: Topic) -> str:
+    if not isinstance(topic, Subject):
+        return "assumes only that the response is smooth"
+    if topic.surface:
+        return "allows for the formula being wrong, and for its choice"
+    return "takes the formula to be right"
+
+
+def _overview(topic: Topic) -> list[Figure]:
+    runs = topic.runs
+    if len(runs.x_names) == 1:
+        caption = (
+            "The metamodel over the data. The band covers the whole of the true response with 95% "
+            f"confidence, and {band_in_words(topic)}."
+        )
+        return [Figure("curve", caption, partial(plots.curve, topic))]
+    figures = []
+    if left_out_values(topic):
+        caption = "Each design point, as the other points predict it."
+        if isinstance(topic, Subject) and topic.surface:
+            caption += " The formula keeps the terms that all points chose, which flatters it."
+        figures.append(Figure("left-out", caption, partial(plots.left_out, topic)))
+    if not isinstance(topic.sensitivity, str):
+        caption = "Which inputs matter, by Sobol's indices."
+        figures.append(Figure("sensitivity", caption, partial(plots.sensitivity, topic)))
+    pair = _strongest_pair(topic)
+    kind = (
+        "Values" if any(runs.space.categorical[runs.space.index(n)] for n in pair) else "Contours"
+    )
+    caption = f"{kind} of {runs.y_name} over {listed(pair)}{held_in_words(runs, *pair)}."
+    return [*figures, Figure("contour", caption, partial(plots.contour, topic, inputs=pair))]
+
+
+def _strongest_pair(topic: Topic) -> tuple[str, ...]:
+    """The two that interact most, if any two do much; otherwise the two that matter most."""
+    names, table = topic.runs.x_names, topic.sensitivity
+    if isinstance(table, str):
+        return names[:2]
+    pair = list(table.total.nlargest(2).index)
+    for each in table.attrs["interactions"][:1]:
+        if each["share"] >= max(_NOTABLE_INTERACTION, table.main.nlargest(2).iloc[-1]):
+            pair = [each["first"], each["second"]]
+    return tuple(sorted(pair, key=names.index))
+
+
+def _slices(topic: Topic) -> list[Figure]:
+    runs, figures = topic.runs, []
+    names = list(runs.x_names)
+    if len(names) > _MOST_SLICES and not isinstance(table := topic.sensitivity, str):
+        names = list(table.total.nlargest(_MOST_SLICES).index)
+    for name in names[:_MOST_SLICES]:
+        caption = (
+            f"Slices along {name}, with the means."
+            if is_grid(runs, runs.space.index(name))
+            else f"The slice along {name}{held_in_words(runs, name)}."
+        )
+        if not figures:
+            caption += f" Each band holds at all inputs at once, and {band_in_words(topic)}."
+        figures.append(Figure("slice", caption, partial(plots.curve, topic, input=name)))
+    return figures
+
+
+def what_if(
+    topics: Sequence[Topic], start: Mapping[str, Label], still: Sequence[Block] = ()
+) -> list[Block]:
+    """`still` stands in for the panel without scripts and on paper."""
+    if not all(map(model_data.can_be_shown, topics)):
+        return list(still)
+    try:
+        data = model_data.panel_data(topics, start)
+    except InputError as error:
+        return [Paragraph(f"There is no what-if panel. {error}"), *still]
+    bands = {band_in_words(each) for each in topics}
+    sentences = [
+        "Each slice varies one input and holds the others. Black dots are the means that lie in "
+        "it. The shaded band is the 95% interval for the true mean at each setting"
+        + (f", and {bands.pop()}." if len(bands) == 1 else ".")
+    ]
+    if any(isinstance(each, Subject) and each.surface for each in topics):
+        sentences.append("The dashed line is the surface.")
+    if any(map(model_data.is_approximate, topics)):
+        sentences.append(
+            f"With more than {model_data.MOST_EXACT_POINTS:,} design points, the interval here is "
+            "approximate, as it rests on a sample of them. The prediction is exact, and "
+            "metamodel predict gives the exact interval."
+        )
+    return [WhatIf(data, " ".join(sentences), still)]

@@ -1,0 +1,203 @@
+"""Metamodels as the numbers that `predictor.js` needs to repeat their `band`, at any setting."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from curves import calculus
+from curves.curve import Curve
+from curves.expression import substitute, walk
+from curves.operations import Array
+from metamodel.data.space import InputSpace, Label, label_text
+from metamodel.estimation import Fit
+from metamodel.estimation.distributions import t_upper
+from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.kriging.blend import Blend
+from metamodel.estimation.kriging.member import CurveTrend, Member
+from metamodel.estimation.kriging.observations import Observations, spread_rows
+from metamodel.estimation.questions.decision.quantities import shared_space
+from metamodel.reporting.drawing import spans_decades
+from metamodel.reporting.plots.slices import middle
+from metamodel.reporting.subject import Topic
+from metamodel.support.numerics import quietly
+
+Record = dict[str, Any]
+
+# The browser factors a matrix with a row for each design point, and each must take under a second.
+MOST_EXACT_POINTS = 1200
+_POINTS_KEPT = 600
+# Student's t is looked up by 1/df, from 0 to 2.
+_RECIPROCALS = np.linspace(0, 2, 201)
+_ENDLESS_DF = 1e15
+
+
+def can_be_shown(topic: Topic) -> bool:
+    """A Python function that has no formula cannot be evaluated in a page."""
+    return not isinstance(topic.metamodel, Fit) or topic.metamodel.curve.has_formula
+
+
+def is_approximate(topic: Topic) -> bool:
+    return topic.surface is not None and topic.runs.n_points > MOST_EXACT_POINTS
+
+
+@quietly
+def panel_data(topics: Sequence[Topic], start: Mapping[str, Label]) -> Record:
+    """It raises InputError if the metamodels share no region."""
+    space = shared_space([each.runs.space for each in topics])
+    return {
+        "inputs": [_input(space, j, topics, start) for j in range(len(space))],
+        "log_t": np.log(t_upper(1 / _RECIPROCALS, 0.025)).round(8),
+        "responses": [_response(each, space) for each in topics],
+    }
+
+
+def _input(
+    space: InputSpace, j: int, topics: Sequence[Topic], start: Mapping[str, Label]
+) -> Record:
+    name = space.names[j]
+    runs = next(each.runs for each in topics if name in each.runs.x_names)
+    own, labels = runs.x_names.index(name), [*map(label_text, space.labels[j])]
+    value = start.get(name, runs.space.decode(own, middle(runs)[own : own + 1])[0])
+    if labels:
+        value = labels.index(text) if (text := label_text(value)) in labels else 0
+    return {
+        "name": name,
+        "low": space.low[j],
+        "high": space.high[j],
+        "start": np.clip(value, space.low[j], space.high[j]),
+        "labels": labels,
+        "discrete": space.discrete[j],
+        "logarithmic": not space.discrete[j] and spans_decades(runs.inputs[:, own]),
+    }
+
+
+def _response(topic: Topic, shared: InputSpace) -> Record:
+    runs, metamodel, space = topic.runs, topic.metamodel, topic.runs.space
+    columns = [shared.names.index(name) for name in space.names]
+    rows = np.arange(runs.n_points)
+    if runs.n_points > MOST_EXACT_POINTS:
+        rows = spread_rows(runs.inputs, _POINTS_KEPT)
+    record = {
+        "label": topic.label or runs.y_name,
+        # For each of its inputs, the place in the panel, and its own codes of the panel's labels.
+        "columns": columns,
+        "codes": [
+            space.encode(j, shared.labels[column]) if space.categorical[j] else []
+            for j, column in enumerate(columns)
+        ],
+        "points": runs.inputs[rows],
+        "means": runs.mean[rows],
+        "axis": _axis(topic),
+    }
+    if isinstance(metamodel, Fit):
+        record["formula"] = _formula(metamodel.estimate)
+    if topic.surface:
+        record["surface"] = _blend(topic.surface.blend, rows)
+    return record
+
+
+def _axis(topic: Topic) -> Record:
+    """It stays put as the sliders move, so it holds the whole region, short of any pole."""
+    means, logarithmic = topic.runs.mean, spans_decades(topic.runs.mean)
+    values = topic.metamodel.predictor.values(topic.runs.space.survey_points(256).T)
+    forward, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
+    data, values = forward(means), forward(values)
+    span = np.ptp(data) or abs(data[0]) or 1.0
+    near = np.clip(values[np.isfinite(values)], data.min() - span / 4, data.max() + span / 4)
+    shown = np.append(data, near)
+    low, high = back([shown.min() - span / 12, shown.max() + span / 12])
+    return {"low": low, "high": high, "logarithmic": logarithmic}
+
+
+def tape_of(curve: Curve, theta: Array) -> Record:
+    """The steps that give the curve's value, and then its derivative in each parameter."""
+    root = substitute(curve.computed_expression, {})
+    outputs = [root, *calculus.gradient(root, curve.parameters)]
+    places = {part: place for place, part in enumerate(walk(outputs))}
+    known = dict(zip(curve.parameters, theta.tolist(), strict=True))
+    steps: list[list[Any]] = []
+    for part in places:
+        if part.args:
+            steps.append([part.op, *(places[arg] for arg in part.args)])
+        elif part.value in curve.inputs:
+            steps.append(["input", curve.inputs.index(part.value)])
+        else:
+            steps.append(["number", known.get(part.value, part.value)])
+    return {"steps": steps, "outputs": [places[each] for each in outputs]}
+
+
+def _formula(estimate: Estimate) -> Record:
+    covariance, optimum = estimate.covariance, estimate.optimum
+    record = {
+        "tape": tape_of(estimate.curve, estimate.theta),
+        "free": estimate.free,
+        "root": covariance.root.T,
+        "widening": covariance.interval_factor,
+        # The directions that the runs leave open.
+        "open": optimum.null.T,
+        "scale": optimum.scale,
+        "precision": max(1e-12, optimum.problem.model.precision),
+        "df": min(covariance.least_df, _ENDLESS_DF),
+    }
+    df, root = covariance.df, covariance.root
+    if isinstance(df, np.ndarray) and len(df) <= MOST_EXACT_POINTS and np.isfinite(root).all():
+        # Each source of noise by the columns of the root, where a few digits are enough.
+        size = np.linalg.norm(root, axis=1)[:, None] + 1e-300
+        sources = np.linalg.lstsq(root / size, covariance.influence / size, rcond=None)[0]
+        record["sources"] = (sources.T / (np.abs(sources).max() or 1.0)).round(4)
+        record["source_df"] = np.minimum(df, _ENDLESS_DF).round(3)
+    return record
+
+
+def _blend(blend: Blend, rows: Array) -> Record:
+    weighting, layout = blend.weighting, blend.members[0].layout
+    space = layout.space
+    return {
+        "layout": {
+            "low": space.low,
+            "high": space.high,
+            "span": space.span,
+            "geometric": layout.geometric,
+            "labels": [len(labels) for labels in space.labels],
+        },
+        "members": [_member(member, rows) for member in blend.members],
+        "weights": weighting.weights,
+        "anchor": weighting.anchor,
+        "small": weighting.small,
+        "inflation": blend.inflation,
+        "df": blend.df,
+        "shared_df": min(max(blend.members[0].data.common_df, 1.0), _ENDLESS_DF),
+    }
+
+
+def _member(member: Member, rows: Array) -> Record:
+    """The mean rests on all the runs. Its variance rests on the design points of these `rows`."""
+    whole = len(rows) == len(member.data)
+    process = (member if whole else replace(member, data=_standing_in(member.data, rows))).process
+    root = linalg.solve_triangular(
+        process.inverse_root, np.eye(len(rows)), lower=True, check_finite=False
+    )
+    record = {
+        "logarithmic": member.data.logarithmic,
+        "lengths": member.kernel.lengths[member.layout.owners],
+        "variance": member.kernel.variance,
+        "roughness": member.roughness,
+        "coefficients": member.process.coefficients.T,
+        # With the kernel these give the whole matrix, which is too large to send.
+        "diagonal": (root**2).sum(axis=1),
+        "whitening": process.mixing[:, len(rows) :],
+    }
+    if not whole:
+        record["knots"] = member.process.knots
+    if isinstance(member.trend, CurveTrend):
+        record["tape"] = tape_of(member.trend.curve, member.trend.theta)
+    return record
+
+
+def _standing_in(data: Observations, rows: Array) -> Observations:
+    """Some of the points, each made as precise as all those that it stands for."""
+    share, kept = len(rows) / len(data), data.take(rows)
+    return replace(kept, own=kept.own * share, count=kept.count / share)

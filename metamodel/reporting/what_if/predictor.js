@@ -1,0 +1,155 @@
+// A prediction with its 95% pointwise interval, from the numbers of `model_data.py`.
+// Each part repeats the Python class that it names, and the tests hold the two together.
+
+function dot(u, v, length = u.length) {
+  let sum = 0;
+  for (let i = 0; i < length; i++) sum += u[i] * v[i];
+  return sum;
+}
+
+const squares = (u) => dot(u, u);
+const total = (u) => u.reduce((sum, each) => sum + each, 0);
+const orInfinite = (value) => (Number.isNaN(value) ? Infinity : value);
+
+// Uncertainty.half_width. The table has the log of Student's t, evenly in 1/df from 0 to 2.
+function halfWidth({ stderr, df }, logT) {
+  if (stderr === 0) return 0;
+  const place = (logT.length - 1) / 2 / df, below = Math.floor(place);
+  if (!(below < logT.length - 1)) return Infinity;
+  return stderr * Math.exp(logT[below] + (place - below) * (logT[below + 1] - logT[below]));
+}
+
+// Estimate.uncertainty: the delta method, with Satterthwaite's degrees of freedom.
+function formulaAt(formula, x) {
+  const [value, slopes] = valueAndGradient(formula.tape, x);
+  const gradient = slopes.map((slope, j) => (formula.free[j] ? slope : 0));
+  if (gradient.every((slope) => slope === 0)) return { value, stderr: 0, df: Infinity };
+  const parts = formula.root.map((column) => dot(column, gradient));
+  const scaled = gradient.map((slope, j) => slope / formula.scale[j]);
+  const stray = squares(formula.open.map((direction) => dot(direction, scaled)));
+  const length = Math.hypot(...parts), open = stray > formula.precision * squares(scaled);
+  let df = formula.df;
+  if (formula.sources) {
+    const shares = formula.sources.map((source) => (dot(source, parts) / length) ** 2);
+    df = total(shares) ** 2 / total(shares.map((share, i) => share ** 2 / formula.source_df[i]));
+  }
+  const stderr = open ? Infinity : orInfinite(length) * formula.widening;
+  return { value, stderr, df: orInfinite(df) };
+}
+
+// Layout: the unit cube, with a column for each label.
+function embedded({ low, high, span, geometric, labels }, x) {
+  const numbers = [], levels = [];
+  x.forEach((value, j) => {
+    for (let code = 0; code < labels[j]; code++) levels.push(value === code ? Math.SQRT1_2 : 0);
+    if (labels[j]) return;
+    if (!geometric[j]) return void numbers.push((value - low[j]) / span[j]);
+    const logs = Math.log(Math.max(value / low[j], 1)) + Math.min(value / low[j] - 1, 0);
+    numbers.push(logs / Math.log(high[j] / low[j]));
+  });
+  return [...numbers, ...levels];
+}
+
+// Solves L v = u in place, for as many rows of the lower triangle L as it has.
+function solveLower(rows, u) {
+  for (let i = 0; i < rows.length; i++) u[i] = (u[i] - dot(rows[i], u, i)) / rows[i][i];
+  return u;
+}
+
+// Member and Process: a trend, corrected by kriging with the Matérn 5/2 kernel.
+class Member {
+  constructor(record, layout, points) {
+    Object.assign(this, record, { layout, points });
+    this.sites = points.map((x) => this.place(x));
+    this.knots = record.knots?.map((knot) => Float64Array.from(knot)) ?? this.sites;
+  }
+
+  place(x) {
+    return Float64Array.from(embedded(this.layout, x), (value, j) => value / this.lengths[j]);
+  }
+
+  kernel(place, others) {
+    const row = new Float64Array(others.length);
+    for (let i = 0; i < others.length; i++) {
+      let sum = 0;
+      for (let j = 0; j < place.length; j++) sum += (place[j] - others[i][j]) ** 2;
+      const reach = Math.sqrt(5 * sum);
+      row[i] = this.variance * (1 + reach * (1 + reach / 3)) * Math.exp(-reach);
+    }
+    return row;
+  }
+
+  trend(x) {
+    if (!this.tape) return [0, [1]];
+    const [value, slopes] = valueAndGradient(this.tape, x), unit = this.logarithmic ? value : 1;
+    const terms = slopes.map((slope) => (Math.abs(slope / unit) < 1e150 ? slope / unit : 0));
+    return [this.logarithmic ? Math.log(value) : value, terms];
+  }
+
+  // Cholesky's root of the kernel plus the noise, and the trend's terms made orthonormal by it.
+  factor() {
+    const root = [];
+    this.sites.forEach((site, i) => {
+      const row = solveLower(root, this.kernel(site, this.sites.slice(0, i + 1)));
+      row[i] = Math.sqrt(Math.max(this.diagonal[i] - dot(row, row, i), 1e-13 * this.variance));
+      root.push(row);
+    });
+    const terms = this.points.map((x) => this.trend(x)[1]);
+    const column = (weights) => Float64Array.from(terms, (row) => dot(weights, row));
+    return { root, basis: this.whitening.map((weights) => solveLower(root, column(weights))) };
+  }
+
+  // Its own variance is the costly part, so it is left until the member proves to have a say.
+  at(x) {
+    const place = this.place(x), [base, terms] = this.trend(x);
+    const features = [...this.kernel(place, this.knots), ...terms];
+    const [mean, ...common] = this.coefficients.map((column) => dot(column, features));
+    const value = this.logarithmic ? Math.exp(base + mean) : base + mean;
+    const unit = this.logarithmic ? value ** 2 : 1;
+    const own = () => {
+      const { root, basis } = (this.factors ??= this.factor());
+      const explained = solveLower(root, this.kernel(place, this.sites));
+      const added = this.whitening.map((row, r) => dot(row, terms) - dot(basis[r], explained));
+      const left = this.variance + this.roughness - squares(explained);
+      return unit * (Math.max(left, 0) + squares(added));
+    };
+    return { value, own, shared: unit * squares(common) };
+  }
+}
+
+// Blend and Weighting.
+function surfaceAt(surface, members, x) {
+  const each = members.map((member) => member.at(x));
+  let weights = [...surface.weights];
+  if (surface.small) {
+    const ceded = 1 / (1 + (each[surface.anchor].value / surface.small) ** 2) || 0;
+    const given = weights.map((weight, k) => (members[k].logarithmic ? 0 : weight * ceded));
+    weights = weights.map((weight, k) => weight - given[k]);
+    weights[surface.anchor] += total(given);
+  }
+  weights = weights.map((weight, k) => (Number.isFinite(each[k].value) ? weight + 1e-30 : 0));
+  const shares = weights.map((weight) => weight / total(weights));
+  const mean = (of) => total(shares.map((share, k) => (share > 1e-20 ? share * of(each[k]) : 0)));
+  const value = mean((member) => member.value);
+  const own = surface.inflation * mean((member) => member.own() + (member.value - value) ** 2);
+  const shared = mean((member) => member.shared), part = shared / (own + shared) || 0;
+  const df = 1 / ((1 - part) ** 2 / surface.df + part ** 2 / surface.shared_df);
+  return { value, stderr: Math.sqrt(own + shared), df };
+}
+
+// Gives a function of the response's own inputs. With a formula and a surface it is WithMisfit.
+function predictorOf({ formula, surface, points }, logT) {
+  const members = surface?.members.map((record) => new Member(record, surface.layout, points));
+  return (x) => {
+    const own = formula && formulaAt(formula, x), around = surface && surfaceAt(surface, members, x);
+    const { value } = own ?? around;
+    let half = halfWidth(own ?? around, logT);
+    if (own && around) {
+      const stderr = orInfinite(Math.hypot(around.stderr, value - around.value));
+      const share = around.stderr < stderr ? around.stderr / stderr : 1;
+      const withMisfit = halfWidth({ stderr, df: around.df / share ** 4 }, logT);
+      half = Number.isFinite(own.stderr) ? Math.max(half, withMisfit) : withMisfit;
+    }
+    return { value, lower: value - half, upper: value + half, surface: own && around?.value };
+  };
+}

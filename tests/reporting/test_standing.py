@@ -1,0 +1,65 @@
+"""The first word that a reader sees goes by the size of the error, whatever the verdict."""
+
+import numpy as np
+import pytest
+
+import metamodel as mm
+from metamodel.reporting import standing
+from metamodel.reporting.sections import opening
+from metamodel.reporting.subject import subject_of
+from metamodel.reporting.writers.terminal_text import describe
+from tests.reporting.cases import X, noisy, result
+
+
+def judged(means, sd, curve="a + b*x", **options):
+    return subject_of(mm.validate(mm.fit(mm.Experiment(X, noisy(means, sd=sd)), curve), **options))
+
+
+def tones(subject):
+    answer = opening.answer(subject)
+    return answer.status.tone, answer.lines[0][1].tone
+
+
+NEARLY_STRAIGHT = 50 + 5 * X + 0.5 * np.sin(X)
+
+
+def test_a_formula_good_to_one_percent_is_not_shown_as_a_failure():
+    subject = judged(NEARLY_STRAIGHT, 0.02)
+    assert subject.verdict == "rejected"
+    assert tones(subject) == ("good", "plain")
+    assert "no tolerance was given" in describe(subject).split("\n\n")[2]
+
+
+@pytest.mark.parametrize(
+    ("tolerance", "grade"), [(0.05, "within tolerance"), (0.001, "tolerance not met")]
+)
+def test_a_stated_tolerance_sets_the_grade(tolerance, grade):
+    assert standing.grade(judged(NEARLY_STRAIGHT, 0.02, tolerance=tolerance)) == grade
+
+
+def test_a_formula_that_is_far_off_does_not_look_fine_for_being_valid():
+    # The noise is small beside the range, and hides that the curve lacks the intercept.
+    truth = 4 + X**3
+    subject = judged(truth, 9.0, "a*x^3")
+    assert np.sqrt(np.mean((subject.fit(X) / truth - 1) ** 2)) > 0.25
+    assert subject.verdict == "valid"
+    assert "good" not in tones(subject)
+
+
+def test_a_pole_is_poor():
+    assert standing.grade(subject_of(result("pole"))) == "poor"
+
+
+def test_an_input_that_the_formula_lacks_is_named():
+    fit = mm.fit(result("two_inputs").runs, "a + b*x2")
+    assert "The formula leaves out x1." in describe(fit)
+
+
+def test_the_terminal_opens_with_the_formula_its_accuracy_and_the_verdict():
+    ranking = result("grown")
+    _, formula, answer, trade, *_ = describe(ranking).split("\n\n")
+    assert formula.startswith("wait = ")
+    assert ranking.accuracy.summary in answer.splitlines()[0]
+    assert f"Verdict: {ranking.verdict}." in answer
+    assert ranking.accuracy.advice in answer
+    assert [row.split()[0] for row in trade.splitlines()[2:]] == list(ranking.tradeoff.curve)
