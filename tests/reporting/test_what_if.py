@@ -99,7 +99,9 @@ def test_the_prediction_and_its_interval_are_pythons(name, panel):
 
 def test_the_responses_of_a_study_move_together(panel):
     wait = result("grown").best
-    costs = mm.Experiment.from_frame(POLICIES, x=["policy", "servers"], y="cost")
+    costs = mm.Experiment.from_frame(
+        POLICIES.drop(columns="load"), x=["policy", "servers"], y="cost"
+    )
     cost = mm.fit(costs, "a + b*servers", per_level="a")
     tab = panel(wait, cost)
     assert tab.locator(".input").count() == 3
