@@ -38,12 +38,21 @@ class FunctionModel(Model):
         self._style = ""
         self.failure: Exception | None = None
         with np.errstate(all="ignore"):
-            drawn = self.guess(self._sample, np.ones(1), {}, 58, np.random.default_rng(0))
-            plain = np.linspace(0.5, 1.5, self.size)
-            self._trials = self._inside(
-                np.array([np.where(np.isnan(start), plain, start), plain, *drawn])
-            )
+            self._trials = self._inside(self._probes(start))
             self._find_calling_style()
+
+    def _probes(self, start: Array) -> Array:
+        """Parameters at which to learn how the function behaves, near a full start if there is one.
+
+        None is extreme, since an integrator may never return from a rate of 10¹².
+        """
+        rng, plain = np.random.default_rng(0), np.linspace(0.5, 1.5, self.size)
+        if np.isnan(start).any():
+            drawn = self._drawn(self._sample, np.ones(1), {}, 58, rng, extremes=False)
+            return np.array([np.where(np.isnan(start), plain, start), plain, *drawn])
+        shape = (59, self.size)
+        factors = 8 ** rng.uniform(-1, 1, shape) * rng.choice([1, 1, 1, -1], shape)
+        return np.vstack([start, np.where(start == 0, plain, start) * factors])
 
     def reading(self, rows: tuple[int, ...]) -> "FunctionModel":
         """The same function, given only these of the inputs."""
@@ -266,8 +275,18 @@ class FunctionModel(Model):
     def guess(
         self, x: Array, y: Array, known: Mapping[int, float], count: int, rng: np.random.Generator
     ) -> Array:
+        return self._drawn(x[self.rows], y, known, count, rng, extremes=not self._anchored)
+
+    def _drawn(
+        self,
+        x: Array,
+        y: Array,
+        known: Mapping[int, float],
+        count: int,
+        rng: np.random.Generator,
+        extremes: bool,
+    ) -> Array:
         """With no formula to read, each parameter may be any kind of quantity."""
-        x = x[self.rows]
         draw = Guesser((), x, count, rng)
         rows = np.arange(count)
         theta = np.empty((count, self.size))
@@ -277,7 +296,7 @@ class FunctionModel(Model):
             span, level = draw.span[which, 0], np.abs(y).max()
             kinds = [size, place, place, -1 / place, size * span / 10, size / span, size / span]
             kinds += [size * level, size / level, size * level / span, size / span**2]
-            kinds += [draw.sizes(1e-15, 1e15, 0.8)]
+            kinds += [draw.sizes(1e-15, 1e15, 0.8)] if extremes else []
             if len(x) == 1 and len(y) > 30:
                 cycles = draw_cycles(x[0], y, count, rng)
                 kinds += [2 * np.pi * cycles / span, span / cycles]

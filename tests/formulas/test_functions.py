@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.integrate import odeint
+from scipy.integrate import odeint, solve_ivp
 from scipy.optimize import Bounds, curve_fit
 
 import metamodel as mm
@@ -100,3 +100,17 @@ def test_forms_that_could_be_misread_are_refused():
         mm.fit(TANK, lambda x, *c: c[0] * x)
     with pytest.raises(mm.InputError, match="bounds must map names"):
         mm.fit(TANK, "a + b*x", bounds=[(0, 1), (2, 5)])
+
+
+def test_an_explicit_integrator_is_not_tried_at_rates_that_would_stall_it():
+    rates = []
+
+    def level(t, k, q):
+        rates.append(abs(float(k)))
+        if rates[-1] > 100:
+            raise ValueError("This would take too long.")
+        return solve_ivp(lambda _, h: q - k * h, t[[0, -1]], [1.0], t_eval=t, rtol=1e-6).y[0]
+
+    t = np.linspace(0, 4, 9)
+    fit = mm.fit(mm.Experiment(t, 10 - 9 * np.exp(-t / 2)), level, start=[0.3, 1])
+    assert fit(3.3) == pytest.approx(10 - 9 * np.exp(-1.65), rel=1e-4) and max(rates) < 10
