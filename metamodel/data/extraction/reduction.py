@@ -139,7 +139,7 @@ def _tell_short_runs(ends: Table, traces: Traces, roles: Roles) -> Table:
     """Name the runs that end before the step at which most runs end. `ends` are their last rows.
 
     A model can stop by itself in any run and at any step. But when an experiment is aborted, the
-    runs cut off are the last to start or the last to write a row, or they stop together.
+    runs cut off are the last to start or the last to write a row, or they stop early together.
     """
     if traces.step is None or not is_numeric(ends.frame[traces.step]):
         return ends
@@ -158,7 +158,8 @@ def _tell_short_runs(ends: Table, traces: Traces, roles: Roles) -> Table:
         f"{counted(int(short.sum()), 'run')} ended at step {reached}, where the others reach "
         f"step {label_text(steps.max())} ({which})."
     )
-    stopped_together = short.sum() > 1 and np.ptp(steps[short]) == 0
+    early = steps[short]
+    stopped_together = len(early) > 1 and early.min() == early.max() <= steps.max() / 2
     came_last = any(_came_last(ends, rows, short) for rows in (started, ends.frame.index.values))
     if ends.finished or not (stopped_together or came_last):
         return ends.noting(told)

@@ -19,6 +19,8 @@ _RANGES = 10
 _LEVEL = 0.002
 # A power law overstates the tail of usual noise, so this level is far from reached.
 _TAIL_LEVEL = 0.02
+# Noise that spreads this much above its centre, in logs, is judged on the log scale alone.
+_HEAVY_TAIL = 1.4
 _MOST_EXAMINED = 20
 _MOST_SORTED = 20_000
 _FAILURE_CODE = re.compile(r"-?9{3,}\.[09]*")
@@ -117,7 +119,10 @@ def _among_runs(y: Floats, point: Codes, places: Floats, total: int) -> Iterator
         scatter = Scatter(reach, varied, *log_spread)
         if _is_far(value, own, scatter, total) and (
             _is_far_in_logs(value, own, scatter, total)
-            or _is_beyond_tail(value, own, np.delete(y, runs), np.delete(point, runs))
+            or (
+                scatter.log_sd < _HEAVY_TAIL
+                and _is_beyond_tail(value, own, np.delete(y, runs), np.delete(point, runs))
+            )
         ):
             yield from runs.tolist()
 
