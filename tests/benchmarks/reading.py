@@ -26,14 +26,14 @@ CAPPED = """
 import resource, sys, time
 resource.setrlimit(resource.RLIMIT_AS, ({cap}, {cap}))
 from metamodel import InputError, read
-start = time.perf_counter()
+start = time.process_time()
 try:
     outcome = f"{{read(sys.argv[1]).n_runs:,}} runs"
 except InputError as error:
     outcome = f"refused: {{error}}"
 with open("/proc/self/status") as status:
     peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) / 2**20
-print(f"{{time.perf_counter() - start:.1f}} s, peak {{peak:.2f}} GiB, {{outcome}}")
+print(f"{{time.process_time() - start:.1f}} s, peak {{peak:.2f}} GiB, {{outcome}}")
 """
 
 
@@ -46,12 +46,12 @@ def sample(rows):
 
 
 def best_times(*calls, repeats=7):
-    """The calls take turns, so that a busy spell on the machine slows them alike."""
+    """CPU times. The calls take turns, so that a busy spell on the machine slows them alike."""
     times = np.empty((repeats, len(calls)))
     for repeat, column in np.ndindex(times.shape):
-        start = time.perf_counter()
+        start = time.process_time()
         calls[column]()
-        times[repeat, column] = time.perf_counter() - start
+        times[repeat, column] = time.process_time() - start
     return times.min(axis=0)
 
 

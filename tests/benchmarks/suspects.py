@@ -173,12 +173,12 @@ def real_files():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--experiments", type=int, default=2100, help="for each kind of noise")
-    count, rng = parser.parse_args().experiments, np.random.default_rng(0)
+    parser.add_argument("--experiments", type=int, default=1050, help="for each kind of noise")
+    count = parser.parse_args().experiments
     warnings.simplefilter("ignore", mm.MetamodelWarning)
-    experiments(count, rng)
-    early_stops(count, rng)
-    other_outputs(count, rng)
+    experiments(count, np.random.default_rng(0))
+    early_stops(2 * count, np.random.default_rng(0))
+    other_outputs(2 * count // 3, np.random.default_rng(0))
     if SHARED.is_dir():
         real_files()
 
