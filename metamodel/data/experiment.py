@@ -77,6 +77,8 @@ class Experiment(GroupedRuns, Printable):
         What was guessed, and what was left out or needs attention.
     source : str or None
         The name of the file that was read.
+    last_label : int or None
+        The greatest replication label, where labels are numbers, for further runs to follow.
 
     Examples
     --------
