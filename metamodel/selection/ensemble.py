@@ -34,6 +34,7 @@ _CURVES_IN_FOLDS, _CURVES_BY_LIKELIHOOD = 2, 12
 _SHORTER = 0.62
 _MOST_SHORTER = 4
 _PROBES = 192
+_BREADTH, _BREADTH_IN_FOLDS = 6, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,7 @@ class Ensemble:
         return Grower(self._layout, self._shapes, data.thinned(MOST_GROWN_POINTS), probes)
 
     def _regrown(self, base: CurveTrend | None, data: Observations) -> Sum | None:
-        path = self._grower(data).grow(base)
+        path = self._grower(data).grow(base, _BREADTH_IN_FOLDS)
         return path[-1].sum if path else None
 
     @cached_property
@@ -92,7 +93,8 @@ class Ensemble:
         with Progress(self.asked.progress, "formulas grown") as progress:
             progress.expected = len(starts)
             for grower, base in starts:
-                paths.append([stage for stage in grower.grow(base) if any(stage.sum.products)])
+                stages = grower.grow(base, _BREADTH if len(self._layout.space) > 1 else 3)
+                paths.append([stage for stage in stages if any(stage.sum.products)])
                 progress.advance()
         return [path for path in paths if path]
 

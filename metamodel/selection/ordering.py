@@ -19,10 +19,11 @@ from metamodel.solver.poles import path_through
 from metamodel.validation.verdict import USABLE, VERDICTS
 
 # The deviance that growth can gain by luck alone, from the many terms that it tries.
-_LUCK = 12.0
+_LUCK, _LUCK_ONE_INPUT = 12.0, 4.0
 # A parameter must take this share off the error, and an error below the floor is as good as none.
 _ERROR_A_PARAMETER = 0.004
 _ERROR_FLOOR = 1e-5
+_CLEARLY_WORSE = 1.1
 
 
 def in_order(
@@ -36,6 +37,8 @@ def in_order(
     contenders = [each for each in grown if _contends(each, leader)]
     # One that does not pay for its size owes a better verdict to luck, and is left out.
     behind = [each for each in grown if each not in contenders and _rung(each) >= _rung(leader)]
+    if not tolerance and len(leader.curve.inputs) > 1:
+        contenders = _without_overfitted(contenders, leader, surface)
     ranked = sorted(listed + contenders, key=_place)
     top = [each for each in ranked if each.sound and _rung(each) == _rung(ranked[0])]
     if ranked[0].verdict != "rejected":
@@ -46,6 +49,18 @@ def in_order(
     else:
         top = ranked[:1]
     return top + sorted([each for each in ranked if each not in top] + behind, key=_place)
+
+
+def _without_overfitted(
+    contenders: list[Candidate], leader: Candidate, surface: Callable[[], Blend]
+) -> list[Candidate]:
+    """Following the noise narrows the bound at the design points, which can earn a `valid`."""
+    unsure = [each for each in [leader, *contenders] if each.verdict == "inconclusive"]
+    if not unsure or all(each.verdict != "valid" for each in contenders):
+        return contenders
+    survey = surface().survey
+    most = _CLEARLY_WORSE * min(_error(each, survey) for each in unsure)
+    return [each for each in contenders if each.verdict != "valid" or _error(each, survey) <= most]
 
 
 def _rung(candidate: Candidate) -> int:
@@ -66,7 +81,7 @@ def _contends(grown: Candidate, leader: Candidate) -> bool:
         return True
     runs = leader.validation.fit.runs
     if len(runs.space) == 1:
-        return grown.criterion < leader.criterion
+        return grown.criterion + _LUCK_ONE_INPUT < leader.criterion
     price = price_of_parameter(runs.n_points)
     luck = 0.0 if len(grown.inputs_used) < len(leader.inputs_used) else _LUCK
     return grown.deviance + price * grown.size + luck < leader.deviance + price * leader.size

@@ -48,7 +48,8 @@ def rounded_up(bound: float) -> float:
 
 
 def percent(share: float) -> str:
-    return f"{number(100 * share, 2)}%" if math.isfinite(share) else "n/a"
+    digits = 3 if 0.995 <= abs(share) < 1 else 2
+    return f"{number(100 * share, digits)}%" if math.isfinite(share) else "n/a"
 
 
 def p_value(p: float) -> str:

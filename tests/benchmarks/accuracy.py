@@ -60,9 +60,9 @@ SEVERAL = {
 LIMITS = {name: partial(one_input, name, share=0.02) for name in ROUGH}
 
 
-def measured(ranking, truth, rng):
+def measured(ranking, truth, rng, places=2000):
     space, fit, accuracy = ranking.runs.space, ranking.best, ranking.accuracy
-    x = space.at(rng.random((2000, len(space))))
+    x = space.at(rng.random((places, len(space))))
     x = np.vstack([x, [space.low, space.high]]) if len(space) == 1 else x
     band, true = fit.band(x), truth(x)
     errors, half = np.abs(band.prediction - true), (band.upper - band.lower) / 2

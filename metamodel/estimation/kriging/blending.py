@@ -11,6 +11,8 @@ import numpy as np
 from scipy.optimize import nnls
 
 from curves.operations import Array
+from metamodel.data import Experiment
+from metamodel.data.footprint import footprint_of
 from metamodel.estimation.kriging.blend import Blend, Weighting, weighted
 from metamodel.estimation.kriging.kernel import Layout
 from metamodel.estimation.kriging.member import CurveTrend, Member, Trend
@@ -26,11 +28,15 @@ _MOST_IN_FOLDS = 1500
 _ENOUGH_LEFT_OUT = 400
 _PULL_TO_EQUAL = 4.0
 _LEAST_WEIGHT = 0.02
-# The price of a parameter in the likelihood's weights, and how far those are evened out.
+# The price of a parameter in the likelihood's weights. Those fall as a power, and not
+# exponentially, as the likelihood is itself only a model.
 _PRICE = 3.0
-_TEMPERATURE = 1.0
+_DOUBT = 5.0
+_PROBES = 64
+_LESS_SURE = 1.0
 _LOG_FACTORS = np.linspace(-3, 12, 151)
-_FACTOR_SPREAD = 0.8
+# Left-out errors are mostly noise, and easily small by luck, so a small factor needs more evidence.
+_FACTOR_SPREAD = np.where(_LOG_FACTORS < 0, 0.45, 0.8)
 _TAILS = 10.0
 
 
@@ -85,9 +91,12 @@ def blend(
     else:
         rows = np.arange(len(data))
         values, variances = np.array([each.left_out() for each in members]).swapaxes(0, 1)
-        scores = np.array([each.member.deviance + _PRICE * each.size for each in entrants])
-        likelihood = np.exp((scores.min() - scores) / (2 * _TEMPERATURE))
-        weighting = Weighting(likelihood / likelihood.sum(), logarithmic)
+        scores = np.array([_score(each) for each in entrants])
+        likelihood = (1 + (scores - scores.min()) / (2 * _DOUBT)) ** -_DOUBT
+        weighting = Weighting(likelihood, logarithmic)
+    trusted = weighting.weights * _trust(members, noise.runs)
+    trusted[0] += 1e-12
+    weighting = replace(weighting, weights=trusted / trusted.sum())
     weights = weighting.at(values)
     predicted, left_out = weighted(weights, values), np.full(len(data), np.nan)
     left_out[rows] = predicted
@@ -108,6 +117,28 @@ def blend(
     anchor = kept.tolist().index(weighting.anchor)
     weighting = Weighting(shares[kept], logarithmic[kept], anchor, weighting.small)
     return Blend(noise, tuple(members[k] for k in kept), weighting, inflation, df, left_out)
+
+
+def _score(entrant: Entrant) -> float:
+    """Where the misfit is fitted too, a trend with few points to spare fits well by luck."""
+    member, size = entrant.member, entrant.size
+    misfit = member.kernel.variance + member.kernel.nugget
+    fitted = float(np.mean(misfit / (misfit + member.data.own)))
+    luck = 2 * fitted * size * (size + 1) / max(len(member.data) - size - 1, 1)
+    return member.deviance + _PRICE * size + luck
+
+
+def _trust(members: Sequence[Member], runs: Experiment) -> Array:
+    """Below 1 for a member that is less sure over the region than plain kriging is.
+
+    Such a trend is wild somewhere between the design points, where no leaving out can show it.
+    """
+    places, footprint = runs.space.survey_points(_PROBES), footprint_of(runs)
+    x = np.vstack([places[footprint.covers(places)], runs.inputs[:1]]).T
+    variances = np.array([each.variances([(x, 1.0)])[0] for each in members])
+    plain = np.fmax.reduce(variances[[each.trend is None for each in members]])
+    ratios = (variances / (plain + 0.1 * np.median(plain) + 1e-300)).mean(axis=1)
+    return np.nan_to_num(np.maximum(ratios / _LESS_SURE, 1) ** -2)
 
 
 def _cross_validate(

@@ -7,6 +7,7 @@ yᵀPy + log |K| + log |FᵀK⁻¹F|, and its derivative in any setting is tr((P
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg, optimize
@@ -45,7 +46,7 @@ class Layout:
         ]
         return cls(space, np.array(geometric))
 
-    @property
+    @cached_property
     def owners(self) -> Array:
         """For each column, its input."""
         space = self.space

@@ -39,7 +39,7 @@ class CurveTrend:
         slopes = self.curve.model.jacobian(x.T, self.theta).T
         if logarithmic:
             values, slopes = np.log(values), slopes / values[:, None]
-        return values, np.where(np.abs(slopes) < 1e150, slopes, 0.0)
+        return values, np.where(np.isfinite(slopes), slopes, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,4 +158,5 @@ class Member:
 def _linearised(trend: Trend | None, x: Array, logarithmic: bool) -> tuple[Array, Array]:
     if trend is None:
         return np.zeros(len(x)), np.ones((len(x), 1))
-    return trend.linearised(x, logarithmic)
+    values, slopes = trend.linearised(x, logarithmic)
+    return values, np.where(np.abs(slopes) < 1e150, slopes, 0.0)

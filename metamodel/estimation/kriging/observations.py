@@ -16,7 +16,7 @@ from metamodel.estimation.noise.smoothing import rank_basis
 
 # Means this precise, relative to their size, can predict their own variances without bias.
 _PRECISE = 0.1
-# A log needs means that are well clear of zero.
+# A log needs positive runs, or means that are well clear of zero.
 _NOISIEST_LOG = 0.6
 _MOST_FACTORS = 10
 
@@ -76,7 +76,9 @@ def observe(noise: Noise) -> list[Observations]:
         common, common_df = np.hstack([factors, common]), moments.median_df
     unreplicated = not (moments.noise_measured or moments.noiseless)
     relative = np.sqrt(moments.sample_variance / count) / np.abs(mean)
-    positive = bool((mean > 0).all()) and np.quantile(relative, 0.9) < _NOISIEST_LOG
+    every_run = moments.runs.y is not None and (moments.runs.y > 0).all()
+    clear = every_run or np.quantile(relative, 0.9) < _NOISIEST_LOG
+    positive = bool((mean > 0).all() and clear)
     by_level = np.log(mean) if positive and np.median(relative) < _PRECISE else None
 
     def variance(unit: Array | float) -> Array:

@@ -85,7 +85,12 @@ def survey_of(truth: Predictor) -> Survey:
         even = even if (even & covered).sum() >= 16 else covered
         places, even = places[covered], even[covered]
     gap = find_gap(runs, places[even])
-    if gap and gap.everywhere:
+    if gap and gap.two_level:
+        ends = np.where(space.scaled(places) < 0.5, space.low, space.high)
+        places = np.where(np.isin(np.arange(len(space)), gap.two_level), ends, places)
+        places = np.unique(places[even], axis=0)
+        even = np.ones(len(places), bool)
+    elif gap and gap.everywhere:
         places = runs.inputs[:: 1 + runs.n_points // _PLACES]
         even = np.ones(len(places), bool)
     x = places.T
@@ -178,8 +183,9 @@ def accuracy_of(values: Array, survey: Survey, soundness: Soundness) -> Accuracy
         return percent(error) if by_share else f"±{number(error, 2)}"
 
     if gap and gap.everywhere:
+        known = "levels that were run" if gap.two_level else "design points"
         summary = (
-            f"Its error over the region cannot be stated. At the design points it is typically "
+            f"Its error over the region cannot be stated. At the {known} it is typically "
             f"within {size(typical)} of the simulator."
         )
     elif gap:

@@ -21,6 +21,8 @@ class DesignGap:
     remedy: str
     # Whether nothing at all is known between the points, as opposed to in one part.
     everywhere: bool
+    # The inputs that were run at two levels only.
+    two_level: tuple[int, ...] = ()
 
 
 def find_gap(runs: Experiment, places: Array) -> DesignGap | None:
@@ -34,12 +36,14 @@ def find_gap(runs: Experiment, places: Array) -> DesignGap | None:
         and not space.categorical[j]
         and not (space.discrete[j] and len(each) > np.ptp(each))
     ]
-    if two := [space.names[j] for j in open_ if len(levels[j]) == 2]:
+    if two := tuple(j for j in open_ if len(levels[j]) == 2):
+        names = listed([space.names[j] for j in two])
         return DesignGap(
-            f"{listed(two)} {'was' if len(two) == 1 else 'were'} run at only two levels, so "
+            f"{names} {'was' if len(two) == 1 else 'were'} run at only two levels, so "
             "nothing is known between those.",
             "Add runs between the levels, such as at the centre of the region.",
             everywhere=True,
+            two_level=two,
         )
     needed = max(5, 2 * len(open_) + 2)
     if open_ and runs.n_points < needed:

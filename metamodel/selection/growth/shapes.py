@@ -22,6 +22,8 @@ from metamodel.estimation.kriging.kernel import Layout
 
 _MOST_INPUTS_IN_PAIRS = 5
 _NEAREST_POLE = 0.005
+# It keeps the exponential in a step from overflowing, in a spreadsheet too.
+_NARROWEST_BULK = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,8 @@ class Shape:
     def values(self, z: Array, t: float) -> tuple[Array, Array]:
         """At these values of the feature: the shape, and its derivative in t."""
         value, slope = _tape(self.template)([z, np.float64(self.parameter(t)), self.a, self.w])
-        return value, slope * (self.unit * (math.exp(t) if self.geometric else 1.0))
+        slope = slope * (self.unit * (math.exp(t) if self.geometric else 1.0))
+        return value, np.where(np.isfinite(slope), slope, 0.0)
 
 
 @cache
@@ -185,7 +188,8 @@ def _shapes_of(feature: Feature) -> Iterator[Shape]:
     if len(levels) < 4:
         return
     # Widths go by the bulk of the levels, as a ratio's are crowded at one end of its range.
-    bulk = min(2 * float(np.subtract(*np.quantile(levels, [0.75, 0.25]))) / span, 1.0)
+    bulk = 2 * float(np.subtract(*np.quantile(levels, [0.75, 0.25]))) / span
+    bulk = min(max(bulk, _NARROWEST_BULK), 1.0)
     for count, share in ((3, 0.12 * bulk), (6, 0.04 * bulk))[: 1 if len(levels) < 8 else 2]:
         for distance in ("(z - p)/w", "(p - z)/w"):
             yield from placed(f"softplus({distance})", "knee", count, share, 0.0)

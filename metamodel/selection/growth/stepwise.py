@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, islice
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -22,7 +22,6 @@ _FACTOR = 0.15
 _PAIR = 0.3
 _STRAYING = 1.0
 _PATIENCE = 3
-_TRIED = 3
 _SCORED = 400
 _MOST_PARAMETERS = 90
 _MOST_TERMS = 55
@@ -64,8 +63,11 @@ class Grower:
         points = len(data)
         self._most = min(max(points / 2.5, min(0.6 * points, 16)), points - 2, _MOST_PARAMETERS)
 
-    def grow(self, base: CurveTrend | None = None) -> list[Stage]:
-        """Each stage that bettered all before it, from a constant or a curve. The best is last."""
+    def grow(self, base: CurveTrend | None, breadth: int) -> list[Stage]:
+        """Each stage that bettered all before it, from a constant or a curve. The best is last.
+
+        `breadth` is how many of the most promising terms are fitted at each step.
+        """
         empty = Sum(self._names, (), np.zeros(0), () if base else ((),), np.zeros(0), base)
         scale = np.full(len(self._data), 1 / self._data.spread)
         if not (solved := self._fitter.solve(empty, scale)):
@@ -73,7 +75,8 @@ class Grower:
         stage = self._reweighted(self._stage(solved), steps=6)
         path, idle = [stage], 0
         for _ in range(2 * _MOST_TERMS):
-            options = [self._tried(found, stage, 2) for found in self._extensions(stage)]
+            promising = islice(self._extensions(stage), breadth)
+            options = [self._tried(found, stage, 2) for found in promising]
             if not any(options):
                 break
             stage = min(filter(None, options), key=lambda each: each.criterion)
@@ -133,7 +136,7 @@ class Grower:
         return stage
 
     def _extensions(self, stage: Stage) -> Iterator[Sum]:
-        """The few most promising products of a part of some term and one more shape."""
+        """Products of a part of some term and one more shape, the most promising first."""
         solved, found = stage.solved, stage.sum
         if found.size + 1 > self._most or len(found.products) >= _MOST_TERMS:
             return
@@ -165,8 +168,6 @@ class Grower:
                 continue
             seen.add(kind)
             yield found.plus((*product, k) if 0 <= k < len(found.shapes) else product, new)
-            if len(seen) == _TRIED:
-                return
 
     def _gains(
         self, solved: Solved, parents: Array, table: Array, prices: Array

@@ -6,7 +6,7 @@ it does not, and the most precise points cannot dictate the fit.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import linalg
@@ -72,7 +72,7 @@ class Sum:
         values = np.ones((len(self.shapes) + 1, len(places.x)))
         slopes = np.zeros(values.shape)
         for k, (shape, t) in enumerate(zip(self.shapes, self.t.tolist(), strict=True)):
-            values[k], slopes[k] = shape.values(places[shape.feature], t)
+            values[k], slopes[k] = places.shape(shape, t)
         return values, slopes
 
     def shape_slopes(self, values: Array, slopes: Array) -> Array:
@@ -101,6 +101,8 @@ class Places(dict[Feature, Array]):
 
     def __init__(self, names: tuple[str, ...], x: Array) -> None:
         self.names, self.x = names, x
+        # Most trials differ from the sum before them in one shape.
+        self.shape = lru_cache(256)(lambda shape, t: shape.values(self[shape.feature], t))
 
     def __missing__(self, feature: Feature) -> Array:
         self[feature] = feature_values(feature, self.names, self.x)
@@ -128,7 +130,9 @@ class Solved:
         rows = np.vstack([self.sum.shape_slopes(self.values, self.slopes), self.base_slopes.T])
         rows = rows * self.scale
         left = rows - rows @ self.basis @ self.basis.T
-        return left * ((left**2).sum(axis=1) > 1e-18 * (rows**2).sum(axis=1))[:, None]
+        squares, whole = (left**2).sum(axis=1), (rows**2).sum(axis=1)
+        usable = (squares > 1e-18 * whole) & (whole > 1e-200) & (whole < 1e200)
+        return np.where(usable[:, None], left, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
