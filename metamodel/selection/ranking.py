@@ -116,8 +116,11 @@ class Ranking(Result):
                 relative = math.inf if survey.nears_zero else part.typical(values, True)
                 errors[each] = relative, part.typical(values, False)
         kind = not errors[self.candidates[0]][0] < 1
-        for each in sorted(errors, key=lambda c: (len(c.curve.parameters), errors[c][kind])):
-            if each is self.candidates[0] or errors[each][kind] < _WORTH_SHOWING * least:
+        best = self.candidates[0]
+        for each in sorted(
+            errors, key=lambda c: (len(c.curve.parameters), c is not best, errors[c][kind])
+        ):
+            if each is best or errors[each][kind] < _WORTH_SHOWING * least:
                 least = min(least, errors[each][kind])
                 figures = (each.curve.name, each.verdict, len(each.curve.parameters), *errors[each])
                 rows.append(dict(zip(_TRADEOFF, figures, strict=True)))

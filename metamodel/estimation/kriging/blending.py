@@ -33,7 +33,8 @@ _LEAST_WEIGHT = 0.02
 _PRICE = 3.0
 _DOUBT = 5.0
 _PROBES = 64
-_LESS_SURE = 1.0
+# Where the largest mean is this many times most others, only the log scale can follow them all.
+_TOWERING = 100.0
 _LOG_FACTORS = np.linspace(-3, 12, 151)
 # Left-out errors are mostly noise, and easily small by luck, so a small factor needs more evidence.
 _FACTOR_SPREAD = np.where(_LOG_FACTORS < 0, 0.45, 0.8)
@@ -94,8 +95,7 @@ def blend(
         scores = np.array([_score(each) for each in entrants])
         likelihood = (1 + (scores - scores.min()) / (2 * _DOUBT)) ** -_DOUBT
         weighting = Weighting(likelihood, logarithmic)
-    trusted = weighting.weights * _trust(members, noise.runs)
-    trusted[0] += 1e-12
+    trusted = (weighting.weights + 1e-12) * _trust(members, noise.runs)
     weighting = replace(weighting, weights=trusted / trusted.sum())
     weights = weighting.at(values)
     predicted, left_out = weighted(weights, values), np.full(len(data), np.nan)
@@ -138,7 +138,12 @@ def _trust(members: Sequence[Member], runs: Experiment) -> Array:
     variances = np.array([each.variances([(x, 1.0)])[0] for each in members])
     plain = np.fmax.reduce(variances[[each.trend is None for each in members]])
     ratios = (variances / (plain + 0.1 * np.median(plain) + 1e-300)).mean(axis=1)
-    return np.nan_to_num(np.maximum(ratios / _LESS_SURE, 1) ** -2)
+    trust = np.nan_to_num(np.maximum(ratios, 1) ** -2)
+    logarithmic, y = np.array([each.data.logarithmic for each in members]), members[0].data.y
+    if logarithmic.any() and y.max() > _TOWERING * np.quantile(y, 0.75):
+        trust *= logarithmic
+    trust[0] += 1e-30
+    return trust
 
 
 def _cross_validate(

@@ -23,8 +23,9 @@ from metamodel.support.numerics import quietly
 _PLACES = 1024
 _DRAWS = 400
 _CONFIDENCE = 0.95
-# The worst error is at least the distance from the surface plus this many standard errors.
-_WORST_REACH = 2.5
+# The surface is made partly of the formula, and shares some of its error. So the bounds are at
+# least this many times the distance between them, and the worst adds this many standard errors.
+_MARGIN, _WORST_REACH = 1.4, 2.2
 # Below this an error is rounding.
 _EXACT = 1e-9
 
@@ -45,7 +46,7 @@ class Survey:
     gap: DesignGap | None
     # The standard deviation of a run that was taken for noise, where no replicates measure it.
     scatter: float
-    # The variance of the means, and how much of the surface's variance more runs would remove.
+    # About how much of the surface's variance more runs would remove.
     noise_share: float
 
     def at(self, chosen: Array) -> "Survey":
@@ -219,9 +220,9 @@ def _figures(values: Array, survey: Survey, relative: bool) -> tuple[list[float]
     errors = np.abs(survey.draws + apart) / unit
     typical = survey.typical(values, relative)
     bound = np.quantile(np.sqrt((errors[:, survey.even] ** 2).mean(axis=1)), _CONFIDENCE)
-    reach = (np.abs(apart) + _WORST_REACH * survey.stderr) / unit
+    reach = (_MARGIN * np.abs(apart) + _WORST_REACH * survey.stderr) / unit
     worst = np.fmax(np.quantile(errors.max(axis=1), _CONFIDENCE), reach.max())
-    bound = np.fmax(bound, typical)
+    bound = np.fmax(bound, _MARGIN * typical)
     return [typical, float(bound), float(max(worst, bound))], int(reach.argmax())
 
 
