@@ -18,8 +18,9 @@ INTRODUCTION = """# The catalogue
 <!-- Written by make_catalogue.py. -->
 
 The catalogue lists {listed} curves of one input: {distinct} are distinct, and {same} restate
-another in other parameters; a ranking shows such a pair once. There are also curves of several
-inputs, {several} of them for two inputs, so this page has {every} in all.
+another in other parameters; a ranking shows such a pair once. `compare` leaves out any that the
+runs cannot support, such as a curve with too many parameters, so its count may be lower. There are
+also curves of several inputs, {several} of them for two inputs, so this page has {every} in all.
 
 Each picture shows a curve for up to three sets of parameters, each scaled to the frame.
 `metamodel curves` prints these tables, and

@@ -80,7 +80,6 @@ def boxes(repeats):
     row("Truth", "Noise", "r", "Plain box", "conf_int", "Width over plain")
     for name, noise, r in [
         *(("hyperbola", "exponential", r) for r in (5, 10, 30)),
-        ("sigmoid", "exponential", 10),
         ("hyperbola", "gamma(4)", 5),
         ("hyperbola", "normal", 5),
     ]:

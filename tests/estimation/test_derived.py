@@ -124,3 +124,12 @@ def test_a_classical_box_that_is_far_too_wide_says_so(rng):
     assert f"are {ratio:.2g} times as wide" in fit.notes[-1] and fit.notes[-1] in str(fit)
     alike = [classical(HYPERBOLA.runs(rng, r, correlation=c)) for r, c in [(400, 0), (20, 0.7)]]
     assert not any("as wide" in str(each) for each in [calibrated, *alike])
+
+
+def test_parameters_by_level_are_written_as_they_are_shown():
+    x = {"load": [1, 2, 1, 2], "rule": ["first in"] * 2 + ["spt"] * 2}
+    fit = mm.fit(mm.Experiment(x, [3.1, 5.95, 0.9, 2.05]), "b*load", per_level="b")
+    for text in ("b[first in]/b[spt]", "`b[first in]` / b[spt]"):
+        assert fit.derived(text)["estimate"] == pytest.approx(3)
+    with pytest.raises(mm.InputError, match=r"Did you mean 'b\[spt\]'"):
+        fit.derived("b[sptt]")

@@ -114,3 +114,17 @@ def test_a_grown_formula_keeps_the_names_of_its_columns():
     assert r"\mathrm{a\ b}" in fit.formula("latex")
     own = mm.fit(fit.runs, formula)
     assert "x1" in own.formula() and "a_b" not in own.formula()
+
+
+def test_a_grown_formula_with_awkward_names_and_labels():
+    rng, names = np.random.default_rng(0), ["lambda", "exp", "rule `x`"]
+    labels = np.array(['say "hi"', "it's", "a\\b"])
+    load, speed, rule = rng.uniform(0, 1, 30), rng.uniform(1, 5, 30), np.arange(30) % 3
+    x = dict(zip(names, [load, speed, labels[rule]], strict=True))
+    y = np.exp(2 * load) + speed + 3 * rule
+    fit = mm.compare(mm.Experiment(x, rng.normal(y, 0.05)), "constant", grow=True).best
+    assert_allclose(fit(x), y, atol=0.2)
+    rows = list(zip(load.tolist(), speed.tolist(), labels[rule].tolist(), strict=True))
+    in_python, in_excel = fit.formula(), excel(fit.formula("excel"))
+    assert_allclose([python(in_python, lambda_=u, exp_=v, rule__x_=w) for u, v, w in rows], fit(x))
+    assert_allclose([in_excel(*row) for row in rows], fit(x))

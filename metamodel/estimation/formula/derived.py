@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from curves.errors import FitError, InputError, suggestion
+from curves.expression import Node
 from curves.model import Model, formula_model
 from curves.operations import Array
 from curves.parser import NAME, parse
@@ -26,15 +27,21 @@ from metamodel.support.warnings import announce
 
 _NO_INPUTS = np.empty((0, 1))
 _NAMED = re.compile(rf"\s*(?:({NAME.pattern})|`([^`]+)`)\s*[=~](?!=)")
+_BY_LEVEL = re.compile(rf"`[^`]*`|(?P<name>(?:{NAME.pattern})\[[^]`]+\])")
 # An interval misleads if the function strays from its tangent by this share of the half-width.
 _BENT = 0.3
+
+
+def _parsed(text: str) -> Node:
+    """A parameter by level, such as slope[fifo], needs no backticks here."""
+    return parse(_BY_LEVEL.sub(lambda found: f"`{found[0]}`" if found["name"] else found[0], text))
 
 
 def labelled(expressions: Iterable[str]) -> dict[str, str]:
     """Each expression under the name before its equals sign, or else under its own text."""
     found: dict[str, str] = {}
     for text in expressions:
-        parse(text)
+        _parsed(text)
         named = _NAMED.match(text)
         label = (named[1] or named[2]) if named else text.strip()
         if found.setdefault(label, text) != text:
@@ -95,7 +102,7 @@ def _linearised(estimate: Estimate, expression: Any) -> tuple[Model, float, Arra
     names = estimate.curve.parameters
     if not isinstance(expression, str):
         raise InputError(f'An expression is text, such as "2*{names[0]}", not {expression!r:.60}.')
-    root = parse(expression)
+    root = _parsed(expression)
     unknown = sorted(root.names - set(names))
     if unknown or not root.names:
         cause = f"{unknown[0]!r}, which is " if unknown else ""

@@ -88,7 +88,9 @@ def _within_limits(optimum: Optimum, found: Sum, free: Array) -> bool:
 
 def _written(found: Sum, logarithmic: bool, free: Array) -> tuple[Curve, Array]:
     """The curve and its parameters: the base's, the coefficients, and last the shapes'."""
-    taken, values = set(found.names), {}
+    taken, values = {name for name in found.names if "`" not in name}, {}
+    inputs = tuple(notation.distinct(n, taken) if "`" in n else n for n in found.names)
+    spelt = {old: symbol(new) for old, new in zip(found.names, inputs, strict=True) if old != new}
 
     def parameter(names: Iterator[str], value: float) -> Node:
         name = next(each for each in names if each not in taken)
@@ -101,7 +103,7 @@ def _written(found: Sum, logarithmic: bool, free: Array) -> tuple[Curve, Array]:
 
     base, renamed = found.base, {}
     if base:
-        renamed = dict(zip(base.curve.inputs, map(symbol, found.names), strict=True))
+        renamed = dict(zip(base.curve.inputs, map(symbol, inputs), strict=True))
         for name, value in zip(base.curve.parameters, base.theta, strict=True):
             renamed[name] = parameter((name + "_" * k for k in count()), value)
     coefficients = [
@@ -116,6 +118,7 @@ def _written(found: Sum, logarithmic: bool, free: Array) -> tuple[Curve, Array]:
         else:
             step = abs(shape.parameter(t + 0.01) - value)
             factors.append(shape.expression(number(tidy(value, step, 1))))
+    factors = [substitute(factor, spelt, simplify=False) for factor in factors]
     terms = [
         reduce(partial(simplified, "*"), [factors[k] for k in product], coefficient)
         for product, coefficient in zip(found.products, coefficients, strict=True)
@@ -133,7 +136,7 @@ def _written(found: Sum, logarithmic: bool, free: Array) -> tuple[Curve, Array]:
         name=f"{base.curve.name + '_' if base else ''}grown_{len(values)}",
         family=GROWN,
         description=f"Grown from {base.curve.name if base else 'the data'}, a term at a time.",
-        inputs=found.names,
+        inputs=inputs,
         parameters=tuple(values),
         positive=tuple(renamed[name].value for name in base.curve.positive) if base else (),
         computed_as=whole(base.curve.computed_as) if base and base.curve.computed_as else "",
