@@ -20,6 +20,7 @@ from metamodel.estimation.kriging.observations import Observations, observe
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.selection.candidates import Comparison
 from metamodel.selection.growth.formulas import Grown, as_formula
+from metamodel.selection.growth.restarts import best_path
 from metamodel.selection.growth.shapes import Shape, shapes_for
 from metamodel.selection.growth.stepwise import Grower, Stage
 from metamodel.selection.growth.terms import Sum
@@ -34,7 +35,8 @@ _CURVES_IN_FOLDS, _CURVES_BY_LIKELIHOOD = 2, 12
 _SHORTER = 0.62
 _MOST_SHORTER = 4
 _PROBES = 192
-_BREADTH, _BREADTH_IN_FOLDS = 6, 3
+# How many terms are tried at each step. One input, and the folds, make do with fewer.
+_BROAD, _NARROW = 6, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,15 +67,22 @@ class Ensemble:
         x = self._scales[0].thinned(MOST_GROWN_POINTS).x
         return shapes_for(self._layout, footprint_of(runs), x, order)
 
-    def _grower(self, data: Observations) -> Grower:
+    def _grower(self, data: Observations, shapes: Sequence[Shape]) -> Grower:
         probes, footprint = self._layout.space.survey_points(_PROBES), footprint_of(self.noise.runs)
         if footprint.lopsided:
             probes = np.vstack([probes[footprint.covers(probes)], data.x[:8]])
-        return Grower(self._layout, self._shapes, data.thinned(MOST_GROWN_POINTS), probes)
+        return Grower(self._layout, shapes, data.thinned(MOST_GROWN_POINTS), probes)
 
-    def _regrown(self, base: CurveTrend | None, data: Observations) -> Sum | None:
-        path = self._grower(data).grow(base, _BREADTH_IN_FOLDS)
+    def _regrown(self, shapes: Sequence[Shape], data: Observations) -> Sum | None:
+        path = self._grower(data, shapes).grow(None, _NARROW)
         return path[-1].sum if path else None
+
+    def _grown(self, data: Observations, base: CurveTrend | None) -> list[Stage]:
+        if len(self._layout.space) == 1:
+            return self._grower(data, self._shapes).grow(base, _NARROW)
+        if base:
+            return self._grower(data, self._shapes).grow(base, _BROAD)
+        return best_path(lambda shapes: self._grower(data, shapes).grow(None, _BROAD), self._shapes)
 
     @cached_property
     @quietly
@@ -81,7 +90,6 @@ class Ensemble:
         """From nothing on each scale, and from the leading curves that are not polynomials."""
         if not self.asked.grows or not np.ptp(self._scales[0].y):
             return []
-        growers, paths = [self._grower(data) for data in self._scales], []
         bases = [
             CurveTrend(each.curve, each.theta)
             for each in self.leaders
@@ -89,12 +97,11 @@ class Ensemble:
             and each.optimum.regular
             and not each.optimum.problem.is_linear
         ][: 2 if len(self._layout.space) == 1 else 1]
-        starts = [(grower, base) for base in [None, *bases] for grower in growers]
+        starts, paths = [(data, base) for base in [None, *bases] for data in self._scales], []
         with Progress(self.asked.progress, "formulas grown") as progress:
             progress.expected = len(starts)
-            for grower, base in starts:
-                stages = grower.grow(base, _BREADTH if len(self._layout.space) > 1 else 3)
-                paths.append([stage for stage in stages if any(stage.sum.products)])
+            for start in starts:
+                paths.append([stage for stage in self._grown(*start) if any(stage.sum.products)])
                 progress.advance()
         return [path for path in paths if path]
 
@@ -152,7 +159,7 @@ class Ensemble:
             member = Member.fitted(self._layout, like.data, trend, like.kernel)
             # Its terms were picked from many, which costs about as much as a parameter each.
             size = grown.size + len(stage.sum.shapes)
-            entrants.append(Entrant(member, size, partial(self._regrown, None)))
+            entrants.append(Entrant(member, size, partial(self._regrown, self._shapes)))
         return entrants
 
 

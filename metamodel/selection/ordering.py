@@ -23,6 +23,7 @@ _LUCK, _LUCK_ONE_INPUT = 12.0, 4.0
 # A parameter must take this share off the error, and an error below the floor is as good as none.
 _ERROR_A_PARAMETER = 0.004
 _ERROR_FLOOR = 1e-5
+_IDLE_INPUT = 0.2
 _CLEARLY_WORSE = 1.1
 
 
@@ -95,7 +96,21 @@ def _error(candidate: Candidate, survey: Survey) -> float:
     error = survey.typical(values, relative=False) / size
     if not survey.nears_zero:
         error = math.sqrt(error * survey.typical(values, relative=True))
-    return (error + _ERROR_FLOOR) * (1 + _ERROR_A_PARAMETER * candidate.size)
+    burden = _ERROR_A_PARAMETER * candidate.size + _IDLE_INPUT * _has_idle_input(candidate, survey)
+    return (error + _ERROR_FLOOR) * (1 + burden)
+
+
+def _has_idle_input(candidate: Candidate, survey: Survey) -> bool:
+    """Whether it uses an input whose whole effect is less than the surface's own error."""
+    assert candidate.validation is not None
+    values, x = candidate.validation.fit.estimate.values, survey.x[:, survey.even][:, :256]
+    stderr, given = survey.stderr[survey.even][:256], values(x)
+    shuffled = np.random.default_rng(0).permutation(x, axis=1)
+    changes = (
+        values(np.where(np.arange(len(x))[:, None] == j, shuffled, x)) - given
+        for j in candidate.inputs_used
+    )
+    return len(x) > 1 and any(np.mean((change / stderr) ** 2) < 1 for change in changes)
 
 
 def without_twins(ranked: list[Candidate], runs: Experiment) -> list[Candidate]:

@@ -1,0 +1,48 @@
+"""Growing again from fewer shapes, as an early choice can lead the growth astray.
+
+A pair of inputs often makes the best first term and a poor foundation, and it can carry in an
+input that has no effect.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from metamodel.selection.growth.shapes import Shape
+from metamodel.selection.growth.stepwise import Stage, price_of_parameter
+
+# An input is suspect if its whole effect is worth less than this many parameters.
+_SUSPECT = (5.0, 2.0)
+
+
+def best_path(
+    grow: Callable[[Sequence[Shape]], list[Stage]], shapes: Sequence[Shape]
+) -> list[Stage]:
+    if not (path := grow(shapes)):
+        return path
+    if any(shape.feature.paired for shape in path[-1].sum.shapes):
+        single = [shape for shape in shapes if not shape.feature.paired]
+        if (other := grow(single))[-1].criterion < path[-1].criterion:
+            path, shapes = other, single
+    price, effects = price_of_parameter(len(path[-1].data)), _effects(path[-1])
+    used = {name for shape in path[-1].sum.shapes for name in shape.feature.expression.names}
+    tried = [used]
+    for worth in _SUSPECT:
+        kept = {name for name in used if effects[name] > worth * price}
+        if kept not in tried:
+            tried.append(kept)
+            other = grow([shape for shape in shapes if kept >= set(shape.feature.expression.names)])
+            if other[-1].criterion < path[-1].criterion + price:
+                return other
+    return path
+
+
+def _effects(stage: Stage) -> dict[str, float]:
+    """By input, about what the deviance would gain if the sum ignored it."""
+    found, x, effects = stage.sum, stage.data.x, {}
+    values, order = found.linearised(x, False)[0], np.random.default_rng(0).permutation(len(x))
+    for j, name in enumerate(found.names):
+        shuffled = np.where(np.arange(x.shape[1]) == j, x[order], x)
+        change = (found.linearised(shuffled, False)[0] - values) * stage.solved.scale
+        effects[name] = float(np.nan_to_num(change @ change, nan=np.inf)) / 2
+    return effects
