@@ -147,6 +147,8 @@ class _Writer:
     def _product(self, part: Node) -> tuple[str, int]:
         first, second = part.args
         if self.latex and part.op == "/":
+            while first.op == "/":  # One fraction, and not a tower of them.
+                first, second = first.args[0], node("*", first.args[1], second)
             (above, binding), below = self.write(first), self.write(second)[0]
             if binding == _SIGNED:
                 return rf"-\frac{{{above[1:]}}}{{{below}}}", _SIGNED

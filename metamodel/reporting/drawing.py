@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -41,6 +42,7 @@ _MARGINS = np.array([0.62, 0.48, 0.08, 0.25])
 _MOST_MARKERS = 8000
 _MOST_LABELS = 20
 _DECADES = 100
+_EXPONENT = re.compile(r"\.?0*e\+?(-?)0*")
 
 _STYLE: dict[Any, Any] = {
     "font.size": 10,
@@ -95,7 +97,7 @@ def legend(ax: Axes) -> None:
 
     fitting = [count for count in range(1, len(labels) + 1) if width(count) <= inches]
     rows = math.ceil(len(labels) / max(fitting, default=1))
-    ax.legend(
+    made = ax.legend(
         loc="lower left",
         bbox_to_anchor=(0.015, 1.01),
         ncols=math.ceil(len(labels) / rows),
@@ -107,6 +109,10 @@ def legend(ax: Axes) -> None:
         handletextpad=0.5,
         labelspacing=0.3,
     )
+    for key in made.get_lines():  # The markers of a crowd are too faint to stand alone.
+        key.set(
+            markersize=min(max(key.get_markersize(), 3.5), 10), alpha=max(key.get_alpha() or 1, 0.6)
+        )
 
 
 def notice(ax: Axes, sentence: str) -> Axes:
@@ -131,9 +137,18 @@ def scale(ax: Axes, which: str, values: Array, whole: bool = True) -> bool:
             whole_ticks(axis)
         return False
     getattr(ax, f"set_{which}scale")("log")
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value)))
+    axis.set_major_locator(ticker.LogLocator(numticks=7))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: tick_text(value)))
     axis.set_minor_locator(ticker.NullLocator())
     return True
+
+
+def tick_text(value: float) -> str:
+    return (
+        number(value)
+        if 1e-3 <= abs(value) < 1e5 or not value
+        else _EXPONENT.sub(r"e\1", f"{value:.3e}")
+    )
 
 
 def input_axis(ax: Axes, which: str, runs: Experiment, index: int) -> None:

@@ -14,7 +14,7 @@ from metamodel.support.formatting import listed, number, rounded_up
 
 # Without a tolerance: the most typical error of a metamodel that is accurate, and that is rough.
 ACCURATE, ROUGH = 0.05, 0.2
-_WORST_IF_ACCURATE = 0.5
+_WORST_IF_ACCURATE, _WORST_IF_ROUGH = 0.5, 5.0
 
 # From the best to the worst, each with the tone in which it is shown.
 GRADES = {
@@ -61,7 +61,7 @@ def _by_size(topic: Topic) -> str:
         means = topic.runs.mean
         size = max(np.ptp(means), np.abs(means).max()) / 2 or 1.0
         typical, worst = accuracy.absolute_typical / size, accuracy.absolute_worst / size
-    if ROUGH < typical < math.inf:
+    if ROUGH < typical < math.inf or _WORST_IF_ROUGH < worst < math.inf:
         return "poor"
     if math.isinf(worst):
         return "unchecked between points"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from curves.errors import InputError
-from metamodel.reporting.subject import Decision, subjects_of, topic_of
+from metamodel.reporting.subject import Decision, Topic, subjects_of, topic_of
 from metamodel.reporting.writers.export import PathLike, check_target
 from metamodel.reporting.writers.json_records import record
 from metamodel.selection import Study
@@ -51,6 +51,7 @@ def report(result: Any, path: PathLike, *, title: str | None = None) -> Path:
 def write_report(
     result: Any, path: PathLike, title: str | None, command: str | None = None
 ) -> Path:
+    topics: list[Topic]
     if isinstance(result, Study):
         topics, files = [*subjects_of(result)], result.plan.files
     else:

@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import metamodel as mm
+from curves import Curve
 from tests.synthetic import EXPONENTIAL, HYPERBOLA, SIGMOID, level_holds, rate_within
 
 MEASURES = ["leverage", "t", "dffits", "cooks_distance", "fitted_change"]
@@ -203,3 +204,12 @@ def test_a_tolerance_as_a_percentage(rng):
     assert mm.validate(fit, tolerance="10%").tolerance == 0.1
     with pytest.warns(mm.MetamodelWarning, match="is 1000%"):
         mm.validate(fit, tolerance=10)
+
+
+def test_a_grown_formula_is_refitted_to_half_the_runs_without_a_search(monkeypatch):
+    monkeypatch.setattr("metamodel.estimation.formula.fitting.search", None)
+    x = np.arange(1.0, 11)
+    runs = mm.Experiment(x, 2 * x[:, None] + np.random.default_rng(0).normal(1, 0.1, (10, 6)))
+    curve = Curve("a*b*x + c", family="grown")
+    halves = mm.validate(mm.fit(runs, curve, start=[1, 2, 1])).double_cv.params
+    np.testing.assert_allclose(halves.loc["a"] * halves.loc["b"], 2, atol=0.05)

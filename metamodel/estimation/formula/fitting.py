@@ -114,9 +114,11 @@ def fit_curve(
     optimum: Optimum | None = None
     notes: tuple[str, ...] = ()
     theta = problem.limits.start(hints)
+    # A grown formula is too large for the search, which would take minutes and find no better.
+    grown = curve.family == "grown"
     if theta is not None:
-        optimum = descend(problem, theta)
-    if optimum is None or not (optimum.regular or problem.is_linear):
+        optimum = descend(problem, theta, 100) if grown else descend(problem, theta)
+    if optimum is None or not (optimum.regular or problem.is_linear or grown):
         local = optimum
 
         def find(problem: Problem, hints: Mapping[int, float]) -> Optimum | None:

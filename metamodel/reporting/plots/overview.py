@@ -57,14 +57,18 @@ def left_out(result: Any, *, ax: Axes | None = None) -> Axes:
     ax = prepare(ax, f"observed {topic.runs.y_name}", "predicted when left out")
     if not series:
         return drawing.notice(ax, "No point can be left out.")
+    _diagonal(ax, means)
+    drawing.frame(ax, means, means, list(series.values()))
     for (name, values), colour, marker in zip(series.items(), (BLUE, ORANGE), "o^", strict=False):
         known = np.isfinite(values)
         style: dict[str, Any] = {"color": colour, "marker": marker, "alpha": 0.75, "label": name}
         style |= {"markersize": 3.6} if 60 < len(means) <= 200 else {}
         drawing.dots(ax, means[known], values[known], **style)
-    _diagonal(ax, means)
-    every = np.concatenate(list(series.values()))
-    drawing.frame(ax, means, means, [every])
+        held = np.clip(values, *ax.get_ylim())
+        if (beyond := known & (held != values)).any():
+            label = f"{name}, off the scale"
+            ax.plot(means[beyond], held[beyond], "x", color=colour, clip_on=False, label=label)
+    drawing.legend(ax)
     return ax
 
 

@@ -25,6 +25,8 @@ from metamodel.support.numerics import quietly
 
 _MOST_SLICES = 5
 _CONTOUR_INK = "#0b4a73"
+# More labels or design points than these would hide the contours.
+_MOST_LABELLED, _MOST_MARKED = 12, 200
 # A side of a table of cells has room for this many values in print.
 _MOST_CELLS = 5
 
@@ -167,9 +169,10 @@ def contour(
         ax.plot([], [], "s", color=shades(0.7), label=literal(runs.y_name, 30))
     else:
         lines = ax.contour(*mesh, surface, levels=levels, colors=_CONTOUR_INK, linewidths=0.7)
-        ax.clabel(lines, fmt=number, fontsize="small")
-        places = np.unique(columns, axis=1)
-        drawing.dots(ax, *places, clip_on=False, zorder=4, label="design points")
+        labelled = levels[:: 1 + len(levels) // _MOST_LABELLED]
+        ax.clabel(lines, labelled, fmt=drawing.tick_text, fontsize="small")
+        if (places := np.unique(columns, axis=1)).shape[1] <= _MOST_MARKED:
+            drawing.dots(ax, *places, clip_on=False, zorder=4, label="design points")
         ax.plot([], [], color=_CONTOUR_INK, linewidth=0.7, label=literal(runs.y_name, 30))
     drawing.legend(ax)
     return ax

@@ -126,7 +126,7 @@ def trace(
         return values
     style: dict[str, Any] = {"color": colour, "alpha": 0.2, "label": labels[1]}
     if category:
-        ax.vlines(x[known], ends[0][known], ends[1][known], linewidth=14, **style)
+        ax.bar(x[known], (ends[1] - ends[0])[known], 0.1, ends[0][known], **style)
     else:
         ax.fill_between(x, ends[0], ends[1], known, linewidth=0, **style)
     return np.concatenate([values, *ends])

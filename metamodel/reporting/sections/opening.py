@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
+import numpy as np
+
 from curves.errors import InputError
 from metamodel.data.space import Label
 from metamodel.estimation import Fit
@@ -30,7 +32,7 @@ from metamodel.support.formatting import counted, listed
 
 _MOST_SLICES = 12
 # A formula with more parameters than this would push the pictures off the first screen.
-_LONG_FORMULA = 12
+LONG_FORMULA = 12
 _NOTABLE_INTERACTION = 0.05
 
 
@@ -39,7 +41,7 @@ def blocks(topic: Topic, with_panel: bool, start: Mapping[str, Label]) -> list[B
     several = len(topic.runs.x_names) > 1
     shown: list[Block] = [_key_facts(topic), Figures(_overview(topic), compact=several)]
     if isinstance(topic, Subject):
-        is_long = len(topic.fit.curve.parameters) > _LONG_FORMULA
+        is_long = len(topic.fit.curve.parameters) > LONG_FORMULA
         shown.insert(len(shown) * is_long, formula(topic))
         if problems := topic.fit.problems:
             said = standing.verdict_in_words(topic)
@@ -122,8 +124,10 @@ def _overview(topic: Topic) -> list[Figure]:
         )
         return [Figure("curve", caption, partial(plots.curve, topic))]
     figures = []
-    if left_out_values(topic):
-        caption = "Each design point, as the other points predict it."
+    if predictions := left_out_values(topic):
+        caption = "Design points, as the other points predict them."
+        if lacking := int(np.isnan(predictions.get("formula", 0.0)).sum()):
+            caption += f" The formula cannot do without {lacking:,} of them."
         if isinstance(topic, Subject) and topic.surface:
             caption += " The formula keeps the terms that all points chose, which flatters it."
         figures.append(Figure("left-out", caption, partial(plots.left_out, topic)))
@@ -138,21 +142,22 @@ def _overview(topic: Topic) -> list[Figure]:
     return [*figures, Figure("contour", caption, partial(plots.contour, topic, inputs=pair))]
 
 
-def _strongest_pair(topic: Topic) -> tuple[str, ...]:
+def _strongest_pair(topic: Topic) -> tuple[str, str]:
     """The two that interact most, if any two do much; otherwise the two that matter most."""
     names, table = topic.runs.x_names, topic.sensitivity
     if isinstance(table, str):
-        return names[:2]
+        return names[0], names[1]
     pair = list(table.total.nlargest(2).index)
     for each in table.attrs["interactions"][:1]:
         if each["share"] >= max(_NOTABLE_INTERACTION, table.main.nlargest(2).iloc[-1]):
             pair = [each["first"], each["second"]]
-    return tuple(sorted(pair, key=names.index))
+    first, second = sorted(pair, key=names.index)
+    return first, second
 
 
 def _slices(topic: Topic) -> list[Figure]:
-    runs, figures = topic.runs, []
-    names = list(runs.x_names)
+    runs, names = topic.runs, list(topic.runs.x_names)
+    figures: list[Figure] = []
     if len(names) > _MOST_SLICES and not isinstance(table := topic.sensitivity, str):
         names = list(table.total.nlargest(_MOST_SLICES).index)
     for name in names[:_MOST_SLICES]:

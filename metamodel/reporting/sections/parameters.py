@@ -21,12 +21,14 @@ from metamodel.reporting.document import (
     Table,
 )
 from metamodel.reporting.sections import table_cells
+from metamodel.reporting.sections.opening import LONG_FORMULA
 from metamodel.reporting.subject import Subject
 from metamodel.support.formatting import listed
 
 # A standard error below this share of the estimates is only rounding.
 _ROUNDING = 1e-12
-_MOST_POINTS_PROFILED = 2000
+# Profiling refits the curve many times for each parameter: the cost goes as points × parameters³.
+_MOST_PROFILED = 2000 * 4**3
 
 
 def parameters(subject: Subject, with_figures: bool) -> Section:
@@ -53,7 +55,8 @@ def parameters(subject: Subject, with_figures: bool) -> Section:
         renamed = listed(f"{symbol} is {name}" for symbol, name in pairs if symbol != name)
         named = curve.name if curve.name != curve.formula else "The formula"
         label = f"{named}, where {renamed}" if renamed else named
-        blocks.append(Formula(label, f"y = {curve.formula}", f"y = {curve.latex}"))
+        latex = None if len(curve.parameters) > LONG_FORMULA else f"y = {curve.latex}"
+        blocks.append(Formula(label, f"y = {curve.formula}", latex))
     blocks += [Paragraph(curve.description)] if curve.description else []
     blocks += [
         Table(
@@ -87,7 +90,7 @@ def parameters(subject: Subject, with_figures: bool) -> Section:
 
 
 def _profiles(fit: Fit) -> list[Block]:
-    if fit.runs.n_points > _MOST_POINTS_PROFILED:
+    if fit.runs.n_points * len(fit.curve.parameters) ** 3 > _MOST_PROFILED:
         return []
     rows = [
         [name, *(table_cells.supported(end, fit.stderr[name]) for end in ends)]

@@ -81,19 +81,18 @@ const OPERATIONS = {
 };
 
 // With `limits`, a vanishing factor beats an infinite one, as it does wherever a curve flattens.
-function runTape({ steps, outputs }, x, limits) {
-  const slots = new Float64Array(steps.length);
-  steps.forEach(([op, a, b, c], place) => {
-    let value;
-    if (op === "number") value = a;
-    else if (op === "input") value = x[a];
-    else value = OPERATIONS[op](slots[a], slots[b], slots[c]);
-    if (limits && Number.isNaN(value) && (op === "*" || op === "/")) {
-      if (!Number.isNaN(slots[a]) && !Number.isNaN(slots[b])) value = 0;
+function runTape(tape, x, limits) {
+  const call = ([op, a, b = a, c = a]) => ({ op, compute: OPERATIONS[op], a, b, c });
+  tape.calls ??= tape.steps.map(call);
+  const slots = new Float64Array(tape.calls.length);
+  for (let place = 0; place < slots.length; place++) {
+    const { op, compute, a, b, c } = tape.calls[place];
+    slots[place] = compute ? compute(slots[a], slots[b], slots[c]) : op === "input" ? x[a] : a;
+    if (limits && Number.isNaN(slots[place]) && (op === "*" || op === "/")) {
+      if (!Number.isNaN(slots[a]) && !Number.isNaN(slots[b])) slots[place] = 0;
     }
-    slots[place] = value;
-  });
-  return outputs.map((place) => slots[place]);
+  }
+  return tape.outputs.map((place) => slots[place]);
 }
 
 function valueAndGradient(tape, x) {

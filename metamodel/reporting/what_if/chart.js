@@ -26,7 +26,7 @@ function valueText(value, { value: centre, lower, upper }) {
   if (Number.isNaN(value)) return "undefined";
   if (!Number.isFinite(value)) return value > 0 ? "∞" : "−∞";
   const half = (upper - lower) / 2, known = Number.isFinite(half) && half > 1e-9 * Math.abs(centre);
-  const size = decade(Math.max(Math.abs(centre), known ? half / 10 : 0) || 1);
+  const size = decade(Math.max(Math.abs(centre), known ? half : 0) || 1);
   const last = Math.min(size - 3, known ? decade(half) - 1 : size - 5);
   if (Math.abs(value) >= 1e9 || size < -4) {
     return signed(value.toExponential(clamp(size - last, 1, 12)));
@@ -85,7 +85,7 @@ function drawSlice(svg, input, axis, slice, means, now) {
     const words = label.length > room ? `${label.slice(0, Math.max(room - 1, 0))}…` : label;
     if (room > 2) frame.push(text(px(code), height - 5, "middle", words));
   });
-  for (const x of input.labels.length ? [] : ticksOf(input, clamp(across / 45, 3, 10))) {
+  for (const x of input.labels.length ? [] : ticksOf(input, clamp(across / 40, 4, 10))) {
     const anchor = px(x) > width - 18 ? "end" : "middle";
     frame.push(text(px(x) + 6 * (anchor === "end"), height - 5, anchor, tickText(x)));
   }
@@ -110,7 +110,8 @@ function drawSlice(svg, input, axis, slice, means, now) {
     if (points.every((point) => Number.isFinite(point.surface))) {
       marks.push(path("surface", `M${through(points, "surface").join("L")}`));
     }
-    marks.push(path(input.stepped ? "curve thin" : "curve", `M${through(points, "value").join("L")}`));
+    const kind = input.stepped ? "curve thin" : "curve";
+    marks.push(path(kind, `M${through(points, "value").join("L")}`));
     if (input.stepped) marks.push(...points.map((point) => dotAt("step", point.x, point.value, 2)));
   }
   marks.push(...means.map(([x, y]) => dotAt("mean", x, y, means.length > 60 ? 1.3 : 2.5)));

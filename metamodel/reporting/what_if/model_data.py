@@ -106,7 +106,7 @@ def _axis(topic: Topic) -> Record:
     forward, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
     data, values = forward(means), forward(values)
     span = np.ptp(data) or abs(data[0]) or 1.0
-    near = np.clip(values[np.isfinite(values)], data.min() - span / 4, data.max() + span / 4)
+    near = np.clip(values[np.isfinite(values)], data.min() - span / 10, data.max() + span / 10)
     shown = np.append(data, near)
     low, high = back([shown.min() - span / 12, shown.max() + span / 12])
     return {"low": low, "high": high, "logarithmic": logarithmic}

@@ -50,9 +50,21 @@ function embedded({ low, high, span, geometric, labels }, x) {
   return [...numbers, ...levels];
 }
 
-// Solves L v = u in place, for as many rows of the lower triangle L as it has.
+// Solves L v = u in place, for as many rows of the lower triangle L as it has. Nearly all the time
+// goes here, so the loop sees only typed arrays and keeps four sums going at once.
 function solveLower(rows, u) {
-  for (let i = 0; i < rows.length; i++) u[i] = (u[i] - dot(rows[i], u, i)) / rows[i][i];
+  for (let i = 0; i < rows.length; i++) {
+    const row = rows[i];
+    let a = 0, b = 0, c = 0, d = 0, j = 0;
+    for (; j + 3 < i; j += 4) {
+      a += row[j] * u[j];
+      b += row[j + 1] * u[j + 1];
+      c += row[j + 2] * u[j + 2];
+      d += row[j + 3] * u[j + 3];
+    }
+    for (; j < i; j++) a += row[j] * u[j];
+    u[i] = (u[i] - (a + b + c + d)) / row[i];
+  }
   return u;
 }
 
@@ -60,6 +72,7 @@ function solveLower(rows, u) {
 class Member {
   constructor(record, layout, points) {
     Object.assign(this, record, { layout, points });
+    this.coefficients = record.coefficients.map((column) => Float64Array.from(column));
     this.sites = points.map((x) => this.place(x));
     this.knots = record.knots?.map((knot) => Float64Array.from(knot)) ?? this.sites;
   }
@@ -71,8 +84,9 @@ class Member {
   kernel(place, others) {
     const row = new Float64Array(others.length);
     for (let i = 0; i < others.length; i++) {
+      const other = others[i];
       let sum = 0;
-      for (let j = 0; j < place.length; j++) sum += (place[j] - others[i][j]) ** 2;
+      for (let j = 0; j < place.length; j++) sum += (place[j] - other[j]) * (place[j] - other[j]);
       const reach = Math.sqrt(5 * sum);
       row[i] = this.variance * (1 + reach * (1 + reach / 3)) * Math.exp(-reach);
     }
@@ -102,13 +116,17 @@ class Member {
   // Its own variance is the costly part, so it is left until the member proves to have a say.
   at(x) {
     const place = this.place(x), [base, terms] = this.trend(x);
-    const features = [...this.kernel(place, this.knots), ...terms];
+    const near = this.kernel(place, this.knots);
+    const features = new Float64Array(near.length + terms.length);
+    features.set(near);
+    features.set(terms, near.length);
     const [mean, ...common] = this.coefficients.map((column) => dot(column, features));
     const value = this.logarithmic ? Math.exp(base + mean) : base + mean;
     const unit = this.logarithmic ? value ** 2 : 1;
     const own = () => {
       const { root, basis } = (this.factors ??= this.factor());
-      const explained = solveLower(root, this.kernel(place, this.sites));
+      const toSites = this.knots === this.sites ? near : this.kernel(place, this.sites);
+      const explained = solveLower(root, toSites);
       const added = this.whitening.map((row, r) => dot(row, terms) - dot(basis[r], explained));
       const left = this.variance + this.roughness - squares(explained);
       return unit * (Math.max(left, 0) + squares(added));
@@ -141,7 +159,8 @@ function surfaceAt(surface, members, x) {
 function predictorOf({ formula, surface, points }, logT) {
   const members = surface?.members.map((record) => new Member(record, surface.layout, points));
   return (x) => {
-    const own = formula && formulaAt(formula, x), around = surface && surfaceAt(surface, members, x);
+    const own = formula && formulaAt(formula, x);
+    const around = surface && surfaceAt(surface, members, x);
     const { value } = own ?? around;
     let half = halfWidth(own ?? around, logT);
     if (own && around) {

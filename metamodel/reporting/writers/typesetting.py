@@ -13,7 +13,8 @@ from matplotlib.mathtext import MathTextParser
 
 from metamodel.reporting.drawing import INK, NO_METADATA, house_style
 
-_LONGEST = 12_000
+# Beyond this, plain text is easier to scan, and far smaller.
+_LONGEST = 3500
 # In characters of LaTeX: what a phone has room for, and what a page has.
 _LONG_PRODUCT, _LONG_GROUP, _LONG_ROW = 55, 110, 170
 _POINTS = 20
