@@ -18,6 +18,7 @@ _STATUSES = {
     "rejected": ("bad", "✕"),
     "failed": ("bad", "✕"),
 } | {word: (tone, {"good": "✓", "open": "!", "bad": "✕"}[tone]) for word, tone in GRADES.items()}
+_MOST_ROWS_OPEN = 24
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,9 @@ class Table:
     rows: Sequence[Sequence[str | Status]]
     caption: str = ""
     left: int = 1
+
+    def folded_if_long(self, title: str) -> "Block":
+        return Folded(title, [self]) if len(self.rows) > _MOST_ROWS_OPEN else self
 
 
 @dataclass(frozen=True)

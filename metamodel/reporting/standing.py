@@ -64,8 +64,16 @@ def _by_size(topic: Topic) -> str:
     if ROUGH < typical < math.inf or _WORST_IF_ROUGH < worst < math.inf:
         return "poor"
     if math.isinf(worst):
-        return "unchecked between points"
+        return "poor" if _misses_widely(topic) else "unchecked between points"
     return "accurate" if typical <= ACCURATE and worst <= _WORST_IF_ACCURATE else "rough"
+
+
+def _misses_widely(topic: Topic) -> bool:
+    """At most design points, for a design that allows no statement about the region."""
+    if not isinstance(topic, Subject) or topic.verdict != "rejected":
+        return False
+    bounds = topic.validation.points["error_bound"].to_numpy()
+    return bool(2 * (np.isfinite(bounds) & (bounds > ROUGH)).sum() > len(bounds))
 
 
 def _meets(subject: Subject, relative: float, absolute: float) -> bool:

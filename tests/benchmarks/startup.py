@@ -3,21 +3,22 @@
 Run with: python tests/benchmarks/startup.py
 """
 
+import resource
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 RUNS = Path(__file__).resolve().parents[2] / "case_studies" / "car_centre" / "runs.csv"
 PEER = "import pandas, scipy.stats, matplotlib.pyplot"
-ROUNDS = 5
+ROUNDS = 3
 
 
 def seconds(arguments):
-    started = time.perf_counter()
+    """Of the processor, which other work on the machine disturbs less than it does the clock."""
+    started = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
     subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-    return time.perf_counter() - started
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - started
 
 
 def main():

@@ -46,6 +46,15 @@ def test_a_formula_that_is_far_off_does_not_look_fine_for_being_valid():
     assert "good" not in tones(subject)
 
 
+@pytest.mark.parametrize(
+    ("curve", "grade"), [("a*x1*x2^2", "unchecked between points"), ("a + b*x1", "poor")]
+)
+def test_two_levels_leave_a_good_formula_unchecked_and_a_bad_one_poor(curve, grade):
+    x = np.array([[1, 1], [1, 2], [2, 1], [2, 2]])
+    fit = mm.fit(mm.Experiment(x, noisy(5.0 * x[:, 0] * x[:, 1] ** 2)), curve)
+    assert standing.grade(subject_of(fit)) == grade
+
+
 def test_a_pole_is_poor():
     assert standing.grade(subject_of(result("pole"))) == "poor"
 

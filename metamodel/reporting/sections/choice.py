@@ -72,10 +72,13 @@ def _tradeoff(subject: Subject, with_figures: bool) -> list[Block]:
         [name + " (above)" * (name == subject.name), str(size), error, _verdict(subject, verdict)]
         for name, size, error, verdict in trades
     ]
-    caption = "What a longer formula buys. Size counts parameters."
+    caption = "Size counts parameters."
     if subject.accuracy.absolute_typical == float("inf"):
-        caption += " Here the errors are those at the design points."
-    blocks: list[Block] = [Table(["Formula", "Size", "Typical error", "Verdict"], rows, caption)]
+        caption += " Here the errors are those at the levels that were run."
+    blocks: list[Block] = [
+        Paragraph("A shorter formula is easier to read, and a longer one can be more accurate."),
+        Table(["Formula", "Size", "Typical error", "Verdict"], rows, caption),
+    ]
     if with_figures and len(rows) > 2:
         caption = "Typical error against size."
         blocks.append(Figures([Figure("tradeoff", caption, partial(plots.tradeoff, subject))]))
@@ -123,8 +126,9 @@ def ranking(subject: Subject, with_figures: bool) -> Section | None:
         *map(Paragraph, found.notes),
     ]
     if with_figures and len(fitted) > 1:
-        held = held_in_words(subject.runs)
-        overlaid = partial(plots.candidates, subject)
+        along = _leading_input(subject)
+        held = held_in_words(subject.runs, along)
+        overlaid = partial(plots.candidates, subject, input=along)
         figures = [
             Figure("candidates", f"The leading curves over the means{held}.", overlaid),
             Figure(
@@ -144,6 +148,13 @@ def ranking(subject: Subject, with_figures: bool) -> Section | None:
         )
         blocks.append(Folded(f"{counted(len(unfitted), 'curve')} not fitted", [why]))
     return Section("Ranking", blocks)
+
+
+def _leading_input(subject: Subject) -> str:
+    names = subject.runs.x_names
+    if len(names) == 1 or isinstance(table := subject.sensitivity, str):
+        return names[0]
+    return str(table.total.idxmax())
 
 
 def _candidates(subject: Subject, found: Ranking, table: pd.DataFrame, caption: str) -> Table:

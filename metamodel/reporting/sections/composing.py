@@ -132,8 +132,8 @@ def _several(
     """It is only as good as its weakest metamodel, so that one has the headline."""
     grades = list(standing.GRADES)
     weakest = max(topics, key=lambda t: (grades.index(standing.grade(t)), t.accuracy.typical))
-    headline = f"{weakest.label}{', the least accurate' * (len(topics) > 1)}. "
-    headline += weakest.accuracy.summary
+    named = "The least accurate is " * (len(topics) > 1) + weakest.label
+    headline = f"{named}. {weakest.accuracy.summary}"
     if advice := weakest.accuracy.advice:
         lines = [*lines, ("To improve it", None, advice)]
     in_full = len(topics) <= _MOST_IN_FULL
@@ -164,11 +164,11 @@ def _overview(topics: Sequence[Topic]) -> Table:
     rows: list[list[str | Status]] = [
         [
             each.label,
-            each.name,
             Status(standing.grade(each)),
-            opening.verdict(each) if isinstance(each, Subject) else table_cells.MISSING,
             standing.typical_text(each.accuracy),
             standing.worst_text(each.accuracy),
+            opening.verdict(each) if isinstance(each, Subject) else table_cells.MISSING,
+            each.name,
             f"{each.runs.n_points:,}",
             f"{each.runs.n_runs:,}",
         ]
@@ -176,15 +176,15 @@ def _overview(topics: Sequence[Topic]) -> Table:
     ]
     header = [
         "Response",
-        "Curve",
         "Grade",
-        "Verdict",
         "Typical error",
         "At worst",
+        "Verdict",
+        "Curve",
         "Points",
         "Runs",
     ]
-    return Table(header, rows, left=4)
+    return Table(header, rows, left=2)
 
 
 def _groups(study: Study, response: str, found: GroupComparison) -> Section:

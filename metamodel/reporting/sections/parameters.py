@@ -64,7 +64,7 @@ def parameters(subject: Subject, with_figures: bool) -> Section:
             rows,
             "Each set of intervals covers all parameters at once with 95% confidence. Scheffé's "
             "covers every linear combination of them too. Both take the formula to be right.",
-        ),
+        ).folded_if_long(f"The {len(rows)} parameters"),
         *map(Paragraph, classical_box_note(fit.estimate)),
         Paragraph(f"The estimator is {fit.estimator} ({ESTIMATORS[fit.estimator]}): {fit.reason}."),
     ]

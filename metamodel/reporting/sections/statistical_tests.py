@@ -217,7 +217,7 @@ def double_cross_validation(subject: Subject) -> Section:
                 rows,
                 "The errors are on the weights of the whole fit. Unless those are equal, the mean "
                 "squared errors of a right curve are near 1.",
-            ),
+            ).folded_if_long("The parameters and errors of each half"),
         ],
     )
 
@@ -232,7 +232,7 @@ def assumptions(topic: Topic) -> Section:
         ]
     if not np.isnan(ratio := runs.heterogeneity):
         size = table_cells.score(ratio) if ratio < np.inf else "unbounded, as some runs do not vary"
-        name = "Heterogeneity: the largest standard deviation at a point over the smallest"
+        name = "Heterogeneity, the largest standard deviation over the smallest"
         blocks.append(Facts([(name, size)]))
     residuals, normality = partial(plots.residuals, topic), partial(plots.normality, topic)
     figures = [

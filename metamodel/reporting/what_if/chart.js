@@ -76,7 +76,7 @@ function drawSlice(svg, input, axis, slice, means, now) {
   const text = (x, y, anchor, words) => element("text", { x, y, "text-anchor": anchor }, words);
 
   const frame = [];
-  for (const y of ticksOf(axis, up > 120 ? 6 : 4)) {
+  for (const y of ticksOf(axis, 6)) {
     frame.push(path("rule", `M${MARGIN.left},${py(y)}h${across}`));
     frame.push(text(MARGIN.left - 6, py(y) + 4, "end", tickText(y)));
   }

@@ -16,7 +16,7 @@ from metamodel.reporting.drawing import INK, NO_METADATA, house_style
 # Beyond this, plain text is easier to scan, and far smaller.
 _LONGEST = 3500
 # In characters of LaTeX: what a phone has room for, and what a page has.
-_LONG_PRODUCT, _LONG_GROUP, _LONG_ROW = 55, 110, 170
+_LONG_PRODUCT, _LONG_GROUP, _LONG_ROW = 55, 110, 220
 _POINTS = 20
 _MARGIN = 1.5
 _TOKEN = re.compile(r"\\left|\\right|\\cdot|\\.|[{}]| [-+=] ")
@@ -35,9 +35,7 @@ def typeset(latex: str | None) -> list[list[Piece]]:
     # The mathematical font has Latin and Greek letters only.
     if latex is None or len(latex) > _LONGEST or re.search("[^ -~À-ſΑ-ω]", latex):
         return []
-    if r"\mathrm" in latex:  # Words side by side would read as one.
-        latex = latex.replace(r"\,", r"\cdot ")
-    latex = latex.replace(":", "{:}")  # It is part of a name, and no relation.
+    latex = _dotted(latex).replace(":", "{:}")  # It is part of a name, and no relation.
     try:
         with house_style():
             return [[_drawn(piece) for piece in _factors(term)] for term in _terms(latex)]
@@ -47,7 +45,7 @@ def typeset(latex: str | None) -> list[list[Piece]]:
 
 def in_rows(latex: str) -> list[str]:
     """A long formula as an aligned block, with as many terms to a row as fit."""
-    rows = [""]
+    rows, latex = [""], _dotted(latex)
     for term in _terms(latex):
         if rows[-1] and len(rows[-1]) + len(term) > _LONG_ROW:
             rows.append("")
@@ -56,6 +54,11 @@ def in_rows(latex: str) -> list[str]:
         return [latex]
     body = [rf"&{row} \\" for row in [rows[0], *(rf"\quad{{}}{row}" for row in rows[1:])]]
     return [r"\begin{aligned}", *body, r"\end{aligned}"]
+
+
+def _dotted(latex: str) -> str:
+    """Words side by side would read as one."""
+    return latex.replace(r"\,", r"\cdot ") if r"\mathrm" in latex else latex
 
 
 def _outermost(latex: str) -> Iterator[re.Match[str]]:
