@@ -20,7 +20,7 @@ from metamodel.estimation.kriging.observations import Observations, observe
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.selection.candidates import Comparison
 from metamodel.selection.growth.formulas import Grown, as_formula
-from metamodel.selection.growth.restarts import best_path
+from metamodel.selection.growth.restarts import best_path, shapes_like
 from metamodel.selection.growth.shapes import Shape, shapes_for
 from metamodel.selection.growth.stepwise import Grower, Stage
 from metamodel.selection.growth.terms import Sum
@@ -35,8 +35,9 @@ _CURVES_IN_FOLDS, _CURVES_BY_LIKELIHOOD = 2, 12
 _SHORTER = 0.62
 _MOST_SHORTER = 4
 _PROBES = 192
-# How many terms are tried at each step. One input, and the folds, make do with fewer.
+# How many terms are tried at each step. One input, large designs and the folds make do with fewer.
 _BROAD, _NARROW = 6, 3
+_MOST_FOR_BROAD = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,12 +78,11 @@ class Ensemble:
         path = self._grower(data, shapes).grow(None, _NARROW)
         return path[-1].sum if path else None
 
-    def _grown(self, data: Observations, base: CurveTrend | None) -> list[Stage]:
-        if len(self._layout.space) == 1:
-            return self._grower(data, self._shapes).grow(base, _NARROW)
-        if base:
-            return self._grower(data, self._shapes).grow(base, _BROAD)
-        return best_path(lambda shapes: self._grower(data, shapes).grow(None, _BROAD), self._shapes)
+    def _grown(
+        self, data: Observations, base: CurveTrend | None, shapes: Sequence[Shape]
+    ) -> list[Stage]:
+        broad = len(self._layout.space) > 1 and len(data) <= _MOST_FOR_BROAD
+        return self._grower(data, shapes).grow(base, _BROAD if broad else _NARROW)
 
     @cached_property
     @quietly
@@ -97,12 +97,17 @@ class Ensemble:
             and each.optimum.regular
             and not each.optimum.problem.is_linear
         ][: 2 if len(self._layout.space) == 1 else 1]
-        starts, paths = [(data, base) for base in [None, *bases] for data in self._scales], []
+        paths, shapes = [], self._shapes
         with Progress(self.asked.progress, "formulas grown") as progress:
-            progress.expected = len(starts)
-            for start in starts:
-                paths.append([stage for stage in self._grown(*start) if any(stage.sum.products)])
+            progress.expected = len(self._scales) * (1 + len(bases))
+            for data in self._scales:
+                paths.append(best_path(partial(self._grown, data, None), shapes))
                 progress.advance()
+                suited = shapes_like(paths[-1][-1], shapes) if paths[-1] else shapes
+                for base in bases:
+                    paths.append(self._grown(data, base, suited))
+                    progress.advance()
+        paths = [[stage for stage in path if any(stage.sum.products)] for path in paths]
         return [path for path in paths if path]
 
     @cached_property
@@ -159,7 +164,8 @@ class Ensemble:
             member = Member.fitted(self._layout, like.data, trend, like.kernel)
             # Its terms were picked from many, which costs about as much as a parameter each.
             size = grown.size + len(stage.sum.shapes)
-            entrants.append(Entrant(member, size, partial(self._regrown, self._shapes)))
+            remake = partial(self._regrown, shapes_like(stage, self._shapes))
+            entrants.append(Entrant(member, size, remake))
         return entrants
 
 

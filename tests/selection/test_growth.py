@@ -88,3 +88,12 @@ def test_categories_alone():
     ranking = mm.compare(mm.Experiment.from_frame(frame, x=["rule", "aid"], y="y"))
     for each in (ranking.best, ranking.surface):
         assert_allclose(each(frame[["rule", "aid"]]), mean, atol=0.15)
+
+
+def test_each_label_of_one_category_can_have_its_own_value():
+    means = pd.Series([3.0, 5, 4, 9, 7], list("abcde"))
+    frame = pd.DataFrame({"rule": list(means.index) * 5})
+    frame["y"] = np.random.default_rng(0).normal(means[frame.rule], 0.2)
+    ranking = mm.compare(mm.Experiment.from_frame(frame, x="rule", y="y"))
+    assert_allclose(ranking.best({"rule": means.index}), means, atol=0.3)
+    assert ranking.accuracy.typical < 0.05

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.spatial import KDTree
 from numpy.typing import ArrayLike
 
 from curves.curve import DOMAINS, Curve, outside_domain, relabelled, standard_form
@@ -23,7 +24,7 @@ from metamodel.estimation.formula.parameters import (
     start_values,
 )
 from metamodel.estimation.formula.per_level import search_by_level, shared_notes
-from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise, settle
+from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise, reweighted, settle
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum, examine
 from metamodel.solver.problem import Problem
@@ -147,6 +148,10 @@ def fit_again(estimate: Estimate, runs: Experiment) -> Estimate:
         noise = settle(runs, settings)
     except InputError:
         noise = settle(runs, Settings("auto", settings.inference, settings.transform, "none"))
+    if estimate.noise.allows_for_misfit and noise.errors.moments.noise_measured:
+        whole = estimate.runs
+        nearest = KDTree(whole.space.scaled(whole.inputs)).query(whole.space.scaled(runs.inputs))[1]
+        noise = reweighted(noise, estimate.noise.errors.run_variance[nearest])
     return fit_curve(
         noise,
         estimate.curve,

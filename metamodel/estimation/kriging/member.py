@@ -92,7 +92,9 @@ class Member:
         return places, *_linearised(self.trend, x.T, self.data.logarithmic)
 
     def values(self, x: Array) -> Array:
-        places, values, terms = self._features(x)
+        return self._values(*self._features(x))
+
+    def _values(self, places: Array, values: Array, terms: Array) -> Array:
         mean = values + self.process.mean(places, terms)
         return np.exp(mean) if self.data.logarithmic else mean
 
@@ -112,7 +114,10 @@ class Member:
     def _variances(self, terms: Sequence[tuple[Array, Array]]) -> Array:
         process, kernel = self.process, self.kernel
         features = [self._features(x) for x, _ in terms]
-        weights = [w * self.values(x) if self.data.logarithmic else w for x, w in terms]
+        weights = [
+            w * self._values(*f) if self.data.logarithmic else w
+            for f, (_, w) in zip(features, terms, strict=True)
+        ]
         pairs = list(zip(features, weights, strict=True))
         explained, added, shared = process.factors(
             np.sum([w[:, None] * kernel(f[0], process.knots) for f, w in pairs], axis=0),

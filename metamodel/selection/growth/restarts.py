@@ -13,18 +13,21 @@ from metamodel.selection.growth.stepwise import Stage, price_of_parameter
 
 # An input is suspect if its whole effect is worth less than this many parameters.
 _SUSPECT = (5.0, 2.0)
+# A sum of many ratios errs most at their rare extremes. Each after the first costs this much more.
+_PAIR = 0.5
 
 
 def best_path(
     grow: Callable[[Sequence[Shape]], list[Stage]], shapes: Sequence[Shape]
 ) -> list[Stage]:
-    if not (path := grow(shapes)):
+    if not (path := grow(shapes)) or len(path[-1].sum.names) == 1:
         return path
-    if any(shape.feature.paired for shape in path[-1].sum.shapes):
+    price = price_of_parameter(len(path[-1].data))
+    if pairs := _pairs(path[-1]):
         single = [shape for shape in shapes if not shape.feature.paired]
-        if (other := grow(single))[-1].criterion < path[-1].criterion:
+        if (other := grow(single))[-1].criterion < path[-1].criterion + _PAIR * price * (pairs - 1):
             path, shapes = other, single
-    price, effects = price_of_parameter(len(path[-1].data)), _effects(path[-1])
+    effects = _effects(path[-1])
     used = {name for shape in path[-1].sum.shapes for name in shape.feature.expression.names}
     tried = [used]
     for worth in _SUSPECT:
@@ -35,6 +38,16 @@ def best_path(
             if other[-1].criterion < path[-1].criterion + price:
                 return other
     return path
+
+
+def shapes_like(stage: Stage, shapes: Sequence[Shape]) -> list[Shape]:
+    """Without the pairs, if this sum did best without them."""
+    pairs = _pairs(stage)
+    return [shape for shape in shapes if pairs or not shape.feature.paired]
+
+
+def _pairs(stage: Stage) -> int:
+    return sum(shape.feature.paired for shape in stage.sum.shapes)
 
 
 def _effects(stage: Stage) -> dict[str, float]:

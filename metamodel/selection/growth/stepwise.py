@@ -62,6 +62,10 @@ class Grower:
         self._price = price_of_parameter(len(data))
         points = len(data)
         self._most = min(max(points / 2.5, min(0.6 * points, 16)), points - 2, _MOST_PARAMETERS)
+        self._patience = _PATIENCE
+        if layout.space.categorical.all() and data.own.all():
+            # Nothing lies between labels, so each may have a value of its own.
+            self._most = self._patience = min(points, _MOST_PARAMETERS)
 
     def grow(self, base: CurveTrend | None, breadth: int) -> list[Stage]:
         """Each stage that bettered all before it, from a constant or a curve. The best is last.
@@ -84,7 +88,7 @@ class Grower:
             idle = 0 if stage.criterion < path[-1].criterion - 0.5 else idle + 1
             if not idle:
                 path.append(stage)
-            elif idle == _PATIENCE:
+            elif idle == self._patience:
                 break
         path[-1] = self._pruned(self._reweighted(path[-1], steps=12), newest=True)
         return path
