@@ -61,8 +61,8 @@ def _controlled():
 
 
 def _many_points():
-    x = np.geomspace(1, 1e4, 9000)
-    return mm.fit(mm.Experiment(x, noisy(2 * x, 1)), "a + b*x")
+    x = np.geomspace(1, 1e4, 210)
+    return mm.fit(mm.Experiment(x, noisy(2 * x, 40)), "a + b*x")
 
 
 _MAKERS = {

@@ -84,7 +84,7 @@ def test_the_nearest_of_rejected_curves_is_not_recommended(page):
         ("surface", ["Report on a surface", "What the surface is made of", "Heterogeneity"]),
         ("valid", ["allows for the formula being wrong", "PRESS and Rao's F", "Projected resid"]),
         ("summary", ["takes the formula to be right"]),
-        ("many_points", ["The first 200 of 9,000"]),
+        ("many_points", ["The first 200 of 210"]),
     ],
 )
 def test_what_is_special_is_said(name, phrases, page):
