@@ -13,6 +13,7 @@ from metamodel.data.space import label_text
 from metamodel.estimation.formula.derived import derived_table, derived_text
 from metamodel.estimation.formula.several.groups import GroupComparison, compare_groups
 from metamodel.estimation.questions.decision.best_setting import BestSetting
+from metamodel.selection.candidates import GROWN
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking
 from metamodel.selection.study_file import RealValues, Response, StudyPlan, read_plan
@@ -333,7 +334,8 @@ def _compare_groups(
 ) -> GroupComparison | None:
     """On the curve whose worst verdict is best, and then whose summed criterion is least."""
     rows = pd.concat([ranking.table for ranking in rankings])
-    rows = rows[rows.criterion.notna() & (rows.problems == "")]
+    # A grown formula belongs to one group, though another group's may have the same name.
+    rows = rows[rows.criterion.notna() & (rows.problems == "") & (rows.family != GROWN)]
     scores = (
         rows.assign(place=rows.verdict.map(VERDICTS.index))
         .groupby("curve", sort=False)

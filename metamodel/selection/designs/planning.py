@@ -33,8 +33,9 @@ from metamodel.validation.bound import Tolerance
 Request = dict[Point, int]
 
 _PLACES_AN_INPUT, _MOST_PLACES, _MOST_REPLICATED, _DRAWS = 192, 768, 500, 800
-# Faces and corners are a small part of the region, but the worst errors are there.
-_FACE_WEIGHT = 0.3
+# Faces and corners are good places to run, but a very small part of the region.
+_FACE_WEIGHT = 0.02
+_TRUSTED = 0.95
 # A new point keeps this share of the radius of the design's largest hole from all others.
 _CLEARANCE = 0.25
 # Beyond this many points an input, larger experiments get more runs at a point as well.
@@ -229,9 +230,12 @@ class Planner:
         stderr = np.nan_to_num(self.truth.uncertainty((places.T, 1.0)).stderr, posinf=0)
         draws *= stderr / (np.linalg.norm(draws, axis=0) + 1e-300)
         place = {point: i for i, point in enumerate(map(tuple, places.tolist()))}
-        weights = np.sqrt(shares) / self.unit(self.truth.values(targets.T))
-        weighted = draws[:, [place[tuple(row)] for row in targets.tolist()]]
-        return _Belief(draws[:, : len(self._candidates)], np.nan_to_num(weighted * weights))
+        errors = draws[:, [place[tuple(row)] for row in targets.tolist()]]
+        errors = np.nan_to_num(errors / self.unit(self.truth.values(targets.T)))
+        # A few places where some formula goes wild must not draw all the runs.
+        doubt = np.linalg.norm(errors, axis=0)
+        errors *= np.sqrt(shares) * np.fmin(np.quantile(doubt, _TRUSTED) / doubt, 1)
+        return _Belief(draws[:, : len(self._candidates)], errors)
 
     def _whole_replications(self, count: int) -> Request:
         """Common random numbers move all means together, and only new replications undo that."""
