@@ -242,8 +242,6 @@ def _plan(top: dict[str, Any], path: Path) -> StudyPlan:
         raise InputError('It names no runs. Add a [data] table with file = "runs.csv".')
     if not files and simulator and simulator.store:
         files = [simulator.store]
-    if simulator and simulator.integers and files == [simulator.store] and "x" not in shared:
-        shared = {"integers": simulator.integers} | shared
     check_probability("alpha", top.get("alpha", 0.05))
     responses = tuple(_response(own, shared) for own in as_list(top.get("response", {})))
     _check_shares([each.alpha_share for each in responses])

@@ -43,6 +43,8 @@ _NEW_POINTS_ONLY = 1e-9
 _EXPLORED = 0.5
 # A point's error bound is about this many standard errors of its mean: its margin and its miss.
 _BOUND_REACH = 4.5
+# Not knowing the variance costs about this many runs more.
+_RUNS_FOR_VARIANCE = 8
 # The error of the surface is taken to reach this many of its standard errors.
 _SURFACE_REACH = 2.5
 
@@ -174,15 +176,15 @@ class Standing:
                 return self._new_points(self._batch * FEW_RUNS, self.judge.most_points)
             return self._new_points(max(share, FEW_RUNS), self._most_explored)
         if self.judge.comparison.grows and len(runs.space) > 1 and not self.accepted:
-            # Proving each point is put off while it would still be affordable after exploring,
-            # and given up if the budget cannot pay for it anyway.
-            cost = self.cost_of_verdict
-            later = (1 + _EXPLORED) * (cost + runs.n_runs) - runs.n_runs
-            room = later <= left and len(self.tried) < self._most_explored
-            if not self.sure and (cost > left or room):
+            cost = self._cost_of_verdict
+            if cost > left:  # The verdict is out of reach, and accuracy is all that can be had.
+                if not self.sure:
+                    return self._planner.plan(share)
+                return {} if cost > 2 * left else self._more_runs()
+            if (1 + _EXPLORED) * cost + share > left:  # More points would put it out of reach.
+                return self._more_runs()
+            if not self.sure and cost > runs.n_runs and len(self.tried) < self._most_explored:
                 return self._planner.plan(share)
-            if cost > 2 * left:
-                return {}
         request = self._more_runs()
         new = self._steep_gap()
         if not (new or self.sure):
@@ -191,11 +193,11 @@ class Standing:
 
     @cached_property
     @quietly
-    def cost_of_verdict(self) -> float:
+    def _cost_of_verdict(self) -> float:
         """About how many more runs would bound a right curve's error at every design point."""
         runs, planner = self.ranking.runs, self._planner
         needed = _BOUND_REACH**2 * planner.variance_by_point / planner.unit(runs.mean) ** 2
-        return float(np.maximum(needed - runs.count, 0).sum())
+        return float(np.maximum(needed + _RUNS_FOR_VARIANCE - runs.count, 0).sum())
 
     @quietly
     def _more_runs(self) -> Request:
