@@ -104,6 +104,7 @@ def test_run_drives_a_function_and_report_only_reads_its_store(command):
     Path("study/study.toml").write_text(STUDY + 'file = "line_model.py"')
     found = command("run study/study.toml --require-valid --json -o run.html").json
     assert found["run"]["stopped"] == "verdict"
+    assert found["run"]["accuracy"]["typical"] == found["run"]["history"][-1]["typical"] < 0.05
     assert found["best"]["params"] == pytest.approx({"a": 10, "b": 2}, abs=0.4)
     assert "How the runs were chosen" in Path("run.html").read_text("utf-8")
 

@@ -160,6 +160,29 @@ def test_a_sigmoid_gets_points_on_its_slope():
     assert worst_error(outcome, truth, np.linspace(1, 90, 200)) < 0.05
 
 
+def test_the_stated_accuracy_holds_and_improves_over_the_rounds(queue):
+    outcome, x = queue[1], np.linspace(0.1, 0.9, 200)
+    assert worst_error(outcome, lambda x: x / (1 - x), x) < outcome.accuracy.worst < 0.2
+    assert outcome.history.typical.iloc[-1] == outcome.accuracy.typical
+    assert outcome.accuracy.typical < outcome.history.typical.iloc[0] / 2
+    assert "typical" in str(outcome)
+
+
+def test_with_the_verdict_out_of_reach_it_explores_and_grows_a_formula():
+    def truth(x):
+        return 10 + 4 * np.exp(x[0]) * x[1]
+
+    region = {"a": (0, 1), "b": (0, 1)}
+    options = {"candidates": "first_order", "grow": True, "seed": 1}
+    outcome = mm.run(
+        lambda x, rng: truth(x) * rng.normal(1, 0.1), region, tolerance=0.05, budget=250, **options
+    )
+    assert outcome.stopped == "budget" and outcome.runs.n_points > 24
+    assert outcome.ranking.best.curve.family == "grown"
+    x = np.random.default_rng(0).random((500, 2))
+    assert np.std(outcome.ranking.best.predict(x) / truth(x.T)) < 0.03
+
+
 def test_two_inputs_of_which_one_is_whole():
     model = Recorded(lambda x, rng: x[1] ** 2 / x[0] * rng.normal(1, 0.02))
     region = {"tellers": (1, 5), "load": (0.3, 0.9)}
@@ -270,6 +293,8 @@ def test_too_few_working_points_give_the_cause():
         ({"load": (0, np.inf)}, {}, "range of load"),
         ({"load": "high"}, {}, "only real numbers"),
         ({}, {}, "no input"),
+        ({"rule": ["fifo", "lifo"]}, {}, "is a category"),
+        ((0, 5), {"grow": "yes"}, "grow must be"),
         ({"tellers": (1, 5)}, {"integers": "teller"}, "'tellers'"),
         ((0.5, 5), {"integers": "x"}, "must be whole"),
         ((1, 2), {"integers": "x"}, "only 2 points"),

@@ -156,10 +156,11 @@ def loop(subject: Subject) -> Section | None:
             f"{row.points:,}",
             f"{row.runs_used:,}",
             table_cells.percent(row.error_bound),
+            table_cells.percent(row.typical),
         ]
         for row in rounds.itertuples()
     ]
-    header = ["Round", "Leading curve", "Verdict", "Points", "Runs", "Error bound"]
+    header = ["Round", "Leading curve", "Verdict", "Points", "Runs", "Error bound", "Typical error"]
     caption = "The error bound as the runs were added."
     blocks += [
         Table(header, rows, left=3),

@@ -134,6 +134,7 @@ def _subject(subject: Subject) -> Record:
     if outcome := subject.outcome:
         fresh = outcome.confirmation
         found["run"] = _attributes(outcome, "stopped runs_used") | {
+            "accuracy": _accuracy(outcome.accuracy),
             "history": rows(outcome.history),
             "confirmation": fresh
             and {"passed": fresh.passed, "test": _test(fresh.test), "points": rows(fresh.points)},

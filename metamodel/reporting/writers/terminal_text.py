@@ -44,6 +44,8 @@ def columns_taken(runs: Experiment) -> str:
 def _subject(subject: Subject) -> str:
     fit, validation, ranking = subject.fit, subject.validation, subject.ranking
     parts = [_opening(subject), "\n".join(_formula(subject)), "\n".join(_answer(subject))]
+    if subject.outcome:
+        parts.append(subject.outcome.rounds_text)
     if ranking:
         parts += [_tradeoff(subject), leaders(ranking)]
     parts += [

@@ -197,7 +197,9 @@ class Standing:
         """About how many more runs would bound a right curve's error at every design point."""
         runs, planner = self.ranking.runs, self._planner
         needed = _BOUND_REACH**2 * planner.variance_by_point / planner.unit(runs.mean) ** 2
-        return float(np.maximum(needed + _RUNS_FOR_VARIANCE - runs.count, 0).sum())
+        # The bound's own figure is far too high while it rests on few runs, but right near the end.
+        figures = (needed + _RUNS_FOR_VARIANCE, self.bound.runs_needed(self._tolerance))
+        return float(np.fmin(*(np.maximum(each - runs.count, 0).sum() for each in figures)))
 
     @quietly
     def _more_runs(self) -> Request:
