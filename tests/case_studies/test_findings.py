@@ -79,3 +79,20 @@ def test_the_loop_finds_the_lines_cycle_time_at_light_load():
     rates, means = fixed.x[fixed.x <= 0.25], fixed.mean[fixed.x <= 0.25]
     np.testing.assert_allclose(outcome.ranking.best.predict(rates), means, rtol=0.1)
     np.testing.assert_allclose([formula(rate) for rate in rates], means, rtol=0.01)
+
+
+def test_the_help_desk_is_modelled_and_staffed_as_its_exact_chain_says():
+    desk, plan = simulator("help_desk"), study("help_desk")
+    runs = mm.read(
+        STUDIES / "help_desk" / "runs.csv",
+        x=list(plan.REGION),
+        y="lost",
+        integers=["agents", "places"],
+    )
+    assert runs.n_runs == 500 and not runs.warnings
+    lost = mm.compare(runs, "second_order").surface
+    total = lost.sensitivity().total
+    assert total.idxmax() == "agents" and total["rule"] < 0.1
+    best = mm.optimise(minimise="agents", subject_to=[(lost, None, 8)], hold={"rule": "oldest"})
+    agents = best.inputs["agents"]
+    assert desk.exact_lost(agents, 3.5, 0.25, 10) < 8 < desk.exact_lost(agents - 1, 3.5, 0.25, 10)

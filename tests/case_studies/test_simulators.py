@@ -43,6 +43,17 @@ def test_the_data_comes_from_the_simulator(study):
     np.testing.assert_allclose(runs.y, rows.iloc[:, place + 1], rtol=1e-7)
 
 
+def test_the_help_desk_made_its_data_and_loses_calls_as_its_chain_does():
+    desk, data = simulator("help_desk"), table("help_desk")
+    last = data.tail(2)
+    pd.testing.assert_frame_equal(desk.results(last, first=len(data) - 2), last)
+    inputs = ["agents", "handling", "self_service", "places"]
+    blind = data[data.rule != "shortest"].groupby(inputs)["lost"]
+    assert_means(blind, lambda point: desk.exact_lost(*point))
+    # With no place to wait, the chain is Erlang's loss formula: here 2 agents at a load of 2.
+    assert desk.exact_lost(2, 1, 0, 0) == pytest.approx(40)
+
+
 def test_mm1_follows_lindleys_recursion():
     gaps, services = np.random.default_rng(0).exponential(size=(2, 200))
     waits = [0.0]
