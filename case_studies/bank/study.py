@@ -21,7 +21,7 @@ QUESTIONS = [(1.6, 0.5), (2.6, 0.5), (2.6, 0.1), (3.6, 1.0)]
 
 
 def read_runs():
-    return mm.read(HERE / "runs.csv", x=["tellers", "utilisation"], y="wait")
+    return mm.read(HERE / "runs.csv", x=["tellers", "utilisation"], y="wait", integers="tellers")
 
 
 def exact(points):
@@ -66,6 +66,9 @@ def main():
     print("|---|--:|---|---|--:|--:|")
     for name in ["second_order", "power_law", "pole_in_x2", "pooled_pole"]:
         print_row("`runs.csv`", ranking.validation_of(name))
+    # With no curve that was written for this system, the formula has to be grown.
+    others = [each for each in curves.catalogue(2) if each.name != "queue_in_x2"]
+    print_row("`runs.csv`", mm.compare(read_runs(), others, grow=True, **STANDARD).validation)
     print_row("the loop's", outcome.ranking.validation)
 
     print("\n| Arrivals | Target | Tellers | Wait | Erlang C: tellers | Erlang C: wait |")

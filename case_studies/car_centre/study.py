@@ -42,7 +42,7 @@ def as_published(runs):
         **fits["mmf"].params,
         **fits["mmf"].stderr.add_prefix("stderr of "),
         **{f"Rao's F, {name}": mm.validate(fit).rao.statistic for name, fit in fits.items()},
-        "heterogeneity": runs.sd.max() / runs.sd.min(),
+        "heterogeneity": runs.heterogeneity,
     }
 
 
@@ -75,14 +75,16 @@ def main():
 
     truth = np.mean([other.mean for other in others], axis=0)
     print()
-    for name in ["mmf", "double_mmf"]:
-        points = ranking.validation_of(name).against(runs.x, truth).points
+    unaided = mm.compare(runs)
+    print(unaided.best, unaided.accuracy, f"Its verdict is {unaided.verdict}.", sep="\n")
+    for check in [*map(ranking.validation_of, ["mmf", "double_mmf"]), unaided.validation]:
+        name, points = check.fit.curve.name, check.against(runs.x, truth).points
         worst = points.loc[points.relative_error.idxmax()]
         print(
             f"Against the other seeds' means, {name} is off by at most "
             f"{worst.relative_error:.1%}, at a gap of {worst.interarrival:g}."
         )
-    print("The gap at which a car spends an hour:", ranking.best.solve(60), sep="\n")
+    print("The gap at which a car spends an hour:", ranking["double_mmf"].solve(60), sep="\n")
 
 
 if __name__ == "__main__":

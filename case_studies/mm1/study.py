@@ -40,7 +40,7 @@ def as_published(runs):
     return {
         **fit.params,
         **fit.stderr.add_prefix("stderr of "),
-        "heterogeneity": runs.sd.max() / runs.sd.min(),
+        "heterogeneity": runs.heterogeneity,
         "mean error against the exact curve, %": 100 * agreement.mean_relative_error,
         "F of `power` on the log scale": log_power(runs).classical_f.statistic,
     }
