@@ -112,7 +112,8 @@ class Planner:
         room = self._room(places, np.vstack([self.runs.inputs, *taken]))
         doubt = self.doubt(places)
         doubt = np.sqrt(1 + np.nan_to_num(doubt / np.median(doubt), posinf=1.0))
-        seen, chosen = self.space.embedded(places), []
+        seen = self.space.embedded(places)
+        chosen: list[Point] = []
         while len(chosen) < count and room.max() > 1e-9:
             best = int((room * doubt).argmax())
             chosen.append(tuple(places[best].tolist()))

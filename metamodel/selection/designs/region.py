@@ -36,7 +36,7 @@ def as_region(region: Any, integers: Names = None, categorical: Names = None) ->
         if isinstance(side, range) and name not in declared:
             raise InputError(f"Give the range of {name} as (low, high), and name it in integers.")
         several = isinstance(side, Collection) and not isinstance(side, str | bytes | Mapping)
-        cells = list(side) if several and getattr(side, "ndim", 1) else []
+        cells = list(side) if several and getattr(side, "ndim", 1) > 0 else []
         if name in declared or (cells and all(map(_is_word, cells))):
             if name in whole:
                 raise InputError(f"{name!r} is a category, so leave it out of integers.")
@@ -83,8 +83,8 @@ def _ends(name: str, side: Any, cells: list[Any], whole: bool) -> tuple[float, f
             f"The range of {name} must hold only real numbers, not {side!r:.60}. For a category, "
             "give a list of labels, and name it in categorical if some are numbers."
         )
-    numbers = len(cells) == 2 and all(isinstance(c, Real) and abs(c) < 1e300 for c in cells)
-    if not numbers or not cells[0] < cells[1]:
+    numbers = len(cells) == 2 and all(isinstance(c, Real) and math.isfinite(c) for c in cells)
+    if not numbers or not 0 < float(cells[1]) - float(cells[0]) < math.inf:
         raise InputError(
             f"The range of {name} must be (low, high), two finite numbers in increasing "
             f"order, not {side!r:.60}. For several inputs, give a dict of those by name."

@@ -117,7 +117,12 @@ class Outcome(Result):
     def __str__(self) -> str:
         closing = [str(self.confirmation)] if self.confirmation else []
         closing += [f"Warning: {text}" for text in self.warnings]
-        parts = [f"{self.summary}\n{self.accuracy}", self.rounds_text, str(self.ranking), "\n".join(closing)]
+        parts = [
+            f"{self.summary}\n{self.accuracy}",
+            self.rounds_text,
+            str(self.ranking),
+            "\n".join(closing),
+        ]
         return "\n\n".join(filter(None, parts))
 
 
