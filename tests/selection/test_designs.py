@@ -117,6 +117,11 @@ def test_a_model_without_noise_is_not_replicated(count):
     assert len(set(table.x) - set(runs.x)) == count and table.x.between(0, 1).all()
 
 
+def test_single_runs_are_followed_by_single_runs_at_new_points():
+    runs = runs_at(np.linspace(0.5, 3, 8), 0.1, r=1)
+    assert len(set(mm.compare(runs, "linear").next_runs(20).x) - set(runs.x)) == 20
+
+
 def test_common_random_numbers_call_for_whole_replications():
     x, rng = np.linspace(1, 2, 9), np.random.default_rng(0)
     y = 10 + x[:, None] + rng.normal(0, 1, 10) + rng.normal(0, 0.05, (9, 10))

@@ -66,7 +66,7 @@ class Planner:
 
     def step(self, count: int) -> int:
         """The runs that a new point gets, when `count` are to be added in all."""
-        if self.noise.plain.noiseless:
+        if not self.noise.plain.noise_measured:
             return 1
         usual = int(np.median(self.runs.count))
         # Points with far fewer runs than the others would hold the error bound up.
@@ -81,7 +81,7 @@ class Planner:
         request = Counter(self._whole_replications(count))
         left, step = count - request.total(), self.step(count)
         belief, old = self._belief(), len(self._replicated)
-        noisy, started = not self.noise.plain.noiseless, np.arange(len(self._candidates)) < old
+        noisy, started = self.noise.plain.noise_measured, np.arange(len(self._candidates)) < old
         open_ = ~started | noisy
         for _ in range(_MOST_CHOICES):
             size = min(step, left)
@@ -99,7 +99,7 @@ class Planner:
                 open_[best], started[best] = noisy, True
             request[self._points[best]] += size
             left -= size
-        # Only a model without noise can have runs left. They fill the holes, or else repeat.
+        # Runs are left only where no noise is known. They fill the holes, or else repeat.
         if left:
             request.update(self.least_known(min(left, _MOST_FILLED), request))
             request.update(self._in_turn(count - request.total()))
