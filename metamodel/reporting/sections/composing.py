@@ -82,7 +82,8 @@ def _best(settings: Settings) -> list[Section]:
 
 def _single(topic: Topic, title: str | None, command: str | None, settings: Settings) -> Document:
     runs = topic.runs
-    about = f"{runs.y_name} against {listed(runs.x_names, 4)}"
+    names = runs.x_names
+    about = f"{runs.y_name} against {listed(names) if len(names) <= 5 else f'{len(names)} inputs'}"
     source = f", from {runs.source}" if runs.source else ""
     kind = "Metamodel report" if isinstance(topic, Subject) else "Report on a surface"
     subtitle = f"A metamodel of {about}{source}" if title else f"{kind}{source}"

@@ -90,11 +90,13 @@ def _opened(latex: str) -> str:
     ]
 
     def is_long(inner: str) -> bool:
-        return len(inner) > _LONG_GROUP and any(each[0][0] == " " for each in _outermost(inner))
+        if len(inner) <= _LONG_GROUP:
+            return False
+        return any(each[0][0] == " " for each in _outermost(inner)) or _opened(inner) != inner
 
     for place, (start, end, inner) in enumerate(groups):
         before = latex[: start.start()]
-        if start[0] == r"\left" and is_long(inner) and latex[end.end() + 1 :][:1] != "^":
+        if start[0] == r"\left" and is_long(inner):
             return before + inner + latex[end.end() :]
         if before.endswith(r"\frac"):
             _, end, below = groups[place + 1]
@@ -108,7 +110,8 @@ def _factors(term: str) -> list[str]:
     for token in _outermost(term):
         if token[0] in (r"\cdot", r"\,") and token.start() - places[-1] > _LONG_PRODUCT:
             places.append(token.start())
-    return _cut(term, places[1:])
+    # A factor that starts a line needs its dot.
+    return [re.sub(r"^\\,", r"\\cdot ", piece) for piece in _cut(term, places[1:])]
 
 
 def _drawn(term: str) -> Piece:
