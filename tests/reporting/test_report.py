@@ -175,7 +175,7 @@ def test_a_long_sum_is_broken_within_its_brackets_or_its_fraction():
     assert len(typeset(rf"y = \exp\left({terms}\right)")) == 13
     assert len(typeset(rf"y = \frac{{{terms}}}{{1 + x}}")) == 14
     assert len(typeset(rf"y = \exp\left(2\,\left({terms}\right)^{{2}}\right)")) == 13
-    rows = in_rows(rf"y = \frac{{{terms}}}{{1 + x}}")
+    rows = in_rows(rf"y = \frac{{{terms}}}{{{terms}}}")
     assert len(rows) > 3
     assert all(row.count("{") == row.count("}") for row in rows)
 
