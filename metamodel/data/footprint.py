@@ -22,6 +22,8 @@ _CORNERS = 24
 _HULL_POINTS = 1500
 # By chance, the cap behind a face with k vertices has room for about k points of the design.
 _ROOM_BEYOND_CHANCE = 3.0
+# As a share of the design points.
+_MOST_GRID_LEVELS = 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +113,9 @@ def _is_deliberate(design: Floats, share: float, vertices: int) -> bool:
     """Whether an empty cap with this share of the box was left empty on purpose."""
     count, ordered = len(design), np.sort(design, axis=0)
     levels = 1 + (np.diff(ordered, axis=0) > 0).sum(axis=0)
-    if math.prod(levels.tolist()) <= 3 * count:  # A grid, from which some cells are missing.
+    # In a grid with missing cells every input repeats its levels. Scattered values of one input
+    # at a few levels of another also make few cells, but nobody meant to run them all.
+    if math.prod(levels.tolist()) <= 3 * count and levels.max() <= _MOST_GRID_LEVELS * count:
         return share > 0.02
     # A Latin hypercube was meant to fill its box, unless the evidence is overwhelming.
     latin = np.abs(ordered - np.linspace(0, 1, count)[:, None]).max() < 2 / count

@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import qmc
 
 import metamodel as mm
+from metamodel.data.footprint import footprint_of
 
 REGION = {"load": (0.3, 0.9), "servers": (1, 6), "rule": ["lifo", "fifo", "=sum"]}
 
@@ -29,6 +30,13 @@ def test_it_is_more_even_than_plain_hypercubes():
     ours = points_of(mm.design(dict.fromkeys("abcd", (0, 1)), 40)).to_numpy()
     plain = [qmc.discrepancy(qmc.LatinHypercube(4, seed=k).random(40)) for k in range(30)]
     assert qmc.discrepancy(ours) < min(plain)
+
+
+@pytest.mark.parametrize(("servers", "points"), [(2, 20), (3, 12), (3, 30)])
+def test_a_few_whole_levels_do_not_make_it_a_grid_with_empty_corners(servers, points):
+    table = mm.design({"servers": (1, servers), "work": (20, 34)}, points, integers="servers")
+    runs = mm.Experiment(table[["servers", "work"]], np.sqrt(np.arange(len(table))))
+    assert not footprint_of(runs).partial
 
 
 def test_a_small_grid_has_no_point_twice():
