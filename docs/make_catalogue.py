@@ -17,19 +17,23 @@ INTRODUCTION = """# The catalogue
 
 <!-- Written by make_catalogue.py. -->
 
-The catalogue lists {listed} curves of one input: {distinct} are distinct, and {same} restate
-another in other parameters; a ranking shows such a pair once. `compare` leaves out any that the
-runs cannot support, such as a curve with too many parameters, so its count may be lower. There are
-also curves of several inputs, {several} of them for two inputs, so this page has {every} in all.
+The catalogue has {distinct} distinct curves of one input. Another {same} entries restate one of
+those in other parameters, which makes {listed} entries, and a ranking shows each such pair once.
+There are also curves of several inputs, {several} of them for two inputs, so this page has
+{every} entries in all.
+
+The number of candidates in a ranking differs from these. `compare` adds
+[grown formulas](surfaces.md), and merges curves that fit as the same function. It skips a curve
+that the runs cannot support, such as one with too many parameters.
 
 Each picture shows a curve for up to three sets of parameters, each scaled to the frame.
 `metamodel curves` prints these tables, and
 [formulas](formulas.md) shows how to use a curve of your own.
 
-Polynomials and response surfaces are fitted in (x − middle)/half range, taken from the data and
-rounded, and their coefficients refer to that. For raw coefficients, type the formula. Where
-swapping terms or signs gives the same curve, the form with `slow` below `fast` or a positive rate
-is reported.
+Polynomials and response surfaces are fitted in (x − middle)/half range, where the middle and the
+half range are rounded values from the data. Their coefficients refer to that scaled input, so type
+the formula yourself if you want coefficients of x. Where swapping terms or signs gives the same
+curve, the form that is reported has `slow` below `fast`, or a positive rate.
 """
 
 
