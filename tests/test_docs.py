@@ -1,5 +1,6 @@
-"""The manual's examples run, its links lead somewhere, and its catalogue is the code's."""
+"""The manual's examples run, its links lead somewhere, and what it quotes is the code's."""
 
+import ast
 import re
 import runpy
 import shlex
@@ -57,6 +58,20 @@ def test_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", text(target), re.M)
             slugs = [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
             assert anchor in slugs or slugs.count(anchor.removesuffix("-1")) > 1
+
+
+def test_troubleshooting_quotes_real_messages():
+    strings = "\n".join(
+        node.value
+        for package in ("metamodel", "curves")
+        for source in (ROOT / package).rglob("*.py")
+        for node in ast.walk(ast.parse(text(source)))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    )
+    quotes = re.findall(r'^\| "(.*?)" \|', text(ROOT / "docs" / "troubleshooting.md"), re.M)
+    parts = [part.strip() for quote in quotes for part in quote.split("…")]
+    assert parts
+    assert [part for part in parts if part not in strings] == []
 
 
 def test_the_catalogue_page_is_current():
