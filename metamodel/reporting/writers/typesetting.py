@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -114,6 +115,7 @@ def _factors(term: str) -> list[str]:
     return [re.sub(r"^\\,", r"\\cdot ", piece) for piece in _cut(term, places[1:])]
 
 
+@lru_cache(maxsize=256)  # A study shows each formula twice.
 def _drawn(term: str) -> Piece:
     # An operator is spaced as one only if something stands before it.
     text = "$" + r"\hspace{0}" * term.startswith((" ", r"\cdot")) + _full_size_fractions(term) + "$"
