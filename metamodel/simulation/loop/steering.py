@@ -47,6 +47,8 @@ _BOUND_REACH = 4.5
 _RUNS_FOR_VARIANCE = 8
 # The error of the surface is taken to reach this many of its standard errors.
 _SURFACE_REACH = 2.5
+# Doubt in less than this share of the region is left to the confirmation.
+_DOUBTFUL_SHARE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,14 +159,27 @@ class Standing:
         unmet = (size <= margin) & ~self.bound.meets(self._tolerance)
         return unmet & (count >= _RUNS_TO_GIVE_UP) & (fewest > self.judge.budget)
 
-    @cached_property
-    @quietly
+    @property
     def sure(self) -> bool:
         """Whether the best curve is within the tolerance all over the region, if that is smooth."""
-        survey, planner = self.ranking.ensemble.surface().survey, self._planner
+        return bool(self._reach.max() <= 1)
+
+    @cached_property
+    @quietly
+    def _reach(self) -> Array:
+        """How far off the best curve may be at places all over the region, in tolerances."""
+        survey = self.ranking.ensemble.surface().survey
+        if survey.gap:
+            return np.full(1, np.inf)
         apart = np.abs(self.ranking.best.estimate.values(survey.x) - survey.values)
-        within = apart + _SURFACE_REACH * survey.stderr <= planner.unit(survey.values)
-        return not survey.gap and bool(within.all())
+        return (apart + _SURFACE_REACH * survey.stderr) / self._planner.unit(survey.values)
+
+    @property
+    def _short_of_points(self) -> bool:
+        """Whether much of the region would stay in doubt after the replications of the verdict."""
+        runs = self.ranking.runs.n_runs
+        shrink = 1.0 if self.accepted else math.sqrt(runs / (runs + self._cost_of_verdict))
+        return bool(np.mean(~(shrink * self._reach <= 1)) > _DOUBTFUL_SHARE)
 
     def wanted(self, left: int) -> Request:
         """The runs for the next round, of the `left` that the budget still has."""
@@ -183,11 +198,11 @@ class Standing:
                 return {} if cost > 2 * left else self._more_runs()
             if (1 + _EXPLORED) * cost + share > left:  # More points would put it out of reach.
                 return self._more_runs()
-            if not self.sure and cost > runs.n_runs and len(self.tried) < self._most_explored:
+            if self._short_of_points and len(self.tried) < self._most_explored:
                 return self._planner.plan(share)
         request = self._more_runs()
         new = self._steep_gap()
-        if not (new or self.sure):
+        if not new and self._short_of_points:
             new = self._doubtful_points(sum(request.values()))
         return new | request
 
