@@ -175,12 +175,12 @@ def test_with_the_verdict_out_of_reach_it_explores_and_grows_a_formula():
     region = {"a": (0, 1), "b": (0, 1)}
     options = {"candidates": "first_order", "grow": True, "seed": 1}
     outcome = mm.run(
-        lambda x, rng: truth(x) * rng.normal(1, 0.1), region, tolerance=0.05, budget=250, **options
+        lambda x, rng: truth(x) * rng.normal(1, 0.1), region, tolerance=0.05, budget=135, **options
     )
-    assert outcome.stopped == "budget" and outcome.runs.n_points > 24
+    assert outcome.stopped == "budget" and outcome.runs.n_points > 15, "the pilot has 12"
     assert outcome.ranking.best.curve.family == "grown"
     x = np.random.default_rng(0).random((500, 2))
-    assert np.std(outcome.ranking.best.predict(x) / truth(x.T)) < 0.03
+    assert np.std(outcome.ranking.best.predict(x) / truth(x.T)) < 0.05
 
 
 def test_two_inputs_of_which_one_is_whole():

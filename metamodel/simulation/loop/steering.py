@@ -126,13 +126,14 @@ class Standing:
         if best.verdict == "rejected" and self._contenders:
             return min(map(self._bound_of, self._contenders), key=lambda b: self._excess(b).max())
         # The first curve to get within the tolerance is often just the luckiest of many. One
-        # that explains the runs better, and lacks only precision, is worth a few more.
+        # that explains the runs better, and lacks only precision, is worth a few more. A grown
+        # formula is not, as the next round would grow another.
         better = [
             each.validation
             for each in self.ranking.candidates
             if each.validation and each.verdict == "inconclusive" and self.ranking.recommended
             if each.criterion < best.criterion and not each.validation.fit.problems
-            if not each.validation.evidence.obstacle
+            if not (each.validation.evidence.obstacle or each.grown)
         ]
         return self._bound_of(better[0] if better else self.ranking.validation)
 
@@ -196,7 +197,8 @@ class Standing:
                 if not self.sure:
                     return self._planner.plan(share)
                 return {} if cost > 2 * left else self._more_runs()
-            if (1 + _EXPLORED) * cost + share > left:  # More points would put it out of reach.
+            # More points would put the verdict out of reach, or undo one that is nearly won.
+            if (1 + _EXPLORED) * cost + share > left or cost < share:
                 return self._more_runs()
             if self._short_of_points and len(self.tried) < self._most_explored:
                 return self._planner.plan(share)
