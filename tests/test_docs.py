@@ -30,17 +30,37 @@ def as_script(page):
             parts.append(f"__import__('pathlib').Path({named[1]!r}).write_text({body!r}, 'utf-8')")
         for line in body.replace("\\\n", " ").splitlines() if language == "sh" else []:
             if line.startswith("metamodel "):
-                parts.append(f"run_command({shlex.split(line, comments=True)[1:]!r})")
+                parts.append(f"print(run_command({shlex.split(line, comments=True)[1:]!r}))")
     return "\n".join(parts)
+
+
+def wording(output):
+    """Without the numbers, whose last digits differ between machines, or the spacing."""
+    return " ".join(re.sub(r"-?\d[\d.]*", "0", output).split())
+
+
+def shown_lines(page):
+    blocks = re.findall(r"^```text\n(.*?)^```", text(page), re.M | re.S)
+    return [line for block in blocks for line in block.splitlines() if line]
 
 
 @pytest.mark.filterwarnings("ignore::curves.errors.MetamodelWarning")
 @pytest.mark.parametrize("page", [p for p in MANUAL if as_script(p)], ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "case_studies", tmp_path / "case_studies")
     monkeypatch.chdir(tmp_path)
     Path("examples.py").write_text(as_script(page), encoding="utf-8")
     runpy.run_path("examples.py", {"run_command": run_command}, "__main__")
+    if page.name == "tutorial.md":
+        printed, shown = wording(capsys.readouterr().out), shown_lines(page)
+        stale = [line for line in shown if not all(wording(p) in printed for p in line.split("…"))]
+        # A near tie between grown formulas may fall the other way on another machine.
+        assert len(stale) < len(shown) / 4, stale
+
+
+def test_the_readme_shows_the_same_output_as_the_tutorial():
+    shown = shown_lines(ROOT / "README.md")
+    assert shown and shown == shown_lines(ROOT / "docs" / "tutorial.md")[: len(shown)]
 
 
 @pytest.mark.parametrize(
