@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.spatial import KDTree
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from curves.curve import DOMAINS, Curve, outside_domain, relabelled, standard_form
 from curves.errors import FitError, InputError
