@@ -83,7 +83,7 @@ def test_runs_go_where_the_relative_error_is_largest():
     runs = runs_at(np.linspace(0.5, 10, 9), 0.3, truth=lambda x: 2 * x)
     assert (mm.compare(runs, "linear").next_runs(40).x < 3).mean() > 0.7
     evenly = mm.compare(runs, "linear", absolute_tolerance=0.1).next_runs(40)
-    assert 0.25 < (evenly.x < 5).mean() < 0.75
+    assert (evenly.x < 3).mean() < 0.55
 
 
 def test_replications_are_shared_as_neyman_would():
