@@ -51,6 +51,8 @@ RESULTS = {
     "outline": "region.outline('intercept', 'slope')",
     "combination": "fit.combination({'slope': 2})",
     "test": "fit.test({'slope': 2})",
+    "surface": "mm.compare(runs, 'linear').surface",
+    "accuracy": "surface.accuracy",
     "curvature": "fit.curvature()",
     "band": "fit.band(2)",
     "slope": "fit.slope(2)",

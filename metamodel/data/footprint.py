@@ -115,7 +115,7 @@ def _is_deliberate(design: Floats, share: float, vertices: int) -> bool:
     levels = 1 + (np.diff(ordered, axis=0) > 0).sum(axis=0)
     # In a grid with missing cells every input repeats its levels. Scattered values of one input
     # at a few levels of another also make few cells, but nobody meant to run them all.
-    if math.prod(levels.tolist()) <= 3 * count and levels.max() <= _MOST_GRID_LEVELS * count:
+    if math.prod(levels.tolist()) <= 2 * count and levels.max() <= _MOST_GRID_LEVELS * count:
         return share > 0.02
     # A Latin hypercube was meant to fill its box, unless the evidence is overwhelming.
     latin = np.abs(ordered - np.linspace(0, 1, count)[:, None]).max() < 2 / count

@@ -203,10 +203,9 @@ def _attempts(
             elif few:
                 attempts[name] = _finished(noise, fit, asked.seed, search=False)
             else:
-                ratio = fit.error / min(each.error for each in quick.values())
                 reason = (
-                    f"Screened out: in a quick fit its squared error was {ratio:.3g} times the "
-                    "least. Ask the ranking for it by name to have it fitted in full."
+                    "Screened out: in a quick fit other curves came closer. Ask the ranking for "
+                    "it by name to have it fitted in full."
                 )
                 attempts[name] = Candidate(curve, status="skipped", reason=reason)
             progress.advance()

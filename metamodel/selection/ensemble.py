@@ -153,7 +153,12 @@ class Ensemble:
 
     def _entrants(self) -> list[Entrant]:
         folds, entrants = blending.uses_folds(self.noise), list(self._kriging)
-        curves = [each for each in self.leaders if each.curve.has_formula]
+        # A curve that meets every run without being determined by them would claim certainty.
+        curves = [
+            each
+            for each in self.leaders
+            if each.curve.has_formula and (each.optimum.regular or not each.optimum.exact)
+        ]
         for each in curves[: _CURVES_IN_FOLDS if folds else _CURVES_BY_LIKELIHOOD]:
             entrants.append(blending.corrected(CurveTrend(each.curve, each.theta), self._kriging))
         for stage, grown in self._longest:

@@ -74,12 +74,18 @@ def test_runs_with_no_noise_are_judged_by_the_worst_error(tolerance, verdict):
 
 
 CORNERS = np.array(list(itertools.product([1.0, 2.0], repeat=3)))
+STAR = np.vstack([np.zeros(3), *(step * np.eye(3) for step in (-1, -0.5, 0.5, 1))])
 HOLED = np.append(np.linspace(0, 0.2, 6), np.linspace(0.8, 1, 6))
 
 
 @pytest.mark.parametrize(
     ("x", "words"),
-    [(CORNERS, "only two levels"), (LINE[::4], "too few design points"), (HOLED, "a hole")],
+    [
+        (CORNERS, "only two levels"),
+        (LINE[::4], "too few design points"),
+        (HOLED, "a hole"),
+        (STAR, "one at a time"),
+    ],
 )
 def test_a_design_that_cannot_show_the_error_says_so(x, words):
     runs = noisy(x, 5 + np.reshape(x, (len(x), -1)).sum(axis=1), 0.05)
@@ -92,3 +98,18 @@ def test_a_response_that_crosses_zero_gets_absolute_figures():
     accuracy = mm.compare(noisy(LINE, LINE - 0.4, 0.03), "linear").accuracy
     assert accuracy.typical == np.inf and 0.002 < accuracy.absolute_typical < 0.02
     assert "±" in accuracy.summary and "%" not in accuracy.summary
+
+
+def test_at_two_levels_the_error_is_that_from_the_precise_means():
+    mean = np.array([7, 12, 50, 140, 21, 35, 150, 140.0])
+    best = mm.compare(noisy(CORNERS, mean, 0.01), "interactions").best
+    error = np.sqrt(np.mean((best(CORNERS) - mean) ** 2))
+    survey = best.surface().survey
+    assert survey.typical(best(survey.x.T), relative=False) == pytest.approx(error, rel=0.01)
+
+
+def test_a_sparse_design_of_whole_inputs_fills_its_box():
+    table = mm.design({"a": (1, 6), "b": (1, 10)}, 20, integers=["a", "b"])[["a", "b"]]
+    x = table.drop_duplicates().to_numpy(float)
+    accuracy = mm.compare(noisy(x, 5 + x.sum(axis=1), 0.1), "constant").accuracy
+    assert "part of the region" not in str(accuracy)

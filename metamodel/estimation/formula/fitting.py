@@ -149,9 +149,9 @@ def fit_again(estimate: Estimate, runs: Experiment) -> Estimate:
     except InputError:
         noise = settle(runs, Settings("auto", settings.inference, settings.transform, "none"))
     if estimate.noise.allows_for_misfit and noise.errors.moments.noise_measured:
-        whole = estimate.runs
+        whole, errors = estimate.runs, estimate.noise.errors
         nearest = KDTree(whole.space.scaled(whole.inputs)).query(whole.space.scaled(runs.inputs))[1]
-        noise = reweighted(noise, estimate.noise.errors.run_variance[nearest])
+        noise = reweighted(noise, (errors.moments.count / errors.weights)[nearest])
     return fit_curve(
         noise,
         estimate.curve,

@@ -45,7 +45,8 @@ class Surface(Metamodel):
     @cached_property
     def accuracy(self) -> Accuracy:
         """How far the surface is from the simulator, over the region."""
-        return accuracy_of(self.blend.survey.values, self.blend.survey, self.blend.soundness)
+        blend = self.blend
+        return accuracy_of(blend.values(blend.survey.x), blend.survey, blend.soundness)
 
     @property
     def members(self) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from curves.operations import Array
 from metamodel.data import Experiment
@@ -100,7 +101,7 @@ def survey_of(truth: Predictor) -> Survey:
     of_means = noise.variance / np.median(runs.count)
     if noise.transform:
         of_means = of_means / noise.transform.slope(truth.values(x[:, even])) ** 2
-    return Survey(
+    survey = Survey(
         runs=runs,
         x=x,
         even=even,
@@ -110,6 +111,21 @@ def survey_of(truth: Predictor) -> Survey:
         gap=gap,
         scatter=math.sqrt(noise.variance.mean()) if lone else 0.0,
         noise_share=float(np.nan_to_num(np.median(of_means / (of_means + stderr[even] ** 2)))),
+    )
+    return _with_means(survey) if gap and gap.everywhere else survey
+
+
+def _with_means(survey: Survey) -> Survey:
+    """At a design point, the mean itself may say more than a smooth surface does."""
+    runs = survey.runs
+    distance, point = KDTree(runs.space.scaled(runs.inputs)).query(runs.space.scaled(survey.x.T))
+    own = (runs.sd / np.sqrt(runs.count))[point]
+    known = (distance == 0) & (own < survey.stderr) & (runs.count[point] >= 4)
+    return replace(
+        survey,
+        values=np.where(known, runs.mean[point], survey.values),
+        stderr=np.where(known, own, survey.stderr),
+        draws=survey.draws * np.where(known, own / survey.stderr, 1.0),
     )
 
 
@@ -180,6 +196,8 @@ def accuracy_of(values: Array, survey: Survey, soundness: Soundness) -> Accuracy
     point = space.rounded(survey.x[:, place])
 
     def size(error: float) -> str:
+        if error <= _EXACT * (1 if by_share else np.abs(survey.values).max()):
+            return "rounding"
         error = rounded_up(error)
         return percent(error) if by_share else f"±{number(error, 2)}"
 

@@ -53,6 +53,12 @@ def find_gap(runs: Experiment, places: Array) -> DesignGap | None:
             f"Use at least {needed} design points, and better {10 * len(open_)}.",
             everywhere=True,
         )
+    if len(open_) > 1 and _one_at_a_time(runs.inputs[:, open_]):
+        return DesignGap(
+            "The inputs were varied one at a time, so nothing is known of how they act together.",
+            "Add design points that change several inputs at once.",
+            everywhere=True,
+        )
     for j in open_:
         if ends := _widest_gap(levels[j]):
             corners = np.where(np.arange(len(space)) == j, np.array(ends)[:, None], space.low)
@@ -60,6 +66,12 @@ def find_gap(runs: Experiment, places: Array) -> DesignGap | None:
             return _hole(f"for {space.names[j]} between {low} and {high}")
     centre = _empty_ball(runs, places) if len(open_) > 1 else None
     return None if centre is None else _hole(f"around {space.place(centre)}")
+
+
+def _one_at_a_time(x: Array) -> bool:
+    tallies = [np.unique(column, return_counts=True) for column in x.T]
+    base = [levels[counts.argmax()] for levels, counts in tallies]
+    return bool(((x != base).sum(axis=1) <= 1).all())
 
 
 def _hole(where: str) -> DesignGap:
