@@ -54,7 +54,8 @@ def frame():
 
 def test_labels_and_constant_columns(frame):
     x, y = frame
-    model = MetamodelRegressor(candidates="a*x1 + b*x2 + c*x3 + d*x4").fit(x, y.rename("wait"))
+    formula = 'k + a*load + b*(rule == "lifo") + c*(warm == "True") + d*(plan == "30")'
+    model = MetamodelRegressor(candidates=formula).fit(x, y.rename("wait"))
     space = model.metamodel_.runs.space
     assert space.names == ("load", "rule", "warm", "plan")
     assert space.labels == ((), ("fifo", "lifo"), (False, True), (10, 30))
@@ -70,7 +71,7 @@ def test_labels_and_constant_columns(frame):
 
 def test_columns_go_by_name_or_position():
     x = np.array([[1, 10], [2, 20], [3, 10], [4, 20]])
-    model = MetamodelRegressor(candidates="a*x1 + b*x2", integers=0, categorical=["x2"])
+    model = MetamodelRegressor(candidates='a*x1 + b*(x2 == "20")', integers=0, categorical=["x2"])
     space = model.fit(x, [1, 3, 3, 5]).metamodel_.runs.space
     assert space.integers == ("x1",) and space.labels[1] == (10, 20)
     assert model.predict([[3, 20]]) == pytest.approx([4])

@@ -6,10 +6,12 @@ python -m tests.benchmarks.accuracy [repeats] [one | several | limits]
 import sys
 import warnings
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 import metamodel as mm
+from metamodel.data.footprint import footprint_of
 from tests.benchmarks.calibration import row
 from tests.benchmarks.selection import TRUTHS
 from tests.responses import TUNING, UNSEEN
@@ -63,7 +65,6 @@ LIMITS = {name: partial(one_input, name, share=0.02) for name in ROUGH}
 def measured(ranking, truth, rng, places=2000):
     space, fit, accuracy = ranking.runs.space, ranking.best, ranking.accuracy
     x = space.at(rng.random((places, len(space))))
-    x = np.vstack([x, [space.low, space.high]]) if len(space) == 1 else x
     band, true = fit.band(x), truth(x)
     errors, half = np.abs(band.prediction - true), (band.upper - band.lower) / 2
     wide = fit.band(x, kind="simultaneous")
@@ -74,14 +75,18 @@ def measured(ranking, truth, rng, places=2000):
         for name in ("typical", "typical_bound", "worst")
     )
     actual = np.sqrt(np.mean((errors / scale) ** 2))
+    corners = space.low + space.span * np.array(list(product([0, 1], repeat=len(space))))
+    corners = corners[footprint_of(ranking.runs).covers(corners)]
+    at_corners = np.abs(fit(corners) - truth(corners)) / np.abs(truth(corners)) ** relative
+    largest = max((errors / scale).max(), at_corners.max(initial=0))
     return [
         np.mean(errors <= half),
         np.sqrt(np.mean((half / scale) ** 2)) / (1.96 * actual),
         ((wide.lower <= true) & (true <= wide.upper)).all(),
         typical / actual,
         bound >= actual,
-        worst >= (errors / scale).max(),
-        worst / (errors / scale).max(),
+        worst >= largest,
+        worst / largest,
     ]
 
 

@@ -72,33 +72,42 @@ def trial(truth, x, proportional, rng):
     grid = np.linspace(x[0], x[-1], 400)
     scale = truth if proportional else lambda at: np.full(len(at), np.ptp(truth(x)))
     runs = mm.Experiment(x, rng.normal(truth(x), 0.08 * scale(x), (RUNS, len(x))).T)
-    best = mm.compare(runs).best
+    ranking = mm.compare(runs, progress=False)
+    listed = next(each.curve.name for each in ranking.candidates if not each.grown)
     polynomial = mm.compare(runs, curves.catalogue(family="baseline")).best
     guesses = [
-        best(grid),
+        ranking.best(grid),
+        ranking[listed](grid),
         polynomial(grid),
         gaussian_process(runs, grid),
         PchipInterpolator(x, runs.mean)(grid),
     ]
     errors = np.sqrt(np.mean(((guesses - truth(grid)) / scale(grid)) ** 2, axis=1))
     strays = np.abs(guesses[0] - truth(grid)).max() / np.ptp(truth(grid))
-    return [*(errors[:3] / errors[3]), strays]
+    return [*(errors[:4] / errors[4]), strays]
 
 
 def errors(count):
-    row("Truth", "Recommended", "Its worst", "Best polynomial", "Gaussian process")
+    row(
+        "Truth",
+        "Recommended",
+        "Its worst",
+        "Catalogue alone",
+        "Best polynomial",
+        "Gaussian process",
+    )
     every = []
     for number, (name, case) in enumerate(TRUTHS.items()):
         rng = np.random.default_rng(number)
         every.append([trial(*case, rng) for _ in range(count)])
         summarise(name, np.array(every[-1]))
     summarise("all", np.concatenate(every))
-    print(f"Largest error anywhere: {np.concatenate(every)[:, 3].max():.0%} of the truth's range")
+    print(f"Largest error anywhere: {np.concatenate(every)[:, 4].max():.0%} of the truth's range")
 
 
 def summarise(name, ratios):
-    ours, polynomial, process = np.median(ratios[:, :3], axis=0)
-    row(name, *(f"{ratio:.2f}" for ratio in (ours, ratios[:, 0].max(), polynomial, process)))
+    ours, *others = np.median(ratios[:, :4], axis=0)
+    row(name, *(f"{ratio:.2f}" for ratio in (ours, ratios[:, 0].max(), *others)))
 
 
 def queue(count):

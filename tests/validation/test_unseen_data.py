@@ -105,12 +105,15 @@ def test_inputs_are_matched_by_name(rng):
 
 def test_categories_are_matched_by_label(rng):
     every, some = (sweep(rng, policies=p) for p in (["fifo", "lifo", "random"], ["lifo", "random"]))
-    validation = mm.validate(mm.fit(every, "a + b*load + c*size"))
-    fresh = validation.test_fresh(some)
+    whole, part = (
+        f'a + b*load + c*(size == "random"){more}' for more in (' + d*(size == "fifo")', "")
+    )
+    fresh = mm.validate(mm.fit(every, whole)).test_fresh(some)
     assert fresh.passed and set(fresh.points["size"]) == {"lifo", "random"}
-    assert not mm.compare_groups([every, some], "a + b*load + c*size").differ
+    reordered = sweep(rng, policies=["random", "lifo"])
+    assert not mm.compare_groups([some, reordered], part).differ
     with pytest.raises(mm.InputError, match="'fifo' is not a level"):
-        mm.validate(mm.fit(some, "a + b*load + c*size")).test_fresh(every)
+        mm.validate(mm.fit(some, part)).test_fresh(every)
     with pytest.raises(mm.InputError, match="a category in some"):
         mm.compare_groups([every, sweep(rng)], "a + b*load")
 

@@ -85,7 +85,7 @@ def test_noisy_runs_pass_the_tests_but_prove_nothing(rng):
 
 
 def test_tests_that_do_not_apply_say_why(rng):
-    lone = mm.validate(mm.fit(EXPONENTIAL.runs(rng, 1), EXPONENTIAL.curve), tolerance=0.9)
+    lone = mm.validate(mm.fit(EXPONENTIAL.runs(rng, 1), EXPONENTIAL.curve))
     assert lone.verdict == "inconclusive" and lone.error_bound == np.inf
     assert lone.lack_of_fit is lone.classical_f is lone.rao is lone.cross_validation is None
     assert all(c.outcome == "not applicable" and "no replicates" in c.detail for c in lone.checks)
