@@ -21,7 +21,7 @@ from metamodel.estimation.noise.noise_model import Noise
 from metamodel.selection.candidates import Comparison
 from metamodel.selection.growth.formulas import Grown, as_formula
 from metamodel.selection.growth.restarts import best_path, shapes_like
-from metamodel.selection.growth.shapes import Shape, shapes_for
+from metamodel.selection.growth.shapes import MOST_INPUTS_IN_PAIRS, Shape, shapes_for
 from metamodel.selection.growth.stepwise import Grower, Stage
 from metamodel.selection.growth.terms import Sum
 from metamodel.support.numerics import quietly
@@ -37,7 +37,7 @@ _MOST_SHORTER = 4
 _PROBES = 192
 # How many terms are tried at each step. One input, large designs and the folds make do with fewer.
 _BROAD, _NARROW = 6, 3
-_MOST_FOR_BROAD = 400
+_MANY_POINTS = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,10 @@ class Ensemble:
         if len(order) > 2:
             order = np.argsort(np.prod([each.member.kernel.lengths for each in self._kriging], 0))
         x = self._scales[0].thinned(MOST_GROWN_POINTS).x
-        return shapes_for(self._layout, footprint_of(runs), x, order)
+        shapes = shapes_for(self._layout, footprint_of(runs), x, order)
+        # Many points can afford the terms that a pair would spare, and those grow far faster.
+        singly = len(x) > _MANY_POINTS and len(order) > MOST_INPUTS_IN_PAIRS
+        return [shape for shape in shapes if not (singly and shape.feature.paired)]
 
     def _grower(self, data: Observations, shapes: Sequence[Shape]) -> Grower:
         probes, footprint = self._layout.space.survey_points(_PROBES), footprint_of(self.noise.runs)
@@ -81,7 +84,8 @@ class Ensemble:
     def _grown(
         self, data: Observations, base: CurveTrend | None, shapes: Sequence[Shape]
     ) -> list[Stage]:
-        broad = len(self._layout.space) > 1 and len(data) <= _MOST_FOR_BROAD
+        costly = len(data) > _MANY_POINTS and any(shape.feature.paired for shape in shapes)
+        broad = len(self._layout.space) > 1 and not costly
         return self._grower(data, shapes).grow(base, _BROAD if broad else _NARROW)
 
     @cached_property

@@ -167,7 +167,8 @@ def operon(runs, x):
         n_threads=1,
         random_state=0,
     )
-    return model.fit(np.asfortranarray(runs.inputs), runs.mean).predict(np.asfortranarray(x))
+    inputs, x = (np.array(each, order="F") for each in (runs.inputs, x))
+    return model.fit(inputs, runs.mean.copy()).predict(x)
 
 
 def assembly(_):

@@ -20,7 +20,7 @@ from curves.tape import Tape
 from metamodel.data.footprint import Footprint
 from metamodel.estimation.kriging.kernel import Layout
 
-_MOST_INPUTS_IN_PAIRS = 5
+MOST_INPUTS_IN_PAIRS = 5
 _NEAREST_POLE = 0.005
 # It keeps the exponential in a step from overflowing, in a spreadsheet too.
 _NARROWEST_BULK = 0.1
@@ -107,7 +107,7 @@ def shapes_for(layout: Layout, footprint: Footprint, x: Array, strongest: Array)
 def _features(layout: Layout, footprint: Footprint, x: Array, order: Array) -> Iterator[Feature]:
     space = layout.space
     numeric = [j for j in order if not space.categorical[j] and space.high[j] > space.low[j]]
-    paired = sorted(numeric[:_MOST_INPUTS_IN_PAIRS])
+    paired = sorted(numeric[:MOST_INPUTS_IN_PAIRS])
     forms = [("u", j, j) for j in sorted(numeric)]
     forms += [("log(u)", j, j) for j in sorted(numeric) if layout.geometric[j]]
     positive = [j for j in paired if space.low[j] > 0]
