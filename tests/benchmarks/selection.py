@@ -112,7 +112,10 @@ def summarise(name, ratios):
 
 def queue(count):
     rng = np.random.default_rng(0)
-    winners = Counter(mm.compare(mm1_experiment(rng, 20)).best.curve.name for _ in range(5 * count))
+    winners = Counter(
+        mm.compare(mm1_experiment(rng, 20), progress=False).best.curve.name
+        for _ in range(5 * count)
+    )
     print(
         f"M/M/1: the hyperbola in {winners['hyperbola']} of {winners.total()}; all: {dict(winners)}"
     )

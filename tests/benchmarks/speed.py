@@ -61,9 +61,10 @@ def many():
 
 
 def catalogue():
-    candidates = len(mm.compare(RUNS))
+    candidates = len(mm.compare(RUNS, grow=False))
     ours, peer = seconds(
-        lambda: mm.compare(RUNS).table, lambda: [peer_fit(RUNS.mean) for _ in range(1000)]
+        lambda: mm.compare(RUNS, grow=False).table,
+        lambda: [peer_fit(RUNS.mean) for _ in range(1000)],
     )
     calls = ours / candidates / (peer / 1000)
     print(f"compare, {candidates} candidates: {ours:.2f} s, or {calls:.0f} curve_fit calls each")
