@@ -19,6 +19,9 @@ from curves.starts.guesses import Guesser
 from curves.starts.waves import Wave, find_waves
 from curves.tape import Tape
 
+# A tape keeps every intermediate array, and a long formula has thousands.
+_MOST_POINTS_AT_ONCE = 8192
+
 
 class Model(ABC):
     size: int
@@ -172,6 +175,9 @@ def _arguments(x: Array, theta: Array) -> Sequence[Any]:
 
 
 def _stacked(tape: Tape, x: Array, theta: Array) -> Array:
+    if x.shape[-1] > _MOST_POINTS_AT_ONCE:
+        parts = np.array_split(x, -(-x.shape[-1] // _MOST_POINTS_AT_ONCE), axis=-1)
+        return np.concatenate([_stacked(tape, part, theta) for part in parts], axis=-1)
     outputs = tape(_arguments(x, theta))
     result = np.empty((len(outputs), *theta.shape[:-1], x.shape[-1]))
     for place, output in enumerate(outputs):

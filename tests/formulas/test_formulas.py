@@ -173,3 +173,10 @@ def test_curves_are_immutable_and_picklable():
         assert pickle.loads(pickle.dumps(curve)) == curve
         with pytest.raises(AttributeError):
             curve.name = "other"
+
+
+def test_derivatives_at_many_points_are_put_together_in_order():
+    x, theta = np.linspace(0, 1, 20_001), np.array([[2.0, 3.0], [1.0, -1.0]])
+    found = curves.Curve("a*exp(b*x)").model.jacobian(x[None], theta)
+    for (a, b), rows in zip(theta, found, strict=True):
+        assert np.allclose(rows, [np.exp(b * x), a * x * np.exp(b * x)])
