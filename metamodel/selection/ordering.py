@@ -102,6 +102,8 @@ def _error(candidate: Candidate, survey: Survey) -> float:
 
 def _has_idle_input(candidate: Candidate, survey: Survey) -> bool:
     """Whether it uses an input whose whole effect is less than the surface's own error."""
+    if len(survey.x) == 1:
+        return False
     assert candidate.validation is not None
     values, x = candidate.validation.fit.estimate.values, survey.x[:, survey.even][:, :256]
     stderr, given = survey.stderr[survey.even][:256], values(x)
@@ -110,7 +112,7 @@ def _has_idle_input(candidate: Candidate, survey: Survey) -> bool:
         values(np.where(np.arange(len(x))[:, None] == j, shuffled, x)) - given
         for j in candidate.inputs_used
     )
-    return len(x) > 1 and any(np.mean((change / stderr) ** 2) < 1 for change in changes)
+    return any(np.mean((change / stderr) ** 2) < 1 for change in changes)
 
 
 def without_twins(ranked: list[Candidate], runs: Experiment) -> list[Candidate]:

@@ -17,6 +17,7 @@ from metamodel.estimation.noise.noise_model import Noise
 from metamodel.selection.candidates import Candidate
 from metamodel.solver.optimum import examine
 from metamodel.support.formatting import counted
+from metamodel.support.numerics import small_sample_price
 from metamodel.validation.bound import Standard
 from metamodel.validation.result import judge
 
@@ -58,7 +59,7 @@ def penalty(curve: Curve, size: int, noise: Noise) -> float:
     runs = float(noise.errors.moments.count.sum())
     price = _PENALTY * size * math.log(runs) - _STRAIGHT_CREDIT * curve.is_straight
     # Where the variance is fitted too, a curve with few runs to spare fits well by luck.
-    return price + noise.errors.unweighted * 2 * size * (size + 1) / max(runs - size - 1, 0.25)
+    return price + noise.errors.unweighted * small_sample_price(size, runs, 0.25)
 
 
 def score(estimate: Estimate) -> float:

@@ -18,7 +18,7 @@ from metamodel.estimation.kriging.kernel import Layout
 from metamodel.estimation.kriging.member import CurveTrend, Member, Trend
 from metamodel.estimation.kriging.observations import Observations, observe, spread_rows
 from metamodel.estimation.noise.noise_model import Noise
-from metamodel.support.numerics import quietly
+from metamodel.support.numerics import quietly, small_sample_price
 from metamodel.support.progress import Progress
 
 # With one input and fewer points than this, a fold would take too much of the shape away.
@@ -124,7 +124,7 @@ def _score(entrant: Entrant) -> float:
     member, size = entrant.member, entrant.size
     misfit = member.kernel.variance + member.kernel.nugget
     fitted = float(np.mean(misfit / (misfit + member.data.own)))
-    luck = 2 * fitted * size * (size + 1) / max(len(member.data) - size - 1, 1)
+    luck = fitted * small_sample_price(size, len(member.data), 1)
     return member.deviance + _PRICE * size + luck
 
 

@@ -14,6 +14,7 @@ from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.selection.growth.shapes import Shape
 from metamodel.selection.growth.terms import MOST_FACTORS, Fitter, Places, Product, Solved, Sum
+from metamodel.support.numerics import small_sample_price
 
 # The price of a parameter, in multiples of ln n, and those of a factor and of a pair of inputs,
 # in parameters. The more pieces there are to choose from, the more one of them gains by luck.
@@ -100,7 +101,7 @@ class Grower:
         pieces += _PAIR * sum(shape.feature.paired for shape in found.shapes)
         # Where the variance is fitted too, a sum with few points to spare fits well by luck.
         fitted = float(np.mean(misfit / (misfit + self._fitter.noise)))
-        luck = 2 * fitted * found.size * (found.size + 1) / max(points - found.size - 1, 0.5)
+        luck = fitted * small_sample_price(found.size, points, 0.5)
         criterion = deviance + self._price * (found.size + pieces) + luck
         criterion += _STRAYING * self._straying(solved)
         return Stage(solved, self._data, misfit, criterion + self._data.log_jacobian)
