@@ -1,7 +1,7 @@
 """The public interface as plain lists: names, signatures, results, flags and JSON keys.
 
 `released_interface.toml` is what this prints for the last release. At a release, renew it with
-`python tests/interface.py > tests/released_interface.toml`. It only ever gains lines and words.
+`python tests/interface.py COMMIT > tests/released_interface.toml`. It only ever gains words.
 """
 
 import contextlib
@@ -24,12 +24,12 @@ import curves
 import metamodel as mm
 from metamodel.cli import main
 
-PACKAGES = ["curves", "metamodel", "metamodel.plots"] + [
+PACKAGES = ["curves", "metamodel", "metamodel.plots", "metamodel.sklearn"] + [
     f"metamodel.{name}"
     for name in ("cli", "data", "estimation", "reporting", "selection", "simulation", "validation")
 ]
 # The only classes that users construct. The others are results.
-CONSTRUCTED = {"Curve", "Experiment", "Program"}
+CONSTRUCTED = {"Curve", "Experiment", "MetamodelRegressor", "Program"}
 # The call whose keywords a call's **options stand for.
 PASSED_ON = {
     "from_frame": "read",
@@ -41,6 +41,7 @@ PASSED_ON = {
 # Each result, as the expression that makes it from those before it.
 RESULTS = {
     "runs": "mm.read('runs.csv', x='load', y='wait', controls='luck', where={'policy': 'a'})",
+    "space": "runs.space",
     "groups": "mm.read_groups('runs.csv', 'policy', x='load', y='wait')",
     "curve": "curves.get('linear')",
     "fit": "mm.fit(runs, curve, control_method='shared')",
@@ -50,6 +51,7 @@ RESULTS = {
     "region": "fit.region()",
     "outline": "region.outline('intercept', 'slope')",
     "combination": "fit.combination({'slope': 2})",
+    "derived": "fit.derived('2*slope')",
     "test": "fit.test({'slope': 2})",
     "surface": "mm.compare(runs, 'linear').surface",
     "accuracy": "surface.accuracy",
@@ -71,6 +73,8 @@ RESULTS = {
     "test_fresh": "validation.test_fresh(groups['a'])",
     "against": "validation.against([2, 3], [14, 16])",
     "ranking": "mm.compare(runs, ['linear', 'power'])",
+    "next_runs": "ranking.next_runs(5)",
+    "design": "mm.design({'load': (1, 8)}, 4)",
     "study": "mm.compare_study('study.toml')",
     "analysis": "study.analyses[0]",
     "detect_warmup": "mm.detect_warmup(mm.read_traces('traces.csv'))",
@@ -96,6 +100,15 @@ COMMANDS = [
     "run loop.toml -o out.json",
     "predict fit.json --at 2",
     "predict fit.json --solve 20",
+    "predict fit.json --minimum --derived slope",
+    f"compare {_READ} --x policy --curve linear --save best.json --save-surface surface.json",
+    "predict surface.json --at 2,a",
+    "sensitivity best.json",
+    "optimise best.json --maximise load --subject-to wait<=20",
+    "optimise questions.toml",
+    "sensitivity questions.toml",
+    "design load=1:8 policy=a,b --points 4",
+    f"next {_READ} --where policy=a --curve linear --runs 5",
     "curves --family sigmoid",
     "curves linear",
     "warmup traces.csv",
@@ -109,6 +122,12 @@ FILES = {
         y = "wait"
         candidates = ["linear"]
         real = [{ label = "exact", group = "a", x = [2, 3], values = [14, 16] }]
+    """,
+    "questions.toml": """
+        version = 1
+        data = { file = "runs.csv", x = ["load", "policy"] }
+        response = { y = "wait", candidates = ["linear"] }
+        optimise = { maximise = "load", subject_to = "wait <= 20" }
     """,
     "loop.toml": """
         version = 1
@@ -186,7 +205,7 @@ def names():
 
 def signatures(results):
     found = {}
-    for home in ("curves", "metamodel", "metamodel.plots"):
+    for home in ("curves", "metamodel", "metamodel.plots", "metamodel.sklearn"):
         for name in package(home).__all__:
             call = getattr(package(home), name)
             if name in CONSTRUCTED or (callable(call) and not inspect.isclass(call)):
@@ -274,31 +293,35 @@ def json_keys():
     return sections
 
 
-def _documented(found):
-    """Without the attributes and methods that the manual does not name."""
+def _documented(found, results):
+    """Without the attributes and methods that are internal, or that the manual does not name."""
     pages = Path(mm.__file__).parents[1].glob("docs/*.md")
     manual = "".join(page.read_text("utf-8") for page in pages)
     code = " ".join(re.findall(r"```.*?```|`[^`]*`", manual, re.S))
 
-    def named(word):
+    def named(label, word):
+        ours = [k for k in type(results[label]).__mro__ if k.__module__.startswith(tuple(PACKAGES))]
+        marked = rf'^    (def )?{word}\b.*\n +"""Internal'
+        if any(re.search(marked, inspect.getsource(kind), re.M) for kind in ours):
+            return False
         return word.startswith("__") or re.search(rf"\b{word}\b", code)
 
     return {
-        key: list(filter(named, words)) if key in RESULTS else words
+        key: [word for word in words if named(key, word)] if key in RESULTS else words
         for key, words in found.items()
         if not (member := re.match(r"(\w+)\.(\w+)", key))
         or member[1] not in RESULTS
-        or named(member[2])
+        or named(member[1], member[2])
     }
 
 
 if __name__ == "__main__":
     made = made_results()
-    print(f"# The interface of metamodel {mm.__version__}, as printed by tests/interface.py.")
+    print(f"# The interface of commit {sys.argv[1]}, as printed by tests/interface.py.")
     for title, section in {
         "names": names(),
-        "signatures": _documented(signatures(made)),
-        "members": _documented(members(made)),
+        "signatures": _documented(signatures(made), made),
+        "members": _documented(members(made), made),
         "flags": flags(),
         **json_keys(),
     }.items():

@@ -1,6 +1,7 @@
 """Known responses of several inputs, for the tests and the benchmarks.
 
-The method's constants were chosen on `TUNING`. `UNSEEN` was kept out of that.
+The method's constants were chosen on `TUNING` and `HARSH`. `UNSEEN` and `HARSH_UNSEEN` were kept
+out of that.
 """
 
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ class Response:
     function: object
     ranges: dict
     integers: tuple = ()
+    # The noise of a run whose mean is zero.
+    floor: float = 0.0
 
     def __call__(self, x):
         return self.function(*np.asarray(x).T)
@@ -34,7 +37,7 @@ class Response:
         x = self.design(points or 20 * len(self.ranges), rng)
         errors = np.sqrt(1 - correlation) * standard(rng, noise, (len(x), r))
         errors += np.sqrt(correlation) * standard(rng, noise, r)
-        y = self(x)[:, None] * (1 + share * errors)
+        y = self(x)[:, None] * (1 + share * errors) + self.floor * errors
         return mm.Experiment(x, y, x_names=list(self.ranges), integers=self.integers or None)
 
 
@@ -112,6 +115,10 @@ def network(arrivals, first, second, third, split, rework):
     return (times + (1 - split) / (third - (1 - split) * flow)) / (1 - rework)
 
 
+def above(value):
+    return np.maximum(value, 0)
+
+
 def unit(count):
     return {f"x{j + 1}": (0, 1) for j in range(count)}
 
@@ -161,5 +168,45 @@ UNSEEN = [
     Response("circuit", circuit,
              {"b1": (50, 150), "b2": (25, 70), "f": (0.5, 3), "c1": (1.2, 2.5),
               "c2": (0.25, 1.2), "beta": (50, 300)}),
+]
+# Thresholds, steps, zeros and many decades.
+HARSH = [
+    Response("outbreak", lambda a, b, c: 1 + 100 * above(1 - 1 / (a * b)) ** 1.5 * c,
+             {"a": (0.5, 3), "b": (0.3, 1.2), "c": (0.5, 2)}),
+    Response("cases", lambda contacts, immune: 1000 * epidemic(contacts, 1.0, immune) - 8,
+             {"contacts": (0.5, 3), "immune": (0, 0.6)}),
+    Response("overflow", lambda inflow, drain: 0.2 + 50 * above(inflow - drain),
+             {"inflow": (1, 3), "drain": (1.5, 3)}),
+    Response("cliff", lambda a, b: 2 + a + 10 * (a + b > 1.1), unit(2)),
+    Response("switch", lambda a, b, c: 1 + 30 * (1 + c) * special.expit(40 * (a * b - 0.3)),
+             unit(3)),
+    Response("backlog", lambda a, b, c: 40 * above(a - b) ** 2 * (1 + c), unit(3)),
+    Response("shortage", lambda stock, demand: 20 * above(demand - stock),
+             {"stock": (5, 15), "demand": (5, 12)}, floor=0.5),
+    Response("blocking", erlang_b, {"lines": (2, 25), "offered": (1, 10)}, ("lines",)),
+    Response("growth", lambda a, b, c: np.exp(9 * a * b - 4 * c), unit(3)),
+    Response("tail", lambda load, room: (1 - load) * load**room / (1 - load ** (room + 1)),
+             {"load": (0.3, 0.95), "room": (1, 15)}),
+]
+HARSH_UNSEEN = [
+    Response("percolation", lambda p, size: 0.5 + size * above(p - 0.59) ** 0.4,
+             {"p": (0.3, 0.9), "size": (50, 200)}),
+    Response("congestion", lambda flow, lanes, share, delay: delay
+             + 60 * above(flow * (1 + share) / lanes - 1) ** 1.2,
+             {"flow": (1, 3), "lanes": (2, 4), "share": (0, 0.5), "delay": (0.5, 2)}),
+    Response("harvest", lambda rate, catch: 1 + 500 * above(1 - catch / rate) * catch,
+             {"rate": (0.2, 1), "catch": (0.05, 0.9)}),
+    Response("stairs", lambda a, b: 3 + 5 * np.floor(3 * a) + 2 * b, unit(2)),
+    Response("island", lambda a, b: 1 + 8 * (np.hypot(a - 0.4, b - 0.5) < 0.35), unit(2)),
+    Response("overtime", lambda work, staff, pay: pay * above(work - 8 * staff),
+             {"work": (20, 80), "staff": (4, 9), "pay": (10, 30)}),
+    Response("profit", lambda price, cost, reach: reach * above(10 - price) * (price - cost),
+             {"price": (2, 14), "cost": (1, 5), "reach": (1, 3)}, floor=1.0),
+    Response("failures", lambda stress, heat, parts: parts * stress**5 * np.exp(-12 / heat),
+             {"stress": (1, 5), "heat": (1, 3), "parts": (1, 10)}),
+    Response("errors", lambda signal, noise: special.ndtr(-signal / noise),
+             {"signal": (1, 4), "noise": (0.8, 2)}),
+    Response("chain", lambda rate, time, a, b: (1 + a) * np.exp(rate * time) + 5 * b,
+             {"rate": (-0.5, 1), "time": (1, 10), "a": (0, 1), "b": (0, 1)}),
 ]
 # fmt: on

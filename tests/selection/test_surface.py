@@ -173,3 +173,18 @@ def test_files_of_version_2_open_whole(name):
     band = saved.band({"load": 0.5, "policy": "b"})
     assert_allclose(band[["prediction", "lower", "upper"]].iloc[0], SAVED[name], rtol=1e-6)
     assert saved.runs.n_runs == 48 and saved.accuracy.typical < 0.05
+
+
+@pytest.mark.parametrize(
+    ("name", "predictions"),
+    [
+        ("grown_format_2", [0.10685453800878, 0.49476319234235, 5.1611200733461, 0.97214057967]),
+        ("logs_format_2", [0.10477145554992, 0.46324868000675, 4.8502710040451, 0.42379718410]),
+    ],
+)
+def test_files_of_version_2_keep_their_predictions_on_log_scales(name, predictions):
+    saved = mm.load(Path(__file__).parents[1] / "estimation" / f"{name}.json")
+    x = {"size": [1.5, 20, 100, 0.5], "load": [0.2, 0.6, 0.9, 1.0], "rule": list("abba")}
+    assert_allclose(saved(x), predictions, rtol=1e-8)
+    if isinstance(saved, mm.Fit):
+        assert "size**0.487" in saved.formula()
