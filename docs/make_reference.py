@@ -15,9 +15,12 @@ import metamodel as mm
 TITLES = {
     "data": "Runs",
     "curves": "Curves",
-    "estimation": "Fitting",
+    "fitting": "Fitting",
+    "questions": "Accuracy and decisions",
     "validation": "Validating",
+    "designs": "Designs",
     "selection": "Choosing a metamodel",
+    "studies": "Studies",
     "simulation": "Getting runs",
     "reporting": "Reports and plots",
     "errors": "Errors and warnings",
@@ -139,7 +142,9 @@ def entries():
 def _package(entry):
     if inspect.isclass(entry.thing) and issubclass(entry.thing, Exception):
         return "errors"
-    return "curves" if entry.name.startswith("curves.") else entry.thing.__module__.split(".")[1]
+    if entry.name.startswith("curves."):
+        return "curves"
+    return entry.thing.__module__.split(".")[1].replace("estimation", "fitting")
 
 
 def _prose(text):
@@ -191,7 +196,7 @@ def _place(entry):
 
 
 def page():
-    contents, parts, shown = ["| Topic | Names |", "|---|---|"], [], {}
+    contents, parts, shown = ["| Findings | Names |", "|---|---|"], [], {}
     for package, members in groupby(sorted(entries(), key=_place), _package):
         links = []
         parts.append(f"## {TITLES[package]}")

@@ -11,19 +11,24 @@ from metamodel.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from metamodel.data import *  # noqa: F403
-    from metamodel.estimation import *  # noqa: F403
+    from metamodel.designs import *  # noqa: F403
+    from metamodel.fitting import *  # noqa: F403
+    from metamodel.questions import *  # noqa: F403
     from metamodel.reporting import *  # noqa: F403
     from metamodel.selection import *  # noqa: F403
     from metamodel.simulation import *  # noqa: F403
+    from metamodel.studies import *  # noqa: F403
     from metamodel.validation import *  # noqa: F403
 
 _PUBLIC = {
     "data": "Experiment read read_groups read_traces",
-    "estimation": """Accuracy BestSetting ControlSummary Curvature Ellipsoid Fault Fit Fits
-        GroupComparison Surface TestResult
-        compare_groups fit fit_many load meta_experiment optimise""",
+    "fitting": """ControlSummary Curvature Ellipsoid Fault Fit Fits GroupComparison Surface
+        TestResult compare_groups fit fit_many load meta_experiment""",
+    "questions": "Accuracy BestSetting optimise",
     "validation": "Agreement Check DoubleCrossValidation FreshRuns Validation validate",
-    "selection": "Analysis Ranking Study compare compare_study design surface",
+    "designs": "design",
+    "selection": "Ranking compare surface",
+    "studies": "Analysis Study compare_study",
     "simulation": """Interval JointIntervals LawCheck Outcome Program SequentialEstimate Warmup
         check_littles_law check_utilisation detect_warmup from_traces
         mean_interval proportion_interval run run_until_precise runs_needed simulate""",

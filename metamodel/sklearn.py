@@ -9,10 +9,10 @@ import pandas as pd
 from curves.errors import InputError
 from metamodel.data import Experiment
 from metamodel.data.tables.categories import holds_labels
-from metamodel.estimation import fit
-from metamodel.estimation.questions.metamodel import Metamodel
+from metamodel.fitting import fit
+from metamodel.questions.metamodel import Metamodel
 from metamodel.selection import compare
-from metamodel.selection.study_questions import USES
+from metamodel.studies.study_questions import USES
 from metamodel.support.arguments import check_choice
 
 try:

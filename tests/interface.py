@@ -41,7 +41,6 @@ PASSED_ON = {
 # Each result, as the expression that makes it from those before it.
 RESULTS = {
     "runs": "mm.read('runs.csv', x='load', y='wait', controls='luck', where={'policy': 'a'})",
-    "space": "runs.space",
     "groups": "mm.read_groups('runs.csv', 'policy', x='load', y='wait')",
     "curve": "curves.get('linear')",
     "fit": "mm.fit(runs, curve, control_method='shared')",

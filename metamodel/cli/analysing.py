@@ -140,7 +140,7 @@ def fit(
             'fit needs one curve: a name, as in --curve mmf, or a formula, as in --curve "a + b/x".'
             " `metamodel curves` lists the names, and `metamodel compare` chooses among them."
         )
-    from metamodel.reporting.subject import Subject
+    from metamodel.reporting.findings import FitFindings
     from metamodel.reporting.writers.export import check_target
     from metamodel.reporting.writing import check_report_path
 
@@ -166,12 +166,12 @@ def fit(
         if save is not None and Path(save).resolve() == Path(output).resolve():
             raise InputError("--save and -o name the same file.")
     fitted = mm.fit(mm.read(source, **reading.given()), curve[0], **options)
-    subject = Subject(mm.validate(fitted, **judging), derived=derived_rows(fitted, derived))
+    findings = FitFindings(mm.validate(fitted, **judging), derived=derived_rows(fitted, derived))
     if output is not None:
-        write(subject, output)
+        write(findings, output)
     if save is not None:
         terminal.tell("Saved", [str(fitted.save(save))])
-    present(subject, as_json, require_valid, written=output)
+    present(findings, as_json, require_valid, written=output)
 
 
 def write(result: Any, path: str, title: str | None = None) -> None:
@@ -189,13 +189,13 @@ def write(result: Any, path: str, title: str | None = None) -> None:
 
 def present(result: Any, as_json: bool, require_valid: bool, written: str | None) -> None:
     """Notes first, so that they do not come between the reader and the answer."""
-    from metamodel.reporting.subject import subjects_of
+    from metamodel.reporting.findings import all_findings_of
     from metamodel.reporting.writers import json_records, terminal_text
 
-    subjects = subjects_of(result)
-    for subject in subjects:
-        terminal.tell("Warning", subject.warnings)
-        terminal.tell("Note", subject.notes)
+    reported = all_findings_of(result)
+    for findings in reported:
+        terminal.tell("Warning", findings.warnings)
+        terminal.tell("Note", findings.notes)
     if as_json:
         terminal.show_json(json_records.record(result))
     else:
@@ -203,7 +203,7 @@ def present(result: Any, as_json: bool, require_valid: bool, written: str | None
     if written is not None:
         terminal.tell("Written", [written])
     if require_valid:
-        failing = [each for each in subjects if not each.recommended]
+        failing = [each for each in reported if not each.recommended]
         terminal.require(not failing, " ".join(each.headline for each in failing))
 
 
@@ -213,7 +213,7 @@ def _is_study(file: str) -> bool:
 
 def plan_from(files: list[str], reading: ReadFlags, options: dict[str, Any]) -> Any:
     """The study that the file or the flags describe. Flags override a study file's settings."""
-    from metamodel.selection.study_file import Response, StudyPlan, read_plan
+    from metamodel.studies.study_file import Response, StudyPlan, read_plan
 
     if not any(map(_is_study, files)):
         plan = StudyPlan(files if len(files) > 1 else files[0], (Response({}, {}),))
@@ -228,7 +228,7 @@ def plan_from(files: list[str], reading: ReadFlags, options: dict[str, Any]) -> 
 
 
 def carried_out(plan: Any) -> Any:
-    from metamodel.selection.study import carry_out
+    from metamodel.studies.study import carry_out
 
     if plan.path or plan.by:
         return carry_out(plan)
@@ -253,26 +253,26 @@ def _fit_groups(
     as_json: bool,
     require_valid: bool,
 ) -> None:
-    from metamodel.reporting.subject import Subject
+    from metamodel.reporting.findings import FitFindings
     from metamodel.reporting.writers import json_records, terminal_text
 
     comparison = mm.compare_groups(groups, curve, alpha=judging.get("alpha", 0.05), **options)
-    subjects = [
-        Subject(
+    reported = [
+        FitFindings(
             mm.validate(fitted, **judging),
             label=f"{', '.join(by)} = {label}",
             derived=derived_rows(fitted, derived),
         )
         for label, fitted in comparison.fits.items()
     ]
-    for subject in subjects:
-        terminal.tell("Warning", subject.warnings)
-        terminal.tell("Note", subject.notes)
+    for findings in reported:
+        terminal.tell("Warning", findings.warnings)
+        terminal.tell("Note", findings.notes)
     if as_json:
-        by_label = dict(zip(groups, map(json_records.record, subjects), strict=True))
+        by_label = dict(zip(groups, map(json_records.record, reported), strict=True))
         terminal.show_json({"groups": by_label, "comparison": json_records.comparison(comparison)})
     else:
-        terminal.show("\n\n".join([*map(terminal_text.describe, subjects), str(comparison)]))
+        terminal.show("\n\n".join([*map(terminal_text.describe, reported), str(comparison)]))
     if require_valid:
-        failing = [each for each in subjects if not each.recommended]
+        failing = [each for each in reported if not each.recommended]
         terminal.require(not failing, " ".join(each.headline for each in failing))

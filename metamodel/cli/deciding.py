@@ -37,7 +37,7 @@ def sensitivity(
     """
     import pandas as pd
 
-    from metamodel.estimation.questions.sensitivity import sensitivity_text
+    from metamodel.questions.sensitivity import sensitivity_text
     from metamodel.reporting.writers import json_records
     from metamodel.reporting.writers.export import check_target, write_csv
 
@@ -91,10 +91,10 @@ def optimise(
 
     Example: metamodel optimise wait.json --minimise "40*servers" --subject-to "wait <= 2"
     """
-    from metamodel.estimation.questions.decision import wishes
-    from metamodel.estimation.questions.decision.best_setting import setting_text
-    from metamodel.estimation.questions.decision.optimising import best_setting
-    from metamodel.reporting.subject import Decision, topic_of
+    from metamodel.questions.decision import requirements
+    from metamodel.questions.decision.best_setting import setting_text
+    from metamodel.questions.decision.optimising import best_setting
+    from metamodel.reporting.findings import Decision, findings_of
     from metamodel.reporting.writers import json_records
     from metamodel.reporting.writing import check_report_path
 
@@ -111,12 +111,14 @@ def optimise(
         _report(study, output)
         _present(json_records.answers(study), study.answers.text, as_json)
         return
-    goal, objective = wishes.goal_of(minimise, maximise)
+    goal, objective = requirements.goal_of(minimise, maximise)
     by_name = _by_name(files)
     spaces = {name: each.runs.space for name, each in by_name.items()}
-    wanted = wishes.wishes_in_words(objective, subject_to or (), spaces)
-    aim = wishes.Aim(goal, wishes.hold_in_words(held, wanted, spaces), **options)
-    wanted = wishes.with_metamodels(wanted, by_name)
+    wanted = requirements.requirements_in_words(objective, subject_to or (), spaces)
+    options = requirements.SearchOptions(
+        goal, requirements.hold_in_words(held, wanted, spaces), **options
+    )
+    wanted = requirements.with_metamodels(wanted, by_name)
     used = [each.source for each in wanted]
     terminal.tell(
         "Warning",
@@ -126,18 +128,18 @@ def optimise(
             if by_name[file] not in used
         ],
     )
-    best = best_setting(wanted, aim)
+    best = best_setting(wanted, options)
     terminal.tell("Warning", best.warnings)
     if output is not None:
         named = {each.name: by_name[each.name] for each in wanted if each.name in by_name}
-        topics = tuple(replace(topic_of(each), label=name) for name, each in named.items())
-        _report(Decision(best, topics), output)
+        reported = tuple(replace(findings_of(each), label=name) for name, each in named.items())
+        _report(Decision(best, reported), output)
     _present(json_records.best_setting(best), setting_text(best), as_json)
 
 
 def _plan_in(files: list[str], use: str | None) -> Any:
     """None for saved metamodels."""
-    from metamodel.selection.study_file import read_plan
+    from metamodel.studies.study_file import read_plan
 
     if not any(file.lower().endswith(".toml") for file in files):
         if use is not None:
@@ -153,12 +155,12 @@ def _overridden(table: Mapping[str, Any] | None, **flags: Any) -> dict[str, Any]
 
 
 def _answered(plan: Any) -> Any:
-    from metamodel.reporting.subject import subjects_of
-    from metamodel.selection.study import carry_out
+    from metamodel.reporting.findings import all_findings_of
+    from metamodel.studies.study import carry_out
 
     study = carry_out(plan)
-    for subject in subjects_of(study):
-        terminal.tell("Warning", subject.warnings)
+    for findings in all_findings_of(study):
+        terminal.tell("Warning", findings.warnings)
     if not study.answers.text:
         raise FitError(" ".join(study.answers.failures))
     terminal.tell("Warning", study.answers.failures)

@@ -59,7 +59,7 @@ def design(
 
     Example: metamodel design load=0.3:0.9 servers=1:6 rule=fifo,lifo --integer servers -o runs.csv
     """
-    from metamodel.selection.designs.region import as_region
+    from metamodel.designs.given_region import as_region
 
     _check_target(output, [])
     region: dict[str, Any] = {}
@@ -99,7 +99,7 @@ def next_runs(
     """
     from dataclasses import replace
 
-    from metamodel.selection.designs.further import check_count, steppable
+    from metamodel.designs.further import check_count, steppable
     from metamodel.support.formatting import counted, listed
 
     if runs is None:

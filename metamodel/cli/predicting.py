@@ -61,7 +61,7 @@ def predict(
             "--hold goes with --solve, --minimum or --maximum, and --band with --at or --points."
         )
     from metamodel.estimation.formula.derived import derived_text
-    from metamodel.estimation.questions.points import from_text
+    from metamodel.questions.points import from_text
     from metamodel.reporting.writers import json_records, terminal_text
     from metamodel.reporting.writers.export import check_target, write_csv
     from metamodel.support.formatting import number

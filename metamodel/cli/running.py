@@ -47,10 +47,10 @@ def run(
 
     Example: metamodel run study.toml -o report.html
     """
-    from metamodel.reporting.subject import Subject
+    from metamodel.reporting.findings import FitFindings
     from metamodel.reporting.writing import check_report_path
-    from metamodel.selection.study import agreements, derived_from
-    from metamodel.selection.study_file import read_plan
+    from metamodel.studies.study import agreements, derived_from
+    from metamodel.studies.study_file import read_plan
 
     plan = read_plan(study)
     simulator, response = plan.simulator, plan.responses[0]
@@ -92,12 +92,12 @@ def run(
     keeping.keep(ranking, plan.files, output)
     real = agreements(ranking, [each for each in response.real if each.group is None])
     derived, lacking = derived_from(ranking, response)
-    subject = Subject(
+    findings = FitFindings(
         ranking.validation, ranking, outcome, real, derived=derived, remarks=tuple(lacking)
     )
     if output is not None:
-        write(subject, output, plan.title)
-    present(subject, as_json, require_valid, written=output)
+        write(findings, output, plan.title)
+    present(findings, as_json, require_valid, written=output)
 
 
 @contextmanager

@@ -25,7 +25,7 @@ def named_texts(option: str, texts: Iterable[str] | None) -> dict[str, str]:
 
 def typed_points(texts: Iterable[str], space: Any) -> dict[str, list[Any]]:
     """From the values of --at."""
-    from metamodel.estimation.questions.points import from_text
+    from metamodel.questions.points import from_text
 
     columns: dict[str, list[Any]] = {name: [] for name in space.names}
     labels = {str(label) for labels in space.labels for label in labels}

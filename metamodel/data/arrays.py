@@ -1,6 +1,5 @@
 """A caller's arrays, lists and pandas objects, checked and flattened to one row a run."""
 
-import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,6 +9,7 @@ import pandas as pd
 
 from curves.errors import InputError, suggestion
 from metamodel.data.levels import Codes, Floats, Mask, dense_codes, sorted_codes
+from metamodel.support.floats import floats
 from metamodel.support.formatting import counted, listed
 
 
@@ -29,33 +29,6 @@ class Runs:
         if self.replication is not None:
             kept["replication"] = dense_codes(kept["replication"])
         return replace(self, **kept)
-
-
-def floats(values: Any, what: str) -> Floats:
-    """A fresh array of real numbers. Missing values become NaN, and text is refused."""
-    if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), np.nan, floats(values.data, what))
-    try:
-        array = np.asarray(values)
-    except (ValueError, TypeError):
-        raise InputError(f"The rows of {what} differ in length.") from None
-    if array.dtype.kind in "biuf":
-        return array.astype(np.float64, order="C")
-    if array.dtype.kind != "O":
-        kind = {"c": "complex numbers", "M": "dates", "m": "durations"}.get(array.dtype.kind)
-        raise InputError(f"{what} must hold real numbers, but holds {kind or 'text'}.")
-    numbers = [_real(item, what) for item in array.flat]
-    return np.array(numbers, np.float64).reshape(array.shape)
-
-
-def _real(item: Any, what: str) -> float:
-    if item is None or item is pd.NA:
-        return np.nan
-    if not isinstance(item, str | bytes | complex | np.ndarray):
-        with contextlib.suppress(TypeError, ValueError, OverflowError):
-            return float(item)
-    kind = "text such as " if isinstance(item, str) else ""
-    raise InputError(f"{what} must hold real numbers, but holds {kind}{item!r:.60}.")
 
 
 def input_matrix(x: Any) -> Floats:
@@ -121,7 +94,7 @@ def _is_array(row: Any) -> bool:
     return isinstance(row, np.ndarray) and row.ndim > 0
 
 
-class Shape:
+class ResponseLayout:
     """How `y` was laid out, so that the other arguments can be flattened to match."""
 
     def __init__(self, y: Any) -> None:
@@ -232,7 +205,7 @@ def means_by_name(means: Any, names: Sequence[str]) -> dict[str, Any]:
 
 def flatten(
     inputs: Floats,
-    shape: Shape,
+    shape: ResponseLayout,
     replication: Any,
     controls: Any,
     sigma: Any,

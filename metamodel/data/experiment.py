@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from curves.errors import InputError
-from metamodel.data.arrays import Runs, Shape, flatten, floats, is_whole, names_for
+from metamodel.data.arrays import ResponseLayout, Runs, flatten, is_whole, names_for
 from metamodel.data.grouping import GroupedRuns, by_point, last_label, of_runs, of_summary
 from metamodel.data.levels import Floats
 from metamodel.data.options import Names
 from metamodel.data.pipeline import read_runs
-from metamodel.data.space import SWITCH, label_text
 from metamodel.data.tables.given import given_inputs
+from metamodel.region.space import SWITCH, label_text
+from metamodel.support.floats import floats
 from metamodel.support.formatting import Printable, counted, listed, number, text_table
 from metamodel.support.warnings import announce
 
@@ -102,7 +103,7 @@ class Experiment(GroupedRuns, Printable):
         categorical: Names = None,
         integers: Names = None,
     ) -> None:
-        shape = Shape(y)
+        shape = ResponseLayout(y)
         inputs, kinds = given_inputs(x, shape.n_rows, x_names, categorical, integers)
         runs, named = flatten(
             inputs, shape, replication, controls, sigma, control_means, control_names

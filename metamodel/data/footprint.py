@@ -14,7 +14,7 @@ from scipy.optimize import nnls
 
 from metamodel.data.experiment import Experiment
 from metamodel.data.levels import Floats, Mask
-from metamodel.data.space import InputSpace
+from metamodel.region.space import InputSpace
 
 _PROBES = 4096
 _EMPTY_SIDE = 0.12

@@ -19,8 +19,8 @@ from metamodel.data.levels import (
     moments,
     sorted_codes,
 )
-from metamodel.data.space import InputSpace
 from metamodel.data.suspects.wording import suspect_runs
+from metamodel.region.space import InputSpace
 from metamodel.support.formatting import counted
 
 Locate = Callable[[Codes], str]

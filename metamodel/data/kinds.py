@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.data.levels import ROUNDING, Floats, Mask, sorted_codes
-from metamodel.data.space import SWITCH, InputSpace, Label, label_text
+from metamodel.data.levels import Floats, Mask, sorted_codes
+from metamodel.region.space import SWITCH, InputSpace, Label, label_text
 from metamodel.support.formatting import listed
+from metamodel.support.numerics import ROUNDING
 
 MOST_LABELS = 50
 _QUANTITY = re.compile(r"[-+]?\d[\d.,]* ?[^\W\d_][\w/]{0,9}")

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from metamodel.support.numerics import ROUNDING
+
 Floats = NDArray[np.float64]
 Codes = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
-# Covers a level summed step by step, and one saved with a spreadsheet's 15 digits.
-ROUNDING = 1e-14
 # From this length on, methods that take longer to set up pay off.
 _LONG = 2000
 

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from curves.errors import InputError
 from metamodel.data.batches import Batching
-from metamodel.data.space import describe_point
+from metamodel.region.space import describe_point
 from metamodel.support.formatting import counted, listed
 
 APPLICATION_ID = int.from_bytes(b"MMrs")

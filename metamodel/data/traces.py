@@ -18,10 +18,10 @@ from metamodel.data.formats.recognition import read_table
 from metamodel.data.levels import Floats
 from metamodel.data.options import Options, checked_options
 from metamodel.data.pipeline import guarded, selected
-from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric, mostly_numbers
 from metamodel.data.tables.table import Table
+from metamodel.region.space import label_text
 from metamodel.support.formatting import counted
 from metamodel.support.warnings import announce
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from metamodel.reporting.standing import GRADES
+from metamodel.reporting.grading import GRADES
 
 # A verdict or an outcome has a sign as well as a colour.
 _STATUSES = {
@@ -86,7 +86,7 @@ class Code:
 
 
 @dataclass(frozen=True)
-class Table:
+class Tabular:
     """The first `left` columns hold words, and the rest numbers."""
 
     header: Sequence[str]
@@ -157,7 +157,7 @@ Block = (
     | Facts
     | Formula
     | Code
-    | Table
+    | Tabular
     | Question
     | Figures
     | WhatIf

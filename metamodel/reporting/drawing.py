@@ -18,7 +18,7 @@ from matplotlib.figure import Figure
 
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.data.space import label_text
+from metamodel.region.space import label_text
 from metamodel.reporting.document import shortened, visible
 from metamodel.support.files import write_atomically
 from metamodel.support.formatting import number

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from curves.errors import InputError
-from metamodel.reporting.subject import Decision, Topic, subjects_of, topic_of
+from metamodel.reporting.findings import Decision, Findings, all_findings_of, findings_of
 from metamodel.reporting.writers.export import PathLike, check_target
 from metamodel.reporting.writers.json_records import record
-from metamodel.selection import Study
+from metamodel.studies import Study
 from metamodel.support.files import strict, write_atomically
 
 _EXTENSIONS = (".html", ".htm", ".md", ".json")
@@ -51,16 +51,16 @@ def report(result: Any, path: PathLike, *, title: str | None = None) -> Path:
 def write_report(
     result: Any, path: PathLike, title: str | None, command: str | None = None
 ) -> Path:
-    topics: list[Topic]
+    reported: list[Findings]
     if isinstance(result, Study):
-        topics, files = [*subjects_of(result)], result.plan.files
+        reported, files = [*all_findings_of(result)], result.plan.files
     else:
-        result = result if isinstance(result, Decision) else topic_of(result)
-        topics, files = list(result.topics) if isinstance(result, Decision) else [result], []
+        result = result if isinstance(result, Decision) else findings_of(result)
+        reported, files = list(result.reported) if isinstance(result, Decision) else [result], []
     check_report_path(path, files)
     # Runs remember only the name of their file, so any file of that name may be the one.
     if not _is_ours_or_absent(path):
-        names = {topic.runs.source for topic in topics}
+        names = {findings.runs.source for findings in reported}
         check_target(path, [path] if Path(path).name in names else [])
     extension = Path(path).suffix.lower()
     if extension == ".json":

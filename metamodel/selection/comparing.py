@@ -11,10 +11,10 @@ from curves.curve import Curve
 from curves.errors import FitError, InputError
 from curves.lookup import CurveLike
 from metamodel.data import Experiment
-from metamodel.estimation import Surface
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import Values, limits_for, problem_for
 from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise
+from metamodel.fitting import Surface
 from metamodel.selection.candidates import Candidate, Comparison, Pool, gather_curves
 from metamodel.selection.ensemble import MOST_GROWN_POINTS, Ensemble
 from metamodel.selection.ordering import in_order, without_twins

@@ -12,7 +12,7 @@ import numpy as np
 
 from metamodel.data import Experiment
 from metamodel.estimation.kriging.blend import Blend
-from metamodel.estimation.questions.accuracy import Survey
+from metamodel.estimation.posterior import Posterior
 from metamodel.selection.candidates import Candidate
 from metamodel.selection.growth.stepwise import price_of_parameter
 from metamodel.solver.poles import path_through
@@ -45,8 +45,8 @@ def in_order(
     if ranked[0].verdict != "rejected":
         top = [each for each in top if each is leader or each in contenders]
     if len(top) > 1:
-        survey = surface().survey
-        top.sort(key=lambda each: (_place(each)[2], _error(each, survey)))
+        posterior = surface().posterior
+        top.sort(key=lambda each: (_place(each)[2], _error(each, posterior)))
     else:
         top = ranked[:1]
     return top + sorted([each for each in ranked if each not in top] + behind, key=_place)
@@ -59,9 +59,11 @@ def _without_overfitted(
     unsure = [each for each in [leader, *contenders] if each.verdict == "inconclusive"]
     if not unsure or all(each.verdict != "valid" for each in contenders):
         return contenders
-    survey = surface().survey
-    most = _CLEARLY_WORSE * min(_error(each, survey) for each in unsure)
-    return [each for each in contenders if each.verdict != "valid" or _error(each, survey) <= most]
+    posterior = surface().posterior
+    most = _CLEARLY_WORSE * min(_error(each, posterior) for each in unsure)
+    return [
+        each for each in contenders if each.verdict != "valid" or _error(each, posterior) <= most
+    ]
 
 
 def _rung(candidate: Candidate) -> int:
@@ -88,25 +90,27 @@ def _contends(grown: Candidate, leader: Candidate) -> bool:
     return grown.deviance + price * grown.size + luck < leader.deviance + price * leader.size
 
 
-def _error(candidate: Candidate, survey: Survey) -> float:
+def _error(candidate: Candidate, posterior: Posterior) -> float:
     """The geometric mean of the absolute and the relative error, so that neither is neglected."""
     assert candidate.validation is not None
-    values = candidate.validation.fit.estimate.values(survey.x)
-    size = math.sqrt(np.mean(survey.values**2)) or 1.0
-    error = survey.typical(values, relative=False) / size
-    if not survey.nears_zero:
-        error = math.sqrt(error * survey.typical(values, relative=True))
-    burden = _ERROR_A_PARAMETER * candidate.size + _IDLE_INPUT * _has_idle_input(candidate, survey)
+    values = candidate.validation.fit.estimate.values(posterior.x)
+    size = math.sqrt(np.mean(posterior.values**2)) or 1.0
+    error = posterior.typical(values, relative=False) / size
+    if not posterior.nears_zero:
+        error = math.sqrt(error * posterior.typical(values, relative=True))
+    burden = _ERROR_A_PARAMETER * candidate.size + _IDLE_INPUT * _has_idle_input(
+        candidate, posterior
+    )
     return (error + _ERROR_FLOOR) * (1 + burden)
 
 
-def _has_idle_input(candidate: Candidate, survey: Survey) -> bool:
+def _has_idle_input(candidate: Candidate, posterior: Posterior) -> bool:
     """Whether it uses an input whose whole effect is less than the surface's own error."""
-    if len(survey.x) == 1:
+    if len(posterior.x) == 1:
         return False
     assert candidate.validation is not None
-    values, x = candidate.validation.fit.estimate.values, survey.x[:, survey.even][:, :256]
-    stderr, given = survey.stderr[survey.even][:256], values(x)
+    values, x = candidate.validation.fit.estimate.values, posterior.x[:, posterior.even][:, :256]
+    stderr, given = posterior.stderr[posterior.even][:256], values(x)
     shuffled = np.random.default_rng(0).permutation(x, axis=1)
     changes = (
         values(np.where(np.arange(len(x))[:, None] == j, shuffled, x)) - given

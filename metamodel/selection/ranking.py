@@ -12,10 +12,11 @@ from curves.curve import Curve
 from curves.errors import FitError, InputError, suggestion
 from metamodel.data import Experiment
 from metamodel.data.footprint import footprint_of
-from metamodel.estimation import Accuracy, Fit, Surface
+from metamodel.designs.further import next_runs
 from metamodel.estimation.formula.fitting import fit_curve
+from metamodel.fitting import Fit, Surface
+from metamodel.questions import Accuracy
 from metamodel.selection.candidates import Candidate
-from metamodel.selection.designs.further import next_runs
 from metamodel.selection.ensemble import MOST_GROWN_POINTS, Ensemble
 from metamodel.solver.poles import path_through
 from metamodel.support.formatting import counted, listed, number, percent, text_table
@@ -104,16 +105,16 @@ class Ranking(Result):
     @cached_property
     @quietly
     def _frontier(self) -> list[dict[str, object]]:
-        survey, rows, least = self.ensemble.surface().survey, [], math.inf
+        posterior, rows, least = self.ensemble.surface().posterior, [], math.inf
         errors = {}
         for each in self.candidates:
             if each.validation and (
                 each is self.candidates[0] or (each.sound and not each.validation.fit.problems)
             ):
                 estimate = each.validation.fit.estimate
-                part = survey.at(estimate.soundness.allows(survey.x))
+                part = posterior.at(estimate.soundness.allows(posterior.x))
                 values = estimate.values(part.x)
-                relative = math.inf if survey.nears_zero else part.typical(values, True)
+                relative = math.inf if posterior.nears_zero else part.typical(values, True)
                 errors[each] = relative, part.typical(values, False)
         kind = not errors[self.candidates[0]][0] < 1
         best = self.candidates[0]

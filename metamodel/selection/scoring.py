@@ -8,12 +8,12 @@ import numpy as np
 
 from curves.curve import Curve
 from curves.errors import FitError, InputError
-from metamodel.estimation import Fit
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.fitting import fit_curve
 from metamodel.estimation.formula.parameters import Values, problem_for
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.noise.noise_model import Noise
+from metamodel.fitting import Fit
 from metamodel.selection.candidates import Candidate
 from metamodel.solver.optimum import examine
 from metamodel.support.formatting import counted

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from curves.errors import InputError
 from metamodel.data.levels import design_points
-from metamodel.data.space import describe_point
 from metamodel.data.store import Point
+from metamodel.region.space import describe_point
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted
 

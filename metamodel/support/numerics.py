@@ -9,6 +9,8 @@ import numpy as np
 from curves.operations import Array
 
 EPSILON = float(np.finfo(float).eps)
+# Covers a level summed step by step, and one saved with a spreadsheet's 15 digits.
+ROUNDING = 1e-14
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")

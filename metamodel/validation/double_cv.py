@@ -11,8 +11,8 @@ from metamodel.data import Experiment
 from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.fitting import fit_again
-from metamodel.estimation.formula.several.groups import test_agreement
-from metamodel.estimation.noise.error_models import Known
+from metamodel.estimation.noise.error_models import KnownVariance
+from metamodel.fitting.groups import test_agreement
 from metamodel.support.formatting import number, text_table
 from metamodel.support.immutable import Result
 
@@ -132,7 +132,11 @@ def _errors(whole: Estimate, half: Estimate, chosen: Array) -> tuple[float, floa
     else:
         y, count = moments.mean[runs.point] + moments.deviations, np.ones(runs.n_runs, int)
         curve, weight, within = curve[runs.point], weight[runs.point], np.zeros(runs.n_runs)
-        if isinstance(errors, Known) and runs.sigma is not None and not whole.noise.controlled:
+        if (
+            isinstance(errors, KnownVariance)
+            and runs.sigma is not None
+            and not whole.noise.controlled
+        ):
             precision = runs.sigma**-2.0
             weight *= precision / (np.bincount(runs.point, precision) / runs.count)[runs.point]
     y, curve, weight = y[chosen], curve[chosen], (weight * count)[chosen]

@@ -8,7 +8,7 @@ from curves.operations import Array
 from metamodel.estimation.distributions import TestResult, t_two_sided
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise.error_models import refit as reweighted
-from metamodel.estimation.questions.accuracy import Accuracy
+from metamodel.questions.accuracy import Accuracy
 from metamodel.solver.optimum import Optimum
 from metamodel.validation.bound import Bound, error_bound
 from metamodel.validation.leave_out import LeftOut, leave_out

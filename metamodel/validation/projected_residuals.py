@@ -10,7 +10,7 @@ import pandas as pd
 
 from curves.operations import Array
 from metamodel.estimation.formula.ellipsoid import second_derivatives
-from metamodel.estimation.questions.points import by_point
+from metamodel.questions.points import by_point
 from metamodel.solver.optimum import Optimum
 from metamodel.support.numerics import dot
 from metamodel.validation.evidence import Evidence

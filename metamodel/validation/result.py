@@ -9,9 +9,9 @@ import pandas as pd
 
 from curves.errors import InputError, MetamodelError
 from metamodel.data import Experiment
-from metamodel.estimation import Fit
 from metamodel.estimation.distributions import TestResult, t_upper
-from metamodel.estimation.questions.points import by_point
+from metamodel.fitting import Fit
+from metamodel.questions.points import by_point
 from metamodel.support.arguments import (
     as_tolerance,
     check_choice,

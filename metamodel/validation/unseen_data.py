@@ -9,12 +9,12 @@ import pandas as pd
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.data.arrays import floats
 from metamodel.data.matching import translated
 from metamodel.estimation.distributions import TestResult, t_two_sided, t_upper
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise.moments import FEW_RUNS, reduce_runs, weighted_by_sigma
-from metamodel.estimation.questions.points import as_points, by_point, warn_of_extrapolation
+from metamodel.questions.points import as_points, by_point, warn_of_extrapolation
+from metamodel.support.floats import floats
 from metamodel.support.formatting import counted, number, p_value, percent
 from metamodel.support.immutable import Result
 from metamodel.validation.evidence import largest_t

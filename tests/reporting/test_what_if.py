@@ -8,8 +8,8 @@ import pytest
 import metamodel as mm
 from curves.operations import OPERATIONS
 from metamodel.reporting.document import Document
+from metamodel.reporting.findings import findings_of
 from metamodel.reporting.sections import opening
-from metamodel.reporting.subject import topic_of
 from metamodel.reporting.what_if import model_data
 from metamodel.reporting.writers import html_page
 from tests.reporting.cases import LABELS, POLICIES, X, noisy, result
@@ -23,7 +23,7 @@ def panel(browser, tmp_path):
         tab.on(event, lambda what: complaints.append(what))
 
     def opened(*results):
-        blocks = opening.what_if([*map(topic_of, results)], {})
+        blocks = opening.what_if([*map(findings_of, results)], {})
         path = tmp_path / "panel.html"
         path.write_text(html_page.render(Document("", "", blocks, [])), "utf-8")
         tab.goto(path.as_uri())
@@ -158,5 +158,5 @@ def test_the_script_has_every_operation_of_a_formula(panel):
 
 def test_metamodels_with_no_common_region_get_a_sentence():
     far = mm.fit(mm.Experiment(X + 100, noisy(X)), "a + b*x")
-    (said,) = opening.what_if([topic_of(far), topic_of(result("exact"))], {})
+    (said,) = opening.what_if([findings_of(far), findings_of(result("exact"))], {})
     assert "share no value of x" in said.text

@@ -72,7 +72,7 @@ def test_a_large_design_is_approximated_closely_and_says_so(monkeypatch):
     values, variances = exact.values(places), exact.variances([(places, 1.0)])[0]
     monkeypatch.setattr(process, "MOST_EXACT_POINTS", 200)
     monkeypatch.setattr(process, "KNOTS", 80)
-    monkeypatch.setattr("metamodel.estimation.kriging.surface.MOST_EXACT_POINTS", 200)
+    monkeypatch.setattr("metamodel.fitting.surface.MOST_EXACT_POINTS", 200)
     approximate = plain_member(runs, kernel)
     assert len(approximate.process.knots) < 90
     assert_allclose(approximate.values(places), values, atol=0.005)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import metamodel as mm
-from metamodel.selection.designs.region import as_region
+from metamodel.designs.given_region import as_region
 from metamodel.simulation.loop.pilot import spread
 from tests.simulation import models
 

@@ -9,10 +9,10 @@ from metamodel.data.extraction.roles import Roles
 from metamodel.data.extraction.steps import Traces, run_codes, step_column
 from metamodel.data.levels import Codes, Mask, first_rows, joint_codes, moments
 from metamodel.data.options import Options
-from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric
 from metamodel.data.tables.table import Table
+from metamodel.region.space import label_text
 from metamodel.support.formatting import counted, listed
 
 

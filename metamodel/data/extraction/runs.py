@@ -14,9 +14,9 @@ from metamodel.data.grouping import GroupedRuns, last_label, of_runs
 from metamodel.data.kinds import Kinds
 from metamodel.data.levels import Codes, Floats, combinations, design_points, first_rows
 from metamodel.data.options import Options
-from metamodel.data.space import InputSpace
 from metamodel.data.tables import names
 from metamodel.data.tables.table import Table
+from metamodel.region.space import InputSpace
 from metamodel.support.formatting import counted, listed, number
 
 

@@ -9,10 +9,10 @@ from collections.abc import Collection
 import numpy as np
 
 from metamodel.data.levels import Codes, combinations, design_points, first_rows, joint_codes
-from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric, mostly_numbers
 from metamodel.data.tables.table import Table
+from metamodel.region.space import label_text
 from metamodel.support.formatting import listed
 
 

@@ -10,7 +10,6 @@ import pandas as pd
 
 from curves.errors import InputError
 from metamodel.data.options import Options
-from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import (
     Notation,
@@ -23,6 +22,7 @@ from metamodel.data.tables.cells import (
 from metamodel.data.tables.cleaning import named_table
 from metamodel.data.tables.header import Header, Row
 from metamodel.data.tables.table import Table
+from metamodel.region.space import label_text
 
 _VALUES = ("[all run data]", "[initial & final values]", "[final value]")
 _LENGTHS = ("[steps]", "[total steps]")

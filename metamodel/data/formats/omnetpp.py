@@ -31,7 +31,7 @@ FIELDS = ("count", "mean", "stddev", "min", "max")
 
 
 @dataclass
-class Run:
+class ScalarRun:
     """`place` is the row at which the run starts. Results go by module, name and repeat."""
 
     place: int
@@ -63,8 +63,8 @@ def is_sca(data: bytes) -> bool:
     return bool(re.match(rb"\s*version \d\s+run\s", data))
 
 
-def sca_runs(data: bytes, source: str) -> list[Run]:
-    runs: list[Run] = []
+def sca_runs(data: bytes, source: str) -> list[ScalarRun]:
+    runs: list[ScalarRun] = []
     statistic, in_preamble = None, False
     for number, line in enumerate(data.decode().splitlines(), 1):
         if not line.lstrip().startswith(("run", "attr", "itervar", "scalar", "statistic", "field")):
@@ -75,7 +75,7 @@ def sca_runs(data: bytes, source: str) -> list[Run]:
         if len(words) < {"run": 1, "scalar": 3}.get(kind, 2):
             raise InputError(f"{source}, row {number}: {line[:60]!r} is cut short.")
         if kind == "run":
-            runs.append(Run(number))
+            runs.append(ScalarRun(number))
             statistic, in_preamble = None, True
         elif not runs:
             raise InputError(f"{source}, row {number}: a result comes before any run.")
@@ -93,7 +93,7 @@ def sca_runs(data: bytes, source: str) -> list[Run]:
     return runs
 
 
-def runs_table(runs: list[Run], source: str) -> Table:
+def runs_table(runs: list[ScalarRun], source: str) -> Table:
     """A result goes by its name alone, unless several modules record it."""
     settings = [run.inputs() for run in runs]
     inputs = _in_order(name for setting in settings for name in setting if name != "repetition")

@@ -6,12 +6,12 @@ from dataclasses import replace
 import pandas as pd
 
 from curves.errors import InputError
-from metamodel.data.formats.omnetpp import FIELDS, ITERATION, Run, runs_table, without_units
+from metamodel.data.formats.omnetpp import FIELDS, ITERATION, ScalarRun, runs_table, without_units
 from metamodel.data.options import Options
-from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_blank, is_numeric
 from metamodel.data.tables.table import Table
+from metamodel.region.space import label_text
 
 _RUN_NAME = re.compile(r".+-\d+-\d{8}-[\d:]+-\d+")
 
@@ -20,12 +20,12 @@ def is_csv_r(table: Table) -> bool:
     return {"run", "type", "module", "name", "attrname", "attrvalue"} <= set(table.columns)
 
 
-def csv_r_runs(table: Table) -> list[Run]:
-    runs: dict[str, Run] = {}
+def csv_r_runs(table: Table) -> list[ScalarRun]:
+    runs: dict[str, ScalarRun] = {}
     wanted = ["run", "type", "module", "name", "attrname", "attrvalue", "value", *FIELDS]
     frame = table.frame.reindex(columns=wanted)
     for place, run_id, kind, module, name, attribute, setting, value, *fields in frame.itertuples():
-        run = runs.setdefault(str(run_id), Run(place))
+        run = runs.setdefault(str(run_id), ScalarRun(place))
         if kind == "runattr":
             run.attributes[str(attribute)] = label_text(setting)
         elif kind == "itervar":
@@ -93,13 +93,13 @@ def _unpacked(table: Table) -> tuple[Table, list[str]]:
 def _row_for_each_run(
     table: Table, inputs: list[str], own: dict[str, str], measures: list[str]
 ) -> Table:
-    runs: dict[tuple[str, ...], Run] = {}
+    runs: dict[tuple[str, ...], ScalarRun] = {}
     label = own.get("repetition", own.get("replication"))
     if label is None:
         return table
     keys = [*inputs, label, *(own[name] for name in ("run", "experiment") if name in own)]
     for place, row in zip(table.frame.index, table.frame.to_dict("records"), strict=True):
-        run = runs.setdefault(tuple(label_text(row[name]) for name in keys), Run(place))
+        run = runs.setdefault(tuple(label_text(row[name]) for name in keys), ScalarRun(place))
         run.variables = {name: label_text(row[name]) for name in inputs}
         run.attributes["repetition"] = label_text(row[label]).lstrip("#")
         run.attributes["configname"] = row.get(own.get("experiment"), "")

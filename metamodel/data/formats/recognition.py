@@ -86,7 +86,7 @@ def _read_files(files: list[Any], name: str, options: Options) -> Table:
             for i, file in enumerate(files)
         ]
     tables: dict[int, Table] = {}
-    runs: list[omnetpp.Run] = []
+    runs: list[omnetpp.ScalarRun] = []
     originals: dict[bytes, int] = {}
     warnings, total = [], 0
     for i, (file, title) in enumerate(zip(files, titles, strict=True)):
@@ -116,7 +116,7 @@ def _read_files(files: list[Any], name: str, options: Options) -> Table:
 
 def _read_content(
     data: bytes, path: str | None, name: str, options: Options
-) -> Table | list[omnetpp.Run]:
+) -> Table | list[omnetpp.ScalarRun]:
     if is_workbook(data):
         return read_workbook(data, name, options)
     if options.sheet is not None:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from metamodel.data.levels import Codes, Floats
-from metamodel.data.space import InputSpace
 from metamodel.data.suspects.copies import closing_summaries, copied_runs
 from metamodel.data.suspects.wild import wild_runs
+from metamodel.region.space import InputSpace
 from metamodel.support.formatting import counted, listed, number
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from metamodel.data.levels import Floats, level_codes
-from metamodel.data.space import SWITCH, Label, label_text
 from metamodel.data.tables.cells import factorize, is_blank, is_missing, is_number, is_numeric
+from metamodel.region.space import SWITCH, Label, label_text
 
 # These mark a missing number, but among labels they are as likely the name of a policy.
 ALSO_LABELS = re.compile(r"none|nil|missing|undefined|[+-]?(?:inf|infinity|∞)|-+", re.IGNORECASE)

@@ -12,7 +12,6 @@ import pandas as pd
 from curves.errors import InputError
 from metamodel.data.levels import Mask
 from metamodel.data.limits import check_shape
-from metamodel.data.space import label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import (
     Notation,
@@ -25,6 +24,7 @@ from metamodel.data.tables.cells import (
 )
 from metamodel.data.tables.header import Header
 from metamodel.data.tables.table import Table
+from metamodel.region.space import label_text
 from metamodel.support.formatting import counted
 
 _TOTAL = r"(?:grand |sub-? ?)?totals?|summary|gesamt|summe"

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from curves.errors import InputError
-from metamodel.data.arrays import floats, input_matrix, names_for
+from metamodel.data.arrays import input_matrix, names_for
 from metamodel.data.kinds import Kinds
 from metamodel.data.levels import Floats
 from metamodel.data.options import column_names
-from metamodel.data.space import Label
 from metamodel.data.tables.categories import coded, holds_labels
+from metamodel.region.space import Label
+from metamodel.support.floats import floats
 
 
 def given_inputs(

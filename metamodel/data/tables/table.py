@@ -14,7 +14,6 @@ from metamodel.data.grouping import GroupedRuns
 from metamodel.data.kinds import Kinds
 from metamodel.data.levels import Codes, Floats, Mask, joint_codes, level_codes, sorted_codes
 from metamodel.data.options import Options
-from metamodel.data.space import Label, label_text
 from metamodel.data.tables import names
 from metamodel.data.tables.categories import ALSO_LABELS, coded, holds_labels, natural_order
 from metamodel.data.tables.cells import (
@@ -29,6 +28,7 @@ from metamodel.data.tables.cells import (
     readings,
     to_numbers,
 )
+from metamodel.region.space import Label, label_text
 from metamodel.support.formatting import counted, listed
 
 # A row's place is its number plus this much for each file before its own.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise.noise_model import settle
-from metamodel.estimation.questions.points import by_point
+from metamodel.questions.points import by_point
 from metamodel.solver.local import descend
 from metamodel.support.formatting import listed, number, percent, supported, text_table
 from metamodel.support.immutable import Result

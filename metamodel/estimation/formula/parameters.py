@@ -12,8 +12,8 @@ from curves.levels import plain_name
 from curves.lookup import Calling, CurveLike, resolve
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.data.space import InputSpace, label_text
 from metamodel.estimation.noise.noise_model import Noise
+from metamodel.region.space import InputSpace, label_text
 from metamodel.solver.problem import TRANSFORMS, Limits, Problem
 from metamodel.support.arguments import finite_number
 

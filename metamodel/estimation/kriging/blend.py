@@ -15,8 +15,8 @@ from metamodel.data.footprint import footprint_of
 from metamodel.estimation.kriging.member import Member
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.estimation.noise.run_noise import run_variance
+from metamodel.estimation.posterior import Posterior, posterior_of
 from metamodel.estimation.predictor import RunNoise, Soundness, Term, Uncertainty
-from metamodel.estimation.questions.accuracy import Survey, survey_of
 from metamodel.solver.problem import TRANSFORMS
 from metamodel.support.numerics import quietly
 
@@ -79,8 +79,8 @@ class Blend:
         return Soundness(caveat=caveat, usable=footprint)
 
     @cached_property
-    def survey(self) -> Survey:
-        return survey_of(self)
+    def posterior(self) -> Posterior:
+        return posterior_of(self)
 
     def _each(self, x: Array) -> Array:
         return np.array([member.values(x) for member in self.members])
@@ -108,7 +108,7 @@ class Blend:
         return Uncertainty(np.sqrt(own + shared), df)
 
     def simultaneous(self, level: float) -> float:
-        return self.survey.multiplier(self.survey.values, level)
+        return self.posterior.multiplier(self.posterior.values, level)
 
     @quietly
     def draws(self, x: Array, count: int, rng: np.random.Generator) -> Array:

@@ -14,8 +14,8 @@ from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
 from curves.operations import Array
-from metamodel.data.space import InputSpace
 from metamodel.estimation.kriging.observations import Observations
+from metamodel.region.space import InputSpace
 
 # As a share of σ², it keeps the matrix positive definite, even where points coincide.
 JITTER = 1e-10

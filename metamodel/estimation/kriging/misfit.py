@@ -56,8 +56,8 @@ class WithMisfit:
         )
 
     def simultaneous(self, level: float) -> float:
-        survey = self.surface().survey
-        return survey.multiplier(self.values(survey.x), level)
+        posterior = self.surface().posterior
+        return posterior.multiplier(self.values(posterior.x), level)
 
     def draws(self, x: Array, count: int, rng: np.random.Generator) -> Array:
         surface = self.surface()

@@ -200,7 +200,7 @@ class Pooled(ErrorModel):
         return MeanCovariance(moments.pooled / moments.count, self._shared, df)
 
 
-class Known(ErrorModel):
+class KnownVariance(ErrorModel):
     """Weighted least squares with known variances."""
 
     def covariance(self, optimum: Optimum) -> Covariance:
@@ -221,7 +221,7 @@ class Known(ErrorModel):
         return MeanCovariance(1 / self.weights, self._shared, np.full(len(self.weights), np.inf))
 
 
-class Reweighted(Known):
+class Reweighted(KnownVariance):
     """Known variances, with a fit on other weights."""
 
     def covariance(self, optimum: Optimum) -> Covariance:
@@ -231,8 +231,8 @@ class Reweighted(Known):
         return super().lack_of_fit(tested, tested)
 
     @cached_property
-    def _known(self) -> Known:
-        return Known(self.moments, self.moments.known_variance)
+    def _known(self) -> KnownVariance:
+        return KnownVariance(self.moments, self.moments.known_variance)
 
     @cached_property
     def test_whitening(self) -> Whitening:

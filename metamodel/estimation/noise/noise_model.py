@@ -17,7 +17,7 @@ from metamodel.estimation.noise.error_models import (
     ErrorModel,
     Generalised,
     Independent,
-    Known,
+    KnownVariance,
     Pooled,
     Reweighted,
     Sandwich,
@@ -227,7 +227,7 @@ def _build(estimator: str, moments: Moments, classical: bool, pooled: bool) -> E
     if estimator == "ols":
         return Pooled(moments, None) if pooled else Independent(moments, None)
     if estimator == "wls":
-        return Known(moments, moments.known_variance)
+        return KnownVariance(moments, moments.known_variance)
     if estimator == "ewls":
         return Independent(moments, moments.variance, classical, moments.measured * 1.0, True)
     if estimator == "gls":

@@ -13,7 +13,7 @@ from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.reporting import drawing
 from metamodel.reporting.drawing import BLUE, GREY, INK, ORANGE, prepare
-from metamodel.reporting.subject import Subject, Topic, subject_of, topic_of
+from metamodel.reporting.findings import Findings, FitFindings, findings_of, fit_findings_of
 from metamodel.support.numerics import quietly
 from metamodel.validation.assumptions import standardised_about, standardised_runs
 
@@ -49,8 +49,8 @@ def _stems(ax: Axes, x: Array, values: Array, flagged: Array, label: str) -> Non
     drawing.legend(ax)
 
 
-def _fitted(topic: Topic) -> Array:
-    return topic.metamodel.predictor.values(topic.runs.inputs.T)
+def _fitted(findings: Findings) -> Array:
+    return findings.metamodel.predictor.values(findings.runs.inputs.T)
 
 
 @quietly
@@ -74,13 +74,13 @@ def misfit(result: Any, *, ax: Axes | None = None) -> Axes:
     >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
     >>> ax = mm.plots.misfit(mm.fit(runs, "hyperbola"))
     """
-    topic = topic_of(result)
-    runs = topic.runs
-    if not isinstance(topic, Subject):
+    findings = findings_of(result)
+    runs = findings.runs
+    if not isinstance(findings, FitFindings):
         ax, x = _by_point(ax, runs, "mean − surface")
-        drawing.dots(ax, x, runs.mean - _fitted(topic), color=BLUE)
+        drawing.dots(ax, x, runs.mean - _fitted(findings), color=BLUE)
         return ax
-    validation = topic.validation
+    validation = findings.validation
     points = validation.points
     relative = validation.error_bound < 1 and not validation.absolute_tolerance
     if validation.tolerance:
@@ -115,7 +115,7 @@ def cross_validation(result: Any, *, ax: Axes | None = None) -> Axes:
     >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
     >>> ax = mm.plots.cross_validation(mm.fit(runs, "hyperbola"))
     """
-    validation = subject_of(result).validation
+    validation = fit_findings_of(result).validation
     points = validation.points
     t, critical = points["t"].to_numpy(), points["t_critical"].to_numpy()
     ax, x = _by_point(ax, validation.fit.runs, "t with the point left out")
@@ -144,7 +144,7 @@ def influence(result: Any, *, ax: Axes | None = None) -> Axes:
     >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
     >>> ax = mm.plots.influence(mm.fit(runs, "hyperbola"))
     """
-    validation = subject_of(result).validation
+    validation = fit_findings_of(result).validation
     points = validation.points
     ax, x = _by_point(ax, validation.fit.runs, "DFFITS")
     if not np.isfinite(points["dffits"]).any():
@@ -154,14 +154,14 @@ def influence(result: Any, *, ax: Axes | None = None) -> Axes:
 
 
 @quietly
-def standardised(topic: Topic) -> Array | None:
+def standardised(findings: Findings) -> Array | None:
     """The runs' standardised residuals, if there are single runs and they have noise."""
-    if isinstance(topic, Subject):
-        estimate = topic.fit.estimate
+    if isinstance(findings, FitFindings):
+        estimate = findings.fit.estimate
         values = None if estimate.optimum.exact else standardised_runs(estimate)
     else:
-        assert topic.surface is not None
-        values = standardised_about(topic.surface.blend.noise, _fitted(topic))
+        assert findings.surface is not None
+        values = standardised_about(findings.surface.blend.noise, _fitted(findings))
     return values if values is not None and np.isfinite(values).all() else None
 
 
@@ -187,8 +187,8 @@ def residuals(result: Any, *, input: str | None = None, ax: Axes | None = None) 
     >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
     >>> ax = mm.plots.residuals(mm.fit(runs, "hyperbola"), input="utilisation")
     """
-    topic = topic_of(result)
-    runs, values, fitted = topic.runs, standardised(topic), _fitted(topic)
+    findings = findings_of(result)
+    runs, values, fitted = findings.runs, standardised(findings), _fitted(findings)
     index = None if input is None else runs.space.index(input)
     x = fitted if index is None else runs.inputs[:, index]
     x_label = f"fitted {runs.y_name}" if index is None else runs.x_names[index]
@@ -236,8 +236,8 @@ def normality(result: Any, *, by_point: bool = False, ax: Axes | None = None) ->
     >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
     >>> ax = mm.plots.normality(mm.fit(runs, "hyperbola"), by_point=True)
     """
-    topic = topic_of(result)
-    runs, values = topic.runs, standardised(topic)
+    findings = findings_of(result)
+    runs, values = findings.runs, standardised(findings)
     ax = prepare(ax, "normal score", "standardised residual")
     if values is None:
         return drawing.notice(ax, "It needs single runs with noise.")
@@ -274,7 +274,7 @@ def spread(result: Any, *, ax: Axes | None = None) -> Axes:
     >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
     >>> ax = mm.plots.spread(mm.fit(runs, "hyperbola"))
     """
-    runs = topic_of(result).runs
+    runs = findings_of(result).runs
     known = np.isfinite(runs.sd)
     ax = prepare(ax, f"mean {runs.y_name}", "standard deviation of a run")
     if not known.any():
@@ -314,7 +314,7 @@ def region(
     >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
     >>> ax = mm.plots.region(mm.fit(runs, "hyperbola"), "slope", "bend")
     """
-    fit = subject_of(result).fit
+    fit = fit_findings_of(result).fit
     others = [name for name in fit.curve.parameters if name not in (first, second)]
     if len(fit.curve.parameters) < 2:
         raise InputError(f"A region needs two parameters, and {fit.curve.name} has one.")

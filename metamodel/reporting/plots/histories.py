@@ -10,7 +10,7 @@ from curves.errors import InputError
 from curves.operations import Array
 from metamodel.reporting import drawing
 from metamodel.reporting.drawing import BLUE, GREY, INK, ORANGE, prepare
-from metamodel.reporting.subject import subject_of
+from metamodel.reporting.findings import fit_findings_of
 from metamodel.support.formatting import counted
 
 _MOST_VERTICES = 4000
@@ -100,10 +100,10 @@ def history(outcome: Any, *, ax: Axes | None = None) -> Axes:
     >>> mm.plots.history(outcome).get_xlabel()
     'runs used'
     """
-    subject = subject_of(outcome)
-    if subject.outcome is None:
+    findings = fit_findings_of(outcome)
+    if findings.outcome is None:
         raise InputError("A plot of the history needs the outcome of run.")
-    rounds, validation = subject.outcome.history, subject.validation
+    rounds, validation = findings.outcome.history, findings.validation
     if validation.tolerance:
         label, goal, bound = "error bound, %", 100 * validation.tolerance, 100 * rounds.error_bound
     else:

@@ -8,9 +8,9 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator, PercentF
 
 from curves.errors import FitError, InputError
 from curves.operations import Array
-from metamodel.reporting import drawing, standing
+from metamodel.reporting import drawing, grading
 from metamodel.reporting.drawing import BLUE, INK, ORANGE, literal, prepare
-from metamodel.reporting.subject import Subject, Topic, subject_of, topic_of
+from metamodel.reporting.findings import Findings, FitFindings, findings_of, fit_findings_of
 from metamodel.support.formatting import number
 from metamodel.support.numerics import quietly
 from metamodel.validation.unseen_data import Agreement
@@ -19,10 +19,10 @@ _MOST_BARS = 12
 _ROUND_NUMBERS = np.outer(10.0 ** np.arange(-18, 18), [1, 2, 5]).ravel()
 
 
-def left_out_values(topic: Topic) -> dict[str, Array]:
+def left_out_values(findings: Findings) -> dict[str, Array]:
     """Of the formula and of the surface, where each has any."""
-    found = {"formula": topic.validation.left_out} if isinstance(topic, Subject) else {}
-    found |= {"surface": topic.surface.blend.left_out} if topic.surface else {}
+    found = {"formula": findings.validation.left_out} if isinstance(findings, FitFindings) else {}
+    found |= {"surface": findings.surface.blend.left_out} if findings.surface else {}
     return {name: values for name, values in found.items() if np.isfinite(values).any()}
 
 
@@ -52,9 +52,9 @@ def left_out(result: Any, *, ax: Axes | None = None) -> Axes:
     >>> mm.plots.left_out(mm.fit(runs, "hyperbola")).get_xlabel()
     'observed wait'
     """
-    topic = topic_of(result)
-    means, series = topic.runs.mean, left_out_values(topic)
-    ax = prepare(ax, f"observed {topic.runs.y_name}", "predicted when left out")
+    findings = findings_of(result)
+    means, series = findings.runs.mean, left_out_values(findings)
+    ax = prepare(ax, f"observed {findings.runs.y_name}", "predicted when left out")
     if not series:
         return drawing.notice(ax, "No point can be left out.")
     _diagonal(ax, means)
@@ -92,12 +92,12 @@ def sensitivity(result: Any, *, ax: Axes | None = None) -> Axes:
     >>> [label.get_text() for label in mm.plots.sensitivity(plane).get_yticklabels()]
     ['x2', 'x1']
     """
-    topic = topic_of(result)
-    if isinstance(table := topic.sensitivity, str):
+    findings = findings_of(result)
+    if isinstance(table := findings.sensitivity, str):
         raise FitError(table)
     shown = table.sort_values("total", ascending=False, kind="stable").head(_MOST_BARS)
     y_label = "input" if len(shown) == len(table) else f"the first {len(shown)} of {len(table)}"
-    ax = prepare(ax, f"share of the variance of {topic.runs.y_name}", y_label)
+    ax = prepare(ax, f"share of the variance of {findings.runs.y_name}", y_label)
     places = np.arange(len(shown))
     ax.barh(places, shown.main, 0.6, color=BLUE, label="alone")
     rest = shown.total - shown.main
@@ -132,18 +132,18 @@ def tradeoff(ranking: Any, *, ax: Axes | None = None) -> Axes:
     >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
     >>> ax = mm.plots.tradeoff(mm.compare(runs, ["constant", "hyperbola"]))
     """
-    subject = subject_of(ranking)
-    if subject.ranking is None:
+    findings = fit_findings_of(ranking)
+    if findings.ranking is None:
         raise InputError("A plot of size against error needs a Ranking.")
-    table, accuracy = subject.ranking.tradeoff, subject.ranking.surface.accuracy
-    as_share = standing.trades_in_shares(subject)
+    table, accuracy = findings.ranking.tradeoff, findings.ranking.surface.accuracy
+    as_share = grading.trades_in_shares(findings)
     errors = (100 * table.typical if as_share else table.absolute_typical).to_numpy()
     floor = 100 * accuracy.typical if as_share else accuracy.absolute_typical
-    sizes, chosen = table.parameters.to_numpy(), (table.curve == subject.name).to_numpy()
+    sizes, chosen = table.parameters.to_numpy(), (table.curve == findings.name).to_numpy()
     ax = prepare(ax, "parameters", "typical error" + ", %" * as_share)
     ax.plot(sizes, errors, "o-", color=BLUE, markersize=4, linewidth=1, label="formulas")
     ring: dict[str, Any] = {"markersize": 10, "markerfacecolor": "none", "color": INK}
-    ax.plot(sizes[chosen], errors[chosen], "o", label=literal(subject.name, 26), **ring)
+    ax.plot(sizes[chosen], errors[chosen], "o", label=literal(findings.name, 26), **ring)
     if np.isfinite(floor):
         ax.axhline(floor, color=ORANGE, linestyle="--", linewidth=1.1, label="surface")
     drawing.whole_ticks(ax.xaxis)

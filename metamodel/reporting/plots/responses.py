@@ -16,9 +16,9 @@ from metamodel.data.matching import input_order, translated
 from metamodel.estimation.predictor import Predictor
 from metamodel.reporting import drawing
 from metamodel.reporting.drawing import GREY, INK, literal, prepare
+from metamodel.reporting.findings import Findings, FitFindings, findings_of, fit_findings_of
 from metamodel.reporting.plots import slices
 from metamodel.reporting.plots.slices import Held
-from metamodel.reporting.subject import Subject, Topic, subject_of, topic_of
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import number
 from metamodel.support.numerics import quietly
@@ -31,11 +31,11 @@ _MOST_LABELLED, _MOST_MARKED = 12, 200
 _MOST_CELLS = 5
 
 
-def margins(topic: Topic) -> Array:
+def margins(findings: Findings) -> Array:
     """Of the means' intervals, which come with a validation."""
-    if isinstance(topic, Subject):
-        return topic.validation.points["margin"].to_numpy()
-    return np.full(topic.runs.n_points, np.nan)
+    if isinstance(findings, FitFindings):
+        return findings.validation.points["margin"].to_numpy()
+    return np.full(findings.runs.n_points, np.nan)
 
 
 @quietly
@@ -67,15 +67,15 @@ def curve(
     >>> mm.plots.curve(mm.fit(runs, "hyperbola")).get_xlabel()
     'utilisation'
     """
-    topic = topic_of(result)
-    runs, predictor, margin = topic.runs, topic.metamodel.predictor, margins(topic)
+    findings = findings_of(result)
+    runs, predictor, margin = findings.runs, findings.metamodel.predictor, margins(findings)
     index = slices.along(runs, input)
     x, centre = runs.inputs[:, index], slices.middle(runs, hold)
     ax = prepare(ax, runs.x_names[index], runs.y_name)
     drawing.input_axis(ax, "x", runs, index)
     if not hold and slices.is_grid(runs, index):
         return _by_level(ax, predictor, index, margin)
-    drawn = slices.trace(ax, predictor, centre, index, 0, (literal(topic.name, 30), "95% band"))
+    drawn = slices.trace(ax, predictor, centre, index, 0, (literal(findings.name, 30), "95% band"))
     shown, means, moved = slices.in_slice(predictor, centre, index)
     y, replicated = means, runs.n_runs > runs.n_points
     with_runs = len(centre) == 1 and replicated and runs.y is not None
@@ -139,8 +139,8 @@ def contour(
     >>> mm.plots.contour(plane, inputs=("x2", "x1")).get_ylabel()
     'x1'
     """
-    topic = topic_of(result)
-    runs, space = topic.runs, topic.runs.space
+    findings = findings_of(result)
+    runs, space = findings.runs, findings.runs.space
     pair = [space.index(name) for name in inputs or runs.x_names[:2]]
     if len(pair) != 2 or pair[0] == pair[1]:
         raise InputError("A contour plot needs two different inputs.")
@@ -150,7 +150,7 @@ def contour(
     mesh = np.meshgrid(*sides)
     points = np.tile(slices.middle(runs, hold), (mesh[0].size, 1))
     points[:, pair] = np.column_stack([each.ravel() for each in mesh])
-    values = topic.metamodel.predictor.values(points.T)
+    values = findings.metamodel.predictor.values(points.T)
     surface = np.ma.masked_invalid(values.reshape(mesh[0].shape))
     varies = np.ptp(columns, axis=1).all() and np.ptp(runs.mean) and surface.count()
     if not (varies and np.ptp(surface.compressed()) > 0):
@@ -239,10 +239,10 @@ def candidates(
     >>> ax = mm.plots.candidates(mm.compare(runs, ["hyperbola", "power"]), difference=True)
     """
     check_whole("count", count, 1)
-    subject = subject_of(ranking)
-    if subject.ranking is None:
+    findings = fit_findings_of(ranking)
+    if findings.ranking is None:
         raise InputError("A plot of the candidates needs a Ranking.")
-    best, runs, found = subject.fit.estimate, subject.runs, subject.ranking
+    best, runs, found = findings.fit.estimate, findings.runs, findings.ranking
     index = slices.along(runs, input)
     x, centre = runs.inputs[:, index], slices.middle(runs, hold)
     grid = slices.grid(runs, index)
@@ -259,7 +259,7 @@ def candidates(
     shown, means, moved = slices.in_slice(best, centre, index)
     margin = np.full(len(means), np.nan)
     if difference:
-        points = subject.validation.points[shown]
+        points = findings.validation.points[shown]
         means, margin = points["residual"].to_numpy(), points["margin"].to_numpy()
     drawing.bars(ax, x[shown], means, margin, label="means, carried into this slice" * moved)
     reach = np.where(np.isfinite(margin), margin, 0)
@@ -297,7 +297,7 @@ def groups(
     """
     if not isinstance(results, Mapping) or not results:
         raise InputError("A plot of groups needs a mapping from labels to fits.")
-    predictors = {label: topic_of(each).metamodel.predictor for label, each in results.items()}
+    predictors = {label: findings_of(each).metamodel.predictor for label, each in results.items()}
     first = next(iter(predictors.values())).runs
     index, centre = slices.along(first, input), slices.middle(first, hold)
     category = first.space.categorical[index]

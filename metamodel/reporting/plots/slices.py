@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.data.space import InputSpace, Label
 from metamodel.estimation.predictor import Predictor
-from metamodel.estimation.questions.bands import band_at
+from metamodel.questions.bands import band_at
+from metamodel.region.space import InputSpace, Label
 from metamodel.reporting import drawing
 from metamodel.support.arguments import finite_number
 

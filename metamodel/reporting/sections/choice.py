@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from metamodel.estimation.formula.formula_text import rounded_formula
-from metamodel.reporting import plots, standing
+from metamodel.reporting import grading, plots
 from metamodel.reporting.document import (
     Block,
     Bullets,
@@ -16,27 +16,27 @@ from metamodel.reporting.document import (
     Paragraph,
     Section,
     Status,
-    Table,
+    Tabular,
 )
+from metamodel.reporting.findings import Findings, FitFindings
 from metamodel.reporting.plots.slices import held_in_words
 from metamodel.reporting.sections import opening, table_cells
-from metamodel.reporting.subject import Subject, Topic
 from metamodel.selection import Ranking
 from metamodel.support.formatting import counted, listed
 
 _LEADERS = 8
 
 
-def accuracy(topic: Topic, with_figures: bool) -> Section:
-    by_name = {"The formula": topic.accuracy} if isinstance(topic, Subject) else {}
-    by_name |= {"The surface": topic.surface.accuracy} if topic.surface else {}
-    as_share = standing.is_relative(topic.accuracy)
+def accuracy(findings: Findings, with_figures: bool) -> Section:
+    by_name = {"The formula": findings.accuracy} if isinstance(findings, FitFindings) else {}
+    by_name |= {"The surface": findings.surface.accuracy} if findings.surface else {}
+    as_share = grading.is_relative(findings.accuracy)
     rows = [
         [
             name,
-            standing.typical_text(each, topic.accuracy),
-            standing.error_text(each.typical_bound, each.absolute_typical_bound, as_share),
-            standing.worst_text(each, topic.accuracy),
+            grading.typical_text(each, findings.accuracy),
+            grading.error_text(each.typical_bound, each.absolute_typical_bound, as_share),
+            grading.worst_text(each, findings.accuracy),
         ]
         for name, each in by_name.items()
     ]
@@ -45,43 +45,43 @@ def accuracy(topic: Topic, with_figures: bool) -> Section:
         "root mean square, and both bounds have 95% confidence. They rest on the response being "
         "smooth between the design points."
     )
-    blocks: list[Block] = [Table(["", "Typical error", "Its bound", "At worst"], rows, caption)]
+    blocks: list[Block] = [Tabular(["", "Typical error", "Its bound", "At worst"], rows, caption)]
     if all(cell == "unknown" for row in rows for cell in row[1:]):
-        blocks = [Paragraph(" ".join([topic.accuracy.summary, *topic.accuracy.notes]))]
-    if isinstance(topic, Subject):
-        blocks += _tradeoff(topic, with_figures)
-    if topic.surface:
+        blocks = [Paragraph(" ".join([findings.accuracy.summary, *findings.accuracy.notes]))]
+    if isinstance(findings, FitFindings):
+        blocks += _tradeoff(findings, with_figures)
+    if findings.surface:
         parts = [
             [trend, scale, table_cells.percent(weight)]
-            for trend, scale, weight in topic.surface.members.to_numpy()
+            for trend, scale, weight in findings.surface.members.to_numpy()
         ]
         caption = (
             "The surface has no short formula. It is a weighted mean of these parts, each a trend "
             "that kriging corrects on the original or the log scale."
         )
-        table = Table(["Trend", "Scale", "Weight"], parts, caption, left=2)
+        table = Tabular(["Trend", "Scale", "Weight"], parts, caption, left=2)
         blocks.append(Folded("What the surface is made of", [table]))
     return Section("Accuracy", blocks)
 
 
-def _tradeoff(subject: Subject, with_figures: bool) -> list[Block]:
-    trades = standing.tradeoff_rows(subject)
-    if not trades or subject.ranking is None:
+def _tradeoff(findings: FitFindings, with_figures: bool) -> list[Block]:
+    trades = grading.tradeoff_rows(findings)
+    if not trades or findings.ranking is None:
         return []
     rows: list[list[str | Status]] = [
-        [name + " (above)" * (name == subject.name), str(size), error, _verdict(subject, verdict)]
+        [name + " (above)" * (name == findings.name), str(size), error, _verdict(findings, verdict)]
         for name, size, error, verdict in trades
     ]
     caption = "Size counts parameters."
-    if subject.accuracy.absolute_typical == float("inf"):
+    if findings.accuracy.absolute_typical == float("inf"):
         caption += " Here the errors are those at the levels that were run."
     blocks: list[Block] = [
         Paragraph("A shorter formula is easier to read, and a longer one can be more accurate."),
-        Table(["Formula", "Size", "Typical error", "Verdict"], rows, caption),
+        Tabular(["Formula", "Size", "Typical error", "Verdict"], rows, caption),
     ]
     if with_figures and len(rows) > 2:
         caption = "Typical error against size."
-        blocks.append(Figures([Figure("tradeoff", caption, partial(plots.tradeoff, subject))]))
+        blocks.append(Figures([Figure("tradeoff", caption, partial(plots.tradeoff, findings))]))
     others = [
         Formula(
             f"{name}: {counted(size, 'parameter')}, typically within {error}",
@@ -90,19 +90,19 @@ def _tradeoff(subject: Subject, with_figures: bool) -> list[Block]:
             copies=opening.for_copying(fit) if fit.curve.has_formula else {},
         )
         for name, size, error, _ in trades
-        if name != subject.name
-        for fit in [subject.ranking[name]]
+        if name != findings.name
+        for fit in [findings.ranking[name]]
     ]
     return [*blocks, Folded("The other formulas in this table", others)]
 
 
-def _verdict(subject: Subject, verdict: str) -> Status:
+def _verdict(findings: FitFindings, verdict: str) -> Status:
     """Where the runs reject even the best formula and it is good, a column of red says nothing."""
-    return Status(verdict, subject.recommended or standing.is_bad(subject))
+    return Status(verdict, findings.recommended or grading.is_bad(findings))
 
 
-def ranking(subject: Subject, with_figures: bool) -> Section | None:
-    found = subject.ranking
+def ranking(findings: FitFindings, with_figures: bool) -> Section | None:
+    found = findings.ranking
     if found is None or len(found) == 1:
         return None
     table = found.table
@@ -122,13 +122,13 @@ def ranking(subject: Subject, with_figures: bool) -> Section | None:
             "verdict, then clean fits before those with problems, and then by score. Where all "
             "misfit, or a grown formula contends, they go by their error over the region."
         ),
-        _candidates(subject, found, fitted.head(_LEADERS), caption),
+        _candidates(findings, found, fitted.head(_LEADERS), caption),
         *map(Paragraph, found.notes),
     ]
     if with_figures and len(fitted) > 1:
-        along = _leading_input(subject)
-        held = held_in_words(subject.runs, along)
-        overlaid = partial(plots.candidates, subject, input=along)
+        along = _leading_input(findings)
+        held = held_in_words(findings.runs, along)
+        overlaid = partial(plots.candidates, findings, input=along)
         figures = [
             Figure("candidates", f"The leading curves over the means{held}.", overlaid),
             Figure(
@@ -139,7 +139,7 @@ def ranking(subject: Subject, with_figures: bool) -> Section | None:
         ]
         blocks.append(Figures(figures))
     if len(fitted) > _LEADERS:
-        rest = _candidates(subject, found, fitted.iloc[_LEADERS:], "")
+        rest = _candidates(findings, found, fitted.iloc[_LEADERS:], "")
         blocks.append(Folded(f"The other {counted(len(rest.rows), 'fitted curve')}", [rest]))
     blocks.append(Folded("SSE, PRESS and Rao's F of each curve", [_sums(fitted)]))
     if len(unfitted):
@@ -150,14 +150,16 @@ def ranking(subject: Subject, with_figures: bool) -> Section | None:
     return Section("Ranking", blocks)
 
 
-def _leading_input(subject: Subject) -> str:
-    names = subject.runs.x_names
-    if len(names) == 1 or isinstance(table := subject.sensitivity, str):
+def _leading_input(findings: FitFindings) -> str:
+    names = findings.runs.x_names
+    if len(names) == 1 or isinstance(table := findings.sensitivity, str):
         return names[0]
     return str(table.total.idxmax())
 
 
-def _candidates(subject: Subject, found: Ranking, table: pd.DataFrame, caption: str) -> Table:
+def _candidates(
+    findings: FitFindings, found: Ranking, table: pd.DataFrame, caption: str
+) -> Tabular:
     judged = {each.curve.name: each.validation for each in found.candidates if each.validation}
     rows: list[list[str | Status]] = []
     for row in table.itertuples():
@@ -166,7 +168,7 @@ def _candidates(subject: Subject, found: Ranking, table: pd.DataFrame, caption: 
         rows.append(
             [
                 f"{row.curve} ({remark})" if remark else row.curve,
-                _verdict(subject, row.verdict),
+                _verdict(findings, row.verdict),
                 table_cells.bound(judged[row.curve], like=found.validation),
                 str(row.parameters),
                 table_cells.score(row.criterion),
@@ -175,10 +177,10 @@ def _candidates(subject: Subject, found: Ranking, table: pd.DataFrame, caption: 
             ]
         )
     header = ["Curve", "Verdict", "Error bound", "Size", "Score", "p", "Left-out error"]
-    return Table(header, rows, caption, left=2)
+    return Tabular(header, rows, caption, left=2)
 
 
-def _sums(table: pd.DataFrame) -> Table:
+def _sums(table: pd.DataFrame) -> Tabular:
     rows = [
         [row.curve, *(table_cells.score(each, 4) for each in (row.sse, row.press, row.rao_f))]
         for row in table.itertuples()
@@ -188,4 +190,4 @@ def _sums(table: pd.DataFrame) -> Table:
         "predicted from the others. Rao's F tests lack of fit. Each is on its curve's own weights, "
         "which a grown formula chooses unless the estimator is named."
     )
-    return Table(["Curve", "SSE", "PRESS", "Rao's F"], rows, caption)
+    return Tabular(["Curve", "SSE", "PRESS", "Rao's F"], rows, caption)

@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from metamodel.data.space import Label
-from metamodel.estimation import BestSetting
-from metamodel.estimation.formula.several.groups import GroupComparison
-from metamodel.reporting import plots, standing
+from metamodel.fitting.groups import GroupComparison
+from metamodel.questions import BestSetting
+from metamodel.region.space import Label
+from metamodel.reporting import grading, plots
 from metamodel.reporting.document import (
     Answer,
     Block,
@@ -19,10 +19,11 @@ from metamodel.reporting.document import (
     Paragraph,
     Section,
     Status,
-    Table,
+    Tabular,
     WhatIf,
 )
 from metamodel.reporting.drawing import SERIES
+from metamodel.reporting.findings import Decision, Findings, FitFindings, all_findings_of
 from metamodel.reporting.plots.slices import held_in_words
 from metamodel.reporting.sections import (
     choice,
@@ -34,8 +35,7 @@ from metamodel.reporting.sections import (
 )
 from metamodel.reporting.sections.next_steps import next_steps
 from metamodel.reporting.sections.parameters import parameters
-from metamodel.reporting.subject import Decision, Subject, Topic, subjects_of
-from metamodel.selection import Study
+from metamodel.studies import Study
 from metamodel.support.formatting import listed
 
 # A study of more analyses than this gives each only its main parts.
@@ -47,24 +47,26 @@ _MOST_IN_PANEL = 8
 Settings = Mapping[str, BestSetting]
 
 
-def compose(result: Topic | Study | Decision, title: str | None, command: str | None) -> Document:
-    if isinstance(result, Topic):
+def compose(
+    result: Findings | Study | Decision, title: str | None, command: str | None
+) -> Document:
+    if isinstance(result, Findings):
         return _single(result, title, command, {})
     if isinstance(result, Decision):
-        if not result.topics:  # The objective and the limits are all formulas in the inputs.
+        if not result.reported:  # The objective and the limits are all formulas in the inputs.
             return Document(title or "The best setting", "", [], _best({"": result.best}))
-        document = _several(result.topics, {"": result.best}, [], command)
+        document = _several(result.reported, {"": result.best}, [], command)
         return replace(document, title=title or "The best setting")
-    subjects, title = subjects_of(result), title or result.title
+    reported, title = all_findings_of(result), title or result.title
     settings = {
         "" if group is None else result.plan.group_in_words(group): best
         for group, best in result.best_settings.items()
     }
-    if len(subjects) == 1:
-        document = _single(subjects[0], title, command, settings)
+    if len(reported) == 1:
+        document = _single(reported[0], title, command, settings)
     else:
         words = " ".join([result.summary, *result.notes])
-        document = _several(subjects, settings, [("Verdict", None, words)], command)
+        document = _several(reported, settings, [("Verdict", None, words)], command)
         groups = [_groups(result, name, found) for name, found in result.comparisons.items()]
         sections = [*groups, *document.sections]
         document = replace(document, title=title or "Metamodel study", sections=sections)
@@ -80,100 +82,102 @@ def _best(settings: Settings) -> list[Section]:
     return [decisions.best_setting(best, group) for group, best in settings.items()]
 
 
-def _single(topic: Topic, title: str | None, command: str | None, settings: Settings) -> Document:
-    runs = topic.runs
+def _single(
+    findings: Findings, title: str | None, command: str | None, settings: Settings
+) -> Document:
+    runs = findings.runs
     names = runs.x_names
     about = f"{runs.y_name} against {listed(names) if len(names) <= 5 else f'{len(names)} inputs'}"
     source = f", from {runs.source}" if runs.source else ""
-    kind = "Metamodel report" if isinstance(topic, Subject) else "Report on a surface"
+    kind = "Metamodel report" if isinstance(findings, FitFindings) else "Report on a surface"
     subtitle = f"A metamodel of {about}{source}" if title else f"{kind}{source}"
-    sections = [*_best(settings), *_sections(topic, True, command)]
+    sections = [*_best(settings), *_sections(findings, True, command)]
     return Document(
-        title or about, subtitle, opening.blocks(topic, True, _start(settings)), sections
+        title or about, subtitle, opening.blocks(findings, True, _start(settings)), sections
     )
 
 
-def _sections(topic: Topic, in_full: bool, command: str | None) -> list[Section]:
-    sections = [decisions.sensitivity(topic), choice.accuracy(topic, in_full)]
-    if isinstance(topic, Subject):
-        sections += _of_formula(topic, in_full)
+def _sections(findings: Findings, in_full: bool, command: str | None) -> list[Section]:
+    sections = [decisions.sensitivity(findings), choice.accuracy(findings, in_full)]
+    if isinstance(findings, FitFindings):
+        sections += _of_formula(findings, in_full)
     elif in_full:
-        sections.append(statistical_tests.assumptions(topic))
-    return [*filter(None, sections), provenance.provenance(topic, command)]
+        sections.append(statistical_tests.assumptions(findings))
+    return [*filter(None, sections), provenance.provenance(findings, command)]
 
 
-def _of_formula(subject: Subject, in_full: bool) -> list[Section | None]:
+def _of_formula(findings: FitFindings, in_full: bool) -> list[Section | None]:
     sections = [
-        choice.ranking(subject, in_full),
-        parameters(subject, in_full),
-        statistical_tests.tests(subject, in_full),
+        choice.ranking(findings, in_full),
+        parameters(findings, in_full),
+        statistical_tests.tests(findings, in_full),
     ]
     if in_full:
         sections += [
-            statistical_tests.cross_validation(subject),
-            statistical_tests.double_cross_validation(subject),
-            statistical_tests.assumptions(subject),
+            statistical_tests.cross_validation(findings),
+            statistical_tests.double_cross_validation(findings),
+            statistical_tests.assumptions(findings),
         ]
     return [
         *sections,
-        provenance.controls(subject),
-        provenance.warmup(subject),
-        *provenance.real_system(subject),
-        provenance.loop(subject),
-        next_steps(subject),
+        provenance.controls(findings),
+        provenance.warmup(findings),
+        *provenance.real_system(findings),
+        provenance.loop(findings),
+        next_steps(findings),
     ]
 
 
 def _several(
-    topics: Sequence[Topic],
+    reported: Sequence[Findings],
     settings: Settings,
     lines: list[tuple[str, Status | None, str]],
     command: str | None,
 ) -> Document:
     """It is only as good as its weakest metamodel, so that one has the headline."""
-    grades = list(standing.GRADES)
-    weakest = max(topics, key=lambda t: (grades.index(standing.grade(t)), t.accuracy.typical))
-    named = "The least accurate is " * (len(topics) > 1) + weakest.label
+    grades = list(grading.GRADES)
+    weakest = max(reported, key=lambda t: (grades.index(grading.grade(t)), t.accuracy.typical))
+    named = "The least accurate is " * (len(reported) > 1) + weakest.label
     headline = f"{named}. {weakest.accuracy.summary}"
     if advice := weakest.accuracy.advice:
         lines = [*lines, ("To improve it", None, advice)]
-    in_full = len(topics) <= _MOST_IN_FULL
+    in_full = len(reported) <= _MOST_IN_FULL
     blocks: list[Block] = [
-        Answer(Status(standing.grade(weakest)), headline, weakest.accuracy.notes, lines),
-        _overview(topics),
+        Answer(Status(grading.grade(weakest)), headline, weakest.accuracy.notes, lines),
+        _overview(reported),
     ]
     blocks += [
         replace(formula := opening.formula(each), label=f"{formula.label}: {each.label}")
-        for each in topics
-        if in_full and isinstance(each, Subject)
+        for each in reported
+        if in_full and isinstance(each, FitFindings)
     ]
-    if warnings := dict.fromkeys(text for each in topics for text in each.runs.warnings):
+    if warnings := dict.fromkeys(text for each in reported for text in each.runs.warnings):
         blocks.append(Bullets(list(warnings), "Needs attention"))
-    together = len(topics) <= _MOST_IN_PANEL
+    together = len(reported) <= _MOST_IN_PANEL
     blocks += _best(settings)
-    blocks += opening.what_if(topics, _start(settings)) if together else []
+    blocks += opening.what_if(reported, _start(settings)) if together else []
     apart = not any(isinstance(block, WhatIf) for block in blocks)
     sections = [
         Section(each.label, [*opening.blocks(each, apart, {}), *_sections(each, in_full, None)])
-        for each in topics
+        for each in reported
     ]
     sections += [Section("Reproduction", [Code("The command", command)])] if command else []
     return Document("", "Metamodel report", blocks, sections)
 
 
-def _overview(topics: Sequence[Topic]) -> Table:
+def _overview(reported: Sequence[Findings]) -> Tabular:
     rows: list[list[str | Status]] = [
         [
             each.label,
-            Status(standing.grade(each)),
-            standing.typical_text(each.accuracy),
-            standing.worst_text(each.accuracy),
-            opening.verdict(each) if isinstance(each, Subject) else table_cells.MISSING,
+            Status(grading.grade(each)),
+            grading.typical_text(each.accuracy),
+            grading.worst_text(each.accuracy),
+            opening.verdict(each) if isinstance(each, FitFindings) else table_cells.MISSING,
             each.name,
             f"{each.runs.n_points:,}",
             f"{each.runs.n_runs:,}",
         ]
-        for each in topics
+        for each in reported
     ]
     header = [
         "Response",
@@ -185,7 +189,7 @@ def _overview(topics: Sequence[Topic]) -> Table:
         "Points",
         "Runs",
     ]
-    return Table(header, rows, left=2)
+    return Tabular(header, rows, left=2)
 
 
 def _groups(study: Study, response: str, found: GroupComparison) -> Section:
@@ -202,7 +206,7 @@ def _groups(study: Study, response: str, found: GroupComparison) -> Section:
             f"{finding}, judged on {first.curve.name}, the curve that suits them best together. "
             f"{found.test}."
         ),
-        Table(["Group", *first.curve.parameters], rows),
+        Tabular(["Group", *first.curve.parameters], rows),
     ]
     if len(fits) <= SERIES:
         held = held_in_words(first.runs)

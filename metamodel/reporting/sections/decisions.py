@@ -1,34 +1,34 @@
 """The parts of a report that serve a decision: which inputs matter, and the best setting."""
 
-from metamodel.data.space import label_text
-from metamodel.estimation import BestSetting
-from metamodel.reporting.document import Block, Bullets, Facts, Paragraph, Section, Table
+from metamodel.questions import BestSetting
+from metamodel.region.space import label_text
+from metamodel.reporting.document import Block, Bullets, Facts, Paragraph, Section, Tabular
+from metamodel.reporting.findings import Findings
 from metamodel.reporting.sections import table_cells
-from metamodel.reporting.subject import Topic
 from metamodel.support.formatting import number
 
 
-def sensitivity(topic: Topic) -> Section | None:
-    if len(topic.runs.x_names) == 1 and topic.indices is None:
+def sensitivity(findings: Findings) -> Section | None:
+    if len(findings.runs.x_names) == 1 and findings.indices is None:
         return None
-    title, table = "Which inputs matter", topic.sensitivity
+    title, table = "Which inputs matter", findings.sensitivity
     if isinstance(table, str):
         return Section(title, [Paragraph(table)])
     interval = f"{number(100 * table.attrs['level'])}% interval"
     ordered = table.sort_values("total", ascending=False, kind="stable")
     rows = [[name, *_share(*row[:3]), *_share(*row[3:])] for name, *row in ordered.itertuples()]
     caption = (
-        f"Sobol's shares of the variance of {topic.runs.y_name}, with each input uniform over its "
+        f"Sobol's shares of the variance of {findings.runs.y_name}, with each input uniform over its "
         "range or its levels. The main share is what an input explains alone, and the total adds "
         "its interactions. The intervals carry the metamodel's own uncertainty."
     )
-    blocks: list[Block] = [Table(["Input", "Main", interval, "Total", interval], rows, caption)]
+    blocks: list[Block] = [Tabular(["Input", "Main", interval, "Total", interval], rows, caption)]
     if pairs := table.attrs["interactions"]:
         rows = [
             [f"{e['first']} with {e['second']}", *_share(e["share"], e["lower"], e["upper"])]
             for e in pairs
         ]
-        blocks.append(Table(["Interaction", "Share", interval], rows))
+        blocks.append(Tabular(["Interaction", "Share", interval], rows))
     if doubts := table.attrs["warnings"]:
         blocks.insert(0, Bullets(doubts, "Needs attention"))
     return Section(title, blocks)
@@ -61,7 +61,7 @@ def best_setting(best: BestSetting, group: str = "") -> Section:
     blocks: list[Block] = [
         Paragraph(best.summary),
         Facts(inputs, prominent=True),
-        Table([*header, *["Chance"] * bool(limits)], rows, caption * bool(limits), left=2),
+        Tabular([*header, *["Chance"] * bool(limits)], rows, caption * bool(limits), left=2),
     ]
     blocks += [Bullets(best.warnings, "Needs attention")] if best.warnings else []
     title = "The best setting" if best.feasible else "No setting meets the limits"

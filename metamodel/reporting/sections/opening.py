@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.data.space import Label
-from metamodel.estimation import Fit
 from metamodel.estimation.formula.formula_text import input_symbols, rounded_formula
-from metamodel.reporting import plots, standing
+from metamodel.fitting import Fit
+from metamodel.region.space import Label
+from metamodel.reporting import grading, plots
 from metamodel.reporting.document import (
     Answer,
     Block,
@@ -23,10 +23,10 @@ from metamodel.reporting.document import (
     Status,
     WhatIf,
 )
+from metamodel.reporting.findings import Findings, FitFindings
 from metamodel.reporting.plots.overview import left_out_values
 from metamodel.reporting.plots.slices import held_in_words, is_grid
 from metamodel.reporting.sections import table_cells
-from metamodel.reporting.subject import Subject, Topic
 from metamodel.reporting.what_if import model_data
 from metamodel.support.formatting import counted, listed
 
@@ -36,50 +36,50 @@ LONG_FORMULA = 12
 _NOTABLE_INTERACTION = 0.05
 
 
-def blocks(topic: Topic, with_panel: bool, start: Mapping[str, Label]) -> list[Block]:
+def blocks(findings: Findings, with_panel: bool, start: Mapping[str, Label]) -> list[Block]:
     """`start` is where the panel's sliders begin."""
-    several = len(topic.runs.x_names) > 1
-    shown: list[Block] = [_key_facts(topic), Figures(_overview(topic), compact=several)]
-    if isinstance(topic, Subject):
-        is_long = len(topic.fit.curve.parameters) > LONG_FORMULA
-        shown.insert(len(shown) * is_long, formula(topic))
-        if problems := topic.fit.problems:
-            said = standing.verdict_in_words(topic)
+    several = len(findings.runs.x_names) > 1
+    shown: list[Block] = [_key_facts(findings), Figures(_overview(findings), compact=several)]
+    if isinstance(findings, FitFindings):
+        is_long = len(findings.fit.curve.parameters) > LONG_FORMULA
+        shown.insert(len(shown) * is_long, formula(findings))
+        if problems := findings.fit.problems:
+            said = grading.verdict_in_words(findings)
             if unsaid := [each for each in problems if each not in said]:
                 shown.insert(0, Bullets(unsaid, "Problems with the fit"))
-    if topic.warnings:
-        shown.append(Bullets(topic.warnings, "Needs attention"))
-    still = [Figures(_slices(topic))] if several else []
-    return [answer(topic), *shown, *(what_if([topic], start, still) if with_panel else still)]
+    if findings.warnings:
+        shown.append(Bullets(findings.warnings, "Needs attention"))
+    still = [Figures(_slices(findings))] if several else []
+    return [answer(findings), *shown, *(what_if([findings], start, still) if with_panel else still)]
 
 
-def answer(topic: Topic) -> Answer:
-    accuracy = topic.accuracy
+def answer(findings: Findings) -> Answer:
+    accuracy = findings.accuracy
     lines: list[tuple[str, Status | None, str]] = []
     advice = accuracy.advice
-    if isinstance(topic, Subject):
-        lines.append(("Verdict", verdict(topic), standing.verdict_in_words(topic)))
+    if isinstance(findings, FitFindings):
+        lines.append(("Verdict", verdict(findings), grading.verdict_in_words(findings)))
     if advice:
         lines.append(("To improve it", None, advice))
-    return Answer(Status(standing.grade(topic)), accuracy.summary, accuracy.notes, lines)
+    return Answer(Status(grading.grade(findings)), accuracy.summary, accuracy.notes, lines)
 
 
-def verdict(subject: Subject) -> Status:
+def verdict(findings: FitFindings) -> Status:
     """It is coloured only where it points the same way as the size of the error."""
-    tone = standing.GRADES[standing.grade(subject)]
-    if subject.verdict == "inconclusive":
-        return Status(subject.verdict, tone == "open")
-    return Status(subject.verdict, tone == ("good" if subject.recommended else "bad"))
+    tone = grading.GRADES[grading.grade(findings)]
+    if findings.verdict == "inconclusive":
+        return Status(findings.verdict, tone == "open")
+    return Status(findings.verdict, tone == ("good" if findings.recommended else "bad"))
 
 
-def formula(subject: Subject) -> Formula:
-    fit, chosen = subject.fit, bool(subject.ranking and len(subject.ranking) > 1)
+def formula(findings: FitFindings) -> Formula:
+    fit, chosen = findings.fit, bool(findings.ranking and len(findings.ranking) > 1)
     label = "The best formula found" if chosen else "The fitted curve"
-    if standing.is_bad(subject):
+    if grading.is_bad(findings):
         label = "The nearest curve, which is not a recommendation" if chosen else label
-    elif subject.recommended:
+    elif findings.recommended:
         label = "The metamodel"
-    text, note = rounded_formula(fit.estimate, "text"), standing.left_out(subject)
+    text, note = rounded_formula(fit.estimate, "text"), grading.left_out(findings)
     if not fit.curve.has_formula:
         return Formula(label, text, None)
     return Formula(label, text, rounded_formula(fit.estimate, "latex"), note, for_copying(fit))
@@ -96,55 +96,55 @@ def for_copying(fit: Fit) -> dict[str, Code]:
     }
 
 
-def _key_facts(topic: Topic) -> Facts:
-    runs, accuracy = topic.runs, topic.accuracy
+def _key_facts(findings: Findings) -> Facts:
+    runs, accuracy = findings.runs, findings.accuracy
     facts = [("Region of the runs", table_cells.region(runs))]
-    if isinstance(topic, Subject) and topic.surface:
-        size = standing.typical_text(topic.surface.accuracy, accuracy)
-        if size != "unknown" and standing.beside(topic):
+    if isinstance(findings, FitFindings) and findings.surface:
+        size = grading.typical_text(findings.surface.accuracy, accuracy)
+        if size != "unknown" and grading.beside(findings):
             facts.append(("The surface, with no formula", f"typically within {size}"))
     evidence = f"{counted(runs.n_runs, 'run')} at {counted(runs.n_points, 'point')}"
     return Facts([*facts, ("Evidence", evidence)], prominent=True)
 
 
-def band_in_words(topic: Topic) -> str:
-    if not isinstance(topic, Subject):
+def band_in_words(findings: Findings) -> str:
+    if not isinstance(findings, FitFindings):
         return "assumes only that the response is smooth"
-    if topic.surface:
+    if findings.surface:
         return "allows for the formula being wrong, and for its choice"
     return "takes the formula to be right"
 
 
-def _overview(topic: Topic) -> list[Figure]:
-    runs = topic.runs
+def _overview(findings: Findings) -> list[Figure]:
+    runs = findings.runs
     if len(runs.x_names) == 1:
         caption = (
             "The metamodel over the data. The band covers the whole of the true response with 95% "
-            f"confidence, and {band_in_words(topic)}."
+            f"confidence, and {band_in_words(findings)}."
         )
-        return [Figure("curve", caption, partial(plots.curve, topic))]
+        return [Figure("curve", caption, partial(plots.curve, findings))]
     figures = []
-    if predictions := left_out_values(topic):
+    if predictions := left_out_values(findings):
         caption = "Design points, as the other points predict them."
         if lacking := int(np.isnan(predictions.get("formula", 0.0)).sum()):
             caption += f" The formula cannot do without {lacking:,} of them."
-        if isinstance(topic, Subject) and topic.surface:
+        if isinstance(findings, FitFindings) and findings.surface:
             caption += " The formula keeps the terms that all points chose, which flatters it."
-        figures.append(Figure("left-out", caption, partial(plots.left_out, topic)))
-    if not isinstance(topic.sensitivity, str):
+        figures.append(Figure("left-out", caption, partial(plots.left_out, findings)))
+    if not isinstance(findings.sensitivity, str):
         caption = "Which inputs matter, by Sobol's indices."
-        figures.append(Figure("sensitivity", caption, partial(plots.sensitivity, topic)))
-    pair = _strongest_pair(topic)
+        figures.append(Figure("sensitivity", caption, partial(plots.sensitivity, findings)))
+    pair = _strongest_pair(findings)
     kind = (
         "Values" if any(runs.space.categorical[runs.space.index(n)] for n in pair) else "Contours"
     )
     caption = f"{kind} of {runs.y_name} over {listed(pair)}{held_in_words(runs, *pair)}."
-    return [*figures, Figure("contour", caption, partial(plots.contour, topic, inputs=pair))]
+    return [*figures, Figure("contour", caption, partial(plots.contour, findings, inputs=pair))]
 
 
-def _strongest_pair(topic: Topic) -> tuple[str, str]:
+def _strongest_pair(findings: Findings) -> tuple[str, str]:
     """The two that interact most, if any two do much; otherwise the two that matter most."""
-    names, table = topic.runs.x_names, topic.sensitivity
+    names, table = findings.runs.x_names, findings.sensitivity
     if isinstance(table, str):
         return names[0], names[1]
     pair = list(table.total.nlargest(2).index)
@@ -155,10 +155,10 @@ def _strongest_pair(topic: Topic) -> tuple[str, str]:
     return first, second
 
 
-def _slices(topic: Topic) -> list[Figure]:
-    runs, names = topic.runs, list(topic.runs.x_names)
+def _slices(findings: Findings) -> list[Figure]:
+    runs, names = findings.runs, list(findings.runs.x_names)
     figures: list[Figure] = []
-    if len(names) > _MOST_SLICES and not isinstance(table := topic.sensitivity, str):
+    if len(names) > _MOST_SLICES and not isinstance(table := findings.sensitivity, str):
         names = list(table.total.nlargest(_MOST_SLICES).index)
     for name in names[:_MOST_SLICES]:
         caption = (
@@ -167,30 +167,30 @@ def _slices(topic: Topic) -> list[Figure]:
             else f"The slice along {name}{held_in_words(runs, name)}."
         )
         if not figures:
-            caption += f" Each band holds at all inputs at once, and {band_in_words(topic)}."
-        figures.append(Figure("slice", caption, partial(plots.curve, topic, input=name)))
+            caption += f" Each band holds at all inputs at once, and {band_in_words(findings)}."
+        figures.append(Figure("slice", caption, partial(plots.curve, findings, input=name)))
     return figures
 
 
 def what_if(
-    topics: Sequence[Topic], start: Mapping[str, Label], still: Sequence[Block] = ()
+    reported: Sequence[Findings], start: Mapping[str, Label], still: Sequence[Block] = ()
 ) -> list[Block]:
     """`still` stands in for the panel without scripts and on paper."""
-    if not all(map(model_data.can_be_shown, topics)):
+    if not all(map(model_data.can_be_shown, reported)):
         return list(still)
     try:
-        data = model_data.panel_data(topics, start)
+        data = model_data.panel_data(reported, start)
     except InputError as error:
         return [Paragraph(f"There is no what-if panel. {error}"), *still]
-    bands = {band_in_words(each) for each in topics}
+    bands = {band_in_words(each) for each in reported}
     sentences = [
         "Each slice varies one input and holds the others. Black dots are the means that lie in "
         "it. The shaded band is the 95% interval for the true mean at each setting"
         + (f", and {bands.pop()}." if len(bands) == 1 else ".")
     ]
-    if any(isinstance(each, Subject) and each.surface for each in topics):
+    if any(isinstance(each, FitFindings) and each.surface for each in reported):
         sentences.append("The dashed line is the surface.")
-    if any(map(model_data.is_approximate, topics)):
+    if any(map(model_data.is_approximate, reported)):
         sentences.append(
             f"With more than {model_data.MOST_EXACT_POINTS:,} design points, the interval here is "
             "approximate, as it rests on a sample of them. The prediction is exact, and "

@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 
-from metamodel.estimation import Fit
 from metamodel.estimation.formula.parameter_intervals import classical_box_note
 from metamodel.estimation.noise.noise_model import ESTIMATORS
+from metamodel.fitting import Fit
 from metamodel.reporting import plots
 from metamodel.reporting.document import (
     Block,
@@ -18,11 +18,11 @@ from metamodel.reporting.document import (
     Formula,
     Paragraph,
     Section,
-    Table,
+    Tabular,
 )
+from metamodel.reporting.findings import FitFindings
 from metamodel.reporting.sections import table_cells
 from metamodel.reporting.sections.opening import LONG_FORMULA
-from metamodel.reporting.subject import Subject
 from metamodel.support.formatting import listed
 
 # A standard error below this share of the estimates is only rounding.
@@ -31,8 +31,8 @@ _ROUNDING = 1e-12
 _MOST_PROFILED = 2000 * 4**3
 
 
-def parameters(subject: Subject, with_figures: bool) -> Section:
-    fit = subject.fit
+def parameters(findings: FitFindings, with_figures: bool) -> Section:
+    fit = findings.fit
     curve, free = fit.curve, fit.estimate.free
     box, scheffe = fit.conf_int().to_numpy(), fit.conf_int(method="scheffe").to_numpy()
     rows = []
@@ -59,7 +59,7 @@ def parameters(subject: Subject, with_figures: bool) -> Section:
         blocks.append(Formula(label, f"y = {curve.formula}", latex))
     blocks += [Paragraph(curve.description)] if curve.description else []
     blocks += [
-        Table(
+        Tabular(
             ["Parameter", "Estimate", "Std. error", "Bonferroni interval", "Scheffé interval"],
             rows,
             "Each set of intervals covers all parameters at once with 95% confidence. Scheffé's "
@@ -68,7 +68,7 @@ def parameters(subject: Subject, with_figures: bool) -> Section:
         *map(Paragraph, classical_box_note(fit.estimate)),
         Paragraph(f"The estimator is {fit.estimator} ({ESTIMATORS[fit.estimator]}): {fit.reason}."),
     ]
-    if len(subject.derived):
+    if len(findings.derived):
         rows = [
             [
                 label,
@@ -76,15 +76,15 @@ def parameters(subject: Subject, with_figures: bool) -> Section:
                 table_cells.number(error, 2),
                 _between(np.array(ends), error),
             ]
-            for label, value, error, *ends in subject.derived.itertuples()
+            for label, value, error, *ends in findings.derived.itertuples()
         ]
         header = ["Derived quantity", "Estimate", "Std. error", "Interval"]
         blocks.append(
-            Table(header, rows, "Each interval covers its own quantity with 95% confidence.")
+            Tabular(header, rows, "Each interval covers its own quantity with 95% confidence.")
         )
     if np.isfinite(box).all() and not fit.estimate.optimum.exact and not fit.curvature().acceptable:
         blocks += [Paragraph(str(fit.curvature())), *_profiles(fit)]
-    if with_figures and (regions := _regions(subject)):
+    if with_figures and (regions := _regions(findings)):
         blocks.append(Figures(regions))
     return Section("Parameters", blocks)
 
@@ -97,16 +97,16 @@ def _profiles(fit: Fit) -> list[Block]:
         for name, *ends in fit.conf_int(method="profile")[fit.estimate.free].itertuples()
     ]
     caption = "Each covers its own parameter with 95% confidence, and follows the curvature."
-    return [Folded("Profile intervals", [Table(["Parameter", "Lower", "Upper"], rows, caption)])]
+    return [Folded("Profile intervals", [Tabular(["Parameter", "Lower", "Upper"], rows, caption)])]
 
 
 def _between(ends: np.ndarray, error: float) -> str:
     return f"({', '.join(table_cells.supported(end, error) for end in ends)})"
 
 
-def _regions(subject: Subject) -> list[Figure]:
+def _regions(findings: FitFindings) -> list[Figure]:
     """For the two pairs of parameters that are most entangled, where a box misleads most."""
-    fit = subject.fit
+    fit = findings.fit
     errors, cov = fit.stderr, fit.cov
     if fit.estimate.optimum.exact or math.isinf(fit.region().critical):
         return []
@@ -121,7 +121,7 @@ def _regions(subject: Subject) -> list[Figure]:
             "one can make up for a change in the other."
             if not place
             else f"The same for {first} and {second}.",
-            partial(plots.region, subject, first, second),
+            partial(plots.region, findings, first, second),
         )
         for place, (first, second) in enumerate(pairs[:2])
     ]

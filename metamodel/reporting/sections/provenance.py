@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from metamodel.data.space import InputSpace
+from metamodel.region.space import InputSpace
 from metamodel.reporting import plots
 from metamodel.reporting.document import (
     Block,
@@ -21,17 +21,17 @@ from metamodel.reporting.document import (
     Question,
     Section,
     Status,
-    Table,
+    Tabular,
 )
+from metamodel.reporting.findings import Findings, FitFindings
 from metamodel.reporting.sections import table_cells
-from metamodel.reporting.subject import Subject, Topic
 from metamodel.support.formatting import counted, listed, number
 from metamodel.validation.unseen_data import Agreement
 from metamodel.version import __version__
 
 
-def controls(subject: Subject) -> Section | None:
-    found, runs = subject.fit.control_summary, subject.runs
+def controls(findings: FitFindings) -> Section | None:
+    found, runs = findings.fit.control_summary, findings.runs
     if found is None:
         return None
     facts = [
@@ -53,7 +53,7 @@ def controls(subject: Subject) -> Section | None:
     ]
     slopes = np.atleast_2d(found.coefficients.to_numpy())[: table_cells.MOST_ROWS]
     by_point = found.coefficients.ndim == 2
-    coefficients = Table(
+    coefficients = Tabular(
         [*runs.x_names * by_point, *runs.control_names],
         [
             table_cells.levels(runs, inputs) * by_point + list(map(table_cells.number, row))
@@ -69,14 +69,16 @@ def controls(subject: Subject) -> Section | None:
                 f"about {table_cells.fixed(found.equivalent_runs, 0)} without controls."
             ),
             Facts(facts),
-            Table(["Parameter", "With controls", "Std. error", "Without", "Std. error"], estimates),
+            Tabular(
+                ["Parameter", "With controls", "Std. error", "Without", "Std. error"], estimates
+            ),
             Folded("The coefficients of the controls", [coefficients]),
         ],
     )
 
 
-def warmup(subject: Subject) -> Section | None:
-    runs = subject.runs
+def warmup(findings: FitFindings) -> Section | None:
+    runs = findings.runs
     if runs.warmup is None or not runs.warmup.any():
         return None
     span = " to ".join(f"{cut:,}" for cut in sorted({runs.warmup.min(), runs.warmup.max()}))
@@ -87,17 +89,17 @@ def warmup(subject: Subject) -> Section | None:
         pairs = zip(runs.inputs[: table_cells.MOST_ROWS], runs.warmup, strict=False)
         rows = [[*table_cells.levels(runs, inputs), f"{cut:,}"] for inputs, cut in pairs]
         caption = table_cells.first_rows(runs.n_points).strip()
-        table = Table([*runs.x_names, "Observations dropped"], rows, caption)
+        table = Tabular([*runs.x_names, "Observations dropped"], rows, caption)
         blocks.append(Folded("The cut at each design point", [table]))
     return Section("Warm-up", blocks)
 
 
-def real_system(subject: Subject) -> list[Section]:
+def real_system(findings: FitFindings) -> list[Section]:
     sections = []
-    for label, found in subject.real.items():
+    for label, found in findings.real.items():
         rows = [
             [
-                *table_cells.levels(subject.runs, _coded(subject.runs.space, inputs)),
+                *table_cells.levels(findings.runs, _coded(findings.runs.space, inputs)),
                 table_cells.number(actual, 4),
                 table_cells.number(predicted, 4),
                 table_cells.number(error, 2),
@@ -107,12 +109,12 @@ def real_system(subject: Subject) -> list[Section]:
                 : table_cells.MOST_ROWS
             ]
         ]
-        header = [*subject.runs.x_names, "Known", "Metamodel", "Error", "Relative error"]
+        header = [*findings.runs.x_names, "Known", "Metamodel", "Error", "Relative error"]
         caption = "The metamodel's values against the known ones."
         blocks: list[Block] = [
             Paragraph(str(found)),
             *_test_against(found),
-            Table(header, rows, table_cells.first_rows(len(found.points)).strip()),
+            Tabular(header, rows, table_cells.first_rows(len(found.points)).strip()),
             Figures([Figure("agreement", caption, partial(plots.agreement, found))]),
         ]
         sections.append(Section(f"Against known values: {label}", blocks))
@@ -131,8 +133,8 @@ def _coded(space: InputSpace, inputs: list[Any]) -> list[float]:
     return [float(space.encode(j, [value])[0]) for j, value in enumerate(inputs)]
 
 
-def loop(subject: Subject) -> Section | None:
-    outcome = subject.outcome
+def loop(findings: FitFindings) -> Section | None:
+    outcome = findings.outcome
     if outcome is None:
         return None
     rounds = outcome.history
@@ -163,14 +165,14 @@ def loop(subject: Subject) -> Section | None:
     header = ["Round", "Leading curve", "Verdict", "Points", "Runs", "Error bound", "Typical error"]
     caption = "The error bound as the runs were added."
     blocks += [
-        Table(header, rows, left=3),
-        Figures([Figure("history", caption, partial(plots.history, subject))]),
+        Tabular(header, rows, left=3),
+        Figures([Figure("history", caption, partial(plots.history, findings))]),
     ]
     return Section("How the runs were chosen", blocks)
 
 
-def provenance(topic: Topic, command: str | None) -> Section:
-    runs = topic.runs
+def provenance(findings: Findings, command: str | None) -> Section:
+    runs = findings.runs
     low, high = runs.count.min(), runs.count.max()
     facts = {
         "Data": runs.source or "given in Python",
@@ -179,18 +181,18 @@ def provenance(topic: Topic, command: str | None) -> Section:
         "Controls": ", ".join(runs.control_names),
         "Runs at a point": f"{low:,}" if low == high else f"{low:,} to {high:,}",
         "SHA-256 of the numbers": runs.digest(),
-        **(_options(topic) if isinstance(topic, Subject) else {}),
+        **(_options(findings) if isinstance(findings, FitFindings) else {}),
         "Software": f"metamodel {__version__}, Python {platform.python_version()}, "
         f"NumPy {np.__version__}, SciPy {scipy.__version__}",
     }
-    blocks: list[Block] = [Bullets(topic.notes)] if topic.notes else []
+    blocks: list[Block] = [Bullets(findings.notes)] if findings.notes else []
     blocks.append(Facts([(name, value) for name, value in facts.items() if value]))
     blocks += [Code("The command", command)] if command else []
     return Section("Data and reproduction", blocks)
 
 
-def _options(subject: Subject) -> dict[str, str]:
-    fit, validation = subject.fit, subject.validation
+def _options(findings: FitFindings) -> dict[str, str]:
+    fit, validation = findings.fit, findings.validation
     relative, absolute = validation.tolerance, validation.absolute_tolerance
     tolerances = [relative and f"{number(100 * relative)}%", absolute and f"±{number(absolute)}"]
     return {

@@ -16,11 +16,11 @@ from metamodel.reporting.document import (
     Question,
     Section,
     Status,
-    Table,
+    Tabular,
 )
+from metamodel.reporting.findings import Findings, FitFindings
 from metamodel.reporting.plots.diagnostics import standardised
 from metamodel.reporting.sections import table_cells
-from metamodel.reporting.subject import Subject, Topic
 from metamodel.support.formatting import listed
 from metamodel.validation import Validation
 from metamodel.validation.checks import Check
@@ -33,11 +33,11 @@ def _question(check: Check, weighty: bool) -> Question:
     return Question(check.name, check.question, status, str(check.test or ""), check.detail)
 
 
-def tests(subject: Subject, with_figures: bool) -> Section:
-    validation = subject.validation
+def tests(findings: FitFindings, with_figures: bool) -> Section:
+    validation = findings.validation
     deciding = (validation.lack_of_fit, validation.cross_validation)
-    reasons = [each for each in validation.reasons if each not in subject.fit.problems]
-    blocks: list[Block] = [Paragraph(" ".join([f"The verdict is {subject.verdict}.", *reasons]))]
+    reasons = [each for each in validation.reasons if each not in findings.fit.problems]
+    blocks: list[Block] = [Paragraph(" ".join([f"The verdict is {findings.verdict}.", *reasons]))]
     blocks += [
         _question(check, any(check.test is test for test in deciding))
         for check in validation.checks
@@ -49,19 +49,21 @@ def tests(subject: Subject, with_figures: bool) -> Section:
                 " The bars cover all the true means at once, so one that stays clear of zero marks "
                 "a real miss. The error bound follows from the end that reaches farthest."
             )
-        blocks.append(Figures([Figure("misfit", caption, partial(plots.misfit, subject))]))
-    blocks.append(Folded("The design points", [_points(subject)]))
-    if (projected := subject.projected_residuals) is not None:
-        blocks.append(Folded("Projected residuals", [_projected(subject, projected)]))
+        blocks.append(Figures([Figure("misfit", caption, partial(plots.misfit, findings))]))
+    blocks.append(Folded("The design points", [_points(findings)]))
+    if (projected := findings.projected_residuals) is not None:
+        blocks.append(Folded("Projected residuals", [_projected(findings, projected)]))
     blocks.append(Folded("Sums of squares and R²", _sums(validation)))
     return Section("Tests", blocks)
 
 
-def _by_point(subject: Subject, header: list[str], rows: list[list[str]], caption: str) -> Table:
+def _by_point(
+    findings: FitFindings, header: list[str], rows: list[list[str]], caption: str
+) -> Tabular:
     """With several inputs, the points get the numbers that the plots use."""
-    runs = subject.runs
+    runs = findings.runs
     numbered = len(runs.x_names) > 1
-    return Table(
+    return Tabular(
         ["Point"] * numbered + [*runs.x_names, *header],
         [
             [str(place)] * numbered + [*table_cells.levels(runs, inputs), *row]
@@ -71,9 +73,9 @@ def _by_point(subject: Subject, header: list[str], rows: list[list[str]], captio
     )
 
 
-def _points(subject: Subject) -> Table:
-    points = subject.validation.points.head(table_cells.MOST_ROWS)
-    wanting = subject.verdict == "inconclusive" and np.isfinite(points["runs_needed"]).all()
+def _points(findings: FitFindings) -> Tabular:
+    points = findings.validation.points.head(table_cells.MOST_ROWS)
+    wanting = findings.verdict == "inconclusive" and np.isfinite(points["runs_needed"]).all()
     rows = [
         [
             f"{row['runs']:,}",
@@ -87,10 +89,10 @@ def _points(subject: Subject) -> Table:
         for row in points.to_dict("records")
     ]
     header = ["Runs", "Mean", "Curve", "Margin", "Error bound", *["Runs needed"] * int(wanting)]
-    return _by_point(subject, header, rows, "The margin is the half-width of the mean's interval.")
+    return _by_point(findings, header, rows, "The margin is the half-width of the mean's interval.")
 
 
-def _projected(subject: Subject, table: pd.DataFrame) -> Table:
+def _projected(findings: FitFindings, table: pd.DataFrame) -> Tabular:
     rows = [
         [table_cells.number(residual), table_cells.fixed(standardised)]
         for residual, standardised in table.iloc[: table_cells.MOST_ROWS, -2:].to_numpy()
@@ -99,7 +101,7 @@ def _projected(subject: Subject, table: pd.DataFrame) -> Table:
         "Cook and Tsai's residuals, on the scale of the fit. The curve's own curvature does not "
         "bias them, so they can be read like those of a straight line."
     )
-    return _by_point(subject, ["Residual", "Standardised"], rows, caption)
+    return _by_point(findings, ["Residual", "Standardised"], rows, caption)
 
 
 def _sums(validation: Validation) -> list[Block]:
@@ -117,22 +119,22 @@ def _sums(validation: Validation) -> list[Block]:
         ("R²", table_cells.fixed(validation.r_squared, 4)),
         ("Adjusted R²", table_cells.fixed(validation.adjusted_r_squared, 4)),
     ]
-    return [Table(header, rows, "The table behind the classical F test."), Facts(facts)]
+    return [Tabular(header, rows, "The table behind the classical F test."), Facts(facts)]
 
 
-def cross_validation(subject: Subject) -> Section:
-    validation, fit = subject.validation, subject.fit
+def cross_validation(findings: FitFindings) -> Section:
+    validation, fit = findings.validation, findings.fit
     points, figures = validation.points, []
     if np.isfinite(points["t"]).any():
         caption = "How surprising each mean is to the curve that is fitted without it."
-        figures.append(Figure("left-out", caption, partial(plots.cross_validation, subject)))
+        figures.append(Figure("left-out", caption, partial(plots.cross_validation, findings)))
     if np.isfinite(points["dffits"]).any():
         caption = "By how many standard errors each point pulls the curve towards itself."
-        figures.append(Figure("influence", caption, partial(plots.influence, subject)))
+        figures.append(Figure("influence", caption, partial(plots.influence, findings)))
     title = "Cross-validation and influence"
     if not figures:
         return Section(title, [Paragraph("These runs leave nothing to cross-validate.")])
-    named = _places(subject, validation.influential)
+    named = _places(findings, validation.influential)
     finding = f"The curve leans most on {named}." if named else "No point has a large influence."
     facts = [
         ("Left-out error, root mean square", table_cells.number(validation.leave_one_out_error)),
@@ -148,32 +150,32 @@ def cross_validation(subject: Subject) -> Section:
             Paragraph(f"Each design point is left out in turn and predicted. {finding}"),
             Figures(figures),
             Facts(facts),
-            Folded("The influence of each design point", _influence(subject)),
+            Folded("The influence of each design point", _influence(findings)),
         ],
     )
 
 
-def _places(subject: Subject, places: tuple[str, ...]) -> str:
+def _places(findings: FitFindings, places: tuple[str, ...]) -> str:
     """Such as "load = 0.9, 0.8 and 0.1", or with several inputs each point in brackets."""
-    if len(subject.runs.x_names) > 1:
+    if len(findings.runs.x_names) > 1:
         return listed([f"({place})" for place in places], 3)
     return listed([*places[:1], *(place.rpartition(" = ")[2] for place in places[1:])])
 
 
-def _influence(subject: Subject) -> list[Block]:
-    validation = subject.validation
+def _influence(findings: FitFindings) -> list[Block]:
+    validation = findings.validation
     points = validation.points.head(table_cells.MOST_ROWS)
     measures = points[["leverage", "t", "dffits", "cooks_distance"]].to_numpy()
     shifts = validation.dfthetas.head(table_cells.MOST_ROWS)
     return [
         _by_point(
-            subject,
+            findings,
             ["Leverage", "t", "DFFITS", "Cook's distance"],
             [list(map(table_cells.fixed, row)) for row in measures],
             "",
         ),
         _by_point(
-            subject,
+            findings,
             list(shifts.columns),
             [list(map(table_cells.fixed, row)) for row in shifts.to_numpy()],
             "DFTHETAS: by how many standard errors each point moves each parameter.",
@@ -181,8 +183,8 @@ def _influence(subject: Subject) -> list[Block]:
     ]
 
 
-def double_cross_validation(subject: Subject) -> Section:
-    validation, title = subject.validation, "Double cross-validation"
+def double_cross_validation(findings: FitFindings) -> Section:
+    validation, title = findings.validation, "Double cross-validation"
     found = validation.double_cv
     if found is None:
         why = "Not applicable: the runs cannot be split into halves that each fit the curve."
@@ -191,7 +193,7 @@ def double_cross_validation(subject: Subject) -> Section:
     if found.test:
         outcome = "failed" if found.test.pvalue < validation.alpha else "passed"
         detail = "It does not count towards the verdict."
-    errors, halves = subject.fit.stderr, found.halves
+    errors, halves = findings.fit.stderr, found.halves
     rows = [
         [name, *(table_cells.supported(value, errors[name]) for value in values)]
         for name, *values in found.params.itertuples()
@@ -212,7 +214,7 @@ def double_cross_validation(subject: Subject) -> Section:
         [
             Paragraph(f"The runs are split in two by {split}. Each half predicts the other."),
             Question("Stability", question, Status(outcome, False), str(found.test or ""), detail),
-            Table(
+            Tabular(
                 ["Fitted to", "First half", "Second half"],
                 rows,
                 "The errors are on the weights of the whole fit. Unless those are equal, the mean "
@@ -222,33 +224,33 @@ def double_cross_validation(subject: Subject) -> Section:
     )
 
 
-def assumptions(topic: Topic) -> Section:
-    runs, judged = topic.runs, isinstance(topic, Subject)
+def assumptions(findings: Findings) -> Section:
+    runs, judged = findings.runs, isinstance(findings, FitFindings)
     blocks: list[Block] = []
-    if isinstance(topic, Subject):
+    if isinstance(findings, FitFindings):
         blocks += [
             Paragraph("These checks describe the noise. None of them counts towards the verdict."),
-            *(_question(check, False) for check in topic.validation.assumptions),
+            *(_question(check, False) for check in findings.validation.assumptions),
         ]
     if not np.isnan(ratio := runs.heterogeneity):
         size = table_cells.score(ratio) if ratio < np.inf else "unbounded, as some runs do not vary"
         name = "Heterogeneity, the largest standard deviation over the smallest"
         blocks.append(Facts([(name, size)]))
-    residuals, normality = partial(plots.residuals, topic), partial(plots.normality, topic)
+    residuals, normality = partial(plots.residuals, findings), partial(plots.normality, findings)
     figures = [
         Figure("residuals", f"Residuals against {name}.", partial(residuals, input=name))
         for name in runs.x_names[:_MOST_INPUTS_PLOTTED]
     ]
     caption = "Residuals against the fitted values. They should show no pattern."
     figures.append(Figure("residuals", caption, residuals))
-    if standardised(topic) is not None:
+    if standardised(findings) is not None:
         figures.append(Figure("normality", "Normal noise would follow the line.", normality))
         if (runs.count >= 3).any():
             caption = "The same for each design point, about its own mean."
             figures.append(Figure("normality", caption, partial(normality, by_point=True)))
     if (runs.sd > 0).any():
         caption = "With equal variances, the points would lie level."
-        figures.append(Figure("spread", caption, partial(plots.spread, topic)))
-    if not (isinstance(topic, Subject) and topic.fit.estimate.optimum.exact):
+        figures.append(Figure("spread", caption, partial(plots.spread, findings)))
+    if not (isinstance(findings, FitFindings) and findings.fit.estimate.optimum.exact):
         blocks.append(Figures(figures))
     return Section("Assumptions" if judged else "Residuals and noise", blocks)

@@ -11,17 +11,17 @@ from curves import calculus
 from curves.curve import Curve
 from curves.expression import substitute, walk
 from curves.operations import Array
-from metamodel.data.space import InputSpace, Label, label_text
-from metamodel.estimation import Fit
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.kriging.member import CurveTrend, Member
 from metamodel.estimation.kriging.observations import Observations, spread_rows
-from metamodel.estimation.questions.decision.quantities import shared_space
+from metamodel.fitting import Fit
+from metamodel.questions.decision.quantities import shared_space
+from metamodel.region.space import InputSpace, Label, label_text
 from metamodel.reporting.drawing import spans_decades
+from metamodel.reporting.findings import Findings
 from metamodel.reporting.plots.slices import middle
-from metamodel.reporting.subject import Topic
 from metamodel.support.numerics import quietly
 
 Record = dict[str, Any]
@@ -34,31 +34,31 @@ _RECIPROCALS = np.linspace(0, 2, 201)
 _ENDLESS_DF = 1e15
 
 
-def can_be_shown(topic: Topic) -> bool:
+def can_be_shown(findings: Findings) -> bool:
     """A Python function that has no formula cannot be evaluated in a page."""
-    return not isinstance(topic.metamodel, Fit) or topic.metamodel.curve.has_formula
+    return not isinstance(findings.metamodel, Fit) or findings.metamodel.curve.has_formula
 
 
-def is_approximate(topic: Topic) -> bool:
-    return topic.surface is not None and topic.runs.n_points > MOST_EXACT_POINTS
+def is_approximate(findings: Findings) -> bool:
+    return findings.surface is not None and findings.runs.n_points > MOST_EXACT_POINTS
 
 
 @quietly
-def panel_data(topics: Sequence[Topic], start: Mapping[str, Label]) -> Record:
+def panel_data(reported: Sequence[Findings], start: Mapping[str, Label]) -> Record:
     """It raises InputError if the metamodels share no region."""
-    space = shared_space([each.runs.space for each in topics])
+    space = shared_space([each.runs.space for each in reported])
     return {
-        "inputs": [_input(space, j, topics, start) for j in range(len(space))],
+        "inputs": [_input(space, j, reported, start) for j in range(len(space))],
         "log_t": np.log(t_upper(1 / _RECIPROCALS, 0.025)).round(8),
-        "responses": [_response(each, space) for each in topics],
+        "responses": [_response(each, space) for each in reported],
     }
 
 
 def _input(
-    space: InputSpace, j: int, topics: Sequence[Topic], start: Mapping[str, Label]
+    space: InputSpace, j: int, reported: Sequence[Findings], start: Mapping[str, Label]
 ) -> Record:
     name = space.names[j]
-    runs = next(each.runs for each in topics if name in each.runs.x_names)
+    runs = next(each.runs for each in reported if name in each.runs.x_names)
     own, labels = runs.x_names.index(name), [*map(label_text, space.labels[j])]
     value = start.get(name, runs.space.decode(own, middle(runs)[own : own + 1])[0])
     if labels:
@@ -74,14 +74,14 @@ def _input(
     }
 
 
-def _response(topic: Topic, shared: InputSpace) -> Record:
-    runs, metamodel, space = topic.runs, topic.metamodel, topic.runs.space
+def _response(findings: Findings, shared: InputSpace) -> Record:
+    runs, metamodel, space = findings.runs, findings.metamodel, findings.runs.space
     columns = [shared.names.index(name) for name in space.names]
     rows = np.arange(runs.n_points)
     if runs.n_points > MOST_EXACT_POINTS:
         rows = spread_rows(runs.inputs, _POINTS_KEPT)
     record = {
-        "label": topic.label or runs.y_name,
+        "label": findings.label or runs.y_name,
         # For each of its inputs, the place in the panel, and its own codes of the panel's labels.
         "columns": columns,
         "codes": [
@@ -90,19 +90,19 @@ def _response(topic: Topic, shared: InputSpace) -> Record:
         ],
         "points": runs.inputs[rows],
         "means": runs.mean[rows],
-        "axis": _axis(topic),
+        "axis": _axis(findings),
     }
     if isinstance(metamodel, Fit):
         record["formula"] = _formula(metamodel.estimate)
-    if topic.surface:
-        record["surface"] = _blend(topic.surface.blend, rows)
+    if findings.surface:
+        record["surface"] = _blend(findings.surface.blend, rows)
     return record
 
 
-def _axis(topic: Topic) -> Record:
+def _axis(findings: Findings) -> Record:
     """It stays put as the sliders move, so it holds the whole region, short of any pole."""
-    means, logarithmic = topic.runs.mean, spans_decades(topic.runs.mean)
-    values = topic.metamodel.predictor.values(topic.runs.space.survey_points(256).T)
+    means, logarithmic = findings.runs.mean, spans_decades(findings.runs.mean)
+    values = findings.metamodel.predictor.values(findings.runs.space.survey_points(256).T)
     forward, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
     data, values = forward(means), forward(values)
     span = np.ptp(data) or abs(data[0]) or 1.0

@@ -6,12 +6,19 @@ from typing import Any
 import pandas as pd
 
 from metamodel.data import Experiment
-from metamodel.estimation import Accuracy, BestSetting, Fit, Surface
 from metamodel.estimation.distributions import TestResult
-from metamodel.estimation.formula.several.groups import GroupComparison
-from metamodel.reporting import standing
-from metamodel.reporting.subject import Decision, Subject, Topic, subjects_of, topic_of
-from metamodel.selection import Study
+from metamodel.fitting import Fit, Surface
+from metamodel.fitting.groups import GroupComparison
+from metamodel.questions import Accuracy, BestSetting
+from metamodel.reporting import grading
+from metamodel.reporting.findings import (
+    Decision,
+    Findings,
+    FitFindings,
+    all_findings_of,
+    findings_of,
+)
+from metamodel.studies import Study
 from metamodel.validation import Validation
 from metamodel.validation.checks import Check
 from metamodel.version import __version__
@@ -21,10 +28,10 @@ Record = dict[str, Any]
 
 def record(result: Any) -> Record:
     if isinstance(result, Decision):
-        metamodels = {each.label: _topic(each) for each in result.topics}
+        metamodels = {each.label: _any_kind(each) for each in result.reported}
         body = best_setting(result.best) | {"metamodels": metamodels}
     else:
-        body = _study(result) if isinstance(result, Study) else _topic(topic_of(result))
+        body = _study(result) if isinstance(result, Study) else _any_kind(findings_of(result))
     return {"metamodel_version": __version__, **body}
 
 
@@ -40,8 +47,8 @@ def _study(study: Study) -> Record:
     return {
         **_attributes(study, "title summary verdict recommended alpha notes"),
         "analyses": [
-            _attributes(analysis, "response group") | _subject(subject)
-            for analysis, subject in zip(study.analyses, subjects_of(study), strict=True)
+            _attributes(analysis, "response group") | _of_fit(findings)
+            for analysis, findings in zip(study.analyses, all_findings_of(study), strict=True)
         ],
         "comparisons": {name: comparison(found) for name, found in study.comparisons.items()},
         **answers(study),
@@ -75,12 +82,12 @@ def best_setting(best: BestSetting) -> Record:
     }
 
 
-def _topic(topic: Topic) -> Record:
-    if isinstance(topic, Subject):
-        return _subject(topic)
-    assert topic.surface is not None
-    opening = {"summary": topic.accuracy.summary, "grade": standing.grade(topic)}
-    return opening | _surface(topic.surface) | {"data": _data(topic.runs)}
+def _any_kind(findings: Findings) -> Record:
+    if isinstance(findings, FitFindings):
+        return _of_fit(findings)
+    assert findings.surface is not None
+    opening = {"summary": findings.accuracy.summary, "grade": grading.grade(findings)}
+    return opening | _surface(findings.surface) | {"data": _data(findings.runs)}
 
 
 def _accuracy(accuracy: Accuracy) -> Record:
@@ -98,40 +105,40 @@ def _surface(surface: Surface) -> Record:
     }
 
 
-def _subject(subject: Subject) -> Record:
-    projected = subject.projected_residuals
+def _of_fit(findings: FitFindings) -> Record:
+    projected = findings.projected_residuals
     judged = {
-        **_fit(subject.fit),
-        "accuracy": _accuracy(subject.accuracy),
-        "inputs_left_out": subject.inputs_left_out,
-        **_validation(subject.validation),
+        **_fit(findings.fit),
+        "accuracy": _accuracy(findings.accuracy),
+        "inputs_left_out": findings.inputs_left_out,
+        **_validation(findings.validation),
         "projected_residuals": None if projected is None else rows(projected),
     }
     found = {
         "formula": judged["formula"],
         "accuracy": judged["accuracy"],
-        "grade": standing.grade(subject),
-        "summary": subject.headline,
-        "verdict": subject.verdict,
-        "recommended": subject.recommended,
-        "data": _data(subject.runs),
+        "grade": grading.grade(findings),
+        "summary": findings.headline,
+        "verdict": findings.verdict,
+        "recommended": findings.recommended,
+        "data": _data(findings.runs),
     }
-    if ranking := subject.ranking:
+    if ranking := findings.ranking:
         found |= {"best": judged, "candidates": rows(ranking.table), "notes": ranking.notes}
         found["tradeoff"] = rows(ranking.tradeoff)
     else:
         found |= judged
-    if subject.surface:
-        found["surface"] = _surface(subject.surface)
-    if len(subject.derived):
-        found["derived"] = subject.derived.to_dict("index")
-    if subject.real:
+    if findings.surface:
+        found["surface"] = _surface(findings.surface)
+    if len(findings.derived):
+        found["derived"] = findings.derived.to_dict("index")
+    if findings.real:
         found["real"] = {
             label: _attributes(each, "mean_relative_error mean_absolute_error passed finding")
             | {"test": _test(each.test), "points": rows(each.points)}
-            for label, each in subject.real.items()
+            for label, each in findings.real.items()
         }
-    if outcome := subject.outcome:
+    if outcome := findings.outcome:
         fresh = outcome.confirmation
         found["run"] = _attributes(outcome, "stopped runs_used") | {
             "accuracy": _accuracy(outcome.accuracy),

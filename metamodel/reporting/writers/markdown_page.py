@@ -23,7 +23,7 @@ _FIGURE_FILE = re.compile(r"/([a-z-]+-[0-9a-f]{10}\.svg)\)$", re.MULTILINE)
 def write(document: parts.Document, path: Path) -> Path:
     """Figures are named by their content, so an old report stays whole until the new one lands."""
     folder = path.with_name(f"{path.stem}_figures")
-    writer = _Writer(folder.name)
+    writer = _MarkdownWriter(folder.name)
     opening = [f"# {_text(document.title)}", _text(document.subtitle)]
     body = writer.blocks([*document.opening, *document.sections], 2)
     old: set[str] = set()
@@ -59,13 +59,13 @@ def _list(lines: Iterable[str]) -> str:
     return "\n".join(f"- {line}" for line in lines)
 
 
-def _table(table: parts.Table) -> str:
+def _table(table: parts.Tabular) -> str:
     rule = ["---" if place < table.left else "--:" for place in range(len(table.header))]
     rows = [list(map(_text, table.header)), rule, *(list(map(_text, row)) for row in table.rows)]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
-class _Writer:
+class _MarkdownWriter:
     def __init__(self, folder: str) -> None:
         self.folder = folder
         self.figures: dict[str, bytes] = {}
@@ -99,7 +99,7 @@ class _Writer:
                 return [_text(label), shown, _text(note)]
             case parts.Code(label, text):
                 return [_text(label), _fenced("text", text)]
-            case parts.Table():
+            case parts.Tabular():
                 return [_table(block), _text(block.caption)]
             case parts.Question(name, question, status, figures, detail):
                 answer = " ".join(map(_text, filter(None, [figures and f"{figures}.", detail])))

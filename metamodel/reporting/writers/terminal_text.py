@@ -7,15 +7,15 @@ from typing import Any
 import pandas as pd
 
 from metamodel.data import Experiment
-from metamodel.data.space import label_text, level_text
 from metamodel.estimation.formula import formula_text
 from metamodel.estimation.formula.derived import derived_text
-from metamodel.reporting import standing
+from metamodel.region.space import label_text, level_text
+from metamodel.reporting import grading
 from metamodel.reporting.document import shortened
-from metamodel.reporting.subject import Subject, subject_of, subjects_of
+from metamodel.reporting.findings import FitFindings, all_findings_of, fit_findings_of
 from metamodel.reporting.writers.line_breaks import broken_by_term
-from metamodel.selection import Study
 from metamodel.selection.ranking import leaders
+from metamodel.studies import Study
 from metamodel.support.formatting import counted, listed, number, supported, text_table
 
 _WIDTH = 92
@@ -25,12 +25,12 @@ _SCREEN = 40
 
 def describe(result: Any) -> str:
     if not isinstance(result, Study):
-        return _subject(subject_of(result))
-    subjects = subjects_of(result)
-    if len(subjects) == 1:
+        return _of_fit(fit_findings_of(result))
+    reported = all_findings_of(result)
+    if len(reported) == 1:
         answers = result.answers
-        return "\n\n".join(filter(None, [_subject(subjects[0]), answers.text, *answers.failures]))
-    return "\n\n".join([*map(_in_brief, subjects), str(result)])
+        return "\n\n".join(filter(None, [_of_fit(reported[0]), answers.text, *answers.failures]))
+    return "\n\n".join([*map(_in_brief, reported), str(result)])
 
 
 def columns_taken(runs: Experiment) -> str:
@@ -41,16 +41,16 @@ def columns_taken(runs: Experiment) -> str:
     )
 
 
-def _subject(subject: Subject) -> str:
-    fit, validation, ranking = subject.fit, subject.validation, subject.ranking
-    parts = [_opening(subject), "\n".join(_formula(subject)), "\n".join(_answer(subject))]
-    if subject.outcome:
-        parts.append(subject.outcome.rounds_text)
+def _of_fit(findings: FitFindings) -> str:
+    fit, validation, ranking = findings.fit, findings.validation, findings.ranking
+    parts = [_opening(findings), "\n".join(_formula(findings)), "\n".join(_answer(findings))]
+    if findings.outcome:
+        parts.append(findings.outcome.rounds_text)
     if ranking:
-        parts += [_tradeoff(subject), leaders(ranking)]
+        parts += [_tradeoff(findings), leaders(ranking)]
     parts += [
         formula_text.describe(fit.estimate, with_formula=False),
-        derived_text(subject.derived),
+        derived_text(findings.derived),
         str(fit.control_summary or ""),
     ]
     if ranking:
@@ -60,41 +60,41 @@ def _subject(subject: Subject) -> str:
             [each.name, each.outcome, str(each.test or each.detail)] for each in validation.checks
         ]
         parts.append(text_table(["test", "result", ""], rows, left=3))
-    parts.append("\n".join([*_real(subject), subject.headline, *validation.reasons]))
+    parts.append("\n".join([*_real(findings), findings.headline, *validation.reasons]))
     text = "\n\n".join(filter(None, parts))
-    return f"{text}\n\n{_graded(subject)}" if text.count("\n") > _SCREEN else text
+    return f"{text}\n\n{_graded(findings)}" if text.count("\n") > _SCREEN else text
 
 
-def _opening(subject: Subject) -> str:
-    named = subject.label not in ("", subject.runs.y_name)
-    return f"{subject.label}\n" * named + f"Data: {columns_taken(subject.runs)}"
+def _opening(findings: FitFindings) -> str:
+    named = findings.label not in ("", findings.runs.y_name)
+    return f"{findings.label}\n" * named + f"Data: {columns_taken(findings.runs)}"
 
 
-def _formula(subject: Subject) -> list[str]:
-    return broken_by_term(formula_text.rounded_formula(subject.fit.estimate, "text"), _WIDTH)
+def _formula(findings: FitFindings) -> list[str]:
+    return broken_by_term(formula_text.rounded_formula(findings.fit.estimate, "text"), _WIDTH)
 
 
-def _graded(subject: Subject) -> str:
-    return f"{standing.grade(subject).capitalize()}. {subject.accuracy.summary}"
+def _graded(findings: FitFindings) -> str:
+    return f"{grading.grade(findings).capitalize()}. {findings.accuracy.summary}"
 
 
-def _answer(subject: Subject) -> list[str]:
-    accuracy = subject.accuracy
+def _answer(findings: FitFindings) -> list[str]:
+    accuracy = findings.accuracy
     lines = [
-        _graded(subject),
+        _graded(findings),
         *accuracy.notes,
-        standing.left_out(subject),
-        f"Verdict: {subject.verdict}. {standing.verdict_in_words(subject)}",
+        grading.left_out(findings),
+        f"Verdict: {findings.verdict}. {grading.verdict_in_words(findings)}",
         accuracy.advice and f"To improve it: {accuracy.advice}",
-        standing.beside(subject),
+        grading.beside(findings),
     ]
     return [line for line in lines if line]
 
 
-def _tradeoff(subject: Subject) -> str:
+def _tradeoff(findings: FitFindings) -> str:
     rows = [
-        [shortened(name, 40), verdict, str(size), error, "<- above" * (name == subject.name)]
-        for name, size, error, verdict in standing.tradeoff_rows(subject)
+        [shortened(name, 40), verdict, str(size), error, "<- above" * (name == findings.name)]
+        for name, size, error, verdict in grading.tradeoff_rows(findings)
     ]
     if not rows:
         return ""
@@ -102,19 +102,19 @@ def _tradeoff(subject: Subject) -> str:
     return f"Size against error\n{table}"
 
 
-def _real(subject: Subject) -> list[str]:
-    return [f"{label}: {agreement}" for label, agreement in subject.real.items()]
+def _real(findings: FitFindings) -> list[str]:
+    return [f"{label}: {agreement}" for label, agreement in findings.real.items()]
 
 
-def _in_brief(subject: Subject) -> str:
+def _in_brief(findings: FitFindings) -> str:
     lines = [
-        columns_taken(subject.runs),
-        *_formula(subject),
-        *_answer(subject),
-        *derived_text(subject.derived).splitlines(),
-        *_real(subject),
+        columns_taken(findings.runs),
+        *_formula(findings),
+        *_answer(findings),
+        *derived_text(findings.derived).splitlines(),
+        *_real(findings),
     ]
-    return "\n  ".join([subject.label, *lines])
+    return "\n  ".join([findings.label, *lines])
 
 
 def predictions(band: pd.DataFrame) -> str:

@@ -11,8 +11,8 @@ import numpy as np
 from curves.errors import InputError, suggestion
 from metamodel.data.batches import Batching
 from metamodel.data.experiment import Experiment
-from metamodel.data.space import describe_point
 from metamodel.data.store import Outputs, Point, Store, after_warmup
+from metamodel.region.space import describe_point
 from metamodel.simulation.conversion import as_names
 from metamodel.simulation.execution import identity
 from metamodel.simulation.execution.dispatch import Parallel, dispatcher

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from metamodel.data import Experiment
-from metamodel.estimation import Accuracy
+from metamodel.questions import Accuracy
 from metamodel.selection import Ranking
 from metamodel.support.formatting import number, percent, rounded_up, text_table
 from metamodel.support.immutable import Result

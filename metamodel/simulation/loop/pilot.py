@@ -10,11 +10,11 @@ from scipy.stats import qmc
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data.experiment import Experiment
-from metamodel.data.space import InputSpace
 from metamodel.data.store import Point
+from metamodel.designs.given_region import distinct, tidied
 from metamodel.estimation.noise.moments import FEW_RUNS
+from metamodel.region.space import InputSpace
 from metamodel.selection.candidates import Pool, gather_curves
-from metamodel.selection.designs.region import distinct, tidied
 from metamodel.support.formatting import counted
 
 LEAST_POINTS = 3

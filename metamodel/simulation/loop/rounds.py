@@ -11,20 +11,20 @@ from typing import Any
 from curves.errors import InputError
 from curves.lookup import CurveLike
 from metamodel.data.experiment import Experiment
-from metamodel.data.space import describe_point
 from metamodel.data.store import Point
+from metamodel.designs.given_region import as_region
+from metamodel.designs.planning import Request
 from metamodel.estimation.noise.moments import FEW_RUNS
 from metamodel.estimation.noise.noise_model import Settings
+from metamodel.region.space import describe_point
 from metamodel.selection import Ranking
 from metamodel.selection.candidates import Comparison, Pool
-from metamodel.selection.designs.planning import Request
-from metamodel.selection.designs.region import as_region
 from metamodel.simulation.execution.campaign import Campaign, RunNumbers
 from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import Model
 from metamodel.simulation.loop.outcome import Outcome, Round
 from metamodel.simulation.loop.pilot import LEAST_POINTS, pilot_points
-from metamodel.simulation.loop.steering import Judge, Standing
+from metamodel.simulation.loop.steering import Assessment, Judge
 from metamodel.simulation.warmup.deletion import Rule, warmup_rules
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted, listed
@@ -171,53 +171,53 @@ class _Loop:
         self._join(self._perform(dict.fromkeys(self._pilot, FEW_RUNS)))
         action = "pilot"
         while True:
-            standing, request = self._assess()
-            self._record(action, standing)
+            assessment, request = self._assess()
+            self._record(action, assessment)
             if request:
                 if not (granted := self._grant(request)):
-                    return self._stop(standing, "budget")
+                    return self._stop(assessment, "budget")
                 new = granted.keys() - self._plan.keys()
                 kinds = ["points"] * bool(new) + ["runs"] * (len(new) < len(granted))
                 action = f"more {listed(kinds)}"
                 self._join(self._perform(granted))
-            elif not standing.accepted:
-                return self._stop(standing, "verdict" if standing.hopeless else "budget")
-            elif not self._affords(standing.fresh_runs):
+            elif not assessment.accepted:
+                return self._stop(assessment, "verdict" if assessment.hopeless else "budget")
+            elif not self._affords(assessment.fresh_runs):
                 # A confirmation that was cut short would pass too easily.
-                return self._stop(standing, "budget")
+                return self._stop(assessment, "budget")
             else:
-                fresh = self._perform(standing.fresh_runs, fresh=True)
-                confirmed, test = self._confront(standing, fresh)
+                fresh = self._perform(assessment.fresh_runs, fresh=True)
+                confirmed, test = self._confront(assessment, fresh)
                 if confirmed:
-                    self._record("confirmation", standing)
-                    return self._stop(standing, "verdict", fresh, test)
+                    self._record("confirmation", assessment)
+                    return self._stop(assessment, "verdict", fresh, test)
                 action = "failed confirmation"
                 self._join(fresh)
 
-    def _wanted(self, standing: Standing) -> Request:
-        request = standing.wanted(self._budget - self._used)
+    def _wanted(self, assessment: Assessment) -> Request:
+        request = assessment.wanted(self._budget - self._used)
         # Improving on an accepted curve must leave enough to confirm it.
-        if request and standing.accepted and not self._affords(request, standing.fresh_runs):
+        if request and assessment.accepted and not self._affords(request, assessment.fresh_runs):
             return {}
         return request
 
-    def _assess(self) -> tuple[Standing, Request]:
+    def _assess(self) -> tuple[Assessment, Request]:
         """The leading curves are enough to steer by, but any stop rests on all candidates."""
         runs = self._experiment(self._plan)
         if runs.n_points < LEAST_POINTS:
             problem = f"The model gave results at only {counted(runs.n_points, 'design point')}."
             raise InputError("\n".join([problem, *runs.warnings]))
         if self._earlier is not None and self._used < self._budget:
-            standing = self._judge.standing(runs, self._plan, self._earlier)
+            assessment = self._judge.assess(runs, self._plan, self._earlier)
             # Where formulas are grown anyway, a rejection is no reason to try the whole catalogue.
-            if standing.ranking.verdict != "rejected" or standing.ranking.ensemble.asked.grows:
-                request = self._wanted(standing)
+            if assessment.ranking.verdict != "rejected" or assessment.ranking.ensemble.asked.grows:
+                request = self._wanted(assessment)
                 if self._grant(request):
-                    return standing, request
-        standing = self._judge.standing(runs, self._plan)
-        if len(standing.ranking) > _MANY_CANDIDATES:
-            self._earlier = standing.ranking
-        return standing, self._wanted(standing)
+                    return assessment, request
+        assessment = self._judge.assess(runs, self._plan)
+        if len(assessment.ranking) > _MANY_CANDIDATES:
+            self._earlier = assessment.ranking
+        return assessment, self._wanted(assessment)
 
     def _grant(self, request: Request) -> Request:
         """As much as the budget allows, in order. A new point gets all its runs or none."""
@@ -250,15 +250,15 @@ class _Loop:
     def _experiment(self, plan: RunNumbers) -> Experiment:
         return self._campaign.experiment(plan, dict.fromkeys(plan, self._rule))
 
-    def _confront(self, standing: Standing, fresh: RunNumbers) -> tuple[bool, FreshRuns | None]:
+    def _confront(self, assessment: Assessment, fresh: RunNumbers) -> tuple[bool, FreshRuns | None]:
         try:
-            return standing.confront(self._experiment(fresh))
+            return assessment.confront(self._experiment(fresh))
         except InputError:  # Runs that all failed, or that cannot be tested, confirm nothing.
             return False, None
 
-    def _record(self, action: str, standing: Standing) -> None:
-        ranking = standing.ranking
-        best = (ranking.best.curve.name, ranking.verdict, *standing.error_bounds)
+    def _record(self, action: str, assessment: Assessment) -> None:
+        ranking = assessment.ranking
+        best = (ranking.best.curve.name, ranking.verdict, *assessment.error_bounds)
         accuracy = ranking.accuracy
         errors = (
             accuracy.typical,
@@ -270,7 +270,7 @@ class _Loop:
 
     def _stop(
         self,
-        standing: Standing,
+        assessment: Assessment,
         stopped: str,
         fresh: RunNumbers | None = None,
         test: FreshRuns | None = None,
@@ -279,7 +279,7 @@ class _Loop:
             opening = f"Stopped at the budget, after {self._used:,} of {self._budget:,} runs"
         else:
             opening = f"Stopped with a verdict after {counted(self._used, 'run')}"
-        summary = f"{opening}: {_finding(standing, fresh, test)}"
+        summary = f"{opening}: {_finding(assessment, fresh, test)}"
         failures = self._campaign.failures
         barren = [
             f"({describe_point(self._campaign.inputs, point)})"
@@ -288,31 +288,31 @@ class _Loop:
         ]
         if barren:
             summary += f"; nothing is known at {listed(barren, 3)}, where every run failed"
-        warnings = standing.ranking.runs.warnings
+        warnings = assessment.ranking.runs.warnings
         if fresh:
             warnings += tuple(w for w in self._experiment(fresh).warnings if w not in warnings)
         return Outcome(
-            standing.ranking, stopped, f"{summary}.", test, warnings, tuple(self._rounds)
+            assessment.ranking, stopped, f"{summary}.", test, warnings, tuple(self._rounds)
         )
 
 
-def _finding(standing: Standing, fresh: RunNumbers | None, test: FreshRuns | None) -> str:
-    name, verdict = standing.ranking.best.curve.name, standing.ranking.verdict
-    design = counted(standing.ranking.runs.n_points, "design point")
-    if not standing.accepted:
+def _finding(assessment: Assessment, fresh: RunNumbers | None, test: FreshRuns | None) -> str:
+    name, verdict = assessment.ranking.best.curve.name, assessment.ranking.verdict
+    design = counted(assessment.ranking.runs.n_points, "design point")
+    if not assessment.accepted:
         finding = f"the best curve, {name}, is {verdict}, and "
-        if standing.near_zero.any() and not standing.judge.tolerance.absolute:
-            place = standing.ranking.runs.where(int(standing.near_zero.argmax()))
+        if assessment.near_zero.any() and not assessment.judge.tolerance.absolute:
+            place = assessment.ranking.runs.where(int(assessment.near_zero.argmax()))
             return f"{finding}the mean at {place} may be zero, so give an absolute tolerance"
-        if standing.hopeless:
+        if assessment.hopeless:
             return f"{finding}more runs at the {design} cannot bring it within the tolerance"
-        if standing.sure:
+        if assessment.sure:
             return (
                 f"{finding}is within the tolerance over the region if the response is smooth, but "
                 f"the runs are too few to show that at each of the {design}"
             )
         return f"{finding}is not shown to be within the tolerance"
-    if standing.ranking.recommended:
+    if assessment.ranking.recommended:
         finding = f"{name} is {verdict}, within the tolerance at {design}"
     else:
         finding = (

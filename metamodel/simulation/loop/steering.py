@@ -13,14 +13,14 @@ from curves.errors import MetamodelWarning
 from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.data.experiment import with_fields
-from metamodel.data.space import InputSpace
 from metamodel.data.store import Point
+from metamodel.designs.given_region import tidied
+from metamodel.designs.planning import POINTS_AN_INPUT, Planner, Request
 from metamodel.estimation.noise.moments import FEW_RUNS, reduce_runs
+from metamodel.region.space import InputSpace
 from metamodel.selection import Ranking
 from metamodel.selection.candidates import Comparison, Pool
 from metamodel.selection.comparing import rank
-from metamodel.selection.designs.planning import POINTS_AN_INPUT, Planner, Request
-from metamodel.selection.designs.region import tidied
 from metamodel.support.numerics import quietly
 from metamodel.validation import Validation
 from metamodel.validation.bound import Bound, Tolerance, error_bound
@@ -65,9 +65,9 @@ class Judge:
     def tolerance(self) -> Tolerance:
         return self.comparison.standard.tolerance
 
-    def standing(
+    def assess(
         self, runs: Experiment, tried: Iterable[Point], earlier: Ranking | None = None
-    ) -> "Standing":
+    ) -> "Assessment":
         """Given an `earlier` ranking, only its leaders are fitted, from where they were."""
         asked, starts = self.comparison, {}
         if earlier is not None:
@@ -85,11 +85,11 @@ class Judge:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MetamodelWarning)  # Those that last come at the end.
             ranking = rank(runs, asked, starts)
-        return Standing(ranking, self, frozenset(tried))
+        return Assessment(ranking, self, frozenset(tried))
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class Assessment:
     """A ranking, seen against the tolerance. `tried` are the points that have had runs."""
 
     ranking: Ranking
@@ -169,11 +169,11 @@ class Standing:
     @quietly
     def _reach(self) -> Array:
         """How far off the best curve may be at places all over the region, in tolerances."""
-        survey = self.ranking.ensemble.surface().survey
-        if survey.gap:
+        posterior = self.ranking.ensemble.surface().posterior
+        if posterior.gap:
             return np.full(1, np.inf)
-        apart = np.abs(self.ranking.best.estimate.values(survey.x) - survey.values)
-        return (apart + _SURFACE_REACH * survey.stderr) / self._planner.unit(survey.values)
+        apart = np.abs(self.ranking.best.estimate.values(posterior.x) - posterior.values)
+        return (apart + _SURFACE_REACH * posterior.stderr) / self._planner.unit(posterior.values)
 
     @property
     def _short_of_points(self) -> bool:

@@ -9,8 +9,8 @@ from curves.errors import InputError
 from metamodel.data.batches import Batching
 from metamodel.data.experiment import Experiment
 from metamodel.data.levels import design_points
-from metamodel.data.space import describe_point
 from metamodel.data.store import Point
+from metamodel.region.space import describe_point
 from metamodel.simulation.conversion import as_design, by_point
 from metamodel.simulation.warmup.detection import as_traces, fewest_observations, find_warmup
 from metamodel.simulation.warmup.detectors import Series

@@ -1,0 +1,109 @@
+"""The region as a user writes it, and the rounding of new points in it."""
+
+import math
+from collections.abc import Collection, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from curves.errors import InputError, suggestion
+from curves.operations import Array
+from metamodel.data.options import Names, column_names
+from metamodel.data.tables.categories import coded
+from metamodel.data.tables.cells import is_number
+from metamodel.region.space import InputSpace, Label
+from metamodel.support.formatting import listed
+
+REPLICATION = "replication"
+
+
+def as_region(region: Any, integers: Names = None, categorical: Names = None) -> InputSpace:
+    """From (low, high), or from a mapping of names to those or to a category's labels."""
+    sides = region if isinstance(region, Mapping) else {"x": region}
+    if not sides:
+        raise InputError("The region has no input. Give (low, high), or a dict of those by name.")
+    names = tuple(map(str, sides))
+    if not all(map(str.strip, names)) or len(set(names)) < len(names):
+        raise InputError(f"Each input needs a name of its own, and the region has {names!r:.80}.")
+    if REPLICATION in names:
+        raise InputError(f"An input cannot be called {REPLICATION!r}, which numbers the runs.")
+    whole = _among(names, "integers", integers)
+    declared = _among(names, "categorical", categorical)
+    ends, labels = [], []
+    for name, side in zip(names, sides.values(), strict=True):
+        if isinstance(side, range) and name not in declared:
+            raise InputError(f"Give the range of {name} as (low, high), and name it in integers.")
+        several = isinstance(side, Collection) and not isinstance(side, str | bytes | Mapping)
+        cells = list(side) if several and getattr(side, "ndim", 1) > 0 else []
+        if name in declared or (cells and all(map(_is_word, cells))):
+            if name in whole:
+                raise InputError(f"{name!r} is a category, so leave it out of integers.")
+            labels.append(_labels(name, cells))
+            ends.append((0.0, len(labels[-1]) - 1.0))
+        else:
+            labels.append(())
+            ends.append(_ends(name, side, cells, name in whole))
+    low, high = np.transpose(ends) + 0.0
+    return InputSpace(names, low, high, whole, tuple(labels))
+
+
+def _among(names: tuple[str, ...], option: str, given: Names) -> tuple[str, ...]:
+    chosen = column_names(option, given)
+    for name in chosen:
+        if name not in names:
+            raise InputError(
+                f"{option} names {name!r}, which is not an input.{suggestion(name, names)} "
+                f"The region has {listed(map(repr, names))}."
+            )
+    return tuple(name for name in names if name in chosen)
+
+
+def _is_word(cell: Any) -> bool:
+    return isinstance(cell, bool | np.bool_) or (isinstance(cell, str) and not is_number(cell))
+
+
+def _labels(name: str, cells: list[Any]) -> tuple[Label, ...]:
+    """As the reader will take them from the file of results."""
+    if not all(isinstance(cell, str | Real | np.bool_) for cell in cells):
+        raise InputError(f"The labels of {name} must be text or numbers, not {cells!r:.60}.")
+    codes, labels = coded(pd.Series(cells, dtype=object))
+    if np.isnan(codes).any():
+        lost = cells[int(np.isnan(codes).argmax())]
+        raise InputError(f"The label {lost!r} of {name} would be read as a missing value.")
+    if len(cells) < 2 or len(set(codes)) < len(cells):
+        raise InputError(f"The category {name} needs a list of two or more different labels.")
+    return labels
+
+
+def _ends(name: str, side: Any, cells: list[Any], whole: bool) -> tuple[float, float]:
+    if isinstance(side, str) or any(isinstance(cell, str | bool | complex) for cell in cells):
+        raise InputError(
+            f"The range of {name} must hold only real numbers, not {side!r:.60}. For a category, "
+            "give a list of labels, and name it in categorical if some are numbers."
+        )
+    numbers = len(cells) == 2 and all(isinstance(c, Real) and math.isfinite(c) for c in cells)
+    if not numbers or not 0 < float(cells[1]) - float(cells[0]) < math.inf:
+        raise InputError(
+            f"The range of {name} must be (low, high), two finite numbers in increasing "
+            f"order, not {side!r:.60}. For several inputs, give a dict of those by name."
+        )
+    if whole and (cells[0] % 1 or cells[1] % 1):
+        raise InputError(f"{name} takes whole numbers, so the ends of its range must be whole.")
+    return float(cells[0]), float(cells[1])
+
+
+def tidied(space: InputSpace, points: Array, steps: float) -> Array:
+    """Rounded as a person would type them, leaving each input at least `steps` levels."""
+    columns = [
+        [float(f"{round(value, -math.floor(math.log10(span / steps))):.15g}") for value in column]
+        for column, span in zip(points.T.tolist(), space.span, strict=True)
+    ]
+    ends = (points <= space.low) | (points >= space.high)
+    return space.nearest(np.where(ends | space.discrete, points, np.transpose(columns))) + 0.0
+
+
+def distinct(points: Array) -> Array:
+    """Each row once, in the order of first appearance."""
+    return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]

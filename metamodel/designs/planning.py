@@ -1,0 +1,277 @@
+"""The further runs that would make a metamodel surest, for `next_runs` and for the loop.
+
+Let C be the covariance of the true response that a predictor's draws show, and w a weight for each
+place t of the region. The mean of some runs at a place c, with noise variance n, takes
+Σ w(t) C(t, c)² / (C(c, c) + n) off the weighted variance over the region, whatever the mean turns
+out to be. So runs are chosen greedily by that gain, and C is updated after each choice. New points
+and those of the design compete alike, which weighs exploring against replicating.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from curves.operations import Array
+from metamodel.data import Experiment
+from metamodel.data.footprint import footprint_of
+from metamodel.data.store import Point
+from metamodel.designs.given_region import distinct, tidied
+from metamodel.estimation.kriging.observations import Observations, observe, spread_rows
+from metamodel.estimation.noise.moments import FEW_RUNS
+from metamodel.estimation.noise.noise_model import Noise
+from metamodel.estimation.predictor import Predictor
+from metamodel.region.space import InputSpace
+from metamodel.support.numerics import quietly
+from metamodel.validation.bound import Tolerance
+
+# How many more runs each point is to get, the most urgent first.
+Request = dict[Point, int]
+
+_PLACES_AN_INPUT, _MOST_PLACES, _MOST_REPLICATED, _DRAWS = 192, 768, 500, 800
+# Faces and corners are good places to run, but a very small part of the region.
+_FACE_WEIGHT = 0.02
+_TRUSTED = 0.95
+# A new point keeps this share of the radius of the design's largest hole from all others.
+_CLEARANCE = 0.25
+# Beyond this many points an input, larger experiments get more runs at a point as well.
+POINTS_AN_INPUT = 50
+_MOST_CHOICES, _MOST_FILLED = 400, 5000
+_NEIGHBOURS, _FEWEST_PLACES = 6, 16
+# New points are rounded, but leave each input at least this many levels.
+_LEVELS = 150
+
+
+@dataclass(frozen=True, eq=False)
+class Planner:
+    """New points lie in `space` where `whole_box` is set, or else among the runs.
+
+    `barren` are points where every run failed. The part of the region nearest to them is avoided.
+    """
+
+    truth: Predictor
+    noise: Noise
+    space: InputSpace
+    tolerance: Tolerance
+    whole_box: bool = False
+    barren: Collection[Point] = ()
+
+    @property
+    def runs(self) -> Experiment:
+        return self.noise.runs
+
+    def step(self, count: int) -> int:
+        """The runs that a new point gets, when `count` are to be added in all."""
+        if not self.noise.plain.noise_measured:
+            return 1
+        usual = int(np.median(self.runs.count))
+        # Points with far fewer runs than the others would hold the error bound up.
+        step = min(usual, max(FEW_RUNS, usual // 2))
+        if usual > 1:
+            step = max(step, (self.runs.n_runs + count) // (2 * POINTS_AN_INPUT * len(self.space)))
+        return max(step, math.ceil(count / _MOST_CHOICES))
+
+    @quietly
+    def plan(self, count: int, new_point_price: float = 1.0) -> Request:
+        """Exactly `count` runs. A new point must gain `new_point_price` times what an old does."""
+        request = Counter(self._whole_replications(count))
+        left, step = count - request.total(), self.step(count)
+        belief, old = self._belief(), len(self._replicated)
+        noisy, started = self.noise.plain.noise_measured, np.arange(len(self._candidates)) < old
+        open_ = ~started | noisy
+        for _ in range(_MOST_CHOICES):
+            size = min(step, left)
+            if size < step and noisy:
+                # What is left over is too little for a new point.
+                open_ &= started
+            noise = self._run_variance / max(size, 1)
+            gains = belief.gains(noise) / np.where(started, 1.0, new_point_price)
+            if not left or not open_.any():
+                break
+            best = int(np.where(open_, gains, -np.inf).argmax())
+            belief.observe(best, noise[best])
+            if not started[best]:
+                open_ &= started | (self._distances(self._candidates, best) > self._clearance)
+                open_[best], started[best] = noisy, True
+            request[self._points[best]] += size
+            left -= size
+        # Runs are left only where no noise is known. They fill the holes, or else repeat.
+        if left:
+            request.update(self.least_known(min(left, _MOST_FILLED), request))
+            request.update(self._in_turn(count - request.total()))
+        return dict(request)
+
+    @quietly
+    def least_known(self, count: int, taken: Collection[Point] = ()) -> list[Point]:
+        """New points that are unsure and far from all others, which can show what no model does."""
+        places = self._places(max(4 * count, self._size), max(_LEVELS, 4 * count))[0]
+        room = self._room(places, np.vstack([self.runs.inputs, *taken]))
+        doubt = self.doubt(places)
+        doubt = np.sqrt(1 + np.nan_to_num(doubt / np.median(doubt), posinf=1.0))
+        seen = self.space.embedded(places)
+        chosen: list[Point] = []
+        while len(chosen) < count and room.max() > 1e-9:
+            best = int((room * doubt).argmax())
+            chosen.append(tuple(places[best].tolist()))
+            room = np.minimum(room, np.linalg.norm(seen - seen[best], axis=1))
+        return chosen
+
+    @quietly
+    def doubt(self, points: Array) -> Array:
+        """The standard error at each point, in multiples of the error that is allowed there."""
+        stderr = self.truth.uncertainty((points.T, 1.0)).stderr
+        return np.nan_to_num(stderr / self.unit(self.truth.values(points.T)))
+
+    def unit(self, values: Array) -> Array:
+        """What an error is measured in: the tolerance, or the size of the response."""
+        relative, absolute = self.tolerance.relative, self.tolerance.absolute
+        if absolute:
+            return np.maximum((relative or 0) * np.abs(values), absolute)
+        mean = self.runs.mean
+        if (mean > 0).all() or (mean < 0).all():
+            return (relative or 1) * np.maximum(np.abs(values), np.abs(mean).min() / 2)
+        # A response that reaches zero has no relative error.
+        return np.full(len(values), (relative or 1) * (np.abs(mean).mean() or 1))
+
+    @cached_property
+    def variance_by_point(self) -> Array:
+        """Of one run at each design point, steadied by the others."""
+        if self._data.unreplicated:
+            return self.truth.run_noise(self.runs.inputs.T).variance
+        return self._data.own * self._data.count
+
+    @cached_property
+    def _data(self) -> Observations:
+        return observe(self.noise)[0]
+
+    @property
+    def _size(self) -> int:
+        return min(_PLACES_AN_INPUT * len(self.space), _MOST_PLACES)
+
+    def _places(self, count: int, levels: int = _LEVELS) -> tuple[Array, Array]:
+        """Tidy points all over the region, and the share of it that each stands for."""
+        points = tidied(self.space, self.space.survey_points(count), levels)
+        shares = np.where(np.arange(len(points)) < count, 1.0, _FACE_WEIGHT)
+        x, usable = self.runs.inputs, np.ones(len(points), bool)
+        if not self.whole_box and (footprint := footprint_of(self.runs)).lopsided:
+            usable &= footprint.covers(points)  # The model may break down on the empty side.
+        if self.barren:
+            usable &= self._room(points, x) < self._room(points, np.array(list(self.barren)))
+        if usable.sum() < _FEWEST_PLACES:
+            points, shares = x[self._replicated], np.ones(len(self._replicated))
+        else:
+            points, shares = points[usable], shares[usable]
+        points, which = np.unique(points, axis=0, return_inverse=True)
+        return points, np.bincount(which.ravel(), shares)
+
+    @cached_property
+    def _targets(self) -> tuple[Array, Array]:
+        return self._places(self._size)
+
+    def _room(self, points: Array, others: Array) -> Array:
+        """The distance from each point to the nearest of the others."""
+        from scipy.spatial import KDTree
+
+        embedded = self.space.embedded
+        return np.asarray(KDTree(embedded(others)).query(embedded(points))[0])
+
+    @cached_property
+    def _clearance(self) -> float:
+        hole = _CLEARANCE * float(self._room(self._targets[0], self.runs.inputs).max())
+        return min(hole, 0.5 / self.space.span.max()) if self.space.discrete.all() else hole
+
+    @cached_property
+    def _replicated(self) -> Array:
+        """The design points that may get more runs."""
+        x = self.runs.inputs
+        return spread_rows(x, _MOST_REPLICATED) if len(x) > _MOST_REPLICATED else np.arange(len(x))
+
+    @cached_property
+    def _candidates(self) -> Array:
+        """The design points, and then the new ones."""
+        places = self._targets[0]
+        clear = places[self._room(places, self.runs.inputs) > self._clearance]
+        return np.vstack([self.runs.inputs[self._replicated], clear])
+
+    @cached_property
+    def _points(self) -> list[Point]:
+        return list(map(tuple, self._candidates.tolist()))
+
+    def _distances(self, points: Array, candidate: int) -> Array:
+        embedded = self.space.embedded
+        return cdist(embedded(points), embedded(self._candidates[[candidate]]))[:, 0]
+
+    @cached_property
+    def _run_variance(self) -> Array:
+        """At the candidates: a power of the response, and what the nearest points add to that."""
+        known, old = self.variance_by_point[self._replicated], len(self._replicated)
+        if not (known > 0).all():
+            return np.append(known, np.full(len(self._candidates) - old, known.mean()))
+        level = np.log(self.unit(self.truth.values(self._candidates.T)))
+        level = np.nan_to_num(level - level[:old].mean())
+        power = np.clip(level[:old] @ np.log(known) / (level[:old] @ level[:old] + 1e-9), 0, 4)
+        seen = self.space.embedded(self._candidates)
+        apart = cdist(seen[old:], seen[:old])
+        nearest = np.argsort(apart, axis=1)[:, : min(_NEIGHBOURS, 2 * len(self.space))]
+        weights = 1 / np.take_along_axis(apart, nearest, axis=1)
+        rest = (np.log(known) - power * level[:old])[nearest]
+        logs = power * level[old:] + (weights * rest).sum(axis=1) / weights.sum(axis=1)
+        return np.append(known, np.exp(logs))
+
+    def _belief(self) -> "_Belief":
+        targets, shares = self._targets
+        places = distinct(np.vstack([self._candidates, targets]))
+        draws = self.truth.draws(places.T, _DRAWS, np.random.default_rng(0))
+        draws = np.nan_to_num(draws - draws.mean(axis=0), posinf=0, neginf=0)
+        # The draws give the correlations, and the predictor knows the variances exactly.
+        stderr = np.nan_to_num(self.truth.uncertainty((places.T, 1.0)).stderr, posinf=0)
+        draws *= stderr / (np.linalg.norm(draws, axis=0) + 1e-300)
+        place = {point: i for i, point in enumerate(map(tuple, places.tolist()))}
+        errors = draws[:, [place[tuple(row)] for row in targets.tolist()]]
+        errors = np.nan_to_num(errors / self.unit(self.truth.values(targets.T)))
+        # A few places where some formula goes wild must not draw all the runs.
+        doubt = np.linalg.norm(errors, axis=0)
+        errors *= np.sqrt(shares) * np.fmin(np.quantile(doubt, _TRUSTED) / doubt, 1)
+        return _Belief(draws[:, : len(self._candidates)], errors)
+
+    def _whole_replications(self, count: int) -> Request:
+        """Common random numbers move all means together, and only new replications undo that."""
+        if not self.noise.errors.correlated:
+            return {}
+        x = self.runs.inputs[self._replicated].T
+        shared = (self._data.common[self._replicated] ** 2).sum(axis=1)
+        unit = self.unit(self.truth.values(x))
+        share = np.sum(shared / unit**2) / np.sum(self.doubt(x.T) ** 2)
+        return self._in_turn(int(count * np.clip(np.nan_to_num(share), 0, 1)))
+
+    def _in_turn(self, count: int) -> Request:
+        """One more run at each design point in turn, from those that have the fewest."""
+        order = np.argsort(self.runs.count, kind="stable")
+        rounds, rest = divmod(count, len(order))
+        points = map(tuple, self.runs.inputs[order[:count]].tolist())
+        return {point: rounds + (place < rest) for place, point in enumerate(points)}
+
+
+class _Belief:
+    """C, as draws at the candidates and as its weighted part between targets and candidates."""
+
+    def __init__(self, at_candidates: Array, at_targets: Array) -> None:
+        self._draws = at_candidates.copy()
+        self._cross = at_targets.T @ at_candidates
+
+    def gains(self, noise: Array) -> Array:
+        """What a mean with this noise variance would take off, at each candidate."""
+        variance = np.einsum("ij,ij->j", self._draws, self._draws)
+        return np.nan_to_num(np.einsum("ij,ij->j", self._cross, self._cross) / (variance + noise))
+
+    def observe(self, candidate: int, noise: float) -> None:
+        """Potter's square-root update, which keeps the variances positive."""
+        own = self._draws[:, candidate].copy()
+        if (total := own @ own + noise) > 0:
+            pull = own @ self._draws / total
+            self._cross -= np.outer(self._cross[:, candidate], pull)
+            self._draws -= np.outer(own / (1 + math.sqrt(noise / total)), pull)

@@ -1,1 +1,0 @@
-"""One curve fitted to several groups, responses or experiments."""

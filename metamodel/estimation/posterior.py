@@ -1,0 +1,115 @@
+"""What a predictor knows of the true response, at places all over the region."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from curves.operations import Array
+from metamodel.data import Experiment
+from metamodel.data.footprint import footprint_of
+from metamodel.estimation.predictor import Predictor
+from metamodel.region.gaps import DesignGap, find_gap
+from metamodel.support.numerics import quietly
+
+_PLACES = 1024
+_DRAWS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """What is known of the true response at places all over the region, shaped (inputs, points).
+
+    The places marked `even` fill it evenly. The others are on its faces and corners.
+    """
+
+    runs: Experiment
+    x: Array
+    even: Array
+    values: Array
+    stderr: Array
+    draws: Array
+    gap: DesignGap | None
+    # The standard deviation of a run that was taken for noise, where no replicates measure it.
+    scatter: float
+    # About how much of the surface's variance more runs would remove.
+    noise_share: float
+
+    def at(self, chosen: Array) -> "Posterior":
+        by_place = ("x", "even", "values", "stderr", "draws")
+        return replace(self, **{name: getattr(self, name)[..., chosen] for name in by_place})
+
+    @property
+    def nears_zero(self) -> bool:
+        """Whether a relative error has no meaning."""
+        signs = np.sign(np.append(self.values, self.runs.mean))
+        unsure = np.abs(self.values) < self.stderr
+        return bool(np.ptp(signs) or not signs[0] or unsure[self.even].mean() > 0.02)
+
+    @quietly
+    def typical(self, values: Array, relative: bool) -> float:
+        squares = (self.stderr**2 + (values - self.values) ** 2) / self.values ** (2 * relative)
+        return math.sqrt(np.nan_to_num(squares[self.even], nan=np.inf).mean())
+
+    @quietly
+    def multiplier(self, values: Array, level: float) -> float:
+        """How many root mean square errors hold a plausible truth at every place."""
+        apart = self.values - values
+        ratios = np.abs(self.draws + apart) / np.hypot(self.stderr, apart)
+        return float(np.quantile(np.nan_to_num(ratios, posinf=0).max(axis=1), level))
+
+
+@quietly
+def posterior_of(truth: Predictor) -> Posterior:
+    runs, space = truth.runs, truth.runs.space
+    places = space.survey_points(_PLACES)
+    even = np.arange(len(places)) < _PLACES
+    if (footprint := footprint_of(runs)).partial:
+        places = np.vstack([places, runs.inputs[:: 1 + runs.n_points // 256]])
+        covered = footprint.covers(places)
+        even = np.append(even, np.zeros(len(places) - len(even), bool))
+        # A design that fills almost none of its box is all that can be spoken of.
+        even = even if (even & covered).sum() >= 16 else covered
+        places, even = places[covered], even[covered]
+    gap = find_gap(runs, places[even])
+    if gap and gap.two_level:
+        ends = np.where(space.scaled(places) < 0.5, space.low, space.high)
+        places = np.where(np.isin(np.arange(len(space)), gap.two_level), ends, places)
+        places = np.unique(places[even], axis=0)
+        even = np.ones(len(places), bool)
+    elif gap and gap.everywhere:
+        places = runs.inputs[:: 1 + runs.n_points // _PLACES]
+        even = np.ones(len(places), bool)
+    x = places.T
+    stderr, noise = truth.uncertainty((x, 1.0)).stderr, truth.run_noise(x[:, even])
+    lone = runs.n_runs == runs.n_points and runs.sigma is None
+    of_means = noise.variance / np.median(runs.count)
+    if noise.transform:
+        of_means = of_means / noise.transform.slope(truth.values(x[:, even])) ** 2
+    posterior = Posterior(
+        runs=runs,
+        x=x,
+        even=even,
+        values=truth.values(x),
+        stderr=stderr,
+        draws=truth.draws(x, _DRAWS, np.random.default_rng(0)),
+        gap=gap,
+        scatter=math.sqrt(noise.variance.mean()) if lone else 0.0,
+        noise_share=float(np.nan_to_num(np.median(of_means / (of_means + stderr[even] ** 2)))),
+    )
+    return _with_means(posterior) if gap and gap.everywhere else posterior
+
+
+def _with_means(posterior: Posterior) -> Posterior:
+    """At a design point, the mean itself may say more than a smooth surface does."""
+    runs = posterior.runs
+    distance, point = KDTree(runs.space.scaled(runs.inputs)).query(runs.space.scaled(posterior.x.T))
+    own = (runs.sd / np.sqrt(runs.count))[point]
+    known = (distance == 0) & (own < posterior.stderr) & (runs.count[point] >= 4)
+    return replace(
+        posterior,
+        values=np.where(known, runs.mean[point], posterior.values),
+        stderr=np.where(known, own, posterior.stderr),
+        draws=posterior.draws * np.where(known, own / posterior.stderr, 1.0),
+    )

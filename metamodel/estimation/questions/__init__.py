@@ -1,1 +1,0 @@
-"""What can be asked of any metamodel. Each question sees only a Predictor."""

@@ -1,0 +1,52 @@
+"""Opening a saved metamodel of any kind."""
+
+import os
+from functools import partial
+
+from curves.errors import InputError
+from metamodel.estimation import saving
+from metamodel.estimation.formula.storage import estimate_from
+from metamodel.estimation.kriging.blend import Blend
+from metamodel.estimation.kriging.blend_records import blend_from
+from metamodel.fitting.fitted import Fit
+from metamodel.fitting.surface import Surface
+from metamodel.support.numerics import quietly
+
+
+@quietly
+def load(path: str | os.PathLike[str]) -> Fit | Surface:
+    """Open what `save` wrote, in this release or an earlier one. Nothing in the file is executed.
+
+    Parameters
+    ----------
+    path : path
+        The JSON file.
+
+    Returns
+    -------
+    Fit or Surface
+        Whichever was saved.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> line = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "linear")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mm.load(line.save(f"{folder}/line.json")).curve.name
+    'linear'
+    """
+    content = saving.read(path)
+    try:
+        runs = saving.runs_from(content["runs"])
+        blend = blend_from(content["surface"], runs) if content.get("surface") else None
+        if content["kind"] == "formula":
+            return Fit(estimate_from(content, runs), partial(_given, blend) if blend else None)
+        if content["kind"] != "surface" or blend is None:
+            raise ValueError(f"it is of the unknown kind {content['kind']!r}.")
+        return Surface(blend, int(content["seed"]))
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"{os.fspath(path)} is damaged: {error}") from error
+
+
+def _given(blend: Blend) -> Blend:
+    return blend

@@ -1,0 +1,99 @@
+"""The metamodel at new inputs: values and slopes, each with its interval."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from curves.errors import InputError
+from curves.operations import Array
+from metamodel.estimation.distributions import t_upper
+from metamodel.estimation.predictor import Predictor, Term
+from metamodel.questions.points import as_points, by_point
+from metamodel.support.arguments import check_choice, check_probability
+from metamodel.support.numerics import quietly
+from metamodel.support.warnings import announce
+
+BANDS = ("pointwise", "simultaneous", "new_run")
+
+
+@quietly
+def predict(predictor: Predictor, x: Any) -> Any:
+    points, shape = as_points(predictor, x)
+    values, space = predictor.values(points), predictor.runs.space
+    if np.isnan(values).any() and (undefined := np.isnan(values) & ~space.outside(points.T)).any():
+        place = space.place(points[:, undefined.argmax()], exact=True)
+        hint = " A curve by level knows only the combinations of labels that were run."
+        announce(
+            [f"The metamodel is undefined at {place}." + hint * int(space.categorical.sum() > 1)]
+        )
+    return np.array(values).reshape(shape) if shape else float(values[0])
+
+
+@quietly
+def band(predictor: Predictor, x: Any, level: float, kind: str) -> pd.DataFrame:
+    check_probability("level", level)
+    check_choice("kind of band", kind, BANDS)
+    points, _ = as_points(predictor, x)
+    return _table(predictor, points, "prediction", *band_at(predictor, points, level, kind))
+
+
+@quietly
+def band_at(predictor: Predictor, x: Array, level: float, kind: str) -> tuple[Array, ...]:
+    """The values, their standard errors, and the lower and upper ends."""
+    values, error = predictor.values(x), predictor.uncertainty((x, 1.0))
+    if kind != "new_run":
+        half = error.half_width(level)
+        if kind == "simultaneous":
+            joint = error.reach(predictor.simultaneous(level))
+            half = joint if error.widening != 1 else np.maximum(half, joint)
+        return values, error.stderr, values - half, values + half
+    # A run's noise adds to the metamodel's on the scale of the fit.
+    run = predictor.run_noise(x)
+    slope = run.transform.slope(values) if run.transform else 1.0
+    own = (error.stderr * slope) ** 2
+    df = (own + run.variance) ** 2 / (own**2 / error.df + run.variance**2 / run.df)
+    stderr = np.nan_to_num(np.sqrt(own + run.variance), nan=np.inf, posinf=np.inf)
+    half = stderr * t_upper(np.where(np.isnan(df) | run.shared, run.df, df), (1 - level) / 2)
+    if run.transform is None:
+        return values, stderr, values - half, values + half
+    apply, invert = run.transform.apply, run.transform.invert
+    lowest = np.maximum(apply(values) - half, apply(np.zeros(1)))
+    return values, stderr / slope, invert(lowest), invert(apply(values) + half)
+
+
+@quietly
+def slope(predictor: Predictor, x: Any, input: str | None, level: float, kind: str) -> pd.DataFrame:
+    """`kind` is "slope" or "elasticity"."""
+    check_probability("level", level)
+    space = predictor.runs.space
+    if input is None and len(space) > 1:
+        raise InputError(f"Name the input for the {kind}: one of {', '.join(space.names)}.")
+    index = 0 if input is None else space.index(input)
+    if space.categorical[index]:
+        raise InputError(f"{space.names[index]} is a category, so it has no {kind}.")
+    points, _ = as_points(predictor, x)
+    values, terms = predictor.slopes(points, index), _difference(predictor, points, index)
+    if kind == "elasticity":
+        response = predictor.values(points)
+        factor = points[index] / response
+        terms = [(at, weight * factor) for at, weight in [*terms, (points, -values / response)]]
+        values = values * factor
+    error = predictor.uncertainty(*terms)
+    half = error.half_width(level)
+    return _table(predictor, points, kind, values, error.stderr, values - half, values + half)
+
+
+def _difference(predictor: Predictor, x: Array, index: int) -> list[Term]:
+    """A central difference along one input, one-sided at the edge of the domain."""
+    span, size = predictor.runs.space.span[index], np.abs(x[index])
+    step = np.zeros(x.shape)
+    step[index] = predictor.step * np.where(size > 1e-9 * span, np.minimum(size, span), 1e-3 * span)
+    behind = np.where(np.isfinite(predictor.values(x - step)), x - step, x)
+    weight = 1 / (x + step - behind)[index]
+    return [(x + step, weight), (behind, -weight)]
+
+
+def _table(predictor: Predictor, x: Array, name: str, *columns: Array) -> pd.DataFrame:
+    named = dict(zip([name, "stderr", "lower", "upper"], columns, strict=True))
+    return by_point(predictor.runs.space, x, named)

@@ -1,0 +1,143 @@
+"""The BestSetting: what `optimise` found."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from metamodel.region.space import level_text
+from metamodel.support.formatting import listed, number, supported, text_table
+from metamodel.support.immutable import Result
+
+
+class Reading(NamedTuple):
+    """One quantity at the setting. The last four are for a limit."""
+
+    name: str
+    estimate: float
+    stderr: float
+    lower: float
+    upper: float
+    low: float = -math.inf
+    high: float = math.inf
+    chance: float = 1.0
+    met: bool = True
+
+    @property
+    def bounds_text(self) -> str:
+        low, high = level_text(self.low), level_text(self.high)
+        if math.isinf(self.low):
+            return "no limit" if math.isinf(self.high) else f"at most {high}"
+        return f"at least {low}" if math.isinf(self.high) else f"from {low} to {high}"
+
+    @property
+    def chance_text(self) -> str:
+        if math.isnan(self.chance):
+            return "unknown"
+        if self.stderr and not 0.001 <= self.chance <= 0.999:
+            return "> 99.9%" if self.chance > 0.5 else "< 0.1%"
+        return f"{number(100 * self.chance, 3)}%"
+
+    @property
+    def value_texts(self) -> list[str]:
+        if not self.stderr:
+            return [number(self.estimate, 6), "", ""]
+        error = max(self.stderr, 1e-5 * abs(self.estimate))
+        return [supported(value, error) for value in (self.estimate, self.lower, self.upper)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BestSetting(Result):
+    """The best inputs under some limits or, if no setting meets them, the nearest to doing so.
+
+    Attributes
+    ----------
+    inputs : dict
+        By name: a float, an int for a whole input, or a category's label.
+    feasible : bool
+        Whether the inputs meet every limit, with the required chance if there is one.
+    objective : series
+        `estimate`, `stderr`, `lower` and `upper` at the inputs. Its name is the objective's.
+    limits : data frame
+        A row for each limit, by name: the same four, its `low` and `high`, the `chance` that the
+        simulator's true mean is within them, and whether the limit is `met`.
+    goal : {"minimise", "maximise"}
+        What was asked of the objective.
+    level : float
+        The confidence of the intervals.
+    required_chance : float or None
+        The chance that was required of each limit.
+    summary : str
+        The answer in words.
+    warnings : tuple of str
+        Doubts about the answer.
+
+    Examples
+    --------
+    >>> line = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "linear")
+    >>> best = mm.optimise(maximise="x", subject_to=[(line, None, 1)])
+    >>> best.feasible, best.inputs
+    (False, {'x': 1.0})
+    """
+
+    goal: str
+    level: float
+    required_chance: float | None
+    warnings: tuple[str, ...]
+    setting: tuple[tuple[str, Any], ...]
+    """Internal: each input's name and value."""
+    place: str
+    """Internal: the setting in words."""
+    readings: tuple[Reading, ...]
+    """Internal: the objective, and then the limits."""
+
+    @property
+    def inputs(self) -> dict[str, Any]:
+        return dict(self.setting)
+
+    @property
+    def feasible(self) -> bool:
+        return all(each.met for each in self.readings)
+
+    @property
+    def objective(self) -> pd.Series:
+        name, *values = self.readings[0][:5]
+        return pd.Series(values, Reading._fields[1:5], name=name)
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        return pd.DataFrame(self.readings[1:], columns=Reading._fields).set_index("name")
+
+    @property
+    def summary(self) -> str:
+        first, *limits = self.readings
+        sure = ""
+        if self.required_chance is not None:
+            each = "each " * (len(limits) > 1)
+            sure = f", {each}with a chance of {number(100 * self.required_chance)}%"
+        if not self.feasible:
+            missed = [
+                f"{each.name} is {each.value_texts[0]} and should be {each.bounds_text}"
+                for each in limits
+                if not each.met
+            ]
+            return (
+                f"No setting in the region meets the limits{sure}. The nearest is {self.place}, "
+                f"where {listed(missed)}."
+            )
+        extreme = "least" if self.goal == "minimise" else "greatest"
+        within = f" within the limits{sure}{',' * bool(sure)}" if limits else ""
+        return f"The {extreme} {first.name}{within} is {first.value_texts[0]}, at {self.place}."
+
+    def __str__(self) -> str:
+        return "\n".join([setting_text(self), *(f"Warning: {text}" for text in self.warnings)])
+
+
+def setting_text(best: BestSetting) -> str:
+    first, *limits = best.readings
+    rows = [[first.name, best.goal, *first.value_texts, ""]]
+    rows += [[each.name, each.bounds_text, *each.value_texts, each.chance_text] for each in limits]
+    level = f"{number(100 * best.level)}%"
+    header = ["", "", "estimate", f"{level} lower", "upper", "chance" * bool(limits)]
+    return f"{best.summary}\n{text_table(header, rows, left=2)}"

@@ -1,0 +1,95 @@
+"""Limits on quantities: the chance that one holds, and the fence that they make for a search."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from curves.operations import Array
+from metamodel.estimation.distributions import t_upper
+from metamodel.estimation.predictor import Uncertainty
+from metamodel.questions.decision.quantities import Quantity, Simulated
+
+# As shares of a limit's scale. The search aims just inside, so that rounding leaves it inside.
+_ROUNDING, _INSIDE = 1e-9, 5e-10
+_FAR = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Limit:
+    """An end that is not limited is infinite. `relief` is how much the quantity varies."""
+
+    quantity: Quantity
+    low: float
+    high: float
+    relief: float
+    required: float | None = None
+    eased_by: Array | float = 0.0
+
+    def slack(self, points: Array) -> Array:
+        """How far inside each end each point is, with room for the required chance."""
+        ends, gaps = np.array([self.low, self.high]), self._gaps(points)
+        if self.required is not None:
+            error, risk = self.quantity.uncertainty(points), 1 - self.required
+            # Each end may take the risk that the other leaves.
+            tails = np.fmax(risk - _tails(gaps, error)[::-1], risk / 2)
+            gaps = gaps - error.reach(error.widening * t_upper(error.df, tails))
+            gaps[:, np.isinf(error.stderr)] = -np.inf
+        limited = np.isfinite(ends)
+        scales = np.clip(np.abs(ends[limited]), 1e-3 * self.relief, self.relief)
+        slack = gaps[limited].T / scales - _INSIDE * (self.low < self.high)
+        return np.nan_to_num(slack, nan=-_FAR).clip(-_FAR, _FAR) + self.eased_by
+
+    def shortfall(self, points: Array) -> Array:
+        return (-self.slack(points)).clip(0)
+
+    def eased_to(self, point: Array) -> "Limit":
+        """Just so far that it holds at this point."""
+        at = point[None]
+        return self if self.holds(at)[0] else replace(self, eased_by=self.shortfall(at))
+
+    def holds(self, points: Array) -> Array:
+        return _inside(self.slack(points))
+
+    def chance(self, points: Array) -> Array:
+        """That the true mean is within the limit; NaN where the runs do not determine it."""
+        error = self.quantity.uncertainty(points)
+        chance = (1 - _tails(self._gaps(points), error).sum(axis=0)).clip(0, 1)
+        chance = np.where(np.isinf(error.half_width(0.5)), np.nan, chance)
+        exact = error.stderr <= _INSIDE * 1e-3 * self.relief
+        return np.where(exact, self.holds(points), chance)
+
+    def _gaps(self, points: Array) -> Array:
+        values = self.quantity.values(points)
+        return np.array([values - self.low, self.high - values])
+
+
+def _inside(slack: Array) -> Array:
+    return np.asarray((slack >= -_ROUNDING).all(axis=1))
+
+
+def _tails(gaps: Array, error: Uncertainty) -> Array:
+    df = np.fmin(error.df, 1e15)
+    return special.stdtr(df, -gaps / (error.stderr * error.widening))
+
+
+@dataclass(frozen=True, eq=False)
+class Walls:
+    """Where all the metamodels are sound and the limits hold."""
+
+    partly_sound: tuple[Simulated, ...]
+    limits: tuple[Limit, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.partly_sound or self.limits)
+
+    def slack(self, points: Array) -> Array:
+        sound = [
+            usable.slack(each.own(points))
+            for each in self.partly_sound
+            if (usable := each.predictor.soundness.usable)
+        ]
+        return np.hstack([points[:, :0], *sound, *(each.slack(points) for each in self.limits)])
+
+    def covers(self, points: Array) -> Array:
+        return _inside(self.slack(points))

@@ -1,0 +1,136 @@
+"""Metamodels and formulas as functions on the one region that they share. Settings are rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from curves.errors import InputError, suggestion
+from curves.expression import ZERO, Node, evaluate, names_in_order, node
+from curves.labels import as_user_meant, with_codes
+from curves.operations import Array
+from curves.parser import parse
+from metamodel.estimation.predictor import Predictor, Uncertainty
+from metamodel.region.space import InputSpace, label_text, level_text
+from metamodel.support.formatting import listed
+
+
+def shared_space(spaces: Sequence[InputSpace]) -> InputSpace:
+    """Every input of any of the spaces, over the range or the labels common to all that have it."""
+    names = tuple(dict.fromkeys(name for space in spaces for name in space.names))
+    ends, labels = [], []
+    for name in names:
+        own = [(space, space.names.index(name)) for space in spaces if name in space.names]
+        if len({bool(space.labels[j]) for space, j in own}) > 1:
+            raise InputError(
+                f"{name} is a category in one metamodel and a number in another. Read the runs "
+                "of both with the same `categorical`."
+            )
+        run = [space.labels[j][int(space.low[j]) : int(space.high[j]) + 1] for space, j in own]
+        common = set.intersection(*({*map(label_text, each)} for each in run))
+        labels.append(tuple(label for label in run[0] if label_text(label) in common))
+        if run[0]:
+            low, high = 0, len(common) - 1
+            reaches = [f"among {listed(map(label_text, each))}" for each in run]
+        else:
+            lows, highs = zip(*((space.low[j], space.high[j]) for space, j in own), strict=True)
+            low, high = max(lows), min(highs)
+            if any(name in space.integers for space in spaces):
+                low, high = np.ceil(low), np.floor(high)
+            reaches = [
+                f"from {level_text(a)} to {level_text(b)}" for a, b in zip(lows, highs, strict=True)
+            ]
+        if low > high:
+            raise InputError(
+                f"The metamodels share no value of {name}: it is {listed(reaches)} in their runs. "
+                "Simulate them over a common region."
+            )
+        ends.append((low, high))
+    integers = tuple(name for name in names if any(name in space.integers for space in spaces))
+    lowest, highest = np.array(ends, float).T
+    return InputSpace(names, lowest.copy(), highest.copy(), integers, tuple(labels))
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """A metamodel of a response."""
+
+    name: str
+    predictor: Predictor
+    # For each of its inputs, the column in the shared space, and its own codes of those labels.
+    columns: list[int]
+    codes: dict[int, Array]
+
+    @classmethod
+    def on(cls, space: InputSpace, name: str, predictor: Predictor) -> "Simulated":
+        own = predictor.runs.space
+        columns = [space.names.index(each) for each in own.names]
+        codes = {
+            j: own.encode(j, space.labels[column])
+            for j, column in enumerate(columns)
+            if own.categorical[j]
+        }
+        return cls(name, predictor, columns, codes)
+
+    @property
+    def inputs(self) -> set[str]:
+        return set(self.predictor.runs.x_names)
+
+    def own(self, points: Array) -> Array:
+        """The settings as the metamodel knows them."""
+        points = points[:, self.columns]
+        for j, codes in self.codes.items():
+            points[:, j] = codes[points[:, j].astype(int)]
+        return points
+
+    def values(self, points: Array) -> Array:
+        return self.predictor.values(self.own(points).T)
+
+    def uncertainty(self, points: Array) -> Uncertainty:
+        return self.predictor.uncertainty((self.own(points).T, 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Exact:
+    """A formula in the inputs, such as a cost, about which nothing is uncertain."""
+
+    name: str
+    root: Node
+    space: InputSpace
+
+    @classmethod
+    def on(cls, space: InputSpace, text: str, spaces: Sequence[InputSpace]) -> "Exact":
+        """`spaces` are those of the metamodels, which may know labels that they do not share."""
+        root = parse(text)
+        if unknown := [name for name in names_in_order(root) if name not in space.names]:
+            raise InputError(
+                f"{unknown[0]!r} in {text!r:.80} is not an input."
+                f"{suggestion(unknown[0], space.names)} The inputs are: {', '.join(space.names)}. "
+                "Put a label in quotes, and a name that has spaces or signs between backticks."
+            )
+        known: dict[str, tuple[str, ...]] = {}
+        for each in spaces:
+            for name, labels in _label_texts(each).items():
+                known[name] = tuple(dict.fromkeys([*known.get(name, ()), *labels]))
+        # The sum puts even a lone name to the check of how a category is used.
+        root = as_user_meant(node("+", root, ZERO), known, {name: name for name in space.names})
+        return cls(text.strip(), with_codes(root, _label_texts(space)), space)
+
+    @property
+    def inputs(self) -> set[str]:
+        return set(self.root.names)
+
+    def values(self, points: Array) -> Array:
+        columns = dict(zip(self.space.names, points.T, strict=True))
+        return evaluate(self.root, columns) + np.zeros(len(points))
+
+    def uncertainty(self, points: Array) -> Uncertainty:
+        return Uncertainty(np.zeros(len(points)), np.full(len(points), np.inf))
+
+
+Quantity = Simulated | Exact
+
+
+def _label_texts(space: InputSpace) -> dict[str, tuple[str, ...]]:
+    pairs = zip(space.names, space.labels, strict=True)
+    return {name: tuple(map(label_text, labels)) for name, labels in pairs if labels}

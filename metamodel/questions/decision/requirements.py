@@ -1,0 +1,153 @@
+"""What `optimise` is asked, from its arguments or from the words of a command or a study file."""
+
+import math
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+from curves.errors import InputError, suggestion
+from curves.parser import parse
+from metamodel.questions.decision.quantities import Exact, shared_space
+from metamodel.questions.metamodel import Metamodel
+from metamodel.questions.points import Held, from_text, held_in
+from metamodel.region.space import InputSpace
+from metamodel.support.arguments import check_probability
+from metamodel.support.formatting import listed
+
+_LIMIT_FORM = "Each limit is (metamodel, low, high), as in subject_to=[(wait, None, 2)]"
+_NUMBER, _SIGN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", r"[<>=]=?|≤|≥"
+_BEFORE = re.compile(rf"(?P<number>{_NUMBER}) ?(?P<sign>{_SIGN})")
+_AFTER = re.compile(rf"(?<![<>=!])(?P<sign>{_SIGN}) ?(?P<number>{_NUMBER})$")
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A metamodel or a formula's text, under its name, with its limits if it has any."""
+
+    name: str
+    source: Metamodel | str
+    low: float = -math.inf
+    high: float = math.inf
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    """How to choose. `goal` is "minimise" or "maximise"."""
+
+    goal: str
+    hold: Held | None = None
+    level: float = 0.95
+    chance: float | None = None
+
+    def __post_init__(self) -> None:
+        check_probability("level", self.level)
+        if self.chance is not None:
+            check_probability("chance", self.chance)
+
+
+def goal_of(minimise: Any, maximise: Any) -> tuple[str, Any]:
+    if (minimise is None) == (maximise is None):
+        raise InputError("Give either minimise or maximise. Put any other aim among the limits.")
+    return ("minimise", minimise) if maximise is None else ("maximise", maximise)
+
+
+def requirements_of(objective: Any, subject_to: Any) -> list[Requirement]:
+    """The objective, and then the limits."""
+    return [_requirement(objective), *(_requirement(*each) for each in _triples(subject_to))]
+
+
+def _triples(subject_to: Any) -> list[Sequence[Any]]:
+    if subject_to is not None and not isinstance(subject_to, Iterable):
+        raise InputError(f"{_LIMIT_FORM}, not {type(subject_to).__name__}.")
+    limits = [] if subject_to is None else list(subject_to)
+    limits = [limits] if limits and isinstance(limits[0], Metamodel | str) else limits
+    if not all(isinstance(each, tuple | list) and len(each) == 3 for each in limits):
+        raise InputError(f"{_LIMIT_FORM}, with None for an end that has no limit.")
+    return limits
+
+
+def _requirement(source: Any, low: Any = None, high: Any = None) -> Requirement:
+    if not isinstance(source, Metamodel | str):
+        raise InputError(
+            f"optimise takes a Fit, a Surface or a formula's text, not {type(source).__name__}. "
+            "Of a ranking, pass its best or its surface."
+        )
+    name = source if isinstance(source, str) else source.runs.y_name
+    return Requirement(name, source, *_checked_ends(name, low, high))
+
+
+def _checked_ends(name: str, low: Any, high: Any) -> tuple[float, float]:
+    low, high = -math.inf if low is None else low, math.inf if high is None else high
+    for end, impossible in ((low, math.inf), (high, -math.inf)):
+        if not isinstance(end, Real) or math.isnan(end) or end == impossible:
+            raise InputError(f"A limit on {name} must be a finite number or None, not {end!r}.")
+    if low > high:
+        raise InputError(f"The low limit on {name}, {low:g}, is above the high one, {high:g}.")
+    return float(low), float(high)
+
+
+def requirements_in_words(
+    objective: str, limits: Iterable[str], spaces: Mapping[str, InputSpace]
+) -> list[Requirement]:
+    """Each source is text: a checked formula, or the name of a response in `spaces`."""
+    requirements = [Requirement(objective.strip(), objective.strip())]
+    requirements += [_limit_in_words(text, spaces) for text in limits]
+    named = [spaces[each.name] for each in requirements if each.name in spaces]
+    for text in (each.name for each in requirements if each.name not in spaces):
+        try:
+            if responses := (parse(text).names & set(spaces)) - _input_names(spaces.values()):
+                raise InputError(f"{min(responses)} is a response, which must stand alone.")
+            known = named or list(spaces.values())
+            Exact.on(shared_space(known), text, known)
+        except InputError as error:
+            raise InputError(
+                f"{text!r:.80} is neither a response nor a formula in the inputs."
+                f"{suggestion(text, spaces)} The responses are {listed(spaces)}. {error}"
+            ) from None
+    if not named:
+        raise InputError(f"The objective or a limit must name a response: {listed(spaces)}.")
+    return requirements
+
+
+def hold_in_words(
+    hold: Held, requirements: Iterable[Requirement], spaces: Mapping[str, InputSpace]
+) -> Held:
+    """Checked, and with numbers in place of their text."""
+    space = shared_space([spaces[each.name] for each in requirements if each.name in spaces])
+    hold = {name: from_text(space, name, value, "hold") for name, value in hold.items()}
+    held_in(space, hold)
+    return hold
+
+
+def with_metamodels(
+    requirements: Iterable[Requirement], by_name: Mapping[str, Metamodel]
+) -> list[Requirement]:
+    return [replace(each, source=by_name.get(each.name, each.source)) for each in requirements]
+
+
+def _input_names(spaces: Iterable[InputSpace]) -> set[str]:
+    return {name for space in spaces for name in space.names}
+
+
+def _limit_in_words(text: str, responses: Collection[str]) -> Requirement:
+    name, lows, highs, strict = text.strip(), [], [], False
+    for find, below in ((_BEFORE.match, ">≥"), (_AFTER.search, "<≤")):
+        if found := find(" ".join(name.split())):
+            name = (found.string[: found.start()] + found.string[found.end() :]).strip()
+            sign, value = found["sign"], float(found["number"])
+            lows += [value] * (sign[0] not in below)
+            highs += [value] * (sign[0] in below + "=")
+            strict |= sign in "<>"
+    if not name or max(len(lows), len(highs)) != 1:
+        raise InputError(
+            f"Cannot read the limit {text!r:.80}. Write it as in 'wait <= 2' or "
+            "'0.5 <= load <= 0.9', with plain numbers at the ends."
+        )
+    # For a formula of whole inputs, reading < as <= would change the answer.
+    if strict and name not in responses:
+        raise InputError(f"In {text!r:.80}, write <= or >=: a formula may always reach its limit.")
+    return Requirement(
+        name, name, *_checked_ends(name, *(next(iter(e), None) for e in (lows, highs)))
+    )

@@ -1,0 +1,113 @@
+"""From the places that a user names to arrays, and from arrays back to tables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from curves.errors import InputError
+from curves.operations import Array
+from metamodel.estimation.predictor import Predictor
+from metamodel.region.space import InputSpace
+from metamodel.support.arguments import finite_number
+from metamodel.support.floats import floats
+from metamodel.support.formatting import counted
+from metamodel.support.warnings import announce
+
+Held = Mapping[str, Any]
+
+
+def as_points(predictor: Predictor, x: Any) -> tuple[Array, tuple[int, ...]]:
+    """`x` as (inputs, points), and the shape that an answer for it has."""
+    values = _encoded(predictor.runs.space, x)
+    if not np.isfinite(values).all():
+        raise InputError("x holds a missing or infinite value.")
+    points = values.reshape(-1, values.shape[-1]).T
+    warn_of_extrapolation(predictor, points)
+    return points, values.shape[:-1]
+
+
+def _encoded(space: InputSpace, x: Any) -> Array:
+    names = space.names
+    if isinstance(x, Mapping | pd.DataFrame) or (isinstance(x, pd.Series) and names[0] in x.index):
+        if missing := [name for name in names if name not in x]:
+            raise InputError(f"x lacks {missing[0]!r}. The inputs are: {', '.join(names)}.")
+        columns = [space.encode(index, x[name]) for index, name in enumerate(names)]
+        try:
+            return np.stack(np.broadcast_arrays(*columns), axis=-1)
+        except ValueError:
+            raise InputError("The inputs in x differ in length.") from None
+    labelled = space.categorical.any()
+    values = np.asarray(x, dtype=object) if labelled else floats(x, "x")
+    if len(names) == 1 and (values.ndim < 2 or values.shape[-1] != 1):
+        values = values[..., None]
+    if values.shape[-1:] != (len(names),):
+        raise InputError(f"x needs a column for each input: {', '.join(names)}.")
+    if not labelled:
+        return values
+    return np.stack([space.encode(j, values[..., j]) for j in range(len(names))], axis=-1)
+
+
+def warn_of_extrapolation(predictor: Predictor, x: Array) -> None:
+    space = predictor.runs.space
+
+    def named(mask: Array) -> str:
+        more = int(mask.sum()) - 1
+        others = f" (like {counted(more, 'other point')})" if more else ""
+        return space.place(x[:, mask.argmax()], exact=True) + others
+
+    if (outside := space.outside(x.T)).any():
+        announce(
+            [
+                f"{named(outside)} is outside the experimental region, {space}. "
+                "Nothing has checked this extrapolation."
+            ]
+        )
+    if len(space) > 1 and (unsound := ~predictor.soundness.allows(x) & ~outside).any():
+        announce([f"{named(unsound)} is outside the runs. {predictor.soundness.caveat}"])
+
+
+def from_text(space: InputSpace, name: str, value: Any, source: str) -> Any:
+    """Typed text as a label or a number, whichever the input takes."""
+    labels = space.labels[space.index(name)]
+    if not isinstance(value, str) or value in labels:
+        return value
+    try:
+        return float(value)
+    except ValueError:
+        if labels:
+            return value
+        raise InputError(f"{source} needs a number, not {value!r}, for {name}.") from None
+
+
+def held_in(space: InputSpace, hold: Held | None) -> dict[int, float]:
+    """By the index of each input that is held, its value."""
+    if hold is not None and not hasattr(hold, "items"):
+        raise InputError("hold must map the names of inputs to values.")
+    held = {}
+    for name, value in ({} if hold is None else hold).items():
+        index = space.index(name)
+        if space.categorical[index] and np.ndim(value) == 0:
+            value = float(space.encode(index, value))
+        held[index] = finite_number(f"The held value of {name}", value)
+    return held
+
+
+def held_values(predictor: Predictor, hold: Held | None) -> dict[int, float]:
+    """As `held_in`, with a warning of any that is outside the region."""
+    space = predictor.runs.space
+    held = held_in(space, hold)
+    corner = space.holding(held).low[:, None]
+    if space.outside(corner.T).any():
+        warn_of_extrapolation(predictor, corner)
+    return held
+
+
+def by_point(space: InputSpace, x: Array, columns: dict[str, Any]) -> pd.DataFrame:
+    """A table that starts with the inputs, none of which may hide a column of results."""
+    inputs = {
+        f"{name} (input)" if name in columns else name: space.decode(index, x[index])
+        for index, name in enumerate(space.names)
+    }
+    return pd.DataFrame(inputs | columns)

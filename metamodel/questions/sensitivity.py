@@ -1,0 +1,197 @@
+"""Which inputs matter: Sobol's indices of a metamodel, with each input uniform on its range.
+
+A and B are samples of the region, and A_u is A with the inputs u taken from B. With V the
+variance of f, the share that u explains is mean(f(B)·(f(A_u) − f(A)))/V, and the share in which
+it has any part is mean((f(A) − f(A_u))²)/2V. A pair's interaction is what the two explain
+together less what each explains alone.
+
+An interval reaches as far to either side as plausible true responses, and the error of sampling,
+move the index. Percentiles would not do: error can only raise an index that is truly zero.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from curves.errors import FitError
+from curves.operations import Array
+from metamodel.estimation.distributions import t_upper
+from metamodel.estimation.predictor import Predictor
+from metamodel.questions.independence import dependence_warnings, sound_box
+from metamodel.region.space import InputSpace
+from metamodel.support.arguments import check_probability
+from metamodel.support.formatting import number, text_table
+from metamodel.support.numerics import quietly
+from metamodel.support.warnings import announce
+
+_DRAWS = 400
+# Independent scramblings of Sobol's sequence, whose spread is the error of sampling.
+_SCRAMBLINGS = 8
+_POINTS_FOR_DRAWS = 2000
+# Sampling stops once its margin is this small, or this share of the metamodel's own.
+_FINE, _MINOR = 0.001, 0.4
+_MOST_WORK, _POINTS_ALLOWED = 2 * 10**7, (2**15, 2**19)
+_PAIRS_KEPT, _INPUTS_PAIRED, _ROWS_FOR_PAIRS = 5, 12, 32
+_LEAST_INTERACTION = 0.001
+
+
+@dataclass(frozen=True)
+class _Scheme:
+    """Saltelli's samples: A, B, then A_u for each input and for each of `pairs`."""
+
+    predictor: Predictor
+    box: InputSpace
+    pairs: tuple[tuple[int, int], ...] = ()
+
+    def __len__(self) -> int:
+        return 2 + len(self.box) + len(self.pairs)
+
+    def points(self, shares: Array) -> Array:
+        """From rows of the shares of A and B, as (inputs, samples × rows)."""
+        first, second = self.box.at(shares[:, ::2]), self.box.at(shares[:, 1::2])
+        alone = np.eye(len(self.box), dtype=bool)
+        swaps = [*alone, *(alone[i] | alone[j] for i, j in self.pairs)]
+        return np.vstack([first, second, *(np.where(swap, second, first) for swap in swaps)]).T
+
+    def values(self, shares: Array) -> Array:
+        """As (samples, rows)."""
+        points = self.points(shares)
+        values = self.predictor.values(points)
+        if not (defined := np.isfinite(values)).all():
+            raise FitError(
+                f"The metamodel is undefined at {self.box.place(points[:, defined.argmin()])}, "
+                "so it has no sensitivity indices. Choose another curve."
+            )
+        return values.reshape(len(self), -1)
+
+    def indices(self, values: Array) -> Array:
+        """From (responses, samples, rows), a row of mains, totals and interactions for each."""
+        from scipy.stats import sobol_indices  # It takes long to load.
+
+        samples, count = values.swapaxes(0, 1) / (np.abs(values).max() or 1.0), len(self.box)
+        given = {"f_A": samples[0], "f_B": samples[1], "f_AB": samples[2:]}
+        found = sobol_indices(func=given, n=values.shape[-1])
+        closed, total = (
+            np.reshape(each, (len(values), -1)) for each in (found.first_order, found.total_order)
+        )
+        first, second = np.array(self.pairs, int).reshape(-1, 2).T
+        together = closed[:, count:] - closed[:, first] - closed[:, second]
+        return np.hstack([closed[:, :count], total[:, :count], together])
+
+
+@quietly
+def sensitivity(predictor: Predictor, level: float, seed: int) -> pd.DataFrame:
+    from scipy.stats import qmc
+
+    check_probability("level", level)
+    runs, soundness = predictor.runs, predictor.soundness
+    if soundness.pole:
+        raise FitError(
+            f"{soundness.pole} Its variance has no bound, so it has no sensitivity indices. "
+            "Choose another curve."
+        )
+    box, rng = sound_box(predictor), np.random.default_rng(seed)
+    warnings = [*filter(None, [soundness.swing]), *dependence_warnings(predictor, box)]
+    engines = [
+        qmc.Sobol(2 * len(box), seed=int(each)) for each in rng.integers(2**32, size=_SCRAMBLINGS)
+    ]
+    scheme, count = _Scheme(predictor, box), len(box)
+    shares = engines[0].random(2 ** max(7, int(math.log2(_POINTS_FOR_DRAWS / len(scheme)))))
+    values, varying = scheme.values(shares), box.high > box.low
+    if np.ptp(values) <= 1e-12 * np.abs(values).max() or not np.ptp(runs.mean):
+        warnings.append(f"The metamodel of {runs.y_name} is constant, so no input matters to it.")
+        # Noise may hide effects, and they could be shared among the inputs in any way.
+        estimate, half = np.zeros(2 * count), np.tile(varying * float((runs.sd > 0).any()), 2)
+    elif varying.sum() == 1:
+        estimate, half = np.tile(varying * 1.0, 2), np.zeros(2 * count)
+    else:
+        scheme = _Scheme(predictor, box, _leading_pairs(scheme, shares, values))
+        own = _own_margin(scheme, shares, level, rng)
+        if np.isinf(own).any():
+            warnings.append(
+                "The runs do not determine the metamodel everywhere in the region, so each index "
+                "could be anything from 0 to 1."
+            )
+        estimate, error = _sampled(scheme, [engine.reset() for engine in engines], own, level)
+        half = np.hypot(own, error)
+    announce(warnings)
+    table = _table(scheme, estimate, half)
+    table.attrs |= {"level": level, "region": str(box), "warnings": warnings}
+    return table
+
+
+def _leading_pairs(scheme: _Scheme, shares: Array, values: Array) -> tuple[tuple[int, int], ...]:
+    """By their mixed differences, which vanish for two inputs that only add up."""
+    values = values / np.abs(values).max()
+    effects = ((values[2:] - values[0]) ** 2).mean(axis=1)
+    leaders = np.sort(np.argsort(-effects)[:_INPUTS_PAIRED]).tolist()
+    pairs = tuple(itertools.combinations(leaders, 2))
+    rows = shares if len(pairs) <= _PAIRS_KEPT else shares[:_ROWS_FOR_PAIRS]
+    few = _Scheme(scheme.predictor, scheme.box, pairs).values(rows)
+    few, (first, second) = few / (np.abs(few).max() or 1.0), np.array(pairs).T + 2
+    sizes = ((few[-len(pairs) :] - few[first] - few[second] + few[0]) ** 2).mean(axis=1)
+    return tuple(pairs[k] for k in np.argsort(-sizes)[:_PAIRS_KEPT] if sizes[k] > 1e-24)
+
+
+def _own_margin(scheme: _Scheme, shares: Array, level: float, rng: np.random.Generator) -> Array:
+    """How far the metamodel's uncertainty moves each index. A small sample shows a change well."""
+    values = scheme.values(shares)[None]
+    errors = scheme.predictor.draws(scheme.points(shares), _DRAWS, rng)
+    base = scheme.indices(values)
+    if not np.isfinite(errors).all():
+        return np.full(base.size, np.inf)
+    moved = scheme.indices(values + errors.reshape(_DRAWS, len(scheme), -1))
+    return np.quantile(np.abs(moved - base), level, axis=0)
+
+
+def _sampled(scheme: _Scheme, engines: list, own: Array, level: float) -> tuple[Array, Array]:
+    """The indices and the margin of their sampling, from a sample that doubles while that pays."""
+    allowed = np.clip(_MOST_WORK / scheme.predictor.cost, *_POINTS_ALLOWED)
+    values = np.empty((len(engines), len(scheme), 0))
+    while True:
+        more = [scheme.values(engine.random(values.shape[-1] or 256)) for engine in engines]
+        values = np.concatenate([values, more], axis=-1)
+        stderr = scheme.indices(values).std(axis=0, ddof=1) / math.sqrt(len(engines))
+        margin = stderr * t_upper(len(engines) - 1, (1 - level) / 2)
+        enough = np.maximum(_FINE, _MINOR * np.minimum(own, 0.05))
+        if 2 * values.size > allowed or (margin <= enough).all():
+            return scheme.indices(np.hstack(list(values))[None])[0], margin
+
+
+def _table(scheme: _Scheme, estimate: Array, half: Array) -> pd.DataFrame:
+    names, count = scheme.box.names, len(scheme.box)
+    rows = np.column_stack([estimate, estimate - half, estimate + half]).clip(0, 1)
+    main, total, together = np.split(rows, [count, 2 * count])
+    # A main index is part of the total, though sampling may put it a little above.
+    main[:, 0] = np.minimum(main[:, 0], total[:, 0])
+    main[:, 1] = np.minimum(main[:, 1], main[:, 0])
+    columns = [f"{kind}{end}" for kind in ("main", "total") for end in ("", "_lower", "_upper")]
+    table = pd.DataFrame(np.hstack([main, total]), pd.Index(names, name="input"), columns)
+    # Plain records, as pandas cannot join tables that have a table among their attrs.
+    table.attrs["interactions"] = [
+        {"first": names[i], "second": names[j], "share": share, "lower": lower, "upper": upper}
+        for (share, lower, upper), (i, j) in sorted(
+            zip(together.tolist(), scheme.pairs, strict=True), reverse=True
+        )
+        if share >= _LEAST_INTERACTION
+    ]
+    return table
+
+
+def sensitivity_text(table: pd.DataFrame, response: str) -> str:
+    def cells(share: float, lower: float, upper: float) -> list[str]:
+        return [f"{share:.3f}", f"{lower:.3f} to {upper:.3f}"]
+
+    interval = f"{number(100 * table.attrs['level'])}% interval"
+    rows = [[name, *cells(*row[:3]), *cells(*row[3:])] for name, *row in table.itertuples()]
+    lines = [
+        f"Shares of the variance of {response}, with {table.attrs['region']}",
+        text_table(["input", "main", interval, "total", interval], rows),
+    ]
+    if pairs := [list(each.values()) for each in table.attrs["interactions"]]:
+        rows = [[f"{first} with {second}", *cells(*rest)] for first, second, *rest in pairs]
+        lines.append(text_table(["interaction", "share", interval], rows))
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""The inputs: their kinds and scales, the part that the runs fill, sampling and searching."""

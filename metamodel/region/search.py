@@ -1,0 +1,273 @@
+"""The lowest setting in a box of continuous, whole and categorical inputs. Settings are rows."""
+
+import contextlib
+import itertools
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+from scipy import optimize
+
+from curves.operations import Array
+from metamodel.region.space import InputSpace
+
+Heights = Callable[[Array], Array]
+Move = Callable[[Array], Array]
+
+_MOST_LEVELS = 1024
+_MOST_SWEEPS = 20
+_STEP = 6e-6
+_REACHES = (np.inf, 0.1, 0.01, 0.001)
+# The change in height at which a polish ends. Along a curved fence the finest is never reached.
+_FINEST, _ALONG_A_FENCE = 1e-15, 1e-11
+# A descent ends after some steps in a row that are this short, or that bring the fence no nearer.
+_STILL, _MOST_STILL, _MOST_IDLE = 1e-8, 3, 10
+_LATTICE = 8192
+_STARTS, _MOST_LABELLINGS = 4, 24
+_MOST_RIVALS = 150
+
+
+class Fence(Protocol):
+    """What keeps a search to a part of the box."""
+
+    def slack(self, points: Array) -> Array:
+        """How far inside each wall each point is, as (points, walls)."""
+
+    def covers(self, points: Array) -> Array: ...
+
+
+def scattered(box: InputSpace, count: int, rng: np.random.Generator) -> Array:
+    """Random settings, some of them on the faces, where an optimum often is."""
+    return box.at(rng.uniform(-0.05, 1.05, (count, len(box))))
+
+
+def descend_in(
+    box: InputSpace, heights: Heights, start: Array, fence: Fence | None, polish: Move | None = None
+) -> Array:
+    """The nearest minimum: polish the continuous inputs, and try each discrete one's levels."""
+    polish = polish or partial(_polish, box, heights, fence, _FINEST)
+    best = polish(start)
+    for _ in range(_MOST_SWEEPS):
+        before = best
+        for index in np.flatnonzero(box.discrete & (box.high > box.low)):
+            levels = np.linspace(box.low[index], box.high[index], _MOST_LEVELS)
+            levels = np.unique(np.append(levels, best[index] + np.arange(-50, 51)).round())
+            trials = np.tile(best, (len(levels), 1))
+            trials[:, index] = levels.clip(box.low[index], box.high[index])
+            # The continuous inputs may suit a rival level only once they have moved too.
+            leaders = np.unique(trials, axis=0)
+            leaders = leaders[fence.covers(leaders)] if fence else leaders
+            leaders = leaders[np.argsort(heights(leaders))[:3]]
+            leaders = leaders[leaders[:, index] != best[index]]
+            rivals = np.array([best, *map(polish, leaders)])
+            rivals = rivals[np.append(True, fence.covers(rivals)[1:])] if fence else rivals
+            best = rivals[(heights(rivals) - 1e-12 * (np.arange(len(rivals)) == 0)).argmin()]
+        if (best == before).all():
+            break
+    return best
+
+
+class _Stalled(Exception):
+    """A descent is getting nowhere."""
+
+
+class _Trail:
+    """The height and the slack of each wall, with their slopes, at the places of one descent.
+
+    It ends a descent that has only rounding left to chase, or that comes no nearer to the fence.
+    """
+
+    def __init__(self, levels: Heights) -> None:
+        self.levels, self.last = levels, np.empty(0)
+        self.nearest, self.idle, self.still = np.inf, 0, 0
+
+    def at(self, shares: Array) -> tuple[Array, Array]:
+        if np.array_equal(shares, self.last):
+            return self.found
+        if self.still >= _MOST_STILL or self.idle >= _MOST_IDLE:
+            raise _Stalled
+        axes = np.eye(len(shares))
+        ahead, behind = (np.clip(shares + way * axes, 0, 1) for way in (_STEP, -_STEP))
+        levels = self.levels(np.vstack([shares, ahead, behind]))
+        slopes = np.subtract(*np.split(levels[1:], 2)).T / np.diag(ahead - behind)
+        moved = np.abs(shares - self.last).max() if len(self.last) else np.inf
+        self.still = self.still + 1 if moved < _STILL else 0
+        beyond = (-levels[0, 1:] - 1e-9).clip(0).sum()
+        self.idle = self.idle + 1 if beyond > 0.99 * self.nearest > 0 else 0
+        self.nearest = min(self.nearest, beyond)
+        self.last = shares.copy()
+        self.found: tuple[Array, Array] = levels[0], np.nan_to_num(slopes, posinf=0, neginf=0)
+        return self.found
+
+
+def _polish(
+    box: InputSpace, heights: Heights, fence: Fence | None, enough: float, start: Array
+) -> Array:
+    """Move the continuous inputs downhill, and within the fence if the start is beyond it."""
+    free = np.flatnonzero(~box.discrete & (box.high > box.low))
+    if not len(free):
+        return start
+
+    def points(shares: Array) -> Array:
+        rows = np.tile(start, (len(np.atleast_2d(shares)), 1))
+        rows[:, free] = box.low[free] + box.span[free] * shares
+        return rows
+
+    floor = heights(start[None])[0]
+    origin = box.scaled(start)[free]
+
+    def levels(shares: Array) -> Array:
+        rows = points(shares)
+        return np.column_stack([heights(rows) - floor, *([fence.slack(rows)] if fence else [])])
+
+    def descent(reach: float) -> tuple[Array, float]:
+        trail = _Trail(levels)
+        walls = fence and {
+            "type": "ineq",
+            "fun": lambda shares: trail.at(shares)[0][1:],
+            "jac": lambda shares: trail.at(shares)[1][1:].copy(),
+        }
+        with warnings.catch_warnings(), contextlib.suppress(_Stalled):
+            # Older SciPy reports each step that rounding takes past a bound.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            found = optimize.minimize(
+                lambda shares: tuple(each[0].copy() for each in trail.at(shares)),
+                origin,
+                jac=True,
+                bounds=np.column_stack([origin - reach, origin + reach]).clip(0, 1),
+                constraints=walls or (),
+                options={"ftol": enough} | ({} if fence else {"gtol": 1e-12}),
+            )
+            return points(found.x.clip(0, 1))[0], found.fun
+        return points(trail.last.clip(0, 1))[0], trail.found[0][0]
+
+    # A long step can leap a curved fence and never find its way back.
+    for reach in _REACHES:
+        end, rise = descent(reach)
+        was_inside, is_inside = fence.covers(np.array([start, end])) if fence else (True, True)
+        if not was_inside:
+            return end if is_inside else start
+        if is_inside and (rise < 1e-8 or not fence):
+            return end if rise < 0 else start
+    return start
+
+
+@dataclass
+class FencedSearch:
+    """A descent that also moves along the fence, where changing one input at a time is stuck.
+
+    Whole inputs are first let be fractions, which finds the right stretch of the fence. The whole
+    settings around that place are then tried together, so that one input can pay for another.
+    """
+
+    box: InputSpace
+    heights: Heights
+    fence: Fence | None
+    rng: np.random.Generator
+    # By the levels of the discrete inputs, the setting with the others polished.
+    _polished: dict[tuple[float, ...], Array] = field(default_factory=dict)
+
+    def lowest(self, cloud: Array) -> Array:
+        """From the best of some settings. It is beyond the fence only if nothing is within."""
+        box, cloud = self.box, self._ranked(cloud)
+        levels = np.where(box.discrete | (box.high == box.low), box.high - box.low + 1, np.inf)
+        if levels.prod() <= _LATTICE:
+            return self._ranked(self._lattice(cloud[0], box.discrete))[0]
+        relaxed = replace(box, integers=())
+        ends = [self._polish_in(relaxed, each) for each in self._starts(cloud)]
+        followed: list[Array] = []
+        best, fractional = cloud[0], self._ranked(np.array(ends))
+        if not box.discrete.any():
+            return fractional[0]
+        for end in fractional:
+            # No whole setting near a fractional optimum is better than that is.
+            if self._beats(end, best) and not any(self._near(end, other) for other in followed):
+                followed.append(end)
+                best = self._ranked(np.array([best, self._slide(box.nearest(end))]))[0]
+        best = self._slide(best)
+        if self.fence and not self.fence.covers(best[None])[0]:
+            return best
+        self._polished[tuple(best[box.discrete])] = best = self._polish_in(box, best)
+        return descend_in(box, self.heights, best, self.fence, self._settled)
+
+    def _polish_in(self, box: InputSpace, start: Array) -> Array:
+        return _polish(box, self.heights, self.fence, _ALONG_A_FENCE, start)
+
+    def _scores(self, points: Array) -> Array:
+        """How far beyond the fence each point is, and how high."""
+        heights, beyond = self.heights(points), np.zeros(len(points))
+        if self.fence:
+            beyond = (-self.fence.slack(points) - 1e-9).clip(0).sum(axis=1)
+        return np.column_stack([np.where(np.isfinite(heights), beyond, np.inf), heights])
+
+    def _ranked(self, points: Array) -> Array:
+        return points[np.lexsort(self._scores(points).T[::-1])]
+
+    def _beats(self, rival: Array, best: Array) -> bool:
+        theirs, ours = self._scores(np.array([rival, best]))
+        return tuple(theirs) < (ours[0], ours[1] - 1e-11)
+
+    def _near(self, first: Array, second: Array) -> bool:
+        return bool(np.abs(self.box.scaled(first) - self.box.scaled(second)).max() < 1e-3)
+
+    def _starts(self, ranked: Array) -> Array:
+        """The best setting for each choice of labels, and the best few that lie well apart."""
+        _, places = np.unique(ranked * self.box.categorical, axis=0, return_index=True)
+        chosen, scaled = np.sort(places)[:_MOST_LABELLINGS].tolist(), self.box.embedded(ranked)
+        for _ in range(_STARTS - 1):
+            apart = np.all([np.abs(scaled - scaled[k]).max(axis=1) > 0.25 for k in chosen], axis=0)
+            chosen += np.flatnonzero(apart)[:1].tolist()
+        return ranked[chosen]
+
+    def _slide(self, best: Array) -> Array:
+        best, whole = self._settled(best), self.box.discrete & ~self.box.categorical
+        for _ in range(_MOST_SWEEPS):
+            neighbours = self._neighbours(best)
+            rivals = np.vstack([neighbours, self._lattice(best, whole)])
+            if not self._scores(best[None])[0, 0]:
+                rivals = rivals[self.heights(rivals) <= self.heights(best[None]) + 1e-11]
+            leader = self._ranked(rivals)[0]
+            settled = map(self._settled, [leader, *self._ranked(neighbours)])
+            rival = self._ranked(np.array([leader, *settled]))[0]
+            if not self._beats(rival, best):
+                break
+            best = rival
+        return best
+
+    def _settled(self, start: Array) -> Array:
+        levels = tuple(start[self.box.discrete])
+        if levels not in self._polished and len(self._polished) < _MOST_RIVALS:
+            self._polished[levels] = self._polish_in(self.box, start)
+        return self._polished.get(levels, start)
+
+    def _neighbours(self, centre: Array) -> Array:
+        """The centre, a step in one or two whole inputs, and each other label of a category."""
+        box, axes = self.box, np.eye(len(self.box))
+        steps = [way * axis for axis in axes[box.discrete & ~box.categorical] for way in (1, -1)]
+        steps += [first + second for first, second in itertools.combinations(steps, 2)]
+        for j in np.flatnonzero(box.categorical):
+            steps += [axes[j] * (code - centre[j]) for code in range(len(box.labels[j]))]
+        return np.unique(box.nearest(centre + np.array([0 * centre, *steps])), axis=0)
+
+    def _lattice(self, centre: Array, moving: Array) -> Array:
+        """All the levels of the moving inputs, or as many around the centre as can be afforded."""
+        box = self.box
+        widths = np.where(moving, np.minimum(box.high - box.low + 1, _LATTICE), 1)
+        while widths.prod() > _LATTICE and widths.max() > 3:
+            widths[widths.argmax()] -= max(1, widths.max() // 16)
+        corner = np.clip(centre - (widths - 1) // 2, box.low, box.high - widths + 1)
+        if widths.prod() <= _LATTICE:
+            varied = np.flatnonzero(widths > 1)
+            rows = np.tile(corner, (int(widths.prod()), 1))
+            rows[:, varied] += (
+                np.indices(widths[varied].astype(int).tolist()).reshape(-1, len(rows)).T
+            )
+            return rows
+        # With many inputs, steps in about four of them at a time.
+        moves = moving & (self.rng.random((_LATTICE, len(box))) < 4 / moving.sum())
+        return np.vstack(
+            [centre, box.nearest(centre + moves * self.rng.choice([-1, 1], moves.shape))]
+        )

@@ -1,0 +1,209 @@
+"""One form for every kind of result, so that text, JSON and the report each have one path."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from curves.errors import FitError, InputError, MetamodelWarning
+from metamodel.data import Experiment
+from metamodel.fitting import Fit, Surface
+from metamodel.questions import Accuracy, BestSetting
+from metamodel.selection import Ranking
+from metamodel.studies import Study
+from metamodel.validation import Validation, validate
+from metamodel.validation.unseen_data import Agreement
+from metamodel.validation.verdict import USABLE
+
+# Projected residuals hold a number for each design point and pair of parameters.
+_MOST_PROJECTED = 5_000_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Findings(ABC):
+    """A metamodel of any kind, as it is reported."""
+
+    # Tells it from the other reported of a study.
+    label: str = ""
+    # The sensitivity indices, where a study has asked for them in its own way.
+    indices: pd.DataFrame | None = None
+
+    @property
+    @abstractmethod
+    def metamodel(self) -> Fit | Surface: ...
+
+    @property
+    @abstractmethod
+    def surface(self) -> Surface | None:
+        """The surface that it is, or that its band allows for."""
+
+    @property
+    def name(self) -> str:
+        return self.metamodel.curve.name if isinstance(self.metamodel, Fit) else "surface"
+
+    @property
+    def runs(self) -> Experiment:
+        return self.metamodel.runs
+
+    @property
+    def accuracy(self) -> Accuracy:
+        return self.metamodel.accuracy
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.runs.warnings, *self.metamodel.warnings]))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.runs.notes, *self.metamodel.notes]))
+
+    @cached_property
+    def sensitivity(self) -> pd.DataFrame | str:
+        """The indices, or a sentence on why there are none. Their warnings stay with the table."""
+        if self.indices is not None:
+            return self.indices
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MetamodelWarning)
+            try:
+                return self.metamodel.sensitivity()
+            except FitError as error:
+                return str(error)
+
+
+@dataclass(frozen=True, eq=False)
+class SurfaceFindings(Findings):
+    given: Surface
+
+    @property
+    def metamodel(self) -> Surface:
+        return self.given
+
+    @property
+    def surface(self) -> Surface:
+        return self.given
+
+
+@dataclass(frozen=True, eq=False)
+class FitFindings(Findings):
+    """A validated fit, with the ranking, loop and real values behind it where there are any."""
+
+    validation: Validation
+    ranking: Ranking | None = None
+    outcome: Any = None
+    real: Mapping[str, Agreement] = field(default_factory=dict)
+    # Functions of the parameters that were asked for, with a row for each.
+    derived: pd.DataFrame = field(default_factory=pd.DataFrame)
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def fit(self) -> Fit:
+        return self.validation.fit
+
+    @property
+    def metamodel(self) -> Fit:
+        return self.fit
+
+    @cached_property
+    def surface(self) -> Surface | None:
+        if self.ranking:
+            return self.ranking.surface
+        return Surface(self.fit.surface(), self.fit.estimate.seed) if self.fit.surface else None
+
+    @property
+    def verdict(self) -> str:
+        return self.validation.verdict
+
+    @property
+    def recommended(self) -> bool:
+        return self.verdict in USABLE
+
+    @property
+    def headline(self) -> str:
+        if self.outcome:
+            return str(self.outcome.summary)
+        if self.ranking and len(self.ranking) > 1:
+            return self.ranking.summary
+        return f"The curve {self.fit.curve.name} is {self.verdict}."
+
+    @property
+    def inputs_left_out(self) -> list[str]:
+        curve = self.fit.curve
+        used = curve.expression.names if curve.has_formula else curve.inputs
+        pairs = zip(self.runs.x_names, curve.inputs, strict=True)
+        return [name for name, symbol in pairs if symbol not in used]
+
+    @cached_property
+    def projected_residuals(self) -> pd.DataFrame | None:
+        work = self.runs.n_points * len(self.fit.curve.parameters) ** 2
+        return self.validation.projected_residuals if work <= _MOST_PROJECTED else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        of_loop = self.outcome.warnings if self.outcome else ()
+        return tuple(dict.fromkeys([*super().warnings, *of_loop]))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*super().notes, *self.remarks]))
+
+
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """A best setting, with the saved metamodels that it rests on."""
+
+    best: BestSetting
+    reported: tuple[Findings, ...]
+
+
+def findings_of(result: Any) -> Findings:
+    """A bare Fit is validated with the defaults."""
+    if isinstance(result, Findings):
+        return result
+    if isinstance(result, Surface):
+        return SurfaceFindings(result)
+    if isinstance(result, Fit):
+        return FitFindings(validate(result))
+    if isinstance(result, Validation):
+        return FitFindings(result)
+    if isinstance(result, Ranking):
+        return FitFindings(result.validation, result)
+    # The loop's outcome is known by its parts: importing its package would slow every report.
+    if isinstance(getattr(result, "ranking", None), Ranking) and hasattr(result, "history"):
+        return FitFindings(result.ranking.validation, result.ranking, result)
+    raise InputError(
+        f"This needs a Fit, a Surface, a Validation, a Ranking or what `run` gives, not "
+        f"{type(result).__name__}."
+    )
+
+
+def fit_findings_of(result: Any) -> FitFindings:
+    findings = findings_of(result)
+    if not isinstance(findings, FitFindings):
+        raise InputError(
+            "This needs a formula with its parameters and tests, and a Surface has none. Give the "
+            "ranking, or a Fit."
+        )
+    return findings
+
+
+def all_findings_of(result: Any) -> list[FitFindings]:
+    if not isinstance(result, Study):
+        return [fit_findings_of(result)]
+    # A study of one analysis has no opening of its own to hold its notes.
+    notes, indices = result.notes if len(result.analyses) == 1 else (), result.sensitivities
+    return [
+        FitFindings(
+            each.ranking.validation,
+            each.ranking,
+            real=each.real,
+            label=each.label,
+            indices=indices.get(each.label),
+            derived=each.derived,
+            remarks=notes,
+        )
+        for each in result.analyses
+    ]

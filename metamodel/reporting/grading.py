@@ -1,0 +1,162 @@
+"""The answer in words, as the terminal and the report both open with it.
+
+The verdict says whether a misfit can be detected, which precise runs always can and noisy runs
+seldom do. So the first word that a reader sees is a grade, which goes by the size of the error.
+"""
+
+import math
+
+import numpy as np
+
+from metamodel.questions import Accuracy
+from metamodel.reporting.findings import Findings, FitFindings
+from metamodel.support.formatting import listed, number, rounded_up
+
+# Without a tolerance: the most typical error of a metamodel that is accurate, and that is rough.
+ACCURATE, ROUGH = 0.05, 0.2
+_WORST_IF_ACCURATE, _WORST_IF_ROUGH = 0.5, 5.0
+
+# From the best to the worst, each with the tone in which it is shown.
+GRADES = {
+    "within tolerance": "good",
+    "accurate": "good",
+    "unchecked between points": "open",
+    "tolerance unproven": "open",
+    "rough": "open",
+    "tolerance not met": "bad",
+    "poor": "bad",
+}
+
+
+def grade(findings: Findings) -> str:
+    accuracy, by_size = findings.accuracy, _by_size(findings)
+    if not isinstance(findings, FitFindings) or not has_tolerance(findings):
+        return by_size
+    if not findings.recommended:
+        if by_size == "poor":
+            return by_size
+        return "tolerance not met" if findings.verdict == "rejected" else "tolerance unproven"
+    if math.isinf(accuracy.absolute_worst):
+        return by_size
+    if _meets(findings, accuracy.typical, accuracy.absolute_typical):
+        return "within tolerance"
+    return "poor" if by_size == "poor" else "tolerance unproven"
+
+
+def is_bad(findings: Findings) -> bool:
+    return GRADES[grade(findings)] == "bad"
+
+
+def has_tolerance(findings: FitFindings) -> bool:
+    return bool(findings.validation.standard.tolerance)
+
+
+def _by_size(findings: Findings) -> str:
+    accuracy = findings.accuracy
+    if findings.metamodel.predictor.soundness.flaw:
+        return "poor"
+    typical, worst = accuracy.typical, accuracy.worst
+    if math.isinf(typical):
+        # Near zero, errors are held against how far the response swings about its middle.
+        means = findings.runs.mean
+        size = max(np.ptp(means), np.abs(means).max()) / 2 or 1.0
+        typical, worst = accuracy.absolute_typical / size, accuracy.absolute_worst / size
+    if ROUGH < typical < math.inf or _WORST_IF_ROUGH < worst < math.inf:
+        return "poor"
+    if math.isinf(worst):
+        return "poor" if _misses_widely(findings) else "unchecked between points"
+    return "accurate" if typical <= ACCURATE and worst <= _WORST_IF_ACCURATE else "rough"
+
+
+def _misses_widely(findings: Findings) -> bool:
+    """At most design points, for a design that allows no statement about the region."""
+    if not isinstance(findings, FitFindings) or findings.verdict != "rejected":
+        return False
+    bounds = findings.validation.points["error_bound"].to_numpy()
+    return bool(2 * (np.isfinite(bounds) & (bounds > ROUGH)).sum() > len(bounds))
+
+
+def _meets(findings: FitFindings, relative: float, absolute: float) -> bool:
+    asked = findings.validation
+    return relative <= (asked.tolerance or -1) or absolute <= (asked.absolute_tolerance or -1)
+
+
+def verdict_in_words(findings: FitFindings) -> str:
+    """What the verdict means for its reader. `Validation.reasons` has it in full."""
+    reasons, accuracy = findings.validation.reasons, findings.accuracy
+    sentences = [reasons[0]]
+    if has_tolerance(findings):
+        if findings.recommended and not _meets(findings, accuracy.worst, accuracy.absolute_worst):
+            sentences.append("Between the design points the error may be larger than that.")
+    elif findings.verdict == "valid":
+        noisy = grade(findings) in ("rough", "poor")
+        but = ", but these runs cannot rule out a large error" * noisy
+        sentences = [f"The tests find no misfit{but}."]
+    elif findings.verdict == "rejected" and not is_bad(findings):
+        sentences = [
+            "The runs are precise enough to show that the formula is not exact, and no tolerance "
+            "was given.",
+            *reasons[2:3],
+        ]
+    return " ".join([findings.headline] * bool(findings.outcome) + sentences)
+
+
+def beside(findings: FitFindings) -> str:
+    """A sentence on the surface, unless the advice gives it already."""
+    if findings.surface is None or "The surface" in findings.accuracy.advice:
+        return ""
+    accuracy = findings.surface.accuracy
+    if (
+        not 0 < accuracy.absolute_typical < math.inf
+        or accuracy.summary == findings.accuracy.summary
+    ):
+        return ""
+    size = typical_text(accuracy, findings.accuracy)
+    return f"The surface, which has no short formula, is typically within {size}."
+
+
+def left_out(findings: FitFindings) -> str:
+    names = findings.inputs_left_out
+    return f"The formula leaves out {listed(names, 30)}." if names else ""
+
+
+def is_relative(accuracy: Accuracy) -> bool:
+    """As its own summary has it."""
+    return accuracy.typical < 1
+
+
+def error_text(relative: float, absolute: float, as_share: bool, missing: str = "unknown") -> str:
+    error = rounded_up(relative if as_share else absolute)
+    if not math.isfinite(error):
+        return missing
+    return f"{number(100 * error)}%" if as_share else f"±{number(error)}"
+
+
+def typical_text(accuracy: Accuracy, like: Accuracy | None = None) -> str:
+    return error_text(accuracy.typical, accuracy.absolute_typical, is_relative(like or accuracy))
+
+
+def worst_text(accuracy: Accuracy, like: Accuracy | None = None) -> str:
+    return error_text(accuracy.worst, accuracy.absolute_worst, is_relative(like or accuracy))
+
+
+def trades_in_shares(findings: FitFindings) -> bool:
+    assert findings.ranking is not None
+    table = findings.ranking.tradeoff
+    return bool(table.typical[table.curve == findings.name].min() < 1)
+
+
+def tradeoff_rows(findings: FitFindings) -> list[tuple[str, int, str, str]]:
+    """Each formula's name, size, typical error and verdict. There are none if there is no trade."""
+    if findings.ranking is None or len(table := findings.ranking.tradeoff) < 2:
+        return []
+    as_share = trades_in_shares(findings)
+    return [
+        (
+            row.curve,
+            row.parameters,
+            error_text(row.typical, row.absolute_typical, as_share),
+            row.verdict,
+        )
+        for row in table.itertuples()
+    ]
