@@ -27,7 +27,7 @@ from metamodel.estimation.noise.noise_model import Noise
 from metamodel.estimation.predictor import Predictor
 from metamodel.region.space import InputSpace
 from metamodel.support.numerics import quietly
-from metamodel.validation.bound import Tolerance
+from metamodel.support.tolerance import Tolerance
 
 # How many more runs each point is to get, the most urgent first.
 Request = dict[Point, int]
@@ -128,14 +128,13 @@ class Planner:
 
     def unit(self, values: Array) -> Array:
         """What an error is measured in: the tolerance, or the size of the response."""
-        relative, absolute = self.tolerance.relative, self.tolerance.absolute
-        if absolute:
-            return np.maximum((relative or 0) * np.abs(values), absolute)
-        mean = self.runs.mean
+        tolerance, mean = self.tolerance or Tolerance(1.0), self.runs.mean
+        if tolerance.absolute:
+            return tolerance.allowed(values)
         if (mean > 0).all() or (mean < 0).all():
-            return (relative or 1) * np.maximum(np.abs(values), np.abs(mean).min() / 2)
+            return tolerance.allowed(np.maximum(np.abs(values), np.abs(mean).min() / 2))
         # A response that reaches zero has no relative error.
-        return np.full(len(values), (relative or 1) * (np.abs(mean).mean() or 1))
+        return tolerance.allowed(np.full(len(values), np.abs(mean).mean() or 1))
 
     @cached_property
     def variance_by_point(self) -> Array:

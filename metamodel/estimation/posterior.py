@@ -85,8 +85,7 @@ def posterior_of(truth: Predictor) -> Posterior:
     stderr, noise = truth.uncertainty((x, 1.0)).stderr, truth.run_noise(x[:, even])
     lone = runs.n_runs == runs.n_points and runs.sigma is None
     of_means = noise.variance / np.median(runs.count)
-    if noise.transform:
-        of_means = of_means / noise.transform.slope(truth.values(x[:, even])) ** 2
+    of_means = of_means * noise.link.stretch(truth.values(x[:, even])) ** 2
     posterior = Posterior(
         runs=runs,
         x=x,

@@ -13,7 +13,7 @@ from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.data.footprint import Footprint
 from metamodel.estimation.distributions import t_upper
-from metamodel.solver.problem import Transform
+from metamodel.support.links import IDENTITY, Link
 
 # Places, and a weight for the value at each. A sum of such terms is a value, a difference
 # between two settings, or a slope.
@@ -37,11 +37,11 @@ class Uncertainty:
 
 @dataclass(frozen=True, eq=False)
 class RunNoise:
-    """The variance of one run, on the scale of `transform` if there is one."""
+    """The variance of one run, on the scale of `link`."""
 
     variance: Array
     df: Array
-    transform: Transform | None = None
+    link: Link = IDENTITY
     # Whether the metamodel's own uncertainty rests on this same estimate of variance.
     shared: bool = False
 

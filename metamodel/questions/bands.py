@@ -50,16 +50,12 @@ def band_at(predictor: Predictor, x: Array, level: float, kind: str) -> tuple[Ar
         return values, error.stderr, values - half, values + half
     # A run's noise adds to the metamodel's on the scale of the fit.
     run = predictor.run_noise(x)
-    slope = run.transform.slope(values) if run.transform else 1.0
-    own = (error.stderr * slope) ** 2
+    centre, stretch = run.link(values), run.link.stretch(values)
+    own = (error.stderr / stretch) ** 2
     df = (own + run.variance) ** 2 / (own**2 / error.df + run.variance**2 / run.df)
     stderr = np.nan_to_num(np.sqrt(own + run.variance), nan=np.inf, posinf=np.inf)
     half = stderr * t_upper(np.where(np.isnan(df) | run.shared, run.df, df), (1 - level) / 2)
-    if run.transform is None:
-        return values, stderr, values - half, values + half
-    apply, invert = run.transform.apply, run.transform.invert
-    lowest = np.maximum(apply(values) - half, apply(np.zeros(1)))
-    return values, stderr / slope, invert(lowest), invert(apply(values) + half)
+    return values, stderr * stretch, *(run.link.inverse(centre + way * half) for way in (-1, 1))
 
 
 @quietly

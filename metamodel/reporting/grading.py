@@ -77,8 +77,7 @@ def _misses_widely(findings: Findings) -> bool:
 
 
 def _meets(findings: FitFindings, relative: float, absolute: float) -> bool:
-    asked = findings.validation
-    return relative <= (asked.tolerance or -1) or absolute <= (asked.absolute_tolerance or -1)
+    return bool(findings.validation.standard.tolerance.met_by(relative, absolute))
 
 
 def verdict_in_words(findings: FitFindings) -> str:

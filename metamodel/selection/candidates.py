@@ -11,8 +11,8 @@ from metamodel.data import Experiment
 from metamodel.estimation.formula.parameters import curve_for
 from metamodel.estimation.noise.noise_model import Settings
 from metamodel.support.arguments import check_whole
+from metamodel.support.tolerance import Standard
 from metamodel.validation import Validation
-from metamodel.validation.bound import Standard
 
 GROWN = "grown"
 

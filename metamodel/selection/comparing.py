@@ -25,7 +25,7 @@ from metamodel.solver.local import descend
 from metamodel.solver.search import is_noisy
 from metamodel.support.numerics import quietly
 from metamodel.support.progress import Progress
-from metamodel.validation.result import checked_standard
+from metamodel.support.tolerance import Standard, checked_standard
 
 _LEAST_POINTS = 3
 # Up to this many inputs, a quick fit that has no chance is still validated and listed.
@@ -126,8 +126,7 @@ def surface(
     0.997
     """
     settings = Settings(estimator, "calibrated", None, control_method, control_covariance)
-    standard = checked_standard(0.05, None, None)
-    asked = Comparison(Pool(), standard, settings, seed, progress=progress)
+    asked = Comparison(Pool(), Standard(), settings, seed, progress=progress)
     noise = _noise_of(runs, asked)
     attempts, _ = _attempts(noise, _distinct(gather_curves(runs, asked.pool)), asked)
     return Surface(Ensemble(noise, asked, _leaders(attempts)).surface(), seed)

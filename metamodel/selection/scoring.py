@@ -18,7 +18,7 @@ from metamodel.selection.candidates import Candidate
 from metamodel.solver.optimum import examine
 from metamodel.support.formatting import counted
 from metamodel.support.numerics import small_sample_price
-from metamodel.validation.bound import Standard
+from metamodel.support.tolerance import Standard
 from metamodel.validation.result import judge
 
 # The price of a parameter, in multiples of ln N.

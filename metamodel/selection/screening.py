@@ -12,7 +12,7 @@ from metamodel.estimation.formula.parameters import limits_for, problem_for
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.solver.problem import Problem
 from metamodel.solver.search import quick_search, thinned
-from metamodel.validation.bound import Tolerance
+from metamodel.support.tolerance import Tolerance
 
 _SAMPLE = 600
 # A quick fit within this many tolerances of every mean may yet meet the tolerance.
@@ -45,9 +45,7 @@ def quick_fits(
         theta = quick_search(problem, seed, _hints(curve, slopes))
         if theta is not None:
             cost, plain = float((problem.residuals(theta) ** 2).sum()), problem.untransformed()
-            allowed = np.maximum(
-                (tolerance.relative or 0) * np.abs(plain.y), tolerance.absolute or 0
-            )
+            allowed = tolerance.allowed(plain.y)
             excess = np.nan_to_num(np.abs(plain.y - plain.predict(theta)) / allowed, nan=0.0).max()
             spare = max(1 - size / len(problem.y), 0.01)
             found[curve.name] = QuickFit(curve, theta, cost, cost / spare**2, float(excess))

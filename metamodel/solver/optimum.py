@@ -104,9 +104,7 @@ def examine(problem: Problem, theta: Array, free: Array | None = None) -> Optimu
     residuals = problem.whiten(problem.y - fitted)
     gradient = problem.gradient(theta)
     jacobian = problem.whiten(gradient)
-    level = (
-        np.abs(problem.y) + (problem.transform.floor if problem.transform else 0.0)
-    ) * problem.whiten.scale
+    level = (np.abs(problem.y) + problem.link.floor) * problem.whiten.scale
     size = float(np.sqrt(level @ level))
     # Terms that cancel leave more rounding than their sum shows.
     terms = level + np.abs(theta) @ np.abs(gradient) * problem.whiten.scale

@@ -1,11 +1,11 @@
-"""The least-squares problem: minimise Q(θ) = ‖W (y − T(f(x, θ)))‖² within bounds.
+"""The least-squares problem: minimise Q(θ) = ‖W (y − g(f(x, θ)))‖² within bounds.
 
-f is a model, T an optional transform and W a whitening. There are n points and m parameters.
+f is a model, g a link and W a whitening. There are n points and m parameters.
 θ is (m,), or (batch, m) for many at once; y, and `keep`, may then have a row for each.
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from curves.model import Model
 from curves.operations import Array
+from metamodel.support.links import IDENTITY, Link
 from metamodel.support.numerics import dot, extreme_rows, largest
 
 
@@ -34,25 +35,6 @@ class Whitening:
 
     def transposed(self, values: Array) -> Array:
         return self.mix(values) * self.scale
-
-
-@dataclass(frozen=True)
-class Transform:
-    apply: Callable[[Array], Array]
-    invert: Callable[[Array], Array]
-    slope: Callable[[Array], Array]
-    # A log near zero still has the rounding error of a number of this size.
-    floor: float = 0.0
-
-
-def _sqrt_slope(values: Array) -> Array:
-    return 0.5 / np.sqrt(values)
-
-
-TRANSFORMS = {
-    "log": Transform(np.log, np.exp, np.reciprocal, floor=1.0),
-    "sqrt": Transform(np.sqrt, np.square, _sqrt_slope),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +83,7 @@ class Problem:
     y: Array
     whiten: Whitening
     limits: Limits
-    transform: Transform | None = None
+    link: Link = IDENTITY
     # Zero for the points that a row leaves out. It needs a diagonal whitening.
     keep: Array | None = None
     # Whether the curve counts as undefined where its terms cancel to leave few digits.
@@ -110,7 +92,8 @@ class Problem:
     @cached_property
     def solvable(self) -> tuple[int, ...]:
         """The free parameters in which the residuals are linear."""
-        return () if self.transform else tuple(j for j in self.model.linear if self.limits.free[j])
+        linear = self.model.linear if self.link == IDENTITY else ()
+        return tuple(j for j in linear if self.limits.free[j])
 
     @cached_property
     def eliminable(self) -> tuple[int, ...]:
@@ -130,8 +113,7 @@ class Problem:
         return replace(self, y=y, keep=None if self.keep is None else self.keep[chosen])
 
     def predict(self, theta: Array) -> Array:
-        values = self.model.value(self.x, theta)
-        return self.transform.apply(values) if self.transform else values
+        return self.link(self.model.value(self.x, theta))
 
     def gradient(self, theta: Array, *, rough: bool = False) -> Array:
         """The derivatives of `predict`, as (..., m, n), with zero where there is none."""
@@ -144,8 +126,8 @@ class Problem:
 
     def _derivatives(self, theta: Array, rough: bool) -> Array:
         derivatives = self.model.jacobian(self.x, theta, rough=rough)
-        if self.transform:
-            derivatives *= self.transform.slope(self.model.value(self.x, theta))[..., None, :]
+        if self.link != IDENTITY:
+            derivatives /= self.link.stretch(self.model.value(self.x, theta))[..., None, :]
         return derivatives
 
     def residuals(self, theta: Array) -> Array:
@@ -179,12 +161,12 @@ class Problem:
 
     def untransformed(self) -> "Problem":
         """The problem in the units of y that agrees with this one to first order."""
-        if self.transform is None:
+        if self.link == IDENTITY:
             return self
-        y = self.transform.invert(self.y)
-        slope = self.transform.slope(y)
+        y = self.link.inverse(self.y)
+        slope = 1 / self.link.stretch(y)
         slope = np.minimum(slope, np.max(slope, where=np.isfinite(slope), initial=0.0) or 1.0)
-        return replace(self, y=y, whiten=Whitening(self.whiten.scale * slope), transform=None)
+        return replace(self, y=y, whiten=Whitening(self.whiten.scale * slope), link=IDENTITY)
 
 
 def _gram_schmidt(columns: Array) -> Array:

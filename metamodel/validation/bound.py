@@ -12,25 +12,7 @@ import numpy as np
 from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.noise.moments import Moments
-
-
-@dataclass(frozen=True)
-class Tolerance:
-    """A point meets it if it meets either part."""
-
-    relative: float | None
-    absolute: float | None
-
-    def __bool__(self) -> bool:
-        return self.relative is not None or self.absolute is not None
-
-
-@dataclass(frozen=True)
-class Standard:
-    """What a curve is judged by."""
-
-    alpha: float
-    tolerance: Tolerance
+from metamodel.support.tolerance import Tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +38,11 @@ class Bound:
         return np.where(least > 0, self.absolute / least, np.where(self.absolute, np.inf, 0.0))
 
     def meets(self, tolerance: Tolerance) -> Array:
-        return (self.relative <= (tolerance.relative or -1)) | (
-            self.absolute <= (tolerance.absolute or -1)
-        )
+        return tolerance.met_by(self.relative, self.absolute)
 
     def runs_needed(self, tolerance: Tolerance) -> Array:
         """If the curve is right, both the miss and the margin shrink as the root of the runs."""
-        relative = tolerance.relative or 0.0
-        shrink = np.fmax(
-            relative * np.abs(self.mean) / (self.absolute + relative * self.margin),
-            (tolerance.absolute or 0.0) / self.absolute,
-        )
+        shrink = tolerance.shrinkage(np.abs(self.mean), self.absolute, self.margin)
         return np.where(self.meets(tolerance), self.count, np.ceil(self.count / shrink**2))
 
 

@@ -13,18 +13,14 @@ from metamodel.estimation.distributions import TestResult, t_upper
 from metamodel.fitting import Fit
 from metamodel.questions.points import by_point
 from metamodel.support.arguments import (
-    as_tolerance,
     check_choice,
-    check_positive,
-    check_probability,
 )
 from metamodel.support.formatting import listed, number
 from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
-from metamodel.support.warnings import announce
+from metamodel.support.tolerance import Standard, checked_standard
 from metamodel.validation import unseen_data, verdict
 from metamodel.validation.assumptions import check_assumptions
-from metamodel.validation.bound import Standard, Tolerance
 from metamodel.validation.checks import Check, checks_of_fit
 from metamodel.validation.double_cv import (
     SPLITS,
@@ -87,19 +83,6 @@ def judge(fit: Fit, standard: Standard, refit: bool = False) -> "Validation":
     return Validation(fit, standard, evidence)
 
 
-def checked_standard(
-    alpha: float, relative: float | str | None, absolute: float | None
-) -> Standard:
-    check_probability("alpha", alpha)
-    check_positive("absolute_tolerance", absolute)
-    if isinstance(relative, str):
-        return Standard(alpha, Tolerance(as_tolerance(relative), absolute))
-    check_positive("tolerance", relative)
-    if relative is not None and relative >= 1:
-        announce([f"A tolerance of {relative:g} is {100 * relative:g}%. For 10%, give 0.1."])
-    return Standard(alpha, Tolerance(relative, absolute))
-
-
 def bound_text(
     validation: "Validation", missing: str = "n/a", like: "Validation | None" = None
 ) -> str:
@@ -151,12 +134,12 @@ class Validation(Result):
     @property
     def tolerance(self) -> float | None:
         """The relative tolerance, as a share."""
-        return self.standard.tolerance.relative
+        return self.standard.tolerance.relative or None
 
     @property
     def absolute_tolerance(self) -> float | None:
         """The tolerance in the units of y."""
-        return self.standard.tolerance.absolute
+        return self.standard.tolerance.absolute or None
 
     @cached_property
     @quietly
@@ -253,9 +236,8 @@ class Validation(Result):
     @quietly
     def leave_one_out_error(self) -> float:
         """The root mean square error, in the units of y, of each mean predicted from the others."""
-        problem, missed = self.fit.estimate.optimum.problem, self.evidence.left_out.residuals
-        if problem.transform:
-            missed = problem.transform.invert(problem.y) - self.left_out
+        problem = self.fit.estimate.optimum.problem
+        missed = problem.link.inverse(problem.y) - self.left_out
         return float(np.sqrt(missed @ missed / len(missed)))
 
     @property
@@ -263,8 +245,7 @@ class Validation(Result):
     def left_out(self) -> np.ndarray:
         """Internal: each mean as the others predict it, in the units of y. NaN if they cannot."""
         problem = self.fit.estimate.optimum.problem
-        predicted = problem.y - self.evidence.left_out.residuals
-        return problem.transform.invert(predicted) if problem.transform else predicted
+        return problem.link.inverse(problem.y - self.evidence.left_out.residuals)
 
     @property
     @quietly

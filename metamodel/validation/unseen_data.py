@@ -56,14 +56,12 @@ class FreshRuns(Result):
 def test_fresh(estimate: Estimate, runs: Experiment, alpha: float) -> FreshRuns:
     if not isinstance(runs, Experiment):
         raise InputError("The fresh runs must be an Experiment with the same inputs as the fit's.")
-    transform = estimate.optimum.problem.transform
-    fresh = reduce_runs(runs, estimate.noise.settings.transform)
+    link = estimate.noise.settings.link
+    fresh = reduce_runs(runs, link)
     x = translated(runs.inputs, runs.space, estimate.runs.space).T
     warn_of_extrapolation(estimate, x)
-    predicted = values = estimate.values(x)
-    stderr = estimate.stderr_of(estimate.gradients(x))
-    if transform:
-        values, stderr = transform.apply(values), stderr * transform.slope(values)
+    predicted, stderr = estimate.values(x), estimate.stderr_of(estimate.gradients(x))
+    values, stderr = link(predicted), stderr / link.stretch(predicted)
     # A few fresh runs borrow the variance that the experiment shows nearby.
     own = fresh.measured & (fresh.count >= FEW_RUNS)
     nearby = estimate.run_noise(x)

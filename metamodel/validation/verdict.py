@@ -4,7 +4,7 @@ import numpy as np
 
 from metamodel.support.formatting import counted, listed, number, p_value, percent, rounded_up
 from metamodel.support.numerics import quietly
-from metamodel.validation.bound import Tolerance
+from metamodel.support.tolerance import Tolerance
 from metamodel.validation.evidence import Evidence
 
 VERDICTS = ("valid", "approximate", "inconclusive", "rejected")
@@ -26,7 +26,7 @@ def _rejecting(evidence: Evidence, alpha: float) -> list[str]:
 def _telling(evidence: Evidence) -> tuple[Tolerance, Tolerance]:
     """The two tolerances of which a pass must meet one, when the user gave none."""
     relief = float(np.ptp(evidence.bound.mean))
-    return Tolerance(_TELLING, None), Tolerance(None, _TELLING * relief)
+    return Tolerance(_TELLING), Tolerance(absolute=_TELLING * relief)
 
 
 def decide(evidence: Evidence, alpha: float, tolerance: Tolerance) -> str:
@@ -92,19 +92,15 @@ def _untested(evidence: Evidence) -> list[str]:
 
 def _worst_within(evidence: Evidence, tolerance: Tolerance) -> bool:
     accuracy = evidence.accuracy
-    return accuracy is not None and (
-        accuracy.worst <= (tolerance.relative or -1)
-        or accuracy.absolute_worst <= (tolerance.absolute or -1)
-    )
+    return accuracy is not None and bool(tolerance.met_by(accuracy.worst, accuracy.absolute_worst))
 
 
 def _by_accuracy(evidence: Evidence, tolerance: Tolerance, untested: list[str]) -> list[str]:
-    asked = _tolerance_in_words(tolerance)
     if not _worst_within(evidence, tolerance):
-        unmet = f"Its worst error over the region is not shown to be within {asked}."
+        unmet = f"Its worst error over the region is not shown to be within {tolerance}."
         return [untested[0], unmet, *untested[1:]]
     return [
-        f"The curve's worst error over the region is within the tolerance of {asked}.",
+        f"The curve's worst error over the region is within the tolerance of {tolerance}.",
         f"That rests on the response being smooth between the design points, and not on a test: "
         f"{evidence.obstacle}.",
         *untested[1:],
@@ -129,7 +125,7 @@ def reads_as_absolute(evidence: Evidence, tolerance: Tolerance) -> bool:
     """Whether the relative bound means little, or the verdict rests on the absolute one."""
     relative = evidence.bound.relative.max()
     if tolerance.absolute:
-        return not relative <= (tolerance.relative or 0)
+        return not relative <= tolerance.relative
     by_range = not tolerance and evidence.bound.meets(_telling(evidence)[1]).all()
     return bool(relative > (_TELLING if by_range else 1))
 
@@ -142,22 +138,16 @@ def bound_in_words(evidence: Evidence, absolute: bool) -> str:
     return f"{number(100 * relative)}%" if relative < np.inf else "unbounded"
 
 
-def _tolerance_in_words(tolerance: Tolerance) -> str:
-    parts = [f"{number(100 * tolerance.relative)}%"] if tolerance.relative else []
-    return " or ".join(parts + ([f"±{number(tolerance.absolute)}"] if tolerance.absolute else []))
-
-
 def _tested(evidence: Evidence, alpha: float, tolerance: Tolerance, verdict: str) -> list[str]:
     size = bound_in_words(evidence, reads_as_absolute(evidence, tolerance))
-    asked = _tolerance_in_words(tolerance)
     confidence = f"at every design point, with {number(100 * (1 - alpha))}% confidence"
-    within, meets = f"within {size} {confidence}", f", which meets the tolerance of {asked}"
-    halves = (Tolerance(tolerance.relative, None), Tolerance(None, tolerance.absolute))
+    within, meets = f"within {size} {confidence}", f", which meets the tolerance of {tolerance}"
+    halves = (Tolerance(tolerance.relative), Tolerance(absolute=tolerance.absolute))
     if not tolerance:
         meets = ""
     elif verdict in USABLE and not any(evidence.bound.meets(half).all() for half in halves):
         # Each part covers some of the points, so neither bound alone meets its part.
-        within, meets = f"within the tolerance of {asked} {confidence}", ""
+        within, meets = f"within the tolerance of {tolerance} {confidence}", ""
     tests = "; ".join(_rejecting(evidence, alpha))
     if verdict == "valid":
         if evidence.exact and evidence.estimate.noise.plain.noiseless:
@@ -171,14 +161,14 @@ def _tested(evidence: Evidence, alpha: float, tolerance: Tolerance, verdict: str
             _largest_miss(evidence, by_t=True),
         ]
     if verdict == "rejected":
-        beyond = f", and its error may pass the tolerance of {asked}" if tolerance else ""
+        beyond = f", and its error may pass the tolerance of {tolerance}" if tolerance else ""
         kind = "an absolute tolerance" if size.startswith("±") else "a tolerance"
         return [
             f"The curve misses the runs by more than their noise ({tests}){beyond}.",
             _largest_miss(evidence, by_t=True),
             f"It is {within}, so with {kind} of {size.lstrip('±')} it would pass as approximate.",
         ]
-    goal = f"the tolerance of {asked} is met" if tolerance else "the curve is any good"
+    goal = f"the tolerance of {tolerance} is met" if tolerance else "the curve is any good"
     return [
         f"The tests find no misfit, but the runs are too few or too noisy to show that {goal}.",
         f"All that they show is that it is {within}.",

@@ -144,10 +144,10 @@ class Estimate:
     def run_noise(self, x: Array) -> RunNoise:
         noise, errors, optimum = self.noise, self.noise.errors, self.optimum
         if not errors.pools:
-            return RunNoise(*run_variance(noise, x), optimum.problem.transform)
+            return RunNoise(*run_variance(noise, x), optimum.problem.link)
         pooled = noise.plain.pooled if noise.controlled else errors.unit_variance(optimum)
         variance, df = (np.full(x.shape[1], each) for each in (pooled, errors.residual_df(optimum)))
-        return RunNoise(variance, df, optimum.problem.transform, shared=not noise.controlled)
+        return RunNoise(variance, df, optimum.problem.link, shared=not noise.controlled)
 
     def values(self, x: Array) -> Array:
         return self.curve.model.value(x, self.theta)

@@ -65,7 +65,7 @@ def fit_curve(
     if optimum is None:
         raise FitError(
             f"{curve.name} is undefined at some design point for all the parameter values tried"
-            + (", or cannot be transformed there." if problem.transform else ".")
+            + (", or cannot be transformed there." if noise.settings.transform else ".")
         )
     if not bounds and not fixed:
         optimum = _in_standard_form(optimum, standard_form(curve, optimum.theta))

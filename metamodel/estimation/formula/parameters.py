@@ -14,7 +14,7 @@ from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.region.space import InputSpace, label_text
-from metamodel.solver.problem import TRANSFORMS, Limits, Problem
+from metamodel.solver.problem import Limits, Problem
 from metamodel.support.arguments import finite_number
 
 Values = Mapping[str, float]
@@ -173,6 +173,6 @@ def _numbers(
 
 
 def problem_for(noise: Noise, curve: Curve, limits: Limits) -> Problem:
-    errors, transform = noise.errors, TRANSFORMS.get(noise.settings.transform or "")
+    errors, link = noise.errors, noise.settings.link
     x = np.ascontiguousarray(errors.moments.runs.inputs.T)
-    return Problem(curve.model, x, errors.moments.mean, errors.whitening, limits, transform)
+    return Problem(curve.model, x, errors.moments.mean, errors.whitening, limits, link)

@@ -17,7 +17,6 @@ from metamodel.estimation.noise.noise_model import Noise
 from metamodel.estimation.noise.run_noise import run_variance
 from metamodel.estimation.posterior import Posterior, posterior_of
 from metamodel.estimation.predictor import RunNoise, Soundness, Term, Uncertainty
-from metamodel.solver.problem import TRANSFORMS
 from metamodel.support.numerics import quietly
 
 
@@ -131,8 +130,7 @@ class Blend:
     @quietly
     def run_noise(self, x: Array) -> RunNoise:
         if self.noise.plain.noise_measured:
-            transform = TRANSFORMS.get(self.noise.settings.transform or "")
-            return RunNoise(*run_variance(self.noise, x), transform)
+            return RunNoise(*run_variance(self.noise, x), self.noise.settings.link)
         each = self._each(x)
         scatter = np.array([m.scatter(row) for m, row in zip(self.members, each, strict=True)])
         df = np.full(x.shape[1], max(self.runs.n_points / 2, 1.0))

@@ -9,9 +9,10 @@ import numpy as np
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data import Experiment
+from metamodel.data.levels import moments as group_moments
 from metamodel.estimation.noise.smoothing import Smooth, smooth
-from metamodel.solver.problem import TRANSFORMS
 from metamodel.support.formatting import listed
+from metamodel.support.links import IDENTITY, Link
 
 # Below this many runs a point's own variance is too rough to set its interval.
 FEW_RUNS = 5
@@ -108,30 +109,19 @@ class Moments:
         return table * np.sqrt(self.sample_variance / self.count / squares)[:, None]
 
 
-def reduce_runs(runs: Experiment, transform: str | None) -> Moments:
-    if transform:
-        _check_transformable(runs, transform)
-    count = runs.count.astype(float)
-    mean, variance, deviations, known = (
-        runs.mean,
-        np.where(count > 1, runs.sd, 0.0) ** 2,
-        None,
-        None,
-    )
+def reduce_runs(runs: Experiment, link: Link = IDENTITY) -> Moments:
+    count, deviations, known = runs.count.astype(float), None, None
+    mean, variance = runs.mean, np.where(count > 1, runs.sd, 0.0) ** 2
+    if link != IDENTITY:
+        mean, sd, _ = group_moments(*_transformed(runs, link))
+        variance = np.where(count > 1, sd, 0.0) ** 2
     if runs.y is not None and runs.point is not None:
-        y = TRANSFORMS[transform].apply(runs.y) if transform else runs.y
-        if transform:
-            mean = np.bincount(runs.point, y) / count
-        deviations = y - mean[runs.point]
-        if transform:
-            variance = np.bincount(runs.point, deviations**2) / np.maximum(count - 1, 1)
+        deviations = link(runs.y) - mean[runs.point]
         if runs.sigma is not None:
-            known = count / np.bincount(runs.point, runs.sigma**-2.0)
-            known *= TRANSFORMS[transform].slope(runs.mean) ** 2 if transform else 1.0
+            known = count / np.bincount(runs.point, runs.sigma**-2.0) / link.stretch(runs.mean) ** 2
     if not np.isfinite(variance + mean**2).all():
         raise InputError(f"The values of {runs.y_name} are too large to square. Rescale them.")
-    floor = TRANSFORMS[transform].floor if transform else 0.0
-    variance = np.where(variance > (1e-14 * (np.abs(mean) + floor)) ** 2, variance, 0.0)
+    variance = np.where(variance > (1e-14 * (np.abs(mean) + link.floor)) ** 2, variance, 0.0)
     moments = Moments(runs, mean, count, count - 1, variance, deviations, known_variance=known)
     if moments.pure_df and not moments.measured.any() and known is None:
         return replace(moments, count=np.ones(len(mean)), df=np.zeros(len(mean)), noiseless=True)
@@ -152,16 +142,18 @@ def weighted_by_sigma(moments: Moments) -> Moments:
     )
 
 
-def _check_transformable(runs: Experiment, transform: str) -> None:
-    if runs.y is None or runs.rows is None:
+def _transformed(runs: Experiment, link: Link) -> tuple[Array, Array]:
+    """Each run on the scale of the link, and its design point."""
+    if runs.y is None or runs.rows is None or runs.point is None:
         raise InputError(
-            f"The {transform} transform needs the single runs; means and standard deviations "
+            f"The {link.name} transform needs the single runs; means and standard deviations "
             "do not determine it."
         )
-    bad = runs.y <= 0 if transform == "log" else runs.y < 0
-    if len(rows := np.unique(runs.rows[bad])):
+    values = link(runs.y)
+    if len(rows := np.unique(runs.rows[~np.isfinite(values)])):
         raise InputError(
-            f"The {transform} transform cannot be used: {runs.y_name} is "
-            f"{'not positive' if transform == 'log' else 'negative'} in "
+            f"The {link.name} transform cannot be used: {runs.y_name} is "
+            f"{'negative' if np.isfinite(link(np.zeros(1))) else 'not positive'} in "
             f"row{'s' * (len(rows) > 1)} {listed(rows)}."
         )
+    return values, runs.point

@@ -23,9 +23,9 @@ from metamodel.estimation.noise.error_models import (
     Sandwich,
 )
 from metamodel.estimation.noise.moments import Moments, reduce_runs, weighted_by_sigma
-from metamodel.solver.problem import TRANSFORMS
 from metamodel.support.arguments import check_choice
 from metamodel.support.formatting import counted, listed, number, p_value
+from metamodel.support.links import IDENTITY, LINKS, Link
 from metamodel.support.numerics import quietly
 from metamodel.support.warnings import announce
 
@@ -59,7 +59,11 @@ class Settings:
         check_choice("inference", self.inference, ("calibrated", "classical"))
         check_choice("control method", self.control_method, CONTROL_METHODS)
         if self.transform is not None:
-            check_choice("transform", self.transform, TRANSFORMS)
+            check_choice("transform", self.transform, ("log", "sqrt"))
+
+    @property
+    def link(self) -> Link:
+        return LINKS[self.transform or IDENTITY.name]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +106,7 @@ class Noise:
                 return settle(
                     self.plain.runs, replace(self.settings, transform=None)
                 ).errors.moments
-        return reduce_runs(self.plain.runs, None)
+        return reduce_runs(self.plain.runs)
 
 
 def choose_noise(runs: Experiment, settings: Settings) -> Noise:
@@ -119,7 +123,7 @@ def settle(runs: Experiment, settings: Settings) -> Noise:
             f"The runs must be an Experiment, not {type(runs).__name__}. "
             "Make one with Experiment(x, y) or read(path)."
         )
-    plain = reduce_runs(runs, settings.transform)
+    plain = reduce_runs(runs, settings.link)
     estimator, reason = _choose_estimator(plain, settings)
     classical = settings.inference == "classical"
     pooled = estimator == "ols" and (classical or not _unequal(plain))

@@ -90,7 +90,7 @@ def misfit(result: Any, *, ax: Axes | None = None) -> Axes:
     ax, x = _by_point(ax, runs, "mean − curve" + (", % of the mean" if relative else ""))
     residual, margin = (points[name].to_numpy() / unit for name in ("residual", "margin"))
     drawing.bars(ax, x, residual, margin, color=BLUE)
-    allowed = np.maximum((validation.tolerance or 0) * size, validation.absolute_tolerance or 0)
+    allowed = validation.standard.tolerance.allowed(size)
     if allowed.any():
         _limits(ax, x, allowed / unit, "tolerance")
     drawing.legend(ax)

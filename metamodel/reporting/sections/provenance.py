@@ -193,12 +193,10 @@ def provenance(findings: Findings, command: str | None) -> Section:
 
 def _options(findings: FitFindings) -> dict[str, str]:
     fit, validation = findings.fit, findings.validation
-    relative, absolute = validation.tolerance, validation.absolute_tolerance
-    tolerances = [relative and f"{number(100 * relative)}%", absolute and f"±{number(absolute)}"]
     return {
         "Estimator": f"{fit.estimator}, with {fit.inference} inference",
         "Transform": fit.transform or "none",
         "Level of the tests": number(validation.alpha),
-        "Tolerance": " or ".join(each for each in tolerances if each) or "none",
+        "Tolerance": str(validation.standard.tolerance),
         "Seed of the search": str(fit.estimate.seed),
     }

@@ -28,8 +28,8 @@ from metamodel.simulation.loop.steering import Assessment, Judge
 from metamodel.simulation.warmup.deletion import Rule, warmup_rules
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted, listed
+from metamodel.support.tolerance import checked_standard
 from metamodel.support.warnings import announce
-from metamodel.validation.result import checked_standard
 from metamodel.validation.unseen_data import FreshRuns
 
 # For curves of a fixed size, the design grows to this multiple of the pilot's points.

@@ -22,8 +22,9 @@ from metamodel.selection import Ranking
 from metamodel.selection.candidates import Comparison, Pool
 from metamodel.selection.comparing import rank
 from metamodel.support.numerics import quietly
+from metamodel.support.tolerance import Tolerance
 from metamodel.validation import Validation
-from metamodel.validation.bound import Bound, Tolerance, error_bound
+from metamodel.validation.bound import Bound, error_bound
 from metamodel.validation.unseen_data import FreshRuns
 
 _SHORTLIST = 8
@@ -115,7 +116,10 @@ class Assessment:
         if self.accepted or self.noiseless:
             return not self.accepted
         return all(
-            (bound.miss - bound.margin > self._allowed(np.abs(bound.mean) + bound.margin)).any()
+            (
+                bound.miss - bound.margin
+                > self._tolerance.allowed(np.abs(bound.mean) + bound.margin)
+            ).any()
             for bound in map(self._bound_of, self._contenders)
         )
 
@@ -145,7 +149,7 @@ class Assessment:
         With no noise they are its largest misses.
         """
         bound = self._bound_of(self.ranking.validation)
-        allowed = self._allowed(np.abs(bound.mean) - bound.margin)
+        allowed = self._tolerance.allowed((np.abs(bound.mean) - bound.margin).clip(0))
         multiple = np.where(bound.absolute, bound.absolute / allowed, 0.0)
         return float(bound.relative.max()), float(bound.absolute.max()), float(multiple.max())
 
@@ -155,8 +159,8 @@ class Assessment:
         """Where the mean may be zero, and is too small for the whole budget to bound its error."""
         size, margin, count = np.abs(self.bound.mean), self.bound.margin, self.ranking.runs.count
         if self.noiseless:
-            return (size == 0) & (self._tolerance.absolute is None)
-        fewest = count * (margin / self._allowed(size + margin)) ** 2
+            return (size == 0) & (not self._tolerance.absolute)
+        fewest = count * (margin / self._tolerance.allowed(size + margin)) ** 2
         unmet = (size <= margin) & ~self.bound.meets(self._tolerance)
         return unmet & (count >= _RUNS_TO_GIVE_UP) & (fewest > self.judge.budget)
 
@@ -251,7 +255,7 @@ class Assessment:
         gap = int(np.abs(np.diff(bound.mean)).argmax())
         ends, means = x[gap : gap + 2], bound.mean[gap : gap + 2]
         # A change that is only noise, or too small to matter, is not a steep one.
-        least = max(bound.margin[gap : gap + 2].min(), self._allowed(np.abs(means.mean())))
+        least = max(bound.margin[gap : gap + 2].min(), self._tolerance.allowed(means.mean()))
         width = np.ptp(ends) / space.span[0]
         middle = tuple(tidied(space, ends.mean(axis=0)[None], 10 / width)[0].tolist())
         steep = np.ptp(means) > max(np.ptp(bound.mean) / 2, least) and width > _JUMP
@@ -286,14 +290,14 @@ class Assessment:
 
         A miss beyond the noise is no objection where it is shown to be within the tolerance.
         """
-        validation, moments = self.ranking.validation, reduce_runs(runs, None)
+        validation, moments = self.ranking.validation, reduce_runs(runs)
         predicted = validation.fit.estimate.values(runs.inputs.T)
         bound = error_bound(moments, predicted, validation.alpha, pool=False, exact=False)
         if self.noiseless:
             within = replace(bound, margin=np.zeros(runs.n_points)).meets(self._tolerance)
             return bool(within.all() and not moments.measured.any()), None
         fresh = validation.test_fresh(runs)
-        suspect = ~(bound.miss <= np.minimum(bound.margin, self._allowed(np.abs(bound.mean))))
+        suspect = ~(bound.miss <= np.minimum(bound.margin, self._tolerance.allowed(bound.mean)))
         suspect[np.nanargmax(np.abs(fresh.points["t"].to_numpy()))] |= not fresh.passed
         return not (suspect & ~bound.meets(self._tolerance)).any(), fresh
 
@@ -334,11 +338,7 @@ class Assessment:
         bound = validation.evidence.bound
         return replace(bound, margin=np.zeros(len(bound.mean))) if self.noiseless else bound
 
-    def _allowed(self, size: Array) -> Array:
-        """The error that is tolerated in a response of this size."""
-        return np.maximum((self._tolerance.relative or 0) * size, self._tolerance.absolute or 0)
-
     @quietly
     def _excess(self, bound: Bound) -> Array:
         """The bound at each point, in multiples of the tolerance."""
-        return np.nan_to_num(bound.absolute / self._allowed(np.abs(bound.mean)))
+        return np.nan_to_num(bound.absolute / self._tolerance.allowed(bound.mean))
