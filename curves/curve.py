@@ -18,6 +18,8 @@ from curves.operations import Array
 from curves.parser import parse
 
 DOMAINS = {"any": "any x", "nonnegative": "x ≥ 0", "positive": "x > 0"}
+# The families whose formulas are written for some runs, in those runs' own names.
+_BUILT_FROM_RUNS = ("grown",)
 
 
 def generic_inputs(count: int) -> tuple[str, ...]:
@@ -184,6 +186,17 @@ class Curve:
     def is_straight(self) -> bool:
         """Whether this is the catalogue's straight line or plane."""
         return not self.user_defined and self.name in ("linear", "first_order")
+
+    @property
+    def from_runs(self) -> bool:
+        """Internal: whether its form, and not only its parameters, came from some runs."""
+        return self.family in _BUILT_FROM_RUNS
+
+    @property
+    def inputs_used(self) -> list[int]:
+        """Internal: the places of the inputs that it depends on."""
+        names = self.expression.names if self.has_formula else self.inputs
+        return [j for j, name in enumerate(self.inputs) if name in names]
 
     @property
     def expression(self) -> Node:

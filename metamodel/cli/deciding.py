@@ -115,7 +115,7 @@ def optimise(
     by_name = _by_name(files)
     spaces = {name: each.runs.space for name, each in by_name.items()}
     wanted = requirements.requirements_in_words(objective, subject_to or (), spaces)
-    options = requirements.SearchOptions(
+    asked_for = requirements.SearchOptions(
         goal, requirements.hold_in_words(held, wanted, spaces), **options
     )
     wanted = requirements.with_metamodels(wanted, by_name)
@@ -128,7 +128,7 @@ def optimise(
             if by_name[file] not in used
         ],
     )
-    best = best_setting(wanted, options)
+    best = best_setting(wanted, asked_for)
     terminal.tell("Warning", best.warnings)
     if output is not None:
         named = {each.name: by_name[each.name] for each in wanted if each.name in by_name}

@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from metamodel.data.levels import Floats
 from metamodel.data.options import Names
 from metamodel.data.pipeline import read_runs
 from metamodel.data.tables.given import given_inputs
+from metamodel.region import Region
 from metamodel.region.space import SWITCH, label_text
 from metamodel.support.floats import floats
 from metamodel.support.formatting import Printable, counted, listed, number, text_table
@@ -229,6 +231,11 @@ class Experiment(GroupedRuns, Printable):
         with np.errstate(all="ignore"):
             return float(sd.max() / sd.min()) if len(sd) else np.nan
 
+    @cached_property
+    def region(self) -> Region:
+        """Internal: the inputs' scales, and the part of `space` that the runs fill."""
+        return Region.of(self.space, self.inputs)
+
     def where(self, i: int) -> str:
         """A design point in words.
 
@@ -391,6 +398,7 @@ class Experiment(GroupedRuns, Printable):
 
 def with_fields(fields: dict[str, Any]) -> Experiment:
     experiment = Experiment.__new__(Experiment)
+    fields = {name: value for name, value in fields.items() if name != "region"}
     experiment.__setstate__({**fields, "space": fields["space"].fitted_to(fields["inputs"])})
     return experiment
 

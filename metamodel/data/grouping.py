@@ -20,7 +20,7 @@ from metamodel.data.levels import (
     sorted_codes,
 )
 from metamodel.data.suspects.wording import suspect_runs
-from metamodel.region.space import InputSpace
+from metamodel.region import InputSpace
 from metamodel.support.formatting import counted
 
 Locate = Callable[[Codes], str]

@@ -8,7 +8,7 @@ import numpy as np
 from curves.errors import InputError
 from metamodel.data.experiment import Experiment, with_fields
 from metamodel.data.levels import Floats
-from metamodel.region.space import InputSpace, label_text
+from metamodel.region import InputSpace, label_text
 from metamodel.support.formatting import listed
 
 

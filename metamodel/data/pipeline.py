@@ -22,7 +22,7 @@ from metamodel.data.limits import check_size
 from metamodel.data.options import Options, as_flags, checked_options
 from metamodel.data.tables import names
 from metamodel.data.tables.table import Table
-from metamodel.region.space import label_text
+from metamodel.region import label_text
 
 
 def read_runs_by(path: Any, by: Any, **options: Any) -> dict[str, GroupedRuns]:

@@ -21,7 +21,7 @@ from metamodel.data.pipeline import guarded, selected
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric, mostly_numbers
 from metamodel.data.tables.table import Table
-from metamodel.region.space import label_text
+from metamodel.region import label_text
 from metamodel.support.formatting import counted
 from metamodel.support.warnings import announce
 

@@ -9,10 +9,10 @@ import pandas as pd
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data.options import Names
-from metamodel.designs.given_region import as_region, distinct, tidied
+from metamodel.designs.given_region import as_region
 from metamodel.designs.run_table import check_rows, run_table
 from metamodel.estimation.noise.moments import FEW_RUNS
-from metamodel.region.space import InputSpace
+from metamodel.region import InputSpace, distinct
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted
 from metamodel.support.warnings import announce
@@ -85,7 +85,7 @@ def _hypercube(space: InputSpace, count: int, rng: np.random.Generator) -> Array
     shares = np.round(cube * count - 0.5) / (count - 1)
     few_levels = space.discrete & (space.span < count)
     points = np.where(shares == 1, space.high, space.at(np.where(few_levels, cube, shares)))
-    points = distinct(tidied(space, points, 10 * count))
+    points = distinct(space.tidied(points, 10 * count))
     if len(points) == count:
         return points
     # Inputs of few levels can make points coincide. Others take their place, if there are any.
@@ -93,5 +93,5 @@ def _hypercube(space: InputSpace, count: int, rng: np.random.Generator) -> Array
     if space.discrete.all() and math.prod(levels) <= 8 * count:
         spare = space.low + rng.permutation(np.indices(levels).reshape(len(space), -1).T)
     else:
-        spare = tidied(space, space.at(rng.random((4 * count, len(space)))), 10 * count)
+        spare = space.tidied(space.at(rng.random((4 * count, len(space)))), 10 * count)
     return distinct(np.vstack([points, spare]))[:count]

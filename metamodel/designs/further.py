@@ -7,9 +7,10 @@ import pandas as pd
 from metamodel.data import Experiment
 from metamodel.designs.planning import Planner
 from metamodel.designs.run_table import check_rows, continued
-from metamodel.region.space import InputSpace
-from metamodel.selection.ensemble import Ensemble
+from metamodel.estimation.kriging.blend import Blend
+from metamodel.region import InputSpace
 from metamodel.support.arguments import check_whole
+from metamodel.support.tolerance import Tolerance
 
 
 def check_count(count: int) -> None:
@@ -17,12 +18,12 @@ def check_count(count: int) -> None:
     check_rows(int(count))
 
 
-def next_runs(ensemble: Ensemble, count: int) -> pd.DataFrame:
+def next_runs(surface: Blend, tolerance: Tolerance, count: int) -> pd.DataFrame:
     check_count(count)
-    runs = ensemble.noise.runs
-    space = steppable(runs)
-    planner = Planner(ensemble.surface(), ensemble.noise, space, ensemble.asked.standard.tolerance)
-    return continued(runs, space, planner.plan(int(count)))
+    runs = surface.runs
+    # A small empty corner may be a lost run, and is worth filling.
+    region = replace(runs.region, space=steppable(runs), cuts=runs.region.firm_cuts)
+    return continued(runs, region.space, Planner(surface, region, tolerance).plan(int(count)))
 
 
 def steppable(runs: Experiment) -> InputSpace:
@@ -30,7 +31,7 @@ def steppable(runs: Experiment) -> InputSpace:
 
     A simulator may refuse 2.5 servers, though nobody said that servers are whole.
     """
-    space = runs.space
+    space = runs.region.space
     whole = ~space.categorical & (runs.inputs % 1 == 0).all(axis=0) & (space.high - space.low > 1)
     chosen = [name for j, name in enumerate(space.names) if whole[j] or name in space.integers]
     return replace(space, integers=tuple(chosen))

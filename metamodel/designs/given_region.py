@@ -1,4 +1,4 @@
-"""The region as a user writes it, and the rounding of new points in it."""
+"""The region as a user writes it."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from curves.errors import InputError, suggestion
-from curves.operations import Array
 from metamodel.data.options import Names, column_names
 from metamodel.data.tables.categories import coded
 from metamodel.data.tables.cells import is_number
-from metamodel.region.space import InputSpace, Label
+from metamodel.region import InputSpace, Label
 from metamodel.support.formatting import listed
 
 REPLICATION = "replication"
@@ -92,18 +91,3 @@ def _ends(name: str, side: Any, cells: list[Any], whole: bool) -> tuple[float, f
     if whole and (cells[0] % 1 or cells[1] % 1):
         raise InputError(f"{name} takes whole numbers, so the ends of its range must be whole.")
     return float(cells[0]), float(cells[1])
-
-
-def tidied(space: InputSpace, points: Array, steps: float) -> Array:
-    """Rounded as a person would type them, leaving each input at least `steps` levels."""
-    columns = [
-        [float(f"{round(value, -math.floor(math.log10(span / steps))):.15g}") for value in column]
-        for column, span in zip(points.T.tolist(), space.span, strict=True)
-    ]
-    ends = (points <= space.low) | (points >= space.high)
-    return space.nearest(np.where(ends | space.discrete, points, np.transpose(columns))) + 0.0
-
-
-def distinct(points: Array) -> Array:
-    """Each row once, in the order of first appearance."""
-    return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]

@@ -14,18 +14,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.data.footprint import footprint_of
 from metamodel.data.store import Point
-from metamodel.designs.given_region import distinct, tidied
-from metamodel.estimation.kriging.observations import Observations, observe, spread_rows
+from metamodel.estimation.kriging.blend import Blend
+from metamodel.estimation.kriging.observations import Observations
 from metamodel.estimation.noise.moments import FEW_RUNS
-from metamodel.estimation.noise.noise_model import Noise
-from metamodel.estimation.predictor import Predictor
-from metamodel.region.space import InputSpace
+from metamodel.estimation.noise.smoothing import interpolated
+from metamodel.region import InputSpace, Region, distinct, spread_rows
 from metamodel.support.numerics import quietly
 from metamodel.support.tolerance import Tolerance
 
@@ -41,32 +38,34 @@ _CLEARANCE = 0.25
 # Beyond this many points an input, larger experiments get more runs at a point as well.
 POINTS_AN_INPUT = 50
 _MOST_CHOICES, _MOST_FILLED = 400, 5000
-_NEIGHBOURS, _FEWEST_PLACES = 6, 16
+_FEWEST_PLACES = 16
 # New points are rounded, but leave each input at least this many levels.
 _LEVELS = 150
 
 
 @dataclass(frozen=True, eq=False)
 class Planner:
-    """New points lie in `space` where `whole_box` is set, or else among the runs.
+    """New points lie in `region`.
 
     `barren` are points where every run failed. The part of the region nearest to them is avoided.
     """
 
-    truth: Predictor
-    noise: Noise
-    space: InputSpace
+    truth: Blend
+    region: Region
     tolerance: Tolerance
-    whole_box: bool = False
     barren: Collection[Point] = ()
 
     @property
     def runs(self) -> Experiment:
-        return self.noise.runs
+        return self.truth.runs
+
+    @property
+    def space(self) -> InputSpace:
+        return self.region.space
 
     def step(self, count: int) -> int:
         """The runs that a new point gets, when `count` are to be added in all."""
-        if not self.noise.plain.noise_measured:
+        if not self.truth.noise.plain.noise_measured:
             return 1
         usual = int(np.median(self.runs.count))
         # Points with far fewer runs than the others would hold the error bound up.
@@ -81,7 +80,10 @@ class Planner:
         request = Counter(self._whole_replications(count))
         left, step = count - request.total(), self.step(count)
         belief, old = self._belief(), len(self._replicated)
-        noisy, started = self.noise.plain.noise_measured, np.arange(len(self._candidates)) < old
+        noisy, started = (
+            self.truth.noise.plain.noise_measured,
+            np.arange(len(self._candidates)) < old,
+        )
         open_ = ~started | noisy
         for _ in range(_MOST_CHOICES):
             size = min(step, left)
@@ -95,7 +97,9 @@ class Planner:
             best = int(np.where(open_, gains, -np.inf).argmax())
             belief.observe(best, noise[best])
             if not started[best]:
-                open_ &= started | (self._distances(self._candidates, best) > self._clearance)
+                open_ &= started | (
+                    self._room(self._candidates, self._candidates[[best]]) > self._clearance
+                )
                 open_[best], started[best] = noisy, True
             request[self._points[best]] += size
             left -= size
@@ -123,8 +127,8 @@ class Planner:
     @quietly
     def doubt(self, points: Array) -> Array:
         """The standard error at each point, in multiples of the error that is allowed there."""
-        stderr = self.truth.uncertainty((points.T, 1.0)).stderr
-        return np.nan_to_num(stderr / self.unit(self.truth.values(points.T)))
+        stderr = self.truth.uncertainty((points, 1.0)).stderr
+        return np.nan_to_num(stderr / self.unit(self.truth.values(points)))
 
     def unit(self, values: Array) -> Array:
         """What an error is measured in: the tolerance, or the size of the response."""
@@ -140,12 +144,12 @@ class Planner:
     def variance_by_point(self) -> Array:
         """Of one run at each design point, steadied by the others."""
         if self._data.unreplicated:
-            return self.truth.run_noise(self.runs.inputs.T).variance
+            return self.truth.run_noise(self.runs.inputs).variance
         return self._data.own * self._data.count
 
-    @cached_property
+    @property
     def _data(self) -> Observations:
-        return observe(self.noise)[0]
+        return self.truth.members[0].data
 
     @property
     def _size(self) -> int:
@@ -153,17 +157,15 @@ class Planner:
 
     def _places(self, count: int, levels: int = _LEVELS) -> tuple[Array, Array]:
         """Tidy points all over the region, and the share of it that each stands for."""
-        points = tidied(self.space, self.space.survey_points(count), levels)
-        shares = np.where(np.arange(len(points)) < count, 1.0, _FACE_WEIGHT)
-        x, usable = self.runs.inputs, np.ones(len(points), bool)
-        if not self.whole_box and (footprint := footprint_of(self.runs)).lopsided:
-            usable &= footprint.covers(points)  # The model may break down on the empty side.
+        even, edges = np.split(self.region.survey(count), [count])
+        even, edges = self.region.tidied(even, levels), self.region.tidied(edges, levels)
+        points, x = np.vstack([even, edges]), self.runs.inputs
+        shares = np.repeat([1.0, _FACE_WEIGHT], [len(even), len(edges)])
         if self.barren:
-            usable &= self._room(points, x) < self._room(points, np.array(list(self.barren)))
-        if usable.sum() < _FEWEST_PLACES:
-            points, shares = x[self._replicated], np.ones(len(self._replicated))
-        else:
+            usable = self._room(points, x) < self._room(points, np.array(list(self.barren)))
             points, shares = points[usable], shares[usable]
+        if len(points) < _FEWEST_PLACES:
+            points, shares = x[self._replicated], np.ones(len(self._replicated))
         points, which = np.unique(points, axis=0, return_inverse=True)
         return points, np.bincount(which.ravel(), shares)
 
@@ -173,10 +175,7 @@ class Planner:
 
     def _room(self, points: Array, others: Array) -> Array:
         """The distance from each point to the nearest of the others."""
-        from scipy.spatial import KDTree
-
-        embedded = self.space.embedded
-        return np.asarray(KDTree(embedded(others)).query(embedded(points))[0])
+        return Region(self.space, others).nearest_runs(points)[0]
 
     @cached_property
     def _clearance(self) -> float:
@@ -186,8 +185,7 @@ class Planner:
     @cached_property
     def _replicated(self) -> Array:
         """The design points that may get more runs."""
-        x = self.runs.inputs
-        return spread_rows(x, _MOST_REPLICATED) if len(x) > _MOST_REPLICATED else np.arange(len(x))
+        return spread_rows(self.runs.inputs, _MOST_REPLICATED)
 
     @cached_property
     def _candidates(self) -> Array:
@@ -200,38 +198,30 @@ class Planner:
     def _points(self) -> list[Point]:
         return list(map(tuple, self._candidates.tolist()))
 
-    def _distances(self, points: Array, candidate: int) -> Array:
-        embedded = self.space.embedded
-        return cdist(embedded(points), embedded(self._candidates[[candidate]]))[:, 0]
-
     @cached_property
     def _run_variance(self) -> Array:
         """At the candidates: a power of the response, and what the nearest points add to that."""
         known, old = self.variance_by_point[self._replicated], len(self._replicated)
         if not (known > 0).all():
             return np.append(known, np.full(len(self._candidates) - old, known.mean()))
-        level = np.log(self.unit(self.truth.values(self._candidates.T)))
+        level = np.log(self.unit(self.truth.values(self._candidates)))
         level = np.nan_to_num(level - level[:old].mean())
         power = np.clip(level[:old] @ np.log(known) / (level[:old] @ level[:old] + 1e-9), 0, 4)
-        seen = self.space.embedded(self._candidates)
-        apart = cdist(seen[old:], seen[:old])
-        nearest = np.argsort(apart, axis=1)[:, : min(_NEIGHBOURS, 2 * len(self.space))]
-        weights = 1 / np.take_along_axis(apart, nearest, axis=1)
-        rest = (np.log(known) - power * level[:old])[nearest]
-        logs = power * level[old:] + (weights * rest).sum(axis=1) / weights.sum(axis=1)
+        rest, (design, new) = np.log(known) - power * level[:old], np.split(self._candidates, [old])
+        logs = power * level[old:] + interpolated(self.space, design, rest[None], new)[0]
         return np.append(known, np.exp(logs))
 
     def _belief(self) -> "_Belief":
         targets, shares = self._targets
         places = distinct(np.vstack([self._candidates, targets]))
-        draws = self.truth.draws(places.T, _DRAWS, np.random.default_rng(0))
+        draws = self.truth.draws(places, _DRAWS, np.random.default_rng(0))
         draws = np.nan_to_num(draws - draws.mean(axis=0), posinf=0, neginf=0)
         # The draws give the correlations, and the predictor knows the variances exactly.
-        stderr = np.nan_to_num(self.truth.uncertainty((places.T, 1.0)).stderr, posinf=0)
+        stderr = np.nan_to_num(self.truth.uncertainty((places, 1.0)).stderr, posinf=0)
         draws *= stderr / (np.linalg.norm(draws, axis=0) + 1e-300)
         place = {point: i for i, point in enumerate(map(tuple, places.tolist()))}
         errors = draws[:, [place[tuple(row)] for row in targets.tolist()]]
-        errors = np.nan_to_num(errors / self.unit(self.truth.values(targets.T)))
+        errors = np.nan_to_num(errors / self.unit(self.truth.values(targets)))
         # A few places where some formula goes wild must not draw all the runs.
         doubt = np.linalg.norm(errors, axis=0)
         errors *= np.sqrt(shares) * np.fmin(np.quantile(doubt, _TRUSTED) / doubt, 1)
@@ -239,12 +229,12 @@ class Planner:
 
     def _whole_replications(self, count: int) -> Request:
         """Common random numbers move all means together, and only new replications undo that."""
-        if not self.noise.errors.correlated:
+        if not self.truth.noise.errors.correlated:
             return {}
-        x = self.runs.inputs[self._replicated].T
+        x = self.runs.inputs[self._replicated]
         shared = (self._data.common[self._replicated] ** 2).sum(axis=1)
         unit = self.unit(self.truth.values(x))
-        share = np.sum(shared / unit**2) / np.sum(self.doubt(x.T) ** 2)
+        share = np.sum(shared / unit**2) / np.sum(self.doubt(x) ** 2)
         return self._in_turn(int(count * np.clip(np.nan_to_num(share), 0, 1)))
 
     def _in_turn(self, count: int) -> Request:

@@ -10,7 +10,7 @@ from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.data.store import Point
 from metamodel.designs.given_region import REPLICATION
-from metamodel.region.space import InputSpace
+from metamodel.region import InputSpace
 
 _MOST_ROWS = 1_000_000
 

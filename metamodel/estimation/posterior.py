@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.data.footprint import footprint_of
 from metamodel.estimation.predictor import Predictor
-from metamodel.region.gaps import DesignGap, find_gap
+from metamodel.region import spread_rows
+from metamodel.region.gaps import DesignGap
 from metamodel.support.numerics import quietly
 
 _PLACES = 1024
@@ -19,9 +18,9 @@ _DRAWS = 400
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """What is known of the true response at places all over the region, shaped (inputs, points).
+    """What is known of the true response at places all over the region.
 
-    The places marked `even` fill it evenly. The others are on its faces and corners.
+    The places marked `even` fill it evenly. The others are on its faces and corners, or were run.
     """
 
     runs: Experiment
@@ -37,8 +36,8 @@ class Posterior:
     noise_share: float
 
     def at(self, chosen: Array) -> "Posterior":
-        by_place = ("x", "even", "values", "stderr", "draws")
-        return replace(self, **{name: getattr(self, name)[..., chosen] for name in by_place})
+        by_place = {name: getattr(self, name)[chosen] for name in ("x", "even", "values", "stderr")}
+        return replace(self, draws=self.draws[:, chosen], **by_place)
 
     @property
     def nears_zero(self) -> bool:
@@ -62,17 +61,10 @@ class Posterior:
 
 @quietly
 def posterior_of(truth: Predictor) -> Posterior:
-    runs, space = truth.runs, truth.runs.space
-    places = space.survey_points(_PLACES)
+    runs, space, gap = truth.runs, truth.runs.space, truth.runs.region.gap
+    design = runs.inputs[spread_rows(runs.inputs, _PLACES // 4)]
+    places = np.vstack([runs.region.survey(_PLACES), design])
     even = np.arange(len(places)) < _PLACES
-    if (footprint := footprint_of(runs)).partial:
-        places = np.vstack([places, runs.inputs[:: 1 + runs.n_points // 256]])
-        covered = footprint.covers(places)
-        even = np.append(even, np.zeros(len(places) - len(even), bool))
-        # A design that fills almost none of its box is all that can be spoken of.
-        even = even if (even & covered).sum() >= 16 else covered
-        places, even = places[covered], even[covered]
-    gap = find_gap(runs, places[even])
     if gap and gap.two_level:
         ends = np.where(space.scaled(places) < 0.5, space.low, space.high)
         places = np.where(np.isin(np.arange(len(space)), gap.two_level), ends, places)
@@ -81,11 +73,11 @@ def posterior_of(truth: Predictor) -> Posterior:
     elif gap and gap.everywhere:
         places = runs.inputs[:: 1 + runs.n_points // _PLACES]
         even = np.ones(len(places), bool)
-    x = places.T
-    stderr, noise = truth.uncertainty((x, 1.0)).stderr, truth.run_noise(x[:, even])
+    x = places
+    stderr, noise = truth.uncertainty((x, 1.0)).stderr, truth.run_noise(x[even])
     lone = runs.n_runs == runs.n_points and runs.sigma is None
     of_means = noise.variance / np.median(runs.count)
-    of_means = of_means * noise.link.stretch(truth.values(x[:, even])) ** 2
+    of_means = of_means * noise.link.stretch(truth.values(x[even])) ** 2
     posterior = Posterior(
         runs=runs,
         x=x,
@@ -103,7 +95,7 @@ def posterior_of(truth: Predictor) -> Posterior:
 def _with_means(posterior: Posterior) -> Posterior:
     """At a design point, the mean itself may say more than a smooth surface does."""
     runs = posterior.runs
-    distance, point = KDTree(runs.space.scaled(runs.inputs)).query(runs.space.scaled(posterior.x.T))
+    distance, point = runs.region.nearest_runs(posterior.x)
     own = (runs.sd / np.sqrt(runs.count))[point]
     known = (distance == 0) & (own < posterior.stderr) & (runs.count[point] >= 4)
     return replace(

@@ -1,6 +1,6 @@
 """The Predictor: all that a question needs to know of a metamodel, whatever its kind.
 
-Places `x` are shaped (inputs, points), and all values are in the units of y. Undefined values
+Places `x` are rows, as in the Region, and all values are in the units of y. Undefined values
 come out as NaN, and undetermined ones have an infinite standard error.
 """
 
@@ -11,8 +11,8 @@ import numpy as np
 
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.data.footprint import Footprint
 from metamodel.estimation.distributions import t_upper
+from metamodel.region.restrictions import Restriction, within
 from metamodel.support.links import IDENTITY, Link
 
 # Places, and a weight for the value at each. A sum of such terms is a value, a difference
@@ -53,16 +53,16 @@ class Soundness:
     # A pole or a wild swing where the runs are, which makes the metamodel useless.
     pole: str = ""
     swing: str = ""
-    # The same in a part of the box that the runs leave empty, and the rest of the box.
+    # The same in a part of the box that the runs leave empty, and what cuts that part off.
     caveat: str = ""
-    usable: Footprint | None = None
+    cuts: tuple[Restriction, ...] = ()
 
     @property
     def flaw(self) -> str:
         return self.pole or self.swing
 
     def allows(self, x: Array) -> Array:
-        return self.usable.covers(x.T) if self.usable else np.ones(x.shape[1], bool)
+        return within(self.cuts, x)
 
 
 class Predictor(Protocol):

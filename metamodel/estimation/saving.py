@@ -2,7 +2,8 @@
 
 The file holds the runs, the settled choices and the estimates. Loading rebuilds the rest from
 them, so a loaded metamodel can do all that the original could. Version 1 held only formulas, and
-version 2 adds keys to it: the kind, whole inputs and categories, and the surface.
+version 2 adds keys to it: the kind, whole inputs and categories, and the surface. Version 3 gives
+the surface's scales as links and origins.
 """
 
 import hashlib
@@ -23,20 +24,11 @@ from metamodel.support.files import strict, write_atomically
 from metamodel.version import __version__
 
 FORMAT = "metamodel-fit"
-VERSION = 2
+VERSION = 3
 
 Record = dict[str, Any]
 
-_CURVE_FIELDS = (
-    "name",
-    "family",
-    "description",
-    "domain",
-    "inputs",
-    "parameters",
-    "positive",
-    "computed_as",
-)
+_CURVE_FIELDS = "name family description domain inputs parameters positive computed_as"
 _BY_RUN = ("replication", "controls", "sigma")
 
 
@@ -69,19 +61,33 @@ def read(path: str | os.PathLike[str]) -> Record:
             f"{name} has format version {version}, newer than this release reads ({VERSION}). "
             "Upgrade metamodel."
         )
-    if version not in (1, VERSION) or content.get("checksum") != _checksum(content):
+    if version not in (1, 2, VERSION) or content.get("checksum") != _checksum(content):
         raise InputError(f"{name} is damaged or was edited: its checksum does not match.")
     return {"kind": "formula"} | content
+
+
+def upgraded(content: Record) -> Record:
+    """The content of a file of any version, as the present one has it."""
+    if content["version"] < VERSION and (surface := content.get("surface")):
+        surface["origins"] = [0.0 if each else None for each in surface["geometric"]]
+        in_logs = [scale.pop("logarithmic") for scale in surface["scales"]]
+        for scale, logs in zip(surface["scales"], in_logs, strict=True):
+            scale["link"] = {"name": "log" if logs else "original", "origin": 0.0, "unit": 1.0}
+        for member, logs in zip(
+            surface["members"], surface["weighting"].pop("logarithmic"), strict=True
+        ):
+            member["scale"] = in_logs.index(logs)
+    return content
 
 
 def curve_record(curve: Curve) -> Record:
     curve.expression  # noqa: B018 - refuses a function that has no formula
     heading = {"formula": curve.formula, "labels": curve.labels}
-    return heading | {field: getattr(curve, field) for field in _CURVE_FIELDS}
+    return heading | {field: getattr(curve, field) for field in _CURVE_FIELDS.split()}
 
 
 def curve_from(stored: Record) -> Curve:
-    described = {field: stored[field] for field in _CURVE_FIELDS}
+    described = {field: stored[field] for field in _CURVE_FIELDS.split()}
     return Curve(stored["formula"], labels=stored.get("labels", ()), **described)
 
 

@@ -124,7 +124,7 @@ class Fit(Metamodel):
     def warnings(self) -> tuple[str, ...]:
         """Sentences on where the intervals, or the curve itself, may not hold."""
         caveat = self.estimate.soundness.caveat
-        return self.estimate.noise.warnings + (caveat,) * bool(caveat)
+        return self.estimate.noise.warnings + self.runs.region.warnings + (caveat,) * bool(caveat)
 
     @property
     def params(self) -> pd.Series:

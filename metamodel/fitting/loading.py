@@ -37,6 +37,7 @@ def load(path: str | os.PathLike[str]) -> Fit | Surface:
     """
     content = saving.read(path)
     try:
+        content = saving.upgraded(content)
         runs = saving.runs_from(content["runs"])
         blend = blend_from(content["surface"], runs) if content.get("surface") else None
         if content["kind"] == "formula":

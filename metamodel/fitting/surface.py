@@ -54,7 +54,7 @@ class Surface(Metamodel):
         rows = [
             (
                 each.trend.curve.name if isinstance(each.trend, CurveTrend) else "none",
-                "log" if each.data.logarithmic else "original",
+                each.data.link.name,
                 weight,
             )
             for each, weight in zip(self.blend.members, self.blend.weighting.weights, strict=True)
@@ -67,7 +67,7 @@ class Surface(Metamodel):
     def warnings(self) -> tuple[str, ...]:
         """Sentences on where the intervals, or the surface itself, may not hold."""
         caveat = self.blend.soundness.caveat
-        return self.blend.noise.warnings + (caveat,) * bool(caveat)
+        return self.blend.noise.warnings + self.runs.region.warnings + (caveat,) * bool(caveat)
 
     @property
     def notes(self) -> tuple[str, ...]:

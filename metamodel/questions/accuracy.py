@@ -11,10 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from curves.operations import Array
-from metamodel.data.footprint import footprint_of
 from metamodel.estimation.posterior import Posterior
 from metamodel.estimation.predictor import Soundness
-from metamodel.region.space import Label
+from metamodel.region import Label
 from metamodel.support.formatting import number, percent, rounded_up
 from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
@@ -91,7 +90,7 @@ def accuracy_of(values: Array, posterior: Posterior, soundness: Soundness) -> Ac
     if relative and not by_share:
         place = _figures(values, posterior, False)[1]
     typical, _, worst = shares if by_share else absolute
-    point = space.rounded(posterior.x[:, place])
+    point = space.rounded(posterior.x[place])
 
     def size(error: float) -> str:
         if error <= _EXACT * (1 if by_share else np.abs(posterior.values).max()):
@@ -161,7 +160,7 @@ def _notes(posterior: Posterior, relative: bool) -> list[str]:
     notes = [posterior.gap.sentence] if posterior.gap else []
     if not relative:
         notes.append("The response nears zero, so errors are given in its own units.")
-    if footprint_of(posterior.runs).partial and not (posterior.gap and posterior.gap.everywhere):
+    if posterior.runs.region.restrictions and not (posterior.gap and posterior.gap.everywhere):
         notes.append("The runs fill only part of the region, and the figures are for that part.")
     if posterior.scatter > 0.3 * posterior.typical(posterior.values, False):
         notes.append(

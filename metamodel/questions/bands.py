@@ -1,5 +1,6 @@
 """The metamodel at new inputs: values and slopes, each with its interval."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,22 @@ from curves.errors import InputError
 from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.predictor import Predictor, Term
-from metamodel.questions.points import as_points, by_point
+from metamodel.questions.points import as_points
 from metamodel.support.arguments import check_choice, check_probability
 from metamodel.support.numerics import quietly
 from metamodel.support.warnings import announce
 
 BANDS = ("pointwise", "simultaneous", "new_run")
+# As a share of an input's range, a move that is more than the margin of any restriction.
+_REAL_MOVE = 0.15
 
 
 @quietly
 def predict(predictor: Predictor, x: Any) -> Any:
     points, shape = as_points(predictor, x)
     values, space = predictor.values(points), predictor.runs.space
-    if np.isnan(values).any() and (undefined := np.isnan(values) & ~space.outside(points.T)).any():
-        place = space.place(points[:, undefined.argmax()], exact=True)
+    if np.isnan(values).any() and (undefined := np.isnan(values) & ~space.outside(points)).any():
+        place = space.place(points[undefined.argmax()], exact=True)
         hint = " A curve by level knows only the combinations of labels that were run."
         announce(
             [f"The metamodel is undefined at {place}." + hint * int(space.categorical.sum() > 1)]
@@ -72,24 +75,29 @@ def slope(predictor: Predictor, x: Any, input: str | None, level: float, kind: s
     values, terms = predictor.slopes(points, index), _difference(predictor, points, index)
     if kind == "elasticity":
         response = predictor.values(points)
-        factor = points[index] / response
+        factor = points[:, index] / response
         terms = [(at, weight * factor) for at, weight in [*terms, (points, -values / response)]]
         values = values * factor
     error = predictor.uncertainty(*terms)
+    if predictor.runs.region.restrictions:
+        # Where the input cannot be moved on its own, the runs give a value but no slope.
+        moves = predictor.runs.region.space.step(points, index, _REAL_MOVE)
+        unknown = [
+            np.isinf(predictor.uncertainty((points + m, 1.0)).stderr) for m in (moves, -moves)
+        ]
+        error = replace(error, stderr=np.where(np.all(unknown, axis=0), np.inf, error.stderr))
     half = error.half_width(level)
     return _table(predictor, points, kind, values, error.stderr, values - half, values + half)
 
 
 def _difference(predictor: Predictor, x: Array, index: int) -> list[Term]:
     """A central difference along one input, one-sided at the edge of the domain."""
-    span, size = predictor.runs.space.span[index], np.abs(x[index])
-    step = np.zeros(x.shape)
-    step[index] = predictor.step * np.where(size > 1e-9 * span, np.minimum(size, span), 1e-3 * span)
-    behind = np.where(np.isfinite(predictor.values(x - step)), x - step, x)
-    weight = 1 / (x + step - behind)[index]
+    step = predictor.runs.region.space.step(x, index, predictor.step)
+    behind = np.where(np.isfinite(predictor.values(x - step))[:, None], x - step, x)
+    weight = 1 / (x + step - behind)[:, index]
     return [(x + step, weight), (behind, -weight)]
 
 
 def _table(predictor: Predictor, x: Array, name: str, *columns: Array) -> pd.DataFrame:
     named = dict(zip([name, "stderr", "lower", "upper"], columns, strict=True))
-    return by_point(predictor.runs.space, x, named)
+    return predictor.runs.space.table(x, named)

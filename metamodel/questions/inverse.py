@@ -9,8 +9,8 @@ from scipy import optimize
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.estimation.predictor import Predictor
-from metamodel.questions.points import Held, held_values, warn_of_extrapolation
-from metamodel.solver.poles import path_through
+from metamodel.questions.points import Held, held_box, held_in, warn_of_extrapolation
+from metamodel.region.region import path_through
 from metamodel.support.arguments import check_probability, finite_number
 from metamodel.support.numerics import quietly
 
@@ -22,8 +22,7 @@ def solve(predictor: Predictor, target: float, level: float, hold: Held | None) 
     """The interval is the stretch around a solution over which the band holds the target."""
     check_probability("level", level)
     target = finite_number("The target", target)
-    held = held_values(predictor, hold)
-    box = predictor.runs.space.holding(held)
+    held, box = held_in(predictor.runs.space, hold), held_box(predictor.runs.space, hold)
     if len(box) - len(held) != 1:
         raise InputError(
             f"Hold all but one of the inputs ({', '.join(box.names)}) by hold={{name: value}}."
@@ -33,8 +32,7 @@ def solve(predictor: Predictor, target: float, level: float, hold: Held | None) 
         raise InputError(f"{box.names[index]} is a category. Hold it, and solve for a number.")
 
     def points(values: Array) -> Array:
-        chosen = (np.arange(len(box)) == index)[:, None]
-        return np.where(chosen, np.atleast_1d(values), box.low[:, None])
+        return np.where(np.arange(len(box)) == index, np.reshape(values, (-1, 1)), box.low)
 
     def miss(values: Array) -> Array:
         return predictor.values(points(values)) - target
@@ -45,10 +43,10 @@ def solve(predictor: Predictor, target: float, level: float, hold: Held | None) 
 
     levels = np.unique(predictor.runs.inputs[:, index])
     span = levels[-1] - levels[0]
-    grid = np.union1d(path_through(levels[None], 64)[0], np.linspace(levels[0], levels[-1], 2001))
+    grid = np.union1d(path_through(levels[:, None], 64), np.linspace(levels[0], levels[-1], 2001))
     roots = _roots(miss, grid, 1e-13 * abs(target))
-    if not predictor.runs.space.outside(box.low[None])[0]:  # Else the held values have warned.
-        warn_of_extrapolation(predictor, points(np.array(roots)))
+    if roots or predictor.runs.space.outside(box.low[None])[0]:
+        warn_of_extrapolation(predictor, points(np.array(roots or levels[:1])))
     rows = [(x, _edge(beyond_band, x, -span), _edge(beyond_band, x, span)) for x in roots]
     table = pd.DataFrame(rows, columns=["x", "lower", "upper"], dtype=float)
     table.attrs["input"] = box.names[index]

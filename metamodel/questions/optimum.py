@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from curves.errors import FitError, InputError
+from curves.errors import FitError
 from curves.operations import Array
 from metamodel.estimation.predictor import Predictor
-from metamodel.questions.points import Held, held_values
-from metamodel.region.search import descend_in, scattered
+from metamodel.questions.decision.choices import Choices
+from metamodel.questions.decision.quantities import Modelled
+from metamodel.questions.points import Held, held_box, warn_of_extrapolation
 from metamodel.support.arguments import check_probability
 from metamodel.support.numerics import quietly
 
@@ -21,28 +22,20 @@ def extreme(
 ) -> pd.DataFrame:
     """The inputs' intervals are percentiles of the best inputs of plausible true responses."""
     check_probability("level", level)
-    runs, soundness = predictor.runs, predictor.soundness
-    if soundness.pole:
+    runs = predictor.runs
+    if predictor.soundness.pole:
         raise FitError("The curve has a pole within the region, so it has no best input.")
-    box = runs.space.holding(held_values(predictor, hold))
-    rng, relief = np.random.default_rng(seed), np.ptp(runs.mean) or 1.0
+    box, rng = held_box(runs.region.space, hold), np.random.default_rng(seed)
+    objective = Modelled.on(runs.space, runs.y_name, predictor)
+    choices = Choices.for_all(box, [objective])
+    best = choices.best(objective, sign)
+    warn_of_extrapolation(predictor, best[None])
 
-    def heights(points: Array) -> Array:
-        return np.nan_to_num(sign * predictor.values(points.T) / relief, nan=np.inf, posinf=np.inf)
-
-    def allowed(points: Array) -> Array:
-        return points[soundness.allows(points.T) & np.isfinite(heights(points))]
-
-    design = np.clip(runs.inputs[:_CLOUD], box.low, box.high)
-    cloud = allowed(np.vstack([design, scattered(box, _CLOUD, rng)]))
-    if not len(cloud):
-        raise InputError(f"The held values leave no usable setting. {soundness.caveat}".strip())
-    best = descend_in(box, heights, cloud[heights(cloud).argmin()], soundness.usable)
+    far = np.vstack([runs.inputs[:_CLOUD], box.scattered(_CLOUD, rng)])
     steps = np.geomspace(1e-6, 0.5, _CLOUD)[:, None] * rng.standard_normal((_CLOUD, len(box)))
-    cloud = np.vstack([best, allowed(box.nearest(best + steps * box.span)), cloud]).T
-
+    cloud = np.vstack([best, choices.among(np.vstack([best + steps * box.side_at(best), far]))])
     ends = _spread_of_best(predictor, cloud, sign, level, rng)
-    at = cloud[:, :1]
+    at = best[None]
     value, half = predictor.values(at)[0], predictor.uncertainty((at, 1.0)).half_width(level)[0]
     rows = [
         (box.decode(j, best[j]), np.nan, np.nan) if box.categorical[j] else (best[j], *ends[j])
@@ -60,19 +53,18 @@ def _spread_of_best(
         cloud = _contenders(predictor, cloud, sign)
     errors = predictor.draws(cloud, _DRAWS, rng)
     if not np.isfinite(errors).all():
-        return np.column_stack([cloud.min(axis=1), cloud.max(axis=1)])
-    winners = cloud[:, (sign * (predictor.values(cloud) + errors)).argmin(axis=1)]
-    lower, upper = np.quantile(winners, [(1 - level) / 2, (1 + level) / 2], axis=1)
+        return np.column_stack([cloud.min(axis=0), cloud.max(axis=0)])
+    winners = cloud[(sign * (predictor.values(cloud) + errors)).argmin(axis=1)]
+    lower, upper = np.quantile(winners, [(1 - level) / 2, (1 + level) / 2], axis=0)
     whole = predictor.runs.space.discrete
     lower, upper = np.where(whole, np.floor(lower), lower), np.where(whole, np.ceil(upper), upper)
-    return np.column_stack([np.minimum(lower, cloud[:, 0]), np.maximum(upper, cloud[:, 0])])
+    return np.column_stack([np.minimum(lower, cloud[0]), np.maximum(upper, cloud[0])])
 
 
 def _contenders(predictor: Predictor, cloud: Array, sign: int) -> Array:
     """Where draws are dear: a part of the settings that could be the best, the first among them."""
-    cloud = cloud[:, ::2]
-    apart = np.abs(cloud - cloud[:, :1]).T / predictor.runs.space.span
-    cloud = cloud[:, np.append(True, apart[1:].max(axis=1) > predictor.step / 10)]
+    shares = predictor.runs.region.space.scaled(cloud := cloud[::2])
+    cloud = cloud[np.append(True, np.abs(shares[1:] - shares[0]).max(axis=1) > predictor.step / 10)]
     heights = sign * predictor.values(cloud)
     reach = predictor.uncertainty((cloud, 1.0)).half_width(0.999)
-    return cloud[:, heights - reach <= heights[0] + reach[0]]
+    return cloud[heights - reach <= heights[0] + reach[0]]

@@ -1,6 +1,6 @@
-"""From the places that a user names to arrays, and from arrays back to tables."""
+"""The places that a user names as arrays, with a warning of any that the runs cannot speak of."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.estimation.predictor import Predictor
-from metamodel.region.space import InputSpace
+from metamodel.region import InputSpace, level_text
 from metamodel.support.arguments import finite_number
 from metamodel.support.floats import floats
 from metamodel.support.formatting import counted
@@ -19,11 +19,11 @@ Held = Mapping[str, Any]
 
 
 def as_points(predictor: Predictor, x: Any) -> tuple[Array, tuple[int, ...]]:
-    """`x` as (inputs, points), and the shape that an answer for it has."""
+    """`x` as rows, and the shape that an answer for it has."""
     values = _encoded(predictor.runs.space, x)
     if not np.isfinite(values).all():
         raise InputError("x holds a missing or infinite value.")
-    points = values.reshape(-1, values.shape[-1]).T
+    points = values.reshape(-1, values.shape[-1])
     warn_of_extrapolation(predictor, points)
     return points, values.shape[:-1]
 
@@ -50,22 +50,29 @@ def _encoded(space: InputSpace, x: Any) -> Array:
 
 
 def warn_of_extrapolation(predictor: Predictor, x: Array) -> None:
+    announce(doubts_at(predictor, x))
+
+
+def doubts_at(predictor: Predictor, x: Array) -> Iterator[str]:
     space = predictor.runs.space
 
     def named(mask: Array) -> str:
         more = int(mask.sum()) - 1
         others = f" (like {counted(more, 'other point')})" if more else ""
-        return space.place(x[:, mask.argmax()], exact=True) + others
+        return space.place(x[mask.argmax()], exact=True) + others
 
-    if (outside := space.outside(x.T)).any():
-        announce(
-            [
-                f"{named(outside)} is outside the experimental region, {space}. "
-                "Nothing has checked this extrapolation."
-            ]
+    if (told := space.outside(x)).any():
+        yield (
+            f"{named(told)} is outside the experimental region, {space}. "
+            "Nothing has checked this extrapolation."
         )
-    if len(space) > 1 and (unsound := ~predictor.soundness.allows(x) & ~outside).any():
-        announce([f"{named(unsound)} is outside the runs. {predictor.soundness.caveat}"])
+    if len(space) == 1:
+        return
+    reasons, soundness = predictor.runs.region.doubts(x), predictor.soundness
+    for reason, where in [*reasons.items(), (soundness.caveat, ~soundness.allows(x))]:
+        if (where & ~told).any():
+            yield f"{named(where & ~told)} is outside the runs. {reason}"
+        told = told | where
 
 
 def from_text(space: InputSpace, name: str, value: Any, source: str) -> Any:
@@ -94,20 +101,12 @@ def held_in(space: InputSpace, hold: Held | None) -> dict[int, float]:
     return held
 
 
-def held_values(predictor: Predictor, hold: Held | None) -> dict[int, float]:
-    """As `held_in`, with a warning of any that is outside the region."""
-    space = predictor.runs.space
+def held_box(space: InputSpace, hold: Held | None) -> InputSpace:
+    """The settings that a search may choose among."""
     held = held_in(space, hold)
-    corner = space.holding(held).low[:, None]
-    if space.outside(corner.T).any():
-        warn_of_extrapolation(predictor, corner)
-    return held
-
-
-def by_point(space: InputSpace, x: Array, columns: dict[str, Any]) -> pd.DataFrame:
-    """A table that starts with the inputs, none of which may hide a column of results."""
-    inputs = {
-        f"{name} (input)" if name in columns else name: space.decode(index, x[index])
-        for index, name in enumerate(space.names)
-    }
-    return pd.DataFrame(inputs | columns)
+    for index, value in held.items():
+        if space.discrete[index] and value % 1:
+            raise InputError(
+                f"{space.names[index]} is whole, so it cannot be held at {level_text(value)}."
+            )
+    return space.holding(held)

@@ -11,19 +11,20 @@ move the index. Percentiles would not do: error can only raise an index that is 
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from curves.errors import FitError
 from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.predictor import Predictor
-from metamodel.questions.independence import dependence_warnings, sound_box
-from metamodel.region.space import InputSpace
+from metamodel.region import InputSpace, Region
+from metamodel.region.cuts import largest_box
 from metamodel.support.arguments import check_probability
-from metamodel.support.formatting import number, text_table
+from metamodel.support.formatting import listed, number, text_table
 from metamodel.support.numerics import quietly
 from metamodel.support.warnings import announce
 
@@ -43,18 +44,25 @@ class _Scheme:
     """Saltelli's samples: A, B, then A_u for each input and for each of `pairs`."""
 
     predictor: Predictor
-    box: InputSpace
+    region: Region
     pairs: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def box(self) -> InputSpace:
+        return self.region.space
 
     def __len__(self) -> int:
         return 2 + len(self.box) + len(self.pairs)
 
     def points(self, shares: Array) -> Array:
-        """From rows of the shares of A and B, as (inputs, samples × rows)."""
-        first, second = self.box.at(shares[:, ::2]), self.box.at(shares[:, 1::2])
-        alone = np.eye(len(self.box), dtype=bool)
+        """From rows of the shares of A and B, one sample after another."""
+        first, second = (
+            self.region.filled(self.box.at(shares[:, k::2]), int(shares[0, k] * 2**32))
+            for k in (0, 1)
+        )
+        alone = self.region.linked
         swaps = [*alone, *(alone[i] | alone[j] for i, j in self.pairs)]
-        return np.vstack([first, second, *(np.where(swap, second, first) for swap in swaps)]).T
+        return np.vstack([first, second, *(np.where(swap, second, first) for swap in swaps)])
 
     def values(self, shares: Array) -> Array:
         """As (samples, rows)."""
@@ -62,18 +70,16 @@ class _Scheme:
         values = self.predictor.values(points)
         if not (defined := np.isfinite(values)).all():
             raise FitError(
-                f"The metamodel is undefined at {self.box.place(points[:, defined.argmin()])}, "
+                f"The metamodel is undefined at {self.box.place(points[defined.argmin()])}, "
                 "so it has no sensitivity indices. Choose another curve."
             )
         return values.reshape(len(self), -1)
 
     def indices(self, values: Array) -> Array:
         """From (responses, samples, rows), a row of mains, totals and interactions for each."""
-        from scipy.stats import sobol_indices  # It takes long to load.
-
         samples, count = values.swapaxes(0, 1) / (np.abs(values).max() or 1.0), len(self.box)
         given = {"f_A": samples[0], "f_B": samples[1], "f_AB": samples[2:]}
-        found = sobol_indices(func=given, n=values.shape[-1])
+        found = scipy.stats.sobol_indices(func=given, n=values.shape[-1])
         closed, total = (
             np.reshape(each, (len(values), -1)) for each in (found.first_order, found.total_order)
         )
@@ -84,8 +90,6 @@ class _Scheme:
 
 @quietly
 def sensitivity(predictor: Predictor, level: float, seed: int) -> pd.DataFrame:
-    from scipy.stats import qmc
-
     check_probability("level", level)
     runs, soundness = predictor.runs, predictor.soundness
     if soundness.pole:
@@ -93,12 +97,13 @@ def sensitivity(predictor: Predictor, level: float, seed: int) -> pd.DataFrame:
             f"{soundness.pole} Its variance has no bound, so it has no sensitivity indices. "
             "Choose another curve."
         )
-    box, rng = sound_box(predictor), np.random.default_rng(seed)
-    warnings = [*filter(None, [soundness.swing]), *dependence_warnings(predictor, box)]
+    (region, doubts), rng = _sampled_region(predictor), np.random.default_rng(seed)
+    box, warnings = region.space, [*filter(None, [soundness.swing]), *doubts]
     engines = [
-        qmc.Sobol(2 * len(box), seed=int(each)) for each in rng.integers(2**32, size=_SCRAMBLINGS)
+        scipy.stats.qmc.Sobol(2 * len(box), seed=int(each))
+        for each in rng.integers(2**32, size=_SCRAMBLINGS)
     ]
-    scheme, count = _Scheme(predictor, box), len(box)
+    scheme, count = _Scheme(predictor, region), len(box)
     shares = engines[0].random(2 ** max(7, int(math.log2(_POINTS_FOR_DRAWS / len(scheme)))))
     values, varying = scheme.values(shares), box.high > box.low
     if np.ptp(values) <= 1e-12 * np.abs(values).max() or not np.ptp(runs.mean):
@@ -108,7 +113,7 @@ def sensitivity(predictor: Predictor, level: float, seed: int) -> pd.DataFrame:
     elif varying.sum() == 1:
         estimate, half = np.tile(varying * 1.0, 2), np.zeros(2 * count)
     else:
-        scheme = _Scheme(predictor, box, _leading_pairs(scheme, shares, values))
+        scheme = replace(scheme, pairs=_leading_pairs(scheme, shares, values))
         own = _own_margin(scheme, shares, level, rng)
         if np.isinf(own).any():
             warnings.append(
@@ -123,16 +128,50 @@ def sensitivity(predictor: Predictor, level: float, seed: int) -> pd.DataFrame:
     return table
 
 
+def _sampled_region(predictor: Predictor) -> tuple[Region, list[str]]:
+    """Where each input, or group of linked ones, can vary on its own, and any warnings."""
+    runs, soundness, region = predictor.runs, predictor.soundness, predictor.runs.region
+    sampled = Region(runs.space, runs.inputs, region.ties, region.label_pairs)
+    warnings = list(region.warnings)
+    if sampled.restrictions:
+        warnings.append(
+            "Inputs that move together are varied together, and each shows their joint share."
+        )
+    if not sampled.restrictions and (
+        cuts := [c for c in soundness.cuts if c not in region.label_ranges]
+    ):
+        if (box := largest_box(cuts, runs.inputs)) is None:
+            raise FitError(
+                f"{soundness.caveat} The inputs cannot vary independently there, as "
+                "sensitivity indices need. Fit on inputs that can, such as a ratio of two of these."
+            )
+        return Region(box, runs.inputs), [
+            *warnings,
+            "The inputs move together in the runs, and the metamodel is sound only where the runs "
+            f"are. The indices are for the largest box within that part: {box}.",
+        ]
+    if (pairs := region.correlated) or region.cuts:
+        finding = f": {listed(pairs, 3)}" if pairs else ", which leave a part of the region empty"
+        warnings.append(
+            f"The inputs move together in the runs{finding}. The indices take the inputs to be "
+            "independent, so they rest on combinations that were never run, and may mislead."
+        )
+    return sampled, warnings
+
+
 def _leading_pairs(scheme: _Scheme, shares: Array, values: Array) -> tuple[tuple[int, int], ...]:
     """By their mixed differences, which vanish for two inputs that only add up."""
     values = values / np.abs(values).max()
     effects = ((values[2:] - values[0]) ** 2).mean(axis=1)
     leaders = np.sort(np.argsort(-effects)[:_INPUTS_PAIRED]).tolist()
-    pairs = tuple(itertools.combinations(leaders, 2))
+    pairs = tuple(p for p in itertools.combinations(leaders, 2) if not scheme.region.linked[p])
     rows = shares if len(pairs) <= _PAIRS_KEPT else shares[:_ROWS_FOR_PAIRS]
-    few = _Scheme(scheme.predictor, scheme.box, pairs).values(rows)
-    few, (first, second) = few / (np.abs(few).max() or 1.0), np.array(pairs).T + 2
-    sizes = ((few[-len(pairs) :] - few[first] - few[second] + few[0]) ** 2).mean(axis=1)
+    few = replace(scheme, pairs=pairs).values(rows)
+    few, (first, second) = (
+        few / (np.abs(few).max() or 1.0),
+        np.array(pairs, int).reshape(-1, 2).T + 2,
+    )
+    sizes = ((few[2 + len(scheme.box) :] - few[first] - few[second] + few[0]) ** 2).mean(axis=1)
     return tuple(pairs[k] for k in np.argsort(-sizes)[:_PAIRS_KEPT] if sizes[k] > 1e-24)
 
 
@@ -168,6 +207,10 @@ def _table(scheme: _Scheme, estimate: Array, half: Array) -> pd.DataFrame:
     # A main index is part of the total, though sampling may put it a little above.
     main[:, 0] = np.minimum(main[:, 0], total[:, 0])
     main[:, 1] = np.minimum(main[:, 1], main[:, 0])
+    # The share of inputs that move together could belong to any one of them.
+    main[:, 1], total[:, 1] = np.where(
+        scheme.region.linked.sum(axis=1) > 1, 0, [main[:, 1], total[:, 1]]
+    )
     columns = [f"{kind}{end}" for kind in ("main", "total") for end in ("", "_lower", "_upper")]
     table = pd.DataFrame(np.hstack([main, total]), pd.Index(names, name="input"), columns)
     # Plain records, as pandas cannot join tables that have a table among their attrs.

@@ -1,73 +1,48 @@
-"""The lowest setting in a box of continuous, whole and categorical inputs. Settings are rows."""
+"""The lowest setting in a box of continuous, whole and categorical inputs, under constraints.
+
+Whole inputs are first let be fractions, which finds the right stretch of a valley or a constraint.
+The whole settings around that place are then tried together, so that one input can pay for another.
+"""
 
 import contextlib
 import itertools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Protocol
 
 import numpy as np
 from scipy import optimize
 
 from curves.operations import Array
+from metamodel.region.restrictions import ROUNDING
 from metamodel.region.space import InputSpace
 
+# Each takes settings as rows. A constraint says how far inside each of its parts they are.
 Heights = Callable[[Array], Array]
-Move = Callable[[Array], Array]
+Constraint = Callable[[Array], Array]
 
-_MOST_LEVELS = 1024
-_MOST_SWEEPS = 20
+_MOST_LEVELS, _MOST_SWEEPS = 1024, 20
 _STEP = 6e-6
 _REACHES = (np.inf, 0.1, 0.01, 0.001)
-# The change in height at which a polish ends. Along a curved fence the finest is never reached.
-_FINEST, _ALONG_A_FENCE = 1e-15, 1e-11
-# A descent ends after some steps in a row that are this short, or that bring the fence no nearer.
+# The change in height at which a polish ends. Along a curved constraint the finest is never met.
+_FINEST, _CONSTRAINED = 1e-15, 1e-11
+# A descent ends after some steps in a row that are this short, or no nearer to the constraints.
 _STILL, _MOST_STILL, _MOST_IDLE = 1e-8, 3, 10
 _LATTICE = 8192
-_STARTS, _MOST_LABELLINGS = 4, 24
-_MOST_RIVALS = 150
+_STARTS, _MOST_LABELLINGS, _MOST_RIVALS = 4, 24, 150
 
 
-class Fence(Protocol):
-    """What keeps a search to a part of the box."""
-
-    def slack(self, points: Array) -> Array:
-        """How far inside each wall each point is, as (points, walls)."""
-
-    def covers(self, points: Array) -> Array: ...
+def violation(constraints: Sequence[Constraint], points: Array) -> Array:
+    """How far beyond the constraints each point is, in all; zero for one that meets them."""
+    beyond = [(-slack(points) - ROUNDING).clip(0).sum(axis=1) for slack in constraints]
+    return np.sum([np.zeros(len(points)), *beyond], axis=0)
 
 
-def scattered(box: InputSpace, count: int, rng: np.random.Generator) -> Array:
-    """Random settings, some of them on the faces, where an optimum often is."""
-    return box.at(rng.uniform(-0.05, 1.05, (count, len(box))))
-
-
-def descend_in(
-    box: InputSpace, heights: Heights, start: Array, fence: Fence | None, polish: Move | None = None
+def lowest(
+    box: InputSpace, heights: Heights, constraints: Sequence[Constraint], cloud: Array
 ) -> Array:
-    """The nearest minimum: polish the continuous inputs, and try each discrete one's levels."""
-    polish = polish or partial(_polish, box, heights, fence, _FINEST)
-    best = polish(start)
-    for _ in range(_MOST_SWEEPS):
-        before = best
-        for index in np.flatnonzero(box.discrete & (box.high > box.low)):
-            levels = np.linspace(box.low[index], box.high[index], _MOST_LEVELS)
-            levels = np.unique(np.append(levels, best[index] + np.arange(-50, 51)).round())
-            trials = np.tile(best, (len(levels), 1))
-            trials[:, index] = levels.clip(box.low[index], box.high[index])
-            # The continuous inputs may suit a rival level only once they have moved too.
-            leaders = np.unique(trials, axis=0)
-            leaders = leaders[fence.covers(leaders)] if fence else leaders
-            leaders = leaders[np.argsort(heights(leaders))[:3]]
-            leaders = leaders[leaders[:, index] != best[index]]
-            rivals = np.array([best, *map(polish, leaders)])
-            rivals = rivals[np.append(True, fence.covers(rivals)[1:])] if fence else rivals
-            best = rivals[(heights(rivals) - 1e-12 * (np.arange(len(rivals)) == 0)).argmin()]
-        if (best == before).all():
-            break
-    return best
+    """From the best of some settings. It breaks a constraint only if all that it finds do."""
+    return box.nearest(_Search(box, heights, constraints).lowest(cloud))
 
 
 class _Stalled(Exception):
@@ -75,9 +50,9 @@ class _Stalled(Exception):
 
 
 class _Trail:
-    """The height and the slack of each wall, with their slopes, at the places of one descent.
+    """The height and the slack of each constraint, with their slopes, at the places of one descent.
 
-    It ends a descent that has only rounding left to chase, or that comes no nearer to the fence.
+    It ends a descent that has only rounding left to chase, or that comes no nearer to them.
     """
 
     def __init__(self, levels: Heights) -> None:
@@ -95,7 +70,7 @@ class _Trail:
         slopes = np.subtract(*np.split(levels[1:], 2)).T / np.diag(ahead - behind)
         moved = np.abs(shares - self.last).max() if len(self.last) else np.inf
         self.still = self.still + 1 if moved < _STILL else 0
-        beyond = (-levels[0, 1:] - 1e-9).clip(0).sum()
+        beyond = (-levels[0, 1:] - ROUNDING).clip(0).sum()
         self.idle = self.idle + 1 if beyond > 0.99 * self.nearest > 0 else 0
         self.nearest = min(self.nearest, beyond)
         self.last = shares.copy()
@@ -104,28 +79,25 @@ class _Trail:
 
 
 def _polish(
-    box: InputSpace, heights: Heights, fence: Fence | None, enough: float, start: Array
+    box: InputSpace, heights: Heights, constraints: Sequence[Constraint], start: Array
 ) -> Array:
-    """Move the continuous inputs downhill, and within the fence if the start is beyond it."""
+    """Move the continuous inputs downhill, and within the constraints if the start is beyond them."""
     free = np.flatnonzero(~box.discrete & (box.high > box.low))
     if not len(free):
         return start
 
-    def points(shares: Array) -> Array:
-        rows = np.tile(start, (len(np.atleast_2d(shares)), 1))
-        rows[:, free] = box.low[free] + box.span[free] * shares
-        return rows
+    floor, origin, axes = heights(start[None])[0], box.scaled(start)[free], np.eye(len(box))[free]
 
-    floor = heights(start[None])[0]
-    origin = box.scaled(start)[free]
+    def points(shares: Array) -> Array:
+        return np.where(axes.any(axis=0), box.unscaled(np.atleast_2d(shares) @ axes), start)
 
     def levels(shares: Array) -> Array:
         rows = points(shares)
-        return np.column_stack([heights(rows) - floor, *([fence.slack(rows)] if fence else [])])
+        return np.column_stack([heights(rows) - floor, *(slack(rows) for slack in constraints)])
 
     def descent(reach: float) -> tuple[Array, float]:
         trail = _Trail(levels)
-        walls = fence and {
+        inequalities = constraints and {
             "type": "ineq",
             "fun": lambda shares: trail.at(shares)[0][1:],
             "jac": lambda shares: trail.at(shares)[1][1:].copy(),
@@ -138,46 +110,38 @@ def _polish(
                 origin,
                 jac=True,
                 bounds=np.column_stack([origin - reach, origin + reach]).clip(0, 1),
-                constraints=walls or (),
-                options={"ftol": enough} | ({} if fence else {"gtol": 1e-12}),
+                constraints=inequalities or (),
+                options={"ftol": _CONSTRAINED} if constraints else {"ftol": _FINEST, "gtol": 1e-12},
             )
             return points(found.x.clip(0, 1))[0], found.fun
         return points(trail.last.clip(0, 1))[0], trail.found[0][0]
 
-    # A long step can leap a curved fence and never find its way back.
+    # A long step can leap a curved constraint and never find its way back.
     for reach in _REACHES:
         end, rise = descent(reach)
-        was_inside, is_inside = fence.covers(np.array([start, end])) if fence else (True, True)
+        was_inside, is_inside = violation(constraints, np.array([start, end])) == 0
         if not was_inside:
             return end if is_inside else start
-        if is_inside and (rise < 1e-8 or not fence):
+        if is_inside and (rise < 1e-8 or not constraints):
             return end if rise < 0 else start
     return start
 
 
 @dataclass
-class FencedSearch:
-    """A descent that also moves along the fence, where changing one input at a time is stuck.
-
-    Whole inputs are first let be fractions, which finds the right stretch of the fence. The whole
-    settings around that place are then tried together, so that one input can pay for another.
-    """
-
+class _Search:
     box: InputSpace
     heights: Heights
-    fence: Fence | None
-    rng: np.random.Generator
+    constraints: Sequence[Constraint]
     # By the levels of the discrete inputs, the setting with the others polished.
     _polished: dict[tuple[float, ...], Array] = field(default_factory=dict)
 
     def lowest(self, cloud: Array) -> Array:
-        """From the best of some settings. It is beyond the fence only if nothing is within."""
         box, cloud = self.box, self._ranked(cloud)
         levels = np.where(box.discrete | (box.high == box.low), box.high - box.low + 1, np.inf)
         if levels.prod() <= _LATTICE:
             return self._ranked(self._lattice(cloud[0], box.discrete))[0]
         relaxed = replace(box, integers=())
-        ends = [self._polish_in(relaxed, each) for each in self._starts(cloud)]
+        ends = [_polish(relaxed, self.heights, self.constraints, x) for x in self._starts(cloud)]
         followed: list[Array] = []
         best, fractional = cloud[0], self._ranked(np.array(ends))
         if not box.discrete.any():
@@ -188,19 +152,31 @@ class FencedSearch:
                 followed.append(end)
                 best = self._ranked(np.array([best, self._slide(box.nearest(end))]))[0]
         best = self._slide(best)
-        if self.fence and not self.fence.covers(best[None])[0]:
+        if self._scores(best[None])[0, 0]:
             return best
-        self._polished[tuple(best[box.discrete])] = best = self._polish_in(box, best)
-        return descend_in(box, self.heights, best, self.fence, self._settled)
+        return self._swept(_polish(box, self.heights, self.constraints, best))
 
-    def _polish_in(self, box: InputSpace, start: Array) -> Array:
-        return _polish(box, self.heights, self.fence, _ALONG_A_FENCE, start)
+    def _swept(self, best: Array) -> Array:
+        """After trying all the levels of each discrete input in turn, until none is better."""
+        box = self.box
+        for _ in range(_MOST_SWEEPS):
+            before = best
+            for j in np.flatnonzero(box.discrete & (box.high > box.low)):
+                levels = np.linspace(box.low[j], box.high[j], _MOST_LEVELS)
+                levels = np.append(levels, best[j] + np.arange(-50, 51))[:, None]
+                trials = np.unique(
+                    box.nearest(np.where(np.arange(len(box)) == j, levels, best)), axis=0
+                )
+                # The continuous inputs may suit a rival level only once they have moved too.
+                rival = self._ranked(np.array([*map(self._settled, self._ranked(trials)[:3])]))[0]
+                best = rival if self._beats(rival, best) else best
+            if best is before:
+                break
+        return best
 
     def _scores(self, points: Array) -> Array:
-        """How far beyond the fence each point is, and how high."""
-        heights, beyond = self.heights(points), np.zeros(len(points))
-        if self.fence:
-            beyond = (-self.fence.slack(points) - 1e-9).clip(0).sum(axis=1)
+        """How far beyond the constraints each point is, and how high."""
+        heights, beyond = self.heights(points), violation(self.constraints, points)
         return np.column_stack([np.where(np.isfinite(heights), beyond, np.inf), heights])
 
     def _ranked(self, points: Array) -> Array:
@@ -208,7 +184,7 @@ class FencedSearch:
 
     def _beats(self, rival: Array, best: Array) -> bool:
         theirs, ours = self._scores(np.array([rival, best]))
-        return tuple(theirs) < (ours[0], ours[1] - 1e-11)
+        return tuple(theirs) < (ours[0], ours[1] - _CONSTRAINED)
 
     def _near(self, first: Array, second: Array) -> bool:
         return bool(np.abs(self.box.scaled(first) - self.box.scaled(second)).max() < 1e-3)
@@ -228,7 +204,7 @@ class FencedSearch:
             neighbours = self._neighbours(best)
             rivals = np.vstack([neighbours, self._lattice(best, whole)])
             if not self._scores(best[None])[0, 0]:
-                rivals = rivals[self.heights(rivals) <= self.heights(best[None]) + 1e-11]
+                rivals = rivals[self.heights(rivals) <= self.heights(best[None]) + _CONSTRAINED]
             leader = self._ranked(rivals)[0]
             settled = map(self._settled, [leader, *self._ranked(neighbours)])
             rival = self._ranked(np.array([leader, *settled]))[0]
@@ -240,7 +216,7 @@ class FencedSearch:
     def _settled(self, start: Array) -> Array:
         levels = tuple(start[self.box.discrete])
         if levels not in self._polished and len(self._polished) < _MOST_RIVALS:
-            self._polished[levels] = self._polish_in(self.box, start)
+            self._polished[levels] = _polish(self.box, self.heights, self.constraints, start)
         return self._polished.get(levels, start)
 
     def _neighbours(self, centre: Array) -> Array:
@@ -267,7 +243,6 @@ class FencedSearch:
             )
             return rows
         # With many inputs, steps in about four of them at a time.
-        moves = moving & (self.rng.random((_LATTICE, len(box))) < 4 / moving.sum())
-        return np.vstack(
-            [centre, box.nearest(centre + moves * self.rng.choice([-1, 1], moves.shape))]
-        )
+        rng = np.random.default_rng(0)
+        moves = moving & (rng.random((_LATTICE, len(box))) < 4 / moving.sum())
+        return np.vstack([centre, box.nearest(centre + moves * rng.choice([-1, 1], moves.shape))])

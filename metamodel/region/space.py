@@ -1,4 +1,4 @@
-"""The InputSpace: the region of a study, with each input's name, range and kind.
+"""The InputSpace: the box of a study, with each input's name, range, kind and scale.
 
 Points are rows, with a column for each input. A category is held as the place of its label.
 """
@@ -6,11 +6,12 @@ Points are rows, with a column for each input. A category is held as the place o
 import math
 import unicodedata
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from curves.errors import InputError, suggestion
 from curves.operations import Array
@@ -23,6 +24,8 @@ Label = str | bool | int | float
 # The labels of a true/false input, even where the runs have only one, so that true is always 1.
 SWITCH = (False, True)
 _SHORT_LEVEL = 8
+# Levels are spaced in the log if they span this ratio, and their logs are this much more even.
+_WIDE_RATIO, _MORE_EVEN = 8, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +38,13 @@ class InputSpace:
     integers: tuple[str, ...] = ()
     # By input, its labels. They are empty for an input that is a number.
     labels: tuple[tuple[Label, ...], ...] = ()
+    # By input, the origin if its scale is log(x − origin), and otherwise NaN. `Experiment.space`
+    # is even in the user's units, and that of a Region is spaced as the runs are.
+    origins: Array = field(default_factory=lambda: np.array(np.nan))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "labels", self.labels or ((),) * len(self.names))
+        object.__setattr__(self, "origins", np.where(self.high > self.low, self.origins, np.nan))
         self.low.flags.writeable = self.high.flags.writeable = False
 
     @classmethod
@@ -55,12 +62,21 @@ class InputSpace:
         """The same inputs, in the smallest box that holds the points."""
         return self.around(points, self.names, self.integers, self.labels)
 
+    def spaced_like(self, points: Array) -> "InputSpace":
+        """With each number on the scale on which these points are more even."""
+        return replace(self, origins=np.where(self.numeric, [*map(log_origin, points.T)], np.nan))
+
     def __len__(self) -> int:
         return len(self.names)
 
     @cached_property
     def categorical(self) -> Array:
         return np.array([bool(labels) for labels in self.labels])
+
+    @cached_property
+    def numeric(self) -> Array:
+        """Which inputs are numbers that vary."""
+        return ~self.categorical & (self.high > self.low)
 
     @cached_property
     def discrete(self) -> Array:
@@ -83,41 +99,84 @@ class InputSpace:
             )
         return known[name]
 
+    @cached_property
+    def _growth(self) -> Array:
+        """For an input that is spaced in the log, the log of the ratio of its ends; else NaN."""
+        return np.log1p(self.span / (self.low - self.origins))
+
     def scaled(self, points: Any) -> Array:
         """In the unit cube, where distances weigh all inputs alike."""
-        return (np.asarray(points) - self.low) / self.span
+        shares = (np.asarray(points) - self.low) / self.span
+        if np.isnan(self._growth).all():
+            return shares
+        # Below the region the log gives way to its tangent, so that zero is no special place.
+        rise = shares * np.expm1(self._growth)
+        logs = (np.log1p(np.maximum(rise, 0)) + np.minimum(rise, 0)) / self._growth
+        return np.where(np.isnan(self._growth), shares, logs)
+
+    def unscaled(self, shares: Array) -> Array:
+        """The reverse of `scaled`."""
+        logs = shares * self._growth
+        rise = (np.expm1(np.maximum(logs, 0)) + np.minimum(logs, 0)) / np.expm1(self._growth)
+        return self.low + self.span * np.where(np.isnan(self._growth), shares, rise)
+
+    def side_at(self, points: Array) -> Array:
+        """How long each side would be, if the scale were everywhere as it is at these points."""
+        stretched = (np.maximum(points, self.low) - self.origins) * self._growth
+        return np.where(np.isnan(stretched), self.span, stretched)
+
+    def step(self, points: Array, index: int, share: float) -> Array:
+        """A small move along one input, for a difference. It shrinks near zero, to a limit."""
+        side = self.side_at(points)
+        size = share * np.minimum(np.maximum(np.abs(points), 100 * share * side), side)
+        return size * (np.arange(len(self)) == index)
+
+    @cached_property
+    def owners(self) -> Array:
+        """For each column of `embedded`, its input."""
+        levels = [[j] * len(self.labels[j]) for j in np.flatnonzero(self.categorical)]
+        return np.concatenate([np.flatnonzero(~self.categorical), *levels]).astype(int)
 
     def embedded(self, points: Array) -> Array:
         """As `scaled`, but with a column for each level of a category, all equally far apart."""
-        scaled = self.scaled(points)
         levels = [
             (points[:, j, None] == np.arange(len(self.labels[j]))) * math.sqrt(0.5)
             for j in np.flatnonzero(self.categorical)
         ]
-        return np.hstack([scaled[:, ~self.categorical], *levels])
+        return np.hstack([self.scaled(points)[:, ~self.categorical], *levels])
+
+    def features(self, points: Array) -> Array:
+        """1, and then the columns of `embedded`."""
+        return np.column_stack([np.ones(len(points)), self.embedded(points)])
+
+    def feature_of(self, index: int) -> int:
+        """The place among the features of a number, or of a category's first label."""
+        return 1 + int((self.owners == index).argmax())
+
+    def indicator(self, index: int, code: int) -> Array:
+        """The weights on the features that give 1 for one label, and 0 for the others."""
+        return math.sqrt(2) * (np.arange(len(self.owners) + 1) == self.feature_of(index) + code)
 
     def at(self, shares: Array) -> Array:
         """From the unit cube. Uniform shares make the levels of a discrete input equally likely."""
-        side, shares = self.high - self.low, np.clip(shares, 0, 1)
-        levels = np.minimum(np.floor(shares * (side + 1)), side)
-        return self.low + np.where(self.discrete, levels, shares * side)
+        levels = self.low + np.floor(shares * (self.span + 1))
+        even = self.discrete & np.isnan(self.origins)
+        return self.nearest(np.where(even, levels, self.unscaled(np.clip(shares, 0, 1))))
 
-    def sample(self, count: int, seed: int = 0) -> Array:
-        """Points that fill the region evenly. `count` should be a power of two."""
-        from scipy.stats import qmc  # It takes long to load, and a plain fit needs none of it.
-
-        return self.at(qmc.Sobol(len(self), seed=seed).random(count))
-
-    def survey_points(self, count: int) -> Array:
-        """About `count` even points, and then a quarter as many on the faces and corners."""
-        even = self.sample(2 ** math.ceil(math.log2(count)))[:count]
-        shares = np.random.default_rng(0).random((count // 4, len(self)))
-        reach = np.geomspace(1.2, 30, len(shares))[:, None]
-        return np.vstack([even, np.unique(self.at(0.5 + reach * (shares - 0.5)), axis=0)])
+    def scattered(self, count: int, rng: np.random.Generator) -> Array:
+        """Random settings, some of them on the faces, where an optimum often is."""
+        return self.at(rng.uniform(-0.05, 1.05, (count, len(self))))
 
     def nearest(self, points: Array) -> Array:
         """The settings of the region that are nearest to some points."""
         return np.clip(np.where(self.discrete, np.round(points), points), self.low, self.high)
+
+    def tidied(self, points: Array, steps: float) -> Array:
+        """Rounded as a person would type them, leaving each input at least `steps` levels."""
+        units = 10 ** np.floor(np.log10(self.side_at(points) / steps))
+        short = np.vectorize(lambda value: float(f"{value:.15g}"), [float])
+        ends = (points <= self.low) | (points >= self.high) | self.discrete
+        return self.nearest(np.where(ends, points, short(np.round(points / units) * units))) + 0.0
 
     def holding(self, values: Mapping[int, float]) -> "InputSpace":
         """The slice in which the inputs of these indices have these values."""
@@ -171,6 +230,14 @@ class InputSpace:
         pairs = zip(self.names, self.texts(point if exact else self.rounded(point)), strict=True)
         return ", ".join(f"{name} = {text}" for name, text in pairs)
 
+    def table(self, points: Array, columns: Mapping[str, Any]) -> pd.DataFrame:
+        """A table that starts with the inputs, none of which may hide a column of results."""
+        inputs = {
+            f"{name} (input)" if name in columns else name: self.decode(index, points[:, index])
+            for index, name in enumerate(self.names)
+        }
+        return pd.DataFrame({**inputs, **columns})
+
     def __str__(self) -> str:
         return ", ".join(
             f"{name} among {listed(map(label_text, labels))}"
@@ -180,6 +247,23 @@ class InputSpace:
                 self.names, self.low, self.high, self.labels, strict=True
             )
         )
+
+
+def log_origin(values: Array) -> float:
+    """Zero for values that are more even in their logs, and NaN for those that are not.
+
+    Values that start at zero and then multiply have minus the next of them for an origin.
+    """
+    levels = np.unique(values)
+    if len(levels) < 3 or levels[0] < 0:
+        return math.nan
+    origin = 0.0 if levels[0] else -float(levels[1])
+    levels, even = levels - origin, np.linspace(0, 1, len(levels))
+    in_logs, plain = (
+        np.abs((v - v[0]) / np.ptp(v) - even).mean() for v in (np.log(levels), levels)
+    )
+    wide = levels[-1] > _WIDE_RATIO * levels[0]
+    return origin if wide and in_logs < _MORE_EVEN * plain else math.nan
 
 
 def level_text(level: float) -> str:

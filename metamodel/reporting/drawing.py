@@ -18,10 +18,12 @@ from matplotlib.figure import Figure
 
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.region.space import label_text
+from metamodel.region import label_text
+from metamodel.region.space import log_origin
 from metamodel.reporting.document import shortened, visible
 from metamodel.support.files import write_atomically
 from metamodel.support.formatting import number
+from metamodel.support.links import IDENTITY, LOG, Link
 
 Draw = Callable[[Axes], object]
 
@@ -122,17 +124,16 @@ def notice(ax: Axes, sentence: str) -> Axes:
     return ax
 
 
-def spans_decades(values: Array) -> bool:
-    """Whether a linear axis would crush most of the values into its low end."""
-    low, high = values.min(), values.max()
-    return bool(low > 0 and high >= _DECADES * low and np.median(values) < 0.25 * high)
+def axis_link(values: Array) -> Link:
+    """The log for values that are spaced in it, if they span enough decades for its ticks."""
+    return LOG if log_origin(values) == 0 and values.max() >= _DECADES * values.min() else IDENTITY
 
 
 def scale(ax: Axes, which: str, values: Array, whole: bool = True) -> bool:
     """Make the x or the y axis logarithmic if the values call for it, and say whether."""
     values = values[np.isfinite(values)]
     axis = getattr(ax, f"{which}axis")
-    if not len(values) or not spans_decades(values):
+    if axis_link(values) != LOG:
         if whole and which == "x" and len(values) and np.ptp(values) and not (values % 1).any():
             whole_ticks(axis)
         return False
@@ -170,15 +171,19 @@ def label_ticks(ax: Axes, which: str, labels: Sequence[Any]) -> None:
     getattr(ax, f"set_{which}lim")(-0.5, len(texts) - 0.5)
 
 
+def axis_limits(link: Link, data: Array, drawn: Array, reach: float, room: float) -> Array:
+    """Around the data, and what is drawn up to `reach` times their range beyond them."""
+    data, drawn = link(data), link(drawn)
+    span = np.ptp(data) or abs(data[0]) or 1.0
+    near = np.clip(drawn[np.isfinite(drawn)], data.min() - reach * span, data.max() + reach * span)
+    shown = np.append(data, near)
+    return link.inverse(np.array([shown.min() - room * span, shown.max() + room * span]))
+
+
 def frame(ax: Axes, y: Array, means: Array, drawn: list[Array]) -> None:
     """Limits from the data, so that a pole or a vast band cannot flatten the picture."""
-    logarithmic = y.min() > 0 and scale(ax, "y", means)
-    forward, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
-    data, extra = forward(y), forward(np.concatenate(drawn))
-    span = np.ptp(data) or abs(data[0]) or 1.0
-    near = np.clip(extra[np.isfinite(extra)], data.min() - 0.6 * span, data.max() + 0.6 * span)
-    shown = np.concatenate([data, near])
-    ax.set_ylim(*back([shown.min() - span / 20, shown.max() + span / 20]))
+    link = LOG if y.min() > 0 and scale(ax, "y", means) else IDENTITY
+    ax.set_ylim(*axis_limits(link, y, np.concatenate(drawn), 0.6, 0.05))
     legend(ax)
 
 

@@ -131,10 +131,8 @@ class FitFindings(Findings):
 
     @property
     def inputs_left_out(self) -> list[str]:
-        curve = self.fit.curve
-        used = curve.expression.names if curve.has_formula else curve.inputs
-        pairs = zip(self.runs.x_names, curve.inputs, strict=True)
-        return [name for name, symbol in pairs if symbol not in used]
+        used = self.fit.curve.inputs_used
+        return [name for j, name in enumerate(self.runs.x_names) if j not in used]
 
     @cached_property
     def projected_residuals(self) -> pd.DataFrame | None:

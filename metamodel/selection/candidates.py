@@ -14,8 +14,6 @@ from metamodel.support.arguments import check_whole
 from metamodel.support.tolerance import Standard
 from metamodel.validation import Validation
 
-GROWN = "grown"
-
 
 @dataclass(frozen=True, eq=False)
 class Pool:
@@ -74,16 +72,6 @@ class Candidate:
     size: int = 0
     # Whether it had only a quick fit, as it stood no chance.
     screened: bool = False
-
-    @property
-    def grown(self) -> bool:
-        return self.curve.family == GROWN
-
-    @property
-    def inputs_used(self) -> set[int]:
-        curve = self.curve
-        names = curve.expression.names if curve.has_formula else curve.inputs
-        return {j for j, name in enumerate(curve.inputs) if name in names}
 
     @property
     def verdict(self) -> str:

@@ -9,15 +9,16 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from metamodel.data.footprint import footprint_of
+from curves.operations import Array
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.kriging import blending
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.kriging.blending import Entrant
-from metamodel.estimation.kriging.kernel import Layout
 from metamodel.estimation.kriging.member import CurveTrend, Member
-from metamodel.estimation.kriging.observations import Observations, observe
+from metamodel.estimation.kriging.observations import Observations
+from metamodel.estimation.kriging.scales import scales_of
 from metamodel.estimation.noise.noise_model import Noise
+from metamodel.region import Region
 from metamodel.selection.candidates import Comparison
 from metamodel.selection.growth.formulas import Grown, as_formula
 from metamodel.selection.growth.restarts import best_path, shapes_like
@@ -50,32 +51,34 @@ class Ensemble:
 
     @cached_property
     def _scales(self) -> list[Observations]:
-        return observe(self.noise)
+        return scales_of(self.noise)
 
-    @cached_property
-    def _layout(self) -> Layout:
-        return Layout.of(self.noise.runs.space, self.noise.runs.inputs)
+    @property
+    def _region(self) -> Region:
+        return self.noise.runs.region
 
     @cached_property
     def _kriging(self) -> list[Entrant]:
-        return blending.kriging_entrants(self._layout, self._scales)
+        return blending.kriging_entrants(self._region.space, self._scales)
 
     @cached_property
     def _shapes(self) -> list[Shape]:
-        runs, order = self.noise.runs, np.arange(len(self._layout.space))
+        order = np.arange(len(self._region.space))
         if len(order) > 2:
             order = np.argsort(np.prod([each.member.kernel.lengths for each in self._kriging], 0))
         x = self._scales[0].thinned(MOST_GROWN_POINTS).x
-        shapes = shapes_for(self._layout, footprint_of(runs), x, order)
+        shapes = shapes_for(self._region, x, order)
         # Many points can afford the terms that a pair would spare, and those grow far faster.
         singly = len(x) > _MANY_POINTS and len(order) > MOST_INPUTS_IN_PAIRS
         return [shape for shape in shapes if not (singly and shape.feature.paired)]
 
     def _grower(self, data: Observations, shapes: Sequence[Shape]) -> Grower:
-        probes, footprint = self._layout.space.survey_points(_PROBES), footprint_of(self.noise.runs)
-        if footprint.lopsided:
-            probes = np.vstack([probes[footprint.covers(probes)], data.x[:8]])
-        return Grower(self._layout, shapes, data.thinned(MOST_GROWN_POINTS), probes)
+        space = self._region.space
+        return Grower(space, shapes, data.thinned(MOST_GROWN_POINTS), self._probes)
+
+    @cached_property
+    def _probes(self) -> Array:
+        return self._region.survey(_PROBES)
 
     def _regrown(self, shapes: Sequence[Shape], data: Observations) -> Sum | None:
         path = self._grower(data, shapes).grow(None, _NARROW)
@@ -85,7 +88,7 @@ class Ensemble:
         self, data: Observations, base: CurveTrend | None, shapes: Sequence[Shape]
     ) -> list[Stage]:
         costly = len(data) > _MANY_POINTS and any(shape.feature.paired for shape in shapes)
-        broad = len(self._layout.space) > 1 and not costly
+        broad = len(self._region.space) > 1 and not costly
         return self._grower(data, shapes).grow(base, _BROAD if broad else _NARROW)
 
     @cached_property
@@ -100,7 +103,7 @@ class Ensemble:
             if each.curve.has_formula
             and each.optimum.regular
             and not each.optimum.problem.is_linear
-        ][: 2 if len(self._layout.space) == 1 else 1]
+        ][: 2 if len(self._region.space) == 1 else 1]
         paths, shapes = [], self._shapes
         with Progress(self.asked.progress, "formulas grown") as progress:
             progress.expected = len(self._scales) * (1 + len(bases))
@@ -164,13 +167,15 @@ class Ensemble:
             if each.curve.has_formula and (each.optimum.regular or not each.optimum.exact)
         ]
         for each in curves[: _CURVES_IN_FOLDS if folds else _CURVES_BY_LIKELIHOOD]:
-            entrants.append(blending.corrected(CurveTrend(each.curve, each.theta), self._kriging))
+            entrants.append(
+                blending.corrected(CurveTrend(each.curve, each.theta), self._kriging, self._region)
+            )
         for stage, grown in self._longest:
             if folds and stage.sum.base:
                 continue
-            like = self._kriging[stage.data.logarithmic].member
+            like = next(e.member for e in self._kriging if e.member.data.link == stage.data.link)
             trend = CurveTrend(grown.estimate.curve, grown.estimate.theta)
-            member = Member.fitted(self._layout, like.data, trend, like.kernel)
+            member = Member.fitted(self._region.space, like.data, trend, like.kernel)
             # Its terms were picked from many, which costs about as much as a parameter each.
             size = grown.size + len(stage.sum.shapes)
             remake = partial(self._regrown, shapes_like(stage, self._shapes))

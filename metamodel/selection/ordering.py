@@ -13,9 +13,9 @@ import numpy as np
 from metamodel.data import Experiment
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.posterior import Posterior
+from metamodel.region.region import path_through
 from metamodel.selection.candidates import Candidate
 from metamodel.selection.growth.stepwise import price_of_parameter
-from metamodel.solver.poles import path_through
 from metamodel.validation.verdict import USABLE, VERDICTS
 
 # The deviance that growth can gain by luck alone, from the many terms that it tries.
@@ -86,7 +86,7 @@ def _contends(grown: Candidate, leader: Candidate) -> bool:
     if len(runs.space) == 1:
         return grown.criterion + _LUCK_ONE_INPUT < leader.criterion
     price = price_of_parameter(runs.n_points)
-    luck = 0.0 if len(grown.inputs_used) < len(leader.inputs_used) else _LUCK
+    luck = 0.0 if len(grown.curve.inputs_used) < len(leader.curve.inputs_used) else _LUCK
     return grown.deviance + price * grown.size + luck < leader.deviance + price * leader.size
 
 
@@ -106,22 +106,22 @@ def _error(candidate: Candidate, posterior: Posterior) -> float:
 
 def _has_idle_input(candidate: Candidate, posterior: Posterior) -> bool:
     """Whether it uses an input whose whole effect is less than the surface's own error."""
-    if len(posterior.x) == 1:
+    if posterior.x.shape[1] == 1:
         return False
     assert candidate.validation is not None
-    values, x = candidate.validation.fit.estimate.values, posterior.x[:, posterior.even][:, :256]
+    values, x = candidate.validation.fit.estimate.values, posterior.x[posterior.even][:256]
     stderr, given = posterior.stderr[posterior.even][:256], values(x)
-    shuffled = np.random.default_rng(0).permutation(x, axis=1)
+    shuffled = np.random.default_rng(0).permutation(x)
     changes = (
-        values(np.where(np.arange(len(x))[:, None] == j, shuffled, x)) - given
-        for j in candidate.inputs_used
+        values(np.where(np.arange(x.shape[1]) == j, shuffled, x)) - given
+        for j in candidate.curve.inputs_used
     )
     return any(np.mean((change / stderr) ** 2) < 1 for change in changes)
 
 
 def without_twins(ranked: list[Candidate], runs: Experiment) -> list[Candidate]:
     """Fold together clean fits of equal size that are the same function of the inputs."""
-    path = runs.space.nearest(path_through(runs.inputs.T, 4).T).T
+    path = runs.space.nearest(path_through(runs.inputs, 4))
     closeness = 1e-6 * (np.ptp(runs.mean) or 1.0)
     kept: list[Candidate] = []
     for candidate in ranked:
@@ -130,7 +130,7 @@ def without_twins(ranked: list[Candidate], runs: Experiment) -> list[Candidate]:
         )
         if twin is None:
             kept.append(candidate)
-        elif not candidate.grown:
+        elif not candidate.curve.from_runs:
             also = (*kept[twin].also, candidate.curve.name, *candidate.also)
             kept[twin] = replace(kept[twin], also=also)
     return kept

@@ -11,14 +11,13 @@ import pandas as pd
 from curves.curve import Curve
 from curves.errors import FitError, InputError, suggestion
 from metamodel.data import Experiment
-from metamodel.data.footprint import footprint_of
 from metamodel.designs.further import next_runs
 from metamodel.estimation.formula.fitting import fit_curve
 from metamodel.fitting import Fit, Surface
 from metamodel.questions import Accuracy
+from metamodel.region.region import path_through
 from metamodel.selection.candidates import Candidate
 from metamodel.selection.ensemble import MOST_GROWN_POINTS, Ensemble
-from metamodel.solver.poles import path_through
 from metamodel.support.formatting import counted, listed, number, percent, text_table
 from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
@@ -151,7 +150,7 @@ class Ranking(Result):
         >>> list(table.columns), len(table)
         (['utilisation', 'replication'], 30)
         """
-        return next_runs(self.ensemble, count)
+        return next_runs(self.ensemble.surface(), self.ensemble.asked.standard.tolerance, count)
 
     def __len__(self) -> int:
         return len(self.candidates)
@@ -218,10 +217,9 @@ class Ranking(Result):
     @cached_property
     @quietly
     def _disagreement(self) -> tuple[float, np.ndarray, float]:
-        path, space = path_through(self.runs.inputs.T), self.runs.space
-        if len(space) > 1 and self.rivals:
-            places = np.vstack([space.nearest(path.T), space.survey_points(1024)])
-            path = places[footprint_of(self.runs).covers(places)].T
+        path, region = path_through(self.runs.inputs), self.runs.region
+        if len(region.space) > 1 and self.rivals:
+            path = np.vstack([self.runs.inputs[:200], region.survey(1024)])
         best = self.best.estimate.values(path)
         rivals = [
             c.validation.fit.estimate
@@ -230,7 +228,7 @@ class Ranking(Result):
         ]
         gaps = [np.abs(each.values(path) - best) for each in rivals]
         widest = np.nan_to_num(np.max([np.zeros(len(best)), *gaps], axis=0))
-        return float(widest.max()), path[:, widest.argmax()], float(best[widest.argmax()])
+        return float(widest.max()), path[widest.argmax()], float(best[widest.argmax()])
 
     @property
     def disagreement(self) -> float:
@@ -298,7 +296,7 @@ class Ranking(Result):
                 f"Choosing among {fitted} curves flatters the winner's p-values and the intervals "
                 "of its parameters. Its band and its accuracy allow for the choice."
             )
-        used, names = self.candidates[0].inputs_used, self.runs.x_names
+        used, names = self.candidates[0].curve.inputs_used, self.runs.x_names
         if self.ensemble.asked.grows and len(names) > 1 and len(used) < len(names):
             idle = [name for j, name in enumerate(names) if j not in used]
             notes.append(

@@ -10,20 +10,9 @@ _ZOOM_GRID = np.linspace(0, 1, 17)
 _MOST_SUSPECTS = 8
 
 
-def path_through(x: Array, steps: int = 16, most: int = 200) -> Array:
-    """Straight lines from each design point to the next, in `steps` steps each.
-
-    A design of more than `most` points is thinned, keeping the extremes of each input.
-    """
-    if x.shape[1] > most:
-        even = np.linspace(0, x.shape[1] - 1, most).astype(int)
-        x = x[:, np.union1d(even, [*x.argmin(axis=1), *x.argmax(axis=1)])]
-    lines = x[:, :-1, None] + np.diff(x)[:, :, None] * (np.arange(steps) / steps)
-    return np.concatenate([lines.reshape(len(x), -1), x[:, -1:]], axis=1)
-
-
 def find_pole(model: Model, theta: Array, path: Array) -> Array | None:
-    """The inputs at one such place, or None."""
+    """The inputs at one such place along the rows of `path`, or None."""
+    path = np.ascontiguousarray(path.T)
     values = model.value(path, theta)
     undefined = ~np.isfinite(values)
     # A lone 0/0 between finite neighbours is removable.

@@ -12,8 +12,7 @@ from metamodel.data import Experiment, read, read_groups
 from metamodel.estimation.formula.derived import derived_table, derived_text
 from metamodel.fitting.groups import GroupComparison, compare_groups
 from metamodel.questions.decision.best_setting import BestSetting
-from metamodel.region.space import label_text
-from metamodel.selection.candidates import GROWN
+from metamodel.region import label_text
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking
 from metamodel.studies.study_file import RealValues, Response, StudyPlan, read_plan
@@ -334,8 +333,9 @@ def _compare_groups(
 ) -> GroupComparison | None:
     """On the curve whose worst verdict is best, and then whose summed criterion is least."""
     rows = pd.concat([ranking.table for ranking in rankings])
+    shared = rows.curve.isin([curve.name for curve in rankings[0].curves])
     # A grown formula belongs to one group, though another group's may have the same name.
-    rows = rows[rows.criterion.notna() & (rows.problems == "") & (rows.family != GROWN)]
+    rows = rows[rows.criterion.notna() & (rows.problems == "") & shared]
     scores = (
         rows.assign(place=rows.verdict.map(VERDICTS.index))
         .groupby("curve", sort=False)

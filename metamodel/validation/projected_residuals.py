@@ -10,7 +10,6 @@ import pandas as pd
 
 from curves.operations import Array
 from metamodel.estimation.formula.ellipsoid import second_derivatives
-from metamodel.questions.points import by_point
 from metamodel.solver.optimum import Optimum
 from metamodel.support.numerics import dot
 from metamodel.validation.evidence import Evidence
@@ -36,7 +35,7 @@ def projected_residuals(evidence: Evidence) -> pd.DataFrame:
         "residual": projected / scale,
         "standardised": np.where(nothing_left, np.nan, projected / np.sqrt(variance)),
     }
-    return by_point(estimate.runs.space, estimate.runs.inputs.T, columns)
+    return estimate.runs.space.table(estimate.runs.inputs, columns)
 
 
 def _bends(optimum: Optimum) -> Array:

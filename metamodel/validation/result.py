@@ -11,7 +11,6 @@ from curves.errors import InputError, MetamodelError
 from metamodel.data import Experiment
 from metamodel.estimation.distributions import TestResult, t_upper
 from metamodel.fitting import Fit
-from metamodel.questions.points import by_point
 from metamodel.support.arguments import (
     check_choice,
 )
@@ -294,7 +293,7 @@ class Validation(Result):
             "fitted_change": measures.fitted_change,
             "influential": measures.influential,
         }
-        return by_point(runs.space, runs.inputs.T, columns)
+        return runs.space.table(runs.inputs, columns)
 
     @property
     @quietly

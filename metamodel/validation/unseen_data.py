@@ -13,7 +13,7 @@ from metamodel.data.matching import translated
 from metamodel.estimation.distributions import TestResult, t_two_sided, t_upper
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise.moments import FEW_RUNS, reduce_runs, weighted_by_sigma
-from metamodel.questions.points import as_points, by_point, warn_of_extrapolation
+from metamodel.questions.points import as_points, warn_of_extrapolation
 from metamodel.support.floats import floats
 from metamodel.support.formatting import counted, number, p_value, percent
 from metamodel.support.immutable import Result
@@ -58,7 +58,7 @@ def test_fresh(estimate: Estimate, runs: Experiment, alpha: float) -> FreshRuns:
         raise InputError("The fresh runs must be an Experiment with the same inputs as the fit's.")
     link = estimate.noise.settings.link
     fresh = reduce_runs(runs, link)
-    x = translated(runs.inputs, runs.space, estimate.runs.space).T
+    x = translated(runs.inputs, runs.space, estimate.runs.space)
     warn_of_extrapolation(estimate, x)
     predicted, stderr = estimate.values(x), estimate.stderr_of(estimate.gradients(x))
     values, stderr = link(predicted), stderr / link.stretch(predicted)
@@ -75,7 +75,7 @@ def test_fresh(estimate: Estimate, runs: Experiment, alpha: float) -> FreshRuns:
     if test is None:
         raise InputError("The fresh runs cannot be tested: the fit gives no usable variance there.")
     columns = {"mean": runs.mean, "prediction": predicted, "t": t}
-    return FreshRuns(by_point(estimate.runs.space, x, columns), test, test.pvalue >= alpha)
+    return FreshRuns(estimate.runs.space.table(x, columns), test, test.pvalue >= alpha)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -133,7 +133,7 @@ def against(estimate: Estimate, x: Any, values: Any, alpha: float) -> Agreement:
         "error": error,
         "relative_error": relative,
     }
-    table = by_point(estimate.runs.space, points, columns)
+    table = estimate.runs.space.table(points, columns)
     test, finding = _test_observations(estimate, points, actual, alpha)
     means = float(relative.mean()), float(np.abs(error).mean())
     return Agreement(table, *means, test, test.pvalue >= alpha if test else None, finding)
@@ -141,7 +141,7 @@ def against(estimate: Estimate, x: Any, values: Any, alpha: float) -> Agreement:
 
 def _observations(points: Array, values: Any) -> tuple[Array, Array]:
     """A point for each value, where `values` may hold a row of observations for each point."""
-    count = points.shape[1]
+    count = len(points)
     if isinstance(values, list | tuple) and len(values) == count:
         rows = [floats(row, "values").ravel() for row in values]
     else:
@@ -150,14 +150,14 @@ def _observations(points: Array, values: Any) -> tuple[Array, Array]:
     sizes = [len(row) for row in rows]
     if len(rows) != count or not min(sizes, default=0) or not np.isfinite(np.hstack(rows)).all():
         raise InputError(f"values must be {count} finite numbers, or rows of them, one for each x.")
-    return np.repeat(points, sizes, axis=1), np.hstack(rows)
+    return np.repeat(points, sizes, axis=0), np.hstack(rows)
 
 
 def _test_observations(
     estimate: Estimate, points: Array, actual: Array, alpha: float
 ) -> tuple[TestResult | None, str]:
     """At each point, the t between the curve and the mean of what was observed there."""
-    x, point, count = np.unique(points, axis=1, return_inverse=True, return_counts=True)
+    x, point, count = np.unique(points, axis=0, return_inverse=True, return_counts=True)
     point, df = point.ravel(), np.maximum(count - 1, 1)
     mean = np.bincount(point, actual) / count
     observed = np.bincount(point, (actual - mean[point]) ** 2) / df / count
@@ -178,7 +178,7 @@ def _test_observations(
     freedom = (float(error.df[worst]), float(df[worst]))[: 2 if observed[worst] else 1]
     test = TestResult("t against known values", float(t[worst]), freedom, pvalue)
     outcome = (
-        f"the difference is real, most clearly at {estimate.runs.space.place(x[:, worst])}"
+        f"the difference is real, most clearly at {estimate.runs.space.place(x[worst])}"
         if test.pvalue < alpha
         else "chance can explain the difference"
     )

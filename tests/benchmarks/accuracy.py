@@ -11,7 +11,6 @@ from itertools import product
 import numpy as np
 
 import metamodel as mm
-from metamodel.data.footprint import footprint_of
 from tests.benchmarks.calibration import row
 from tests.benchmarks.selection import TRUTHS
 from tests.responses import TUNING, UNSEEN
@@ -76,7 +75,7 @@ def measured(ranking, truth, rng, places=2000):
     )
     actual = np.sqrt(np.mean((errors / scale) ** 2))
     corners = space.low + space.span * np.array(list(product([0, 1], repeat=len(space))))
-    corners = corners[footprint_of(ranking.runs).covers(corners)]
+    corners = corners[ranking.runs.region.covers(corners)]
     at_corners = np.abs(fit(corners) - truth(corners)) / np.abs(truth(corners)) ** relative
     largest = max((errors / scale).max(), at_corners.max(initial=0))
     return [

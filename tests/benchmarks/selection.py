@@ -73,7 +73,7 @@ def trial(truth, x, proportional, rng):
     scale = truth if proportional else lambda at: np.full(len(at), np.ptp(truth(x)))
     runs = mm.Experiment(x, rng.normal(truth(x), 0.08 * scale(x), (RUNS, len(x))).T)
     ranking = mm.compare(runs, progress=False)
-    listed = next(each.curve.name for each in ranking.candidates if not each.grown)
+    listed = next(each.curve.name for each in ranking.candidates if not each.curve.from_runs)
     polynomial = mm.compare(runs, curves.catalogue(family="baseline")).best
     guesses = [
         ranking.best(grid),

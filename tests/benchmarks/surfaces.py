@@ -59,7 +59,7 @@ def rms(errors):
 
 def ours(runs, x):
     ranking = mm.compare(runs, progress=False)
-    return ranking, [each.predictor.values(x.T) for each in (ranking.best, ranking.surface)]
+    return ranking, [each.predictor.values(x) for each in (ranking.best, ranking.surface)]
 
 
 def known(repeats, responses=TUNING):

@@ -61,7 +61,7 @@ def model(request, kinds):
 @pytest.fixture
 def x(model):
     """`NEW` as a Predictor takes it."""
-    return np.array([NEW.speed, NEW.servers, model.runs.space.encode(2, NEW.rule)], float)
+    return np.array([NEW.speed, NEW.servers, model.runs.space.encode(2, NEW.rule)], float).T
 
 
 def holds(found, value):
@@ -72,7 +72,7 @@ def holds(found, value):
 def test_values_are_near_the_truth_and_do_not_depend_on_their_company(model, x):
     values = model.predictor.values(x)
     assert_allclose(values, true_at(NEW), atol=2 * NOISE)
-    assert_allclose(model.predictor.values(x[:, 5:6]), values[5:6], rtol=1e-10)
+    assert_allclose(model.predictor.values(x[5:6]), values[5:6], rtol=1e-10)
     assert_array_equal(model.predict(NEW[["rule", "servers", "speed"]]), values)
     assert model(NEW.iloc[5].to_dict()) == pytest.approx(values[5])
     assert not model.predictor.soundness.flaw and model.predictor.soundness.allows(x).all()
@@ -80,20 +80,20 @@ def test_values_are_near_the_truth_and_do_not_depend_on_their_company(model, x):
 
 @pytest.mark.parametrize("index", [0, 1])
 def test_slopes_are_the_differences_of_values(model, x, index):
-    predictor, step = model.predictor, 1e-3 * np.eye(3)[:, [index]]
+    predictor, step = model.predictor, 1e-3 * np.eye(3)[index]
     differences = (predictor.values(x + step) - predictor.values(x - step)) / 2e-3
     assert_allclose(predictor.slopes(x, index), differences, rtol=1e-4, atol=1e-4)
 
 
 def test_uncertainty_is_that_of_a_sum_of_terms(model, x):
-    of, other = model.predictor.uncertainty, x[:, ::-1]
+    of, other = model.predictor.uncertainty, x[::-1]
     one = of((x, 1.0))
     assert one.stderr.shape == one.df.shape == (len(NEW),)
     assert (one.stderr > 0).all() and (one.stderr < 2 * NOISE).all() and (one.df >= 1).all()
     assert_allclose(of((x, -3.0)).stderr, 3 * one.stderr)
     assert_allclose(of((x, 0.25), (x, np.full(len(NEW), 0.75))).stderr, one.stderr, rtol=1e-6)
     assert_allclose(of((x, 1.0), (x, -1.0)).stderr, 0, atol=1e-5)
-    assert_allclose(of((x[:, 5:6], 1.0)).stderr, one.stderr[5:6], rtol=1e-6)
+    assert_allclose(of((x[5:6], 1.0)).stderr, one.stderr[5:6], rtol=1e-6)
     assert (of((x, 1.0), (other, -1.0)).stderr <= 1.05 * (one.stderr + one.stderr[::-1])).all()
 
 
@@ -105,11 +105,10 @@ def test_draws_agree_with_the_standard_errors(model, x):
     # They follow Student's t. Differences between neighbours show whether they are joint.
     for drawn, error in [
         (draws, predictor.uncertainty((x, 1.0))),
-        (draws[:, 8:] - draws[:, :-8], predictor.uncertainty((x[:, 8:], 1.0), (x[:, :-8], -1.0))),
+        (draws[:, 8:] - draws[:, :-8], predictor.uncertainty((x[8:], 1.0), (x[:-8], -1.0))),
     ]:
         ratio = np.sqrt(np.mean(drawn**2, axis=0) * (error.df - 2) / error.df) / error.stderr
-        # A surface's joint draws are approximate, and may err on the wide side.
-        assert 0.85 < np.median(ratio) < 1.25 and ratio.min() > 0.6 and ratio.max() < 1.5
+        assert 0.85 < np.median(ratio) < 1.15 and ratio.min() > 0.6 and ratio.max() < 1.3
 
 
 def test_the_noise_of_a_run(model, x):

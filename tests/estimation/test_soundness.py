@@ -8,7 +8,6 @@ import pytest
 from scipy.stats import qmc
 
 import metamodel as mm
-from metamodel.data.footprint import footprint_of
 
 
 def noisy(x, truth, rng, share=0.02, **options):
@@ -80,7 +79,7 @@ def test_a_curve_that_is_sound_where_the_runs_are_stays_usable(kind):
 @pytest.mark.parametrize(("inputs", "points"), [(2, 20), (3, 30), (6, 100)])
 def test_space_filling_designs_fill_their_box(inputs, points):
     designs = (qmc.LatinHypercube(inputs, seed=seed).random(points) for seed in range(30))
-    assert not any(footprint_of(mm.Experiment(x, x[:, 0])).partial for x in designs)
+    assert not any(mm.Experiment(x, x[:, 0]).region.restrictions for x in designs)
 
 
 def test_whole_inputs_get_whole_optima():

@@ -105,7 +105,7 @@ def test_at_two_levels_the_error_is_that_from_the_precise_means():
     best = mm.compare(noisy(CORNERS, mean, 0.01), "interactions").best
     error = np.sqrt(np.mean((best(CORNERS) - mean) ** 2))
     posterior = best.surface().posterior
-    assert posterior.typical(best(posterior.x.T), relative=False) == pytest.approx(error, rel=0.01)
+    assert posterior.typical(best(posterior.x), relative=False) == pytest.approx(error, rel=0.01)
 
 
 def test_a_sparse_design_of_whole_inputs_fills_its_box():

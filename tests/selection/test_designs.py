@@ -6,7 +6,6 @@ import pytest
 from scipy.stats import qmc
 
 import metamodel as mm
-from metamodel.data.footprint import footprint_of
 
 REGION = {"load": (0.3, 0.9), "servers": (1, 6), "rule": ["lifo", "fifo", "=sum"]}
 
@@ -36,7 +35,7 @@ def test_it_is_more_even_than_plain_hypercubes():
 def test_a_few_whole_levels_do_not_make_it_a_grid_with_empty_corners(servers, points):
     table = mm.design({"servers": (1, servers), "work": (20, 34)}, points, integers="servers")
     runs = mm.Experiment(table[["servers", "work"]], np.sqrt(np.arange(len(table))))
-    assert not footprint_of(runs).partial
+    assert not runs.region.restrictions
 
 
 def test_a_small_grid_has_no_point_twice():

@@ -9,7 +9,7 @@ from scipy import stats
 
 import metamodel as mm
 from metamodel.estimation.kriging import process
-from metamodel.estimation.kriging.kernel import Kernel, Layout, _Likelihood
+from metamodel.estimation.kriging.kernel import Kernel, _Likelihood
 from metamodel.estimation.kriging.member import Member
 from metamodel.estimation.kriging.observations import observe
 from tests.responses import TUNING
@@ -33,8 +33,8 @@ def quick_surface(runs):
 
 
 def plain_member(runs, kernel):
-    data = observe(mm.fit(runs, "constant").estimate.noise)[0]
-    return Member(Layout.of(runs.space, runs.inputs), data, None, kernel)
+    data = observe(mm.fit(runs, "constant").estimate.noise)
+    return Member(runs.space, data, None, kernel)
 
 
 def test_kriging_agrees_with_scikit_learn():
@@ -49,8 +49,8 @@ def test_kriging_agrees_with_scikit_learn():
     peer.fit(runs.space.scaled(runs.inputs), runs.mean)
     places = np.random.default_rng(1).random((30, 2))
     mean, sd = peer.predict(runs.space.scaled(places), return_std=True)
-    assert_allclose(member.values(places.T), mean, atol=1e-5)
-    assert_allclose(member.variances([(places.T, 1.0)])[0] ** 0.5, sd, rtol=1e-3)
+    assert_allclose(member.values(places), mean, atol=1e-5)
+    assert_allclose(member.variances([(places, 1.0)])[0] ** 0.5, sd, rtol=1e-3)
 
 
 def test_the_likelihoods_gradient_is_exact():
@@ -67,7 +67,7 @@ def test_the_likelihoods_gradient_is_exact():
 def test_a_large_design_is_approximated_closely_and_says_so(monkeypatch):
     x = stats.qmc.LatinHypercube(2, seed=0).random(300)
     runs = noisy(x, np.sin(4 * x[:, 0]) + x[:, 1], 0.1, r=3)
-    kernel, places = Kernel(np.array([0.8, 2.0]), 1.0, 0.0), x[:20].T + 0.01
+    kernel, places = Kernel(np.array([0.8, 2.0]), 1.0, 0.0), x[:20] + 0.01
     exact = plain_member(runs, kernel)
     values, variances = exact.values(places), exact.variances([(places, 1.0)])[0]
     monkeypatch.setattr(process, "MOST_EXACT_POINTS", 200)

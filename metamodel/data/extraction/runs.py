@@ -16,7 +16,7 @@ from metamodel.data.levels import Codes, Floats, combinations, design_points, fi
 from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.table import Table
-from metamodel.region.space import InputSpace
+from metamodel.region import InputSpace
 from metamodel.support.formatting import counted, listed, number
 
 

@@ -12,7 +12,7 @@ from metamodel.data.levels import Codes, combinations, design_points, first_rows
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric, mostly_numbers
 from metamodel.data.tables.table import Table
-from metamodel.region.space import label_text
+from metamodel.region import label_text
 from metamodel.support.formatting import listed
 
 

@@ -22,7 +22,7 @@ from metamodel.data.tables.cells import (
 from metamodel.data.tables.cleaning import named_table
 from metamodel.data.tables.header import Header, Row
 from metamodel.data.tables.table import Table
-from metamodel.region.space import label_text
+from metamodel.region import label_text
 
 _VALUES = ("[all run data]", "[initial & final values]", "[final value]")
 _LENGTHS = ("[steps]", "[total steps]")

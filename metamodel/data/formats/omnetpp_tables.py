@@ -11,7 +11,7 @@ from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_blank, is_numeric
 from metamodel.data.tables.table import Table
-from metamodel.region.space import label_text
+from metamodel.region import label_text
 
 _RUN_NAME = re.compile(r".+-\d+-\d{8}-[\d:]+-\d+")
 

@@ -7,7 +7,7 @@ import numpy as np
 from metamodel.data.levels import Codes, Floats
 from metamodel.data.suspects.copies import closing_summaries, copied_runs
 from metamodel.data.suspects.wild import wild_runs
-from metamodel.region.space import InputSpace
+from metamodel.region import InputSpace
 from metamodel.support.formatting import counted, listed, number
 
 

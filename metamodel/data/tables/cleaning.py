@@ -24,7 +24,7 @@ from metamodel.data.tables.cells import (
 )
 from metamodel.data.tables.header import Header
 from metamodel.data.tables.table import Table
-from metamodel.region.space import label_text
+from metamodel.region import label_text
 from metamodel.support.formatting import counted
 
 _TOTAL = r"(?:grand |sub-? ?)?totals?|summary|gesamt|summe"

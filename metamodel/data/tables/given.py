@@ -12,7 +12,7 @@ from metamodel.data.kinds import Kinds
 from metamodel.data.levels import Floats
 from metamodel.data.options import column_names
 from metamodel.data.tables.categories import coded, holds_labels
-from metamodel.region.space import Label
+from metamodel.region import Label
 from metamodel.support.floats import floats
 
 

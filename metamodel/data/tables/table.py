@@ -28,7 +28,7 @@ from metamodel.data.tables.cells import (
     readings,
     to_numbers,
 )
-from metamodel.region.space import Label, label_text
+from metamodel.region import Label, label_text
 from metamodel.support.formatting import counted, listed
 
 # A row's place is its number plus this much for each file before its own.

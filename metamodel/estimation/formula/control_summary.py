@@ -7,7 +7,6 @@ import pandas as pd
 
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise.noise_model import settle
-from metamodel.questions.points import by_point
 from metamodel.solver.local import descend
 from metamodel.support.formatting import listed, number, percent, supported, text_table
 from metamodel.support.immutable import Result
@@ -114,7 +113,7 @@ def summarise_controls(estimate: Estimate) -> ControlSummary | None:
         slopes = (
             slopes + controlled.refinement @ errors.whitening.transposed(optimum.residuals) / unit
         )
-    places = by_point(runs.space, runs.inputs.T, {}).set_index(list(runs.x_names)).index
+    places = runs.space.table(runs.inputs, {}).set_index(list(runs.x_names)).index
     moments, plain = controlled.moments, _without_controls(estimate)
     variance = moments.variance if moments.known_variance is None else moments.known_variance
     stderr = np.sqrt(variance / moments.count + moments.shared_variance)

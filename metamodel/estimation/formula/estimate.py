@@ -146,24 +146,24 @@ class Estimate:
         if not errors.pools:
             return RunNoise(*run_variance(noise, x), optimum.problem.link)
         pooled = noise.plain.pooled if noise.controlled else errors.unit_variance(optimum)
-        variance, df = (np.full(x.shape[1], each) for each in (pooled, errors.residual_df(optimum)))
+        variance, df = (np.full(len(x), each) for each in (pooled, errors.residual_df(optimum)))
         return RunNoise(variance, df, optimum.problem.link, shared=not noise.controlled)
 
     def values(self, x: Array) -> Array:
-        return self.curve.model.value(x, self.theta)
+        return self.curve.model.value(x.T, self.theta)
 
     def slopes(self, x: Array, index: int) -> Array:
-        return self.curve.model.slopes(x, self.theta)[index]
+        return self.curve.model.slopes(x.T, self.theta)[index]
 
     @cached_property
     @quietly
     def fitted(self) -> Array:
         """The curve at the design points, in the units of y."""
-        return self.values(self.optimum.problem.x)
+        return self.values(self.runs.inputs)
 
     def gradients(self, x: Array) -> Array:
-        """Of the curve at each of the points `x`, shaped (inputs, points), as rows."""
-        return self.curve.model.jacobian(x, self.theta).T
+        """Of the curve at each of the points `x`, as rows."""
+        return self.curve.model.jacobian(x.T, self.theta).T
 
     def series(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values.copy(), _index(self.curve.parameters).view(), name=name, copy=False)

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from curves.curve import DOMAINS, Curve, outside_domain, relabelled, standard_form
 from curves.errors import FitError, InputError
@@ -47,11 +46,10 @@ def fit_curve(
     optimum: Optimum | None = None
     notes: tuple[str, ...] = ()
     theta = problem.limits.start(hints)
-    # A grown formula is too large for the search, which would take minutes and find no better.
-    grown = curve.family == "grown"
     if theta is not None:
-        optimum = descend(problem, theta, 100) if grown else descend(problem, theta)
-    if optimum is None or not (optimum.regular or problem.is_linear or grown):
+        optimum = descend(problem, theta, 100) if curve.from_runs else descend(problem, theta)
+    # A formula that was built for the runs is too large for the search, which would find no better.
+    if optimum is None or not (optimum.regular or problem.is_linear or curve.from_runs):
         local = optimum
 
         def find(problem: Problem, hints: Mapping[int, float]) -> Optimum | None:
@@ -82,7 +80,7 @@ def fit_again(estimate: Estimate, runs: Experiment) -> Estimate:
         noise = settle(runs, Settings("auto", settings.inference, settings.transform, "none"))
     if estimate.noise.allows_for_misfit and noise.errors.moments.noise_measured:
         whole, errors = estimate.runs, estimate.noise.errors
-        nearest = KDTree(whole.space.scaled(whole.inputs)).query(whole.space.scaled(runs.inputs))[1]
+        nearest = whole.region.nearest_runs(runs.inputs)[1]
         noise = reweighted(noise, (errors.moments.count / errors.weights)[nearest])
     return fit_curve(
         noise,

@@ -37,13 +37,11 @@ _MOST_EXCEPTIONS = 3
 def _probes(runs: Experiment) -> Array:
     """The design, and places in the region: at random, at its corners and at round numbers."""
     space = runs.space
-    # Not `space.sample`, which would make every printed fit wait for scipy.stats to load.
-    shares = np.random.default_rng(0).random((192, len(space)))
-    inner = space.at(shares)
+    inner = space.scattered(192, np.random.default_rng(0))
     unit = 10.0 ** np.floor(np.log10(space.span / 5))
     rounded = space.nearest(np.round(inner[:64] / unit) / (1 / unit))
     design = runs.inputs[:: 1 + runs.n_points // _MOST_DESIGN_POINTS]
-    return np.vstack([design, inner, space.at(shares[:32].round()), rounded]).T
+    return np.vstack([design, inner, space.at(space.scaled(inner[:32]).round()), rounded])
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +53,7 @@ class _Check:
     @cached_property
     def x(self) -> Array:
         x = _probes(self.estimate.runs)
-        return x[:, np.isfinite(self.estimate.values(x))]
+        return x[np.isfinite(self.estimate.values(x))]
 
     @cached_property
     def values(self) -> Array:
@@ -67,12 +65,12 @@ class _Check:
 
     @cached_property
     def allowed(self) -> Array:
-        own_rounding = EPSILON * self.estimate.curve.model.magnitude(self.x, self.estimate.theta)
+        own_rounding = EPSILON * self.estimate.curve.model.magnitude(self.x.T, self.estimate.theta)
         return 1e-8 * np.abs(self.values) + 1e-15 * self.size + 200 * own_rounding
 
     def given(self, theta: Any) -> dict[str, Any]:
         curve = self.estimate.curve
-        return dict(zip(curve.inputs + curve.parameters, [*self.x, *theta], strict=True))
+        return dict(zip(curve.inputs + curve.parameters, [*self.x.T, *theta], strict=True))
 
     def computed(self, language: str, form: Node, theta: Array) -> Array:
         given = self.given(theta)
@@ -100,7 +98,7 @@ class _Check:
     def _with_exceptions(self, language: str, form: Node) -> Node:
         """With the fit's own value at a few lone inputs, where the form is 0/0."""
         missed = self.missed(language, form, self.estimate.theta)
-        places = dict(zip(self.x[0, missed].tolist(), self.values[missed].tolist(), strict=True))
+        places = dict(zip(self.x[missed, 0].tolist(), self.values[missed].tolist(), strict=True))
         for place, value in places.items() if len(places) <= _MOST_EXCEPTIONS else ():
             there = node("==", symbol(self.estimate.curve.inputs[0]), number(place))
             form = node("ifelse", there, number(value), form)
@@ -136,7 +134,7 @@ def input_symbols(estimate: Estimate, language: str) -> list[str]:
     columns = estimate.runs.x_names
     if language == "excel":
         return [_cell(index) for index in range(len(columns))]
-    if estimate.curve.family == "grown":
+    if estimate.curve.from_runs:
         return _column_symbols(columns, language)
     return [notation.spell(name, language) for name in generic_inputs(len(columns))]
 
@@ -170,7 +168,7 @@ def exact_formula(estimate: Estimate, language: str, renamed: Mapping[str, str])
         what = "overflows or divides by zero" if np.isnan(found) else "loses its digits"
         announce(
             [
-                f"The formula's text {what} at {estimate.runs.space.place(check.x[:, first])}, "
+                f"The formula's text {what} at {estimate.runs.space.place(check.x[first])}, "
                 f"where the fit gives {formatting.number(check.values[first])}. "
                 "Use predict there, or a simpler curve."
             ]

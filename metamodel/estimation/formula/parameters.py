@@ -13,7 +13,7 @@ from curves.lookup import Calling, CurveLike, resolve
 from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.estimation.noise.noise_model import Noise
-from metamodel.region.space import InputSpace, label_text
+from metamodel.region import InputSpace, label_text
 from metamodel.solver.problem import Limits, Problem
 from metamodel.support.arguments import finite_number
 

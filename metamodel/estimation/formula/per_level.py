@@ -86,7 +86,7 @@ def _runs_of(curve: LevelCurve, problem: Problem, combination: tuple[str, ...]) 
 
 def shared_notes(curve: Curve, runs: Experiment) -> tuple[str, ...]:
     """That a curve takes no notice of some categories."""
-    if not curve.labels or curve.family == "grown":
+    if not curve.labels or curve.from_runs:
         return ()
     if isinstance(curve, FunctionCurve):
         used = set(np.array(curve.inputs)[curve.black_box.rows])

@@ -2,22 +2,28 @@
 
 With weights w, the mean is μ = Σ w μₖ, and the variance c Σ w (vₖ + (μₖ − μ)²) plus what shared
 noise adds. The factor c makes the variance agree with the errors at points that were left out.
+
+Its error is Σ √wₖ (eₖ + zₖ (μₖ − μ)), with the members' errors eₖ and standard normal zₖ independent.
+That has the same variance, and gives both the draws and the uncertainty of any sum of values.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.data.footprint import footprint_of
 from metamodel.estimation.kriging.member import Member
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.estimation.noise.run_noise import run_variance
 from metamodel.estimation.posterior import Posterior, posterior_of
 from metamodel.estimation.predictor import RunNoise, Soundness, Term, Uncertainty
+from metamodel.support.links import Link
 from metamodel.support.numerics import quietly
+
+_NO_SAY = 1e-20
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,16 +34,20 @@ class Weighting:
     """
 
     weights: Array
-    logarithmic: Array
+    links: tuple[Link, ...]
     anchor: int = 0
     small: float = 0.0
+
+    def ceded(self, values: Array) -> Array:
+        link = self.links[self.anchor]
+        share = np.nan_to_num(1 / (1 + (link.stretch(values[self.anchor]) / self.small) ** 2))
+        return np.outer([each != link for each in self.links], share)
 
     def at(self, values: Array) -> Array:
         """For the members' values as rows. A member that is undefined at a place has no say."""
         weights = np.outer(self.weights, np.ones(values.shape[1]))
         if self.small:
-            ceded = np.nan_to_num(1 / (1 + (values[self.anchor] / self.small) ** 2))
-            given = weights * ~self.logarithmic[:, None] * ceded
+            given = weights * self.ceded(values)
             weights -= given
             weights[self.anchor] += given.sum(axis=0)
         weights = np.where(np.isfinite(values), weights + 1e-30, 0.0)
@@ -45,7 +55,12 @@ class Weighting:
 
 
 def weighted(weights: Array, rows: Array) -> Array:
-    return np.where(weights > 1e-20, weights * rows, 0.0).sum(axis=0)
+    return _times(weights * (weights > _NO_SAY), rows).sum(axis=0)
+
+
+def _times(factors: ArrayLike, values: ArrayLike) -> Array:
+    """With zero times an undefined value as zero."""
+    return np.where(factors, np.multiply(factors, values), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +86,9 @@ class Blend:
 
     @cached_property
     def soundness(self) -> Soundness:
-        footprint = footprint_of(self.runs)
-        if not footprint.lopsided:
-            return Soundness()
         caveat = "The runs fill only part of the region. Use the surface only where they are."
-        return Soundness(caveat=caveat, usable=footprint)
+        cuts = self.runs.region.firm_cuts
+        return Soundness(caveat=caveat * bool(cuts), cuts=cuts)
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -90,42 +103,67 @@ class Blend:
         return weighted(self.weighting.at(each), each)
 
     def slopes(self, x: Array, index: int) -> Array:
-        step = np.zeros((len(x), 1))
-        step[index] = 1e-4 * self.runs.space.span[index]
-        return (self.values(x + step) - self.values(x - step)) / (2 * step[index])
+        step = self.runs.region.space.step(x, index, self.step / 10)
+        return (self.values(x + step) - self.values(x - step)) / (2 * step[:, index])
+
+    @property
+    def shared_df(self) -> float:
+        return max(self.members[0].data.common_df, 1.0)
+
+    @cached_property
+    def alias_forms(self) -> list[Array]:
+        """The region's aliases, each scaled by what the means show of it."""
+        y = self.members[0].data.y
+        return [
+            each.form * np.mean(each.contrast * (y - y.mean())) for each in self.runs.region.aliases
+        ]
+
+    def _parts(self, x: Array) -> tuple[Array, Array, Array]:
+        """As rows: each √wₖ, each √wₖ (μₖ − μ), and the doubt that each alias leaves."""
+        each, features = self._each(x), self.runs.region.space.features(x)
+        weights = self.weighting.at(each)
+        roots = np.sqrt(weights) * (weights > _NO_SAY)
+        aliased = [(features @ form * features).sum(axis=1) for form in self.alias_forms]
+        return (
+            roots,
+            _times(roots, each - weighted(weights, each)),
+            np.reshape(aliased, (-1, len(x))),
+        )
 
     @quietly
     def uncertainty(self, *terms: Term) -> Uncertainty:
-        each = [self._each(x) for x, _ in terms]
-        weights = self.weighting.at(np.mean(each, axis=0))
-        sums = np.sum([rows * weight for rows, (_, weight) in zip(each, terms, strict=True)], 0)
-        own, shared = np.array([member.variances(terms) for member in self.members]).swapaxes(0, 1)
-        own = self.inflation * weighted(weights, own + (sums - weighted(weights, sums)) ** 2)
-        shared, shared_df = weighted(weights, shared), max(self.members[0].data.common_df, 1.0)
+        parts = [[rows * weight for rows in self._parts(x)] for x, weight in terms]
+        roots, apart, aliased = (np.array(each) for each in zip(*parts, strict=True))
+        variances = [
+            _times(
+                roots[:, k].any(axis=0),
+                member.variances([(x, w) for (x, _), w in zip(terms, roots[:, k], strict=True)]),
+            )
+            for k, member in enumerate(self.members)
+        ]
+        own, shared = np.sum(variances, axis=0)
+        own = self.inflation * (own + (apart.sum(axis=0) ** 2).sum(axis=0))
+        own += (aliased.sum(axis=0) ** 2).sum(axis=0)
         part = np.nan_to_num(shared / (own + shared))
-        df = 1 / ((1 - part) ** 2 / self.df + part**2 / shared_df)
-        return Uncertainty(np.sqrt(own + shared), df)
+        df = 1 / ((1 - part) ** 2 / self.df + part**2 / self.shared_df)
+        silent = np.any([self.runs.region.silent(x) for x, _ in terms], axis=0)
+        return Uncertainty(np.where(silent, np.inf, np.sqrt(own + shared)), df)
 
     def simultaneous(self, level: float) -> float:
         return self.posterior.multiplier(self.posterior.values, level)
 
     @quietly
     def draws(self, x: Array, count: int, rng: np.random.Generator) -> Array:
-        """Each is of one member, chosen by its weight."""
-        each = self._each(x)
-        weights = self.weighting.at(each)
-        apart, upper = each - weighted(weights, each), weights.cumsum(axis=0)
-        picks = rng.permutation(np.arange(count) + 0.5) / count
-        own, shared = np.zeros((2, count, x.shape[1]))
-        for k, member in enumerate(self.members):
-            chosen = (picks[:, None] <= upper[k]) & (picks[:, None] > upper[k] - weights[k])
-            if len(rows := np.flatnonzero(chosen.any(axis=1))):
-                drawn, common = member.draws(x, len(rows), rng)
-                own[rows] += np.where(chosen[rows], drawn + apart[k], 0.0)
-                shared[rows] += np.where(chosen[rows], common, 0.0)
-        dfs = np.array([self.df, max(self.members[0].data.common_df, 1.0)])[:, None, None]
+        roots, apart, aliased = self._parts(x)
+        own, shared = rng.standard_normal((count, len(apart))) @ apart, np.zeros((count, len(x)))
+        for root, member in zip(roots, self.members, strict=True):
+            if root.any():
+                drawn, common = member.draws(x, count, rng)
+                own, shared = own + _times(root, drawn), shared + _times(root, common)
+        own = np.sqrt(self.inflation) * own + rng.standard_normal((count, len(aliased))) @ aliased
+        dfs = np.array([self.df, self.shared_df])[:, None, None]
         tails = np.sqrt(dfs / rng.chisquare(dfs, (2, count, 1)))
-        return np.sqrt(self.inflation) * tails[0] * own + tails[1] * shared
+        return np.where(self.runs.region.silent(x), np.inf, tails[0] * own + tails[1] * shared)
 
     @quietly
     def run_noise(self, x: Array) -> RunNoise:
@@ -133,5 +171,5 @@ class Blend:
             return RunNoise(*run_variance(self.noise, x), self.noise.settings.link)
         each = self._each(x)
         scatter = np.array([m.scatter(row) for m, row in zip(self.members, each, strict=True)])
-        df = np.full(x.shape[1], max(self.runs.n_points / 2, 1.0))
+        df = np.full(len(x), max(self.runs.n_points / 2, 1.0))
         return RunNoise(weighted(self.weighting.at(each), scatter), df)

@@ -1,31 +1,41 @@
 """A blend as plain data, for saving. It keeps the means as they were weighted."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
+from typing import Any
 
 import numpy as np
 
 from metamodel.data import Experiment
 from metamodel.estimation import saving
 from metamodel.estimation.kriging.blend import Blend, Weighting
-from metamodel.estimation.kriging.kernel import Kernel, Layout
+from metamodel.estimation.kriging.kernel import Kernel
 from metamodel.estimation.kriging.member import CurveTrend, Member
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.estimation.saving import Record
+from metamodel.support.links import LINKS, Link
 
 
 def blend_record(blend: Blend) -> Record:
-    scales = {member.data.logarithmic: member.data for member in blend.members}
+    scales = {member.data.link: member.data for member in blend.members}
     return {
         "noise": saving.noise_record(blend.noise),
-        "geometric": blend.members[0].layout.geometric,
+        "origins": blend.members[0].space.origins,
         "scales": [
             {each.name: getattr(data, each.name) for each in fields(data) if each.name != "x"}
-            for data in scales.values()
+            | {"link": link_record(link)}
+            for link, data in scales.items()
         ],
-        "members": [_member_record(member) for member in blend.members],
-        "weighting": asdict(blend.weighting),
+        "members": [
+            _member_record(member) | {"scale": [*scales].index(member.data.link)}
+            for member in blend.members
+        ],
+        "weighting": {key: value for key, value in vars(blend.weighting).items() if key != "links"},
         **{name: getattr(blend, name) for name in ("inflation", "df", "left_out")},
     }
+
+
+def link_record(link: Link) -> Record:
+    return {"name": link.name, **asdict(link)}
 
 
 def _member_record(member: Member) -> Record:
@@ -39,19 +49,25 @@ def blend_from(stored: Record, runs: Experiment) -> Blend:
     def arrays(record: Record) -> Record:
         return {key: np.array(v) if isinstance(v, list) else v for key, v in record.items()}
 
-    layout = Layout(runs.space, np.array(stored["geometric"]))
-    scales = {s["logarithmic"]: Observations(runs.inputs, **arrays(s)) for s in stored["scales"]}
-    weighting = Weighting(**arrays(stored["weighting"]))
+    def observations(link: Record, **rest: Any) -> Observations:
+        known = replace(LINKS[link["name"]], origin=link["origin"], unit=link["unit"])
+        return Observations(runs.inputs, link=known, **arrays(rest))
+
+    space = replace(runs.space, origins=np.array(stored["origins"], dtype=float))
+    scales = [observations(**each) for each in stored["scales"]]
     members = tuple(
         Member(
-            layout,
-            scales[logarithmic],
+            space,
+            scales[each["scale"]],
             CurveTrend(saving.curve_from(each["curve"]), np.array(each["params"], dtype=float))
             if "curve" in each
             else None,
             Kernel(**arrays(each["kernel"])),
         )
-        for each, logarithmic in zip(stored["members"], weighting.logarithmic.tolist(), strict=True)
+        for each in stored["members"]
+    )
+    weighting = Weighting(
+        links=tuple(each.data.link for each in members), **arrays(stored["weighting"])
     )
     noise, left_out = saving.noise_from(stored["noise"], runs), np.array(stored["left_out"], float)
     return Blend(noise, members, weighting, stored["inflation"], stored["df"], left_out)

@@ -12,12 +12,13 @@ from scipy.optimize import nnls
 
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.data.footprint import footprint_of
 from metamodel.estimation.kriging.blend import Blend, Weighting, weighted
-from metamodel.estimation.kriging.kernel import Layout
 from metamodel.estimation.kriging.member import CurveTrend, Member, Trend
-from metamodel.estimation.kriging.observations import Observations, observe, spread_rows
+from metamodel.estimation.kriging.observations import Observations
+from metamodel.estimation.kriging.scales import scales_of
 from metamodel.estimation.noise.noise_model import Noise
+from metamodel.region import InputSpace, Region, spread_rows
+from metamodel.support.links import IDENTITY, Link
 from metamodel.support.numerics import quietly, small_sample_price
 from metamodel.support.progress import Progress
 
@@ -55,46 +56,48 @@ def uses_folds(noise: Noise) -> bool:
     return runs.n_points >= (_FEWEST_FOR_FOLDS if len(runs.space) == 1 else 8)
 
 
-def kriging_entrants(layout: Layout, scales: Sequence[Observations]) -> list[Entrant]:
-    return [Entrant(Member.fitted(layout, data, None), 1) for data in scales]
+def kriging_entrants(space: InputSpace, scales: Sequence[Observations]) -> list[Entrant]:
+    return [Entrant(Member.fitted(space, data, None), 1) for data in scales]
 
 
-def corrected(trend: CurveTrend, plain: Sequence[Entrant]) -> Entrant:
+def corrected(trend: CurveTrend, plain: Sequence[Entrant], region: Region) -> Entrant:
     """A curve corrected on the scale on which the noise is more even, or else kriging likelier."""
     members = [each.member for each in plain]
     first = members[0]
-    places = np.vstack([first.data.thinned(500).x, first.layout.space.survey_points(256)])
-    if not np.nanmin(trend.curve.model.value(places.T, trend.theta)) > 0:
-        members = [first]
+    places = np.vstack([first.data.thinned(500).x, region.survey(256)])
+    members = [
+        first,
+        *(m for m in members[1:] if np.isfinite(trend.linearised(places, m.data.link)[0]).all()),
+    ]
     if first.data.own.all():
         like = min(members, key=lambda each: np.log(each.data.own).std())
     else:
         like = min(members, key=lambda each: each.deviance)
-    return Entrant(Member.fitted(like.layout, like.data, trend, like.kernel), len(trend.theta))
+    return Entrant(Member.fitted(like.space, like.data, trend, like.kernel), len(trend.theta))
 
 
 @quietly
 def around_curve(noise: Noise, trend: CurveTrend | None, seed: int) -> Blend:
     """The surface for a curve that the user named: that curve corrected, and plain kriging."""
     runs = noise.runs
-    plain = kriging_entrants(Layout.of(runs.space, runs.inputs), observe(noise))
-    return blend(noise, [*plain, *([corrected(trend, plain)] if trend else [])], seed)
+    plain = kriging_entrants(runs.region.space, scales_of(noise))
+    return blend(noise, [*plain, *([corrected(trend, plain, runs.region)] if trend else [])], seed)
 
 
 def blend(
     noise: Noise, entrants: Sequence[Entrant], seed: int, progress: Progress | None = None
 ) -> Blend:
     members = [each.member for each in entrants]
-    data, logarithmic = members[0].data, np.array([each.data.logarithmic for each in members])
+    data, links = members[0].data, tuple(each.data.link for each in members)
     if uses_folds(noise):
         rows, values, variances = _cross_validate(entrants, seed, progress or Progress(False))
-        weighting = _least_error(data.take(rows), values, logarithmic)
+        weighting = _least_error(data.take(rows), values, links)
     else:
         rows = np.arange(len(data))
         values, variances = np.array([each.left_out() for each in members]).swapaxes(0, 1)
         scores = np.array([_score(each) for each in entrants])
         likelihood = (1 + (scores - scores.min()) / (2 * _DOUBT)) ** -_DOUBT
-        weighting = Weighting(likelihood, logarithmic)
+        weighting = Weighting(likelihood, links)
     trusted = (weighting.weights + 1e-12) * _trust(members, noise.runs)
     weighting = replace(weighting, weights=trusted / trusted.sum())
     weights = weighting.at(values)
@@ -115,7 +118,7 @@ def blend(
     wanted[[0, weighting.anchor]] = True
     kept = np.flatnonzero(wanted)
     anchor = kept.tolist().index(weighting.anchor)
-    weighting = Weighting(shares[kept], logarithmic[kept], anchor, weighting.small)
+    weighting = Weighting(shares[kept], tuple(links[k] for k in kept), anchor, weighting.small)
     return Blend(noise, tuple(members[k] for k in kept), weighting, inflation, df, left_out)
 
 
@@ -133,13 +136,15 @@ def _trust(members: Sequence[Member], runs: Experiment) -> Array:
 
     Such a trend is wild somewhere between the design points, where no leaving out can show it.
     """
-    places, footprint = runs.space.survey_points(_PROBES), footprint_of(runs)
-    x = np.vstack([places[footprint.covers(places)], runs.inputs[:1]]).T
+    x = runs.region.survey(_PROBES)
     variances = np.array([each.variances([(x, 1.0)])[0] for each in members])
     plain = np.fmax.reduce(variances[[each.trend is None for each in members]])
     ratios = (variances / (plain + 0.1 * np.median(plain) + 1e-300)).mean(axis=1)
     trust = np.nan_to_num(np.maximum(ratios, 1) ** -2)
-    logarithmic, y = np.array([each.data.logarithmic for each in members]), members[0].data.y
+    logarithmic, y = (
+        np.array([each.data.link != IDENTITY for each in members]),
+        np.abs(members[0].data.y),
+    )
     if logarithmic.any() and y.max() > _TOWERING * np.quantile(y, 0.75):
         trust *= logarithmic
     trust[0] += 1e-30
@@ -160,7 +165,7 @@ def _cross_validate(
     progress.expected += len(folds) * len(entrants)
     results = []
     for fold in folds:
-        rest, places, found = np.setdiff1d(rows, fold), x[fold].T, []
+        rest, places, found = np.setdiff1d(rows, fold), x[fold], []
         for entrant in entrants:
             data = entrant.member.data.take(rest)
             trend = entrant.remake(data) if entrant.remake else entrant.member.trend
@@ -172,27 +177,43 @@ def _cross_validate(
     return np.concatenate(folds), values, variances
 
 
-def _least_error(data: Observations, values: Array, logarithmic: Array) -> Weighting:
+def _least_error(data: Observations, values: Array, links: tuple[Link, ...]) -> Weighting:
     """Non-negative weights that serve absolute and relative error alike."""
     # A member that is undefined or wild somewhere is heavily charged for it, but not infinitely.
     wild = 10 * (np.ptp(data.y) or data.spread)
     errors = np.clip(np.nan_to_num(values - data.y, nan=wild), -wild, wild)
     middle = np.nanmedian(values, axis=0)
-    units = [np.ones(len(middle)), *([np.maximum(middle, data.y / 2)] if logarithmic.any() else [])]
+    logarithmic = np.array([each != IDENTITY for each in links])
+    link = links[logarithmic.argmax()]
+    units = [
+        np.ones(len(middle)),
+        *(
+            [np.maximum(link.stretch(middle) * link.unit, link.stretch(data.y) * link.unit / 2)]
+            if logarithmic.any()
+            else []
+        ),
+    ]
     scale = np.sqrt(np.mean([_precision(errors, data, unit) for unit in units], axis=0))
     losses = ((errors * scale) ** 2).mean(axis=1)
     anchor = int(np.where(logarithmic, losses, np.inf).argmin()) if logarithmic.any() else 0
     count, pull = len(values), np.sqrt(_PULL_TO_EQUAL * losses.min() + 1e-12)
     trials = []
-    smalls = [0.0, *np.quantile(data.y, [0.05, 0.2, 0.5])] if logarithmic.any() else [0.0]
+    smalls = (
+        [0.0, *np.quantile(np.abs(link.stretch(data.y)), [0.05, 0.2, 0.5])]
+        if logarithmic.any()
+        else [0.0]
+    )
     for small in smalls:
-        ceded = np.nan_to_num(1 / (1 + (values[anchor] / small) ** 2)) * ~logarithmic[:, None]
+        ceded = (
+            np.nan_to_num(1 / (1 + (link.stretch(values[anchor]) / small) ** 2))
+            * ~logarithmic[:, None]
+        )
         rows = (errors + ceded * (errors[anchor] - errors)) * scale
         heavy = 1e3 * np.sqrt(losses.min() * len(middle) + pull**2)
         system = np.vstack([rows.T, pull * np.eye(count), np.full(count, heavy)])
         wanted = np.concatenate([np.zeros(len(middle)), np.full(count, pull / count), [heavy]])
         weights, loss = nnls(system, wanted, maxiter=100 * count)
-        trials.append((loss, Weighting(weights / weights.sum(), logarithmic, anchor, float(small))))
+        trials.append((loss, Weighting(weights / weights.sum(), links, anchor, float(small))))
     return min(trials, key=lambda trial: trial[0])[1]
 
 

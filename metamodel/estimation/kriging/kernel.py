@@ -7,7 +7,6 @@ yᵀPy + log |K| + log |FᵀK⁻¹F|, and its derivative in any setting is tr((P
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import linalg, optimize
@@ -15,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 from curves.operations import Array
 from metamodel.estimation.kriging.observations import Observations
-from metamodel.region.space import InputSpace
+from metamodel.region import InputSpace
 
 # As a share of σ², it keeps the matrix positive definite, even where points coincide.
 JITTER = 1e-10
@@ -23,44 +22,6 @@ _MOST_POINTS = 500
 # A weak prior on the log of each length, in sides of the region, about √inputs.
 _LENGTH_SPREAD = 1.5
 _LENGTHS = (math.log(0.01), math.log(300))
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """Where the kernel sees each setting: in the unit cube, with a column for each label."""
-
-    space: InputSpace
-    # The inputs whose design is even in their logs.
-    geometric: Array
-
-    @classmethod
-    def of(cls, space: InputSpace, x: Array) -> "Layout":
-        def unevenness(levels: Array) -> float:
-            even = np.linspace(0, 1, len(levels))
-            return float(np.abs((levels - levels[0]) / np.ptp(levels) - even).mean())
-
-        geometric = [
-            bool(0 < 8 * levels[0] < levels[-1] and len(levels) > 2)
-            and unevenness(np.log(levels)) < 0.7 * unevenness(levels)
-            for levels in map(np.unique, x.T)
-        ]
-        return cls(space, np.array(geometric))
-
-    @cached_property
-    def owners(self) -> Array:
-        """For each column, its input."""
-        space = self.space
-        levels = [[j] * len(space.labels[j]) for j in np.flatnonzero(space.categorical)]
-        return np.concatenate([np.flatnonzero(~space.categorical), *levels]).astype(int)
-
-    def __call__(self, x: Array) -> Array:
-        x, space = x.copy(), self.space
-        for j in np.flatnonzero(self.geometric):
-            low, high = space.low[j], space.high[j]
-            # Below the region the log gives way to its tangent, so that zero is no special place.
-            logs = np.log(np.maximum(x[:, j] / low, 1)) + np.minimum(x[:, j] / low - 1, 0)
-            x[:, j] = low + (high - low) * logs / math.log(high / low)
-        return space.embedded(x)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +43,11 @@ def _matern(reach: Array, decay: Array) -> Array:
 
 
 def best_kernel(
-    layout: Layout, data: Observations, residuals: Array, trend: Array, start: Kernel | None = None
+    space: InputSpace,
+    data: Observations,
+    residuals: Array,
+    trend: Array,
+    start: Kernel | None = None,
 ) -> Kernel:
     """The likeliest kernel for what a trend, a column for each of its terms, leaves of the data."""
     rows = np.arange(len(data))
@@ -91,9 +56,9 @@ def best_kernel(
     residuals, trend = residuals[rows], linalg.orth(trend[rows], 1e-10)
     left = residuals - trend @ (residuals @ trend)
     unit = max(float(left @ left) / max(len(rows) - trend.shape[1], 1), (1e-9 * data.spread) ** 2)
-    inputs, owners = len(layout.space), layout.owners
+    inputs, owners = len(space), space.owners
     likelihood = _Likelihood(
-        layout(data.x[rows]), owners, left / math.sqrt(unit), data.own[rows] / unit, trend,
+        space.embedded(data.x[rows]), owners, left / math.sqrt(unit), data.own[rows] / unit, trend,
         1 / data.count[rows] if data.unreplicated else np.ones(len(rows)),
     )  # fmt: skip
     nugget = -2.0 if data.unreplicated else -6.0

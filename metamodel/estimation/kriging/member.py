@@ -4,6 +4,7 @@ The formula's derivatives in its parameters are the trend. So the variance holds
 uncertainty, and is that of the delta method where there is no misfit to correct.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,18 +15,22 @@ import numpy as np
 
 from curves.curve import Curve
 from curves.operations import Array
-from metamodel.estimation.kriging.kernel import Kernel, Layout, best_kernel
-from metamodel.estimation.kriging.observations import Observations, spread_rows
+from metamodel.estimation.kriging.kernel import Kernel, best_kernel
+from metamodel.estimation.kriging.observations import Observations
 from metamodel.estimation.kriging.process import Process, condition
 from metamodel.estimation.predictor import Term
+from metamodel.region import InputSpace, spread_rows
+from metamodel.support.links import IDENTITY, Link
 from metamodel.support.numerics import norms
 
 _ANCHORS = 200
 _CHUNK = 2000
+# The nugget is one and the same at places this near in the unit cube, so that it has no slope.
+_SAME_PLACE = 0.01
 
 
 class Trend(Protocol):
-    def linearised(self, x: Array, logarithmic: bool) -> tuple[Array, Array]:
+    def linearised(self, x: Array, link: Link) -> tuple[Array, Array]:
         """At rows of inputs: the values on a scale, and a column for each parameter's slope."""
 
 
@@ -34,35 +39,34 @@ class CurveTrend:
     curve: Curve
     theta: Array
 
-    def linearised(self, x: Array, logarithmic: bool) -> tuple[Array, Array]:
+    def linearised(self, x: Array, link: Link) -> tuple[Array, Array]:
         values = self.curve.model.value(x.T, self.theta)
         slopes = self.curve.model.jacobian(x.T, self.theta).T
-        if logarithmic:
-            values, slopes = np.log(values), slopes / values[:, None]
-        return values, np.where(np.isfinite(slopes), slopes, 0.0)
+        slopes = slopes / link.stretch(values)[:, None]
+        return link(values), np.where(np.abs(slopes) < 1e150, slopes, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """Places `x` are shaped (inputs, points), and results are in the units of y."""
+    """Results are in the units of y."""
 
-    layout: Layout
+    space: InputSpace
     data: Observations
     trend: Trend | None
     kernel: Kernel
 
     @classmethod
     def fitted(
-        cls, layout: Layout, data: Observations, trend: Trend | None, like: Kernel | None = None
+        cls, space: InputSpace, data: Observations, trend: Trend | None, like: Kernel | None = None
     ) -> "Member":
         sample = data.thinned(_CHUNK)
-        values, terms = _linearised(trend, sample.x, data.logarithmic)
+        values, terms = _linearised(trend, sample.x, data.link)
         terms = terms / np.maximum(norms(terms.T), 1e-150)
-        return cls(layout, data, trend, best_kernel(layout, sample, sample.y - values, terms, like))
+        return cls(space, data, trend, best_kernel(space, sample, sample.y - values, terms, like))
 
     @cached_property
     def process(self) -> Process:
-        places, values, terms = self._features(self.data.x.T)
+        places, values, terms = self._features(self.data.x)
         return condition(self.kernel, places, terms, self.data, self.data.y - values)
 
     @property
@@ -73,7 +77,7 @@ class Member:
     def scatter(self, values: Array) -> Array:
         """The variance of a run with these values, where the nugget is all that measures it."""
         nugget = self.kernel.nugget - self.roughness
-        return nugget * (values**2 if self.data.logarithmic else np.ones(len(values)))
+        return nugget * self.data.link.stretch(values) ** 2
 
     def left_out(self) -> tuple[Array, Array]:
         """Each design point's prediction from the others, and its variance. NaN if it has none."""
@@ -85,27 +89,25 @@ class Member:
         mean = data.y - process.coefficients[: len(data), 0] / precision
         noise = data.own + (self.kernel.nugget - self.roughness) / data.count
         variance = np.maximum(1 / precision - noise, 0)
-        return (np.exp(mean), variance * np.exp(2 * mean)) if data.logarithmic else (mean, variance)
+        values = data.link.inverse(mean)
+        return values, variance * data.link.stretch(values) ** 2
 
     def _features(self, x: Array) -> tuple[Array, Array, Array]:
-        places = self.layout(x.T) / self.kernel.lengths[self.layout.owners]
-        return places, *_linearised(self.trend, x.T, self.data.logarithmic)
+        places = self.space.embedded(x) / self.kernel.lengths[self.space.owners]
+        return places, *_linearised(self.trend, x, self.data.link)
 
     def values(self, x: Array) -> Array:
         return self._values(*self._features(x))
 
     def _values(self, places: Array, values: Array, terms: Array) -> Array:
-        mean = values + self.process.mean(places, terms)
-        return np.exp(mean) if self.data.logarithmic else mean
+        return self.data.link.inverse(values + self.process.mean(places, terms))
 
     def variances(self, terms: Sequence[Term]) -> tuple[Array, Array]:
         """Of a sum of terms: the member's own part, and that from noise which the means share."""
-        count = terms[0][0].shape[1]
+        count = len(terms[0][0])
         weights = [np.broadcast_to(weight, count) for _, weight in terms]
         parts = [
-            self._variances(
-                [(x[:, rows], w[rows]) for (x, _), w in zip(terms, weights, strict=True)]
-            )
+            self._variances([(x[rows], w[rows]) for (x, _), w in zip(terms, weights, strict=True)])
             for rows in np.array_split(np.arange(count), 1 + count // _CHUNK)
         ]
         own, shared = np.hstack(parts)
@@ -113,45 +115,49 @@ class Member:
 
     def _variances(self, terms: Sequence[tuple[Array, Array]]) -> Array:
         process, kernel = self.process, self.kernel
-        features = [self._features(x) for x, _ in terms]
-        weights = [
-            w * self._values(*f) if self.data.logarithmic else w
-            for f, (_, w) in zip(features, terms, strict=True)
-        ]
-        pairs = list(zip(features, weights, strict=True))
+        pairs = [(f := self._features(x), w * self._stretch(f)) for x, w in terms]
         explained, added, shared = process.factors(
             np.sum([w[:, None] * kernel(f[0], process.knots) for f, w in pairs], axis=0),
             np.sum([w[:, None] * f[2] for f, w in pairs], axis=0),
         )
-        prior = self.roughness * np.sum(weights, axis=0) ** 2
-        for first, one in pairs:
-            for second, other in pairs:
-                apart = np.linalg.norm(first[0] - second[0], axis=1)[:, None]
-                prior = prior + one * other * kernel(apart, np.zeros((1, 1)))[:, 0]
+        prior, lengths = np.zeros(len(explained)), kernel.lengths[self.space.owners]
+        for (first, one), (second, other) in itertools.product(pairs, pairs):
+            apart = first[0] - second[0]
+            smooth = kernel(apart, np.zeros((1, len(lengths))))[:, 0]
+            same = np.abs(apart * lengths).max(axis=1) < _SAME_PLACE
+            prior += one * other * (smooth + self.roughness * same)
         own = np.maximum(prior - (explained**2).sum(axis=1), 0) + (added**2).sum(axis=1)
         return np.stack([own, (shared**2).sum(axis=1)])
+
+    def _stretch(self, features: tuple[Array, Array, Array]) -> Array | float:
+        link = self.data.link
+        return 1.0 if link == IDENTITY else link.stretch(self._values(*features))
 
     def draws(self, x: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         """Errors of both kinds, as (count, points).
 
-        The process is drawn at some anchors, and carried smoothly to the other places.
+        The process is drawn at some anchors, and carried smoothly to the other places. What the
+        anchors leave open is drawn afresh at each place, as the nugget is.
         """
         process, kernel = self.process, self.kernel
-        places, _, terms = self._features(x)
+        places, _, terms = features = self._features(x)
         explained, added, shared = process.factors(kernel(places, process.knots), terms)
-        anchors = spread_rows(places, _ANCHORS) if len(places) > _ANCHORS else slice(None)
+        anchors = spread_rows(places, _ANCHORS)
         covariance = kernel(places, places[anchors]) - explained @ explained[anchors].T
         sizes, directions = np.linalg.eigh(covariance[anchors])
         kept = sizes > max(1e-9 * sizes.max(), 1e-13 * kernel.variance)
         root = covariance @ (directions[:, kept] / np.sqrt(sizes[kept]))
-        wanted = np.maximum(kernel.variance - (explained**2).sum(axis=1), 0) + self.roughness
-        root *= np.sqrt(wanted / ((root**2).sum(axis=1) + 1e-300))[:, None]
-        unit = self.values(x) if self.data.logarithmic else 1.0
+        left = np.maximum(kernel.variance - (explained**2).sum(axis=1) - (root**2).sum(axis=1), 0)
         own, common = (
-            rng.standard_normal((count, factor.shape[1])) @ factor.T * unit
+            rng.standard_normal((count, factor.shape[1])) @ factor.T
             for factor in (np.hstack([root, added]), shared)
         )
-        return own, common
+        cells = np.unique(
+            (self.space.embedded(x) / _SAME_PLACE).round(), axis=0, return_inverse=True
+        )[1]
+        rough = rng.standard_normal((count, cells.max() + 1))[:, cells.ravel()]
+        stretch = self._stretch(features)
+        return (own + rough * np.sqrt(left + self.roughness)) * stretch, common * stretch
 
     @property
     def deviance(self) -> float:
@@ -160,8 +166,5 @@ class Member:
         return found if math.isfinite(found) else math.inf
 
 
-def _linearised(trend: Trend | None, x: Array, logarithmic: bool) -> tuple[Array, Array]:
-    if trend is None:
-        return np.zeros(len(x)), np.ones((len(x), 1))
-    values, slopes = trend.linearised(x, logarithmic)
-    return values, np.where(np.abs(slopes) < 1e150, slopes, 0.0)
+def _linearised(trend: Trend | None, x: Array, link: Link) -> tuple[Array, Array]:
+    return trend.linearised(x, link) if trend else (np.zeros(len(x)), np.ones((len(x), 1)))

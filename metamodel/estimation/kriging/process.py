@@ -13,7 +13,8 @@ from scipy import linalg
 
 from curves.operations import Array
 from metamodel.estimation.kriging.kernel import JITTER, Kernel
-from metamodel.estimation.kriging.observations import Observations, spread_rows
+from metamodel.estimation.kriging.observations import Observations
+from metamodel.region import spread_rows
 from metamodel.support.numerics import norms
 
 MOST_EXACT_POINTS = 2000

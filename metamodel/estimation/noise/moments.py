@@ -69,7 +69,7 @@ class Moments:
 
     @cached_property
     def smooth(self) -> Smooth:
-        return smooth(self.runs.inputs, self.sample_variance, self.df, self.measured)
+        return smooth(self.runs.inputs, self.sample_variance, self.df)
 
     @cached_property
     def variance(self) -> Array:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from metamodel.region.space import level_text
+from metamodel.region import level_text
 from metamodel.support.formatting import listed, number, supported, text_table
 from metamodel.support.immutable import Result
 

@@ -1,4 +1,4 @@
-"""Limits on quantities: the chance that one holds, and the fence that they make for a search."""
+"""Limits on quantities: the chance that one holds, and the constraint that it is for a search."""
 
 from dataclasses import dataclass, replace
 
@@ -8,10 +8,11 @@ from scipy import special
 from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.predictor import Uncertainty
-from metamodel.questions.decision.quantities import Quantity, Simulated
+from metamodel.questions.decision.quantities import Quantity
+from metamodel.region.search import violation
 
-# As shares of a limit's scale. The search aims just inside, so that rounding leaves it inside.
-_ROUNDING, _INSIDE = 1e-9, 5e-10
+# As a share of a limit's scale. The search aims just inside, so that rounding leaves it inside.
+_INSIDE = 5e-10
 _FAR = 1e12
 
 
@@ -49,7 +50,7 @@ class Limit:
         return self if self.holds(at)[0] else replace(self, eased_by=self.shortfall(at))
 
     def holds(self, points: Array) -> Array:
-        return _inside(self.slack(points))
+        return violation([self.slack], points) == 0
 
     def chance(self, points: Array) -> Array:
         """That the true mean is within the limit; NaN where the runs do not determine it."""
@@ -64,32 +65,6 @@ class Limit:
         return np.array([values - self.low, self.high - values])
 
 
-def _inside(slack: Array) -> Array:
-    return np.asarray((slack >= -_ROUNDING).all(axis=1))
-
-
 def _tails(gaps: Array, error: Uncertainty) -> Array:
     df = np.fmin(error.df, 1e15)
     return special.stdtr(df, -gaps / (error.stderr * error.widening))
-
-
-@dataclass(frozen=True, eq=False)
-class Walls:
-    """Where all the metamodels are sound and the limits hold."""
-
-    partly_sound: tuple[Simulated, ...]
-    limits: tuple[Limit, ...] = ()
-
-    def __bool__(self) -> bool:
-        return bool(self.partly_sound or self.limits)
-
-    def slack(self, points: Array) -> Array:
-        sound = [
-            usable.slack(each.own(points))
-            for each in self.partly_sound
-            if (usable := each.predictor.soundness.usable)
-        ]
-        return np.hstack([points[:, :0], *sound, *(each.slack(points) for each in self.limits)])
-
-    def covers(self, points: Array) -> Array:
-        return _inside(self.slack(points))

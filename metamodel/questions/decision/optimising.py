@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from curves.errors import FitError, InputError
 from curves.operations import Array
-from metamodel.data.footprint import footprint_of
 from metamodel.questions.decision.best_setting import BestSetting, Reading
-from metamodel.questions.decision.limits import Limit, Walls
+from metamodel.questions.decision.choices import Choices
+from metamodel.questions.decision.limits import Limit
 from metamodel.questions.decision.quantities import (
     Exact,
+    Modelled,
     Quantity,
-    Simulated,
     shared_space,
 )
 from metamodel.questions.decision.requirements import (
@@ -25,14 +22,11 @@ from metamodel.questions.decision.requirements import (
     requirements_of,
 )
 from metamodel.questions.metamodel import Metamodel
-from metamodel.questions.points import Held, held_in
-from metamodel.region.search import FencedSearch, scattered
-from metamodel.region.space import InputSpace, level_text
+from metamodel.questions.points import Held, doubts_at, held_box
+from metamodel.region import InputSpace
 from metamodel.support.formatting import listed
 from metamodel.support.numerics import quietly
 from metamodel.support.warnings import announce
-
-_CLOUD = 2000
 
 
 def optimise(
@@ -47,7 +41,7 @@ def optimise(
     """The best inputs for one metamodel, or for a known formula, under limits on others.
 
     Inputs are matched by name, and the levels of a category by label. The search keeps to the
-    region that the metamodels share, and to where all are sound.
+    region that the metamodels share, to the part that their runs fill, and to where all are sound.
 
     Parameters
     ----------
@@ -89,45 +83,21 @@ def optimise(
 def best_setting(requirements: Sequence[Requirement], options: SearchOptions) -> BestSetting:
     """The first of the requirements is the objective."""
     space, quantities = _on_one_space(requirements)
-    simulated = [each for each in quantities if isinstance(each, Simulated)]
-    box, rng = _held_box(space, options.hold), np.random.default_rng(0)
-    partly_sound = {each.predictor: each for each in simulated if each.predictor.soundness.usable}
-    sound = Walls(tuple(partly_sound.values()))
-    cloud = np.unique(np.vstack([scattered(box, _CLOUD, rng), *_designs(box, simulated)]), axis=0)
-    cloud = cloud[sound.covers(cloud)]
-    values = np.array([each.values(cloud) for each in quantities])
-    if not (defined := np.isfinite(values).all(axis=0)).any():
-        raise InputError(
-            f"There is no setting, with {box}, at which the metamodels are sound and the formulas "
-            "are defined. Check the formulas and any held values."
-        )
-    cloud, (relief, *reliefs) = cloud[defined], map(_relief, values[:, defined])
-    limits = tuple(
-        Limit(quantity, required.low, required.high, size, options.chance)
-        for quantity, required, size in zip(quantities[1:], requirements[1:], reliefs, strict=True)
-    )
-    scale = relief if options.goal == "minimise" else -relief
-
-    def heights(points: Array) -> Array:
-        found = quantities[0].values(points) / scale
-        return np.where(np.isfinite(found), found, np.inf)
-
-    walls = replace(sound, limits=limits)
-    search = FencedSearch(box, heights, walls or None, rng)
-    best = search.lowest(cloud)
-    if not walls.covers(best[None])[0]:
-        best = _nearest(search, walls, np.vstack([best, cloud]))
-    best = box.nearest(best)
-
+    choices = Choices.for_all(held_box(space, options.hold), quantities)
+    limits = [
+        Limit(quantity, required.low, required.high, choices.relief(quantity), options.chance)
+        for quantity, required in zip(quantities[1:], requirements[1:], strict=True)
+    ]
+    best = choices.best(quantities[0], 1 if options.goal == "minimise" else -1, limits)
     readings = [_reading(quantities[0], best, options.level)]
     readings += [_reading(limit.quantity, best, options.level, limit) for limit in limits]
-    warnings = [*_mismatches(space, quantities), *_doubts(simulated, best)]
+    warnings = [*_mismatches(space, quantities), *_doubts(choices.modelled, best)]
     warnings += [
         f"The runs do not determine {each.name} at this setting."
         for each in readings
         if math.isinf(each.upper)
     ]
-    setting = tuple((name, _plain(box, j, best[j])) for j, name in enumerate(box.names))
+    setting = tuple((name, _plain(space, j, best[j])) for j, name in enumerate(space.names))
     once = tuple(dict.fromkeys(warnings))
     return BestSetting(
         options.goal,
@@ -140,32 +110,10 @@ def best_setting(requirements: Sequence[Requirement], options: SearchOptions) ->
     )
 
 
-def _nearest(search: FencedSearch, walls: Walls, cloud: Array) -> Array:
-    """The best of the settings that come nearest. A known limit, such as a budget, goes first."""
-    kept = replace(walls, limits=())
-    for kind in (Exact, Simulated):
-        limits = [each for each in walls.limits if isinstance(each.quantity, kind)]
-
-        def distances(points: Array, limits: list[Limit] = limits) -> Array:
-            squares = sum((each.shortfall(points) ** 2).sum(axis=1) for each in limits)
-            return np.where(np.isinf(search.heights(points)), np.inf, np.sqrt(squares))
-
-        if limits:
-            nearest = FencedSearch(search.box, distances, kept or None, search.rng).lowest(cloud)
-            kept = replace(
-                kept, limits=(*kept.limits, *(each.eased_to(nearest) for each in limits))
-            )
-            cloud = np.vstack([nearest, cloud])
-    box, steps = search.box, np.diag(np.where(search.box.discrete, 1, search.box.span / 100))
-    around = box.nearest(cloud[0] + np.vstack([steps, -steps]))
-    rivals = np.vstack([around[(around != cloud[0]).any(axis=1)], cloud[1:]])
-    if not (kept.covers(rivals) & (np.abs(rivals - cloud[0]) > 1e-3 * box.span).any(axis=1)).any():
-        return cloud[0]
-    return FencedSearch(box, search.heights, kept, search.rng).lowest(cloud[:1])
-
-
 def _on_one_space(requirements: Sequence[Requirement]) -> tuple[InputSpace, list[Quantity]]:
-    spaces = [each.source.runs.space for each in requirements if isinstance(each.source, Metamodel)]
+    spaces = [
+        each.source.runs.region.space for each in requirements if isinstance(each.source, Metamodel)
+    ]
     if not spaces:
         raise InputError(
             "optimise needs a metamodel, as the objective or in a limit, since its runs give the "
@@ -179,33 +127,8 @@ def _on_one_space(requirements: Sequence[Requirement]) -> tuple[InputSpace, list
         elif pole := required.source.predictor.soundness.pole:
             raise FitError(f"For {required.name}: {pole} Choose another curve to optimise with.")
         else:
-            quantities.append(Simulated.on(space, required.name, required.source.predictor))
+            quantities.append(Modelled.on(space, required.name, required.source.predictor))
     return space, quantities
-
-
-def _held_box(space: InputSpace, hold: Held | None) -> InputSpace:
-    held = held_in(space, hold)
-    for index, value in held.items():
-        if space.discrete[index] and value % 1:
-            raise InputError(
-                f"{space.names[index]} is whole, so it cannot be held at {level_text(value)}."
-            )
-    return space.holding(held)
-
-
-def _designs(box: InputSpace, simulated: list[Simulated]) -> Iterable[Array]:
-    """The design points, which are sound however thin the part of the region that they fill."""
-    for each in simulated:
-        design = each.predictor.runs.inputs[: _CLOUD // 4]
-        points = np.tile(box.low, (len(design), 1))
-        points[:, each.columns] = design
-        yield box.nearest(points)
-
-
-def _relief(values: Array) -> float:
-    """How much a quantity varies, whatever it does in a steep corner."""
-    low, high = np.quantile(values, [0.1, 0.9])
-    return float(max(high - low or np.ptp(values), 1e-6 * abs(high)) or 1.0)
 
 
 def _reading(quantity: Quantity, best: Array, level: float, limit: Limit | None = None) -> Reading:
@@ -232,7 +155,7 @@ def _mismatches(space: InputSpace, quantities: list[Quantity]) -> list[str]:
         dict.fromkeys(
             f"{each.name} has {', '.join(each.predictor.runs.x_names)}"
             for each in quantities
-            if isinstance(each, Simulated)
+            if isinstance(each, Modelled)
         )
     )
     linked = next(each.inputs for each in quantities if each.inputs)
@@ -246,8 +169,8 @@ def _mismatches(space: InputSpace, quantities: list[Quantity]) -> list[str]:
     return [f"The metamodels differ in their inputs, which are matched by name: {own}."]
 
 
-def _doubts(simulated: list[Simulated], best: Array) -> Iterable[str]:
-    for each in simulated:
+def _doubts(modelled: list[Modelled], best: Array) -> Iterable[str]:
+    for each in modelled:
         runs, soundness, at = each.predictor.runs, each.predictor.soundness, each.own(best[None])
         if soundness.swing:
             yield f"For {each.name}: {soundness.swing}"
@@ -256,8 +179,5 @@ def _doubts(simulated: list[Simulated], best: Array) -> Iterable[str]:
                 f"A held value is outside the experimental region of {each.name}, {runs.space}. "
                 "Nothing has checked this extrapolation."
             )
-        elif not footprint_of(runs).covers(at)[0]:
-            yield (
-                f"This setting is in a part of the region that the runs of {each.name} leave "
-                "empty. Simulate it before relying on it."
-            )
+        else:
+            yield from (f"For {each.name}: {doubt}" for doubt in doubts_at(each.predictor, at))

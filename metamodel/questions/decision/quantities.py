@@ -1,4 +1,4 @@
-"""Metamodels and formulas as functions on the one region that they share. Settings are rows."""
+"""Metamodels and formulas as functions on the one region that they share."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,8 @@ from curves.labels import as_user_meant, with_codes
 from curves.operations import Array
 from curves.parser import parse
 from metamodel.estimation.predictor import Predictor, Uncertainty
-from metamodel.region.space import InputSpace, label_text, level_text
+from metamodel.region import InputSpace, label_text, level_text
+from metamodel.region.restrictions import Restriction
 from metamodel.support.formatting import listed
 
 
@@ -45,14 +46,14 @@ def shared_space(spaces: Sequence[InputSpace]) -> InputSpace:
                 f"The metamodels share no value of {name}: it is {listed(reaches)} in their runs. "
                 "Simulate them over a common region."
             )
-        ends.append((low, high))
+        ends.append((low, high, own[0][0].origins[own[0][1]]))
     integers = tuple(name for name in names if any(name in space.integers for space in spaces))
-    lowest, highest = np.array(ends, float).T
-    return InputSpace(names, lowest.copy(), highest.copy(), integers, tuple(labels))
+    lowest, highest, origins = np.array(ends, float).T
+    return InputSpace(names, lowest.copy(), highest.copy(), integers, tuple(labels), origins)
 
 
 @dataclass(frozen=True, eq=False)
-class Simulated:
+class Modelled:
     """A metamodel of a response."""
 
     name: str
@@ -62,7 +63,7 @@ class Simulated:
     codes: dict[int, Array]
 
     @classmethod
-    def on(cls, space: InputSpace, name: str, predictor: Predictor) -> "Simulated":
+    def on(cls, space: InputSpace, name: str, predictor: Predictor) -> "Modelled":
         own = predictor.runs.space
         columns = [space.names.index(each) for each in own.names]
         codes = {
@@ -83,11 +84,30 @@ class Simulated:
             points[:, j] = codes[points[:, j].astype(int)]
         return points
 
+    def slack(self, restrictions: Sequence[Restriction], points: Array) -> Array:
+        own = self.own(points)
+        return np.hstack([each.slack(own) for each in restrictions])
+
+    def onto_runs(self, points: Array, box: InputSpace) -> Array:
+        """With the inputs that the box leaves free moved to meet the ties among the runs."""
+        region, moved = self.predictor.runs.region, points.copy()
+        own = region.onto(self.own(points), np.flatnonzero(~box.numeric[self.columns]).tolist())
+        moved[:, self.columns] = np.where(region.space.categorical, points[:, self.columns], own)
+        return moved
+
+    def design_in(self, box: InputSpace, most: int) -> Array:
+        design = self.predictor.runs.inputs[:most]
+        points = np.tile(box.low, (len(design), 1))
+        points[:, self.columns] = design
+        for j, codes in self.codes.items():
+            points[:, self.columns[j]] = (design[:, j, None] == codes).argmax(axis=1)
+        return points
+
     def values(self, points: Array) -> Array:
-        return self.predictor.values(self.own(points).T)
+        return self.predictor.values(self.own(points))
 
     def uncertainty(self, points: Array) -> Uncertainty:
-        return self.predictor.uncertainty((self.own(points).T, 1.0))
+        return self.predictor.uncertainty((self.own(points), 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +148,7 @@ class Exact:
         return Uncertainty(np.zeros(len(points)), np.full(len(points), np.inf))
 
 
-Quantity = Simulated | Exact
+Quantity = Modelled | Exact
 
 
 def _label_texts(space: InputSpace) -> dict[str, tuple[str, ...]]:

@@ -11,8 +11,8 @@ from curves.errors import InputError, suggestion
 from curves.parser import parse
 from metamodel.questions.decision.quantities import Exact, shared_space
 from metamodel.questions.metamodel import Metamodel
-from metamodel.questions.points import Held, from_text, held_in
-from metamodel.region.space import InputSpace
+from metamodel.questions.points import Held, from_text, held_box
+from metamodel.region import InputSpace
 from metamodel.support.arguments import check_probability
 from metamodel.support.formatting import listed
 
@@ -117,7 +117,7 @@ def hold_in_words(
     """Checked, and with numbers in place of their text."""
     space = shared_space([spaces[each.name] for each in requirements if each.name in spaces])
     hold = {name: from_text(space, name, value, "hold") for name, value in hold.items()}
-    held_in(space, hold)
+    held_box(space, hold)
     return hold
 
 

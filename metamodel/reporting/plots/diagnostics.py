@@ -50,7 +50,7 @@ def _stems(ax: Axes, x: Array, values: Array, flagged: Array, label: str) -> Non
 
 
 def _fitted(findings: Findings) -> Array:
-    return findings.metamodel.predictor.values(findings.runs.inputs.T)
+    return findings.metamodel.predictor.values(findings.runs.inputs)
 
 
 @quietly

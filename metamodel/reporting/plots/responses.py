@@ -21,6 +21,7 @@ from metamodel.reporting.plots import slices
 from metamodel.reporting.plots.slices import Held
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import number
+from metamodel.support.links import LOG
 from metamodel.support.numerics import quietly
 
 _MOST_SLICES = 5
@@ -148,13 +149,13 @@ def contour(
     ax = prepare(ax, *(runs.x_names[index] for index in pair))
     sides = [slices.grid(runs, index, _MOST_CELLS if in_cells else 60) for index in pair]
     mesh = np.meshgrid(*sides)
-    points = np.tile(slices.middle(runs, hold), (mesh[0].size, 1))
-    points[:, pair] = np.column_stack([each.ravel() for each in mesh])
-    values = findings.metamodel.predictor.values(points.T)
+    points = slices.line(runs, slices.middle(runs, hold), pair, *mesh)
+    values = findings.metamodel.predictor.values(points)
+    values = np.where(slices.off_the_runs(runs, points), np.nan, values)
     surface = np.ma.masked_invalid(values.reshape(mesh[0].shape))
     varies = np.ptp(columns, axis=1).all() and np.ptp(runs.mean) and surface.count()
     if not (varies and np.ptp(surface.compressed()) > 0):
-        return drawing.notice(ax, "The surface is flat.")
+        return drawing.notice(ax, "The surface is flat, or not known here.")
     levels = _levels(runs, surface.compressed())
     shades = ListedColormap(colormaps["Blues"](np.linspace(0.0, 0.5, len(levels) + 1)))
     style: dict[str, Any] = {"cmap": shades, "norm": BoundaryNorm(levels, shades.N, extend="both")}
@@ -183,7 +184,7 @@ def _levels(runs: Experiment, values: Array) -> Array:
     low, high = np.clip([values.min(), values.max()], runs.mean.min(), runs.mean.max())
     if not high > low:
         low, high = values.min(), values.max()
-    if not drawing.spans_decades(runs.mean) or not 0 < 20 * low < high:
+    if drawing.axis_link(runs.mean) != LOG or not 0 < 20 * low < high:
         return np.asarray(MaxNLocator(9).tick_values(low, high))
     steps = (1.0, 2.0, 5.0) if high < 1e4 * low else (1.0,)
     levels = np.asarray(LogLocator(subs=steps, numticks=12).tick_values(low, high))
@@ -246,7 +247,7 @@ def candidates(
     index = slices.along(runs, input)
     x, centre = runs.inputs[:, index], slices.middle(runs, hold)
     grid = slices.grid(runs, index)
-    line = slices.line(centre, index, grid).T
+    line = slices.line(runs, centre, [index], grid)
     y_label = "difference from the leading curve" if difference else runs.y_name
     ax = prepare(ax, runs.x_names[index], y_label)
     drawing.input_axis(ax, "x", runs, index)

@@ -10,9 +10,10 @@ from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.estimation.predictor import Predictor
 from metamodel.questions.bands import band_at
-from metamodel.region.space import InputSpace, Label
+from metamodel.questions.points import held_in
+from metamodel.region import InputSpace, Label
+from metamodel.region.restrictions import followers, onto
 from metamodel.reporting import drawing
-from metamodel.support.arguments import finite_number
 
 Held = Mapping[str, Label] | None
 
@@ -23,16 +24,10 @@ _LEAST_IN_SLICE = 4
 
 
 def middle(runs: Experiment, hold: Held = None) -> Array:
-    """Where inputs are held: as given, or else at the middle one of their levels."""
-    space, levels = runs.space, [np.unique(column) for column in runs.inputs.T]
-    centre = np.array([each[(len(each) - 1) // 2] for each in levels])
-    for name, value in (hold or {}).items():
-        index = space.index(name)
-        if space.categorical[index]:
-            centre[index] = space.encode(index, [value])[0]
-        else:
-            centre[index] = finite_number(f"The held value of {name}", value)
-    return centre
+    """Where inputs are held: as given, or else at the centre of the region."""
+    centre, held = runs.region.centre.copy(), held_in(runs.space, hold)
+    centre[list(held)] = list(held.values())
+    return onto(runs.region.ties, centre[None], held)[0] if held else centre
 
 
 def along(runs: Experiment, name: str | None) -> int:
@@ -55,7 +50,9 @@ def held_in_words(runs: Experiment, *free: str) -> str:
     space = runs.space
     moving = [space.index(name) for name in free] or [along(runs, None)]
     pairs = enumerate(zip(space.names, space.texts(space.rounded(middle(runs))), strict=True))
-    place = ", ".join(f"{name} = {text}" for j, (name, text) in pairs if j not in moving)
+    tied = [j for _, j in followers(runs.region.ties, moving)]
+    words = [f"{name} = {text}" for j, (name, text) in pairs if j not in moving + tied]
+    place = ", ".join(words + [f"the {space.names[j]} that follows" for j in tied])
     return place and f", at {place}"
 
 
@@ -66,20 +63,26 @@ def is_stepped(space: InputSpace, index: int) -> bool:
 
 def grid(runs: Experiment, index: int, steps: int = _STEPS) -> Array:
     """Values of one input to draw at. A whole input or a category has none between its own."""
-    space, levels = runs.space, runs.inputs[:, index]
+    space, levels = runs.region.space, runs.inputs[:, index]
     low, high = levels.min(), levels.max()
     if is_stepped(space, index):
         return np.unique(levels) if space.categorical[index] else np.arange(low, high + 1)
-    spacing = np.geomspace if drawing.spans_decades(levels) else np.linspace
-    values = np.clip(spacing(low, high, steps), low, high)
-    return np.unique(values.round()) if space.discrete[index] else values
+    shares = np.outer(np.linspace(0, 1, steps), np.ones(len(space)))
+    return np.unique(space.at(shares)[:, index])
 
 
-def line(centre: Array, index: int, values: Array) -> Array:
-    """Rows of inputs that differ from `centre` in one place."""
-    points = np.tile(centre, (len(values), 1))
-    points[:, index] = values
-    return points
+def line(runs: Experiment, centre: Array, along: list[int], *values: Array) -> Array:
+    """Rows of inputs that differ from `centre` in these inputs, and in any that are tied to them."""
+    points = np.tile(centre, (values[0].size, 1))
+    points[:, along] = np.column_stack([each.ravel() for each in values])
+    return onto(runs.region.ties, points, along)
+
+
+def off_the_runs(runs: Experiment, points: Array) -> Array:
+    """Where nothing is drawn: the runs are silent, or a tied input has left its range."""
+    tied = [j for tie in runs.region.ties for j in tie.inputs]
+    beyond = np.abs(runs.space.scaled(points)[:, tied] - 0.5) > 0.51
+    return runs.region.silent(points) | beyond.any(axis=1)
 
 
 def broken(values: Array, means: Array) -> Array:
@@ -118,7 +121,9 @@ def trace(
     """Draw one slice and its band, each with its label. Returns the values drawn."""
     runs, colour = predictor.runs, drawing.series(place)[0]
     x, category = grid(runs, index), runs.space.categorical[index]
-    values, _, *ends = band_at(predictor, line(centre, index, x).T, 0.95, "simultaneous")
+    points = line(runs, centre, [index], x)
+    values, _, *ends = band_at(predictor, points, 0.95, "simultaneous")
+    values = np.where(off_the_runs(runs, points), np.nan, values)
     values, x = values if category else broken(values, runs.mean), x + shift
     draw_values(ax, runs, index, x, values, place, label=labels[0])
     known = np.isfinite(ends).all(axis=0) & np.isfinite(values)
@@ -138,9 +143,9 @@ def in_slice(predictor: Predictor, centre: Array, index: int) -> tuple[Array, Ar
     Where too few points lie in the slice, all are carried into it along the metamodel.
     """
     runs = predictor.runs
-    points = line(centre, index, runs.inputs[:, index])
-    inside = (points == runs.inputs).all(axis=1)
+    points = line(runs, centre, [index], runs.inputs[:, index])
+    inside = np.asarray(np.isclose(points, runs.inputs, rtol=1e-12, atol=0).all(axis=1))
     if inside.all() or inside.sum() >= _LEAST_IN_SLICE:
         return inside, runs.mean[inside], False
-    shift = predictor.values(points.T) - predictor.values(runs.inputs.T)
+    shift = predictor.values(points) - predictor.values(runs.inputs)
     return np.ones(len(points), bool), runs.mean + np.where(np.isfinite(shift), shift, 0), True

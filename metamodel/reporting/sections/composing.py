@@ -6,7 +6,7 @@ from functools import partial
 
 from metamodel.fitting.groups import GroupComparison
 from metamodel.questions import BestSetting
-from metamodel.region.space import Label
+from metamodel.region import Label
 from metamodel.reporting import grading, plots
 from metamodel.reporting.document import (
     Answer,

@@ -1,7 +1,7 @@
 """The parts of a report that serve a decision: which inputs matter, and the best setting."""
 
 from metamodel.questions import BestSetting
-from metamodel.region.space import label_text
+from metamodel.region import label_text
 from metamodel.reporting.document import Block, Bullets, Facts, Paragraph, Section, Tabular
 from metamodel.reporting.findings import Findings
 from metamodel.reporting.sections import table_cells

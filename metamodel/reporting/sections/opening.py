@@ -8,7 +8,7 @@ import numpy as np
 from curves.errors import InputError
 from metamodel.estimation.formula.formula_text import input_symbols, rounded_formula
 from metamodel.fitting import Fit
-from metamodel.region.space import Label
+from metamodel.region import Label
 from metamodel.reporting import grading, plots
 from metamodel.reporting.document import (
     Answer,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from metamodel.region.space import InputSpace
+from metamodel.region import InputSpace
 from metamodel.reporting import plots
 from metamodel.reporting.document import (
     Block,

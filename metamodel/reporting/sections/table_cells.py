@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import groupby
 
 from metamodel.data import Experiment
-from metamodel.region.space import label_text
+from metamodel.region import label_text
 from metamodel.support import formatting
 from metamodel.support.formatting import listed
 from metamodel.validation import Validation

@@ -37,19 +37,19 @@ function valueText(value, { value: centre, lower, upper }) {
 }
 
 // Between values and their shares of an axis. Each label of a category has a stretch of its own.
-function scaleOf({ low, high, logarithmic, labels }) {
-  const [to, from] = logarithmic ? [Math.log, Math.exp] : [Number, Number];
+function scaleOf({ low, high, link, labels }) {
+  const { forward: to, back: from } = LINKS[link];
   const pad = labels?.length || low === high ? 0.5 : 0;
   const start = to(low) - pad, length = to(high) + pad - start;
   return {
-    share: (value) => ((logarithmic && value <= 0 ? -Infinity : to(value)) - start) / length,
+    share: (value) => ((value < low && Number.isNaN(to(value)) ? -Infinity : to(value)) - start) / length,
     value: (share) => clamp(from(start + share * length), low, high),
   };
 }
 
-function ticksOf({ low, high, logarithmic, discrete }, count) {
+function ticksOf({ low, high, link, discrete }, count) {
   const ticks = [];
-  if (logarithmic && high > 20 * low) {
+  if (link === "log" && high > 20 * low) {
     const step = Math.ceil(Math.log10(high / low) / count);
     for (let k = Math.ceil(Math.log10(low)); 10 ** k <= high; k += step) ticks.push(10 ** k);
     return ticks;

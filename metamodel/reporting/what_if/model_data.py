@@ -14,14 +14,16 @@ from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.kriging.blend import Blend
+from metamodel.estimation.kriging.blend_records import link_record
 from metamodel.estimation.kriging.member import CurveTrend, Member
-from metamodel.estimation.kriging.observations import Observations, spread_rows
+from metamodel.estimation.kriging.observations import Observations
 from metamodel.fitting import Fit
 from metamodel.questions.decision.quantities import shared_space
-from metamodel.region.space import InputSpace, Label, label_text
-from metamodel.reporting.drawing import spans_decades
+from metamodel.region import InputSpace, Label, label_text, spread_rows
+from metamodel.reporting.drawing import axis_limits, axis_link
 from metamodel.reporting.findings import Findings
 from metamodel.reporting.plots.slices import middle
+from metamodel.support.links import IDENTITY
 from metamodel.support.numerics import quietly
 
 Record = dict[str, Any]
@@ -70,16 +72,16 @@ def _input(
         "start": np.clip(value, space.low[j], space.high[j]),
         "labels": labels,
         "discrete": space.discrete[j],
-        "logarithmic": not space.discrete[j] and spans_decades(runs.inputs[:, own]),
+        "link": (IDENTITY if space.discrete[j] else axis_link(runs.inputs[:, own])).name,
     }
 
 
 def _response(findings: Findings, shared: InputSpace) -> Record:
     runs, metamodel, space = findings.runs, findings.metamodel, findings.runs.space
     columns = [shared.names.index(name) for name in space.names]
-    rows = np.arange(runs.n_points)
-    if runs.n_points > MOST_EXACT_POINTS:
-        rows = spread_rows(runs.inputs, _POINTS_KEPT)
+    rows = spread_rows(
+        runs.inputs, _POINTS_KEPT if runs.n_points > MOST_EXACT_POINTS else runs.n_points
+    )
     record = {
         "label": findings.label or runs.y_name,
         # For each of its inputs, the place in the panel, and its own codes of the panel's labels.
@@ -91,6 +93,9 @@ def _response(findings: Findings, shared: InputSpace) -> Record:
         "points": runs.inputs[rows],
         "means": runs.mean[rows],
         "axis": _axis(findings),
+        "restrictions": [
+            vars(each) | {"space": _space(each.space)} for each in runs.region.restrictions
+        ],
     }
     if isinstance(metamodel, Fit):
         record["formula"] = _formula(metamodel.estimate)
@@ -101,15 +106,15 @@ def _response(findings: Findings, shared: InputSpace) -> Record:
 
 def _axis(findings: Findings) -> Record:
     """It stays put as the sliders move, so it holds the whole region, short of any pole."""
-    means, logarithmic = findings.runs.mean, spans_decades(findings.runs.mean)
-    values = findings.metamodel.predictor.values(findings.runs.space.survey_points(256).T)
-    forward, back = (np.log, np.exp) if logarithmic else (np.asarray, np.asarray)
-    data, values = forward(means), forward(values)
-    span = np.ptp(data) or abs(data[0]) or 1.0
-    near = np.clip(values[np.isfinite(values)], data.min() - span / 10, data.max() + span / 10)
-    shown = np.append(data, near)
-    low, high = back([shown.min() - span / 12, shown.max() + span / 12])
-    return {"low": low, "high": high, "logarithmic": logarithmic}
+    means, link = findings.runs.mean, axis_link(findings.runs.mean)
+    values = findings.metamodel.predictor.values(findings.runs.region.survey(256))
+    low, high = axis_limits(link, means, values, 0.1, 0.08)
+    return {"low": low, "high": high, "link": link.name}
+
+
+def _space(space: InputSpace) -> Record:
+    sides = {name: getattr(space, name) for name in ("low", "span", "origins")}
+    return sides | {"labels": [len(labels) for labels in space.labels]}
 
 
 def tape_of(curve: Curve, theta: Array) -> Record:
@@ -153,23 +158,18 @@ def _formula(estimate: Estimate) -> Record:
 
 
 def _blend(blend: Blend, rows: Array) -> Record:
-    weighting, layout = blend.weighting, blend.members[0].layout
-    space = layout.space
+    region = blend.runs.region
     return {
-        "layout": {
-            "low": space.low,
-            "high": space.high,
-            "span": space.span,
-            "geometric": layout.geometric,
-            "labels": [len(labels) for labels in space.labels],
-        },
+        "space": _space(blend.members[0].space),
         "members": [_member(member, rows) for member in blend.members],
-        "weights": weighting.weights,
-        "anchor": weighting.anchor,
-        "small": weighting.small,
+        **{key: value for key, value in vars(blend.weighting).items() if key != "links"},
         "inflation": blend.inflation,
         "df": blend.df,
-        "shared_df": min(max(blend.members[0].data.common_df, 1.0), _ENDLESS_DF),
+        "shared_df": min(blend.shared_df, _ENDLESS_DF),
+        "alias_space": _space(region.space),
+        "aliases": [
+            [[i, j, form[i, j]] for i, j in np.argwhere(form)] for form in blend.alias_forms
+        ],
     }
 
 
@@ -181,8 +181,8 @@ def _member(member: Member, rows: Array) -> Record:
         process.inverse_root, np.eye(len(rows)), lower=True, check_finite=False
     )
     record = {
-        "logarithmic": member.data.logarithmic,
-        "lengths": member.kernel.lengths[member.layout.owners],
+        "link": link_record(member.data.link),
+        "lengths": member.kernel.lengths[member.space.owners],
         "variance": member.kernel.variance,
         "roughness": member.roughness,
         "coefficients": member.process.coefficients.T,

@@ -7,7 +7,7 @@ const BURST = 25;
 // A dragged value is cut to the digits that the range calls for, unless it is short already.
 function tidied(input, value) {
   if (input.discrete) return clamp(Math.round(value), input.low, input.high);
-  const side = input.logarithmic ? value : input.high - input.low;
+  const side = input.link === "log" ? value : input.high - input.low;
   if (String(value).length > 9 && side && value > input.low && value < input.high) {
     value = Number(value.toFixed(clamp(3 - decade(side), 0, 100)));
   }
@@ -36,11 +36,11 @@ function controlsOf(input, id, changed) {
   const scale = scaleOf(input), step = input.discrete ? 1 : "any";
   const range = { min: input.low, max: input.high, step };
   const box = element("input", { id, type: "number", ...range });
-  const track = input.logarithmic ? { min: 0, max: 1, step } : range;
+  const byShare = input.link === "log", track = byShare ? { min: 0, max: 1, step } : range;
   const slider = element("input", { type: "range", "aria-label": input.name, ...track });
   slider.addEventListener("input", () => {
     const at = slider.valueAsNumber;
-    changed(tidied(input, input.logarithmic ? scale.value(at) : at));
+    changed(tidied(input, byShare ? scale.value(at) : at));
   });
   box.addEventListener("change", () => {
     const typed = input.discrete ? Math.round(box.valueAsNumber) : box.valueAsNumber;
@@ -48,7 +48,7 @@ function controlsOf(input, id, changed) {
   });
   input.show = () => {
     box.value = input.value;
-    slider.value = input.logarithmic ? scale.share(input.value) : input.value;
+    slider.value = byShare ? scale.share(input.value) : input.value;
     slider.setAttribute("aria-valuetext", input.value);
   };
   return [element("div", { class: "setting" }, name, box), slider];
@@ -66,6 +66,7 @@ function showReading(output, label, now) {
     element("strong", {}, value),
     element("span", {}, known ? `95% interval ${lower} to ${upper}` : "no interval can be given"),
     surface ? element("span", { class: "beside" }, `surface ${surface}`) : "",
+    now.reason ? element("span", { class: "reason" }, now.reason) : "",
   );
 }
 
@@ -82,14 +83,26 @@ class Response {
     return this.columns.map((column, j) => this.codes[j][setting[column]] ?? setting[column]);
   }
 
+  // The setting with one input changed, and with any that the runs tie to it following.
+  changed(setting, column, value) {
+    const x = setting.with(column, value), taken = [column];
+    const free = (tie) => tie.followers.filter((j) => !taken.includes(this.columns[j]));
+    const ties = this.restrictions.filter((each) => each.followers.length > 1);
+    for (const tie of ties.sort((one, other) => free(one).length - free(other).length)) {
+      const [j] = free(tie);
+      if (j === undefined) continue;
+      x[this.columns[j]] = tiedValue(tie, this.own(x), j);
+      taken.push(this.columns[j]);
+    }
+    return x;
+  }
+
   read(setting) {
     this.now = this.predict(this.own(setting));
     showReading(this.output, this.label, this.now);
-    const { value } = this.now, { low, high, logarithmic } = this.axis;
-    const fits = Number.isFinite(value) && !(logarithmic && value <= 0);
-    this.shown = fits
-      ? { logarithmic, low: Math.min(low, value), high: Math.max(high, value) }
-      : this.axis;
+    const { value } = this.now, { low, high, link } = this.axis;
+    const widened = { link, low: Math.min(low, value), high: Math.max(high, value) };
+    this.shown = Number.isFinite(LINKS[link].forward(value)) ? widened : this.axis;
   }
 
   meansAlong(input, column, setting) {
@@ -113,7 +126,7 @@ function startPanel(holder) {
 
   function draw(chart) {
     const { svg, input, column, response } = chart, setting = inputs.map((each) => each.value);
-    const moved = (x) => response.own(setting.map((value, j) => (j === column ? x : value)));
+    const moved = (x) => response.own(response.changed(setting, column, x));
     const key = String(moved(0));
     if (chart.key !== key) {
       chart.slice = valuesAlong(input, steps).map((x) => ({ x, ...response.predict(moved(x)) }));
@@ -149,7 +162,7 @@ function startPanel(holder) {
   const cards = inputs.map((input, column) => {
     input.stepped = input.discrete && !input.labels.length && input.high - input.low < FEW_WHOLE;
     const [heading, ...slider] = controlsOf(input, `${holder.id}-${column}`, (value) =>
-      set(inputs.map((each) => (each === input ? value : each.value))),
+      set(responses[0].changed(inputs.map((each) => each.value), column, value)),
     );
     const slices = responses.flatMap((response) => {
       const described = { role: "img", "aria-label": `${response.label} along ${input.name}` };

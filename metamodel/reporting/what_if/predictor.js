@@ -37,17 +37,50 @@ function formulaAt(formula, x) {
   return { value, stderr, df: orInfinite(df) };
 }
 
-// Layout: the unit cube, with a column for each label.
-function embedded({ low, high, span, geometric, labels }, x) {
+// Link, in its standard forms.
+const LINKS = {
+  original: { forward: Number, back: Number, stretch: () => 1 },
+  log: { forward: Math.log, back: Math.exp, stretch: Number },
+};
+
+function linkOf({ name, origin, unit }) {
+  const { forward, back, stretch } = LINKS[name];
+  return {
+    forward: (y) => forward((y - origin) / unit),
+    inverse: (z) => origin + unit * back(z),
+    stretch: (y) => unit * stretch((y - origin) / unit),
+  };
+}
+
+// InputSpace.embedded: the unit cube, with a column for each label.
+function embedded({ low, span, origins, labels }, x) {
   const numbers = [], levels = [];
   x.forEach((value, j) => {
     for (let code = 0; code < labels[j]; code++) levels.push(value === code ? Math.SQRT1_2 : 0);
-    if (labels[j]) return;
-    if (!geometric[j]) return void numbers.push((value - low[j]) / span[j]);
-    const logs = Math.log(Math.max(value / low[j], 1)) + Math.min(value / low[j] - 1, 0);
-    numbers.push(logs / Math.log(high[j] / low[j]));
+    const rise = (value - low[j]) / (low[j] - origins[j]);
+    const logs = rise > 0 ? Math.log1p(rise) : rise;
+    const growth = Math.log1p(span[j] / (low[j] - origins[j]));
+    if (!labels[j]) numbers.push(growth ? logs / growth : (value - low[j]) / span[j]);
   });
   return [...numbers, ...levels];
+}
+
+// Restriction.slack, at its least.
+function slackOf({ space, normals }, x) {
+  const features = [1, ...embedded(space, x)];
+  return Math.min(...normals.map((normal) => dot(normal, features)));
+}
+
+// Restriction.met_by_moving for a tie, by bisection within the input's range.
+function tiedValue({ space, normals }, x, j) {
+  const miss = (value) => dot(normals[0], [1, ...embedded(space, x.with(j, value))]);
+  let low = space.low[j], high = low + space.span[j];
+  const rising = miss(high) > miss(low);
+  for (let step = 0; step < 50; step++) {
+    const middle = (low + high) / 2;
+    [low, high] = miss(middle) < 0 === rising ? [middle, high] : [low, middle];
+  }
+  return Number(low.toFixed(clamp(8 - decade(space.span[j]), 0, 100)));
 }
 
 // Solves L v = u in place, for as many rows of the lower triangle L as it has. Nearly all the time
@@ -70,15 +103,15 @@ function solveLower(rows, u) {
 
 // Member and Process: a trend, corrected by kriging with the Matérn 5/2 kernel.
 class Member {
-  constructor(record, layout, points) {
-    Object.assign(this, record, { layout, points });
+  constructor(record, space, points) {
+    Object.assign(this, record, { space, points }, linkOf(record.link));
     this.coefficients = record.coefficients.map((column) => Float64Array.from(column));
     this.sites = points.map((x) => this.place(x));
     this.knots = record.knots?.map((knot) => Float64Array.from(knot)) ?? this.sites;
   }
 
   place(x) {
-    return Float64Array.from(embedded(this.layout, x), (value, j) => value / this.lengths[j]);
+    return Float64Array.from(embedded(this.space, x), (value, j) => value / this.lengths[j]);
   }
 
   kernel(place, others) {
@@ -95,9 +128,9 @@ class Member {
 
   trend(x) {
     if (!this.tape) return [0, [1]];
-    const [value, slopes] = valueAndGradient(this.tape, x), unit = this.logarithmic ? value : 1;
+    const [value, slopes] = valueAndGradient(this.tape, x), unit = this.stretch(value);
     const terms = slopes.map((slope) => (Math.abs(slope / unit) < 1e150 ? slope / unit : 0));
-    return [this.logarithmic ? Math.log(value) : value, terms];
+    return [this.forward(value), terms];
   }
 
   // Cholesky's root of the kernel plus the noise, and the trend's terms made orthonormal by it.
@@ -121,8 +154,7 @@ class Member {
     features.set(near);
     features.set(terms, near.length);
     const [mean, ...common] = this.coefficients.map((column) => dot(column, features));
-    const value = this.logarithmic ? Math.exp(base + mean) : base + mean;
-    const unit = this.logarithmic ? value ** 2 : 1;
+    const value = this.inverse(base + mean), unit = this.stretch(value) ** 2;
     const own = () => {
       const { root, basis } = (this.factors ??= this.factor());
       const toSites = this.knots === this.sites ? near : this.kernel(place, this.sites);
@@ -140,8 +172,9 @@ function surfaceAt(surface, members, x) {
   const each = members.map((member) => member.at(x));
   let weights = [...surface.weights];
   if (surface.small) {
-    const ceded = 1 / (1 + (each[surface.anchor].value / surface.small) ** 2) || 0;
-    const given = weights.map((weight, k) => (members[k].logarithmic ? 0 : weight * ceded));
+    const { stretch, link } = members[surface.anchor];
+    const ceded = 1 / (1 + (stretch(each[surface.anchor].value) / surface.small) ** 2) || 0;
+    const given = weights.map((weight, k) => weight * ceded * (members[k].link.name !== link.name));
     weights = weights.map((weight, k) => weight - given[k]);
     weights[surface.anchor] += total(given);
   }
@@ -149,15 +182,18 @@ function surfaceAt(surface, members, x) {
   const shares = weights.map((weight) => weight / total(weights));
   const mean = (of) => total(shares.map((share, k) => (share > 1e-20 ? share * of(each[k]) : 0)));
   const value = mean((member) => member.value);
-  const own = surface.inflation * mean((member) => member.own() + (member.value - value) ** 2);
+  const features = [1, ...embedded(surface.alias_space, x)];
+  const aliased = (form) => total(form.map(([i, j, weight]) => weight * features[i] * features[j]));
+  const spread = mean((member) => member.own() + (member.value - value) ** 2);
+  const own = surface.inflation * spread + squares(surface.aliases.map(aliased));
   const shared = mean((member) => member.shared), part = shared / (own + shared) || 0;
   const df = 1 / ((1 - part) ** 2 / surface.df + part ** 2 / surface.shared_df);
   return { value, stderr: Math.sqrt(own + shared), df };
 }
 
 // Gives a function of the response's own inputs. With a formula and a surface it is WithMisfit.
-function predictorOf({ formula, surface, points }, logT) {
-  const members = surface?.members.map((record) => new Member(record, surface.layout, points));
+function predictorOf({ formula, surface, points, restrictions }, logT) {
+  const members = surface?.members.map((record) => new Member(record, surface.space, points));
   return (x) => {
     const own = formula && formulaAt(formula, x);
     const around = surface && surfaceAt(surface, members, x);
@@ -169,6 +205,9 @@ function predictorOf({ formula, surface, points }, logT) {
       const withMisfit = halfWidth({ stderr, df: around.df / share ** 4 }, logT);
       half = Number.isFinite(own.stderr) ? Math.max(half, withMisfit) : withMisfit;
     }
-    return { value, lower: value - half, upper: value + half, surface: own && around?.value };
+    const broken = restrictions.filter((each) => slackOf(each, x) < -each.margin);
+    if (around && broken.some((each) => each.firm)) half = Infinity;
+    const interval = { lower: value - half, upper: value + half, reason: broken[0]?.sentence };
+    return { value, ...interval, surface: own && around?.value };
   };
 }

@@ -9,7 +9,7 @@ import pandas as pd
 from metamodel.data import Experiment
 from metamodel.estimation.formula import formula_text
 from metamodel.estimation.formula.derived import derived_text
-from metamodel.region.space import label_text, level_text
+from metamodel.region import label_text, level_text
 from metamodel.reporting import grading
 from metamodel.reporting.document import shortened
 from metamodel.reporting.findings import FitFindings, all_findings_of, fit_findings_of

@@ -17,12 +17,12 @@ from curves.parser import parse
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import label_texts, limits_for, problem_for
 from metamodel.estimation.noise.noise_model import Noise, reweighted, settle
-from metamodel.selection.candidates import GROWN
 from metamodel.selection.growth.shapes import tidy
 from metamodel.selection.growth.stepwise import Stage
 from metamodel.selection.growth.terms import Sum
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum
+from metamodel.support.links import LOG, Link
 
 _EVALUATIONS = 60
 
@@ -36,13 +36,13 @@ class Grown:
 
 def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grown | None:
     """A shape's parameter that the runs hardly determine is written in as a constant."""
-    found, logarithmic = stage.sum, stage.data.logarithmic
+    found, link = stage.sum, stage.data.link
     if own_weights:
         noise = _weighted_like(stage, noise)
     determined = _determined(stage)
     for free in [determined, *([np.zeros_like(determined)] if determined.any() else [])]:
         try:
-            curve, theta = _written(found, logarithmic, free)
+            curve, theta = _written(found, link, free)
             curve = relabelled(curve, label_texts(noise.runs.space))
         except InputError:  # It is longer than a formula may be.
             return None
@@ -56,15 +56,14 @@ def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grow
 def _weighted_like(stage: Stage, noise: Noise) -> Noise:
     """The error model that weights the means as the growth did."""
     errors, data = noise.errors, stage.data
-    if not errors.moments.noise_measured and data.logarithmic:
+    if not errors.moments.noise_measured and data.link == LOG:
         with suppress(InputError):
             logged = settle(noise.runs, replace(noise.settings, transform="log"))
             return replace(logged, reason=noise.reason)
     if errors.pools or len(data) != noise.runs.n_points:
         return noise
-    variance = data.own + stage.misfit
-    if data.logarithmic:
-        variance = variance * np.exp(2 * (data.y - stage.solved.residuals))
+    stretch = data.link.stretch(data.link.inverse(data.y - stage.solved.residuals))
+    variance = (data.own + stage.misfit) * stretch**2
     return reweighted(noise, variance * errors.moments.count)
 
 
@@ -86,7 +85,7 @@ def _within_limits(optimum: Optimum, found: Sum, free: Array) -> bool:
     return all(low <= value <= high for value, (low, high) in zip(values, ends, strict=True))
 
 
-def _written(found: Sum, logarithmic: bool, free: Array) -> tuple[Curve, Array]:
+def _written(found: Sum, link: Link, free: Array) -> tuple[Curve, Array]:
     """The curve and its parameters: the base's, the coefficients, and last the shapes'."""
     taken, values = {name for name in found.names if "`" not in name}, {}
     inputs = tuple(notation.distinct(n, taken) if "`" in n else n for n in found.names)
@@ -125,16 +124,18 @@ def _written(found: Sum, logarithmic: bool, free: Array) -> tuple[Curve, Array]:
     ]
 
     def whole(text: str) -> str:
-        start = [substitute(parse(text), renamed, simplify=False)] if text else []
-        if not logarithmic:
-            return notation.write(reduce(partial(node, "+"), start + terms))
-        factor = node("exp", reduce(partial(node, "+"), terms))
-        return notation.write(reduce(partial(node, "*"), [*start, factor]))
+        """The link's origin, plus the base's distance from it as the terms move that."""
+        start = number(link.inverse(np.zeros(1)).item() - link.origin)
+        if text:
+            start = simplified("-", substitute(parse(text), renamed, simplify=False), origin)
+        moved = substitute(parse(link.moved), {"u": start, "z": reduce(partial(node, "+"), terms)})
+        return notation.write(simplified("+", origin, moved))
 
+    origin = number(link.origin)
     curve = Curve(
         whole(base.curve.formula if base else ""),
         name=f"{base.curve.name + '_' if base else ''}grown_{len(values)}",
-        family=GROWN,
+        family="grown",
         description=f"Grown from {base.curve.name if base else 'the data'}, a term at a time.",
         inputs=inputs,
         parameters=tuple(values),

@@ -53,9 +53,12 @@ def _pairs(stage: Stage) -> int:
 def _effects(stage: Stage) -> dict[str, float]:
     """By input, about what the deviance would gain if the sum ignored it."""
     found, x, effects = stage.sum, stage.data.x, {}
-    values, order = found.linearised(x, False)[0], np.random.default_rng(0).permutation(len(x))
+    values, order = (
+        found.linearised(x, stage.data.link)[0],
+        np.random.default_rng(0).permutation(len(x)),
+    )
     for j, name in enumerate(found.names):
         shuffled = np.where(np.arange(x.shape[1]) == j, x[order], x)
-        change = (found.linearised(shuffled, False)[0] - values) * stage.solved.scale
+        change = (found.linearised(shuffled, stage.data.link)[0] - values) * stage.solved.scale
         effects[name] = float(np.nan_to_num(change @ change, nan=np.inf)) / 2
     return effects

@@ -17,8 +17,7 @@ from curves.expression import Node, evaluate, number, substitute, symbol
 from curves.operations import Array
 from curves.parser import parse
 from curves.tape import Tape
-from metamodel.data.footprint import Footprint
-from metamodel.estimation.kriging.kernel import Layout
+from metamodel.region import Region
 
 MOST_INPUTS_IN_PAIRS = 5
 _NEAREST_POLE = 0.005
@@ -92,24 +91,24 @@ def tidy(value: float, size: float, digits: int = 2) -> float:
     return round(float(value), digits - 1 - math.floor(math.log10(size))) + 0.0
 
 
-def shapes_for(layout: Layout, footprint: Footprint, x: Array, strongest: Array) -> list[Shape]:
+def shapes_for(region: Region, x: Array, strongest: Array) -> list[Shape]:
     """Every shape at every start. With many inputs only the `strongest` few are paired."""
-    space, shapes = layout.space, []
+    space, shapes = region.space, []
     for j in np.flatnonzero(space.categorical):
         levels = np.unique(x[:, j])
         feature = Feature(symbol(space.names[j]), levels[0], levels[-1], levels)
         shapes += [Shape(feature, "z == a", a=level) for level in levels if len(levels) > 1]
-    for feature in _features(layout, footprint, x, strongest):
+    for feature in _features(region, x, strongest):
         shapes += _shapes_of(feature)
     return shapes
 
 
-def _features(layout: Layout, footprint: Footprint, x: Array, order: Array) -> Iterator[Feature]:
-    space = layout.space
-    numeric = [j for j in order if not space.categorical[j] and space.high[j] > space.low[j]]
+def _features(region: Region, x: Array, order: Array) -> Iterator[Feature]:
+    space = region.space
+    numeric = [j for j in order if space.numeric[j]]
     paired = sorted(numeric[:MOST_INPUTS_IN_PAIRS])
     forms = [("u", j, j) for j in sorted(numeric)]
-    forms += [("log(u)", j, j) for j in sorted(numeric) if layout.geometric[j]]
+    forms += [("log(u)", j, j) for j in sorted(numeric) if space.origins[j] == 0]
     positive = [j for j in paired if space.low[j] > 0]
     forms += [("u*v", *pair) for pair in combinations(positive, 2)]
     forms += [("u/v", j, k) for j, k in permutations(positive, 2)]
@@ -118,15 +117,14 @@ def _features(layout: Layout, footprint: Footprint, x: Array, order: Array) -> I
         ratio = space.span[j] / space.span[k]
         weight = 1.0 if 0.2 < ratio < 5 else tidy(ratio, ratio)
         forms += [(f"u {sign} {weight!r}*v", j, k) for sign in "-+"]
-    inside = space.survey_points(1024) if footprint.lopsided else x
+    inside = np.vstack([x, region.survey(1024)]) if region.firm_cuts else None
     for template, j, k in forms:
         expression = substitute(
             parse(template), {"u": symbol(space.names[j]), "v": symbol(space.names[k])}
         )
         places = np.tile(space.low, (4, 1))
         places[1::2, j], places[2:, k] = space.high[j], space.high[k]
-        if footprint.lopsided:
-            places = np.vstack([x, inside[footprint.covers(inside)]])
+        places = places if inside is None else inside
         ends, levels = (
             evaluate(expression, dict(zip(space.names, rows.T, strict=True)))
             for rows in (places, x)

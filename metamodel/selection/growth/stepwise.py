@@ -9,9 +9,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from curves.operations import Array
-from metamodel.estimation.kriging.kernel import Layout
 from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.observations import Observations
+from metamodel.region import InputSpace
 from metamodel.selection.growth.shapes import Shape
 from metamodel.selection.growth.terms import MOST_FACTORS, Fitter, Places, Product, Solved, Sum
 from metamodel.support.numerics import small_sample_price
@@ -48,13 +48,13 @@ def price_of_parameter(points: int) -> float:
 
 class Grower:
     def __init__(
-        self, layout: Layout, shapes: Sequence[Shape], data: Observations, probes: Array
+        self, space: InputSpace, shapes: Sequence[Shape], data: Observations, probes: Array
     ) -> None:
         """`probes` are settings all over the region, at which a sum must stay well determined."""
-        names = layout.space.names
+        names = space.names
         self._names, self._shapes, self._data = names, shapes, data
         self._probes = Places(names, probes)
-        self._neighbours = cdist(layout(probes), layout(data.x)).argmin(axis=1)
+        self._neighbours = cdist(space.embedded(probes), space.embedded(data.x)).argmin(axis=1)
         self._fitter = Fitter(data, Places(names, data.x))
         table = [shape.values(self._fitter.places[shape.feature], shape.t)[0] for shape in shapes]
         self._table = np.nan_to_num(np.reshape(table, (len(shapes), len(data))), posinf=0, neginf=0)
@@ -64,7 +64,7 @@ class Grower:
         points = len(data)
         self._most = min(max(points / 2.5, min(0.6 * points, 16)), points - 2, _MOST_PARAMETERS)
         self._patience = _PATIENCE
-        if layout.space.categorical.all() and data.own.all():
+        if space.categorical.all() and data.own.all():
             # Nothing lies between labels, so each may have a value of its own.
             self._most = self._patience = min(points, _MOST_PARAMETERS)
 

@@ -15,6 +15,7 @@ from curves.operations import Array
 from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.selection.growth.shapes import Feature, Shape, feature_values
+from metamodel.support.links import Link
 
 MOST_FACTORS = 3
 Product = tuple[int, ...]
@@ -83,15 +84,15 @@ class Sum:
         rows = belongs.reshape(len(self.free), self.factors.size)
         return rows @ others.reshape(-1, values.shape[1]) * slopes[self.free]
 
-    def base_at(self, x: Array, logarithmic: bool) -> tuple[Array, Array]:
+    def base_at(self, x: Array, link: Link) -> tuple[Array, Array]:
         if self.base is None:
             return np.zeros(len(x)), np.zeros((len(x), 0))
-        return self.base.linearised(x, logarithmic)
+        return self.base.linearised(x, link)
 
-    def linearised(self, x: Array, logarithmic: bool) -> tuple[Array, Array]:
+    def linearised(self, x: Array, link: Link) -> tuple[Array, Array]:
         """As a trend for kriging, on the scale that the sum was grown on."""
         values, slopes = self.tables(Places(self.names, x))
-        columns, (offset, base_slopes) = values[self.factors].prod(1), self.base_at(x, logarithmic)
+        columns, (offset, base_slopes) = values[self.factors].prod(1), self.base_at(x, link)
         rows = np.vstack([columns, self.shape_slopes(values, slopes), base_slopes.T])
         return offset + self.coefficients @ columns, rows.T
 
@@ -148,7 +149,7 @@ class Fitter:
     def solve(self, found: Sum, scale: Array) -> Solved | None:
         """None if the terms restate each other, or if something is undefined."""
         values, slopes = found.tables(self.places)
-        offset, base_slopes = found.base_at(self.data.x, self.data.logarithmic)
+        offset, base_slopes = found.base_at(self.data.x, self.data.link)
         columns, target = (values[found.factors].prod(axis=1) * scale).T, self.data.y - offset
         if not (np.isfinite(columns).all() and np.isfinite(target).all()):
             return None

@@ -11,9 +11,8 @@ from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data.experiment import Experiment
 from metamodel.data.store import Point
-from metamodel.designs.given_region import distinct, tidied
 from metamodel.estimation.noise.moments import FEW_RUNS
-from metamodel.region.space import InputSpace
+from metamodel.region import InputSpace, distinct
 from metamodel.selection.candidates import Pool, gather_curves
 from metamodel.support.formatting import counted
 
@@ -73,4 +72,4 @@ def spread(region: InputSpace, count: int) -> Array:
 
 def _at(region: InputSpace, shares: Array) -> Array:
     points = np.where(shares == 1, region.high, region.low + shares * region.span)
-    return distinct(tidied(region, points, _LEVELS))
+    return distinct(region.tidied(points, _LEVELS))

@@ -14,10 +14,9 @@ from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.data.experiment import with_fields
 from metamodel.data.store import Point
-from metamodel.designs.given_region import tidied
 from metamodel.designs.planning import POINTS_AN_INPUT, Planner, Request
 from metamodel.estimation.noise.moments import FEW_RUNS, reduce_runs
-from metamodel.region.space import InputSpace
+from metamodel.region import InputSpace, Region
 from metamodel.selection import Ranking
 from metamodel.selection.candidates import Comparison, Pool
 from metamodel.selection.comparing import rank
@@ -72,7 +71,9 @@ class Judge:
         """Given an `earlier` ranking, only its leaders are fitted, from where they were."""
         asked, starts = self.comparison, {}
         if earlier is not None:
-            fitted = [each for each in earlier.candidates if each.validation and not each.grown]
+            fitted = [
+                each for each in earlier.candidates if each.validation and not each.curve.from_runs
+            ]
             leaders = fitted[: _SHORTLIST if len(self.region) == 1 else _SHORTLIST // 2]
             starts = {
                 each.curve.name: each.validation.fit.params.to_dict()
@@ -80,7 +81,7 @@ class Judge:
                 if each.validation
             }
             # With one input, a curve of the catalogue that leads will do to steer by.
-            grow = asked.grows and (len(self.region) > 1 or earlier.candidates[0].grown)
+            grow = asked.grows and (len(self.region) > 1 or earlier.candidates[0].curve.from_runs)
             asked = replace(asked, pool=Pool([each.curve for each in leaders]), grow=grow)
         runs = with_fields({**vars(runs), "space": self.region})
         with warnings.catch_warnings():
@@ -137,7 +138,7 @@ class Assessment:
             for each in self.ranking.candidates
             if each.validation and each.verdict == "inconclusive" and self.ranking.recommended
             if each.criterion < best.criterion and not each.validation.fit.problems
-            if not (each.validation.evidence.obstacle or each.grown)
+            if not (each.validation.evidence.obstacle or each.curve.from_runs)
         ]
         return self._bound_of(better[0] if better else self.ranking.validation)
 
@@ -257,7 +258,7 @@ class Assessment:
         # A change that is only noise, or too small to matter, is not a steep one.
         least = max(bound.margin[gap : gap + 2].min(), self._tolerance.allowed(means.mean()))
         width = np.ptp(ends) / space.span[0]
-        middle = tuple(tidied(space, ends.mean(axis=0)[None], 10 / width)[0].tolist())
+        middle = tuple(space.tidied(ends.mean(axis=0)[None], 10 / width)[0].tolist())
         steep = np.ptp(means) > max(np.ptp(bound.mean) / 2, least) and width > _JUMP
         return {middle: self._least_runs} if steep and middle not in self.tried else {}
 
@@ -291,7 +292,7 @@ class Assessment:
         A miss beyond the noise is no objection where it is shown to be within the tolerance.
         """
         validation, moments = self.ranking.validation, reduce_runs(runs)
-        predicted = validation.fit.estimate.values(runs.inputs.T)
+        predicted = validation.fit.estimate.values(runs.inputs)
         bound = error_bound(moments, predicted, validation.alpha, pool=False, exact=False)
         if self.noiseless:
             within = replace(bound, margin=np.zeros(runs.n_points)).meets(self._tolerance)
@@ -307,9 +308,9 @@ class Assessment:
 
     @cached_property
     def _planner(self) -> Planner:
-        ensemble, region = self.ranking.ensemble, self.ranking.runs.space
+        box = Region(self.ranking.runs.space, self.ranking.runs.inputs)
         barren = sorted(self.tried - set(self._points))
-        return Planner(ensemble.surface(), ensemble.noise, region, self._tolerance, True, barren)
+        return Planner(self.ranking.ensemble.surface(), box, self._tolerance, barren)
 
     @property
     def _most_explored(self) -> int:
