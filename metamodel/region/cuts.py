@@ -5,8 +5,9 @@ Each cut is a half-space that touches the convex hull of the design.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import scipy
@@ -22,15 +23,20 @@ _EMPTY_SIDE = 0.12
 _MARGIN = 0.1
 # Smaller shares of the box are not worth a cut, in a grid and in a scattered design.
 _LEAST_IN_GRID, _LEAST_SCATTERED = 0.02, 0.03
-# By chance, the corner behind a face with k vertices has room for about k points of the design.
-_ROOM_BEYOND_CHANCE, _ROOM_A_VERTEX = 3.0, 1.3
+# Chance leaves a corner with room for some points of the design: 1.5 for each vertex of its face,
+# and the log of the number of corners. With 2.5 more, about one random design in fifty is cut.
+_ROOM_A_VERTEX, _ROOM_BEYOND_CHANCE = 1.5, 2.5
 # As a share of the design points.
 _MOST_GRID_LEVELS = 0.8
 
 
 def cut_towards(space: InputSpace, design: Array, point: Array) -> tuple[Restriction, int] | None:
-    """The cut that takes off a point, and the vertices of its face. None if it is among the runs."""
-    sites, place = (space.scaled(each) * space.numeric for each in (design, point))
+    """The cut that takes off a point, and its face's vertices. None if it is among the runs.
+
+    The cut ignores any input for which the point has NaN.
+    """
+    inputs = space.numeric & ~np.isnan(point)
+    sites, place = (np.where(inputs, space.scaled(each), 0.0) for each in (design, point))
     nearest = np.argsort(((sites - place) ** 2).sum(axis=1))[:_HULL_POINTS]
     towards = (sites[nearest] - place).T
     system = np.vstack([towards, np.ones(len(nearest))])
@@ -40,27 +46,33 @@ def cut_towards(space: InputSpace, design: Array, point: Array) -> tuple[Restric
     if length < 1e-7 or place @ outwards <= offset + 1e-7 * length:
         return None
     normal = np.append(offset, -outwards[space.owners])[None] / length
-    sentence, inputs = "The runs fill only part of the region.", np.flatnonzero(space.numeric)
-    return Restriction(space, normal, sentence, _MARGIN, (*inputs,)), int((weights > 1e-9).sum())
+    sentence = "The runs fill only part of the region."
+    cut = Restriction(space, normal, sentence, _MARGIN, tuple(np.flatnonzero(inputs).tolist()))
+    return cut, int((weights > 1e-9).sum())
 
 
-def find_cuts(
-    space: InputSpace, design: Array, probes: Array, possible: Callable[[Array], Array]
-) -> tuple[Restriction, ...]:
-    """`probes` fill the part of the box that is `possible` by the other restrictions."""
+def find_cuts(space: InputSpace, design: Array, probes: Array) -> tuple[Restriction, ...]:
+    """`probes` fill the box, as far as other restrictions allow."""
     sites = np.unique(space.scaled(design)[:, space.numeric], axis=0)
-    if sites.shape[1] < 2 or _is_fraction(sites):
+    inputs = sites.shape[1]
+    if inputs < 2 or _is_fraction(sites):
         return ()
-    corners = np.where(space.numeric, space.unscaled(space.scaled(probes).round()), probes)[:512]
-    corners = corners[possible(corners)]
-    shares, first = np.unique(space.scaled(corners)[:, space.numeric], axis=0, return_index=True)
-    sample = sites[:: 1 + len(sites) // _HULL_POINTS]
-    distances = (shares**2).sum(axis=1) + ((sample**2).sum(axis=1) - 2 * shares @ sample.T).min(1)
+    # Most limits concern two inputs, and show best in their plane. The box's own corners follow.
+    planes = [*combinations(range(inputs), 2)]
+    of_pairs = np.full((4 * len(planes), inputs), np.nan)
+    np.put_along_axis(of_pairs, np.repeat(planes, 4, axis=0), [*np.ndindex(2, 2)] * len(planes), 1)
+    of_box = np.unique(space.scaled(probes[:512])[:, space.numeric].round(), axis=0)
+    sample = sites[:: 1 + len(sites) // _HULL_POINTS].T
     cuts: list[Restriction] = []
-    for corner in corners[first[np.argsort(-distances)[:_CORNERS]]]:
-        if within(cuts, corner[None])[0] and (found := cut_towards(space, design, corner)):
-            share = 1 - float(within(found[:1], probes).mean())
-            cuts += found[:1] * _is_deliberate(sites, share, found[1])
+    for corners, rivals in ((of_pairs, len(of_pairs)), (of_box, 2**inputs)):
+        known, ends = ~np.isnan(corners), np.nan_to_num(corners)
+        distances = ends.sum(axis=1) + (known @ sample**2 - 2 * ends @ sample).min(axis=1)
+        for corner in corners[np.argsort(-distances)[:_CORNERS]]:
+            shares = np.full(len(space), np.nan)
+            shares[space.numeric] = corner
+            if found := cut_towards(space, design, space.unscaled(shares)):
+                share = 1 - float(within(found[:1], probes[within(cuts, probes)]).mean())
+                cuts += found[:1] * _is_deliberate(sites, share, found[1], rivals)
     firm = bool(within(cuts, probes).mean() < 1 - _EMPTY_SIDE)
     return tuple(replace(cut, firm=firm) for cut in cuts)
 
@@ -72,7 +84,7 @@ def _is_fraction(sites: Array) -> bool:
     return bool(np.array_equal(signs.T @ signs, len(signs) * np.eye(signs.shape[1])))
 
 
-def _is_deliberate(sites: Array, share: float, vertices: int) -> bool:
+def _is_deliberate(sites: Array, share: float, vertices: int, rivals: int) -> bool:
     """Whether an empty corner with this share of the box was left empty on purpose."""
     count, ordered = len(sites), np.sort(sites, axis=0)
     levels = 1 + (np.diff(ordered, axis=0) > 0).sum(axis=0)
@@ -80,10 +92,8 @@ def _is_deliberate(sites: Array, share: float, vertices: int) -> bool:
     # at a few levels of another also make few cells, but nobody meant to run them all.
     if math.prod(levels.tolist()) <= 2 * count and levels.max() <= _MOST_GRID_LEVELS * count:
         return share > _LEAST_IN_GRID
-    # A Latin hypercube was meant to fill its box, unless the evidence is overwhelming.
-    latin = bool(np.abs(ordered - np.linspace(0, 1, count)[:, None]).max() < 2 / count)
     room = -count * math.log1p(-min(share, 0.999))
-    by_chance = (_ROOM_BEYOND_CHANCE + _ROOM_A_VERTEX * vertices) * (1 + latin)
+    by_chance = _ROOM_BEYOND_CHANCE + _ROOM_A_VERTEX * vertices + math.log(rivals)
     return share > _LEAST_SCATTERED and room > by_chance
 
 

@@ -55,7 +55,7 @@ class Region:
             return cls(space, design)
         finders = (find_ties, find_label_pairs, find_label_ranges)
         uncut = cls(space, design, *(tuple(find(space, design)) for find in finders))
-        return replace(uncut, cuts=find_cuts(space, design, uncut._probes, uncut.covers))
+        return replace(uncut, cuts=find_cuts(space, design, uncut._probes))
 
     @property
     def restrictions(self) -> tuple[Restriction, ...]:

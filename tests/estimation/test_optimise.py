@@ -112,7 +112,6 @@ def stations(rng, count, most, speed):
 @pytest.mark.parametrize(
     ("count", "most", "speed"), [(2, 300, 0), (3, 12, 0), (4, 20, 0), (6, 8, 0), (3, 15, 1)]
 )
-@pytest.mark.filterwarnings("ignore:This setting is in a part")
 def test_several_whole_inputs_against_brute_force(count, most, speed):
     rng = np.random.default_rng(count)
     for _ in range(2):
