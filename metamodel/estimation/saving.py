@@ -73,10 +73,13 @@ def upgraded(content: Record) -> Record:
         in_logs = [scale.pop("logarithmic") for scale in surface["scales"]]
         for scale, logs in zip(surface["scales"], in_logs, strict=True):
             scale["link"] = {"name": "log" if logs else "original", "origin": 0.0, "unit": 1.0}
-        for member, logs in zip(
-            surface["members"], surface["weighting"].pop("logarithmic"), strict=True
-        ):
+        weighting = surface["weighting"]
+        logged, weights = weighting.pop("logarithmic"), np.array(weighting["weights"])
+        for member, logs in zip(surface["members"], logged, strict=True):
             member["scale"] = in_logs.index(logs)
+        low = weights * logged
+        low[weighting["anchor"]] += weights.sum() - low.sum()
+        weighting |= {"low_weights": low, "errors": [], "reach": 0.0}
     return content
 
 

@@ -16,6 +16,9 @@ from metamodel.questions.accuracy import Accuracy, accuracy_of
 from metamodel.questions.metamodel import Metamodel
 from metamodel.support.formatting import counted, listed, percent, text_table
 
+# A member with less weight than this is only a reserve.
+_LEAST_SHOWN = 0.015
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Surface(Metamodel):
@@ -51,13 +54,15 @@ class Surface(Metamodel):
     @property
     def members(self) -> pd.DataFrame:
         """A row for each part of the blend: its `trend`, its `scale` and its `weight`."""
+        weights = self.blend.weighting.weights
+        weights = weights * (weights >= _LEAST_SHOWN)
         rows = [
             (
                 each.trend.curve.name if isinstance(each.trend, CurveTrend) else "none",
                 each.data.link.name,
-                weight,
+                weight / weights.sum(),
             )
-            for each, weight in zip(self.blend.members, self.blend.weighting.weights, strict=True)
+            for each, weight in zip(self.blend.members, weights, strict=True)
             if weight
         ]
         table = pd.DataFrame(rows, columns=["trend", "scale", "weight"])

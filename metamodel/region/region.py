@@ -5,7 +5,7 @@ Places are rows, with a column for each input, here and in every Predictor.
 
 import itertools
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,6 +27,8 @@ from metamodel.region.restrictions import (
 from metamodel.region.space import InputSpace
 
 _PROBES = 4096
+# Steps of this share fall in with no grid and no cycle.
+_GOLDEN = (math.sqrt(5) - 1) / 2
 # Rounding to this many levels leaves a tie met, and clears what arithmetic leaves in the digits.
 _FINE = 1e10
 # Enough for a random walk from a design point to forget where it began.
@@ -206,11 +208,22 @@ def distinct(points: Array) -> Array:
     return points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
 
 
+def changes_by_input(function: Callable[[Array], Array], x: Array) -> Array:
+    """A row for each input: how the values change when it alone moves to another of its levels."""
+    given, changes = function(x), []
+    for j, column in enumerate(x.T):
+        levels, place = np.unique(column, return_inverse=True)
+        moved = x.copy()
+        moved[:, j] = np.roll(levels, round(_GOLDEN * len(levels)))[place]
+        changes.append(function(moved) - given)
+    return np.array(changes)
+
+
 def spread_rows(points: Array, most: int) -> Array:
     """All rows or about `most`, by steps that cannot fall in with a grid, with each input's ends."""
     if len(points) <= most:
         return np.arange(len(points))
-    rows = (np.arange(most) * (np.sqrt(5) - 1) / 2 % 1 * len(points)).astype(int)
+    rows = (np.arange(most) * _GOLDEN % 1 * len(points)).astype(int)
     if len(points) < 3 * most:
         rows = np.random.default_rng(0).permutation(len(points))[:most]
     return np.union1d(rows, [*points.argmin(axis=0), *points.argmax(axis=0)])

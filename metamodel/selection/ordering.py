@@ -13,7 +13,7 @@ import numpy as np
 from metamodel.data import Experiment
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.posterior import Posterior
-from metamodel.region.region import path_through
+from metamodel.region.region import changes_by_input, path_through
 from metamodel.selection.candidates import Candidate
 from metamodel.selection.growth.stepwise import price_of_parameter
 from metamodel.validation.verdict import USABLE, VERDICTS
@@ -110,13 +110,8 @@ def _has_idle_input(candidate: Candidate, posterior: Posterior) -> bool:
         return False
     assert candidate.validation is not None
     values, x = candidate.validation.fit.estimate.values, posterior.x[posterior.even][:256]
-    stderr, given = posterior.stderr[posterior.even][:256], values(x)
-    shuffled = np.random.default_rng(0).permutation(x)
-    changes = (
-        values(np.where(np.arange(x.shape[1]) == j, shuffled, x)) - given
-        for j in candidate.curve.inputs_used
-    )
-    return any(np.mean((change / stderr) ** 2) < 1 for change in changes)
+    changes = changes_by_input(values, x) / posterior.stderr[posterior.even][:256]
+    return bool(((changes[list(candidate.curve.inputs_used)] ** 2).mean(axis=1) < 1).any())
 
 
 def without_twins(ranked: list[Candidate], runs: Experiment) -> list[Candidate]:

@@ -16,42 +16,14 @@ from numpy.typing import ArrayLike
 from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.estimation.kriging.member import Member
+from metamodel.estimation.kriging.weighting import Weighting
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.estimation.noise.run_noise import run_variance
 from metamodel.estimation.posterior import Posterior, posterior_of
 from metamodel.estimation.predictor import RunNoise, Soundness, Term, Uncertainty
-from metamodel.support.links import Link
 from metamodel.support.numerics import quietly
 
 _NO_SAY = 1e-20
-
-
-@dataclass(frozen=True, eq=False)
-class Weighting:
-    """Where the response is below `small`, members on the scale of y give way to `anchor`.
-
-    That is a member on the log scale, whose errors shrink with the response as theirs do not.
-    """
-
-    weights: Array
-    links: tuple[Link, ...]
-    anchor: int = 0
-    small: float = 0.0
-
-    def ceded(self, values: Array) -> Array:
-        link = self.links[self.anchor]
-        share = np.nan_to_num(1 / (1 + (link.stretch(values[self.anchor]) / self.small) ** 2))
-        return np.outer([each != link for each in self.links], share)
-
-    def at(self, values: Array) -> Array:
-        """For the members' values as rows. A member that is undefined at a place has no say."""
-        weights = np.outer(self.weights, np.ones(values.shape[1]))
-        if self.small:
-            given = weights * self.ceded(values)
-            weights -= given
-            weights[self.anchor] += given.sum(axis=0)
-        weights = np.where(np.isfinite(values), weights + 1e-30, 0.0)
-        return weights / weights.sum(axis=0)
 
 
 def weighted(weights: Array, rows: Array) -> Array:

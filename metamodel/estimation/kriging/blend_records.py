@@ -7,10 +7,11 @@ import numpy as np
 
 from metamodel.data import Experiment
 from metamodel.estimation import saving
-from metamodel.estimation.kriging.blend import Blend, Weighting
+from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.kriging.kernel import Kernel
 from metamodel.estimation.kriging.member import CurveTrend, Member
 from metamodel.estimation.kriging.observations import Observations
+from metamodel.estimation.kriging.weighting import Weighting
 from metamodel.estimation.saving import Record
 from metamodel.support.links import LINKS, Link
 

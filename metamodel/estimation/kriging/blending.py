@@ -11,14 +11,14 @@ import numpy as np
 from scipy.optimize import nnls
 
 from curves.operations import Array
-from metamodel.data import Experiment
-from metamodel.estimation.kriging.blend import Blend, Weighting, weighted
+from metamodel.estimation.kriging.blend import Blend, weighted
 from metamodel.estimation.kriging.member import CurveTrend, Member, Trend
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.estimation.kriging.scales import scales_of
+from metamodel.estimation.kriging.weighting import Weighting
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.region import InputSpace, Region, spread_rows
-from metamodel.support.links import IDENTITY, Link
+from metamodel.support.links import IDENTITY
 from metamodel.support.numerics import quietly, small_sample_price
 from metamodel.support.progress import Progress
 
@@ -34,8 +34,8 @@ _LEAST_WEIGHT = 0.02
 _PRICE = 3.0
 _DOUBT = 5.0
 _PROBES = 64
-# Where the largest mean is this many times most others, only the log scale can follow them all.
-_TOWERING = 100.0
+_REACH = 2.0
+_RESERVE = 0.01
 _LOG_FACTORS = np.linspace(-3, 12, 151)
 # Left-out errors are mostly noise, and easily small by luck, so a small factor needs more evidence.
 _FACTOR_SPREAD = np.where(_LOG_FACTORS < 0, 0.45, 0.8)
@@ -87,19 +87,30 @@ def around_curve(noise: Noise, trend: CurveTrend | None, seed: int) -> Blend:
 def blend(
     noise: Noise, entrants: Sequence[Entrant], seed: int, progress: Progress | None = None
 ) -> Blend:
-    members = [each.member for each in entrants]
-    data, links = members[0].data, tuple(each.data.link for each in members)
-    if uses_folds(noise):
-        rows, values, variances = _cross_validate(entrants, seed, progress or Progress(False))
-        weighting = _least_error(data.take(rows), values, links)
+    members, folds = [each.member for each in entrants], uses_folds(noise)
+    data = members[0].data
+    if folds:
+        progress = progress or Progress(False)
+        rows, values, variances = _cross_validate(entrants, noise.runs.region, seed, progress)
     else:
         rows = np.arange(len(data))
         values, variances = np.array([each.left_out() for each in members]).swapaxes(0, 1)
+    # A member that is undefined or wild somewhere is heavily charged for it, but not infinitely.
+    wild = 10 * (np.ptp(data.y) or data.spread)
+    errors = np.clip(np.nan_to_num(values - data.y[rows], nan=wild), -wild, wild)
+    reach = _REACH * np.sqrt((errors**2).mean(axis=1)).min() + 1e-9 * wild
+    weighting = _unweighted(members, noise.runs.region, reach)
+    if folds:
+        weighting = _least_error(weighting, data.take(rows), values, errors)
+    else:
         scores = np.array([_score(each) for each in entrants])
         likelihood = (1 + (scores - scores.min()) / (2 * _DOUBT)) ** -_DOUBT
-        weighting = Weighting(likelihood, links)
-    trusted = (weighting.weights + 1e-12) * _trust(members, noise.runs)
-    weighting = replace(weighting, weights=trusted / trusted.sum())
+        weighting = replace(weighting, weights=likelihood / likelihood.sum())
+    # Plain kriging stays even with no weight, as it is defined wherever a formula is not.
+    kept = np.maximum(weighting.weights, weighting.low_weights) >= _LEAST_WEIGHT
+    kept = np.flatnonzero(kept | [each.trend is None for each in members])
+    weighting, members = weighting.among(kept), [members[k] for k in kept]
+    values, variances = values[kept], variances[kept]
     weights = weighting.at(values)
     predicted, left_out = weighted(weights, values), np.full(len(data), np.nan)
     left_out[rows] = predicted
@@ -109,17 +120,16 @@ def blend(
         data.own[rows] + weighted(weights, scatter) / data.count[rows],
         weighted(weights, variances + (values - predicted) ** 2),
     )
-    if not uses_folds(noise):  # These points helped to choose the curves, so they can only accuse.
+    if not folds:  # These points helped to choose the curves, so they can only accuse.
         inflation = max(inflation, 1.0)
+    return Blend(noise, tuple(members), weighting, inflation, df, left_out)
 
-    # Plain kriging stays even with no weight, as it is defined wherever a formula is not.
-    wanted = weighting.weights >= min(_LEAST_WEIGHT, weighting.weights.max())
-    shares = weighting.weights * wanted / weighting.weights[wanted].sum()
-    wanted[[0, weighting.anchor]] = True
-    kept = np.flatnonzero(wanted)
-    anchor = kept.tolist().index(weighting.anchor)
-    weighting = Weighting(shares[kept], tuple(links[k] for k in kept), anchor, weighting.small)
-    return Blend(noise, tuple(members[k] for k in kept), weighting, inflation, df, left_out)
+
+def _unweighted(members: Sequence[Member], region: Region, reach: float) -> Weighting:
+    x, links = region.survey(_PROBES), tuple(each.data.link for each in members)
+    errors = [m.variances([(x, 1.0)])[0] / m.data.link.stretch(m.values(x)) ** 2 for m in members]
+    usual = np.sqrt(np.nan_to_num(errors, nan=1e200, posinf=1e200).mean(axis=1))
+    return Weighting(links, np.ones(len(links)), np.zeros(len(links)), 0, 0.0, usual, reach)
 
 
 def _score(entrant: Entrant) -> float:
@@ -131,32 +141,13 @@ def _score(entrant: Entrant) -> float:
     return member.deviance + _PRICE * size + luck
 
 
-def _trust(members: Sequence[Member], runs: Experiment) -> Array:
-    """Below 1 for a member that is less sure over the region than plain kriging is.
-
-    Such a trend is wild somewhere between the design points, where no leaving out can show it.
-    """
-    x = runs.region.survey(_PROBES)
-    variances = np.array([each.variances([(x, 1.0)])[0] for each in members])
-    plain = np.fmax.reduce(variances[[each.trend is None for each in members]])
-    ratios = (variances / (plain + 0.1 * np.median(plain) + 1e-300)).mean(axis=1)
-    trust = np.nan_to_num(np.maximum(ratios, 1) ** -2)
-    logarithmic, y = (
-        np.array([each.data.link != IDENTITY for each in members]),
-        np.abs(members[0].data.y),
-    )
-    if logarithmic.any() and y.max() > _TOWERING * np.quantile(y, 0.75):
-        trust *= logarithmic
-    trust[0] += 1e-30
-    return trust
-
-
 def _cross_validate(
-    entrants: Sequence[Entrant], seed: int, progress: Progress
+    entrants: Sequence[Entrant], region: Region, seed: int, progress: Progress
 ) -> tuple[Array, Array, Array]:
     """The rows that were left out, and each member's predictions and variances there."""
     x = entrants[0].member.data.x
-    rows = spread_rows(x, _MOST_IN_FOLDS) if len(x) > _MOST_IN_FOLDS else np.arange(len(x))
+    rows = np.lexsort(x.T[region.order])
+    rows = rows[spread_rows(x[rows], _MOST_IN_FOLDS)]
     count = 5 if len(rows) >= 50 else min(10, len(rows))
     if x.shape[1] > 1:
         rows = np.random.default_rng(seed).permutation(rows)
@@ -177,44 +168,31 @@ def _cross_validate(
     return np.concatenate(folds), values, variances
 
 
-def _least_error(data: Observations, values: Array, links: tuple[Link, ...]) -> Weighting:
-    """Non-negative weights that serve absolute and relative error alike."""
-    # A member that is undefined or wild somewhere is heavily charged for it, but not infinitely.
-    wild = 10 * (np.ptp(data.y) or data.spread)
-    errors = np.clip(np.nan_to_num(values - data.y, nan=wild), -wild, wild)
-    middle = np.nanmedian(values, axis=0)
-    logarithmic = np.array([each != IDENTITY for each in links])
-    link = links[logarithmic.argmax()]
-    units = [
-        np.ones(len(middle)),
-        *(
-            [np.maximum(link.stretch(middle) * link.unit, link.stretch(data.y) * link.unit / 2)]
-            if logarithmic.any()
-            else []
-        ),
-    ]
-    scale = np.sqrt(np.mean([_precision(errors, data, unit) for unit in units], axis=0))
-    losses = ((errors * scale) ** 2).mean(axis=1)
-    anchor = int(np.where(logarithmic, losses, np.inf).argmin()) if logarithmic.any() else 0
-    count, pull = len(values), np.sqrt(_PULL_TO_EQUAL * losses.min() + 1e-12)
-    trials = []
-    smalls = (
-        [0.0, *np.quantile(np.abs(link.stretch(data.y)), [0.05, 0.2, 0.5])]
-        if logarithmic.any()
-        else [0.0]
-    )
-    for small in smalls:
-        ceded = (
-            np.nan_to_num(1 / (1 + (link.stretch(values[anchor]) / small) ** 2))
-            * ~logarithmic[:, None]
-        )
-        rows = (errors + ceded * (errors[anchor] - errors)) * scale
-        heavy = 1e3 * np.sqrt(losses.min() * len(middle) + pull**2)
-        system = np.vstack([rows.T, pull * np.eye(count), np.full(count, heavy)])
-        wanted = np.concatenate([np.zeros(len(middle)), np.full(count, pull / count), [heavy]])
-        weights, loss = nnls(system, wanted, maxiter=100 * count)
-        trials.append((loss, Weighting(weights / weights.sum(), links, anchor, float(small))))
-    return min(trials, key=lambda trial: trial[0])[1]
+def _least_error(equal: Weighting, data: Observations, values: Array, errors: Array) -> Weighting:
+    """The weights with the least absolute error, and for low values the least relative error."""
+    support, middle = equal.support(values), np.nanmedian(values, axis=0)
+    shared = weighted(support / support.sum(axis=0), errors)
+    supported = shared + (errors - shared) * support / support.max(axis=0)
+    weights = _stacked(supported * np.sqrt(_precision(supported, data, np.ones(len(data)))))
+    logs = np.flatnonzero([link != IDENTITY for link in equal.links])
+    if not len(logs):
+        return replace(equal, weights=weights)
+    link, low = equal.links[logs[0]], np.zeros(len(weights))
+    levels = np.maximum(link.unit * link.stretch(middle), np.abs(link.stretch(data.y)) / 2)
+    low[logs] = _stacked(errors[logs] * np.sqrt(_precision(errors, data, levels)))
+    small = 2 * float(np.sqrt(np.mean((weights @ supported) ** 2)))
+    return replace(equal, weights=weights, low_weights=low, anchor=int(low.argmax()), small=small)
+
+
+def _stacked(errors: Array) -> Array:
+    """Non-negative weights with a sum of 1 that leave the least of these rows of errors."""
+    losses = (errors**2).mean(axis=1) + 1e-12
+    (count, points), least = errors.shape, losses.min()
+    pull, heavy = np.sqrt(_PULL_TO_EQUAL * least), 1e3 * np.sqrt(least * points)
+    system = np.vstack([errors.T, pull * np.eye(count), np.full(count, heavy)])
+    wanted = np.concatenate([np.zeros(points), np.full(count, pull / count), [heavy]])
+    weights = nnls(system, wanted, maxiter=100 * count)[0] + _RESERVE * least / losses
+    return weights / weights.sum()
 
 
 def _precision(errors: Array, data: Observations, unit: Array) -> Array:

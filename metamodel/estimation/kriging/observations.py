@@ -34,8 +34,6 @@ class Observations:
     # Whether there are no replicates, so that scatter about a smooth response counts as noise.
     unreplicated: bool
     link: Link = IDENTITY
-    # How badly a smooth explains the variances on this scale.
-    noise_deviance: float = 0.0
 
     def __len__(self) -> int:
         return len(self.y)
@@ -68,18 +66,16 @@ def observe(noise: Noise, link: Link = IDENTITY, levels: Link = IDENTITY) -> Obs
     if noise.errors.correlated and moments.measured.any():
         factors, independent = _shared_noise(moments.by_replication)
         common, common_df = np.hstack([factors, common]), moments.median_df
-    own, deviance, stretch = np.zeros(len(mean)), 0.0, link.stretch(mean)
+    own, stretch = np.zeros(len(mean)), link.stretch(mean)
     if moments.known_variance is not None:
         own = moments.known_variance / stretch**2
     elif moments.measured.any():
         errors = np.sqrt(moments.sample_variance / count) / np.abs(levels.stretch(mean))
         level = levels(mean) if levels != IDENTITY and np.median(errors) < _PRECISE else None
-        own, deviance = steadied(
-            x, moments.sample_variance * independent / stretch**2, moments.df, level
-        )
+        own = steadied(x, moments.sample_variance * independent / stretch**2, moments.df, level)
     unreplicated, own = not (moments.noise_measured or moments.noiseless), own / count
     y, common = link(mean) + link.bias(mean, own), common / stretch[:, None]
-    return Observations(x, y, own, common, common_df, count, unreplicated, link, deviance)
+    return Observations(x, y, own, common, common_df, count, unreplicated, link)
 
 
 def _shared_noise(table: Array) -> tuple[Array, Array]:

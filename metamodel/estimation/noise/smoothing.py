@@ -57,10 +57,10 @@ def smooth(inputs: Array, variance: Array, df: Array) -> Smooth:
     return _regressed(rank_basis(inputs, (int((variance > 0).sum()) + 1) // 2), variance, df)
 
 
-def steadied(inputs: Array, variance: Array, df: Array, level: Array | None) -> tuple[Array, float]:
+def steadied(inputs: Array, variance: Array, df: Array, level: Array | None) -> Array:
     """Each variance drawn towards the best smooth, as far as its own noise explains its miss.
 
-    `level` is a function of the means that the smooth may follow. The smooth's deviance comes too.
+    `level` is a function of the means that the smooth may follow.
     """
     usable, most = variance > 0, max(int((variance > 0).sum()) // 3, 1)
     chance = special.zeta(2, df[usable] / 2)
@@ -75,12 +75,12 @@ def steadied(inputs: Array, variance: Array, df: Array, level: Array | None) -> 
         real = max(excess / (1 / chance).sum(), 0.0)
         deviance = (found.misses**2 / (chance + real) + np.log(chance + real)).sum()
         trials.append((deviance + _TERM * found.terms, found, real))
-    deviance, found, real = min(trials, key=lambda trial: trial[0])
+    _, found, real = min(trials, key=lambda trial: trial[0])
     steady = found.variance.copy()
     steady[usable] *= np.exp(real / (real + chance) * found.misses)
     steady *= np.average(variance[usable] / steady[usable], weights=df[usable])
     # Several runs that agree exactly show that there is little noise at their point.
-    return np.where(~usable & (df >= 3), np.minimum(steady, steady[usable].min()), steady), deviance
+    return np.where(~usable & (df >= 3), np.minimum(steady, steady[usable].min()), steady)
 
 
 def _regressed(basis: Array, variance: Array, df: Array) -> Smooth:

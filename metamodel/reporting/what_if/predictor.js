@@ -167,18 +167,27 @@ class Member {
   }
 }
 
-// Blend and Weighting.
+// Weighting.support.
+function supportOf({ errors, reach }, members, given) {
+  if (!reach || given.length === 1) return given.map((value) => Number(Number.isFinite(value)));
+  const values = given.map((value) => (Number.isFinite(value) ? value : given[0]));
+  const sizes = values.map((value, k) => Math.abs(errors[k] * members[k].stretch(value)) + 1e-300);
+  const sorted = [...sizes].sort((a, b) => a - b), middle = (sizes.length - 1) / 2;
+  const usual = sorted[Math.floor(middle)] + sorted[Math.ceil(middle)];
+  return given.map((value, k) => {
+    const near = (other, j) => (j !== k && 1 / (1 + ((value - other) / reach) ** 2)) || 0;
+    return total(given.map(near)) / (1 + Math.min(sizes[k] / usual, 1e20) ** 2) ** 2 + 1e-250 * !k;
+  });
+}
+
+// Blend and Weighting.at.
 function surfaceAt(surface, members, x) {
-  const each = members.map((member) => member.at(x));
-  let weights = [...surface.weights];
-  if (surface.small) {
-    const { stretch, link } = members[surface.anchor];
-    const ceded = 1 / (1 + (stretch(each[surface.anchor].value) / surface.small) ** 2) || 0;
-    const given = weights.map((weight, k) => weight * ceded * (members[k].link.name !== link.name));
-    weights = weights.map((weight, k) => weight - given[k]);
-    weights[surface.anchor] += total(given);
-  }
-  weights = weights.map((weight, k) => (Number.isFinite(each[k].value) ? weight + 1e-30 : 0));
+  const each = members.map((member) => member.at(x)), values = each.map(({ value }) => value);
+  const { anchor, small, low_weights } = surface;
+  const low = 1 / (1 + (members[anchor].stretch(values[anchor]) / small) ** 2) || 0;
+  const weights = supportOf(surface, members, values).map(
+    (support, k) => support * (surface.weights[k] * (1 - low) + low_weights[k] * low + 1e-30),
+  );
   const shares = weights.map((weight) => weight / total(weights));
   const mean = (of) => total(shares.map((share, k) => (share > 1e-20 ? share * of(each[k]) : 0)));
   const value = mean((member) => member.value);

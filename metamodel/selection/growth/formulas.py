@@ -16,6 +16,7 @@ from curves.operations import Array
 from curves.parser import parse
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import label_texts, limits_for, problem_for
+from metamodel.estimation.kriging.observations import Observations
 from metamodel.estimation.noise.noise_model import Noise, reweighted, settle
 from metamodel.selection.growth.shapes import tidy
 from metamodel.selection.growth.stepwise import Stage
@@ -36,7 +37,7 @@ class Grown:
 
 def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grown | None:
     """A shape's parameter that the runs hardly determine is written in as a constant."""
-    found, link = stage.sum, stage.data.link
+    found, link = stage.sum, _tidied(stage.data)
     if own_weights:
         noise = _weighted_like(stage, noise)
     determined = _determined(stage)
@@ -49,8 +50,17 @@ def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grow
         problem = problem_for(noise, curve, limits_for(curve, None, None))
         optimum = descend(problem, theta, _EVALUATIONS)
         if optimum and optimum.regular and _within_limits(optimum, found, free):
-            return Grown(Estimate(curve, optimum, noise, seed), found.size)
+            return Grown(Estimate(curve, optimum, noise, seed), found.size + bool(link.origin))
     return None
+
+
+def _tidied(data: Observations) -> Link:
+    """The link with a short origin, no farther from the means, so that its log stays defined."""
+    link = data.link
+    if not link.origin:
+        return link
+    gap = float(link.inverse(data.y.min()) - link.origin)
+    return replace(link, origin=tidy(link.origin + gap / 200, abs(gap), 3))
 
 
 def _weighted_like(stage: Stage, noise: Noise) -> Noise:

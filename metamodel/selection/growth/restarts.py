@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from metamodel.region.region import changes_by_input
 from metamodel.selection.growth.shapes import Shape
 from metamodel.selection.growth.stepwise import Stage, price_of_parameter
 
@@ -52,13 +53,7 @@ def _pairs(stage: Stage) -> int:
 
 def _effects(stage: Stage) -> dict[str, float]:
     """By input, about what the deviance would gain if the sum ignored it."""
-    found, x, effects = stage.sum, stage.data.x, {}
-    values, order = (
-        found.linearised(x, stage.data.link)[0],
-        np.random.default_rng(0).permutation(len(x)),
-    )
-    for j, name in enumerate(found.names):
-        shuffled = np.where(np.arange(x.shape[1]) == j, x[order], x)
-        change = (found.linearised(shuffled, stage.data.link)[0] - values) * stage.solved.scale
-        effects[name] = float(np.nan_to_num(change @ change, nan=np.inf)) / 2
-    return effects
+    found, data = stage.sum, stage.data
+    changes = changes_by_input(lambda x: found.linearised(x, data.link)[0], data.x)
+    effects = np.nan_to_num(((changes * stage.solved.scale) ** 2).sum(axis=1) / 2, nan=np.inf)
+    return dict(zip(found.names, effects.tolist(), strict=True))

@@ -94,7 +94,7 @@ def tidy(value: float, size: float, digits: int = 2) -> float:
 def shapes_for(region: Region, x: Array, strongest: Array) -> list[Shape]:
     """Every shape at every start. With many inputs only the `strongest` few are paired."""
     space, shapes = region.space, []
-    for j in np.flatnonzero(space.categorical):
+    for j in region.order[space.categorical[region.order]]:
         levels = np.unique(x[:, j])
         feature = Feature(symbol(space.names[j]), levels[0], levels[-1], levels)
         shapes += [Shape(feature, "z == a", a=level) for level in levels if len(levels) > 1]
@@ -103,12 +103,12 @@ def shapes_for(region: Region, x: Array, strongest: Array) -> list[Shape]:
     return shapes
 
 
-def _features(region: Region, x: Array, order: Array) -> Iterator[Feature]:
+def _features(region: Region, x: Array, strongest: Array) -> Iterator[Feature]:
     space = region.space
-    numeric = [j for j in order if space.numeric[j]]
-    paired = sorted(numeric[:MOST_INPUTS_IN_PAIRS])
-    forms = [("u", j, j) for j in sorted(numeric)]
-    forms += [("log(u)", j, j) for j in sorted(numeric) if space.origins[j] == 0]
+    numeric = [j for j in region.order if space.numeric[j]]
+    paired = [j for j in numeric if j in strongest[space.numeric[strongest]][:MOST_INPUTS_IN_PAIRS]]
+    forms = [("u", j, j) for j in numeric]
+    forms += [("log(u)", j, j) for j in numeric if space.origins[j] == 0]
     positive = [j for j in paired if space.low[j] > 0]
     forms += [("u*v", *pair) for pair in combinations(positive, 2)]
     forms += [("u/v", j, k) for j, k in permutations(positive, 2)]

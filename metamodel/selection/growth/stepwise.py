@@ -23,6 +23,7 @@ _FACTOR = 0.15
 _PAIR = 0.3
 _STRAYING = 1.0
 _PATIENCE = 3
+_TIE = 1e-3
 _SCORED = 400
 _MOST_PARAMETERS = 90
 _MOST_TERMS = 55
@@ -84,7 +85,9 @@ class Grower:
             options = [self._tried(found, stage, 2) for found in promising]
             if not any(options):
                 break
-            stage = min(filter(None, options), key=lambda each: each.criterion)
+            stage = min(
+                enumerate(filter(None, options)), key=lambda o: o[1].criterion + _TIE * o[0]
+            )[1]
             stage = self._pruned(self._reweighted(stage, steps=3))
             idle = 0 if stage.criterion < path[-1].criterion - 0.5 else idle + 1
             if not idle:
@@ -129,7 +132,9 @@ class Grower:
             loss = found.coefficients**2 / (inverse**2).sum(axis=1)
             uses = np.bincount(found.factors.ravel(), minlength=len(found.shapes) + 1)
             own = np.isin(found.factors, found.free[uses[found.free] == 1]).sum(axis=1)
-            worth = (loss / (self._price * (1 + own)))[:count]
+            worth = (loss / (self._price * (1 + own)))[:count] * (
+                1 + _TIE * 1e-2 * np.arange(count)
+            )
             if not found.base:
                 worth[found.products.index(())] = np.inf
             if worth.min() > 4:
@@ -165,7 +170,9 @@ class Grower:
         points, share = len(self._data), np.minimum(gain / solved.cost, 1 - 1e-12)
         worth = -points * np.log1p(-share) if stage.misfit else gain
         seen: set[object] = set()
-        for best in np.argsort(prices[parent, shape] - worth)[:40]:
+        for best in np.argsort(
+            prices[parent, shape] - worth * (1 - _TIE * 1e-3 * (shape + parent / 7))
+        )[:40]:
             product, k = parents[parent[best]], int(shape[best]) - len(self._shapes)
             new = self._shapes[shape[best]] if k < 0 else None
             kind = (product, new.feature, new.template) if new else (product, k)
