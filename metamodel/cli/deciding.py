@@ -37,9 +37,10 @@ def sensitivity(
     """
     import pandas as pd
 
-    from metamodel.questions.sensitivity import sensitivity_text
+    from metamodel.questions.sensitivity import sensitivity_blocks
     from metamodel.reporting.writers import json_records
     from metamodel.reporting.writers.export import check_target, write_csv
+    from metamodel.support.plain_text import plain
 
     plan = _plan_in([file], use)
     if output is not None:
@@ -53,7 +54,7 @@ def sensitivity(
         metamodel = loaded(file)
         table, name = metamodel.sensitivity(**_overridden({}, level=level)), metamodel.runs.y_name
         record = {"response": name} | json_records.sensitivity(table)
-        words = sensitivity_text(table, name)
+        words = plain(sensitivity_blocks(table, name))
     if output is not None:
         write_csv(table.reset_index(), output)
         terminal.tell("Written", [output])
@@ -92,11 +93,12 @@ def optimise(
     Example: metamodel optimise wait.json --minimise "40*servers" --subject-to "wait <= 2"
     """
     from metamodel.questions.decision import requirements
-    from metamodel.questions.decision.best_setting import setting_text
+    from metamodel.questions.decision.best_setting import setting_blocks
     from metamodel.questions.decision.optimising import best_setting
     from metamodel.reporting.findings import Decision, findings_of
     from metamodel.reporting.writers import json_records
     from metamodel.reporting.writing import check_report_path
+    from metamodel.support.plain_text import plain
 
     options, held = _overridden({}, chance=chance, level=level), named_texts("--hold", hold)
     plan = _plan_in(files, use)
@@ -134,7 +136,7 @@ def optimise(
         named = {each.name: by_name[each.name] for each in wanted if each.name in by_name}
         reported = tuple(replace(findings_of(each), label=name) for name, each in named.items())
         _report(Decision(best, reported), output)
-    _present(json_records.best_setting(best), setting_text(best), as_json)
+    _present(json_records.best_setting(best), plain(setting_blocks(best)), as_json)
 
 
 def _plan_in(files: list[str], use: str | None) -> Any:

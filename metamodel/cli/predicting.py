@@ -60,11 +60,12 @@ def predict(
         raise InputError(
             "--hold goes with --solve, --minimum or --maximum, and --band with --at or --points."
         )
-    from metamodel.estimation.formula.derived import derived_text
+    from metamodel.estimation.formula.derived import derived_blocks
     from metamodel.questions.points import from_text
     from metamodel.reporting.writers import json_records, terminal_text
     from metamodel.reporting.writers.export import check_target, write_csv
     from metamodel.support.formatting import number
+    from metamodel.support.plain_text import plain
 
     if output is not None:
         check_target(output, [saved, points], [".csv"])
@@ -111,7 +112,7 @@ def predict(
             )
     if derived:
         record["derived"] = quantities.to_dict("index")
-        words = f"{words}\n\n{derived_text(quantities, level)}".lstrip("\n")
+        words = f"{words}\n\n{plain(derived_blocks(quantities, level))}".lstrip("\n")
     if output is not None:
         write_csv(table, output)
         terminal.tell("Written", [output])

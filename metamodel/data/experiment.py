@@ -19,7 +19,8 @@ from metamodel.data.tables.given import given_inputs
 from metamodel.region import Region
 from metamodel.region.space import SWITCH, label_text
 from metamodel.support.floats import floats
-from metamodel.support.formatting import Printable, counted, listed, number, text_table
+from metamodel.support.formatting import Printable, counted, listed, number
+from metamodel.support.plain_text import text_table
 from metamodel.support.warnings import announce
 
 _POINTS_SHOWN = 20
@@ -211,6 +212,11 @@ class Experiment(GroupedRuns, Printable):
         return self.inputs[:, 0] if self.inputs.shape[1] == 1 else self.inputs
 
     @property
+    def size_text(self) -> str:
+        """Internal: such as "240 runs at 12 design points"."""
+        return f"{counted(self.n_runs, 'run')} at {counted(self.n_points, 'design point')}"
+
+    @property
     def n_points(self) -> int:
         """The number of design points."""
         return len(self.mean)
@@ -368,8 +374,7 @@ class Experiment(GroupedRuns, Printable):
 
     def __str__(self) -> str:
         lines = [
-            f"Experiment: {self.y_name} against {listed(self.x_names)}, "
-            f"{counted(self.n_runs, 'run')} at {counted(self.n_points, 'design point')}"
+            f"Experiment: {self.y_name} against {listed(self.x_names)}, {self.size_text}"
             + (f", from {self.source}" if self.source else "")
         ]
         rows = [

@@ -21,9 +21,14 @@ from metamodel.estimation.formula import (
     parameter_intervals,
     storage,
 )
-from metamodel.estimation.formula.control_summary import ControlSummary, summarise_controls
+from metamodel.estimation.formula.control_summary import (
+    ControlSummary,
+    control_blocks,
+    summarise_controls,
+)
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.faults import Fault
+from metamodel.estimation.formula.parameter_table import estimator_in_words, parameter_table
 from metamodel.estimation.formula.parameters import Values, indices_of
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.kriging.blend_records import blend_record
@@ -34,7 +39,12 @@ from metamodel.estimation.predictor import Predictor
 from metamodel.questions.accuracy import Accuracy, accuracy_of
 from metamodel.questions.metamodel import Metamodel
 from metamodel.support.arguments import check_choice, check_probability
+from metamodel.support.document import (
+    Bullets,
+    Paragraph,
+)
 from metamodel.support.numerics import quietly
+from metamodel.support.plain_text import plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -373,8 +383,12 @@ class Fit(Metamodel):
         return saving.write("formula", record, path)
 
     def __str__(self) -> str:
-        lines = [formula_text.describe(self.estimate)]
-        lines += [str(self.control_summary)] if self.control_summary else []
-        lines += [f"Problem: {text}" for text in self.problems]
-        lines += [f"Warning: {text}" for text in self.warnings]
-        return "\n".join(lines + [f"Note: {text}" for text in self.notes])
+        runs, estimate = self.runs, self.estimate
+        opening = (
+            f"{self.curve.name}, fitted to {runs.size_text}\n"
+            f"  {formula_text.rounded_formula(estimate, 'text')}"
+        )
+        blocks = [Paragraph(opening), parameter_table(estimate), estimator_in_words(estimate)]
+        remarks = {"Problem": self.problems, "Warning": self.warnings, "Note": self.notes}
+        said = [Bullets(texts, kind) for kind, texts in remarks.items()]
+        return plain([*blocks, *control_blocks(self.control_summary), *said])

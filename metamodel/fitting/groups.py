@@ -19,9 +19,10 @@ from metamodel.estimation.formula.parameters import calling_for, indices_of, lab
 from metamodel.fitting.fitted import Fit
 from metamodel.fitting.named_curve import fit
 from metamodel.support.arguments import check_probability
-from metamodel.support.formatting import listed, number, p_value, text_table
+from metamodel.support.formatting import listed, number, p_value
 from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
+from metamodel.support.plain_text import text_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

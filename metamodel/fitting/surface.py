@@ -14,7 +14,15 @@ from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.process import KNOTS, MOST_EXACT_POINTS
 from metamodel.questions.accuracy import Accuracy, accuracy_of
 from metamodel.questions.metamodel import Metamodel
-from metamodel.support.formatting import counted, listed, percent, text_table
+from metamodel.support import cells
+from metamodel.support.document import (
+    Bullets,
+    Paragraph,
+    Section,
+    Tabular,
+)
+from metamodel.support.formatting import listed
+from metamodel.support.plain_text import plain
 
 # A member with less weight than this is only a reserve.
 _LEAST_SHOWN = 0.015
@@ -114,12 +122,15 @@ class Surface(Metamodel):
 
     def __str__(self) -> str:
         runs = self.runs
-        rows = [[trend, scale, percent(weight)] for trend, scale, weight in self.members.to_numpy()]
-        lines = [
-            f"Surface for {runs.y_name} against {listed(runs.x_names)}, from "
-            f"{counted(runs.n_runs, 'run')} at {counted(runs.n_points, 'design point')}",
-            str(self.accuracy),
-            text_table(["trend of the kriging", "scale", "weight"], rows, left=2),
-        ]
-        lines += [f"Warning: {text}" for text in self.warnings]
-        return "\n".join(lines + [f"Note: {text}" for text in self.notes])
+        title = f"Surface for {runs.y_name} against {listed(runs.x_names)}, from {runs.size_text}"
+        said = [Bullets(self.warnings, "Warning"), Bullets(self.notes, "Note")]
+        return plain([Section(title, [Paragraph(str(self.accuracy)), members_table(self), *said])])
+
+
+def members_table(surface: Surface) -> Tabular:
+    rows = [[*words, cells.percent(weight)] for *words, weight in surface.members.to_numpy()]
+    caption = (
+        "The surface has no short formula. It is a weighted mean of these parts, each a trend "
+        "that kriging corrects on the original or the log scale."
+    )
+    return Tabular(["Trend", "Scale", "Weight"], rows, caption, left=2)

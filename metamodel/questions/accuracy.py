@@ -14,7 +14,7 @@ from curves.operations import Array
 from metamodel.estimation.posterior import Posterior
 from metamodel.estimation.predictor import Soundness
 from metamodel.region import Label
-from metamodel.support.formatting import number, percent, rounded_up
+from metamodel.support.formatting import error_size, number
 from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
 
@@ -22,8 +22,10 @@ _CONFIDENCE = 0.95
 # The surface is made partly of the formula, and shares some of its error. So the bounds are at
 # least this many times the distance between them, and the worst adds this many standard errors.
 _MARGIN, _WORST_REACH = 1.4, 2.2
+# A formula with this many times the surface's error owes most of it to its shape.
+MOSTLY_SHAPE = 2.0
 # Below this an error is rounding.
-_EXACT = 1e-9
+EXACT = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,11 +94,10 @@ def accuracy_of(values: Array, posterior: Posterior, soundness: Soundness) -> Ac
     typical, _, worst = shares if by_share else absolute
     point = space.rounded(posterior.x[place])
 
+    rounding = EXACT * (1 if by_share else np.abs(posterior.values).max())
+
     def size(error: float) -> str:
-        if error <= _EXACT * (1 if by_share else np.abs(posterior.values).max()):
-            return "rounding"
-        error = rounded_up(error)
-        return percent(error) if by_share else f"±{number(error, 2)}"
+        return "rounding" if error <= rounding else error_size(error, by_share)
 
     if gap and gap.everywhere:
         known = "levels that were run" if gap.two_level else "design points"
@@ -109,7 +110,7 @@ def accuracy_of(values: Array, posterior: Posterior, soundness: Soundness) -> Ac
             f"Typically within {size(typical)} of the simulator, if the response is smooth, but "
             "its worst error cannot be stated."
         )
-    elif absolute[2] <= _EXACT * np.abs(posterior.values).max():
+    elif absolute[2] <= EXACT * np.abs(posterior.values).max():
         summary = "It agrees with the simulator to within rounding."
     else:
         summary = (
@@ -123,7 +124,18 @@ def accuracy_of(values: Array, posterior: Posterior, soundness: Soundness) -> Ac
         name: space.labels[j][int(point[j])] if space.categorical[j] else float(point[j])
         for j, name in enumerate(space.names)
     }
-    advice = gap.remedy if gap else _advice(values, posterior, by_share, space.place(point))
+    own, best = (posterior.typical(each, by_share) for each in (values, posterior.values))
+    if gap or own <= rounding:
+        advice = gap.remedy if gap else ""
+    elif own > MOSTLY_SHAPE * best:
+        advice = (
+            "Most of that is the formula's own shape. The surface, which has no short formula, "
+            f"is typically within {size(best)}."
+        )
+    elif posterior.noise_share > 0.5:
+        advice = "Most of that comes from the noise in the runs: more runs would reduce it."
+    else:
+        advice = f"More design points would reduce that, first of all near {space.place(point)}."
     notes = tuple(_notes(posterior, relative))
     return Accuracy(*shares, where, *absolute, summary, advice, notes)  # type: ignore[call-arg, arg-type, misc]
 
@@ -139,21 +151,6 @@ def _figures(values: Array, posterior: Posterior, relative: bool) -> tuple[list[
     worst = np.fmax(np.quantile(errors.max(axis=1), _CONFIDENCE), reach.max())
     bound = np.fmax(bound, _MARGIN * typical)
     return [typical, float(bound), float(max(worst, bound))], int(reach.argmax())
-
-
-def _advice(values: Array, posterior: Posterior, relative: bool, place: str) -> str:
-    own, best = (posterior.typical(each, relative) for each in (values, posterior.values))
-    if own <= _EXACT * (1 if relative else np.abs(posterior.values).max()):
-        return ""
-    if own > 2 * best:
-        size = percent(rounded_up(best)) if relative else f"±{number(rounded_up(best), 2)}"
-        return (
-            "Most of that is the formula's own shape. The surface, which has no short formula, "
-            f"is typically within {size}."
-        )
-    if posterior.noise_share > 0.5:
-        return "Most of that comes from the noise in the runs: more runs would reduce it."
-    return f"More design points would reduce that, first of all near {place}."
 
 
 def _notes(posterior: Posterior, relative: bool) -> list[str]:

@@ -24,7 +24,11 @@ from metamodel.estimation.predictor import Predictor
 from metamodel.region import InputSpace, Region
 from metamodel.region.cuts import largest_box
 from metamodel.support.arguments import check_probability
-from metamodel.support.formatting import listed, number, text_table
+from metamodel.support.document import (
+    Block,
+    Tabular,
+)
+from metamodel.support.formatting import listed, number
 from metamodel.support.numerics import quietly
 from metamodel.support.warnings import announce
 
@@ -224,17 +228,20 @@ def _table(scheme: _Scheme, estimate: Array, half: Array) -> pd.DataFrame:
     return table
 
 
-def sensitivity_text(table: pd.DataFrame, response: str) -> str:
+def sensitivity_blocks(table: pd.DataFrame, response: str) -> list[Block]:
     def cells(share: float, lower: float, upper: float) -> list[str]:
-        return [f"{share:.3f}", f"{lower:.3f} to {upper:.3f}"]
+        return [f"{100 * share:.1f}%", f"{100 * lower:.1f} to {100 * upper:.1f}"]
 
     interval = f"{number(100 * table.attrs['level'])}% interval"
-    rows = [[name, *cells(*row[:3]), *cells(*row[3:])] for name, *row in table.itertuples()]
-    lines = [
-        f"Shares of the variance of {response}, with {table.attrs['region']}",
-        text_table(["input", "main", interval, "total", interval], rows),
-    ]
+    ordered = table.sort_values("total", ascending=False, kind="stable")
+    rows = [[name, *cells(*row[:3]), *cells(*row[3:])] for name, *row in ordered.itertuples()]
+    caption = (
+        f"Sobol's shares of the variance of {response}, with {table.attrs['region']}, each "
+        "uniformly. The main share is what an input explains alone, and the total adds its "
+        "interactions. The intervals carry the metamodel's own uncertainty."
+    )
+    blocks: list[Block] = [Tabular(["Input", "Main", interval, "Total", interval], rows, caption)]
     if pairs := [list(each.values()) for each in table.attrs["interactions"]]:
         rows = [[f"{first} with {second}", *cells(*rest)] for first, second, *rest in pairs]
-        lines.append(text_table(["interaction", "share", interval], rows))
-    return "\n".join(lines)
+        blocks.append(Tabular(["Interaction", "Share", interval], rows))
+    return blocks

@@ -20,7 +20,7 @@ from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.region import label_text
 from metamodel.region.space import log_origin
-from metamodel.reporting.document import shortened, visible
+from metamodel.support.document import shortened, visible
 from metamodel.support.files import write_atomically
 from metamodel.support.formatting import number
 from metamodel.support.links import IDENTITY, LOG, Link

@@ -9,23 +9,14 @@ import math
 import numpy as np
 
 from metamodel.questions import Accuracy
+from metamodel.questions.accuracy import EXACT, MOSTLY_SHAPE
 from metamodel.reporting.findings import Findings, FitFindings
-from metamodel.support.formatting import listed, number, rounded_up
+from metamodel.support.document import GRADES
+from metamodel.support.formatting import error_size, listed
 
 # Without a tolerance: the most typical error of a metamodel that is accurate, and that is rough.
 ACCURATE, ROUGH = 0.05, 0.2
 _WORST_IF_ACCURATE, _WORST_IF_ROUGH = 0.5, 5.0
-
-# From the best to the worst, each with the tone in which it is shown.
-GRADES = {
-    "within tolerance": "good",
-    "accurate": "good",
-    "unchecked between points": "open",
-    "tolerance unproven": "open",
-    "rough": "open",
-    "tolerance not met": "bad",
-    "poor": "bad",
-}
 
 
 def grade(findings: Findings) -> str:
@@ -82,8 +73,8 @@ def _meets(findings: FitFindings, relative: float, absolute: float) -> bool:
 
 def verdict_in_words(findings: FitFindings) -> str:
     """What the verdict means for its reader. `Validation.reasons` has it in full."""
-    reasons, accuracy = findings.validation.reasons, findings.accuracy
-    sentences = [reasons[0]]
+    explanation, accuracy = findings.validation.explanation, findings.accuracy
+    sentences = explanation.sentences[:1]
     if has_tolerance(findings):
         if findings.recommended and not _meets(findings, accuracy.worst, accuracy.absolute_worst):
             sentences.append("Between the design points the error may be larger than that.")
@@ -95,23 +86,21 @@ def verdict_in_words(findings: FitFindings) -> str:
         sentences = [
             "The runs are precise enough to show that the formula is not exact, and no tolerance "
             "was given.",
-            *reasons[2:3],
+            explanation.remedy,
         ]
     return " ".join([findings.headline] * bool(findings.outcome) + sentences)
 
 
-def beside(findings: FitFindings) -> str:
-    """A sentence on the surface, unless the advice gives it already."""
-    if findings.surface is None or "The surface" in findings.accuracy.advice:
-        return ""
-    accuracy = findings.surface.accuracy
-    if (
-        not 0 < accuracy.absolute_typical < math.inf
-        or accuracy.summary == findings.accuracy.summary
-    ):
-        return ""
-    size = typical_text(accuracy, findings.accuracy)
-    return f"The surface, which has no short formula, is typically within {size}."
+def surface_beside(findings: Findings) -> list[tuple[str, str]]:
+    """The surface's error as a fact, where it differs and the advice does not give it already."""
+    if findings.surface is None:
+        return []
+    own, best = findings.accuracy, findings.surface.accuracy
+    ours, theirs = (e.typical if is_relative(own) else e.absolute_typical for e in (own, best))
+    known = EXACT * np.abs(findings.runs.mean).max() < best.absolute_typical < math.inf
+    size = typical_text(best, own)
+    differs = bool(known and ours <= MOSTLY_SHAPE * theirs) and size != typical_text(own)
+    return [("The surface, with no formula", f"typically within {size}")] * differs
 
 
 def left_out(findings: FitFindings) -> str:
@@ -124,19 +113,14 @@ def is_relative(accuracy: Accuracy) -> bool:
     return accuracy.typical < 1
 
 
-def error_text(relative: float, absolute: float, as_share: bool, missing: str = "unknown") -> str:
-    error = rounded_up(relative if as_share else absolute)
-    if not math.isfinite(error):
-        return missing
-    return f"{number(100 * error)}%" if as_share else f"±{number(error)}"
-
-
 def typical_text(accuracy: Accuracy, like: Accuracy | None = None) -> str:
-    return error_text(accuracy.typical, accuracy.absolute_typical, is_relative(like or accuracy))
+    relative = is_relative(like or accuracy)
+    return error_size(accuracy.typical if relative else accuracy.absolute_typical, relative)
 
 
 def worst_text(accuracy: Accuracy, like: Accuracy | None = None) -> str:
-    return error_text(accuracy.worst, accuracy.absolute_worst, is_relative(like or accuracy))
+    relative = is_relative(like or accuracy)
+    return error_size(accuracy.worst if relative else accuracy.absolute_worst, relative)
 
 
 def trades_in_shares(findings: FitFindings) -> bool:
@@ -150,12 +134,7 @@ def tradeoff_rows(findings: FitFindings) -> list[tuple[str, int, str, str]]:
     if findings.ranking is None or len(table := findings.ranking.tradeoff) < 2:
         return []
     as_share = trades_in_shares(findings)
-    return [
-        (
-            row.curve,
-            row.parameters,
-            error_text(row.typical, row.absolute_typical, as_share),
-            row.verdict,
-        )
-        for row in table.itertuples()
+    errors = [
+        error_size(e, as_share) for e in (table.typical if as_share else table.absolute_typical)
     ]
+    return list(zip(table.curve, table.parameters, errors, table.verdict, strict=True))

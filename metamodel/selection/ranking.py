@@ -1,6 +1,7 @@
 """The Ranking: candidates in order, the recommendation, and how far to trust the choice."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,16 +19,26 @@ from metamodel.questions import Accuracy
 from metamodel.region.region import path_through
 from metamodel.selection.candidates import Candidate
 from metamodel.selection.ensemble import MOST_GROWN_POINTS, Ensemble
-from metamodel.support.formatting import counted, listed, number, percent, text_table
+from metamodel.support import cells
+from metamodel.support.document import (
+    Block,
+    Bullets,
+    Status,
+    Tabular,
+    shortened,
+)
+from metamodel.support.formatting import counted, listed, number, percent
 from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
+from metamodel.support.plain_text import plain
 from metamodel.validation import Validation
 from metamodel.validation.result import bound_text, judge
 from metamodel.validation.verdict import USABLE
 
 # A deviance within this of the best's is no clear evidence against a curve.
 _AS_GOOD = 6.0
-_LEADERS_SHOWN = 6
+LEADERS = 6
+_LONGEST_NAME = 60
 # A longer formula is shown as a trade only if its error is at most this share of a shorter one's.
 _WORTH_SHOWING = 0.85
 _TRADEOFF = ("curve", "verdict", "parameters", "typical", "absolute_typical")
@@ -321,35 +332,51 @@ class Ranking(Result):
         return tuple(notes)
 
     def __str__(self) -> str:
-        reasons = "\n".join(
-            [f"Verdict: {self.verdict}. " + " ".join(self.validation.reasons), *self.notes]
-        )
-        return "\n\n".join([self.summary, leaders(self), str(self.best), reasons])
-
-
-def leaders(ranking: Ranking) -> str:
-    """The first few candidates as a table, and a count of all by verdict."""
-    table = ranking.table
-    judged = {each.curve.name: each.validation for each in ranking.candidates if each.validation}
-    rows = [
-        [
-            row.curve if len(row.curve) <= 40 else f"{row.curve[:39]}…",
-            row.verdict,
-            row.problems.replace("_", " ").split(",")[0],
-            str(row.parameters),
-            number(row.pvalue, 2) if not row.pvalue < 1e-4 else "<0.0001",
-            bound_text(judged[row.curve], like=ranking.validation),
-            number(row.leave_one_out_error, 3),
+        verdict = f"Verdict: {self.verdict}. {' '.join(self.validation.reasons)}"
+        parts = [
+            self.summary,
+            plain(leaders(self)),
+            str(self.best),
+            plain([Bullets([verdict, *self.notes])]),
         ]
-        for row in table[table.criterion.notna()].head(_LEADERS_SHOWN).itertuples()
-    ]
-    header = ["curve", "verdict", "", "size", "p", "bound", "left-out error"]
-    counts = table.verdict.value_counts(sort=False)
-    lines = [text_table(header, rows, left=3)]
-    lines.append(
-        f"{counted(len(table), 'candidate')}: {listed(f'{n} {v}' for v, n in counts.items())}."
+        return "\n\n".join(parts)
+
+
+def counts_in_words(ranking: Ranking) -> str:
+    counts = Counter(each.verdict for each in ranking.candidates)
+    return f"{counted(len(ranking), 'candidate')}: {listed(f'{n} {v}' for v, n in counts.items())}."
+
+
+def candidate_table(ranking: Ranking, part: slice, weighty: bool = True) -> Tabular:
+    """Of a part of the fitted candidates. Only the first part has a caption."""
+    judged = {each.curve.name: each.validation for each in ranking.candidates if each.validation}
+    rows: list[list[str | Status]] = []
+    for row in ranking.table.dropna(subset="criterion").iloc[part].itertuples():
+        remarks = [row.problems.replace("_", " "), row.same_as and f"also {row.same_as}"]
+        remark = "; ".join(filter(None, remarks))
+        rows.append(
+            [
+                shortened(row.curve, _LONGEST_NAME) + f" ({remark})" * bool(remark),
+                Status(row.verdict, weighty),
+                bound_text(judged[row.curve], like=ranking.validation),
+                str(row.parameters),
+                cells.score(row.criterion),
+                cells.p_value(row.pvalue),
+                cells.number(row.leave_one_out_error),
+            ]
+        )
+    header = ["Curve", "Verdict", "Error bound", "Size", "Score", "p", "Left-out error"]
+    caption = (
+        "The error bound holds at the design points. Size counts parameters. The score weighs "
+        "misfit against size, from 0 for the first curve, and lower is better. p is that of the "
+        "lack-of-fit test. The left-out error is that of each mean predicted from the others."
     )
-    unfitted = table[table.criterion.isna()]
-    if len(table) <= 2 * _LEADERS_SHOWN:
-        lines += [f"{row.curve} ({row.verdict}): {row.reason}" for row in unfitted.itertuples()]
-    return "\n".join(lines)
+    return Tabular(header, rows, "" if part.start else caption, left=2)
+
+
+def leaders(ranking: Ranking) -> list[Block]:
+    """The first few candidates, and a count of all. Of a few, it says why any was not fitted."""
+    unfitted = [each for each in ranking.candidates if not each.validation]
+    why = [f"{each.curve.name} ({each.verdict}): {each.reason}" for each in unfitted]
+    lines = [counts_in_words(ranking), *why * (len(ranking) <= 2 * LEADERS)]
+    return [candidate_table(ranking, slice(LEADERS)), Bullets(lines)]

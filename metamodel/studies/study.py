@@ -9,7 +9,7 @@ import pandas as pd
 
 from curves.errors import FitError, InputError, MetamodelError
 from metamodel.data import Experiment, read, read_groups
-from metamodel.estimation.formula.derived import derived_table, derived_text
+from metamodel.estimation.formula.derived import derived_blocks, derived_table
 from metamodel.fitting.groups import GroupComparison, compare_groups
 from metamodel.questions.decision.best_setting import BestSetting
 from metamodel.region import label_text
@@ -17,8 +17,9 @@ from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking
 from metamodel.studies.study_file import RealValues, Response, StudyPlan, read_plan
 from metamodel.studies.study_questions import Answers, Questions
-from metamodel.support.formatting import listed, number, text_table
+from metamodel.support.formatting import listed, number
 from metamodel.support.immutable import Result
+from metamodel.support.plain_text import plain, text_table
 from metamodel.validation.result import bound_text
 from metamodel.validation.unseen_data import Agreement
 from metamodel.validation.verdict import VERDICTS
@@ -67,7 +68,7 @@ class Analysis(Result):
 
     def __str__(self) -> str:
         real = [f"{label}: {agreement}" for label, agreement in self.real.items()]
-        parts = [self.label, str(self.ranking), derived_text(self.derived), *real]
+        parts = [self.label, str(self.ranking), plain(derived_blocks(self.derived)), *real]
         return "\n".join(filter(None, parts))
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from curves.errors import FitError, InputError
 from metamodel.data import Experiment
-from metamodel.questions.decision.best_setting import BestSetting, setting_text
+from metamodel.questions.decision.best_setting import BestSetting, setting_blocks
 from metamodel.questions.decision.optimising import best_setting
 from metamodel.questions.decision.requirements import (
     Requirement,
@@ -18,10 +18,11 @@ from metamodel.questions.decision.requirements import (
     with_metamodels,
 )
 from metamodel.questions.metamodel import Metamodel
-from metamodel.questions.sensitivity import sensitivity_text
+from metamodel.questions.sensitivity import sensitivity_blocks
 from metamodel.selection.ranking import Ranking
 from metamodel.studies.study_file import StudyPlan, as_list
 from metamodel.support.arguments import check_choice, check_probability
+from metamodel.support.plain_text import plain
 from metamodel.support.warnings import announce
 
 Group = str | None
@@ -89,7 +90,7 @@ class Questions:
             label, level = plan.label(name, group), (plan.sensitivity or {}).get("level", 0.95)
             try:
                 tables[label] = metamodel(name, group, plan.sensitivity).sensitivity(level)
-                texts.append(sensitivity_text(tables[label], label))
+                texts.append(plain(sensitivity_blocks(tables[label], label)))
             except FitError as error:
                 failures.append(f"There are no sensitivity indices for {label}. {error}")
         for group, (requirements, options) in self.requirements.items():
@@ -104,5 +105,7 @@ class Questions:
                 failures.append(f"There is no best setting{within}. {error}")
             else:
                 announce(best.warnings)
-                texts.append(f"The best setting{within}\n" * bool(within) + setting_text(best))
+                texts.append(
+                    f"The best setting{within}\n" * bool(within) + plain(setting_blocks(best))
+                )
         return Answers(tables, settings, tuple(failures), "\n\n".join(texts))

@@ -5,6 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from metamodel.estimation.distributions import TestResult
+from metamodel.support.document import (
+    Question,
+    Status,
+)
 from metamodel.support.immutable import Result
 from metamodel.validation.evidence import Evidence
 
@@ -101,3 +105,8 @@ def checks_of_fit(
             f"{beside}: on any weights but those of gls it is too lenient.",
         ),
     )
+
+
+def as_question(check: Check, weighty: bool = True) -> Question:
+    status = Status(check.outcome, weighty)
+    return Question(check.name, check.question, status, str(check.test or ""), check.detail)

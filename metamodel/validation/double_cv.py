@@ -13,8 +13,9 @@ from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.fitting import fit_again
 from metamodel.estimation.noise.error_models import KnownVariance
 from metamodel.fitting.groups import test_agreement
-from metamodel.support.formatting import number, text_table
+from metamodel.support.formatting import number
 from metamodel.support.immutable import Result
+from metamodel.support.plain_text import text_table
 
 SPLITS = ("points", "replications")
 _HALVES = ["first", "second"]

@@ -11,16 +11,18 @@ from curves.errors import InputError, MetamodelError
 from metamodel.data import Experiment
 from metamodel.estimation.distributions import TestResult, t_upper
 from metamodel.fitting import Fit
+from metamodel.support import cells
 from metamodel.support.arguments import (
     check_choice,
 )
 from metamodel.support.formatting import listed, number
 from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
+from metamodel.support.plain_text import plain
 from metamodel.support.tolerance import Standard, checked_standard
 from metamodel.validation import unseen_data, verdict
 from metamodel.validation.assumptions import check_assumptions
-from metamodel.validation.checks import Check, checks_of_fit
+from metamodel.validation.checks import Check, as_question, checks_of_fit
 from metamodel.validation.double_cv import (
     SPLITS,
     DoubleCrossValidation,
@@ -30,6 +32,7 @@ from metamodel.validation.double_cv import (
 from metamodel.validation.evidence import Evidence, gather
 from metamodel.validation.influence import Influence, influence
 from metamodel.validation.projected_residuals import projected_residuals
+from metamodel.validation.verdict import Explanation
 
 
 def validate(
@@ -82,12 +85,10 @@ def judge(fit: Fit, standard: Standard, refit: bool = False) -> "Validation":
     return Validation(fit, standard, evidence)
 
 
-def bound_text(
-    validation: "Validation", missing: str = "n/a", like: "Validation | None" = None
-) -> str:
+def bound_text(validation: "Validation", like: "Validation | None" = None) -> str:
     """As the verdict gives it. In a table, all are relative or absolute `like` the first."""
     if np.isinf(validation.absolute_error_bound):
-        return missing
+        return cells.MISSING
     absolute = verdict.reads_as_absolute(
         (like or validation).evidence, validation.standard.tolerance
     )
@@ -140,10 +141,15 @@ class Validation(Result):
         """The tolerance in the units of y."""
         return self.standard.tolerance.absolute or None
 
-    @cached_property
-    @quietly
+    @property
     def reasons(self) -> tuple[str, ...]:
         """Sentences, of which the first is the summary."""
+        return (*self.explanation.sentences, *map(str, self.fit.estimate.search_faults))
+
+    @cached_property
+    @quietly
+    def explanation(self) -> Explanation:
+        """Internal: the reasons, apart from the problems of the fit."""
         return verdict.explain(self.evidence, self.alpha, self.standard.tolerance)
 
     @property
@@ -401,10 +407,7 @@ class Validation(Result):
 
     def __str__(self) -> str:
         lines = [f"Verdict on {self.fit.curve.name}: {self.verdict}.", *self.reasons]
-        lines += [
-            f"  {check.name}: {check.outcome}. {f'{check.test}.' if check.test else check.detail}"
-            for check in self.checks
-        ]
+        lines += [f"  {plain([as_question(check)])}" for check in self.checks]
         lines.append(
             f"  R² {number(self.r_squared)}, adjusted {number(self.adjusted_r_squared)}; "
             f"SSE/PRESS {number(self.fit.sse / self.press if self.press else np.nan, 3)}."

@@ -1,8 +1,17 @@
 """The verdict, and its reasons in sentences that an analyst can act on."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from metamodel.support.formatting import counted, listed, number, p_value, percent, rounded_up
+from metamodel.support.formatting import (
+    counted,
+    error_size,
+    listed,
+    number,
+    p_value,
+    percent,
+)
 from metamodel.support.numerics import quietly
 from metamodel.support.tolerance import Tolerance
 from metamodel.validation.evidence import Evidence
@@ -12,6 +21,13 @@ USABLE = VERDICTS[:2]
 
 # With no tolerance, a pass counts only if the bound is within this share of the mean or the range.
 _TELLING = 0.25
+
+
+class Explanation(NamedTuple):
+    """The first sentence stands alone as the summary. `remedy`, if any, is among them too."""
+
+    sentences: list[str]
+    remedy: str = ""
 
 
 def _rejecting(evidence: Evidence, alpha: float) -> list[str]:
@@ -41,19 +57,20 @@ def decide(evidence: Evidence, alpha: float, tolerance: Tolerance) -> str:
     return "valid" if within else "inconclusive"
 
 
-def explain(evidence: Evidence, alpha: float, tolerance: Tolerance) -> tuple[str, ...]:
-    """The first sentence stands alone as the summary."""
-    verdict = decide(evidence, alpha, tolerance)
+def explain(evidence: Evidence, alpha: float, tolerance: Tolerance) -> Explanation:
+    verdict, remedy = decide(evidence, alpha, tolerance), ""
     if flaw := evidence.estimate.soundness.flaw:
         reasons = [
             f"{flaw} It cannot stand in for the simulator there, however well it meets the points."
         ]
     elif evidence.obstacle and not evidence.exact:
         reasons = _untested(evidence)
+        remedy = reasons[-1]
         if evidence.accuracy:
             reasons = _by_accuracy(evidence, tolerance, reasons)
     else:
         reasons = _tested(evidence, alpha, tolerance, verdict)
+        remedy = "" if verdict in USABLE else reasons[-1]
     points, rank = len(evidence.t), evidence.estimate.optimum.rank
     if points - rank == 1 and verdict in USABLE:
         reasons.append(
@@ -67,7 +84,7 @@ def explain(evidence: Evidence, alpha: float, tolerance: Tolerance) -> tuple[str
             "check it there. Add a design point nearby."
         )
     caveat = evidence.estimate.soundness.caveat
-    return (*reasons, *[caveat] * bool(caveat), *map(str, evidence.estimate.search_faults))
+    return Explanation([*reasons, *[caveat] * bool(caveat)], remedy)
 
 
 def _places(evidence: Evidence, points: np.ndarray) -> str:
@@ -132,14 +149,13 @@ def reads_as_absolute(evidence: Evidence, tolerance: Tolerance) -> bool:
 
 @quietly
 def bound_in_words(evidence: Evidence, absolute: bool) -> str:
-    if absolute:
-        return f"±{number(rounded_up(float(evidence.bound.absolute.max())))}"
-    relative = rounded_up(float(evidence.bound.relative.max()))
-    return f"{number(100 * relative)}%" if relative < np.inf else "unbounded"
+    error = float((evidence.bound.absolute if absolute else evidence.bound.relative).max())
+    return error_size(error, not absolute) if error < np.inf else "unbounded"
 
 
 def _tested(evidence: Evidence, alpha: float, tolerance: Tolerance, verdict: str) -> list[str]:
-    size = bound_in_words(evidence, reads_as_absolute(evidence, tolerance))
+    absolute = reads_as_absolute(evidence, tolerance)
+    size = bound_in_words(evidence, absolute)
     confidence = f"at every design point, with {number(100 * (1 - alpha))}% confidence"
     within, meets = f"within {size} {confidence}", f", which meets the tolerance of {tolerance}"
     halves = (Tolerance(tolerance.relative), Tolerance(absolute=tolerance.absolute))
@@ -162,7 +178,7 @@ def _tested(evidence: Evidence, alpha: float, tolerance: Tolerance, verdict: str
         ]
     if verdict == "rejected":
         beyond = f", and its error may pass the tolerance of {tolerance}" if tolerance else ""
-        kind = "an absolute tolerance" if size.startswith("±") else "a tolerance"
+        kind = "an absolute tolerance" if absolute else "a tolerance"
         return [
             f"The curve misses the runs by more than their noise ({tests}){beyond}.",
             _largest_miss(evidence, by_t=True),

@@ -18,7 +18,7 @@ import pandas as pd
 
 import metamodel as mm
 from metamodel.data.limits import MOST
-from metamodel.support.formatting import text_table
+from metamodel.support.plain_text import text_table
 
 POINTS = 14
 MEMORY_CAP = 4 * 2**30

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import special, stats
 
 import metamodel as mm
-from metamodel.support.formatting import text_table
+from metamodel.support.plain_text import text_table
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "data"
 PHRASES = {"wild": "wild value", "copies": "like copies", "summary": "mean or the total"}

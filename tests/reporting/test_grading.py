@@ -6,7 +6,7 @@ import pytest
 import metamodel as mm
 from metamodel.reporting import grading
 from metamodel.reporting.findings import fit_findings_of
-from metamodel.reporting.sections import opening
+from metamodel.reporting.sections.answer import graded
 from metamodel.reporting.writers.terminal_text import describe
 from tests.reporting.cases import X, noisy, result
 
@@ -18,7 +18,7 @@ def judged(means, sd, curve="a + b*x", **options):
 
 
 def tones(findings):
-    answer = opening.answer(findings)
+    answer = graded(findings)
     return answer.status.tone, answer.lines[0][1].tone
 
 
@@ -73,4 +73,4 @@ def test_the_terminal_opens_with_the_formula_its_accuracy_and_the_verdict():
     assert ranking.accuracy.summary in answer.splitlines()[0]
     assert f"Verdict: {ranking.verdict}." in answer
     assert ranking.accuracy.advice in answer
-    assert [row.split()[0] for row in trade.splitlines()[2:]] == list(ranking.tradeoff.curve)
+    assert [row.split()[0] for row in trade.splitlines()[2:-1]] == list(ranking.tradeoff.curve)

@@ -12,8 +12,9 @@ import curves
 import metamodel as mm
 from metamodel.reporting import drawing
 from metamodel.reporting.sections import table_cells
-from metamodel.reporting.writers.line_breaks import broken_by_term
 from metamodel.reporting.writers.typesetting import in_rows, typeset
+from metamodel.support import cells
+from metamodel.support.line_breaks import broken_by_term
 from tests.reporting.cases import LABELS, NAMES, X_NAME, result
 
 
@@ -78,7 +79,7 @@ def test_the_nearest_of_rejected_curves_is_not_recommended(page):
         ("exact", ["to within rounding", "not applicable", "b 2 exact"]),
         ("summary", ["fixed"]),
         ("function", ["root_by_loop(x)"]),
-        ("controlled", ["Control variates", "Loss factor", "first 0 to 90 observations"]),
+        ("controlled", ["Control variates", "loss factor", "first 0 to 90 observations"]),
         ("two_inputs", ["Contours of y", "Slices along x2"]),
         ("grown", ["along policy, at load = 0.4, servers = 2", "4 (whole)", "Sobol's", LABELS[1]]),
         ("surface", ["Report on a surface", "What the surface is made of", "Heterogeneity"]),
@@ -191,7 +192,7 @@ def test_plain_formulas_break_before_terms_and_never_within_a_name():
 
 
 def test_scores_are_short():
-    scores = [table_cells.score(each) for each in (0, -2.34, 1234.5, 6586900.4, 3e14)]
+    scores = [cells.score(each) for each in (0, -2.34, 1234.5, 6586900.4, 3e14)]
     assert scores == ["0.0", "−2.3", "1,230", "6.59\N{NO-BREAK SPACE}million", "3.00e+14"]
 
 

@@ -7,11 +7,11 @@ import pytest
 
 import metamodel as mm
 from curves.operations import OPERATIONS
-from metamodel.reporting.document import Document
 from metamodel.reporting.findings import findings_of
 from metamodel.reporting.sections import opening
 from metamodel.reporting.what_if import model_data
 from metamodel.reporting.writers import html_page
+from metamodel.support.document import Document
 from tests.reporting.cases import LABELS, POLICIES, X, noisy, result
 
 

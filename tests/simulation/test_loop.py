@@ -165,7 +165,7 @@ def test_the_stated_accuracy_holds_and_improves_over_the_rounds(queue):
     assert worst_error(outcome, lambda x: x / (1 - x), x) < outcome.accuracy.worst < 0.2
     assert outcome.history.typical.iloc[-1] == outcome.accuracy.typical
     assert outcome.accuracy.typical < outcome.history.typical.iloc[0] / 2
-    assert "typical" in str(outcome)
+    assert "Typical" in str(outcome)
 
 
 def test_with_the_verdict_out_of_reach_it_explores_and_grows_a_formula():

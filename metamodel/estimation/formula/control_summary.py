@@ -8,9 +8,16 @@ import pandas as pd
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise.noise_model import settle
 from metamodel.solver.local import descend
-from metamodel.support.formatting import listed, number, percent, supported, text_table
+from metamodel.support import cells
+from metamodel.support.document import (
+    Block,
+    Paragraph,
+    Tabular,
+)
+from metamodel.support.formatting import listed, number, percent
 from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
+from metamodel.support.plain_text import plain
 
 _FORMS = {
     "per_point": "coefficients for each point",
@@ -73,31 +80,29 @@ class ControlSummary(Result):
     equivalent_runs: float
 
     def __str__(self) -> str:
-        shared = self.coefficients.ndim == 1
-        slopes = [
-            f"{name} {number(values, 3)}"
-            if shared
-            else f"{name} {number(values.min(), 3)} to {number(values.max(), 3)}"
-            for name, values in self.coefficients.items()
-        ]
-        rows = [
-            [
-                str(name),
-                supported(own, error),
-                supported(error, error),
-                supported(plain, wide),
-                supported(wide, wide),
-            ]
-            for name, (own, error, plain, wide) in self.estimates.iterrows()
-        ]
-        return (
-            f"Controls, with {_FORMS[self.method]}: {listed(slopes)}.\n"
-            f"They explain {percent(self.r_squared)} of the variance (least ratio "
-            f"{self.least_ratio:.2f}). With a loss factor of {self.loss_factor:.3f} the predicted "
-            f"ratio is {self.predicted_ratio:.2f}: these {self.runs:,} runs are worth about "
-            f"{self.equivalent_runs:,.0f} without controls.\n"
-            + text_table(["parameter", "with", "stderr", "without", "stderr"], rows)
-        )
+        return plain(control_blocks(self))
+
+
+def control_blocks(found: ControlSummary | None) -> list[Block]:
+    if found is None:
+        return []
+    slopes = [
+        f"{name} {' to '.join(number(end, 3) for end in np.unique([np.min(row), np.max(row)]))}"
+        for name, row in found.coefficients.items()
+    ]
+    rows = [
+        [str(name), *map(cells.supported, row, np.repeat(row[1::2], 2))]
+        for name, *row in found.estimates.itertuples()
+    ]
+    text = (
+        f"Controls, with {_FORMS[found.method]}: {listed(slopes)}. "
+        f"They explain {percent(found.r_squared)} of the variance (least ratio "
+        f"{found.least_ratio:.2f}). With a loss factor of {found.loss_factor:.3f} the predicted "
+        f"ratio is {found.predicted_ratio:.2f}: these {found.runs:,} runs are worth about "
+        f"{found.equivalent_runs:,.0f} without controls."
+    )
+    header = ["Parameter", "With controls", "Std. error", "Without", "Std. error"]
+    return [Paragraph(text), Tabular(header, rows)]
 
 
 @quietly

@@ -20,8 +20,13 @@ from curves.parser import NAME, parse
 from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.formula.ellipsoid import require_identified, stated_values
 from metamodel.estimation.formula.estimate import Estimate
+from metamodel.support import cells
 from metamodel.support.arguments import check_choice, check_probability, finite_number
-from metamodel.support.formatting import listed, number, supported, text_table
+from metamodel.support.document import (
+    Block,
+    Tabular,
+)
+from metamodel.support.formatting import listed, number
 from metamodel.support.numerics import norms, quietly
 from metamodel.support.warnings import announce
 
@@ -53,14 +58,19 @@ def derived_table(rows: Mapping[str, pd.Series]) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), list(rows), ["estimate", "stderr", "lower", "upper"])
 
 
-def derived_text(table: pd.DataFrame, level: float = 0.95) -> str:
-    """Empty for an empty table."""
+def derived_blocks(table: pd.DataFrame, level: float = 0.95) -> list[Block]:
     rows = [
-        [str(label), *(supported(value, row.stderr) for value in row)]
-        for label, row in table.iterrows()
+        [
+            str(label),
+            cells.supported(value, error),
+            cells.number(error, 2),
+            cells.between(ends, error),
+        ]
+        for label, value, error, *ends in table.itertuples()
     ]
-    closing = f"\nEach interval covers its own quantity with {number(100 * level)}% confidence."
-    return text_table(["derived", *table.columns], rows) + closing if rows else ""
+    header = ["Derived quantity", "Estimate", "Std. error", "Interval"]
+    caption = f"Each interval covers its own quantity with {number(100 * level)}% confidence."
+    return [Tabular(header, rows, caption)] if rows else []
 
 
 @quietly

@@ -18,12 +18,10 @@ from curves.expression import Node, node, number, symbol
 from curves.operations import Array
 from curves.tape import Tape
 from metamodel.data import Experiment
-from metamodel.estimation.formula import parameter_intervals
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import label_texts
-from metamodel.estimation.noise.noise_model import ESTIMATORS
 from metamodel.support import formatting
-from metamodel.support.formatting import counted, supported, text_table
+from metamodel.support.formatting import supported
 from metamodel.support.numerics import EPSILON, quietly
 from metamodel.support.warnings import announce
 
@@ -239,33 +237,3 @@ def rounded_formula(estimate: Estimate, language: str) -> str:
         numbers = [repr(float(value)) for value in theta]
     inputs = _column_symbols(runs.x_names, language)
     return f"{response} = {_written(estimate, form, language, inputs, numbers)}"
-
-
-def describe(estimate: Estimate, with_formula: bool = True) -> str:
-    runs, noise, curve = estimate.runs, estimate.noise, estimate.curve
-    box = parameter_intervals.for_parameters(estimate, 0.95, "bonferroni")
-    rows = [
-        [
-            name,
-            supported(value, error),
-            *(
-                [supported(error, error), *(supported(end, error) for end in ends)]
-                if free
-                else ["fixed", "", ""]
-            ),
-        ]
-        for name, value, error, ends, free in zip(
-            curve.parameters, estimate.theta, estimate.stderr, box, estimate.free, strict=True
-        )
-    ]
-    estimator = noise.settings.estimator
-    return "\n".join(
-        [
-            f"{curve.name}, fitted to {counted(runs.n_runs, 'run')} at "
-            f"{counted(runs.n_points, 'design point')}",
-            *([f"  {rounded_formula(estimate, 'text')}"] if with_formula else []),
-            text_table(["parameter", "estimate", "stderr", "lower", "upper"], rows),
-            "The intervals cover all parameters at once with 95% confidence.",
-            f"Estimator: {estimator} ({ESTIMATORS[estimator]}): {noise.reason}.",
-        ]
-    )

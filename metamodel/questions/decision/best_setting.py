@@ -7,8 +7,16 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from metamodel.region import level_text
-from metamodel.support.formatting import listed, number, supported, text_table
+from metamodel.support import cells
+from metamodel.support.document import (
+    Block,
+    Bullets,
+    Paragraph,
+    Tabular,
+)
+from metamodel.support.formatting import listed, number, supported
 from metamodel.support.immutable import Result
+from metamodel.support.plain_text import plain
 
 
 class Reading(NamedTuple):
@@ -131,13 +139,23 @@ class BestSetting(Result):
         return f"The {extreme} {first.name}{within} is {first.value_texts[0]}, at {self.place}."
 
     def __str__(self) -> str:
-        return "\n".join([setting_text(self), *(f"Warning: {text}" for text in self.warnings)])
+        return plain([*setting_blocks(self), Bullets(self.warnings, "Warning")])
 
 
-def setting_text(best: BestSetting) -> str:
-    first, *limits = best.readings
-    rows = [[first.name, best.goal, *first.value_texts, ""]]
-    rows += [[each.name, each.bounds_text, *each.value_texts, each.chance_text] for each in limits]
-    level = f"{number(100 * best.level)}%"
-    header = ["", "", "estimate", f"{level} lower", "upper", "chance" * bool(limits)]
-    return f"{best.summary}\n{text_table(header, rows, left=2)}"
+def setting_blocks(best: BestSetting) -> list[Block]:
+    objective, *limits = best.readings
+    rows = [
+        [
+            each.name,
+            best.goal if each is objective else each.bounds_text,
+            value,
+            f"{lower} to {upper}" if lower else "exact",
+            *[cells.MISSING if each is objective else each.chance_text] * bool(limits),
+        ]
+        for each in best.readings
+        for value, lower, upper in [map(cells.signed, each.value_texts)]
+    ]
+    header = ["Quantity", "Aim", "Estimate", f"{number(100 * best.level)}% interval"]
+    caption = "The chance is that of the simulator's true mean being within the limit."
+    table = Tabular([*header, *["Chance"] * bool(limits)], rows, caption * bool(limits), left=2)
+    return [Paragraph(best.summary), table]

@@ -8,7 +8,23 @@ from metamodel.fitting.groups import GroupComparison
 from metamodel.questions import BestSetting
 from metamodel.region import Label
 from metamodel.reporting import grading, plots
-from metamodel.reporting.document import (
+from metamodel.reporting.drawing import SERIES
+from metamodel.reporting.findings import Decision, Findings, FitFindings, all_findings_of
+from metamodel.reporting.plots.slices import held_in_words
+from metamodel.reporting.sections import (
+    answer,
+    choice,
+    decisions,
+    opening,
+    provenance,
+    statistical_tests,
+)
+from metamodel.reporting.sections.next_steps import next_steps
+from metamodel.reporting.sections.parameters import parameters
+from metamodel.studies import Study
+from metamodel.support import cells
+from metamodel.support.document import (
+    GRADES,
     Answer,
     Block,
     Bullets,
@@ -22,20 +38,6 @@ from metamodel.reporting.document import (
     Tabular,
     WhatIf,
 )
-from metamodel.reporting.drawing import SERIES
-from metamodel.reporting.findings import Decision, Findings, FitFindings, all_findings_of
-from metamodel.reporting.plots.slices import held_in_words
-from metamodel.reporting.sections import (
-    choice,
-    decisions,
-    opening,
-    provenance,
-    statistical_tests,
-    table_cells,
-)
-from metamodel.reporting.sections.next_steps import next_steps
-from metamodel.reporting.sections.parameters import parameters
-from metamodel.studies import Study
 from metamodel.support.formatting import listed
 
 # A study of more analyses than this gives each only its main parts.
@@ -135,7 +137,7 @@ def _several(
     command: str | None,
 ) -> Document:
     """It is only as good as its weakest metamodel, so that one has the headline."""
-    grades = list(grading.GRADES)
+    grades = list(GRADES)
     weakest = max(reported, key=lambda t: (grades.index(grading.grade(t)), t.accuracy.typical))
     named = "The least accurate is " * (len(reported) > 1) + weakest.label
     headline = f"{named}. {weakest.accuracy.summary}"
@@ -147,7 +149,7 @@ def _several(
         _overview(reported),
     ]
     blocks += [
-        replace(formula := opening.formula(each), label=f"{formula.label}: {each.label}")
+        replace(formula := answer.formula(each), label=f"{formula.label}: {each.label}")
         for each in reported
         if in_full and isinstance(each, FitFindings)
     ]
@@ -172,7 +174,7 @@ def _overview(reported: Sequence[Findings]) -> Tabular:
             Status(grading.grade(each)),
             grading.typical_text(each.accuracy),
             grading.worst_text(each.accuracy),
-            opening.verdict(each) if isinstance(each, FitFindings) else table_cells.MISSING,
+            answer.verdict(each) if isinstance(each, FitFindings) else cells.MISSING,
             each.name,
             f"{each.runs.n_points:,}",
             f"{each.runs.n_runs:,}",
@@ -197,10 +199,9 @@ def _groups(study: Study, response: str, found: GroupComparison) -> Section:
     first = next(iter(fits.values()))
     finding = "The groups differ" if found.differ else "The runs show no difference between groups"
     rows = [
-        [str(label), *map(table_cells.supported, fit.params, fit.stderr)]
-        for label, fit in fits.items()
+        [str(label), *map(cells.supported, fit.params, fit.stderr)] for label, fit in fits.items()
     ]
-    rows.append(["p-value for equal values", *map(table_cells.p_value, found.table.iloc[:, -1])])
+    rows.append(["p-value for equal values", *map(cells.p_value, found.table.iloc[:, -1])])
     blocks: list[Block] = [
         Paragraph(
             f"{finding}, judged on {first.curve.name}, the curve that suits them best together. "

@@ -1,9 +1,9 @@
 """The part of a report that says what to do with the answer."""
 
 from metamodel.reporting import grading
-from metamodel.reporting.document import Block, Bullets, Code, Folded, Section
 from metamodel.reporting.findings import FitFindings
-from metamodel.reporting.sections import opening, table_cells
+from metamodel.reporting.sections import answer, table_cells
+from metamodel.support.document import Block, Bullets, Code, Folded, Section
 
 _STATE_ONE = "State the error that you can accept (--tolerance or --absolute-tolerance)"
 
@@ -12,7 +12,7 @@ def next_steps(findings: FitFindings) -> Section:
     fit = findings.fit
     blocks: list[Block] = [Bullets(_advice(findings))]
     if fit.curve.has_formula:
-        texts = [*opening.for_copying(fit).values(), Code("LaTeX", fit.formula("latex"))]
+        texts = [*answer.for_copying(fit).values(), Code("LaTeX", fit.formula("latex"))]
         blocks.append(Folded("The formula at full precision", texts))
     return Section("What to do next", blocks)
 
@@ -20,10 +20,7 @@ def next_steps(findings: FitFindings) -> Section:
 def _advice(findings: FitFindings) -> list[str]:
     steps = _to_mend(findings) if grading.is_bad(findings) else _to_use(findings)
     if findings.verdict == "inconclusive":
-        reasons = [
-            each for each in findings.validation.reasons if each not in findings.fit.problems
-        ]
-        steps += [f"No test has confirmed the formula. {each}" for each in reasons[2:3]]
+        steps.append(f"No test has confirmed the formula. {findings.validation.explanation.remedy}")
     if findings.outcome and findings.outcome.stopped == "budget":
         steps.insert(0, "Raise the budget and run again. With a store, no run is repeated.")
     if findings.fit.problems:

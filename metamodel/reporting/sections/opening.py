@@ -6,29 +6,23 @@ from functools import partial
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.estimation.formula.formula_text import input_symbols, rounded_formula
-from metamodel.fitting import Fit
 from metamodel.region import Label
 from metamodel.reporting import grading, plots
-from metamodel.reporting.document import (
-    Answer,
-    Block,
-    Bullets,
-    Code,
-    Facts,
-    Figure,
-    Figures,
-    Formula,
-    Paragraph,
-    Status,
-    WhatIf,
-)
 from metamodel.reporting.findings import Findings, FitFindings
 from metamodel.reporting.plots.overview import left_out_values
 from metamodel.reporting.plots.slices import held_in_words, is_grid
-from metamodel.reporting.sections import table_cells
+from metamodel.reporting.sections import answer, table_cells
 from metamodel.reporting.what_if import model_data
-from metamodel.support.formatting import counted, listed
+from metamodel.support.document import (
+    Block,
+    Bullets,
+    Facts,
+    Figure,
+    Figures,
+    Paragraph,
+    WhatIf,
+)
+from metamodel.support.formatting import listed
 
 _MOST_SLICES = 12
 # A formula with more parameters than this would push the pictures off the first screen.
@@ -42,69 +36,26 @@ def blocks(findings: Findings, with_panel: bool, start: Mapping[str, Label]) -> 
     shown: list[Block] = [_key_facts(findings), Figures(_overview(findings), compact=several)]
     if isinstance(findings, FitFindings):
         is_long = len(findings.fit.curve.parameters) > LONG_FORMULA
-        shown.insert(len(shown) * is_long, formula(findings))
-        if problems := findings.fit.problems:
-            said = grading.verdict_in_words(findings)
-            if unsaid := [each for each in problems if each not in said]:
-                shown.insert(0, Bullets(unsaid, "Problems with the fit"))
+        shown.insert(len(shown) * is_long, answer.formula(findings))
+        # A pole is the verdict's own reason.
+        if problems := findings.fit.estimate.search_faults:
+            shown.insert(0, Bullets(problems, "Problems with the fit"))
     if findings.warnings:
         shown.append(Bullets(findings.warnings, "Needs attention"))
     still = [Figures(_slices(findings))] if several else []
-    return [answer(findings), *shown, *(what_if([findings], start, still) if with_panel else still)]
-
-
-def answer(findings: Findings) -> Answer:
-    accuracy = findings.accuracy
-    lines: list[tuple[str, Status | None, str]] = []
-    advice = accuracy.advice
-    if isinstance(findings, FitFindings):
-        lines.append(("Verdict", verdict(findings), grading.verdict_in_words(findings)))
-    if advice:
-        lines.append(("To improve it", None, advice))
-    return Answer(Status(grading.grade(findings)), accuracy.summary, accuracy.notes, lines)
-
-
-def verdict(findings: FitFindings) -> Status:
-    """It is coloured only where it points the same way as the size of the error."""
-    tone = grading.GRADES[grading.grade(findings)]
-    if findings.verdict == "inconclusive":
-        return Status(findings.verdict, tone == "open")
-    return Status(findings.verdict, tone == ("good" if findings.recommended else "bad"))
-
-
-def formula(findings: FitFindings) -> Formula:
-    fit, chosen = findings.fit, bool(findings.ranking and len(findings.ranking) > 1)
-    label = "The best formula found" if chosen else "The fitted curve"
-    if grading.is_bad(findings):
-        label = "The nearest curve, which is not a recommendation" if chosen else label
-    elif findings.recommended:
-        label = "The metamodel"
-    text, note = rounded_formula(fit.estimate, "text"), grading.left_out(findings)
-    if not fit.curve.has_formula:
-        return Formula(label, text, None)
-    return Formula(label, text, rounded_formula(fit.estimate, "latex"), note, for_copying(fit))
-
-
-def for_copying(fit: Fit) -> dict[str, Code]:
-    names = fit.runs.x_names
-    symbols = input_symbols(fit.estimate, "python")
-    renamed = f", with {listed(names)} as {listed(symbols, len(names))}"
-    places = "A2" if len(names) == 1 else "A2, B2, …"
-    return {
-        "Python": Code("Python" + renamed * (tuple(symbols) != names), fit.formula("python")),
-        "Excel": Code(f"Excel, with {listed(names)} in {places}", fit.formula("excel")),
-    }
+    return [
+        answer.graded(findings),
+        *shown,
+        *(what_if([findings], start, still) if with_panel else still),
+    ]
 
 
 def _key_facts(findings: Findings) -> Facts:
-    runs, accuracy = findings.runs, findings.accuracy
-    facts = [("Region of the runs", table_cells.region(runs))]
-    if isinstance(findings, FitFindings) and findings.surface:
-        size = grading.typical_text(findings.surface.accuracy, accuracy)
-        if size != "unknown" and grading.beside(findings):
-            facts.append(("The surface, with no formula", f"typically within {size}"))
-    evidence = f"{counted(runs.n_runs, 'run')} at {counted(runs.n_points, 'point')}"
-    return Facts([*facts, ("Evidence", evidence)], prominent=True)
+    facts = [
+        ("Region of the runs", table_cells.region(findings.runs)),
+        *grading.surface_beside(findings),
+    ]
+    return Facts([*facts, ("Evidence", findings.runs.size_text)], prominent=True)
 
 
 def band_in_words(findings: Findings) -> str:

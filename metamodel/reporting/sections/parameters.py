@@ -6,11 +6,15 @@ from itertools import combinations
 
 import numpy as np
 
+from metamodel.estimation.formula.derived import derived_blocks
 from metamodel.estimation.formula.parameter_intervals import classical_box_note
-from metamodel.estimation.noise.noise_model import ESTIMATORS
+from metamodel.estimation.formula.parameter_table import estimator_in_words, parameter_table
 from metamodel.fitting import Fit
 from metamodel.reporting import plots
-from metamodel.reporting.document import (
+from metamodel.reporting.findings import FitFindings
+from metamodel.reporting.sections.opening import LONG_FORMULA
+from metamodel.support import cells
+from metamodel.support.document import (
     Block,
     Figure,
     Figures,
@@ -20,35 +24,15 @@ from metamodel.reporting.document import (
     Section,
     Tabular,
 )
-from metamodel.reporting.findings import FitFindings
-from metamodel.reporting.sections import table_cells
-from metamodel.reporting.sections.opening import LONG_FORMULA
 from metamodel.support.formatting import listed
 
-# A standard error below this share of the estimates is only rounding.
-_ROUNDING = 1e-12
 # Profiling refits the curve many times for each parameter: the cost goes as points × parameters³.
 _MOST_PROFILED = 2000 * 4**3
 
 
 def parameters(findings: FitFindings, with_figures: bool) -> Section:
     fit = findings.fit
-    curve, free = fit.curve, fit.estimate.free
-    box, scheffe = fit.conf_int().to_numpy(), fit.conf_int(method="scheffe").to_numpy()
-    rows = []
-    for place, name in enumerate(curve.parameters):
-        value, error = fit.params.iloc[place], fit.stderr.iloc[place]
-        figures = [
-            table_cells.number(error, 2),
-            *(_between(e[place], error) for e in (box, scheffe)),
-        ]
-        if not free[place]:
-            figures = ["fixed", table_cells.MISSING, table_cells.MISSING]
-        elif math.isinf(error):
-            figures = ["undetermined", table_cells.MISSING, table_cells.MISSING]
-        elif fit.estimate.optimum.exact and error <= _ROUNDING * fit.params.abs().max():
-            figures, error = ["exact", table_cells.MISSING, table_cells.MISSING], 0
-        rows.append([name, table_cells.supported(value, error), *figures])
+    curve, box = fit.curve, fit.conf_int().to_numpy()
     blocks: list[Block] = []
     if curve.has_formula:
         pairs = zip(curve.inputs, fit.runs.x_names, strict=True)
@@ -59,29 +43,11 @@ def parameters(findings: FitFindings, with_figures: bool) -> Section:
         blocks.append(Formula(label, f"y = {curve.formula}", latex))
     blocks += [Paragraph(curve.description)] if curve.description else []
     blocks += [
-        Tabular(
-            ["Parameter", "Estimate", "Std. error", "Bonferroni interval", "Scheffé interval"],
-            rows,
-            "Each set of intervals covers all parameters at once with 95% confidence. Scheffé's "
-            "covers every linear combination of them too. Both take the formula to be right.",
-        ).folded_if_long(f"The {len(rows)} parameters"),
+        parameter_table(fit.estimate, True).folded_if_long(f"The {len(box)} parameters"),
         *map(Paragraph, classical_box_note(fit.estimate)),
-        Paragraph(f"The estimator is {fit.estimator} ({ESTIMATORS[fit.estimator]}): {fit.reason}."),
+        estimator_in_words(fit.estimate),
+        *derived_blocks(findings.derived),
     ]
-    if len(findings.derived):
-        rows = [
-            [
-                label,
-                table_cells.supported(value, error),
-                table_cells.number(error, 2),
-                _between(np.array(ends), error),
-            ]
-            for label, value, error, *ends in findings.derived.itertuples()
-        ]
-        header = ["Derived quantity", "Estimate", "Std. error", "Interval"]
-        blocks.append(
-            Tabular(header, rows, "Each interval covers its own quantity with 95% confidence.")
-        )
     if np.isfinite(box).all() and not fit.estimate.optimum.exact and not fit.curvature().acceptable:
         blocks += [Paragraph(str(fit.curvature())), *_profiles(fit)]
     if with_figures and (regions := _regions(findings)):
@@ -93,15 +59,11 @@ def _profiles(fit: Fit) -> list[Block]:
     if fit.runs.n_points * len(fit.curve.parameters) ** 3 > _MOST_PROFILED:
         return []
     rows = [
-        [name, *(table_cells.supported(end, fit.stderr[name]) for end in ends)]
+        [name, *(cells.supported(end, fit.stderr[name]) for end in ends)]
         for name, *ends in fit.conf_int(method="profile")[fit.estimate.free].itertuples()
     ]
     caption = "Each covers its own parameter with 95% confidence, and follows the curvature."
     return [Folded("Profile intervals", [Tabular(["Parameter", "Lower", "Upper"], rows, caption)])]
-
-
-def _between(ends: np.ndarray, error: float) -> str:
-    return f"({', '.join(table_cells.supported(end, error) for end in ends)})"
 
 
 def _regions(findings: FitFindings) -> list[Figure]:

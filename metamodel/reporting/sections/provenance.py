@@ -7,9 +7,13 @@ from typing import Any
 import numpy as np
 import scipy
 
+from metamodel.estimation.formula.control_summary import control_blocks
 from metamodel.region import InputSpace
 from metamodel.reporting import plots
-from metamodel.reporting.document import (
+from metamodel.reporting.findings import Findings, FitFindings
+from metamodel.reporting.sections import table_cells
+from metamodel.support import cells
+from metamodel.support.document import (
     Block,
     Bullets,
     Code,
@@ -23,9 +27,7 @@ from metamodel.reporting.document import (
     Status,
     Tabular,
 )
-from metamodel.reporting.findings import Findings, FitFindings
-from metamodel.reporting.sections import table_cells
-from metamodel.support.formatting import counted, listed, number
+from metamodel.support.formatting import counted, number
 from metamodel.validation.unseen_data import Agreement
 from metamodel.version import __version__
 
@@ -34,47 +36,18 @@ def controls(findings: FitFindings) -> Section | None:
     found, runs = findings.fit.control_summary, findings.runs
     if found is None:
         return None
-    facts = [
-        ("Coefficients", found.method.replace("_", " ")),
-        ("Variance that the controls explain", table_cells.percent(found.r_squared)),
-        ("Least variance ratio", table_cells.fixed(found.least_ratio)),
-        ("Loss factor, from estimating the coefficients", table_cells.fixed(found.loss_factor, 3)),
-        ("Predicted variance ratio", table_cells.fixed(found.predicted_ratio)),
-    ]
-    estimates = [
-        [
-            name,
-            table_cells.supported(value, error),
-            table_cells.number(error, 2),
-            table_cells.supported(plain, wide),
-            table_cells.number(wide, 2),
-        ]
-        for name, value, error, plain, wide in found.estimates.itertuples()
-    ]
     slopes = np.atleast_2d(found.coefficients.to_numpy())[: table_cells.MOST_ROWS]
     by_point = found.coefficients.ndim == 2
     coefficients = Tabular(
         [*runs.x_names * by_point, *runs.control_names],
         [
-            table_cells.levels(runs, inputs) * by_point + list(map(table_cells.number, row))
+            table_cells.levels(runs, inputs) * by_point + list(map(cells.number, row))
             for inputs, row in zip(runs.inputs, slopes, strict=False)
         ],
         table_cells.first_rows(runs.n_points * by_point).strip(),
     )
-    return Section(
-        "Control variates",
-        [
-            Paragraph(
-                f"With {listed(runs.control_names)}, these {counted(found.runs, 'run')} are worth "
-                f"about {table_cells.fixed(found.equivalent_runs, 0)} without controls."
-            ),
-            Facts(facts),
-            Tabular(
-                ["Parameter", "With controls", "Std. error", "Without", "Std. error"], estimates
-            ),
-            Folded("The coefficients of the controls", [coefficients]),
-        ],
-    )
+    folded = Folded("The coefficients of the controls", [coefficients])
+    return Section("Control variates", [*control_blocks(found), folded])
 
 
 def warmup(findings: FitFindings) -> Section | None:
@@ -100,10 +73,10 @@ def real_system(findings: FitFindings) -> list[Section]:
         rows = [
             [
                 *table_cells.levels(findings.runs, _coded(findings.runs.space, inputs)),
-                table_cells.number(actual, 4),
-                table_cells.number(predicted, 4),
-                table_cells.number(error, 2),
-                table_cells.percent(share),
+                cells.number(actual, 4),
+                cells.number(predicted, 4),
+                cells.number(error, 2),
+                cells.percent(share),
             ]
             for *inputs, actual, predicted, error, share in found.points.to_numpy()[
                 : table_cells.MOST_ROWS
@@ -150,22 +123,9 @@ def loop(findings: FitFindings) -> Section | None:
         question = "Do fresh runs, which the fit has not seen, agree with the curve?"
         detail = f"They were made at {counted(len(fresh.points), 'point')}."
         blocks.append(Question("Confirmation", question, status, str(fresh.test), detail))
-    rows: list[list[str | Status]] = [
-        [
-            f"{row.Index}. {row.action}",
-            row.curve,
-            Status(row.verdict),
-            f"{row.points:,}",
-            f"{row.runs_used:,}",
-            table_cells.percent(row.error_bound),
-            table_cells.percent(row.typical),
-        ]
-        for row in rounds.itertuples()
-    ]
-    header = ["Round", "Leading curve", "Verdict", "Points", "Runs", "Error bound", "Typical error"]
     caption = "The error bound as the runs were added."
     blocks += [
-        Tabular(header, rows, left=3),
+        outcome.rounds_table,
         Figures([Figure("history", caption, partial(plots.history, findings))]),
     ]
     return Section("How the runs were chosen", blocks)

@@ -6,7 +6,11 @@ import numpy as np
 import pandas as pd
 
 from metamodel.reporting import plots
-from metamodel.reporting.document import (
+from metamodel.reporting.findings import Findings, FitFindings
+from metamodel.reporting.plots.diagnostics import standardised
+from metamodel.reporting.sections import table_cells
+from metamodel.support import cells
+from metamodel.support.document import (
     Block,
     Facts,
     Figure,
@@ -18,28 +22,20 @@ from metamodel.reporting.document import (
     Status,
     Tabular,
 )
-from metamodel.reporting.findings import Findings, FitFindings
-from metamodel.reporting.plots.diagnostics import standardised
-from metamodel.reporting.sections import table_cells
 from metamodel.support.formatting import listed
 from metamodel.validation import Validation
-from metamodel.validation.checks import Check
+from metamodel.validation.checks import as_question
 
 _MOST_INPUTS_PLOTTED = 4
-
-
-def _question(check: Check, weighty: bool) -> Question:
-    status = Status(check.outcome, weighty)
-    return Question(check.name, check.question, status, str(check.test or ""), check.detail)
 
 
 def tests(findings: FitFindings, with_figures: bool) -> Section:
     validation = findings.validation
     deciding = (validation.lack_of_fit, validation.cross_validation)
-    reasons = [each for each in validation.reasons if each not in findings.fit.problems]
+    reasons = validation.explanation.sentences
     blocks: list[Block] = [Paragraph(" ".join([f"The verdict is {findings.verdict}.", *reasons]))]
     blocks += [
-        _question(check, any(check.test is test for test in deciding))
+        as_question(check, any(check.test is test for test in deciding))
         for check in validation.checks
     ]
     if with_figures:
@@ -79,12 +75,10 @@ def _points(findings: FitFindings) -> Tabular:
     rows = [
         [
             f"{row['runs']:,}",
-            *(table_cells.supported(row[name], row["margin"]) for name in ("mean", "fitted")),
-            table_cells.number(row["margin"], 2)
-            if np.isfinite(row["margin"])
-            else table_cells.MISSING,
-            table_cells.percent(row["error_bound"]),
-            *[table_cells.fixed(row["runs_needed"], 0)] * int(wanting),
+            *(cells.supported(row[name], row["margin"]) for name in ("mean", "fitted")),
+            cells.number(row["margin"], 2) if np.isfinite(row["margin"]) else cells.MISSING,
+            cells.percent(row["error_bound"]),
+            *[cells.fixed(row["runs_needed"], 0)] * int(wanting),
         ]
         for row in points.to_dict("records")
     ]
@@ -94,7 +88,7 @@ def _points(findings: FitFindings) -> Tabular:
 
 def _projected(findings: FitFindings, table: pd.DataFrame) -> Tabular:
     rows = [
-        [table_cells.number(residual), table_cells.fixed(standardised)]
+        [cells.number(residual), cells.fixed(standardised)]
         for residual, standardised in table.iloc[: table_cells.MOST_ROWS, -2:].to_numpy()
     ]
     caption = (
@@ -108,16 +102,16 @@ def _sums(validation: Validation) -> list[Block]:
     rows = [
         [
             name.capitalize(),
-            table_cells.number(total, 4),
-            table_cells.fixed(df, 0),
-            table_cells.number(mean, 4),
+            cells.number(total, 4),
+            cells.fixed(df, 0),
+            cells.number(mean, 4),
         ]
         for name, total, df, mean in validation.sums_of_squares.itertuples()
     ]
     header = ["Source", "Sum of squares", "Degrees of freedom", "Mean square"]
     facts = [
-        ("R²", table_cells.fixed(validation.r_squared, 4)),
-        ("Adjusted R²", table_cells.fixed(validation.adjusted_r_squared, 4)),
+        ("R²", cells.fixed(validation.r_squared, 4)),
+        ("Adjusted R²", cells.fixed(validation.adjusted_r_squared, 4)),
     ]
     return [Tabular(header, rows, "The table behind the classical F test."), Facts(facts)]
 
@@ -134,14 +128,14 @@ def cross_validation(findings: FitFindings) -> Section:
     title = "Cross-validation and influence"
     if not figures:
         return Section(title, [Paragraph("These runs leave nothing to cross-validate.")])
-    named = _places(findings, validation.influential)
+    named = listed([f"({place})" for place in validation.influential], 4)
     finding = f"The curve leans most on {named}." if named else "No point has a large influence."
     facts = [
-        ("Left-out error, root mean square", table_cells.number(validation.leave_one_out_error)),
-        ("PRESS", table_cells.number(validation.press, 4)),
+        ("Left-out error, root mean square", cells.number(validation.leave_one_out_error)),
+        ("PRESS", cells.number(validation.press, 4)),
         (
             "SSE/PRESS, ideally near 1",
-            table_cells.number(fit.sse / validation.press if validation.press else np.nan),
+            cells.number(fit.sse / validation.press if validation.press else np.nan),
         ),
     ]
     return Section(
@@ -155,13 +149,6 @@ def cross_validation(findings: FitFindings) -> Section:
     )
 
 
-def _places(findings: FitFindings, places: tuple[str, ...]) -> str:
-    """Such as "load = 0.9, 0.8 and 0.1", or with several inputs each point in brackets."""
-    if len(findings.runs.x_names) > 1:
-        return listed([f"({place})" for place in places], 3)
-    return listed([*places[:1], *(place.rpartition(" = ")[2] for place in places[1:])])
-
-
 def _influence(findings: FitFindings) -> list[Block]:
     validation = findings.validation
     points = validation.points.head(table_cells.MOST_ROWS)
@@ -171,13 +158,13 @@ def _influence(findings: FitFindings) -> list[Block]:
         _by_point(
             findings,
             ["Leverage", "t", "DFFITS", "Cook's distance"],
-            [list(map(table_cells.fixed, row)) for row in measures],
+            [list(map(cells.fixed, row)) for row in measures],
             "",
         ),
         _by_point(
             findings,
             list(shifts.columns),
-            [list(map(table_cells.fixed, row)) for row in shifts.to_numpy()],
+            [list(map(cells.fixed, row)) for row in shifts.to_numpy()],
             "DFTHETAS: by how many standard errors each point moves each parameter.",
         ),
     ]
@@ -195,17 +182,17 @@ def double_cross_validation(findings: FitFindings) -> Section:
         detail = "It does not count towards the verdict."
     errors, halves = findings.fit.stderr, found.halves
     rows = [
-        [name, *(table_cells.supported(value, errors[name]) for value in values)]
+        [name, *(cells.supported(value, errors[name]) for value in values)]
         for name, *values in found.params.itertuples()
     ]
     rows += [
-        ["R² on its own runs", *(table_cells.fixed(each, 4) for each in halves.r_squared)],
+        ["R² on its own runs", *(cells.fixed(each, 4) for each in halves.r_squared)],
         [
             "R² on the other half",
-            *(table_cells.fixed(each, 4) for each in halves.r_squared_held_out),
+            *(cells.fixed(each, 4) for each in halves.r_squared_held_out),
         ],
-        ["Mean squared error on its own runs", *map(table_cells.number, halves.mse)],
-        ["Mean squared error on the other half", *map(table_cells.number, halves.mspe)],
+        ["Mean squared error on its own runs", *map(cells.number, halves.mse)],
+        ["Mean squared error on the other half", *map(cells.number, halves.mspe)],
     ]
     split = "alternate design points" if found.split == "points" else "replications"
     question = "Do the two halves give the same parameters?"
@@ -230,10 +217,10 @@ def assumptions(findings: Findings) -> Section:
     if isinstance(findings, FitFindings):
         blocks += [
             Paragraph("These checks describe the noise. None of them counts towards the verdict."),
-            *(_question(check, False) for check in findings.validation.assumptions),
+            *(as_question(check, False) for check in findings.validation.assumptions),
         ]
     if not np.isnan(ratio := runs.heterogeneity):
-        size = table_cells.score(ratio) if ratio < np.inf else "unbounded, as some runs do not vary"
+        size = cells.score(ratio) if ratio < np.inf else "unbounded, as some runs do not vary"
         name = "Heterogeneity, the largest standard deviation over the smallest"
         blocks.append(Facts([(name, size)]))
     residuals, normality = partial(plots.residuals, findings), partial(plots.normality, findings)

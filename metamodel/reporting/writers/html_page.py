@@ -11,10 +11,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from metamodel.reporting import drawing
-from metamodel.reporting.document import Document, Figure, visible
-from metamodel.reporting.writers.line_breaks import broken_by_term
 from metamodel.reporting.writers.typesetting import typeset
+from metamodel.support.document import Document, Figure, visible
 from metamodel.support.files import strict
+from metamodel.support.line_breaks import broken_by_term
 from metamodel.version import __version__
 
 _SCRIPTS = ("arithmetic.js", "predictor.js", "chart.js", "panel.js")

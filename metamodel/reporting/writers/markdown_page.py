@@ -8,11 +8,11 @@ from pathlib import Path
 from urllib.parse import quote
 
 from curves.errors import InputError
-from metamodel.reporting import document as parts
 from metamodel.reporting import drawing
-from metamodel.reporting.writers.line_breaks import broken_by_term
 from metamodel.reporting.writers.typesetting import in_rows
+from metamodel.support import document as parts
 from metamodel.support.files import write_atomically
+from metamodel.support.line_breaks import broken_by_term
 
 _WIDTH = 88
 # An underscore within a word is no emphasis, and column names are full of them.

@@ -2,119 +2,83 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from metamodel.data import Experiment
-from metamodel.estimation.formula import formula_text
-from metamodel.estimation.formula.derived import derived_text
+from metamodel.estimation.formula.control_summary import control_blocks
+from metamodel.estimation.formula.derived import derived_blocks
+from metamodel.estimation.formula.parameter_table import estimator_in_words, parameter_table
 from metamodel.region import label_text, level_text
 from metamodel.reporting import grading
-from metamodel.reporting.document import shortened
-from metamodel.reporting.findings import FitFindings, all_findings_of, fit_findings_of
-from metamodel.reporting.writers.line_breaks import broken_by_term
+from metamodel.reporting.findings import FitFindings, all_findings_of
+from metamodel.reporting.sections import answer
 from metamodel.selection.ranking import leaders
 from metamodel.studies import Study
-from metamodel.support.formatting import counted, listed, number, supported, text_table
+from metamodel.support.document import (
+    Block,
+    Bullets,
+    Facts,
+    Section,
+)
+from metamodel.support.formatting import counted, listed, number, supported
+from metamodel.support.plain_text import plain, text_table
+from metamodel.validation.checks import as_question
 
-_WIDTH = 92
-# After more lines than this the opening has scrolled away, so the accuracy is given again.
+# After more lines than this the opening has scrolled away, so the grade is given again.
 _SCREEN = 40
 
 
 def describe(result: Any) -> str:
-    if not isinstance(result, Study):
-        return _of_fit(fit_findings_of(result))
     reported = all_findings_of(result)
-    if len(reported) == 1:
-        answers = result.answers
-        return "\n\n".join(filter(None, [_of_fit(reported[0]), answers.text, *answers.failures]))
-    return "\n\n".join([*map(_in_brief, reported), str(result)])
+    if len(reported) > 1:
+        return "\n\n".join(
+            [*(plain(_in_brief(each)).replace("\n", "\n  ") for each in reported), str(result)]
+        )
+    text = plain(_in_full(reported[0]), "\n\n")
+    if text.count("\n") > _SCREEN:
+        text += "\n\n" + plain([replace(answer.graded(reported[0]), notes=(), lines=())])
+    answers = [result.answers.text, *result.answers.failures] if isinstance(result, Study) else []
+    return "\n\n".join(filter(None, [text, *answers]))
 
 
-def columns_taken(runs: Experiment) -> str:
+def _opening(findings: FitFindings) -> list[Block]:
+    runs, label = findings.runs, findings.label
     controls = f", with the controls {listed(runs.control_names)}" if runs.control_names else ""
-    return (
-        f"{runs.y_name} against {listed(runs.x_names)}{controls}: "
-        f"{counted(runs.n_runs, 'run')} at {counted(runs.n_points, 'design point')}"
-    )
+    data = f"{runs.y_name} against {listed(runs.x_names)}{controls}: {runs.size_text}"
+    return [
+        Section(label, [Facts([("Data", data)])]),
+        answer.formula(findings, copies=False),
+        Section("", [answer.graded(findings), Facts(grading.surface_beside(findings))]),
+    ]
 
 
-def _of_fit(findings: FitFindings) -> str:
+def _real(findings: FitFindings) -> Facts:
+    return Facts([(label, str(agreement)) for label, agreement in findings.real.items()])
+
+
+def _in_brief(findings: FitFindings) -> list[Block]:
+    return [*_opening(findings), *derived_blocks(findings.derived), _real(findings)]
+
+
+def _in_full(findings: FitFindings) -> list[Block]:
     fit, validation, ranking = findings.fit, findings.validation, findings.ranking
-    parts = [_opening(findings), "\n".join(_formula(findings)), "\n".join(_answer(findings))]
-    if findings.outcome:
-        parts.append(findings.outcome.rounds_text)
-    if ranking:
-        parts += [_tradeoff(findings), leaders(ranking)]
-    parts += [
-        formula_text.describe(fit.estimate, with_formula=False),
-        derived_text(findings.derived),
-        str(fit.control_summary or ""),
+    trades, estimate = answer.tradeoff_table(findings), fit.estimate
+    return [
+        *_opening(findings),
+        *([findings.outcome.rounds_table] if findings.outcome else []),
+        Section("Size against error" * bool(trades), trades),
+        Section("", leaders(ranking) if ranking else []),
+        Section(
+            f"The parameters of {findings.name}",
+            [parameter_table(estimate), estimator_in_words(estimate)],
+        ),
+        *derived_blocks(findings.derived),
+        Section("", control_blocks(fit.control_summary)),
+        Bullets(ranking.notes) if ranking else Section("", [*map(as_question, validation.checks)]),
+        Section("", [_real(findings), Bullets([findings.headline, *validation.reasons])]),
     ]
-    if ranking:
-        parts.append("\n".join(ranking.notes))
-    else:
-        rows = [
-            [each.name, each.outcome, str(each.test or each.detail)] for each in validation.checks
-        ]
-        parts.append(text_table(["test", "result", ""], rows, left=3))
-    parts.append("\n".join([*_real(findings), findings.headline, *validation.reasons]))
-    text = "\n\n".join(filter(None, parts))
-    return f"{text}\n\n{_graded(findings)}" if text.count("\n") > _SCREEN else text
-
-
-def _opening(findings: FitFindings) -> str:
-    named = findings.label not in ("", findings.runs.y_name)
-    return f"{findings.label}\n" * named + f"Data: {columns_taken(findings.runs)}"
-
-
-def _formula(findings: FitFindings) -> list[str]:
-    return broken_by_term(formula_text.rounded_formula(findings.fit.estimate, "text"), _WIDTH)
-
-
-def _graded(findings: FitFindings) -> str:
-    return f"{grading.grade(findings).capitalize()}. {findings.accuracy.summary}"
-
-
-def _answer(findings: FitFindings) -> list[str]:
-    accuracy = findings.accuracy
-    lines = [
-        _graded(findings),
-        *accuracy.notes,
-        grading.left_out(findings),
-        f"Verdict: {findings.verdict}. {grading.verdict_in_words(findings)}",
-        accuracy.advice and f"To improve it: {accuracy.advice}",
-        grading.beside(findings),
-    ]
-    return [line for line in lines if line]
-
-
-def _tradeoff(findings: FitFindings) -> str:
-    rows = [
-        [shortened(name, 40), verdict, str(size), error, "<- above" * (name == findings.name)]
-        for name, size, error, verdict in grading.tradeoff_rows(findings)
-    ]
-    if not rows:
-        return ""
-    table = text_table(["curve", "verdict", "size", "typical error", ""], rows, left=2)
-    return f"Size against error\n{table}"
-
-
-def _real(findings: FitFindings) -> list[str]:
-    return [f"{label}: {agreement}" for label, agreement in findings.real.items()]
-
-
-def _in_brief(findings: FitFindings) -> str:
-    lines = [
-        columns_taken(findings.runs),
-        *_formula(findings),
-        *_answer(findings),
-        *derived_text(findings.derived).splitlines(),
-        *_real(findings),
-    ]
-    return "\n  ".join([findings.label, *lines])
 
 
 def predictions(band: pd.DataFrame) -> str:

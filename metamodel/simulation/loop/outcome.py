@@ -1,6 +1,5 @@
 """The Outcome of the loop: what it found, why it stopped, and what each round did."""
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,11 +8,14 @@ import pandas as pd
 from metamodel.data import Experiment
 from metamodel.questions import Accuracy
 from metamodel.selection import Ranking
-from metamodel.support.formatting import number, percent, rounded_up, text_table
+from metamodel.support import cells
+from metamodel.support.document import Status, Tabular, shortened
+from metamodel.support.formatting import error_size
 from metamodel.support.immutable import Result
+from metamodel.support.plain_text import plain
 from metamodel.validation.unseen_data import FreshRuns
 
-_ROUNDS_SHOWN = 12
+_ROUNDS_SHOWN = 20
 
 
 class Round(NamedTuple):
@@ -94,39 +96,34 @@ class Outcome(Result):
         return pd.DataFrame(self._rounds, pd.RangeIndex(1, len(self._rounds) + 1, name="round"))
 
     @property
-    def rounds_text(self) -> str:
+    def rounds_table(self) -> Tabular:
         """Internal: the history as a short table."""
-        rows = [
+        rows: list[list[str | Status]] = [
             [
                 f"{place}. {each.action}",
-                each.curve if len(each.curve) <= 30 else f"{each.curve[:29]}…",
-                each.verdict,
-                str(each.points),
+                shortened(each.curve, 30),
+                Status(each.verdict),
+                f"{each.points:,}",
                 f"{each.runs_used:,}",
-                f"{each.bound_over_tolerance:.2f}",
-                _error_text(each.typical, each.absolute_typical, each.typical < 1),
-                _error_text(each.worst, each.absolute_worst, each.typical < 1),
+                cells.fixed(each.bound_over_tolerance),
+                error_size(each.typical if relative else each.absolute_typical, relative),
+                error_size(each.worst if relative else each.absolute_worst, relative),
             ]
             for place, each in enumerate(self._rounds, 1)
+            for relative in [each.typical < 1]
         ]
         if len(rows) > _ROUNDS_SHOWN:
-            rows[_ROUNDS_SHOWN // 2 : -_ROUNDS_SHOWN // 2] = [["…"] + [""] * 7]
-        header = ["round", "curve", "verdict", "points", "runs", "bound/tolerance"]
-        return text_table([*header, "typical", "worst"], rows, left=3)
+            rows[_ROUNDS_SHOWN // 2 : -_ROUNDS_SHOWN // 2] = [["…", *[""] * 7]]
+        header = ["Round", "Curve", "Verdict", "Points", "Runs", "Bound/tolerance"]
+        return Tabular([*header, "Typical", "Worst"], rows, left=3)
 
     def __str__(self) -> str:
         closing = [str(self.confirmation)] if self.confirmation else []
         closing += [f"Warning: {text}" for text in self.warnings]
         parts = [
             f"{self.summary}\n{self.accuracy}",
-            self.rounds_text,
+            plain([self.rounds_table]),
             str(self.ranking),
             "\n".join(closing),
         ]
         return "\n\n".join(filter(None, parts))
-
-
-def _error_text(share: float, absolute: float, by_share: bool) -> str:
-    if not math.isfinite(absolute):
-        return "unknown"
-    return percent(rounded_up(share)) if by_share else f"±{number(rounded_up(absolute), 2)}"

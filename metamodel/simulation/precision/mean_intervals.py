@@ -17,8 +17,9 @@ from metamodel.estimation.noise.skewness import FEWEST_SKEWED_RUNS, reaches, sho
 from metamodel.simulation.conversion import as_floats, masked
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_choice, check_positive, check_probability, check_whole
-from metamodel.support.formatting import counted, number, supported, text_table
+from metamodel.support.formatting import counted, number, supported
 from metamodel.support.immutable import Result
+from metamodel.support.plain_text import text_table
 
 MOST_RUNS = 10**15
 

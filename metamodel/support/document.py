@@ -1,4 +1,4 @@
-"""A report as a tree of plain blocks, which HTML and Markdown each know how to write.
+"""Results as a tree of plain blocks, which plain text, HTML and Markdown each know how to write.
 
 Every string in it is text, never markup.
 """
@@ -7,8 +7,16 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from metamodel.reporting.grading import GRADES
-
+# The grades of a metamodel, from the best to the worst, each with the tone in which it is shown.
+GRADES = {
+    "within tolerance": "good",
+    "accurate": "good",
+    "unchecked between points": "open",
+    "tolerance unproven": "open",
+    "rough": "open",
+    "tolerance not met": "bad",
+    "poor": "bad",
+}
 # A verdict or an outcome has a sign as well as a colour.
 _STATUSES = {
     "valid": ("good", "✓"),

@@ -1,0 +1,70 @@
+"""The blocks that answer the analyst's question. The pages open with them, and draw around them."""
+
+import math
+
+from metamodel.estimation.formula.formula_text import input_symbols, rounded_formula
+from metamodel.fitting import Fit
+from metamodel.reporting import grading
+from metamodel.reporting.findings import Findings, FitFindings
+from metamodel.support.document import GRADES, Answer, Block, Code, Formula, Status, Tabular
+from metamodel.support.formatting import listed
+
+
+def graded(findings: Findings) -> Answer:
+    accuracy = findings.accuracy
+    lines: list[tuple[str, Status | None, str]] = []
+    advice = accuracy.advice
+    if isinstance(findings, FitFindings):
+        lines.append(("Verdict", verdict(findings), grading.verdict_in_words(findings)))
+    if advice:
+        lines.append(("To improve it", None, advice))
+    return Answer(Status(grading.grade(findings)), accuracy.summary, accuracy.notes, lines)
+
+
+def verdict(findings: FitFindings) -> Status:
+    """It is coloured only where it points the same way as the size of the error."""
+    tone = GRADES[grading.grade(findings)]
+    if findings.verdict == "inconclusive":
+        return Status(findings.verdict, tone == "open")
+    return Status(findings.verdict, tone == ("good" if findings.recommended else "bad"))
+
+
+def formula(findings: FitFindings, copies: bool = True) -> Formula:
+    fit, chosen = findings.fit, bool(findings.ranking and len(findings.ranking) > 1)
+    label = "The best formula found" if chosen else "The fitted curve"
+    if grading.is_bad(findings):
+        label = "The nearest curve, which is not a recommendation" if chosen else label
+    elif findings.recommended:
+        label = "The metamodel"
+    text, note = rounded_formula(fit.estimate, "text"), grading.left_out(findings)
+    if not (copies and fit.curve.has_formula):
+        return Formula(label, text, None, note)
+    return Formula(label, text, rounded_formula(fit.estimate, "latex"), note, for_copying(fit))
+
+
+def for_copying(fit: Fit) -> dict[str, Code]:
+    names = fit.runs.x_names
+    symbols = input_symbols(fit.estimate, "python")
+    renamed = f", with {listed(names)} as {listed(symbols, len(names))}"
+    places = "A2" if len(names) == 1 else "A2, B2, …"
+    return {
+        "Python": Code("Python" + renamed * (tuple(symbols) != names), fit.formula("python")),
+        "Excel": Code(f"Excel, with {listed(names)} in {places}", fit.formula("excel")),
+    }
+
+
+def verdicts_matter(findings: FitFindings) -> bool:
+    """Where the runs reject even the best formula and it is good, a column of red says nothing."""
+    return findings.recommended or grading.is_bad(findings)
+
+
+def tradeoff_table(findings: FitFindings) -> list[Block]:
+    weighty = verdicts_matter(findings)
+    rows: list[list[str | Status]] = [
+        [name + " (above)" * (name == findings.name), Status(verdict, weighty), str(size), error]
+        for name, size, error, verdict in grading.tradeoff_rows(findings)
+    ]
+    caption = "Size counts parameters."
+    if math.isinf(findings.accuracy.absolute_typical):
+        caption += " Here the errors are those at the levels that were run."
+    return [Tabular(["Formula", "Verdict", "Size", "Typical error"], rows, caption, 2)] * bool(rows)
