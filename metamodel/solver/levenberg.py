@@ -10,7 +10,6 @@ exactly after each step, which is variable projection in Kaufman's form.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -76,20 +75,9 @@ def levenberg_marquardt(
             if not going.any():
                 break
             problem = problem.rows(going)
-            state: list[Any] = [
-                rows,
-                theta,
-                residuals,
-                cost,
-                damping,
-                lulls,
-                norms,
-                movable,
-                rounding,
-            ]
-            rows, theta, residuals, cost, damping, lulls, norms, movable, rounding = (
-                values[going] for values in state
-            )
+            rows, theta, residuals, cost = rows[going], theta[going], residuals[going], cost[going]
+            damping, lulls, norms = damping[going], lulls[going], norms[going]
+            movable, rounding = movable[going], rounding[going]
         jacobian = problem.jacobian(theta, rough=survivors is not None)
         normal, downhill, units = _normal_equations(jacobian, residuals)
         # A column that fades keeps some of its old norm, or its parameter would leap away.
