@@ -17,7 +17,7 @@ from curves.curve import (
     with_parts,
 )
 from curves.entries import several_inputs
-from curves.entries.one_input import CURVES
+from curves.entries.one_input import BY_NAME
 from curves.errors import InputError, suggestion
 from curves.functions import from_function, parameter_names
 from curves.labels import SWITCH, as_user_meant
@@ -28,8 +28,7 @@ from curves.parser import NAME
 CurveLike = str | Curve | Function
 
 _LONGEST_LISTED = 10_000
-_BY_NAME = {curve.name: curve for curve in CURVES}
-FAMILIES = (*dict.fromkeys(curve.family for curve in CURVES), several_inputs.FAMILY)
+FAMILIES = (*dict.fromkeys(curve.family for curve in BY_NAME.values()), several_inputs.FAMILY)
 
 
 def _key(name: str) -> str:
@@ -63,7 +62,7 @@ def catalogue(inputs: int = 1, family: str | None = None) -> tuple[Curve, ...]:
             f"Unknown family {family!r}.{suggestion(family, FAMILIES)} "
             f"The families are: {', '.join(FAMILIES)}."
         )
-    found = list(CURVES) if inputs == 1 else []
+    found = list(BY_NAME.values()) if inputs == 1 else []
     for build in several_inputs.builders(inputs).values() if inputs > 1 else ():
         # With dozens of inputs some formulas are too long to be of use, or to be read at all.
         with suppress(InputError):
@@ -93,20 +92,20 @@ def get(name: str, inputs: int | None = None) -> Curve:
     'scale*x1^exponent1*x2^exponent2'
     """
     key = _key(str(name))
-    if key in _BY_NAME and inputs in (None, 1):
-        return _BY_NAME[key]
+    if key in BY_NAME and inputs in (None, 1):
+        return BY_NAME[key]
     builders = several_inputs.builders(max(inputs or 2, 2))
     if key == "linear":
         key = "first_order"
     if key in builders and inputs != 1:
         return builders[key]()
-    if key in builders or key in _BY_NAME:
+    if key in builders or key in BY_NAME:
         raise InputError(
             f"The curve {key} is not for data with {inputs} input(s). "
             f"`metamodel curves --inputs {inputs}` lists those that are."
         )
     raise InputError(
-        f"Unknown curve {name!r}.{suggestion(key, [*_BY_NAME, *builders])} "
+        f"Unknown curve {name!r}.{suggestion(key, [*BY_NAME, *builders])} "
         "`metamodel curves` lists them all."
     )
 
@@ -169,7 +168,7 @@ def _curve(given: Any, inputs: int) -> Curve:
         )
     # A lone word is a misspelt name far more often than a formula for a constant.
     word = given.strip()
-    is_name = (NAME.fullmatch(word) and len(word) > 2) or _key(word) in _BY_NAME
+    is_name = (NAME.fullmatch(word) and len(word) > 2) or _key(word) in BY_NAME
     return get(word, inputs) if is_name else Curve(given)
 
 

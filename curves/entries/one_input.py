@@ -9,12 +9,12 @@ import numpy as np
 from curves.curve import CatalogueCurve, Curve
 from curves.operations import Array
 
-CURVES: list[Curve] = []
+BY_NAME: dict[str, Curve] = {}
 
 
 def _add(family: str, name: str, formula: str, description: str, **options: Any) -> None:
     options |= {"name": name, "family": family, "description": description, "inputs": ("x",)}
-    CURVES.append(CatalogueCurve(formula, **options))
+    BY_NAME[name] = CatalogueCurve(formula, **options)
 
 
 def _reorder(low: int, high: int, order: list[int], signs: list[int], theta: Array) -> Array:

@@ -4,25 +4,25 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import combinations, combinations_with_replacement
+from typing import Any
 
 from curves import calculus, notation
 from curves.curve import DOMAINS, CatalogueCurve, Curve, generic_inputs
-from curves.entries.one_input import CURVES
+from curves.entries.one_input import BY_NAME
 from curves.errors import InputError
 from curves.expression import ONE, ZERO, Node, node, substitute, symbol
 from curves.parser import parse
 
 FAMILY = "several_inputs"
-_ONE_INPUT = {curve.name: curve for curve in CURVES}
 _POLE = Curve("scale*x^exponent/(capacity - x)", name="pole", domain="nonnegative")
 
 
-def _built(build: Callable[[Callable[[Curve], Node]], Node], **options: object) -> Curve:
+def _built(build: Callable[[Callable[[Curve], Node]], Node], **options: Any) -> Curve:
     """A curve made by `build` from its parts' shown formulas, and likewise their computed ones."""
     shown = notation.write(build(lambda part: part.expression))
     computed = notation.write(build(lambda part: parse(part.computed_as or part.formula)))
     computed = "" if computed == shown else computed
-    return Curve(shown, family=FAMILY, computed_as=computed, **options)  # type: ignore[arg-type]
+    return Curve(shown, family=FAMILY, computed_as=computed, **options)
 
 
 def _check_one_input(curve: Curve) -> None:
@@ -85,82 +85,60 @@ def builders(count: int) -> dict[str, Callable[[], Curve]]:
     first_order = ["intercept", *(f"slope{j}*x{j}" for j in numbers)]
     made: dict[str, Callable[[], Curve]] = {}
 
-    def add(name: str, description: str, build: Callable[[], Curve]) -> None:
-        made[name] = lambda: replace(build(), name=name, description=description, family=FAMILY)
+    def add(name: str, description: str, formula: str, **options: Any) -> None:
+        options |= {"name": name, "description": description, "family": FAMILY}
+        made[name] = partial(CatalogueCurve, formula, inputs=generic_inputs(count), **options)
 
-    def formula(text: str, **options: object) -> Callable[[], Curve]:
-        return partial(CatalogueCurve, text, inputs=generic_inputs(count), **options)  # type: ignore[arg-type]
+    def compose(name: str, description: str, build: Callable[..., Curve], *parts: object) -> None:
+        made[name] = lambda: replace(build(*parts), name=name, description=description)
 
-    def surface(pairs: Iterable[tuple[int, int]]) -> Callable[[], Curve]:
+    def surface(name: str, description: str, pairs: Iterable[tuple[int, int]]) -> None:
         terms = ["c0", *(f"c{j}*x{j}" for j in numbers)]
         terms += [f"c{j}_{k}*" + (f"x{j}^2" if j == k else f"x{j}*x{k}") for j, k in pairs]
-        return formula(_sum(terms), centred=True)
+        add(name, description, _sum(terms), centred=True)
 
-    add("constant", "The inputs have no effect.", formula("level"))
-    add("first_order", "A plane: each input has its own steady effect.", formula(_sum(first_order)))
-    add(
+    add_power = partial(add, domain="nonnegative")
+    add("constant", "The inputs have no effect.", "level")
+    add("first_order", "A plane: each input has its own steady effect.", _sum(first_order))
+    surface(
         "interactions",
         "A plane with a term for each pair of inputs, centred and scaled to the data.",
-        surface(combinations(numbers, 2)),
+        combinations(numbers, 2),
     )
-    add(
+    surface(
         "second_order",
         "The quadratic response surface, in inputs centred and scaled to the data.",
-        surface(combinations_with_replacement(numbers, 2)),
+        combinations_with_replacement(numbers, 2),
     )
-    add(
-        "power_law",
-        "A constant elasticity in each input.",
-        formula(f"scale*{powers}", domain="nonnegative"),
-    )
-    add(
-        "power_law_offset",
-        "A power law on a baseline.",
-        formula(f"offset + scale*{powers}", domain="nonnegative"),
-    )
-    add(
-        "log_linear",
-        "A fixed share of change for a unit of each input.",
-        formula(f"scale*exp({_sum(f'rate{j}*x{j}' for j in numbers)})"),
-    )
+    add_power("power_law", "A constant elasticity in each input.", f"scale*{powers}")
+    add_power("power_law_offset", "A power law on a baseline.", f"offset + scale*{powers}")
+    rates = _sum(f"rate{j}*x{j}" for j in numbers)
+    add("log_linear", "A fixed share of change for a unit of each input.", f"scale*exp({rates})")
     for name in ("exponential_offset", "hyperbola_offset", "logistic", "ricker", "gaussian"):
-        add(
-            f"{name}_combination",
-            f"The inputs act through one weighted sum, in the shape of {name}.",
-            partial(of_combination, _ONE_INPUT[name], count),
-        )
+        description = f"The inputs act through one weighted sum, in the shape of {name}."
+        compose(f"{name}_combination", description, of_combination, BY_NAME[name], count)
     for name in ("linear", "hyperbola", "saturation", "power_exponential"):
-        add(
-            f"{name}_product",
-            f"Each input scales the response in the shape of {name}.",
-            partial(product, [_ONE_INPUT[name]] * count),
-        )
+        description = f"Each input scales the response in the shape of {name}."
+        compose(f"{name}_product", description, product, [BY_NAME[name]] * count)
     for j in numbers:
-        add(
-            f"pole_in_x{j}",
-            f"A power law that saturates as input {j} nears a capacity.",
-            partial(product, [_POLE if k == j else _ONE_INPUT["power"] for k in numbers]),
-        )
+        description = f"A power law that saturates as input {j} nears a capacity."
+        factors = [_POLE if k == j else BY_NAME["power"] for k in numbers]
+        compose(f"pole_in_x{j}", description, product, factors)
     for j in numbers:
         others = "*".join(f"x{k}^bend{k}" for k in numbers if k != j)
         rest = "*".join(f"x{k}^exponent{k}" for k in numbers if k != j)
-        add(
+        add_power(
             f"queue_in_x{j}",
             f"Input {j} is a load, and the others, such as servers, set how late waiting starts.",
-            formula(
-                f"scale*{rest}*x{j}^(exponent{j}*{others})/(capacity - x{j})", domain="nonnegative"
-            ),
+            f"scale*{rest}*x{j}^(exponent{j}*{others})/(capacity - x{j})",
         )
     logs = [f"c{j}*log(x{j})" for j in numbers]
     logs += [f"c{j}_{k}*log(x{j})*log(x{k})" for j, k in combinations_with_replacement(numbers, 2)]
-    add(
-        "translog",
-        "A power law whose elasticities change steadily.",
-        formula(f"scale*exp({_sum(logs)})", domain="positive"),
-    )
-    add(
+    translog = f"scale*exp({_sum(logs)})"
+    add("translog", "A power law whose elasticities change steadily.", translog, domain="positive")
+    add_power(
         "power_law_ricker",
         "Throughput that collapses under a load, which is a power law of the inputs.",
-        formula(f"scale*{powers}*exp(-rate*{powers})", domain="nonnegative"),
+        f"scale*{powers}*exp(-rate*{powers})",
     )
     return made
