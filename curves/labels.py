@@ -60,9 +60,8 @@ def as_user_meant(root: Node, labels: Labels, columns: Mapping[str, str]) -> Nod
     def checked(part: Node) -> Node:
         if found := compared(part, labels):
             name, other = found
-            return node(
-                part.op, name, label(_known(other, labels[name.value], columns[name.value]))
-            )
+            text = _known(other, labels[name.value], columns[name.value])
+            return node(part.op, name, label(text))
         for arg in part.args:
             if arg.op == "label":
                 (owner,) = part.names
@@ -79,16 +78,12 @@ def as_user_meant(root: Node, labels: Labels, columns: Mapping[str, str]) -> Nod
                     "level, name it in per_level (--per-level)."
                 )
         if part.op in ("==", "!=") and not part.names.isdisjoint(labels):
-            _refuse_bare_truth(part)
+            for arg in part.args:
+                if arg.op == "name" and arg.value.lower() in SWITCH:
+                    raise InputError(f'Write the label in quotes, as in "{arg.value.lower()}".')
         return node(part.op, *map(as_number, part.args))
 
     return rewritten(root, checked)
-
-
-def _refuse_bare_truth(part: Node) -> None:
-    for arg in part.args:
-        if arg.op == "name" and arg.value.lower() in SWITCH:
-            raise InputError(f'Write the label in quotes, as in "{arg.value.lower()}".')
 
 
 def _known(constant: Node, known: Sequence[str], column: str) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from curves.errors import InputError, suggestion
 from curves.expression import Node, label, node, substitute, symbol, total
 from curves.operations import Array
 from curves.parser import parse
+
+_times = partial(node, "*")
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -54,18 +57,11 @@ def by_level(curve: Curve, per_level: Sequence[str], x: Array) -> Curve:
         )
         for texts in combinations
     )
-    tests = [
-        [
-            node("==", symbol(name), label(text))
-            for name, text in zip(categories, texts, strict=True)
-        ]
-        for texts in combinations
-    ]
+    tests = [[*map(_is_level, categories, texts)] for texts in combinations]
+    columns = dict(zip(curve.parameters, zip(*names, strict=True), strict=True))
     values = {
-        name: total(
-            [_product(symbol(row[j]), *test) for row, test in zip(names, tests, strict=True)]
-        )
-        for j, name in enumerate(curve.parameters)
+        name: total([reduce(_times, t, symbol(n)) for n, t in zip(column, tests, strict=True)])
+        for name, column in columns.items()
         if name in per_level
     }
 
@@ -73,13 +69,10 @@ def by_level(curve: Curve, per_level: Sequence[str], x: Array) -> Curve:
         root = substitute(parse(formula), values, simplify=False)
         if len(combinations) < np.prod([float(len(known)) for known in categories.values()]):
             # The root is 1 where the combination was run, and is undefined elsewhere.
-            run = total([_product(*test) for test in tests])
-            root = node(
-                "*", root, substitute(parse("sqrt(2*run - 1)"), {"run": run}, simplify=False)
-            )
+            parts = {"value": root, "run": total([reduce(_times, test) for test in tests])}
+            root = substitute(parse("value*sqrt(2*run - 1)"), parts, simplify=False)
         return notation.write(root)
 
-    columns = list(zip(*names, strict=True))
     return LevelCurve(
         written(curve.formula),
         name=curve.name,
@@ -87,10 +80,8 @@ def by_level(curve: Curve, per_level: Sequence[str], x: Array) -> Curve:
         description=curve.description,
         domain=curve.domain,
         inputs=curve.inputs,
-        parameters=tuple(dict.fromkeys(name for column in columns for name in column)),
-        positive=tuple(
-            dict.fromkeys(n for p in curve.positive for n in columns[curve.parameters.index(p)])
-        ),
+        parameters=tuple(dict.fromkeys(name for column in columns.values() for name in column)),
+        positive=tuple(dict.fromkeys(name for each in curve.positive for name in columns[each])),
         computed_as=curve.computed_as and written(curve.computed_as),
         labels=curve.labels,
         pooled=curve,
@@ -99,10 +90,8 @@ def by_level(curve: Curve, per_level: Sequence[str], x: Array) -> Curve:
     )
 
 
-def _product(first: Node, *others: Node) -> Node:
-    for other in others:
-        first = node("*", first, other)
-    return first
+def _is_level(name: str, text: str) -> Node:
+    return node("==", symbol(name), label(text))
 
 
 def _check(curve: Curve, per_level: Sequence[str]) -> None:
