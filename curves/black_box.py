@@ -85,9 +85,8 @@ class FunctionModel(Model):
         if self._style != "points":
             result = self.function((given if self._style == "rows" else given.T).copy(), *theta)
             result = np.asarray(result, dtype=float)
-            return np.broadcast_to(
-                result[:, 0] if result.shape[1:] == (1,) else result, x.shape[-1]
-            )
+            result = result[:, 0] if result.shape[1:] == (1,) else result
+            return np.broadcast_to(result, x.shape[-1])
         return np.array([self._call_one(point, theta) for point in given.T])
 
     def _call_one(self, point: Any, theta: Array) -> float:
@@ -106,13 +105,16 @@ class FunctionModel(Model):
             pass
         return np.full(x.shape[-1], np.nan)
 
+    def _on_sample(self, trials: Array) -> Array:
+        return np.array([self._tried(self._sample, theta) for theta in trials])
+
     @np.errstate(all="ignore")
     def agrees_with(self, model: Model) -> bool:
         """Whether a formula has the function's values wherever the function was tried."""
         if self.failure:
             return False
         trials = self._trials[:12]
-        own = np.array([self._tried(self._sample, theta) for theta in trials])
+        own = self._on_sample(trials)
         theirs = model.value(self._sample, trials)
         allowed = 1e-6 * np.abs(own) + 1e-12 * model.magnitude(self._sample, trials)
         return not (np.abs(own - theirs) > allowed)[np.isfinite(own + theirs)].any()
@@ -165,17 +167,12 @@ class FunctionModel(Model):
         return values
 
     @cached_property
+    @np.errstate(all="ignore")
     def linear(self) -> tuple[int, ...]:  # type: ignore[override]
-        with np.errstate(all="ignore"):
-            return () if self.failure else self._find_linear(self._sample)
-
-    def _find_linear(self, x: Array) -> tuple[int, ...]:
         """Parameters with zero second differences at every trial where the function is finite."""
-        trials = self._trials
-
-        def values(batch: Array) -> Array:
-            return np.array([self._tried(x, theta) for theta in batch])
-
+        if self.failure:
+            return ()
+        trials, values = self._trials, self._on_sample
         steps = np.eye(self.size)[:, None, :] * self._step(trials, 1.4 * np.abs(trials)) / 2.001
         centre, moved = values(trials), [values(trials + step) for step in steps]
 
@@ -234,13 +231,10 @@ class FunctionModel(Model):
             step = 2e-6 * np.where(x[j] != 0, np.minimum(np.abs(x[j]), span), span)
             ahead, behind = x.copy(), x.copy()
             ahead[j], behind[j] = x[j] + step, x[j] - step
-            if self._anchored:
-                behind[j] = np.maximum(
-                    behind[j], self._design[0, 0] if len(self._design) == 1 else -np.inf
-                )
-            result[..., j, :] = (self.value(ahead, theta) - self.value(behind, theta)) / (
-                ahead - behind
-            )[j]
+            if self._anchored and len(self._design) == 1:
+                behind[j] = np.maximum(behind[j], self._design[0, 0])
+            rise = self.value(ahead, theta) - self.value(behind, theta)
+            result[..., j, :] = rise / (ahead[j] - behind[j])
         return result
 
     def basis(self, x: Array, theta: Array, linear: tuple[int, ...]) -> Array:
