@@ -98,17 +98,14 @@ Found = tuple[Table, list[tuple[Any, Floats]]]
 
 def _observed(table: Table, options: Options) -> list[str]:
     """The columns of numbers that are no label, counter or clock."""
+    given = [names.matches(n, table.columns) for n in (options.replication, options.step) if n]
+    taken = table.aside.union(table.inputs or (), *given)
     numeric = [
         name
         for name in table.columns
         if mostly_numbers(table.frame[name])
-        and name not in (*table.aside, *(table.inputs or ()))
+        and name not in taken
         and not names.means(name, names.LABEL + names.STEP + names.SCENARIO)
-        and not any(
-            name in names.matches(n, table.columns)
-            for n in (options.replication, options.step)
-            if n
-        )
     ]
     varying = [name for name in numeric if table.varies(name)] or numeric
     return [name for name in varying if not _is_clock(table, name)] or varying

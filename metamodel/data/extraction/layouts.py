@@ -81,12 +81,10 @@ def _layout(table: Table, options: Options) -> str:
     if columns := replication_columns(table, options.y):
         # r1 and seed1 can also be inputs, but those do not close the row.
         later = table.columns[table.columns.index(columns[0]) :]
-        rest = [
-            n for n in later if n not in columns and n not in table.aside and not is_statistic(n)
-        ]
-        asked = {column for name in options.x for column in table.named(name)}
+        rest = {name for name in later if not is_statistic(name)} - {*columns, *table.aside}
+        asked = table.named(*options.x)
         plain = names.means(_stem(columns[0]), names.REPLICATION[:1] + names.RUN)
-        closing = plain or not any(mostly_numbers(table.frame[name]) for name in set(rest) - asked)
+        closing = plain or not any(mostly_numbers(table.frame[name]) for name in rest - asked)
         label = names.first_meaning(table.columns, names.REPLICATION[:1])
         if options.y or (closing and not label and asked.isdisjoint(columns)):
             return "replication-columns"
@@ -129,7 +127,7 @@ def _point_columns(table: Table, options: Options) -> tuple[str, str, dict[str, 
 
 def _from_replication_columns(table: Table, options: Options) -> tuple[Table, Options]:
     asked = [*options.x, *options.by, *options.where, options.sigma, options.step]
-    kept = {column for n in asked if isinstance(n, str) for column in table.named(n)}
+    kept = table.named(*(name for name in asked if isinstance(name, str)))
     if len(options.y) > 1:
         columns = list(dict.fromkeys(table.find(name, "--y") for name in options.y))
         if options.layout == "auto" and len({re.sub(r"\d+", "", name) for name in columns}) > 1:
@@ -193,7 +191,7 @@ def _from_point_columns(table: Table, options: Options) -> tuple[Table, Options]
         label = table.spare_name("replication")
         table = table.with_column(label, np.arange(len(table)))
     response = options.y[0] if options.y else "y"
-    kept = {column for asked in (*options.x, *options.by) for column in table.named(asked)}
+    kept = table.named(*options.x, *options.by)
     long, response = _stacked(table, columns, response, name, np.array([*levels.values()]), kept)
     note = f"Read each of the columns {names.quoted(columns, 3)} as a design point."
     x = inputs if given else (name, *inputs)
@@ -217,10 +215,7 @@ def filled_down(table: Table, options: Options) -> Table:
     """Repeat a level that is written only on the first row of its group, as merged cells are."""
     if options.layout not in ("auto", "long") or table.inputs is not None:
         return table
-    asked = {
-        c for name in (*options.x, *options.by, *options.where) for c in table.named(str(name))
-    }
-    responses = {column for name in options.y for column in table.named(name)}
+    asked, responses = table.named(*options.x, *options.by, *options.where), table.named(*options.y)
     label = names.first_meaning(table.columns, names.LABEL)
     top = table.take(np.arange(min(len(table), 2)))
     for name in [name for name in table.columns[:-1] if name not in table.aside]:

@@ -130,7 +130,7 @@ def statistics(table: Table, options: Options) -> Table:
     for name in table.columns:
         if name.startswith("(std)") and is_numeric(table.frame[name]):
             table = table.with_column(name, table.numbers(name) * factor)
-    if any("[step]" in table.named(name) for name in (*options.x, *options.by, *options.where)):
+    if "[step]" in table.named(*options.x, *options.by, *options.where):
         return table.noting("Read as NetLogo BehaviorSpace statistics.")
     steps = table.numbers("[step]")
     last = steps == steps.max()

@@ -59,10 +59,8 @@ def recognised(table: Table, options: Options) -> Table:
     own = {name.lower(): name for name in table.columns if name not in inputs}
     results = [own[name] for name in ("module", "name") if name in own]
     measures = [own[name] for name in ("value", *FIELDS) if name in own]
-    asked = [
-        found for name in (*options.y, *options.where, *options.by) for found in table.named(name)
-    ]
-    if "name" in own and measures and set(asked).isdisjoint(results + measures):
+    asked = table.named(*options.y, *options.where, *options.by)
+    if "name" in own and measures and asked.isdisjoint(results + measures):
         return _row_for_each_run(table, inputs, own, measures)
     # With several results in one column, the user has to choose among the rows.
     several = any(table.varies(name) and name not in asked for name in results)

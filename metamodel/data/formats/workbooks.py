@@ -13,7 +13,7 @@ from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import Notation, is_blank, is_number
 from metamodel.data.tables.cleaning import grid_table
-from metamodel.data.tables.header import ROWS_SEARCHED, find_header, netlogo_start
+from metamodel.data.tables.header import ROWS_SEARCHED, find_header, has_names, netlogo_start
 from metamodel.data.tables.table import Table
 
 Grid = list[list[Any]]
@@ -74,10 +74,6 @@ def _sheet_with_runs(grids: dict[str, Grid], source: str, options: Options) -> s
     def has_numbers(top: Grid, least: int) -> bool:
         return sum(sum(map(is_number, row)) >= least for row in top) >= least
 
-    def has_columns(top: Grid) -> bool:
-        words = [cell for row in top[:30] for cell in row if isinstance(cell, str)]
-        return all(names.matches(name, words) for name in options.x + options.y)
-
     titles = (
         [title for title, top in tops.items() if has_numbers(top, 2)]
         or [title for title, top in tops.items() if has_numbers(top, 1)]
@@ -85,7 +81,8 @@ def _sheet_with_runs(grids: dict[str, Grid], source: str, options: Options) -> s
     )
     if not titles:
         raise InputError(f"{source} is empty.")
-    titles = [title for title in titles if has_columns(tops[title])] or titles
+    heads = {title: [cell for row in tops[title][:30] for cell in row] for title in titles}
+    titles = [title for title in titles if has_names(heads[title], options)] or titles
     if len(titles) > 1:
         raise InputError(
             f"{source} has data on the sheets {names.quoted(titles, 20)}. "

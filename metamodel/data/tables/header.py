@@ -115,7 +115,7 @@ def find_header(rows: Sequence[Row], source: str, options: Options) -> Header:
         labels = {(j, rows[i][j]) for i in data for j, kind in enumerate(kinds[i]) if kind == "a"}
         later = [i for i in candidates[1:] if labels.isdisjoint(enumerate(rows[i]))]
         candidates = [candidates[0], *later]
-        asked = [i for i in candidates if _has_names(rows[i], options.x + options.y)]
+        asked = [i for i in candidates if has_names(rows[i], options)]
         start = posterior.best(
             asked or [i for i in candidates if not _is_units(rows[i])] or candidates
         )
@@ -142,8 +142,9 @@ def find_header(rows: Sequence[Row], source: str, options: Options) -> Header:
     return Header(cells, body, notes, warnings)
 
 
-def _has_names(row: Row, wanted: tuple[str, ...]) -> bool:
-    titles = [cell for cell in row if isinstance(cell, str)]
+def has_names(cells: Row, options: Options) -> bool:
+    """Whether columns were asked for, and all are named among these cells."""
+    titles, wanted = [cell for cell in cells if isinstance(cell, str)], options.x + options.y
     return bool(wanted) and all(names.matches(name, titles) for name in wanted)
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -84,10 +85,10 @@ class Table:
     def find(self, name: str, flag: str) -> str:
         return names.find(name, self.columns, flag, self.source)
 
-    def named(self, name: str) -> list[str]:
-        """The columns that a name can mean; in a file with no header, it can be a number."""
-        found = names.matches(name, self.columns)
-        return found or names.matches(f"column {name}", self.columns)
+    def named(self, *asked: object) -> set[str]:
+        """The columns that these names can mean; in a file with no header, one can be a number."""
+        matches = partial(names.matches, columns=self.columns)
+        return {found for n in asked for found in matches(str(n)) or matches(f"column {n}")}
 
     def spare_name(self, name: str) -> str:
         while name in self.frame.columns:
@@ -149,7 +150,7 @@ class Table:
         if notation.seen is None:
             sample = (cell for column in texts.values() for cell in column.iloc[:5000])
             notation = replace(notation, seen=decimal_mark(sample))
-        declared = {name for wanted in notation.categorical for name in self.named(wanted)}
+        declared = self.named(*notation.categorical)
         columns, remarked = dict(self.frame.items()), defaultdict(list)
         for name, column in texts.items():
             try:
