@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc, chdtrc
 
 from metamodel.data.levels import Codes, Floats, first_rows
 
@@ -60,8 +61,6 @@ def _is_sorted(y: Floats) -> bool:
 
 def _chance(codes: Codes, is_sorted: bool) -> float:
     """About how likely independent runs are to tie as regularly as these do."""
-    from scipy.special import bdtrc
-
     counts = np.bincount(codes)
     factor = int(np.gcd.reduce(counts))
     even = min(2.0 * float(factor) ** (1 - len(counts)), 1.0)
@@ -89,8 +88,6 @@ def _log_orders(counts: Codes) -> float:
 
 def _together(chances: list[float]) -> float:
     """Fisher's combination."""
-    from scipy.special import chdtrc
-
     return float(chdtrc(2 * len(chances), -2 * np.log(np.maximum(chances, 1e-300)).sum()))
 
 

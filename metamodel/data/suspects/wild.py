@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import stdtrit
 
 from metamodel.data.levels import Codes, Floats, first_rows
 
@@ -214,8 +215,6 @@ def _is_far(value: float, others: Floats, scatter: Scatter, total: int) -> bool:
 
 
 def _is_far_in_logs(value: float, others: Floats, scatter: Scatter, total: int) -> bool:
-    from scipy.special import stdtrit
-
     alike = np.abs(others[others * value > 0])
     if not len(alike) or abs(value) < alike.max():
         return True
