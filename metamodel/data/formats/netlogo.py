@@ -49,11 +49,9 @@ def read_spreadsheet(rows: Sequence[Row], start: int, source: str, notation: Not
     numbered = [j for j in range(1, len(rows[start])) if not is_blank(rows[start][j])]
     blocks = [list(block) for _, block in groupby(numbered, lambda j: rows[start][j])]
     reporters = [label_text(cell(values, j)) for j in blocks[0]]
+    order = list(range(len(reporters)))
     if "[step]" in reporters:
-        own_step = reporters.index("[step]")
-        order = [own_step, *(k for k in range(len(reporters)) if k != own_step)]
-    else:
-        order = list(range(len(reporters)))
+        order.insert(0, order.pop(reporters.index("[step]")))
     records, places = [], []
     for block in blocks:
         if [label_text(cell(values, j)) for j in block] != reporters:

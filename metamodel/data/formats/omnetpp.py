@@ -3,7 +3,6 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -96,10 +95,8 @@ def sca_runs(data: bytes, source: str) -> list[ScalarRun]:
 def runs_table(runs: list[ScalarRun], source: str) -> Table:
     """A result goes by its name alone, unless several modules record it."""
     settings = [run.inputs() for run in runs]
-    inputs = _in_order(name for setting in settings for name in setting if name != "repetition")
-    columns: dict[str, list[Any]] = {}
-    for name in inputs:
-        columns[name] = without_units([setting.get(name) for setting in settings])
+    inputs = list(dict.fromkeys(n for setting in settings for n in setting if n != "repetition"))
+    columns = {name: without_units([setting.get(name) for setting in settings]) for name in inputs}
     configurations = [run.attributes.get("configname") for run in runs]
     if len(set(configurations)) > 1:
         inputs.append("configname")
@@ -107,9 +104,8 @@ def runs_table(runs: list[ScalarRun], source: str) -> Table:
     columns["repetition"] = [run.attributes.get("repetition") for run in runs]
 
     # The modules "." and "_runattrs_" only repeat the iteration variables.
-    results = _in_order(
-        result for run in runs for result in run.results if result[0] not in (".", "_runattrs_")
-    )
+    recorded = dict.fromkeys(result for run in runs for result in run.results)
+    results = [result for result in recorded if result[0] not in (".", "_runattrs_")]
     if not results:
         raise InputError(f"{source} holds no OMNeT++ scalars or statistics. Export its scalars.")
     check_shape(source, len(runs), len(results))
@@ -125,10 +121,6 @@ def runs_table(runs: list[ScalarRun], source: str) -> Table:
     told = f"A run records {twice} more than once. Each value is an output of its own, by number."
     table = table.warning(told) if repeated else table
     return replace(table, inputs=tuple(inputs)).noting("Read as OMNeT++ results.")
-
-
-def _in_order(items: Iterable[Any]) -> list[Any]:
-    return list(dict.fromkeys(items))
 
 
 def without_units(values: list[Any]) -> list[Any]:

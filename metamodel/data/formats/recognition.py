@@ -54,22 +54,19 @@ def read_table(source: Any, options: Options) -> Table:
     if isinstance(source, pd.DataFrame):
         table = frame_table(source, "the data frame", Notation.of(options))
         return replace(recognised(table, options), borrowed=True)
-    if isinstance(source, list | tuple):
-        if not source:
-            raise InputError("The list of files is empty.")
-        if len(source) == 1:
-            return read_table(source[0], options)
-        files, notes, name = [], [], f"the set of {len(source):,} files"
-        for item in source:
-            inside, passed_over = files_in(Path(item)) if _is_folder(item) else ([item], [])
-            files += inside
-            notes += passed_over
-    elif _is_folder(source):
-        (files, notes), name = files_in(Path(source)), source_name(source)
-    elif (plain := read_plain(source, source_name(source), options)) is not None:
+    items = source if isinstance(source, list | tuple) else [source]
+    if not items:
+        raise InputError("The list of files is empty.")
+    if len(items) == 1 and items is source:
+        return read_table(items[0], options)
+    name = source_name(source) if len(items) == 1 else f"the set of {len(items):,} files"
+    if (plain := read_plain(source, name, options)) is not None:
         return recognised(plain, options)
-    else:
-        files, notes, name = [source], [], source_name(source)
+    files, notes = [], []
+    for item in items:
+        inside, passed_over = files_in(Path(item)) if _is_folder(item) else ([item], [])
+        files += inside
+        notes += passed_over
     check_size(name, len(files), "files")
     return _read_files(files, name, options).noting(*notes)
 
@@ -146,9 +143,9 @@ def _read_content(
         table = read_json(data, name, options)
     else:
         table = read_delimited(data, name, options, path if data is saved else None)
-    return (
-        omnetpp_tables.csv_r_runs(table) if omnetpp_tables.is_csv_r(table) else table.noting(*notes)
-    )
+    if omnetpp_tables.is_csv_r(table):
+        return omnetpp_tables.csv_r_runs(table)
+    return table.noting(*notes)
 
 
 def _read_store(path: str | None, name: str) -> Table:
@@ -211,9 +208,8 @@ def _combined(tables: dict[int, Table], titles: list[str], name: str) -> Table:
 
 def _all_inputs(tables: list[Table]) -> tuple[str, ...] | None:
     """Where inputs are told from the rows, one that is fixed within each file goes unseen."""
-    inputs = {table.inputs for table in tables}
-    stated = not any(table.inferred for table in tables)
-    return tables[0].inputs if stated and None not in inputs else None
+    stated = all(table.inputs is not None and not table.inferred for table in tables)
+    return tables[0].inputs if stated else None
 
 
 def _settings_in_names(titles: list[str]) -> dict[str, tuple[list[float], bool]]:

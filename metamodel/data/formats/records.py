@@ -67,9 +67,9 @@ def _documents(text: str, source: str) -> list[Any]:
 
 def _table(value: Any, source: str, options: Options) -> Table:
     notation = Notation.of(options)
-    if _all(value, dict) and isinstance(value, list):
+    if _all(value, dict):
         return _records_table(value, source, notation)
-    if _all(value, list) and isinstance(value, list):
+    if _all(value, list):
         rows = [[_scalar(cell) for cell in row] for row in value]
         header = find_header(rows[:ROWS_SEARCHED], source, options)
         return grid_table(rows, header, source, notation)
@@ -80,7 +80,7 @@ def _table(value: Any, source: str, options: Options) -> Table:
     if isinstance(value.get("columns"), list) and _all(value.get("data"), list):
         return grid_table(value["data"], Header(value["columns"], 0), source, notation)
 
-    tables = [name for name, part in value.items() if isinstance(part, list) and _all(part, dict)]
+    tables = [name for name, part in value.items() if _all(part, dict)]
     if len(tables) > 1:
         raise InputError(
             f"{source} holds several lists of records, {names.quoted(tables)}. Keep one."
@@ -154,8 +154,7 @@ def _records_table(records: list[dict[str, Any]], source: str, notation: Notatio
             columns.append([row.get(path) for row in flat])
     cells = {i: [_scalar(cell) for cell in column] for i, column in enumerate(columns)}
     frame = pd.DataFrame(cells, index=pd.RangeIndex(1, len(flat) + 1), dtype=object)
-    table = named_table(frame, Header(titles, 0), source, notation)
-    return table.noting(*notes)
+    return named_table(frame, Header(titles, 0), source, notation).noting(*notes)
 
 
 def read_parquet(data: bytes, source: str, options: Options) -> Table:
