@@ -76,10 +76,8 @@ def choose_roles(table: Table, options: Options, reserved: list[str]) -> Roles:
             found_x = [name for name in free if found_x and name in (*found_x, *declared)]
         if not found_x or not found_y:
             raise unsafe_guess(table, free, found_x, found_y)
-        what = "the inputs" if len(found_x) > 1 else "the input"
-        guessed = (
-            ({} if x else {what: found_x}) | ({} if y else {"the response": found_y}) | guessed
-        )
+        found = {} if x else {"the inputs" if len(found_x) > 1 else "the input": found_x}
+        guessed = found | ({} if y else {"the response": found_y}) | guessed
         x, y = found_x, found_y
     if options.controls is None and controls:
         guessed["controls"] = list(controls)

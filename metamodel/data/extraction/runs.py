@@ -58,8 +58,7 @@ def grouped_runs(table: Table, roles: Roles, options: Options) -> GroupedRuns:
     table = table.noting(*roles.guesses(experiment.replication is not None))
     table = table.warning(*_identical_runs(experiment), *_uncentred(experiment, roles))
     if traces is not None and (options.warmup is not None or options.from_step is not None):
-        cuts = np.full(len(experiment.mean), warmup)
-        experiment = replace(experiment, warmup=cuts)
+        experiment = replace(experiment, warmup=np.full(len(experiment.mean), warmup))
     return table.described(experiment)
 
 
@@ -68,13 +67,8 @@ def _without_answered_rows(table: Table, roles: Roles) -> Table:
     if not roles.replication or (filled := table.present(roles.y)).all():
         return table
     run = run_codes(table, [*roles.x, roles.replication])
-    once = np.bincount(run, filled) == 1
-    answered = (
-        ~filled
-        & once[run]
-        & (np.bincount(run)[run] == 2)
-        & (first_rows(run)[run] == np.arange(len(run)))
-    )
+    half_filled = (np.bincount(run) == 2) & (np.bincount(run, filled) == 1)
+    answered = ~filled & half_filled[run] & (first_rows(run)[run] == np.arange(len(run)))
     if not answered.any() or step_column(table, roles.x, roles.y, roles.labels, Options()):
         return table
     return table.take(~answered).noting(

@@ -20,6 +20,10 @@ class Traces:
     starts: Codes
     step: str | None
 
+    @classmethod
+    def of(cls, rows: Codes, run: Codes, step: str | None) -> "Traces":
+        return cls(rows, np.flatnonzero(np.diff(run[rows], prepend=-1)), step)
+
     @property
     def lengths(self) -> Codes:
         return np.diff(self.starts, append=len(self.rows))
@@ -37,9 +41,7 @@ def find_traces(
         return None
     stated = options.step is not None or options.steps != "auto"
     step = step_column(table, x, y, labels, options)
-    if step is None and not stated:
-        return None
-    if step and not stated and not labels and not names.means(step, names.STEP):
+    if not stated and not (step and (labels or names.means(step, names.STEP))):
         return None
 
     run = run_codes(table, [*x, *labels])
@@ -50,7 +52,7 @@ def find_traces(
                 f"--steps needs to know which rows of {table.source} make one run. Pass "
                 "--replication NAME for the column that labels runs, or --step NAME."
             )
-        return _in_order(run, np.arange(len(run)), None)
+        return Traces.of(np.argsort(run, kind="stable"), run, None)
     return traces
 
 
@@ -70,11 +72,6 @@ def run_codes(table: Table, columns: list[str]) -> Codes:
     """The groups of rows that agree in these columns and come from one file."""
     keys = [*map(table.codes, columns), *([table.file_codes()] if table.files else [])]
     return joint_codes(keys, len(table))
-
-
-def _in_order(run: Codes, step: Codes, name: str | None) -> Traces:
-    rows = np.argsort(run * (int(step.max()) + 1) + step, kind="stable")
-    return Traces(rows, np.flatnonzero(np.diff(run[rows], prepend=-1)), name)
 
 
 def _by_step(
@@ -104,7 +101,7 @@ def _by_step(
             run = restarted
         cell = joint_codes([run, step])
     kept = first_rows(cell)  # in order of run and step, without the repeats
-    traces = Traces(kept, np.flatnonzero(np.diff(run[kept], prepend=-1)), name)
+    traces = Traces.of(kept, run, name)
     if not sure and not _looks_stepped(traces, step, bool(labels)):
         return None
     if len(kept) < len(run) and not (labels and _same(values, values[kept[cell]])):

@@ -89,12 +89,11 @@ def _by_subject(columns: list[str], patterns: tuple[str, ...]) -> dict[str, str]
     found: dict[str, str] = {}
     for pattern in patterns:
         for name in columns:
-            spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
-            bare = names.without_unit(spaced) if names.means(name, [pattern]) else spaced
-            words = [word for word in re.findall(r"[^\W_]+", bare.casefold()) if word != "of"]
             if names.means(name, [pattern]):
                 found.setdefault("", name)
                 continue
+            spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+            words = [word for word in re.findall(r"[^\W_]+", spaced.casefold()) if word != "of"]
             for size in (2, 1):
                 for part, rest in ((words[:size], words[size:]), (words[-size:], words[:-size])):
                     if name not in found.values() and re.fullmatch(pattern, "".join(part)):

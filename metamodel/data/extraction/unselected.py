@@ -56,18 +56,17 @@ def check_unselected(
 
 def pooling_warning(table: Table, name: str) -> str:
     levels = [label_text(level) for level in table.levels(name)[0][:1000]]
-    remedies = [f"--where {names.typed(f'{name}={levels[0]}')}", f"--by {names.typed(name)}"]
-    remedies.append(f"a further --x {names.typed(name)}")
-    counts = table.inputs is None and levels in (
-        [str(k + i) for i in range(len(levels))] for k in (0, 1)
-    )
+    typed, condition = names.typed(name), names.typed(f"{name}={levels[0]}")
+    counts = any(levels == [str(k + i) for i in range(len(levels))] for k in (0, 1))
     advice = "Pass" if table.inputs is not None else "If it is an input, pass"
-    return (
+    warning = (
         f"{name!r} ({listed(levels, 4)}) varies within design points but is not selected, so its "
-        f"effect is pooled into the noise. {advice} {', '.join(remedies[:-1])} or {remedies[-1]}."
-        + f" If it labels replications, pass --replication {names.typed(name)}."
-        * counts
+        f"effect is pooled into the noise. {advice} --where {condition}, --by {typed} or a further "
+        f"--x {typed}."
     )
+    if counts and table.inputs is None:
+        warning += f" If it labels replications, pass --replication {typed}."
+    return warning
 
 
 def _is_continuous(table: Table, name: str) -> bool:

@@ -133,9 +133,8 @@ def _blanks(column: pd.Series) -> Mask:
 def _without_other_rows(table: Table) -> Table:
     """Drop empty rows, rules, repeats of the header, summary rows and closing text."""
     frame = table.frame
-    if any(column.dtype.kind in "iu" for _, column in frame.items()) and all(
-        is_numeric(column) for _, column in frame.items()
-    ):
+    kinds = {dtype.kind for dtype in frame.dtypes}
+    if kinds & set("iu") and kinds <= set("iuf"):
         return table
     blanks = np.zeros(len(frame), np.int32)
     decoration = np.ones(len(frame), bool)

@@ -102,27 +102,27 @@ def find_header(rows: Sequence[Row], source: str, options: Options) -> Header:
             f"{source} is BehaviorSpace output with no [run number]. Export the experiment as a "
             "table or a spreadsheet."
         )
-    posterior = _Survey(rows)
-    kinds, filled, data = posterior.kinds, posterior.filled, posterior.data
+    survey = _Survey(rows)
+    kinds, filled, data = survey.kinds, survey.filled, survey.data
     if not any(filled):
         raise InputError(f"{source} is empty.")
     if not data:
         start = filled.index(max(filled))
         return Header(rows[start], start + 1)
 
-    if candidates := posterior.possible_headers():
+    if candidates := survey.possible_headers():
         # A first row of data with a stray word shares its labels with the rows below.
         labels = {(j, rows[i][j]) for i in data for j, kind in enumerate(kinds[i]) if kind == "a"}
         later = [i for i in candidates[1:] if labels.isdisjoint(enumerate(rows[i]))]
         candidates = [candidates[0], *later]
         asked = [i for i in candidates if has_names(rows[i], options)]
-        start = posterior.best(
+        start = survey.best(
             asked or [i for i in candidates if not _is_units(rows[i])] or candidates
         )
     elif options.layout == "point-columns" or _heads_numbered_columns(rows, kinds, data):
         start = data[0]
     else:
-        start = min(i for i in posterior.with_numbers if i >= data[0] or "a" not in kinds[i])
+        start = min(i for i in survey.with_numbers if i >= data[0] or "a" not in kinds[i])
         return Header(None, start, _skipped(filled[:start], "the data"))
 
     cells, body = list(rows[start]), start + 1
@@ -132,12 +132,10 @@ def find_header(rows: Sequence[Row], source: str, options: Options) -> Header:
     while body < len(rows) and "9" not in kinds[body] and _is_units(rows[body]):
         body += 1
     notes = _skipped(filled[:start], f"the header in row {start + 1}")
-    if body < data[0] and set(kinds[body]) <= set("a? ") and posterior.words[body] > 1:
+    if body < data[0] and set(kinds[body]) <= set("a? ") and survey.words[body] > 1:
         notes += (f"Passed over the second row of the header, row {body + 1}.",)
         body += 1
-    lost = [
-        i + 1 for i in data if i < start and filled[i] >= posterior.usual and "a" not in kinds[i]
-    ]
+    lost = [i + 1 for i in data if i < start and filled[i] >= survey.usual and "a" not in kinds[i]]
     warnings = (f"Left out the numbers above the header, from row {lost[0]}.",) if lost else ()
     return Header(cells, body, notes, warnings)
 
