@@ -54,14 +54,16 @@ def read_table(source: Any, options: Options) -> Table:
     if isinstance(source, pd.DataFrame):
         table = frame_table(source, "the data frame", Notation.of(options))
         return replace(recognised(table, options), borrowed=True)
-    items = source if isinstance(source, list | tuple) else [source]
-    if not items:
+    if not isinstance(source, list | tuple):
+        items, name = [source], source_name(source)
+        if (plain := read_plain(source, name, options)) is not None:
+            return recognised(plain, options)
+    elif not source:
         raise InputError("The list of files is empty.")
-    if len(items) == 1 and items is source:
-        return read_table(items[0], options)
-    name = source_name(source) if len(items) == 1 else f"the set of {len(items):,} files"
-    if (plain := read_plain(source, name, options)) is not None:
-        return recognised(plain, options)
+    elif len(source) == 1:
+        return read_table(source[0], options)
+    else:
+        items, name = list(source), f"the set of {len(source):,} files"
     files, notes = [], []
     for item in items:
         inside, passed_over = files_in(Path(item)) if _is_folder(item) else ([item], [])
