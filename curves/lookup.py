@@ -245,7 +245,7 @@ class _Data:
             curve = self._from_function(given, parameter_names(given, self.calling.count))
         else:
             curve = for_columns(_curve(given, len(self.columns)), self.columns, self.x, categories)
-        if curve.family == "grown" and not curve.labels:
+        if curve.from_runs and not curve.labels:
             return relabelled(curve, self.labels)
         labels = {
             name: known for name, known in zip(curve.inputs, self.labels, strict=True) if known

@@ -196,7 +196,7 @@ def _place(entry):
 
 
 def page():
-    contents, parts, shown = ["| Findings | Names |", "|---|---|"], [], {}
+    contents, parts, shown = ["| Topic | Names |", "|---|---|"], [], {}
     for package, members in groupby(sorted(entries(), key=_place), _package):
         links = []
         parts.append(f"## {TITLES[package]}")

@@ -32,8 +32,8 @@ class Posterior:
     gap: DesignGap | None
     # The standard deviation of a run that was taken for noise, where no replicates measure it.
     scatter: float
-    # About how much of the surface's variance more runs would remove.
-    noise_share: float
+    # At the even places, about how much of the surface's variance more runs would remove.
+    noise_shares: Array
 
     def at(self, chosen: Array) -> "Posterior":
         by_place = {name: getattr(self, name)[chosen] for name in ("x", "even", "values", "stderr")}
@@ -53,9 +53,16 @@ class Posterior:
 
     @quietly
     def multiplier(self, values: Array, level: float) -> float:
-        """How many root mean square errors hold a plausible truth at every place."""
-        apart = self.values - values
-        ratios = np.abs(self.draws + apart) / np.hypot(self.stderr, apart)
+        """How many root mean square errors hold a plausible truth at every place.
+
+        Kriging takes the response to be equally rough everywhere. With several inputs it seldom
+        is: somewhere a kink or a steep corner lies between the runs. So each draw is taken to be
+        rougher by a random factor, the more so as the surface there is inferred and not measured.
+        """
+        apart, inputs = self.values - values, max(int(self.runs.space.numeric.sum()), 1)
+        inferred = (1 - 1 / inputs) * (1 - np.quantile(self.noise_shares, 0.1))
+        rougher = np.random.default_rng(0).exponential(inferred, (len(self.draws), 1))
+        ratios = np.abs(self.draws * (1 + rougher) + apart) / np.hypot(self.stderr, apart)
         return float(np.quantile(np.nan_to_num(ratios, posinf=0).max(axis=1), level))
 
 
@@ -87,7 +94,7 @@ def posterior_of(truth: Predictor) -> Posterior:
         draws=truth.draws(x, _DRAWS, np.random.default_rng(0)),
         gap=gap,
         scatter=math.sqrt(noise.variance.mean()) if lone else 0.0,
-        noise_share=float(np.nan_to_num(np.median(of_means / (of_means + stderr[even] ** 2)))),
+        noise_shares=np.nan_to_num(of_means / (of_means + stderr[even] ** 2)),
     )
     return _with_means(posterior) if gap and gap.everywhere else posterior
 

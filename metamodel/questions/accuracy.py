@@ -14,6 +14,7 @@ from curves.operations import Array
 from metamodel.estimation.posterior import Posterior
 from metamodel.estimation.predictor import Soundness
 from metamodel.region import Label
+from metamodel.region.aliasing import aliases_in_words
 from metamodel.support.formatting import error_size, number
 from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
@@ -132,7 +133,7 @@ def accuracy_of(values: Array, posterior: Posterior, soundness: Soundness) -> Ac
             "Most of that is the formula's own shape. The surface, which has no short formula, "
             f"is typically within {size(best)}."
         )
-    elif posterior.noise_share > 0.5:
+    elif np.median(posterior.noise_shares) > 0.5:
         advice = "Most of that comes from the noise in the runs: more runs would reduce it."
     else:
         advice = f"More design points would reduce that, first of all near {space.place(point)}."
@@ -155,6 +156,7 @@ def _figures(values: Array, posterior: Posterior, relative: bool) -> tuple[list[
 
 def _notes(posterior: Posterior, relative: bool) -> list[str]:
     notes = [posterior.gap.sentence] if posterior.gap else []
+    notes += filter(None, [aliases_in_words(posterior.runs.region.aliases)])
     if not relative:
         notes.append("The response nears zero, so errors are given in its own units.")
     if posterior.runs.region.restrictions and not (posterior.gap and posterior.gap.everywhere):

@@ -29,7 +29,7 @@ from metamodel.support.document import (
     Tabular,
 )
 from metamodel.support.formatting import listed, number
-from metamodel.support.numerics import quietly
+from metamodel.support.numerics import norms, quietly
 from metamodel.support.warnings import announce
 
 _DRAWS = 400
@@ -41,6 +41,9 @@ _FINE, _MINOR = 0.001, 0.4
 _MOST_WORK, _POINTS_ALLOWED = 2 * 10**7, (2**15, 2**19)
 _PAIRS_KEPT, _INPUTS_PAIRED, _ROWS_FOR_PAIRS = 5, 12, 32
 _LEAST_INTERACTION = 0.001
+# Smoothing flattens peaks and corners, so a surface's error goes with the response, as its draws do
+# not. On known responses the intervals need this much more room to hold their level.
+_SMOOTHED = 1.4
 
 
 @dataclass(frozen=True)
@@ -110,24 +113,28 @@ def sensitivity(predictor: Predictor, level: float, seed: int) -> pd.DataFrame:
     scheme, count = _Scheme(predictor, region), len(box)
     shares = engines[0].random(2 ** max(7, int(math.log2(_POINTS_FOR_DRAWS / len(scheme)))))
     values, varying = scheme.values(shares), box.high > box.low
+    # The share of inputs that move together could belong to any one of them.
+    alone, clear = region.linked.sum(axis=1) == 1, varying
     if np.ptp(values) <= 1e-12 * np.abs(values).max() or not np.ptp(runs.mean):
         warnings.append(f"The metamodel of {runs.y_name} is constant, so no input matters to it.")
         # Noise may hide effects, and they could be shared among the inputs in any way.
         estimate, half = np.zeros(2 * count), np.tile(varying * float((runs.sd > 0).any()), 2)
-    elif varying.sum() == 1:
+    elif region.linked[varying][:, varying].all():
         estimate, half = np.tile(varying * 1.0, 2), np.zeros(2 * count)
     else:
         scheme = replace(scheme, pairs=_leading_pairs(scheme, shares, values))
-        own = _own_margin(scheme, shares, level, rng)
+        own, clear = _own_margin(scheme, shares, level, rng)
         if np.isinf(own).any():
             warnings.append(
                 "The runs do not determine the metamodel everywhere in the region, so each index "
                 "could be anything from 0 to 1."
             )
         estimate, error = _sampled(scheme, [engine.reset() for engine in engines], own, level)
-        half = np.hypot(own, error)
+        half = np.hypot(own, error) if clear.any() else np.where(own > 0, np.inf, 0.0)
+        if not clear.any() and np.isfinite(own).all():
+            warnings.append(f"The runs do not show that any input matters to {runs.y_name}.")
     announce(warnings)
-    table = _table(scheme, estimate, half)
+    table = _table(scheme, estimate, half, alone & clear)
     table.attrs |= {"level": level, "region": str(box), "warnings": warnings}
     return table
 
@@ -179,15 +186,22 @@ def _leading_pairs(scheme: _Scheme, shares: Array, values: Array) -> tuple[tuple
     return tuple(pairs[k] for k in np.argsort(-sizes)[:_PAIRS_KEPT] if sizes[k] > 1e-24)
 
 
-def _own_margin(scheme: _Scheme, shares: Array, level: float, rng: np.random.Generator) -> Array:
-    """How far the metamodel's uncertainty moves each index. A small sample shows a change well."""
-    values = scheme.values(shares)[None]
+def _own_margin(
+    scheme: _Scheme, shares: Array, level: float, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """How far the metamodel's uncertainty moves each index, and which inputs clearly matter.
+
+    An input does not, if the metamodel's error alone could make as much of a change in it.
+    """
+    values, count = scheme.values(shares)[None], len(scheme.box)
     errors = scheme.predictor.draws(scheme.points(shares), _DRAWS, rng)
-    base = scheme.indices(values)
+    base, errors = scheme.indices(values), errors.reshape(_DRAWS, len(scheme), -1)
     if not np.isfinite(errors).all():
-        return np.full(base.size, np.inf)
-    moved = scheme.indices(values + errors.reshape(_DRAWS, len(scheme), -1))
-    return np.quantile(np.abs(moved - base), level, axis=0)
+        return np.full(base.size, np.inf), np.zeros(count, bool)
+    margin = np.quantile(np.abs(scheme.indices(values + errors) - base), level, axis=0)
+    effects, by_error = (norms(v[:, 2 : 2 + count] - v[:, :1]) for v in (values, errors))
+    room = _SMOOTHED if scheme.predictor.cost > 1 else 1.0
+    return room * margin, effects[0] > np.quantile(by_error, level, axis=0)
 
 
 def _sampled(scheme: _Scheme, engines: list, own: Array, level: float) -> tuple[Array, Array]:
@@ -204,17 +218,14 @@ def _sampled(scheme: _Scheme, engines: list, own: Array, level: float) -> tuple[
             return scheme.indices(np.hstack(list(values))[None])[0], margin
 
 
-def _table(scheme: _Scheme, estimate: Array, half: Array) -> pd.DataFrame:
+def _table(scheme: _Scheme, estimate: Array, half: Array, sure: Array) -> pd.DataFrame:
     names, count = scheme.box.names, len(scheme.box)
     rows = np.column_stack([estimate, estimate - half, estimate + half]).clip(0, 1)
     main, total, together = np.split(rows, [count, 2 * count])
     # A main index is part of the total, though sampling may put it a little above.
     main[:, 0] = np.minimum(main[:, 0], total[:, 0])
     main[:, 1] = np.minimum(main[:, 1], main[:, 0])
-    # The share of inputs that move together could belong to any one of them.
-    main[:, 1], total[:, 1] = np.where(
-        scheme.region.linked.sum(axis=1) > 1, 0, [main[:, 1], total[:, 1]]
-    )
+    main[~sure, 1] = total[~sure, 1] = 0
     columns = [f"{kind}{end}" for kind in ("main", "total") for end in ("", "_lower", "_upper")]
     table = pd.DataFrame(np.hstack([main, total]), pd.Index(names, name="input"), columns)
     # Plain records, as pandas cannot join tables that have a table among their attrs.

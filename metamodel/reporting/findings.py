@@ -27,7 +27,7 @@ _MOST_PROJECTED = 5_000_000
 class Findings(ABC):
     """A metamodel of any kind, as it is reported."""
 
-    # Tells it from the other reported of a study.
+    # Tells it from the other metamodels of a study.
     label: str = ""
     # The sensitivity indices, where a study has asked for them in its own way.
     indices: pd.DataFrame | None = None

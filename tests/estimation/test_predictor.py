@@ -78,14 +78,62 @@ def test_values_are_near_the_truth_and_do_not_depend_on_their_company(model, x):
     assert not model.predictor.soundness.flaw and model.predictor.soundness.allows(x).all()
 
 
+def decades():
+    """Least at a size of 1 and a speed of 2."""
+    x = np.array([*itertools.product(np.geomspace(0.01, 100, 9), [1, 1.5, 2.5, 4])])
+    return x, "a + b*log(size)^2 + c*(speed + 4/speed)", [5, 0.2, 1], ["size", "speed"]
+
+
+def simplex():
+    """Least at 0.4, 0.6 and 0."""
+    x = np.array([(i, j, 6 - i - j) for i in range(7) for j in range(7 - i)]) / 6
+    return x, "p*a + q*b + r*c + s*a*b", [6, 5, 7, -5], ["a", "b", "c"]
+
+
+@pytest.fixture(scope="module")
+def by_design(kinds):
+    found = {"mixed": kinds}
+    for design in (decades, simplex):
+        x, formula, theta, names = design()
+        blank = mm.Experiment(x, np.arange(len(x)), x_names=names)
+        mean = mm.fit(blank, formula).curve.model.value(x.T, np.array(theta, float))
+        y = np.random.default_rng(0).normal(mean, NOISE, (3, len(x))).T
+        runs = mm.Experiment(x, y, x_names=names)
+        ranking, named = mm.compare(runs), mm.fit(runs, formula)
+        found[design.__name__] = {Estimate: named, WithMisfit: ranking.best, Blend: ranking.surface}
+    return found
+
+
+@pytest.fixture(params=["mixed", "decades", "simplex"])
+def anywhere(request, by_design, model, x):
+    """A metamodel of each kind on each design, with places that the runs fill."""
+    if request.param == "mixed":
+        return model, x
+    other = by_design[request.param][type(model.predictor)]
+    return other, other.runs.region.sample(len(NEW))
+
+
 @pytest.mark.parametrize("index", [0, 1])
-def test_slopes_are_the_differences_of_values(model, x, index):
-    predictor, step = model.predictor, 1e-3 * np.eye(3)[index]
-    differences = (predictor.values(x + step) - predictor.values(x - step)) / 2e-3
+def test_slopes_are_the_differences_of_values(anywhere, index):
+    predictor, x = anywhere[0].predictor, anywhere[1]
+    step = 1e-4 * x * np.eye(x.shape[1])[index]
+    differences = (predictor.values(x + step) - predictor.values(x - step)) / (2 * step[:, index])
     assert_allclose(predictor.slopes(x, index), differences, rtol=1e-4, atol=1e-4)
 
 
-def test_uncertainty_is_that_of_a_sum_of_terms(model, x):
+def test_the_minimum_is_what_optimise_finds(anywhere):
+    model, x = anywhere
+    least, best = model.minimum().estimate, mm.optimise(minimise=model)
+    assert least.iloc[:-1].to_dict() == pytest.approx(best.inputs)
+    assert least.iloc[-1] <= model.predictor.values(x).min()
+    if "size" in least:
+        assert 0.7 < least["size"] < 1.4
+    if "a" in least:
+        assert least.iloc[:3].tolist() == pytest.approx([0.4, 0.6, 0], abs=0.1)
+
+
+def test_uncertainty_is_that_of_a_sum_of_terms(anywhere):
+    model, x = anywhere
     of, other = model.predictor.uncertainty, x[::-1]
     one = of((x, 1.0))
     assert one.stderr.shape == one.df.shape == (len(NEW),)
@@ -97,8 +145,8 @@ def test_uncertainty_is_that_of_a_sum_of_terms(model, x):
     assert (of((x, 1.0), (other, -1.0)).stderr <= 1.05 * (one.stderr + one.stderr[::-1])).all()
 
 
-def test_draws_agree_with_the_standard_errors(model, x):
-    predictor = model.predictor
+def test_draws_agree_with_the_standard_errors(anywhere):
+    predictor, x = anywhere[0].predictor, anywhere[1]
     draws = predictor.draws(x, 4000, np.random.default_rng(1))
     assert draws.shape == (4000, len(NEW))
     assert_array_equal(draws, predictor.draws(x, 4000, np.random.default_rng(1)))

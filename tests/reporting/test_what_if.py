@@ -1,8 +1,10 @@
 """The panel's numbers are Python's, wherever its sliders are moved to."""
 
+import itertools
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import metamodel as mm
@@ -75,7 +77,33 @@ def _over_decades():
     return mm.compare(mm.Experiment(x, x[:, None] * noisy(1 + 0 * x, sd=0.02)), "power").best
 
 
+def _surface(x, means):
+    return mm.compare(mm.Experiment(x, noisy(np.asarray(means, float))), "constant").surface
+
+
+def _below_a_ceiling():
+    x = np.random.default_rng(0).random((30, 2))
+    y = 50 - np.exp(6 * x[:, :1] + x[:, 1:]) * noisy(np.ones(30))
+    surface = mm.compare(mm.Experiment(x, y), "first_order").surface
+    assert surface.blend.weighting.links[1].origin and surface.blend.weighting.small
+    return surface
+
+
+def _half_a_factorial():
+    x = pd.DataFrame(itertools.product([False, True], repeat=4), columns=[*"abcd"])
+    x = x[x.sum(axis=1) % 2 == 0]
+    return _surface(x, 10 + x.a + (x.c == x.d))
+
+
+def _nested():
+    rows = [(site, site + n, x) for site in "NS" for n in "12" for x in range(5)]
+    x = pd.DataFrame(rows, columns=["site", "machine", "x"])
+    return _surface(x, 5 + x.x + (x.site == "N"))
+
+
 CASES = {
+    "below_a_ceiling": _below_a_ceiling,
+    "aliased": _half_a_factorial,
     "catalogue": lambda: mm.fit(mm.Experiment(X, noisy(9 * X / (2 + X))), "michaelis_menten"),
     "chosen": lambda: result("valid").best,
     "grown": lambda: result("grown").best,
@@ -91,10 +119,32 @@ CASES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the runs")
 @pytest.mark.parametrize("name", CASES)
 def test_the_prediction_and_its_interval_are_pythons(name, panel):
     metamodel = CASES[name]()
     assert_agrees(panel(metamodel), metamodel)
+
+
+def test_a_setting_that_the_runs_lack_has_no_interval_but_a_reason(panel):
+    tab = panel(_nested())
+    for shares, exists in (([0, 0, 0.5], True), ([0, 1, 0.5], False)):
+        _, (reading,) = tab.evaluate(MOVE, shares)
+        assert np.isfinite(float(reading["upper"])) == exists
+        assert ("machine" in tab.locator("output").inner_text()) != exists
+
+
+def test_the_shares_of_a_mixture_follow_each_other(panel):
+    x = pd.DataFrame([(i, j, 5 - i - j) for i in range(6) for j in range(6 - i)], columns=[*"abc"])
+    surface = _surface(x / 5, 5 + x.a * x.b / 5)
+    tab = panel(surface)
+    box = tab.get_by_role("spinbutton", name="a")
+    box.fill("0.3")
+    box.press("Enter")
+    shares = [float(each.input_value()) for each in tab.get_by_role("spinbutton").all()]
+    assert shares[0] == 0.3 and sum(shares) == pytest.approx(1)
+    shown = float(tab.locator("output").get_attribute("data-prediction"))
+    assert shown == pytest.approx(surface(shares), rel=1e-6)
 
 
 def test_the_responses_of_a_study_move_together(panel):

@@ -88,10 +88,11 @@ class Grower:
             stage = min(
                 enumerate(filter(None, options)), key=lambda o: o[1].criterion + _TIE * o[0]
             )[1]
-            stage = self._pruned(self._reweighted(stage, steps=3))
-            idle = 0 if stage.criterion < path[-1].criterion - 0.5 else idle + 1
+            pruned = self._pruned(stage := self._reweighted(stage, steps=3))
+            idle = 0 if pruned.criterion < path[-1].criterion - 0.5 else idle + 1
+            # Terms that do not pay yet stay for a while, as they may pay together.
             if not idle:
-                path.append(stage)
+                path.append(stage := pruned)
             elif idle == self._patience:
                 break
         path[-1] = self._pruned(self._reweighted(path[-1], steps=12), newest=True)
