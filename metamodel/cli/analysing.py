@@ -3,10 +3,9 @@
 import shlex
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
-
-import typer
 
 import metamodel as mm
 from curves.errors import InputError
@@ -22,23 +21,24 @@ from metamodel.cli.options import (
     StandardFlags,
     Text,
     Texts,
+    argument,
     as_number,
     derived_rows,
     flag,
     named_numbers,
+    output_flag,
     pairs,
 )
 
 Files = Annotated[
     list[str],
-    typer.Argument(
-        metavar="FILE",
-        show_default=False,
-        help="The runs: text, a workbook, a simulator's own output, a folder, or - for "
+    argument(
+        "FILE",
+        "The runs: text, a workbook, a simulator's own output, a folder, or - for "
         "standard input. report and compare also take a study file, NAME.toml.",
     ),
 ]
-_PARAMETERS = "Parameters"
+_parameter = partial(flag, panel="Parameters")
 
 
 def report(
@@ -48,11 +48,8 @@ def report(
     standards: StandardFlags,
     method: MethodFlags,
     keeping: SaveFlags,
-    output: Annotated[
-        Text,
-        flag("--output", "-o", value="PATH", help=".html, .md or .json. report.html by default."),
-    ] = None,
-    title: Annotated[Text, flag(value="TEXT", help="The report's heading.")] = None,
+    output: Annotated[Text, output_flag(".html, .md or .json. report.html by default.")] = None,
+    title: Annotated[Text, flag("TEXT", "The report's heading.")] = None,
     require_valid: RequireValid = False,
     as_json: AsJson = False,
 ) -> None:
@@ -79,9 +76,7 @@ def compare(
     standards: StandardFlags,
     method: MethodFlags,
     keeping: SaveFlags,
-    output: Annotated[
-        Text, flag("--output", "-o", value="PATH", help="Write the whole table as CSV.")
-    ] = None,
+    output: Annotated[Text, output_flag("Write the whole table as CSV.")] = None,
     require_valid: RequireValid = False,
     as_json: AsJson = False,
 ) -> None:
@@ -108,26 +103,17 @@ def fit(
     standards: StandardFlags,
     method: MethodFlags,
     curve: Annotated[
-        Texts, flag("--curve", value="CURVE", help='A name, or a formula such as "a + b/x".')
+        Texts, flag("--curve CURVE", 'A name, or a formula such as "a + b/x".')
     ] = None,
-    start: Annotated[
-        Texts, flag(value="NAME=VALUE", panel=_PARAMETERS, help="A start. None is needed.")
-    ] = None,
-    bounds: Annotated[
-        Texts, flag(value="NAME=LOW:HIGH", panel=_PARAMETERS, help="Either end may be left out.")
-    ] = None,
-    fixed: Annotated[
-        Texts, flag(value="NAME=VALUE", panel=_PARAMETERS, help="Hold a parameter at a value.")
-    ] = None,
+    start: Annotated[Texts, _parameter("NAME=VALUE", "A start. None is needed.")] = None,
+    bounds: Annotated[Texts, _parameter("NAME=LOW:HIGH", "Either end may be left out.")] = None,
+    fixed: Annotated[Texts, _parameter("NAME=VALUE", "Hold a parameter at a value.")] = None,
     per_level: Annotated[
-        Texts,
-        flag(value="NAME", panel=_PARAMETERS, help="A parameter with a value for each category."),
+        Texts, _parameter("NAME", "A parameter with a value for each category.")
     ] = None,
     derived: Derived = None,
-    save: Annotated[Text, flag(value="PATH", help="Keep the fit as JSON, for predict.")] = None,
-    output: Annotated[
-        Text, flag("--output", "-o", value="PATH", help="Write a report: .html, .md or .json.")
-    ] = None,
+    save: Annotated[Text, flag("PATH", "Keep the fit as JSON, for predict.")] = None,
+    output: Annotated[Text, output_flag("Write a report: .html, .md or .json.")] = None,
     require_valid: RequireValid = False,
     as_json: AsJson = False,
 ) -> None:

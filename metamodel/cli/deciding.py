@@ -5,30 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 from curves.errors import FitError, InputError
 from metamodel.cli import terminal
 from metamodel.cli.analysing import write
-from metamodel.cli.options import AsJson, Text, Texts, flag
+from metamodel.cli.options import AsJson, Text, Texts, argument, flag, output_flag
 from metamodel.cli.settings import loaded, named_texts
 
-Level = Annotated[float | None, flag("--level", value="LEVEL", help="0.95 by default.")]
-Use = Annotated[Text, flag(value="KIND", help="For a study file: formula (default) or surface.")]
+Level = Annotated[float | None, flag("--level LEVEL", "0.95 by default.")]
+Use = Annotated[Text, flag("KIND", "For a study file: formula (default) or surface.")]
 
 
 def sensitivity(
-    file: Annotated[
-        str,
-        typer.Argument(
-            metavar="FILE", show_default=False, help="A saved metamodel, or a study file."
-        ),
-    ],
+    file: Annotated[str, argument("FILE", "A saved metamodel, or a study file.")],
     level: Level = None,
     use: Use = None,
-    output: Annotated[
-        Text, flag("--output", "-o", value="PATH", help="Write the indices as CSV.")
-    ] = None,
+    output: Annotated[Text, output_flag("Write the indices as CSV.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Say which inputs matter, by Sobol's indices with their intervals.
@@ -64,28 +55,24 @@ def sensitivity(
 def optimise(
     files: Annotated[
         list[str],
-        typer.Argument(
-            metavar="FILE",
-            show_default=False,
-            help="Saved metamodels, each known by its response or its file, or a study file.",
+        argument(
+            "FILE", "Saved metamodels, each known by its response or its file, or a study file."
         ),
     ],
     minimise: Annotated[
-        Text, flag("--minimise", value="WHAT", help="A response, or a formula in the inputs.")
+        Text, flag("--minimise WHAT", "A response, or a formula in the inputs.")
     ] = None,
-    maximise: Annotated[Text, flag("--maximise", value="WHAT", help="The same.")] = None,
+    maximise: Annotated[Text, flag("--maximise WHAT", "The same.")] = None,
     subject_to: Annotated[
-        Texts, flag(value="LIMIT", help='Such as "wait <= 2" or "3 <= a + b <= 9". Repeatable.')
+        Texts, flag("LIMIT", 'Such as "wait <= 2" or "3 <= a + b <= 9". Repeatable.')
     ] = None,
-    hold: Annotated[Texts, flag(value="NAME=VALUE", help="Keep an input at a value.")] = None,
+    hold: Annotated[Texts, flag("NAME=VALUE", "Keep an input at a value.")] = None,
     chance: Annotated[
-        float | None, flag(value="P", help="Require each limit to hold with this chance.")
+        float | None, flag("P", "Require each limit to hold with this chance.")
     ] = None,
     level: Level = None,
     use: Use = None,
-    output: Annotated[
-        Text, flag("--output", "-o", value="PATH", help="Write a report: .html, .md or .json.")
-    ] = None,
+    output: Annotated[Text, output_flag("Write a report: .html, .md or .json.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the best inputs under limits, or the nearest if no setting meets them.

@@ -3,8 +3,6 @@
 import shlex
 from typing import Annotated, Any
 
-import typer
-
 import metamodel as mm
 from curves.errors import InputError
 from metamodel.cli import terminal
@@ -17,41 +15,36 @@ from metamodel.cli.options import (
     StandardFlags,
     Text,
     Texts,
+    argument,
     as_number,
     flag,
+    output_flag,
     pair,
 )
 from metamodel.cli.settings import cells
 
-Output = Annotated[
-    Text, flag("--output", "-o", value="PATH", help="The CSV file. Standard output by default.")
-]
+Output = Annotated[Text, output_flag("The CSV file. Standard output by default.")]
 
 
 def design(
     inputs: Annotated[
         list[str],
-        typer.Argument(
-            metavar="INPUT",
-            show_default=False,
-            help="NAME=LOW:HIGH for a number, or NAME=LABEL,LABEL,... for a category.",
-        ),
+        argument("INPUT", "NAME=LOW:HIGH for a number, or NAME=LABEL,LABEL,... for a category."),
     ],
     points: Annotated[
-        int | None, flag(value="COUNT", help="Different settings. Ten for each input by default.")
+        int | None, flag("COUNT", "Different settings. Ten for each input by default.")
     ] = None,
-    replications: Annotated[int, flag(value="COUNT", help="Runs at each point. 5 by default.")] = 5,
+    replications: Annotated[int, flag("COUNT", "Runs at each point. 5 by default.")] = 5,
     integers: Annotated[
-        Texts,
-        flag("--integer", "--integers", value="NAME", help="An input of whole values. Repeatable."),
+        Texts, flag("--integer --integers NAME", "An input of whole values. Repeatable.")
     ] = None,
     categorical: Annotated[
-        Texts, flag(value="NAME", help="A category whose labels are numbers. Repeatable.")
+        Texts, flag("NAME", "A category whose labels are numbers. Repeatable.")
     ] = None,
     y: Annotated[
-        Texts, flag("--y", value="NAME", help="Add an empty column for this response. Repeatable.")
+        Texts, flag("--y NAME", "Add an empty column for this response. Repeatable.")
     ] = None,
-    seed: Annotated[int, flag(value="N", help="For another design. 0 by default.")] = 0,
+    seed: Annotated[int, flag("N", "For another design. 0 by default.")] = 0,
     output: Output = None,
     as_json: AsJson = False,
 ) -> None:
@@ -89,7 +82,7 @@ def next_runs(
     candidates: CandidateFlags,
     standards: StandardFlags,
     method: MethodFlags,
-    runs: Annotated[int | None, flag(value="COUNT", help="How many runs to make next.")] = None,
+    runs: Annotated[int | None, flag("COUNT", "How many runs to make next.")] = None,
     output: Output = None,
     as_json: AsJson = False,
 ) -> None:

@@ -12,11 +12,9 @@ from metamodel.cli.options import Text, flag
 
 @dataclass
 class SaveFlags:
-    save: Annotated[
-        Text, flag(value="PATH", help="Keep the best formula as JSON, for predict.")
-    ] = None
+    save: Annotated[Text, flag("PATH", "Keep the best formula as JSON, for predict.")] = None
     save_surface: Annotated[
-        Text, flag(value="PATH", help="Keep the surface, the most accurate metamodel, as JSON.")
+        Text, flag("PATH", "Keep the surface, the most accurate metamodel, as JSON.")
     ] = None
 
     @property

@@ -2,20 +2,16 @@
 
 from typing import Annotated, Any
 
-import typer
-
 from metamodel.cli import terminal
-from metamodel.cli.options import AsJson, Text, flag
+from metamodel.cli.options import AsJson, Text, argument, flag
 from metamodel.support.formatting import counted
 
 
 def curves(
-    name: Annotated[
-        Text, typer.Argument(metavar="NAME", show_default=False, help="One curve to describe.")
-    ] = None,
-    family: Annotated[Text, flag(value="NAME", help="Only this family.")] = None,
+    name: Annotated[Text, argument("NAME", "One curve to describe.")] = None,
+    family: Annotated[Text, flag("NAME", "Only this family.")] = None,
     inputs: Annotated[
-        int | None, flag(value="COUNT", help="Curves for this many inputs. 1 by default.")
+        int | None, flag("COUNT", "Curves for this many inputs. 1 by default.")
     ] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -11,11 +11,19 @@ import typer
 from curves.errors import InputError
 
 
-def flag(*names: str, help: str, value: str | None = None, panel: str | None = None) -> Any:
+def flag(usage: str, help: str, panel: str | None = None) -> Any:
+    """`usage` is as in the help: "--curve CURVE". The parameter's own name may be left out."""
+    names = [word for word in usage.split() if word.startswith("-")]
+    value = usage.removeprefix(" ".join(names)).strip() or None
     return typer.Option(*names, help=help, metavar=value, rich_help_panel=panel, show_default=False)
 
 
-_column = functools.partial(flag, panel="Columns", value="NAME")
+def argument(value: str, help: str) -> Any:
+    return typer.Argument(metavar=value, help=help, show_default=False)
+
+
+output_flag = functools.partial(flag, "--output -o PATH")
+_column = functools.partial(flag, panel="Columns")
 _file = functools.partial(flag, panel="Reading the file")
 _choice = functools.partial(flag, panel="Candidates")
 _method = functools.partial(flag, panel="Estimation")
@@ -23,16 +31,15 @@ _standard = functools.partial(flag, panel="Validation")
 
 Text = str | None
 Texts = list[str] | None
-AsJson = Annotated[bool, flag("--json", help="Print one JSON object and nothing else.")]
+AsJson = Annotated[bool, flag("--json", "Print one JSON object and nothing else.")]
 RequireValid = Annotated[
-    bool,
-    flag("--require-valid", help="Exit 1 unless valid, or approximate within the tolerance."),
+    bool, flag("--require-valid", "Exit 1 unless valid, or approximate within the tolerance.")
 ]
 Grow = Annotated[
     bool | None,
     _choice(
         "--grow/--no-grow",
-        help="Grow formulas from the data: the default, unless curves or families are named.",
+        "Grow formulas from the data: the default, unless curves or families are named.",
     ),
 ]
 
@@ -46,16 +53,14 @@ class Group:
 @dataclass
 class TraceFlags(Group):
     y: Annotated[
-        Texts, _column("--y", help="The response. Repeat it for a column a replication.")
+        Texts, _column("--y NAME", "The response. Repeat it for a column a replication.")
     ] = None
-    replication: Annotated[Text, _column(help="The column that labels replications.")] = None
-    where: Annotated[
-        Texts, _column(value="NAME=VALUE", help="Keep only such rows. Repeatable.")
-    ] = None
-    step: Annotated[Text, _column(help="The column that counts the steps of a run.")] = None
-    sheet: Annotated[Text, _file(value="NAME", help="A workbook's sheet, or its number.")] = None
-    decimal: Annotated[Text, _file(value="MARK", help="The decimal mark: . or ,")] = None
-    encoding: Annotated[Text, _file(value="NAME", help="Such as utf-8 or cp1252.")] = None
+    replication: Annotated[Text, _column("NAME", "The column that labels replications.")] = None
+    where: Annotated[Texts, _column("NAME=VALUE", "Keep only such rows. Repeatable.")] = None
+    step: Annotated[Text, _column("NAME", "The column that counts the steps of a run.")] = None
+    sheet: Annotated[Text, _file("NAME", "A workbook's sheet, or its number.")] = None
+    decimal: Annotated[Text, _file("MARK", "The decimal mark: . or ,")] = None
+    encoding: Annotated[Text, _file("NAME", "Such as utf-8 or cp1252.")] = None
 
     def given(self) -> dict[str, Any]:
         options = super().given()
@@ -68,52 +73,47 @@ class TraceFlags(Group):
 
 @dataclass
 class _InputFlags:
-    x: Annotated[Texts, _column("--x", help="An input. Repeat it for several.")] = None
+    x: Annotated[Texts, _column("--x NAME", "An input. Repeat it for several.")] = None
 
 
 @dataclass
 class ReadFlags(TraceFlags, _InputFlags):
     categorical: Annotated[
-        Texts, _column(help="An input whose numbers are codes of a category. Repeatable.")
+        Texts, _column("NAME", "An input whose numbers are codes of a category. Repeatable.")
     ] = None
     integers: Annotated[
-        Texts, _column("--integer", "--integers", help="An input of whole values. Repeatable.")
+        Texts, _column("--integer --integers NAME", "An input of whole values. Repeatable.")
     ] = None
-    by: Annotated[Texts, _column(help="Treat each value of this column as a group.")] = None
+    by: Annotated[Texts, _column("NAME", "Treat each value of this column as a group.")] = None
     controls: Annotated[
         Texts,
         _column(
-            "--control",
-            "--controls",
-            value="NAME[=MEAN]",
-            help="A control variate, with its known mean if that is not zero. Repeatable.",
+            "--control --controls NAME[=MEAN]",
+            "A control variate, with its known mean if that is not zero. Repeatable.",
         ),
     ] = None
     control_means: Annotated[
         Texts,
         _column(
-            "--control-means",
-            value="NAME=MEAN",
-            help="A control's known mean, a number or a column. Zero by default.",
+            "--control-means NAME=MEAN",
+            "A control's known mean, a number or a column. Zero by default.",
         ),
     ] = None
     sigma: Annotated[
-        Text, _column("--sigma", help="A run's known standard deviation: a column or a number.")
+        Text, _column("--sigma NAME", "A run's known standard deviation: a column or a number.")
     ] = None
     layout: Annotated[
-        Text, _file(value="KIND", help="long, replication-columns, point-columns or summary.")
+        Text, _file("KIND", "long, replication-columns, point-columns or summary.")
     ] = None
     steps: Annotated[
-        Text, _file(value="HOW", help="With a row a step, take each run's last, mean or none.")
+        Text, _file("HOW", "With a row a step, take each run's last, mean or none.")
     ] = None
-    warmup: Annotated[
-        int | None, _file(value="COUNT", help="Rows to drop before a run's mean.")
-    ] = None
-    from_step: Annotated[
-        float | None, _file(value="STEP", help="Take each run's mean from this step on.")
-    ] = None
+    warmup: Annotated[int | None, _file("COUNT", "Rows to drop before a run's mean.")] = None
+    from_step: Annotated[float | None, _file("STEP", "Take each run's mean from this step on.")] = (
+        None
+    )
     count: Annotated[
-        int | None, _file(value="RUNS", help="The runs at each point, if a summary does not say.")
+        int | None, _file("RUNS", "The runs at each point, if a summary does not say.")
     ] = None
 
     def given(self) -> dict[str, Any]:
@@ -134,14 +134,13 @@ class ReadFlags(TraceFlags, _InputFlags):
 @dataclass
 class CandidateFlags(Group):
     candidates: Annotated[
-        Texts,
-        _choice("--curve", value="CURVE", help="A name or a formula, in place of the catalogue."),
+        Texts, _choice("--curve CURVE", "A name or a formula, in place of the catalogue.")
     ] = None
-    families: Annotated[
-        Texts, _choice("--family", value="NAME", help="A family, in place of the catalogue.")
-    ] = None
+    families: Annotated[Texts, _choice("--family NAME", "A family, in place of the catalogue.")] = (
+        None
+    )
     extra: Annotated[
-        Texts, _choice(value="FORMULA", help="Your own formula, beside the other candidates.")
+        Texts, _choice("FORMULA", "Your own formula, beside the other candidates.")
     ] = None
     grow: Grow = None
 
@@ -149,30 +148,26 @@ class CandidateFlags(Group):
 @dataclass
 class MethodFlags(Group):
     estimator: Annotated[
-        Text, _method(value="NAME", help="auto (default), ols, wls, ewls, smoothed, gls, sandwich.")
+        Text, _method("NAME", "auto (default), ols, wls, ewls, smoothed, gls, sandwich.")
     ] = None
-    inference: Annotated[Text, _method(value="KIND", help="calibrated (default) or classical.")] = (
-        None
-    )
-    transform: Annotated[Text, _method(value="NAME", help="log or sqrt, on both sides.")] = None
+    inference: Annotated[Text, _method("KIND", "calibrated (default) or classical.")] = None
+    transform: Annotated[Text, _method("NAME", "log or sqrt, on both sides.")] = None
     control_method: Annotated[
-        Text, _method(value="NAME", help="auto (default), per_point, smoothed, shared or none.")
+        Text, _method("NAME", "auto (default), per_point, smoothed, shared or none.")
     ] = None
-    seed: Annotated[
-        int | None, _method(value="N", help="For the search for starts. 0 by default.")
-    ] = None
+    seed: Annotated[int | None, _method("N", "For the search for starts. 0 by default.")] = None
 
 
 @dataclass
 class StandardFlags(Group):
     tolerance: Annotated[
-        Text, _standard(value="T", help="The relative error that you accept: 0.1 or 10%.")
+        Text, _standard("T", "The relative error that you accept: 0.1 or 10%.")
     ] = None
     absolute_tolerance: Annotated[
-        float | None, _standard(value="T", help="The same, in the units of the response.")
+        float | None, _standard("T", "The same, in the units of the response.")
     ] = None
     alpha: Annotated[
-        float | None, _standard(value="LEVEL", help="The level of the tests. 0.05 by default.")
+        float | None, _standard("LEVEL", "The level of the tests. 0.05 by default.")
     ] = None
 
     def given(self) -> dict[str, Any]:
@@ -246,8 +241,7 @@ def _number_or_name(text: str) -> float | str:
 
 
 Derived = Annotated[
-    Texts,
-    flag(value="FORMULA", help='A function of the parameters, such as "half_life = log(2)/k".'),
+    Texts, flag("FORMULA", 'A function of the parameters, such as "half_life = log(2)/k".')
 ]
 
 

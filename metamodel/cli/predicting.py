@@ -2,45 +2,42 @@
 
 from typing import Annotated, Any
 
-import typer
-
 import metamodel as mm
 from curves.errors import InputError
 from metamodel.cli import terminal
-from metamodel.cli.options import AsJson, Derived, Text, Texts, derived_rows, flag
+from metamodel.cli.options import (
+    AsJson,
+    Derived,
+    Text,
+    Texts,
+    argument,
+    derived_rows,
+    flag,
+    output_flag,
+)
 from metamodel.cli.settings import loaded, named_texts, points_in, typed_points
 
 
 def predict(
-    saved: Annotated[
-        str,
-        typer.Argument(
-            metavar="FIT", show_default=False, help="What --save or --save-surface wrote."
-        ),
-    ],
+    saved: Annotated[str, argument("FIT", "What --save or --save-surface wrote.")],
     at: Annotated[
-        Texts,
-        flag(value="POINT", help="Such as 22, or for two inputs 0.8,fifo or load=0.8,rule=fifo."),
+        Texts, flag("POINT", "Such as 22, or for two inputs 0.8,fifo or load=0.8,rule=fifo.")
     ] = None,
     points: Annotated[
-        Text, flag(value="FILE", help="A table of points, with a column for each input.")
+        Text, flag("FILE", "A table of points, with a column for each input.")
     ] = None,
-    band: Annotated[
-        Text, flag(value="KIND", help="pointwise (default), simultaneous or new_run.")
-    ] = None,
-    level: Annotated[float, flag("--level", value="LEVEL", help="0.95 by default.")] = 0.95,
+    band: Annotated[Text, flag("KIND", "pointwise (default), simultaneous or new_run.")] = None,
+    level: Annotated[float, flag("--level LEVEL", "0.95 by default.")] = 0.95,
     solve: Annotated[
-        float | None, flag(value="TARGET", help="Find the inputs that give this response.")
+        float | None, flag("TARGET", "Find the inputs that give this response.")
     ] = None,
-    minimum: Annotated[bool, flag("--minimum", help="Find the least response.")] = False,
-    maximum: Annotated[bool, flag("--maximum", help="Find the greatest response.")] = False,
+    minimum: Annotated[bool, flag("--minimum", "Find the least response.")] = False,
+    maximum: Annotated[bool, flag("--maximum", "Find the greatest response.")] = False,
     hold: Annotated[
-        Texts, flag(value="NAME=VALUE", help="Keep an input at a value while others are found.")
+        Texts, flag("NAME=VALUE", "Keep an input at a value while others are found.")
     ] = None,
     derived: Derived = None,
-    output: Annotated[
-        Text, flag("--output", "-o", value="PATH", help="Write the table as CSV.")
-    ] = None,
+    output: Annotated[Text, output_flag("Write the table as CSV.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Predict from a saved fit or surface, or find the inputs for a target or an extreme.

@@ -7,35 +7,24 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import metamodel as mm
 from curves.errors import InputError, suggestion
 from metamodel.cli import terminal
 from metamodel.cli.analysing import present, write
 from metamodel.cli.keeping import SaveFlags
-from metamodel.cli.options import AsJson, Grow, RequireValid, Text, flag
+from metamodel.cli.options import AsJson, Grow, RequireValid, Text, argument, flag, output_flag
 
 
 def run(
-    study: Annotated[
-        str,
-        typer.Argument(
-            metavar="STUDY", show_default=False, help="A study file that names a simulator."
-        ),
-    ],
+    study: Annotated[str, argument("STUDY", "A study file that names a simulator.")],
     keeping: SaveFlags,
-    output: Annotated[
-        Text, flag("--output", "-o", value="PATH", help="Write a report: .html, .md or .json.")
-    ] = None,
-    budget: Annotated[
-        int | None, flag(value="RUNS", help="The most runs, in place of the file's.")
-    ] = None,
+    output: Annotated[Text, output_flag("Write a report: .html, .md or .json.")] = None,
+    budget: Annotated[int | None, flag("RUNS", "The most runs, in place of the file's.")] = None,
     workers: Annotated[
-        int | None, flag(value="COUNT", help="Local processes, in place of the file's.")
+        int | None, flag("COUNT", "Local processes, in place of the file's.")
     ] = None,
     same_model: Annotated[
-        bool, flag("--same-model", help="Vouch that an edit to the model alters no stored run.")
+        bool, flag("--same-model", "Vouch that an edit to the model alters no stored run.")
     ] = False,
     grow: Grow = None,
     require_valid: RequireValid = False,

@@ -2,43 +2,37 @@
 
 from typing import Annotated
 
-import typer
-
 import metamodel as mm
 from curves.errors import InputError
 from metamodel.cli import terminal
-from metamodel.cli.options import AsJson, Text, Texts, TraceFlags, flag
+from metamodel.cli.options import AsJson, Text, Texts, TraceFlags, argument, flag, output_flag
 
 
 def warmup(
     file: Annotated[
         str,
-        typer.Argument(
-            metavar="FILE",
-            show_default=False,
-            help="Traces at one design point: a row an observation, or a column a replication.",
+        argument(
+            "FILE", "Traces at one design point: a row an observation, or a column a replication."
         ),
     ],
     reading: TraceFlags,
     method: Annotated[
         Texts,
         flag(
-            value="NAME",
-            help="mser5 (default), mser on other batches (mser, mser10), welch, crossing, "
+            "NAME",
+            "mser5 (default), mser on other batches (mser, mser10), welch, crossing, "
             "iterated_crossing, spc, randomisation, or all. Repeatable.",
         ),
     ] = None,
     window: Annotated[
         list[int] | None,
         flag(
-            value="COUNT",
-            help="The half-width for welch. Repeat it to plot several; the widest gives the cut.",
+            "COUNT",
+            "The half-width for welch. Repeat it to plot several; the widest gives the cut.",
         ),
     ] = None,
-    crossings: Annotated[int, flag(value="COUNT", help="For crossing. 3 by default.")] = 3,
-    output: Annotated[
-        Text, flag("--output", "-o", value="PATH", help="Plot the cuts: .png, .svg or .pdf.")
-    ] = None,
+    crossings: Annotated[int, flag("COUNT", "For crossing. 3 by default.")] = 3,
+    output: Annotated[Text, output_flag("Plot the cuts: .png, .svg or .pdf.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Find how many observations to drop from the start of each run.
