@@ -2,10 +2,14 @@
 
 import shlex
 import sys
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
+
+import typer
 
 import metamodel as mm
 from curves.errors import InputError
@@ -13,10 +17,11 @@ from metamodel.cli import terminal
 from metamodel.cli.keeping import SaveFlags
 from metamodel.cli.options import (
     AsJson,
-    CandidateFlags,
+    CompareFlags,
     Derived,
     MethodFlags,
     ReadFlags,
+    ReportPath,
     RequireValid,
     StandardFlags,
     Text,
@@ -44,9 +49,7 @@ _parameter = partial(flag, panel="Parameters")
 def report(
     files: Files,
     reading: ReadFlags,
-    candidates: CandidateFlags,
-    standards: StandardFlags,
-    method: MethodFlags,
+    comparing: CompareFlags,
     keeping: SaveFlags,
     output: Annotated[Text, output_flag(".html, .md or .json. report.html by default.")] = None,
     title: Annotated[Text, flag("TEXT", "The report's heading.")] = None,
@@ -59,7 +62,7 @@ def report(
     """
     from metamodel.reporting.writing import check_report_path, default_report_path
 
-    plan = plan_from(files, reading, candidates.given() | standards.given() | method.given())
+    plan = plan_from(files, reading, comparing)
     path = default_report_path() if output is None else output
     check_report_path(path, plan.files)
     keeping.check(plan.files, path)
@@ -72,9 +75,7 @@ def report(
 def compare(
     files: Files,
     reading: ReadFlags,
-    candidates: CandidateFlags,
-    standards: StandardFlags,
-    method: MethodFlags,
+    comparing: CompareFlags,
     keeping: SaveFlags,
     output: Annotated[Text, output_flag("Write the whole table as CSV.")] = None,
     require_valid: RequireValid = False,
@@ -86,7 +87,7 @@ def compare(
     """
     from metamodel.reporting.writers.export import check_target, write_csv
 
-    plan = plan_from(files, reading, candidates.given() | standards.given() | method.given())
+    plan = plan_from(files, reading, comparing)
     if output is not None:
         check_target(output, plan.files, [".csv"])
     keeping.check(plan.files, output)
@@ -113,7 +114,7 @@ def fit(
     ] = None,
     derived: Derived = None,
     save: Annotated[Text, flag("PATH", "Keep the fit as JSON, for predict.")] = None,
-    output: Annotated[Text, output_flag("Write a report: .html, .md or .json.")] = None,
+    output: ReportPath = None,
     require_valid: RequireValid = False,
     as_json: AsJson = False,
 ) -> None:
@@ -139,11 +140,19 @@ def fit(
         "fixed": named_numbers("--fixed", fixed),
         "per_level": [name.strip() for text in per_level or () for name in text.split(",")],
     }
+
+    def judged(fitted: Any, label: str = "") -> FitFindings:
+        validation = mm.validate(fitted, **judging)
+        return FitFindings(validation, label=label, derived=derived_rows(fitted, derived))
+
     if reading.by:
         if save or output:
             raise InputError("--save and -o keep one fit. Choose one group with --where.")
-        groups = mm.read_groups(source, reading.by, **reading.given())
-        _fit_groups(groups, reading.by, curve[0], options, judging, derived, as_json, require_valid)
+        groups, by = mm.read_groups(source, reading.by, **reading.given()), ", ".join(reading.by)
+        compared = mm.compare_groups(groups, curve[0], alpha=judging.get("alpha", 0.05), **options)
+        reported = {group: judged(each, f"{by} = {group}") for group, each in compared.fits.items()}
+        with _presenting(reported.values(), require_valid):
+            _show_groups(reported, compared, as_json)
         return
     if save is not None:
         check_target(save, files)
@@ -152,7 +161,7 @@ def fit(
         if save is not None and Path(save).resolve() == Path(output).resolve():
             raise InputError("--save and -o name the same file.")
     fitted = mm.fit(mm.read(source, **reading.given()), curve[0], **options)
-    findings = FitFindings(mm.validate(fitted, **judging), derived=derived_rows(fitted, derived))
+    findings = judged(fitted)
     if output is not None:
         write(findings, output)
     if save is not None:
@@ -174,39 +183,59 @@ def write(result: Any, path: str, title: str | None = None) -> None:
 
 
 def present(result: Any, as_json: bool, require_valid: bool, written: str | None) -> None:
-    """Notes first, so that they do not come between the reader and the answer."""
     from metamodel.reporting.findings import all_findings_of
     from metamodel.reporting.writers import json_records, terminal_text
 
-    reported = all_findings_of(result)
+    with _presenting(all_findings_of(result), require_valid):
+        terminal.show(json_records.record(result) if as_json else terminal_text.describe(result))
+        if written is not None:
+            terminal.tell("Written", [written])
+
+
+def _show_groups(reported: dict[str, Any], comparison: Any, as_json: bool) -> None:
+    from metamodel.reporting.writers import json_records, terminal_text
+
+    if as_json:
+        records = {group: json_records.record(each) for group, each in reported.items()}
+        terminal.show({"groups": records, "comparison": json_records.comparison(comparison)})
+    else:
+        texts = map(terminal_text.describe, reported.values())
+        terminal.show("\n\n".join([*texts, str(comparison)]))
+
+
+@contextmanager
+def _presenting(reported: Collection[Any], require_valid: bool) -> Iterator[None]:
+    """Notes first, so that they do not come between the reader and the answer."""
     for findings in reported:
         terminal.tell("Warning", findings.warnings)
         terminal.tell("Note", findings.notes)
-    if as_json:
-        terminal.show_json(json_records.record(result))
-    else:
-        terminal.show(terminal_text.describe(result))
-    if written is not None:
-        terminal.tell("Written", [written])
-    if require_valid:
-        failing = [each for each in reported if not each.recommended]
-        terminal.require(not failing, " ".join(each.headline for each in failing))
+    yield
+    if require_valid and (failing := [each.headline for each in reported if not each.recommended]):
+        terminal.tell("Not valid", [" ".join(failing)])
+        raise typer.Exit(terminal.NOT_VALID)
 
 
 def _is_study(file: str) -> bool:
     return file.lower().endswith(".toml")
 
 
-def plan_from(files: list[str], reading: ReadFlags, options: dict[str, Any]) -> Any:
-    """The study that the file or the flags describe. Flags override a study file's settings."""
-    from metamodel.studies.study_file import Response, StudyPlan, read_plan
+def study_in(files: list[str]) -> Any:
+    """The plan in a study file, or None for files of any other kind."""
+    from metamodel.studies.study_file import read_plan
 
     if not any(map(_is_study, files)):
-        plan = StudyPlan(files if len(files) > 1 else files[0], (Response({}, {}),))
-    elif len(files) > 1:
+        return None
+    if len(files) > 1:
         raise InputError("A study file stands alone: it names its own data.")
-    else:
-        plan = read_plan(files[0])
+    return read_plan(files[0])
+
+
+def plan_from(files: list[str], reading: ReadFlags, comparing: CompareFlags) -> Any:
+    """The study that the file or the flags describe. Flags override a study file's settings."""
+    from metamodel.studies.study_file import Response, StudyPlan
+
+    options = comparing.given()
+    plan = study_in(files) or StudyPlan(files if len(files) > 1 else files[0], (Response({}, {}),))
     shared = {key: options.pop(key) for key in ("alpha", "seed") if key in options}
     if options.keys() & {"candidates", "families"}:
         options = {"candidates": None, "families": None} | options
@@ -227,38 +256,3 @@ def _ends(text: str) -> tuple[float | None, ...]:
     if text.count(":") != 1:
         raise InputError(f"--bounds takes NAME=LOW:HIGH, such as b=0:10 or b=0:, not {text!r}.")
     return tuple(as_number("--bounds", end) if end.strip() else None for end in text.split(":"))
-
-
-def _fit_groups(
-    groups: dict[str, Any],
-    by: list[str],
-    curve: str,
-    options: dict[str, Any],
-    judging: dict[str, Any],
-    derived: Texts,
-    as_json: bool,
-    require_valid: bool,
-) -> None:
-    from metamodel.reporting.findings import FitFindings
-    from metamodel.reporting.writers import json_records, terminal_text
-
-    comparison = mm.compare_groups(groups, curve, alpha=judging.get("alpha", 0.05), **options)
-    reported = [
-        FitFindings(
-            mm.validate(fitted, **judging),
-            label=f"{', '.join(by)} = {label}",
-            derived=derived_rows(fitted, derived),
-        )
-        for label, fitted in comparison.fits.items()
-    ]
-    for findings in reported:
-        terminal.tell("Warning", findings.warnings)
-        terminal.tell("Note", findings.notes)
-    if as_json:
-        by_label = dict(zip(groups, map(json_records.record, reported), strict=True))
-        terminal.show_json({"groups": by_label, "comparison": json_records.comparison(comparison)})
-    else:
-        terminal.show("\n\n".join([*map(terminal_text.describe, reported), str(comparison)]))
-    if require_valid:
-        failing = [each for each in reported if not each.recommended]
-        terminal.require(not failing, " ".join(each.headline for each in failing))

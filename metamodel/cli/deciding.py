@@ -1,14 +1,22 @@
 """The commands that say which inputs matter, and which setting is best."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from curves.errors import FitError, InputError
 from metamodel.cli import terminal
-from metamodel.cli.analysing import write
-from metamodel.cli.options import AsJson, Text, Texts, argument, flag, output_flag
+from metamodel.cli.analysing import study_in, write
+from metamodel.cli.options import (
+    AsJson,
+    ReportPath,
+    Text,
+    Texts,
+    argument,
+    flag,
+    output_flag,
+    overridden,
+)
 from metamodel.cli.settings import loaded, named_texts
 
 Level = Annotated[float | None, flag("--level LEVEL", "0.95 by default.")]
@@ -37,19 +45,19 @@ def sensitivity(
     if output is not None:
         check_target(output, plan.files if plan else [file], [".csv"])
     if plan:
-        asked = _overridden(plan.sensitivity, level=level, use=use)
+        asked = overridden(plan.sensitivity, level=level, use=use)
         study = _answered(replace(plan, sensitivity=asked, optimise=None))
         record, words = json_records.answers(study), study.answers.text
         table = pd.concat(study.sensitivities, names=["response"])
     else:
         metamodel = loaded(file)
-        table, name = metamodel.sensitivity(**_overridden({}, level=level)), metamodel.runs.y_name
+        table, name = metamodel.sensitivity(**overridden({}, level=level)), metamodel.runs.y_name
         record = {"response": name} | json_records.sensitivity(table)
         words = plain(sensitivity_blocks(table, name))
     if output is not None:
         write_csv(table.reset_index(), output)
         terminal.tell("Written", [output])
-    _present(record, words, as_json)
+    terminal.show(record if as_json else words)
 
 
 def optimise(
@@ -72,7 +80,7 @@ def optimise(
     ] = None,
     level: Level = None,
     use: Use = None,
-    output: Annotated[Text, output_flag("Write a report: .html, .md or .json.")] = None,
+    output: ReportPath = None,
     as_json: AsJson = False,
 ) -> None:
     """Find the best inputs under limits, or the nearest if no setting meets them.
@@ -87,18 +95,18 @@ def optimise(
     from metamodel.reporting.writing import check_report_path
     from metamodel.support.plain_text import plain
 
-    options, held = _overridden({}, chance=chance, level=level), named_texts("--hold", hold)
+    options, held = overridden({}, chance=chance, level=level), named_texts("--hold", hold)
     plan = _plan_in(files, use)
     if output is not None:
         check_report_path(output, plan.files if plan else files)
     if plan:
-        asked = _overridden(plan.optimise, subject_to=subject_to or None, use=use, **options)
+        asked = overridden(plan.optimise, subject_to=subject_to or None, use=use, **options)
         if minimise is not None or maximise is not None:
             asked |= {"minimise": minimise, "maximise": maximise}
         asked["hold"] = {**asked.get("hold", {}), **held}
         study = _answered(replace(plan, optimise=asked, sensitivity=None))
         _report(study, output)
-        _present(json_records.answers(study), study.answers.text, as_json)
+        terminal.show(json_records.answers(study) if as_json else study.answers.text)
         return
     goal, objective = requirements.goal_of(minimise, maximise)
     by_name = _by_name(files)
@@ -109,38 +117,25 @@ def optimise(
     )
     wanted = requirements.with_metamodels(wanted, by_name)
     used = [each.source for each in wanted]
-    terminal.tell(
-        "Warning",
-        [
-            f"{file} is not used: neither the objective nor a limit names it."
-            for file in files
-            if by_name[file] not in used
-        ],
-    )
+    for file in files:
+        if by_name[file] not in used:
+            unused = f"{file} is not used: neither the objective nor a limit names it."
+            terminal.tell("Warning", [unused])
     best = best_setting(wanted, asked_for)
     terminal.tell("Warning", best.warnings)
     if output is not None:
         named = {each.name: by_name[each.name] for each in wanted if each.name in by_name}
         reported = tuple(replace(findings_of(each), label=name) for name, each in named.items())
         _report(Decision(best, reported), output)
-    _present(json_records.best_setting(best), plain(setting_blocks(best)), as_json)
+    terminal.show(json_records.best_setting(best) if as_json else plain(setting_blocks(best)))
 
 
 def _plan_in(files: list[str], use: str | None) -> Any:
     """None for saved metamodels."""
-    from metamodel.studies.study_file import read_plan
-
-    if not any(file.lower().endswith(".toml") for file in files):
-        if use is not None:
-            raise InputError("--use goes with a study file. A saved metamodel is used as it is.")
-        return None
-    if len(files) > 1:
-        raise InputError("A study file stands alone: it names its own data.")
-    return read_plan(files[0])
-
-
-def _overridden(table: Mapping[str, Any] | None, **flags: Any) -> dict[str, Any]:
-    return {**(table or {}), **{key: value for key, value in flags.items() if value is not None}}
+    plan = study_in(files)
+    if plan is None and use is not None:
+        raise InputError("--use goes with a study file. A saved metamodel is used as it is.")
+    return plan
 
 
 def _answered(plan: Any) -> Any:
@@ -175,10 +170,3 @@ def _report(result: Any, path: str | None) -> None:
     if path is not None:
         write(result, path)
         terminal.tell("Written", [path])
-
-
-def _present(record: dict[str, Any], words: str, as_json: bool) -> None:
-    if as_json:
-        terminal.show_json(record)
-    else:
-        terminal.show(words)

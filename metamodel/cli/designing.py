@@ -1,6 +1,8 @@
 """The commands that say which runs to make, for a simulator that the toolkit cannot drive."""
 
 import shlex
+from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
 import metamodel as mm
@@ -9,10 +11,8 @@ from metamodel.cli import terminal
 from metamodel.cli.analysing import Files, carried_out, plan_from
 from metamodel.cli.options import (
     AsJson,
-    CandidateFlags,
-    MethodFlags,
+    CompareFlags,
     ReadFlags,
-    StandardFlags,
     Text,
     Texts,
     argument,
@@ -22,6 +22,7 @@ from metamodel.cli.options import (
     pair,
 )
 from metamodel.cli.settings import cells
+from metamodel.support.formatting import counted, listed
 
 Output = Annotated[Text, output_flag("The CSV file. Standard output by default.")]
 
@@ -79,9 +80,7 @@ def design(
 def next_runs(
     files: Files,
     reading: ReadFlags,
-    candidates: CandidateFlags,
-    standards: StandardFlags,
-    method: MethodFlags,
+    comparing: CompareFlags,
     runs: Annotated[int | None, flag("COUNT", "How many runs to make next.")] = None,
     output: Output = None,
     as_json: AsJson = False,
@@ -90,15 +89,12 @@ def next_runs(
 
     Example: metamodel next runs.csv --runs 100 -o more.csv
     """
-    from dataclasses import replace
-
     from metamodel.designs.further import check_count, steppable
-    from metamodel.support.formatting import counted, listed
 
     if runs is None:
         raise InputError("next needs the number of runs to make, as in --runs 100.")
     check_count(runs)
-    plan = plan_from(files, reading, candidates.given() | standards.given() | method.given())
+    plan = plan_from(files, reading, comparing)
     if plan.by:
         raise InputError(
             "next plans for one metamodel, and not for groups. Name the column as an input with "
@@ -168,8 +164,6 @@ def _in_columns_of(source: Any, reading: Any, table: Any, runs: Any) -> Any:
 
 def _check_target(output: str | None, inputs: list[Any]) -> None:
     """A design's file comes to hold the results, so one that exists is never replaced."""
-    from pathlib import Path
-
     from metamodel.reporting.writers.export import check_target
 
     if output is not None:
@@ -188,6 +182,6 @@ def _deliver(table: Any, output: str | None, as_json: bool) -> None:
         write_csv(table, output)
         terminal.tell("Written", [output])
     if as_json:
-        terminal.show_json({"runs": json_records.rows(table)})
+        terminal.show({"runs": json_records.rows(table)})
     elif output is None:
         terminal.show(csv_text(table).removesuffix("\n"))

@@ -24,11 +24,9 @@ def curves(
     found = (get(name, inputs),) if name else catalogue(1 if inputs is None else inputs, family)
     if as_json:
         keys = ("name", "family", "formula", "inputs", "parameters", "domain", "description")
-        terminal.show_json({"curves": [{key: getattr(c, key) for key in keys} for c in found]})
-    elif name:
-        terminal.show(_in_full(found[0]))
+        terminal.show({"curves": [{key: getattr(c, key) for key in keys} for c in found]})
     else:
-        terminal.show(_by_family(found))
+        terminal.show(_in_full(found[0]) if name else _by_family(found))
 
 
 def _in_full(curve: Any) -> str:

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, is_dataclass
 from typing import Annotated, Any
 
@@ -32,6 +32,7 @@ _standard = functools.partial(flag, panel="Validation")
 Text = str | None
 Texts = list[str] | None
 AsJson = Annotated[bool, flag("--json", "Print one JSON object and nothing else.")]
+ReportPath = Annotated[Text, output_flag("Write a report: .html, .md or .json.")]
 RequireValid = Annotated[
     bool, flag("--require-valid", "Exit 1 unless valid, or approximate within the tolerance.")
 ]
@@ -132,7 +133,7 @@ class ReadFlags(TraceFlags, _InputFlags):
 
 
 @dataclass
-class CandidateFlags(Group):
+class _CandidateFlags(Group):
     candidates: Annotated[
         Texts, _choice("--curve CURVE", "A name or a formula, in place of the catalogue.")
     ] = None
@@ -177,6 +178,15 @@ class StandardFlags(Group):
         if self.tolerance is not None:
             options["tolerance"] = as_tolerance(self.tolerance)
         return options
+
+
+@dataclass
+class CompareFlags(MethodFlags, StandardFlags, _CandidateFlags):
+    """The flags of the last base come first in the help."""
+
+
+def overridden(table: Mapping[str, Any] | None, **flags: Any) -> dict[str, Any]:
+    return {**(table or {}), **{key: value for key, value in flags.items() if value is not None}}
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -76,11 +76,7 @@ def predict(
     table, words = quantities.reset_index(names="derived"), ""
     if predicting:
         kind = (band or "pointwise").replace("-", "_")
-        x = (
-            points_in(points, runs.space)
-            if points is not None
-            else typed_points(at or (), runs.space)
-        )
+        x = typed_points(at, runs.space) if at else points_in(str(points), runs.space)
         table = fit.band(x, level, kind)
         record |= {"band": kind, "predictions": json_records.rows(table)}
         words = f"{runs.y_name}, with a {confidence} {kind.replace('_', '-')} band\n"
@@ -104,16 +100,13 @@ def predict(
         goal = f"{runs.y_name} = {solve:g}"
         words = f"No input gives {goal} within the region, {runs.space}."
         if len(table):
-            words = (
-                f"Where {goal}, with {confidence} intervals\n{terminal_text.solutions(table, name)}"
-            )
+            words = f"Where {goal}, with {confidence} intervals\n"
+            words += terminal_text.solutions(table, name)
     if derived:
         record["derived"] = quantities.to_dict("index")
         words = f"{words}\n\n{plain(derived_blocks(quantities, level))}".lstrip("\n")
     if output is not None:
         write_csv(table, output)
         terminal.tell("Written", [output])
-    if as_json:
-        terminal.show_json(record)
-    elif output is None:
-        terminal.show(words)
+    if as_json or output is None:
+        terminal.show(record if as_json else words)

@@ -30,12 +30,12 @@ def _visible(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
-def show(text: str) -> None:
-    print(_visible(text), flush=True)
-
-
-def show_json(record: dict[str, Any]) -> None:
-    print(json.dumps(strict(record), indent=2, allow_nan=False), flush=True)
+def show(answer: str | dict[str, Any]) -> None:
+    """Text as it is, and a record as JSON."""
+    if isinstance(answer, str):
+        print(_visible(answer), flush=True)
+    else:
+        print(json.dumps(strict(answer), indent=2, allow_nan=False), flush=True)
 
 
 def tell(kind: str, sentences: Iterable[str]) -> None:
@@ -44,12 +44,6 @@ def tell(kind: str, sentences: Iterable[str]) -> None:
         if sentence not in _told:
             _told.add(sentence)
             print(_visible(f"{kind}: {sentence}"), file=sys.stderr, flush=True)
-
-
-def require(valid: bool, summary: str) -> None:
-    if not valid:
-        tell("Not valid", [summary])
-        raise typer.Exit(NOT_VALID)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -67,7 +67,4 @@ def warmup(
 
         drawing.save(lambda ax: plots.warmup(results, ax=ax), output)
         terminal.tell("Written", [output])
-    if as_json:
-        terminal.show_json(json_records.warmups(results))
-    else:
-        terminal.show(terminal_text.warmups(results))
+    terminal.show(json_records.warmups(results) if as_json else terminal_text.warmups(results))
