@@ -12,13 +12,21 @@ from curves.errors import InputError, suggestion
 from metamodel.cli import terminal
 from metamodel.cli.analysing import present, write
 from metamodel.cli.keeping import SaveFlags
-from metamodel.cli.options import AsJson, Grow, RequireValid, Text, argument, flag, output_flag
+from metamodel.cli.options import (
+    AsJson,
+    Grow,
+    ReportPath,
+    RequireValid,
+    argument,
+    flag,
+    overridden,
+)
 
 
 def run(
     study: Annotated[str, argument("STUDY", "A study file that names a simulator.")],
     keeping: SaveFlags,
-    output: Annotated[Text, output_flag("Write a report: .html, .md or .json.")] = None,
+    output: ReportPath = None,
     budget: Annotated[int | None, flag("RUNS", "The most runs, in place of the file's.")] = None,
     workers: Annotated[
         int | None, flag("COUNT", "Local processes, in place of the file's.")
@@ -58,28 +66,25 @@ def run(
         )
     if plan.sensitivity is not None or plan.optimise is not None:
         terminal.tell("Note", ["`metamodel report` answers the study's questions from the store."])
+    options = overridden(simulator.options, budget=budget, workers=workers)
     # What the model prints must not mix with the result.
     with redirect_stdout(sys.stderr), _model(simulator) as model:
         outcome = mm.run(
             model,
             simulator.region,
-            budget=simulator.budget if budget is None else budget,
             seed=plan.seed,
             alpha=plan.alpha_of(response),
             response=response.reading.get("y"),
             controls=response.reading.get("controls"),
             store=simulator.store,
-            workers=simulator.workers if workers is None else workers,
-            warmup=simulator.warmup,
-            common_random_numbers=simulator.common_random_numbers,
-            settings=simulator.settings,
             same_model=same_model,
             integers=simulator.integers or response.reading.get("integers"),
-            **{**response.comparing, **({} if grow is None else {"grow": grow})},
+            **options,
+            **overridden(response.comparing, grow=grow),
         )
     ranking = outcome.ranking
     keeping.keep(ranking, plan.files, output)
-    real = agreements(ranking, [each for each in response.real if each.group is None])
+    real = agreements(ranking, response)
     derived, lacking = derived_from(ranking, response)
     findings = FitFindings(
         ranking.validation, ranking, outcome, real, derived=derived, remarks=tuple(lacking)

@@ -1,8 +1,8 @@
 """A study: a ranking for each response and group, at a level that they share."""
 
 import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -15,8 +15,8 @@ from metamodel.questions.decision.best_setting import BestSetting
 from metamodel.region import label_text
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking
-from metamodel.studies.study_file import RealValues, Response, StudyPlan, read_plan
-from metamodel.studies.study_questions import Answers, Questions
+from metamodel.studies.study_file import FIT_OPTIONS, RealValues, Response, StudyPlan, read_plan
+from metamodel.studies.study_questions import Answers, Group, Questions
 from metamodel.support.formatting import listed, number
 from metamodel.support.immutable import Result
 from metamodel.support.plain_text import plain, text_table
@@ -24,7 +24,6 @@ from metamodel.validation.result import bound_text
 from metamodel.validation.unseen_data import Agreement
 from metamodel.validation.verdict import VERDICTS
 
-_FIT_OPTIONS = ("estimator", "inference", "transform", "control_method")
 _COMMON_CURVES_TRIED = 5
 
 
@@ -218,13 +217,13 @@ def compare_study(path: str | os.PathLike[str], *, grow: bool | str | None = Non
     'valid'
     """
     plan = read_plan(path)
-    return carry_out(plan if grow is None else plan.overridden(comparing={"grow": grow}))
+    return carry_out(plan if grow is None else plan.overridden({}, {"grow": grow}))
 
 
 def carry_out(plan: StudyPlan) -> Study:
     _require_runs(plan)
     # All the reading comes first, so that a misspelt column costs no fitting.
-    by_name: dict[str, tuple[Response, Mapping[str | None, Experiment]]] = {}
+    by_name: dict[str, tuple[Response, Mapping[Group, Experiment]]] = {}
     for response in plan.responses:
         groups = _read(plan, response)
         name = response.name or next(iter(groups.values())).y_name
@@ -232,7 +231,7 @@ def carry_out(plan: StudyPlan) -> Study:
             raise InputError(f"Two responses are both called {name!r}. Give each its own name.")
         by_name[name] = response, groups
 
-    questions = Questions.of(plan, {name: groups for name, (_, groups) in by_name.items()})
+    questions = Questions(plan, {name: groups for name, (_, groups) in by_name.items()})
 
     analyses, comparisons, notes = [], {}, []
     levels = {name: plan.alpha_of(response) for name, (response, _) in by_name.items()}
@@ -248,14 +247,14 @@ def carry_out(plan: StudyPlan) -> Study:
         rankings = []
         for group, runs in groups.items():
             label = plan.label(name, group)
-            with _about(label):
+            try:
                 ranking = compare(runs, alpha=levels[name], seed=plan.seed, **response.comparing)
-                real = [each for each in response.real if _group_of(each) == group]
                 derived, lacking = derived_from(ranking, response)
-                analyses.append(
-                    Analysis(name, group, ranking, agreements(ranking, real), label, derived)
-                )
-                notes += [f"For {label}: {sentence}" for sentence in lacking]
+                real = agreements(ranking, response, group)
+            except (InputError, FitError) as error:
+                raise type(error)(f"For {label}: {error}") from None
+            analyses.append(Analysis(name, group, ranking, real, label, derived))
+            notes += [f"For {label}: {sentence}" for sentence in lacking]
             rankings.append(ranking)
         if len(groups) > 1:
             if found := _compare_groups(groups, rankings, response, plan):
@@ -268,7 +267,8 @@ def carry_out(plan: StudyPlan) -> Study:
     return Study(tuple(analyses), comparisons, (*notes, *answers.failures), plan, answers)
 
 
-def agreements(ranking: Ranking, real: list[RealValues]) -> dict[str, Agreement]:
+def agreements(ranking: Ranking, response: Response, group: Group = None) -> dict[str, Agreement]:
+    real = [each for each in response.real if _group_of(each) == group]
     if len({each.label for each in real}) < len(real):
         raise InputError("Each set of real values needs a label of its own.")
     return {each.label: ranking.validation.against(each.x, each.values) for each in real}
@@ -305,8 +305,8 @@ def _group_of(real: RealValues) -> str | None:
     return None if real.group is None else label_text(real.group)
 
 
-def _read(plan: StudyPlan, response: Response) -> Mapping[str | None, Experiment]:
-    groups: dict[str | None, Experiment] = {}
+def _read(plan: StudyPlan, response: Response) -> Mapping[Group, Experiment]:
+    groups: dict[Group, Experiment] = {}
     if plan.by:
         groups.update(read_groups(plan.data, plan.by, **response.reading).items())
     else:
@@ -318,19 +318,8 @@ def _read(plan: StudyPlan, response: Response) -> Mapping[str | None, Experiment
     return groups
 
 
-@contextmanager
-def _about(label: str) -> Iterator[None]:
-    try:
-        yield
-    except (InputError, FitError) as error:
-        raise type(error)(f"For {label}: {error}") from None
-
-
 def _compare_groups(
-    groups: Mapping[str | None, Experiment],
-    rankings: list[Ranking],
-    response: Response,
-    plan: StudyPlan,
+    groups: Mapping[Group, Experiment], rankings: list[Ranking], response: Response, plan: StudyPlan
 ) -> GroupComparison | None:
     """On the curve whose worst verdict is best, and then whose summed criterion is least."""
     rows = pd.concat([ranking.table for ranking in rankings])
@@ -343,7 +332,7 @@ def _compare_groups(
         .agg(groups=("place", "size"), worst=("place", "max"), total=("criterion", "sum"))
     )
     common = scores[scores.groups == len(groups)].sort_values(["worst", "total"], kind="stable")
-    options = {key: value for key, value in response.comparing.items() if key in _FIT_OPTIONS}
+    options = {key: value for key, value in response.comparing.items() if key in FIT_OPTIONS}
     for name in common.index[:_COMMON_CURVES_TRIED]:
         with suppress(MetamodelError):
             curve = rankings[0][name].curve

@@ -13,6 +13,7 @@ from metamodel.estimation.formula.derived import labelled
 from metamodel.support.arguments import as_tolerance, check_probability
 
 FORMAT_VERSION = 1
+FIT_OPTIONS = ("estimator", "inference", "transform", "control_method")
 _LARGEST_FILE = 10_000_000
 
 
@@ -59,11 +60,12 @@ _READING = {
 _COMPARING = {
     **dict.fromkeys(["candidates", "extra"], _FORMULAS),
     "families": _NAMES,
-    **dict.fromkeys(["estimator", "inference", "transform", "control_method"], _TEXT),
+    **dict.fromkeys(FIT_OPTIONS, _TEXT),
     "tolerance": _NUMBER_OR_TEXT,
     "absolute_tolerance": _NUMBER,
     "grow": Kind('true, false or "auto"', lambda value: value == "auto" or _SWITCH.accepts(value)),
 }
+_RUNNING = ("budget", "workers", "warmup", "common_random_numbers", "settings")
 _TOP = "the top of the file"
 _KEYS = {
     _TOP: {
@@ -126,8 +128,8 @@ class RealValues:
 class Response:
     """`reading` holds options of `read`, and `comparing` those of `compare`."""
 
-    reading: Mapping[str, Any]
-    comparing: Mapping[str, Any]
+    reading: dict[str, Any]
+    comparing: dict[str, Any]
     name: str | None = None
     real: tuple[RealValues, ...] = ()
     alpha_share: float | None = None
@@ -141,17 +143,14 @@ class Simulator:
 
     folder: Path
     region: Mapping[str, tuple[float, float]]
-    budget: int
+    # Further arguments of `run`, as the file gives them.
+    options: Mapping[str, Any]
     file: Path | None = None
     function: str = "model"
     command: list[str] | None = None
     timeout: float | None = None
     integers: str | list[str] | None = None
     store: Path | None = None
-    workers: int | None = None
-    warmup: str | int = "mser5"
-    common_random_numbers: bool = False
-    settings: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -178,16 +177,10 @@ class StudyPlan:
         stated = [each.alpha_share for each in self.responses if each.alpha_share is not None]
         return self.alpha * (1 - sum(stated)) / (len(self.responses) - len(stated))
 
-    def overridden(
-        self, reading: Mapping[str, Any] | None = None, comparing: Mapping[str, Any] | None = None
-    ) -> "StudyPlan":
+    def overridden(self, reading: dict[str, Any], comparing: dict[str, Any]) -> "StudyPlan":
         """With these options in place of each response's own."""
         responses = tuple(
-            replace(
-                each,
-                reading={**each.reading, **(reading or {})},
-                comparing={**each.comparing, **(comparing or {})},
-            )
+            replace(each, reading=each.reading | reading, comparing=each.comparing | comparing)
             for each in self.responses
         )
         return replace(self, responses=responses)
@@ -201,9 +194,8 @@ class StudyPlan:
     @property
     def files(self) -> list[Any]:
         """All that the study rests on, which no output may replace."""
-        data = self.data if isinstance(self.data, list) else [self.data]
         simulator = [self.simulator.file, self.simulator.store] if self.simulator else []
-        return [file for file in (self.path, *data, *simulator) if file is not None]
+        return [file for file in (self.path, *as_list(self.data), *simulator) if file is not None]
 
 
 def read_plan(path: str | os.PathLike[str]) -> StudyPlan:
@@ -240,13 +232,12 @@ def _plan(top: dict[str, Any], path: Path) -> StudyPlan:
     files = [path.parent / name for name in as_list(data.get("file", []))]
     if not files and not simulator:
         raise InputError('It names no runs. Add a [data] table with file = "runs.csv".')
-    if not files and simulator and simulator.store:
-        files = [simulator.store]
+    store = simulator.store if simulator else None
     check_probability("alpha", top.get("alpha", 0.05))
     responses = tuple(_response(own, shared) for own in as_list(top.get("response", {})))
     _check_shares([each.alpha_share for each in responses])
     return StudyPlan(
-        data=files if len(files) > 1 else next(iter(files), None),
+        data=files if len(files) > 1 else next(iter(files), store),
         responses=responses,
         by=data.get("by"),
         simulator=simulator,
@@ -333,4 +324,5 @@ def _simulator(table: dict[str, Any], folder: Path) -> Simulator:
         )
     given["region"] = {name: tuple(ends) for name, ends in given["region"].items()}
     given |= {key: folder / given[key] for key in ("file", "store") if key in given}
-    return Simulator(folder, **given)
+    options = {key: given.pop(key) for key in _RUNNING if key in given}
+    return Simulator(folder, options=options, **given)

@@ -39,35 +39,29 @@ class Answers:
     text: str = ""
 
 
-@dataclass(frozen=True, eq=False)
 class Questions:
-    plan: StudyPlan
-    # The responses whose sensitivity is wanted, and by group what is to be optimised.
-    responses: list[str]
-    requirements: dict[Group, tuple[list[Requirement], SearchOptions]]
-
-    @classmethod
-    def of(cls, plan: StudyPlan, runs: Mapping[str, Mapping[Group, Experiment]]) -> "Questions":
+    def __init__(self, plan: StudyPlan, runs: Mapping[str, Mapping[Group, Experiment]]) -> None:
         """Checked against each response's runs, so that a misspelt name costs no fitting."""
         for table in filter(None, (plan.sensitivity, plan.optimise)):
             check_choice("value of use", table.get("use", USES[0]), USES)
             check_probability("level", table.get("level", 0.95))
-        responses, requirements = [], {}
+        self.plan = plan
+        # The responses whose sensitivity is wanted, and by group what is to be optimised.
+        self.responses: list[str] = []
+        self.requirements: dict[Group, tuple[list[Requirement], SearchOptions]] = {}
         if plan.sensitivity is not None:
-            responses = as_list(plan.sensitivity.get("responses", list(runs)))
-            for name in responses:
+            self.responses = as_list(plan.sensitivity.get("responses", list(runs)))
+            for name in self.responses:
                 check_choice("response", name, runs)
         if (asked := plan.optimise) is not None:
             goal, objective = goal_of(asked.get("minimise"), asked.get("maximise"))
             options = {key: asked[key] for key in ("level", "chance") if key in asked}
+            limits = as_list(asked.get("subject_to", []))
             for group in dict.fromkeys(group for groups in runs.values() for group in groups):
                 spaces = {name: own[group].space for name, own in runs.items() if group in own}
-                found = requirements_in_words(
-                    objective, as_list(asked.get("subject_to", [])), spaces
-                )
+                found = requirements_in_words(objective, limits, spaces)
                 hold = hold_in_words(asked.get("hold", {}), found, spaces)
-                requirements[group] = found, SearchOptions(goal, hold, **options)
-        return cls(plan, responses, requirements)
+                self.requirements[group] = found, SearchOptions(goal, hold, **options)
 
     def answered(self, rankings: Mapping[tuple[str, Group], Ranking]) -> Answers:
         """A question that fails does not take the rankings with it."""
