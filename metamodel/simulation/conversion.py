@@ -19,7 +19,7 @@ def as_floats(values: Any, subject: str) -> NDArray[np.float64]:
     """An array of real numbers, in which a missing or masked value is NaN. Text is not a number."""
     try:
         array = np.asarray(values)
-        hidden = masked(values)
+        hidden = _hidden(values)
         if hidden is not None and array.dtype.kind in "biufO":
             array = np.where(hidden, np.nan, array)
         if array.dtype.kind == "O" and not any(isinstance(v, str | bytes) for v in array.flat):
@@ -31,7 +31,13 @@ def as_floats(values: Any, subject: str) -> NDArray[np.float64]:
     return array.astype(float, copy=False)
 
 
-def masked(values: Any) -> NDArray[np.bool_] | None:
+def as_masked(values: Any, subject: str) -> Any:
+    """As `as_floats`, but a masked array, which tells a masked value from a missing one."""
+    array, hidden = as_floats(values, subject), _hidden(values)
+    return np.ma.array(array, mask=False if hidden is None else hidden)
+
+
+def _hidden(values: Any) -> NDArray[np.bool_] | None:
     """Where a masked array, or a list of masked rows, hides its values. None for anything else."""
     if np.ma.isMaskedArray(values):
         return np.ma.getmaskarray(values)

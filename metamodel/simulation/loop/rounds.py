@@ -6,6 +6,7 @@ Every choice follows from the runs so far, so a second call retraces the first t
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count, islice
+from operator import attrgetter
 from typing import Any
 
 from curves.errors import InputError
@@ -36,6 +37,7 @@ from metamodel.validation.unseen_data import FreshRuns
 _MOST_REFINEMENT = 3
 # With more candidates than this, the leaders alone are fitted in most rounds.
 _MANY_CANDIDATES = 16
+_ERRORS = attrgetter("typical", "worst", "absolute_typical", "absolute_worst")
 _UNUSABLE = {"wls": "a known sigma", "gls": "equal counts of runs; sandwich does not"}
 
 
@@ -180,11 +182,9 @@ class _Loop:
                 kinds = ["points"] * bool(new) + ["runs"] * (len(new) < len(granted))
                 action = f"more {listed(kinds)}"
                 self._join(self._perform(granted))
-            elif not assessment.accepted:
-                return self._stop(assessment, "verdict" if assessment.hopeless else "budget")
-            elif not self._affords(assessment.fresh_runs):
+            elif not (assessment.accepted and self._affords(assessment.fresh_runs)):
                 # A confirmation that was cut short would pass too easily.
-                return self._stop(assessment, "budget")
+                return self._stop(assessment, "verdict" if assessment.hopeless else "budget")
             else:
                 fresh = self._perform(assessment.fresh_runs, fresh=True)
                 confirmed, test = self._confront(assessment, fresh)
@@ -259,13 +259,7 @@ class _Loop:
     def _record(self, action: str, assessment: Assessment) -> None:
         ranking = assessment.ranking
         best = (ranking.best.curve.name, ranking.verdict, *assessment.error_bounds)
-        accuracy = ranking.accuracy
-        errors = (
-            accuracy.typical,
-            accuracy.worst,
-            accuracy.absolute_typical,
-            accuracy.absolute_worst,
-        )
+        errors = _ERRORS(ranking.accuracy)
         self._rounds.append(Round(action, ranking.runs.n_points, self._used, *best, *errors))
 
     def _stop(
@@ -301,7 +295,7 @@ def _finding(assessment: Assessment, fresh: RunNumbers | None, test: FreshRuns |
     design = counted(assessment.ranking.runs.n_points, "design point")
     if not assessment.accepted:
         finding = f"the best curve, {name}, is {verdict}, and "
-        if assessment.near_zero.any() and not assessment.judge.tolerance.absolute:
+        if assessment.near_zero.any() and not assessment.tolerance.absolute:
             place = assessment.ranking.runs.where(int(assessment.near_zero.argmax()))
             return f"{finding}the mean at {place} may be zero, so give an absolute tolerance"
         if assessment.hopeless:
@@ -312,13 +306,10 @@ def _finding(assessment: Assessment, fresh: RunNumbers | None, test: FreshRuns |
                 f"the runs are too few to show that at each of the {design}"
             )
         return f"{finding}is not shown to be within the tolerance"
+    opening = f"the model shows no noise to test against, but {name} is"
     if assessment.ranking.recommended:
-        finding = f"{name} is {verdict}, within the tolerance at {design}"
-    else:
-        finding = (
-            f"the model shows no noise to test against, but {name} is within the tolerance at "
-            f"{design}"
-        )
+        opening = f"{name} is {verdict},"
+    finding = f"{opening} within the tolerance at {design}"
     if not fresh:
         return f"{finding}, but it is not confirmed on fresh runs"
     checked = f"fresh runs at {counted(len(test.points if test else fresh), 'point')}"

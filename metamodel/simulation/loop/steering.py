@@ -61,10 +61,6 @@ class Judge:
     # The most design points for curves that have a fixed size.
     most_points: int
 
-    @property
-    def tolerance(self) -> Tolerance:
-        return self.comparison.standard.tolerance
-
     def assess(
         self, runs: Experiment, tried: Iterable[Point], earlier: Ranking | None = None
     ) -> "Assessment":
@@ -99,6 +95,10 @@ class Assessment:
     tried: frozenset[Point]
 
     @property
+    def tolerance(self) -> Tolerance:
+        return self.judge.comparison.standard.tolerance
+
+    @property
     def noiseless(self) -> bool:
         return self.ranking.best.estimate.noise.plain.noiseless
 
@@ -107,7 +107,7 @@ class Assessment:
     def accepted(self) -> bool:
         """Whether the best curve is within the tolerance at the design points."""
         if self.noiseless and self._contenders:
-            return bool(self._bound_of(self.ranking.validation).meets(self._tolerance).all())
+            return bool(self._bound_of(self.ranking.validation).meets(self.tolerance).all())
         return self.ranking.recommended
 
     @cached_property
@@ -117,10 +117,7 @@ class Assessment:
         if self.accepted or self.noiseless:
             return not self.accepted
         return all(
-            (
-                bound.miss - bound.margin
-                > self._tolerance.allowed(np.abs(bound.mean) + bound.margin)
-            ).any()
+            any(bound.miss - bound.margin > self.tolerance.allowed(abs(bound.mean) + bound.margin))
             for bound in map(self._bound_of, self._contenders)
         )
 
@@ -150,7 +147,7 @@ class Assessment:
         With no noise they are its largest misses.
         """
         bound = self._bound_of(self.ranking.validation)
-        allowed = self._tolerance.allowed((np.abs(bound.mean) - bound.margin).clip(0))
+        allowed = self.tolerance.allowed((np.abs(bound.mean) - bound.margin).clip(0))
         multiple = np.where(bound.absolute, bound.absolute / allowed, 0.0)
         return float(bound.relative.max()), float(bound.absolute.max()), float(multiple.max())
 
@@ -160,9 +157,9 @@ class Assessment:
         """Where the mean may be zero, and is too small for the whole budget to bound its error."""
         size, margin, count = np.abs(self.bound.mean), self.bound.margin, self.ranking.runs.count
         if self.noiseless:
-            return (size == 0) & (not self._tolerance.absolute)
-        fewest = count * (margin / self._tolerance.allowed(size + margin)) ** 2
-        unmet = (size <= margin) & ~self.bound.meets(self._tolerance)
+            return (size == 0) & (not self.tolerance.absolute)
+        fewest = count * (margin / self.tolerance.allowed(size + margin)) ** 2
+        unmet = (size <= margin) & ~self.bound.meets(self.tolerance)
         return unmet & (count >= _RUNS_TO_GIVE_UP) & (fewest > self.judge.budget)
 
     @property
@@ -220,7 +217,7 @@ class Assessment:
         runs, planner = self.ranking.runs, self._planner
         needed = _BOUND_REACH**2 * planner.variance_by_point / planner.unit(runs.mean) ** 2
         # The bound's own figure is far too high while it rests on few runs, but right near the end.
-        figures = (needed + _RUNS_FOR_VARIANCE, self.bound.runs_needed(self._tolerance))
+        figures = (needed + _RUNS_FOR_VARIANCE, self.bound.runs_needed(self.tolerance))
         return float(np.fmin(*(np.maximum(each - runs.count, 0).sum() for each in figures)))
 
     @quietly
@@ -229,9 +226,9 @@ class Assessment:
         if self.noiseless:
             return {}
         count = self.ranking.runs.count
-        wanted = np.nan_to_num(self.bound.runs_needed(self._tolerance), nan=np.inf) - count
+        wanted = np.nan_to_num(self.bound.runs_needed(self.tolerance), nan=np.inf) - count
         step = np.ceil(np.clip(wanted, _LEAST_GROWTH * count, _MOST_GROWTH * count))
-        short = ~self.bound.meets(self._tolerance) & ~self.near_zero
+        short = ~self.bound.meets(self.tolerance) & ~self.near_zero
         order = np.argsort(-self._excess(self.bound), kind="stable")
         return {self._points[i]: int(step[i]) for i in order if short[i]}
 
@@ -256,7 +253,7 @@ class Assessment:
         gap = int(np.abs(np.diff(bound.mean)).argmax())
         ends, means = x[gap : gap + 2], bound.mean[gap : gap + 2]
         # A change that is only noise, or too small to matter, is not a steep one.
-        least = max(bound.margin[gap : gap + 2].min(), self._tolerance.allowed(means.mean()))
+        least = max(bound.margin[gap : gap + 2].min(), self.tolerance.allowed(means.mean()))
         width = np.ptp(ends) / space.span[0]
         middle = tuple(space.tidied(ends.mean(axis=0)[None], 10 / width)[0].tolist())
         steep = np.ptp(means) > max(np.ptp(bound.mean) / 2, least) and width > _JUMP
@@ -295,22 +292,18 @@ class Assessment:
         predicted = validation.fit.estimate.values(runs.inputs)
         bound = error_bound(moments, predicted, validation.alpha, pool=False, exact=False)
         if self.noiseless:
-            within = replace(bound, margin=np.zeros(runs.n_points)).meets(self._tolerance)
+            within = replace(bound, margin=np.zeros(runs.n_points)).meets(self.tolerance)
             return bool(within.all() and not moments.measured.any()), None
         fresh = validation.test_fresh(runs)
-        suspect = ~(bound.miss <= np.minimum(bound.margin, self._tolerance.allowed(bound.mean)))
+        suspect = ~(bound.miss <= np.minimum(bound.margin, self.tolerance.allowed(bound.mean)))
         suspect[np.nanargmax(np.abs(fresh.points["t"].to_numpy()))] |= not fresh.passed
-        return not (suspect & ~bound.meets(self._tolerance)).any(), fresh
-
-    @property
-    def _tolerance(self) -> Tolerance:
-        return self.judge.tolerance
+        return not (suspect & ~bound.meets(self.tolerance)).any(), fresh
 
     @cached_property
     def _planner(self) -> Planner:
         box = Region(self.ranking.runs.space, self.ranking.runs.inputs)
         barren = sorted(self.tried - set(self._points))
-        return Planner(self.ranking.ensemble.surface(), box, self._tolerance, barren)
+        return Planner(self.ranking.ensemble.surface(), box, self.tolerance, barren)
 
     @property
     def _most_explored(self) -> int:
@@ -342,4 +335,4 @@ class Assessment:
     @quietly
     def _excess(self, bound: Bound) -> Array:
         """The bound at each point, in multiples of the tolerance."""
-        return np.nan_to_num(bound.absolute / self._tolerance.allowed(bound.mean))
+        return np.nan_to_num(bound.absolute / self.tolerance.allowed(bound.mean))

@@ -3,6 +3,7 @@
 With k responses, each interval has level 1 − α/k, so that all hold together at 1 − α.
 """
 
+import bisect
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ from scipy import special, stats
 
 from curves.errors import InputError
 from metamodel.estimation.noise.skewness import FEWEST_SKEWED_RUNS, reaches, shown, skewness_of
-from metamodel.simulation.conversion import as_floats, masked
+from metamodel.simulation.conversion import as_masked
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_choice, check_positive, check_probability, check_whole
 from metamodel.support.formatting import counted, number, supported
@@ -270,24 +271,22 @@ def _runs_for(sample: Series, target: Target, level: float) -> int:
     if t_half_width(sd, MOST_RUNS, level) > allowed:
         advice = " Its mean is about zero, so give a half_width." if target.relative_error else ""
         raise InputError(f"By this pilot, no number of runs reaches that precision.{advice}")
-    too_few, enough = len(sample) - 1, MOST_RUNS
-    while enough - too_few > 1:
-        middle = (too_few + enough) // 2
-        if t_half_width(sd, middle, level, skewness) <= allowed:
-            enough = middle
-        else:
-            too_few = middle
+
+    def serves(count: int) -> bool:
+        return t_half_width(sd, count, level, skewness) <= allowed
+
+    enough = bisect.bisect_left(range(MOST_RUNS), True, len(sample), key=serves)
     return max(enough, FEWEST_SKEWED_RUNS) if skewness else enough
 
 
 def _samples(values: Any) -> tuple[dict[Any, Series], bool]:
     """Each response's values by name, and whether they were given as several."""
     if isinstance(values, Mapping | pd.DataFrame):
-        given = {name: _with_mask(column, f"Response {name!r}") for name, column in values.items()}
+        given = {name: as_masked(column, f"Response {name!r}") for name, column in values.items()}
         if isinstance(values, pd.DataFrame) and len(given) < values.shape[1]:
             raise InputError("Two responses have the same name.")
     else:
-        array = _with_mask(values, "The sample")
+        array = as_masked(values, "The sample")
         given = dict(enumerate(array.T)) if array.ndim == 2 else {None: array}
     samples = {}
     for name, sample in given.items():
@@ -298,11 +297,6 @@ def _samples(values: Any) -> tuple[dict[Any, Series], bool]:
             raise InputError(f"{subject} has {sample[gaps[0]]} for run {gaps[0] + 1:,}.")
         samples[name] = sample.compressed()
     return samples, None not in samples
-
-
-def _with_mask(values: Any, subject: str) -> Any:
-    array, hidden = as_floats(values, subject), masked(values)
-    return np.ma.array(array, mask=False if hidden is None else hidden)
 
 
 def _rounded(interval: Interval) -> list[str]:

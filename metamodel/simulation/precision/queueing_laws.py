@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.simulation.conversion import as_floats, masked
+from metamodel.simulation.conversion import as_masked
 from metamodel.simulation.precision.mean_intervals import Interval, t_interval
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_probability, check_whole
@@ -136,11 +136,9 @@ def check_littles_law(
 
 def _by_run(**quantities: Any) -> list[Series]:
     """A value of each quantity for each run in which none is masked."""
-    arrays = {name: np.atleast_1d(as_floats(values, name)) for name, values in quantities.items()}
+    arrays = {name: np.atleast_1d(as_masked(values, name)) for name, values in quantities.items()}
     for name, array in arrays.items():
-        shown = (
-            array if (hidden := masked(quantities[name])) is None else array[~np.atleast_1d(hidden)]
-        )
+        shown = np.ma.compressed(array)
         if array.ndim > 1 or not len(shown) or not ((shown >= 0) & (shown < math.inf)).all():
             raise InputError(f"{name} must be a finite number of at least 0, or one for each run.")
     if len({len(array) for array in arrays.values()} - {1}) > 1:

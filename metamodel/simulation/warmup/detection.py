@@ -149,11 +149,7 @@ def detect_warmup(
 
 
 def find_warmup(
-    traces: Sequence[Series],
-    method: str,
-    *,
-    window: int | Sequence[int] | None = None,
-    crossings: int = 3,
+    traces: Sequence[Series], method: str, *, window: Any = None, crossings: int = 3
 ) -> Warmup:
     """`detect_warmup` on checked traces, leaving any warning to the caller."""
     fewest = fewest_observations(method)
@@ -241,25 +237,14 @@ def _average(traces: Sequence[Series], method: str, fewest: int) -> tuple[Series
     notes = layout if len(traces) > longest else []
     if shortest < fewest:
         culprit = "the series" if shortest == longest else "the shortest replication"
-        raise InputError(
-            " ".join(
-                [
-                    f"{method} needs at least {fewest:,} observations,",
-                    f"but {culprit} has {shortest}.",
-                    *notes,
-                ]
-            )
-        )
+        problem = f"{method} needs at least {fewest:,} observations, but {culprit} has {shortest}."
+        raise InputError(" ".join([problem, *notes]))
     if shortest < longest:
         notes.append(
             f"The replications have {shortest:,} to {longest:,} observations; "
             f"the first {shortest:,} of each were averaged."
         )
-    total = np.zeros(shortest)
-    for trace in traces:
-        total += trace[:shortest]
-    total /= len(traces)
-    return total, notes
+    return np.divide(sum(trace[:shortest] for trace in traces), len(traces)), notes
 
 
 def _apply(method: str, y: Series, window: int, crossings: int) -> int:
