@@ -1,6 +1,7 @@
 # ruff: noqa: NPY002
 import random
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from types import SimpleNamespace
@@ -82,7 +83,12 @@ def test_a_model_may_itself_simulate(threads):
     inner = simulate(from_globals, replications=1).y.sum()
     expected = simulate(lambda x, rng: np.random.normal() + inner + np.random.normal()).y
     np.testing.assert_allclose(simulate(outer).y, expected)
-    np.testing.assert_allclose(simulate(outer, executor=threads).y, expected)
+    # The first attempts overlap, and their inner calls say so, before they are made again in turn.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*another simulation in the same process")
+        runs = simulate(outer, executor=threads)
+    assert not runs.warnings
+    np.testing.assert_allclose(runs.y, expected)
 
 
 def test_two_calls_that_share_the_generators_are_pointed_out(threads):
