@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import pytest
+import typer
 
 from metamodel.cli import main
+from tests.simulation.conftest import no_waiting_for_the_disk  # noqa: F401
 
 
 class Finished(NamedTuple):
@@ -20,8 +22,21 @@ class Finished(NamedTuple):
         return json.loads(self.out, parse_constant=pytest.fail)
 
 
+@pytest.fixture(scope="session")
+def parser_of():
+    """As Typer's `get_command`, but once, since building the parser outlasts most commands."""
+    build, built = typer.main.get_command, []
+
+    def once(app):
+        if not built:
+            built.append(build(app))
+        return built[0]
+
+    return once
+
+
 @pytest.fixture
-def command(tmp_path, monkeypatch, capsys):
+def command(tmp_path, monkeypatch, capsys, parser_of):
     """Runs the command in a folder with runs.csv (a line) and policies.csv (two lines)."""
     rng = np.random.default_rng(4)
     load, replication = np.repeat(np.arange(1, 9), 8), np.tile(np.arange(1, 9), 8)
@@ -39,6 +54,7 @@ def command(tmp_path, monkeypatch, capsys):
     both = pd.concat([first.assign(policy="fifo"), second.assign(policy="lifo")])
     both.to_csv(tmp_path / "policies.csv", index=False)
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(typer.main, "get_command", parser_of)
 
     def run(words, *more):
         monkeypatch.setattr(sys, "argv", ["metamodel", *words.split(), *map(str, more)])

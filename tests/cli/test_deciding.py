@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -33,20 +34,27 @@ subject_to = ["wait <= 0.25"]
 """
 
 
-@pytest.fixture
-def command(command):
+@pytest.fixture(scope="module")
+def shop(tmp_path_factory):
     """With wait = factor/(rate·servers) and cost = rate + 2·servers, saved and as a study."""
+    folder = tmp_path_factory.mktemp("shop")
     rows = itertools.product([1.0, 2, 3, 4, 5], [1, 2, 3, 4], RULES, range(3))
     frame = pd.DataFrame(rows, columns=["rate", "servers", "rule", "replication"])
     noise = 1 + 1e-4 * np.random.default_rng(0).standard_normal((2, len(frame)))
     frame["wait"] = frame.rule.map(RULES) / (frame.rate * frame.servers) * noise[0]
     frame["cost"] = (frame.rate + 2 * frame.servers) * noise[1]
-    frame.to_csv("shop.csv", index=False)
+    frame.to_csv(folder / "shop.csv", index=False)
     for y, curve in [("wait", "a/(rate*servers)"), ("cost", "a*rate + b*servers")]:
         runs = mm.read(frame, x=["rate", "servers", "rule"], y=y, integers="servers")
-        mm.fit(runs, curve, per_level="a").save(f"{y}.json")
-    Path("plain.toml").write_text(STUDY)
-    Path("shop.toml").write_text(STUDY + QUESTIONS)
+        mm.fit(runs, curve, per_level="a").save(folder / f"{y}.json")
+    (folder / "plain.toml").write_text(STUDY)
+    (folder / "shop.toml").write_text(STUDY + QUESTIONS)
+    return folder
+
+
+@pytest.fixture
+def command(command, shop):
+    shutil.copytree(shop, ".", dirs_exist_ok=True)
     return command
 
 

@@ -30,11 +30,12 @@ store = "runs.sqlite"
 
 @pytest.fixture
 def saved(command):
+    return mm.load(mm.fit(mm.read("runs.csv"), "a+b*x").save("fit.json"))
+
+
+def test_predict_gives_the_band_of_the_saved_fit(command):
     assert command("fit runs.csv --curve a+b*x --save fit.json").code == 0
-    return mm.load("fit.json")
-
-
-def test_predict_gives_the_band_of_the_saved_fit(command, saved):
+    saved = mm.load("fit.json")
     found = command("predict fit.json --at 2 --at load=3.5 --band new-run --level 0.9 --json").json
     assert found["predictions"] == saved.band([2, 3.5], 0.9, "new_run").to_dict("records")
     assert "outside the experimental region" in command("predict fit.json --at 20").err

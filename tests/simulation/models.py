@@ -14,6 +14,10 @@ def noisy(x, rng):
     return np.sum(x) + rng.normal()
 
 
+def line(x, rng):
+    return 10 + x + rng.normal(0, 0.4)
+
+
 def settling(x, rng):
     """Mean x, after a start that is 5 too high and fades within about 50 observations."""
     return x + 5 * np.exp(-np.arange(400) / 10) + rng.normal(size=400)

@@ -175,6 +175,7 @@ def test_a_scheduler_that_goes_away_leaves_the_finished_runs(serial, tmp_path):
 
 def test_a_cluster_without_workers_is_pointed_out(monkeypatch):
     monkeypatch.setattr(dispatch, "SECONDS_BETWEEN_ROLL_CALLS", 0)
+    monkeypatch.setattr(dispatch, "SECONDS_PER_WAIT", 0.05)
     with (
         local_cluster(n_workers=0) as local,
         local.get_client() as client,

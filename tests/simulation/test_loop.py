@@ -9,7 +9,7 @@ import pytest
 import metamodel as mm
 from metamodel.designs.given_region import as_region
 from metamodel.simulation.loop.pilot import spread
-from tests.simulation import models
+from tests.simulation.models import line, settling
 
 LINE = {"tolerance": 0.05, "budget": 600, "seed": 1, "candidates": ["linear", "quadratic"]}
 
@@ -18,10 +18,6 @@ def wait(load, rng):
     """The M/M/1 curve, with skewed noise whose relative size grows towards the pole."""
     shape = 40 / load**2
     return load / (1 - load) * rng.gamma(shape) / shape
-
-
-def line(x, rng):
-    return 10 + x + rng.normal(0, 0.4)
 
 
 class Recorded:
@@ -47,6 +43,12 @@ def worst_error(outcome, truth, x):
 def queue():
     model = Recorded(wait)
     return model, mm.run(model, {"load": (0.1, 0.9)}, tolerance=0.1, budget=2000, seed=1)
+
+
+@pytest.fixture(scope="module")
+def whole():
+    """The loop on a line, in one go and in this process."""
+    return mm.run(line, (0, 5), **LINE)
 
 
 def test_it_finds_a_curve_that_is_truly_within_the_tolerance(queue):
@@ -104,8 +106,7 @@ def test_a_curve_that_the_budget_cannot_confirm_says_so():
     assert outcome.confirmation is None and "not confirmed" in outcome.summary
 
 
-def test_it_resumes_after_an_interruption_and_with_a_larger_budget(tmp_path):
-    whole = mm.run(line, (0, 5), **LINE)
+def test_it_resumes_after_an_interruption_and_with_a_larger_budget(whole, tmp_path):
     model, options = Recorded(line), LINE | {"store": tmp_path / "runs.sqlite", "same_model": True}
     model.stop_at = 20
     with pytest.raises(KeyboardInterrupt):
@@ -124,9 +125,9 @@ def test_the_options_of_compare_apply():
     assert (list(ranking), ranking.best.transform) == (["a + b*x", "constant"], "log")
 
 
-def test_workers_change_nothing():
-    alone, shared = (mm.run(models.noisy, (20, 40), **LINE, workers=count) for count in (1, 2))
-    assert alone.history.equals(shared.history)
+def test_workers_change_nothing(whole):
+    assert len(whole.history) > 2
+    assert mm.run(line, (0, 5), **LINE, workers=2).history.equals(whole.history)
 
 
 def test_fresh_runs_expose_what_the_pilot_stepped_over():
@@ -213,7 +214,7 @@ def test_fresh_runs_share_no_common_random_numbers_with_the_fit():
 
 
 def test_traces_lose_their_warm_up():
-    outcome = mm.run(models.settling, (1, 3), **LINE)
+    outcome = mm.run(settling, (1, 3), **LINE)
     assert outcome.stopped == "verdict" and (outcome.runs.warmup >= 10).all()
     assert worst_error(outcome, lambda x: x, np.linspace(1, 3, 9)) < 0.05
 

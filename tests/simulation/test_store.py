@@ -2,7 +2,6 @@ import os
 import shutil
 import signal
 import sqlite3
-import subprocess
 import sys
 from contextlib import closing
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ import metamodel as mm
 from metamodel.data.store import read_store
 from tests.simulation.first_model import first_model
 from tests.simulation.models import logged, noisy, settling
-from tests.simulation.processes import has_ended, wait_until
+from tests.simulation.processes import hanging_study, has_ended, wait_until
 
 HERE = Path(__file__).parent
 SCALE = 1.0
@@ -51,33 +50,25 @@ def test_more_points_and_replications_repeat_no_run(simulate, store, tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 @pytest.mark.parametrize(("name", "workers"), [("SIGKILL", 1), ("SIGKILL", 2), ("SIGINT", 2)])
-def test_a_killed_study_resumes(simulate, store, tmp_path, name, workers):
+def test_a_killed_study_resumes(simulate, store, elsewhere, tmp_path, name, workers):
     log = tmp_path / "log"
-    script = f"""
-import functools, pathlib, signal, sys, metamodel
-from tests.simulation.models import logged
-signal.signal(signal.SIGINT, signal.default_int_handler)
-model = functools.partial(logged, log=pathlib.Path(sys.argv[1]))
-metamodel.simulate(model, [1, 2], replications=15, seed=0, store=sys.argv[2], workers={workers})
-"""
-    with subprocess.Popen(
-        [sys.executable, "-c", script, log, store],
-        cwd=HERE.parents[1],
-        env=os.environ | {"MODEL_HANGS": "1"},
-        stderr=subprocess.DEVNULL,
-    ) as study:
-        try:
-            assert wait_until(lambda: len(calls(log)) >= 12)
-            study.send_signal(getattr(signal, name))
-            assert study.wait(60) != 0
-        finally:
-            study.kill()
+    model = partial(logged, log=log)
+    study = elsewhere.Process(target=partial(hanging_study, model, store=store, workers=workers))
+    study.start()
+    try:
+        assert wait_until(lambda: len(calls(log)) >= 12)
+        os.kill(study.pid, getattr(signal, name))
+        study.join(60)
+        assert study.exitcode not in (None, 0)
+    finally:
+        study.kill()
+        study.join()
     assert wait_until(lambda: all(has_ended(pid) for pid, _ in calls(log)))
 
     kept = set(read_store(store).frame["y"])
     assert len(kept) >= (11 if workers == 1 else 8)
     log.unlink()
-    runs = simulate(partial(logged, log=log), replications=15)
+    runs = simulate(model, replications=15)
     assert sorted(value for _, value in calls(log)) == sorted(set(runs.y) - kept)
     assert runs.digest() == mm.simulate(noisy, [1, 2], replications=15, seed=0).digest()
 
