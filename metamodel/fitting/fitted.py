@@ -39,10 +39,7 @@ from metamodel.estimation.predictor import Predictor
 from metamodel.questions.accuracy import Accuracy, accuracy_of
 from metamodel.questions.metamodel import Metamodel
 from metamodel.support.arguments import check_choice, check_probability
-from metamodel.support.document import (
-    Bullets,
-    Paragraph,
-)
+from metamodel.support.document import Bullets, Paragraph
 from metamodel.support.numerics import quietly
 from metamodel.support.plain_text import plain
 

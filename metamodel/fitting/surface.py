@@ -15,12 +15,7 @@ from metamodel.estimation.kriging.process import KNOTS, MOST_EXACT_POINTS
 from metamodel.questions.accuracy import Accuracy, accuracy_of
 from metamodel.questions.metamodel import Metamodel
 from metamodel.support import cells
-from metamodel.support.document import (
-    Bullets,
-    Paragraph,
-    Section,
-    Tabular,
-)
+from metamodel.support.document import Bullets, Paragraph, Section, Tabular
 from metamodel.support.formatting import listed
 from metamodel.support.plain_text import plain
 

@@ -5,10 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from metamodel.estimation.distributions import TestResult
-from metamodel.support.document import (
-    Question,
-    Status,
-)
+from metamodel.support.document import Question, Status
 from metamodel.support.immutable import Result
 from metamodel.validation.evidence import Evidence
 

@@ -12,9 +12,7 @@ from metamodel.data import Experiment
 from metamodel.estimation.distributions import TestResult, t_upper
 from metamodel.fitting import Fit
 from metamodel.support import cells
-from metamodel.support.arguments import (
-    check_choice,
-)
+from metamodel.support.arguments import check_choice
 from metamodel.support.formatting import listed, number
 from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly

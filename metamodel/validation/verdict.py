@@ -4,14 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from metamodel.support.formatting import (
-    counted,
-    error_size,
-    listed,
-    number,
-    p_value,
-    percent,
-)
+from metamodel.support.formatting import counted, error_size, listed, number, p_value, percent
 from metamodel.support.numerics import quietly
 from metamodel.support.tolerance import Tolerance
 from metamodel.validation.evidence import Evidence

@@ -9,11 +9,7 @@ from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise.noise_model import settle
 from metamodel.solver.local import descend
 from metamodel.support import cells
-from metamodel.support.document import (
-    Block,
-    Paragraph,
-    Tabular,
-)
+from metamodel.support.document import Block, Paragraph, Tabular
 from metamodel.support.formatting import listed, number, percent
 from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly

@@ -22,10 +22,7 @@ from metamodel.estimation.formula.ellipsoid import require_identified, stated_va
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.support import cells
 from metamodel.support.arguments import check_choice, check_probability, finite_number
-from metamodel.support.document import (
-    Block,
-    Tabular,
-)
+from metamodel.support.document import Block, Tabular
 from metamodel.support.formatting import listed, number
 from metamodel.support.numerics import norms, quietly
 from metamodel.support.warnings import announce

@@ -13,15 +13,7 @@ from metamodel.reporting.plots.overview import left_out_values
 from metamodel.reporting.plots.slices import held_in_words, is_grid
 from metamodel.reporting.sections import answer, table_cells
 from metamodel.reporting.what_if import model_data
-from metamodel.support.document import (
-    Block,
-    Bullets,
-    Facts,
-    Figure,
-    Figures,
-    Paragraph,
-    WhatIf,
-)
+from metamodel.support.document import Block, Bullets, Facts, Figure, Figures, Paragraph, WhatIf
 from metamodel.support.formatting import listed
 
 _MOST_SLICES = 12

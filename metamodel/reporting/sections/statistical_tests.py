@@ -100,12 +100,7 @@ def _projected(findings: FitFindings, table: pd.DataFrame) -> Tabular:
 
 def _sums(validation: Validation) -> list[Block]:
     rows = [
-        [
-            name.capitalize(),
-            cells.number(total, 4),
-            cells.fixed(df, 0),
-            cells.number(mean, 4),
-        ]
+        [name.capitalize(), cells.number(total, 4), cells.fixed(df, 0), cells.number(mean, 4)]
         for name, total, df, mean in validation.sums_of_squares.itertuples()
     ]
     header = ["Source", "Sum of squares", "Degrees of freedom", "Mean square"]
@@ -187,10 +182,7 @@ def double_cross_validation(findings: FitFindings) -> Section:
     ]
     rows += [
         ["R² on its own runs", *(cells.fixed(each, 4) for each in halves.r_squared)],
-        [
-            "R² on the other half",
-            *(cells.fixed(each, 4) for each in halves.r_squared_held_out),
-        ],
+        ["R² on the other half", *(cells.fixed(each, 4) for each in halves.r_squared_held_out)],
         ["Mean squared error on its own runs", *map(cells.number, halves.mse)],
         ["Mean squared error on the other half", *map(cells.number, halves.mspe)],
     ]

@@ -16,12 +16,7 @@ from metamodel.reporting.findings import FitFindings, all_findings_of
 from metamodel.reporting.sections import answer
 from metamodel.selection.ranking import leaders
 from metamodel.studies import Study
-from metamodel.support.document import (
-    Block,
-    Bullets,
-    Facts,
-    Section,
-)
+from metamodel.support.document import Block, Bullets, Facts, Section
 from metamodel.support.formatting import counted, listed, number, supported
 from metamodel.support.plain_text import plain, text_table
 from metamodel.validation.checks import as_question
