@@ -72,7 +72,7 @@ def grid(runs: Experiment, index: int, steps: int = _STEPS) -> Array:
 
 
 def line(runs: Experiment, centre: Array, along: list[int], *values: Array) -> Array:
-    """Rows of inputs that differ from `centre` in these inputs, and in any that are tied to them."""
+    """Rows of inputs that differ from `centre` in these inputs, and in any tied to them."""
     points = np.tile(centre, (values[0].size, 1))
     points[:, along] = np.column_stack([each.ravel() for each in values])
     return onto(runs.region.ties, points, along)

@@ -124,7 +124,7 @@ def _of_formula(findings: FitFindings, in_full: bool) -> list[Section | None]:
         *sections,
         provenance.controls(findings),
         provenance.warmup(findings),
-        *provenance.real_system(findings),
+        *(provenance.real_system(findings.runs, *each) for each in findings.real.items()),
         provenance.loop(findings),
         next_steps(findings),
     ]

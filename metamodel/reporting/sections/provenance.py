@@ -2,16 +2,15 @@
 
 import platform
 from functools import partial
-from typing import Any
 
 import numpy as np
 import scipy
 
+from metamodel.data import Experiment
 from metamodel.estimation.formula.control_summary import control_blocks
-from metamodel.region import InputSpace
 from metamodel.reporting import plots
 from metamodel.reporting.findings import Findings, FitFindings
-from metamodel.reporting.sections import table_cells
+from metamodel.reporting.sections.table_cells import by_point
 from metamodel.support import cells
 from metamodel.support.document import (
     Block,
@@ -28,7 +27,7 @@ from metamodel.support.document import (
     Tabular,
 )
 from metamodel.support.formatting import counted, number
-from metamodel.validation.unseen_data import Agreement
+from metamodel.validation.unseen_data import Agreement, FreshRuns
 from metamodel.version import __version__
 
 
@@ -36,17 +35,12 @@ def controls(findings: FitFindings) -> Section | None:
     found, runs = findings.fit.control_summary, findings.runs
     if found is None:
         return None
-    slopes = np.atleast_2d(found.coefficients.to_numpy())[: table_cells.MOST_ROWS]
-    by_point = found.coefficients.ndim == 2
-    coefficients = Tabular(
-        [*runs.x_names * by_point, *runs.control_names],
-        [
-            table_cells.levels(runs, inputs) * by_point + list(map(cells.number, row))
-            for inputs, row in zip(runs.inputs, slopes, strict=False)
-        ],
-        table_cells.first_rows(runs.n_points * by_point).strip(),
-    )
-    folded = Folded("The coefficients of the controls", [coefficients])
+    slopes = found.coefficients
+    if slopes.ndim == 1:
+        table = Tabular(runs.control_names, [[*map(cells.number, slopes)]])
+    else:
+        table = by_point(runs, {name: map(cells.number, each) for name, each in slopes.items()})
+    folded = Folded("The coefficients of the controls", [table])
     return Section("Control variates", [*control_blocks(found), folded])
 
 
@@ -59,51 +53,35 @@ def warmup(findings: FitFindings) -> Section | None:
         Paragraph(f"Each run is the mean of a trace without its first {span} observations.")
     ]
     if np.ptp(runs.warmup):
-        pairs = zip(runs.inputs[: table_cells.MOST_ROWS], runs.warmup, strict=False)
-        rows = [[*table_cells.levels(runs, inputs), f"{cut:,}"] for inputs, cut in pairs]
-        caption = table_cells.first_rows(runs.n_points).strip()
-        table = Tabular([*runs.x_names, "Observations dropped"], rows, caption)
+        table = by_point(runs, {"Observations dropped": (f"{cut:,}" for cut in runs.warmup)})
         blocks.append(Folded("The cut at each design point", [table]))
     return Section("Warm-up", blocks)
 
 
-def real_system(findings: FitFindings) -> list[Section]:
-    sections = []
-    for label, found in findings.real.items():
-        rows = [
-            [
-                *table_cells.levels(findings.runs, _coded(findings.runs.space, inputs)),
-                cells.number(actual, 4),
-                cells.number(predicted, 4),
-                cells.number(error, 2),
-                cells.percent(share),
-            ]
-            for *inputs, actual, predicted, error, share in found.points.to_numpy()[
-                : table_cells.MOST_ROWS
-            ]
-        ]
-        header = [*findings.runs.x_names, "Known", "Metamodel", "Error", "Relative error"]
-        caption = "The metamodel's values against the known ones."
-        blocks: list[Block] = [
-            Paragraph(str(found)),
-            *_test_against(found),
-            Tabular(header, rows, table_cells.first_rows(len(found.points)).strip()),
-            Figures([Figure("agreement", caption, partial(plots.agreement, found))]),
-        ]
-        sections.append(Section(f"Against known values: {label}", blocks))
-    return sections
+def real_system(runs: Experiment, label: str, found: Agreement) -> Section:
+    *inputs, actual, predicted, error, share = found.points.to_numpy().T
+    coded = np.column_stack([runs.space.encode(j, values) for j, values in enumerate(inputs)])
+    columns = {
+        "Known": (cells.number(each, 4) for each in actual),
+        "Metamodel": (cells.number(each, 4) for each in predicted),
+        "Error": (cells.number(each, 2) for each in error),
+        "Relative error": map(cells.percent, share),
+    }
+    caption = "The metamodel's values against the known ones."
+    blocks = [
+        Paragraph(str(found)),
+        *_tested("Agreement", "Can chance explain the differences?", found),
+        by_point(runs, columns, points=coded),
+        Figures([Figure("agreement", caption, partial(plots.agreement, found))]),
+    ]
+    return Section(f"Against known values: {label}", blocks)
 
 
-def _test_against(found: Agreement) -> list[Block]:
-    if found.test is None:
-        return []
+def _tested(
+    name: str, question: str, found: Agreement | FreshRuns, detail: str = ""
+) -> list[Block]:
     status = Status("passed" if found.passed else "failed")
-    question = "Can chance explain the differences?"
-    return [Question("Agreement", question, status, str(found.test), "")]
-
-
-def _coded(space: InputSpace, inputs: list[Any]) -> list[float]:
-    return [float(space.encode(j, [value])[0]) for j, value in enumerate(inputs)]
+    return [Question(name, question, status, str(found.test), detail)] if found.test else []
 
 
 def loop(findings: FitFindings) -> Section | None:
@@ -119,10 +97,9 @@ def loop(findings: FitFindings) -> Section | None:
         )
     ]
     if fresh := outcome.confirmation:
-        status = Status("passed" if fresh.passed else "failed")
         question = "Do fresh runs, which the fit has not seen, agree with the curve?"
         detail = f"They were made at {counted(len(fresh.points), 'point')}."
-        blocks.append(Question("Confirmation", question, status, str(fresh.test), detail))
+        blocks += _tested("Confirmation", question, fresh, detail)
     caption = "The error bound as the runs were added."
     blocks += [
         outcome.rounds_table,

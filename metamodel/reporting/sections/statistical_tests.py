@@ -8,7 +8,7 @@ import pandas as pd
 from metamodel.reporting import plots
 from metamodel.reporting.findings import Findings, FitFindings
 from metamodel.reporting.plots.diagnostics import standardised
-from metamodel.reporting.sections import table_cells
+from metamodel.reporting.sections.table_cells import by_point
 from metamodel.support import cells
 from metamodel.support.document import (
     Block,
@@ -53,49 +53,29 @@ def tests(findings: FitFindings, with_figures: bool) -> Section:
     return Section("Tests", blocks)
 
 
-def _by_point(
-    findings: FitFindings, header: list[str], rows: list[list[str]], caption: str
-) -> Tabular:
-    """With several inputs, the points get the numbers that the plots use."""
-    runs = findings.runs
-    numbered = len(runs.x_names) > 1
-    return Tabular(
-        ["Point"] * numbered + [*runs.x_names, *header],
-        [
-            [str(place)] * numbered + [*table_cells.levels(runs, inputs), *row]
-            for place, (inputs, row) in enumerate(zip(runs.inputs, rows, strict=False), 1)
-        ],
-        (caption + table_cells.first_rows(runs.n_points)).strip(),
-    )
-
-
 def _points(findings: FitFindings) -> Tabular:
-    points = findings.validation.points.head(table_cells.MOST_ROWS)
-    wanting = findings.verdict == "inconclusive" and np.isfinite(points["runs_needed"]).all()
-    rows = [
-        [
-            f"{row['runs']:,}",
-            *(cells.supported(row[name], row["margin"]) for name in ("mean", "fitted")),
-            cells.number(row["margin"], 2) if np.isfinite(row["margin"]) else cells.MISSING,
-            cells.percent(row["error_bound"]),
-            *[cells.fixed(row["runs_needed"], 0)] * int(wanting),
-        ]
-        for row in points.to_dict("records")
-    ]
-    header = ["Runs", "Mean", "Curve", "Margin", "Error bound", *["Runs needed"] * int(wanting)]
-    return _by_point(findings, header, rows, "The margin is the half-width of the mean's interval.")
+    points = findings.validation.points
+    margins, needed = points["margin"], points["runs_needed"]
+    columns = {
+        "Runs": (f"{count:,}" for count in points["runs"]),
+        "Mean": map(cells.supported, points["mean"], margins),
+        "Curve": map(cells.supported, points["fitted"], margins),
+        "Margin": (cells.number(each, 2) for each in margins.replace(np.inf, np.nan)),
+        "Error bound": map(cells.percent, points["error_bound"]),
+    }
+    if findings.verdict == "inconclusive" and np.isfinite(needed).all():
+        columns["Runs needed"] = (cells.fixed(each, 0) for each in needed)
+    return by_point(findings.runs, columns, "The margin is the half-width of the mean's interval.")
 
 
 def _projected(findings: FitFindings, table: pd.DataFrame) -> Tabular:
-    rows = [
-        [cells.number(residual), cells.fixed(standardised)]
-        for residual, standardised in table.iloc[: table_cells.MOST_ROWS, -2:].to_numpy()
-    ]
+    plain, standard = table.iloc[:, -2:].to_numpy().T
+    columns = {"Residual": map(cells.number, plain), "Standardised": map(cells.fixed, standard)}
     caption = (
         "Cook and Tsai's residuals, on the scale of the fit. The curve's own curvature does not "
         "bias them, so they can be read like those of a straight line."
     )
-    return _by_point(findings, ["Residual", "Standardised"], rows, caption)
+    return by_point(findings.runs, columns, caption)
 
 
 def _sums(validation: Validation) -> list[Block]:
@@ -145,24 +125,14 @@ def cross_validation(findings: FitFindings) -> Section:
 
 
 def _influence(findings: FitFindings) -> list[Block]:
-    validation = findings.validation
-    points = validation.points.head(table_cells.MOST_ROWS)
-    measures = points[["leverage", "t", "dffits", "cooks_distance"]].to_numpy()
-    shifts = validation.dfthetas.head(table_cells.MOST_ROWS)
-    return [
-        _by_point(
-            findings,
-            ["Leverage", "t", "DFFITS", "Cook's distance"],
-            [list(map(cells.fixed, row)) for row in measures],
-            "",
-        ),
-        _by_point(
-            findings,
-            list(shifts.columns),
-            [list(map(cells.fixed, row)) for row in shifts.to_numpy()],
-            "DFTHETAS: by how many standard errors each point moves each parameter.",
-        ),
-    ]
+    def table(figures: pd.DataFrame, caption: str = "") -> Tabular:
+        columns = {name: map(cells.fixed, column) for name, column in figures.items()}
+        return by_point(findings.runs, columns, caption)
+
+    measures = findings.validation.points[["leverage", "t", "dffits", "cooks_distance"]]
+    measures.columns = ["Leverage", "t", "DFFITS", "Cook's distance"]
+    caption = "DFTHETAS: by how many standard errors each point moves each parameter."
+    return [table(measures), table(findings.validation.dfthetas, caption)]
 
 
 def double_cross_validation(findings: FitFindings) -> Section:

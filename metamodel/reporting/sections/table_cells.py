@@ -1,15 +1,17 @@
 """Design points and the region, as a report's tables show them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 
+from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.region import label_text
 from metamodel.support.cells import signed
+from metamodel.support.document import Tabular
 from metamodel.support.formatting import listed
 
 # No table lists more design points than this. JSON has them all.
-MOST_ROWS = 200
+_MOST_ROWS = 200
 
 
 def levels(runs: Experiment, point: Iterable[float]) -> list[str]:
@@ -40,6 +42,23 @@ def region(runs: Experiment) -> str:
     )
 
 
-def first_rows(count: int) -> str:
-    """What a caption adds when a table is cut short."""
-    return f" The first {MOST_ROWS} of {count:,} are shown." if count > MOST_ROWS else ""
+def by_point(
+    runs: Experiment,
+    columns: Mapping[str, Iterable[str]],
+    caption: str = "",
+    points: Array | None = None,
+) -> Tabular:
+    """A row for each design point, or else for each of `points`, with its inputs first.
+
+    With several inputs, design points get the numbers that the plots use.
+    """
+    numbered = points is None and len(runs.x_names) > 1
+    points = runs.inputs if points is None else points
+    shown = zip(points[:_MOST_ROWS], *columns.values(), strict=False)
+    rows = [
+        [str(place)] * numbered + [*levels(runs, inputs), *row]
+        for place, (inputs, *row) in enumerate(shown, 1)
+    ]
+    if len(points) > _MOST_ROWS:
+        caption = f"{caption} The first {_MOST_ROWS} of {len(points):,} are shown.".strip()
+    return Tabular(["Point"] * numbered + [*runs.x_names, *columns], rows, caption)
