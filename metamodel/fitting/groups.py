@@ -1,6 +1,6 @@
 """Whether groups of runs, such as two policies, share one curve or some of its parameters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,11 +18,13 @@ from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import calling_for, indices_of, label_texts
 from metamodel.fitting.fitted import Fit
 from metamodel.fitting.named_curve import fit
+from metamodel.support import cells
 from metamodel.support.arguments import check_probability
-from metamodel.support.formatting import listed, number, p_value
+from metamodel.support.document import Tabular
+from metamodel.support.formatting import listed, p_value
 from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
-from metamodel.support.plain_text import text_table
+from metamodel.support.plain_text import plain
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,12 +68,19 @@ class GroupComparison(Result):
 
     def __str__(self) -> str:
         finding = "differ" if self.differ else "show no difference"
-        rows = [[str(name), *map(number, row)] for name, row in self.table.iterrows()]
         return (
             f"The groups {listed(self.fits)} {finding} in {listed(self.shared)}, taken together "
-            f"({p_value(self.test.pvalue)}).\n"
-            + text_table(["parameter", *map(str, self.table.columns)], rows)
+            f"({p_value(self.test.pvalue)}).\n{plain([groups_table(self)])}"
         )
+
+
+def groups_table(found: GroupComparison, in_words: Callable[[Any], str] = str) -> Tabular:
+    rows = [
+        [in_words(label), *map(cells.supported, each.params, each.stderr)]
+        for label, each in found.fits.items()
+    ]
+    rows.append(["p-value for equal values", *map(cells.p_value, found.table.iloc[:, -1])])
+    return Tabular(["Group", *found.table.index], rows)
 
 
 def compare_groups(

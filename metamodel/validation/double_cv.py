@@ -13,9 +13,10 @@ from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.fitting import fit_again
 from metamodel.estimation.noise.error_models import KnownVariance
 from metamodel.fitting.groups import test_agreement
-from metamodel.support.formatting import number
+from metamodel.support import cells
+from metamodel.support.document import Tabular
 from metamodel.support.immutable import Result
-from metamodel.support.plain_text import text_table
+from metamodel.support.plain_text import plain
 
 SPLITS = ("points", "replications")
 _HALVES = ["first", "second"]
@@ -52,12 +53,28 @@ class DoubleCrossValidation(Result):
     halves: pd.DataFrame
 
     def __str__(self) -> str:
-        tables = [
-            text_table(["", *_HALVES], [[str(name), *map(number, row)] for name, row in rows])
-            for rows in (self.params.iterrows(), self.halves.T.iterrows())
-        ]
         test = self.test or "The halves' parameters cannot be compared."
-        return "\n".join([f"Double cross-validation by {self.split}", *tables, str(test)])
+        return f"Double cross-validation by {self.split}\n{plain([halves_table(self)])}\n{test}"
+
+
+def halves_table(found: DoubleCrossValidation, stderr: pd.Series | None = None) -> Tabular:
+    """The standard errors of the whole fit say how many digits the parameters deserve."""
+    rows = [
+        [name, *(cells.supported(v, np.inf if stderr is None else stderr[name]) for v in values)]
+        for name, *values in found.params.itertuples()
+    ]
+    halves = found.halves
+    rows += [
+        ["R² on its own runs", *(cells.fixed(each, 4) for each in halves.r_squared)],
+        ["R² on the other half", *(cells.fixed(each, 4) for each in halves.r_squared_held_out)],
+        ["Mean squared error on its own runs", *map(cells.number, halves.mse)],
+        ["Mean squared error on the other half", *map(cells.number, halves.mspe)],
+    ]
+    caption = (
+        "The errors are on the weights of the whole fit. Unless those are equal, the mean squared "
+        "errors of a right curve are near 1."
+    )
+    return Tabular(["Fitted to", "First half", "Second half"], rows, caption)
 
 
 def default_split(estimate: Estimate) -> str:
@@ -85,14 +102,9 @@ def double_cross_validate(estimate: Estimate, split: str) -> DoubleCrossValidati
         test = test_agreement(fits, list(np.flatnonzero(estimate.free)))
     except FitError:
         test = None
-    return DoubleCrossValidation(
-        split,
-        pd.DataFrame(
-            np.column_stack([f.theta for f in fits]), list(estimate.curve.parameters), _HALVES
-        ),
-        test,
-        pd.DataFrame(rows, _HALVES, ["r_squared", "r_squared_held_out", "mse", "mspe"]),
-    )
+    params = pd.DataFrame([each.theta for each in fits], _HALVES, list(estimate.curve.parameters)).T
+    halves = pd.DataFrame(rows, _HALVES, ["r_squared", "r_squared_held_out", "mse", "mspe"])
+    return DoubleCrossValidation(split, params, test, halves)
 
 
 def _first_half(estimate: Estimate, split: str) -> Array:

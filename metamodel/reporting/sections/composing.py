@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from metamodel.fitting.groups import GroupComparison
+from metamodel.fitting.groups import GroupComparison, groups_table
 from metamodel.questions import BestSetting
 from metamodel.region import Label
 from metamodel.reporting import grading, plots
@@ -198,16 +198,12 @@ def _groups(study: Study, response: str, found: GroupComparison) -> Section:
     fits = {study.plan.group_in_words(group): fit for group, fit in found.fits.items()}
     first = next(iter(fits.values()))
     finding = "The groups differ" if found.differ else "The runs show no difference between groups"
-    rows = [
-        [str(label), *map(cells.supported, fit.params, fit.stderr)] for label, fit in fits.items()
-    ]
-    rows.append(["p-value for equal values", *map(cells.p_value, found.table.iloc[:, -1])])
     blocks: list[Block] = [
         Paragraph(
             f"{finding}, judged on {first.curve.name}, the curve that suits them best together. "
             f"{found.test}."
         ),
-        Tabular(["Group", *first.curve.parameters], rows),
+        groups_table(found, study.plan.group_in_words),
     ]
     if len(fits) <= SERIES:
         held = held_in_words(first.runs)

@@ -17,14 +17,13 @@ from metamodel.support.document import (
     Figures,
     Folded,
     Paragraph,
-    Question,
     Section,
-    Status,
     Tabular,
 )
 from metamodel.support.formatting import listed
 from metamodel.validation import Validation
-from metamodel.validation.checks import as_question
+from metamodel.validation.checks import as_question, check
+from metamodel.validation.double_cv import halves_table
 
 _MOST_INPUTS_PLOTTED = 4
 
@@ -35,8 +34,7 @@ def tests(findings: FitFindings, with_figures: bool) -> Section:
     reasons = validation.explanation.sentences
     blocks: list[Block] = [Paragraph(" ".join([f"The verdict is {findings.verdict}.", *reasons]))]
     blocks += [
-        as_question(check, any(check.test is test for test in deciding))
-        for check in validation.checks
+        as_question(each, any(each.test is test for test in deciding)) for each in validation.checks
     ]
     if with_figures:
         caption = "How far each mean lies from the curve."
@@ -105,23 +103,15 @@ def cross_validation(findings: FitFindings) -> Section:
         return Section(title, [Paragraph("These runs leave nothing to cross-validate.")])
     named = listed([f"({place})" for place in validation.influential], 4)
     finding = f"The curve leans most on {named}." if named else "No point has a large influence."
+    ratio = fit.sse / validation.press if validation.press else np.nan
     facts = [
         ("Left-out error, root mean square", cells.number(validation.leave_one_out_error)),
         ("PRESS", cells.number(validation.press, 4)),
-        (
-            "SSE/PRESS, ideally near 1",
-            cells.number(fit.sse / validation.press if validation.press else np.nan),
-        ),
+        ("SSE/PRESS, ideally near 1", cells.number(ratio)),
     ]
-    return Section(
-        title,
-        [
-            Paragraph(f"Each design point is left out in turn and predicted. {finding}"),
-            Figures(figures),
-            Facts(facts),
-            Folded("The influence of each design point", _influence(findings)),
-        ],
-    )
+    opening = Paragraph(f"Each design point is left out in turn and predicted. {finding}")
+    folded = Folded("The influence of each design point", _influence(findings))
+    return Section(title, [opening, Figures(figures), Facts(facts), folded])
 
 
 def _influence(findings: FitFindings) -> list[Block]:
@@ -141,36 +131,18 @@ def double_cross_validation(findings: FitFindings) -> Section:
     if found is None:
         why = "Not applicable: the runs cannot be split into halves that each fit the curve."
         return Section(title, [Paragraph(why)])
-    outcome, detail = "not applicable", "One of the halves does not determine every parameter."
-    if found.test:
-        outcome = "failed" if found.test.pvalue < validation.alpha else "passed"
-        detail = "It does not count towards the verdict."
-    errors, halves = findings.fit.stderr, found.halves
-    rows = [
-        [name, *(cells.supported(value, errors[name]) for value in values)]
-        for name, *values in found.params.itertuples()
-    ]
-    rows += [
-        ["R² on its own runs", *(cells.fixed(each, 4) for each in halves.r_squared)],
-        ["R² on the other half", *(cells.fixed(each, 4) for each in halves.r_squared_held_out)],
-        ["Mean squared error on its own runs", *map(cells.number, halves.mse)],
-        ["Mean squared error on the other half", *map(cells.number, halves.mspe)],
-    ]
     split = "alternate design points" if found.split == "points" else "replications"
     question = "Do the two halves give the same parameters?"
-    return Section(
-        title,
-        [
-            Paragraph(f"The runs are split in two by {split}. Each half predicts the other."),
-            Question("Stability", question, Status(outcome, False), str(found.test or ""), detail),
-            Tabular(
-                ["Fitted to", "First half", "Second half"],
-                rows,
-                "The errors are on the weights of the whole fit. Unless those are equal, the mean "
-                "squared errors of a right curve are near 1.",
-            ).folded_if_long("The parameters and errors of each half"),
-        ],
-    )
+    why_not = "one of the halves does not determine every parameter"
+    detail = "It does not count towards the verdict."
+    stability = check("Stability", question, found.test, validation.alpha, why_not, detail)
+    table = halves_table(found, findings.fit.stderr)
+    blocks = [
+        Paragraph(f"The runs are split in two by {split}. Each half predicts the other."),
+        as_question(stability, False),
+        table.folded_if_long("The parameters and errors of each half"),
+    ]
+    return Section(title, blocks)
 
 
 def assumptions(findings: Findings) -> Section:
@@ -179,7 +151,7 @@ def assumptions(findings: Findings) -> Section:
     if isinstance(findings, FitFindings):
         blocks += [
             Paragraph("These checks describe the noise. None of them counts towards the verdict."),
-            *(as_question(check, False) for check in findings.validation.assumptions),
+            *(as_question(each, False) for each in findings.validation.assumptions),
         ]
     if not np.isnan(ratio := runs.heterogeneity):
         size = cells.score(ratio) if ratio < np.inf else "unbounded, as some runs do not vary"
