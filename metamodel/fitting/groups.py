@@ -140,7 +140,8 @@ def compare_groups(
     resolved = estimates[0].curve
     if any(each.curve.parameters != resolved.parameters for each in estimates):
         raise InputError("With per_level, every group must have the same levels.")
-    chosen = [j for j in indices_of(resolved, "shared", shared or None) if estimates[0].free[j]]
+    named = indices_of(resolved, "shared", shared or None, pooled=True)
+    chosen = [j for j in named if estimates[0].free[j]]
     if not chosen:
         raise InputError("shared names no parameter that is fitted.")
     table = pd.DataFrame({label: each.params for label, each in fits.items()})

@@ -96,10 +96,10 @@ def surface_beside(findings: Findings) -> list[tuple[str, str]]:
     if findings.surface is None:
         return []
     own, best = findings.accuracy, findings.surface.accuracy
-    ours, theirs = (e.typical if is_relative(own) else e.absolute_typical for e in (own, best))
+    ours, theirs = error(own, "typical", own), error(best, "typical", own)
     known = EXACT * np.abs(findings.runs.mean).max() < best.absolute_typical < math.inf
-    size = typical_text(best, own)
-    differs = bool(known and ours <= MOSTLY_SHAPE * theirs) and size != typical_text(own)
+    size = error_text(best, "typical", own)
+    differs = bool(known and ours <= MOSTLY_SHAPE * theirs) and size != error_text(own, "typical")
     return [("The surface, with no formula", f"typically within {size}")] * differs
 
 
@@ -113,14 +113,14 @@ def is_relative(accuracy: Accuracy) -> bool:
     return accuracy.typical < 1
 
 
-def typical_text(accuracy: Accuracy, like: Accuracy | None = None) -> str:
-    relative = is_relative(like or accuracy)
-    return error_size(accuracy.typical if relative else accuracy.absolute_typical, relative)
+def error(accuracy: Accuracy, name: str, like: Accuracy) -> float:
+    """The figure of that name: a share or in the units of y, as the summary of `like` has it."""
+    return float(getattr(accuracy, name if is_relative(like) else f"absolute_{name}"))
 
 
-def worst_text(accuracy: Accuracy, like: Accuracy | None = None) -> str:
-    relative = is_relative(like or accuracy)
-    return error_size(accuracy.worst if relative else accuracy.absolute_worst, relative)
+def error_text(accuracy: Accuracy, name: str, like: Accuracy | None = None) -> str:
+    like = like or accuracy
+    return error_size(error(accuracy, name, like), is_relative(like))
 
 
 def trades_in_shares(findings: FitFindings) -> bool:

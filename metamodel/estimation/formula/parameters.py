@@ -66,20 +66,24 @@ class _Names(NamedTuple):
     labels: tuple[str, ...] = ()
 
 
-def by_index(curve: Curve | _Names, what: str, given: Any) -> dict[int, Any]:
+def by_index(curve: Curve | _Names, what: str, given: Any, pooled: bool = False) -> dict[int, Any]:
     """From a mapping by name or, as in `curve_fit`, a sequence of all the parameters in order.
 
-    As a start, bound or fixed value, `rate` stands for each `rate[level]` that is not given too.
+    With `pooled`, as for a start, bound or fixed value, `rate` stands for each `rate[level]`
+    that is not given too.
     """
-    names = curve.parameters
+    if isinstance(given, list | tuple | np.ndarray):
+        if len(given) == len(curve.parameters):
+            return dict(enumerate(given))
+        if len(given) == len(plain := _plain_names(curve) if pooled else []):
+            given = dict(zip(plain, given, strict=True))
+    return _from_mapping(curve, what, given, pooled)
+
+
+def _from_mapping(curve: Curve | _Names, what: str, given: Any, pooled: bool) -> dict[int, Any]:
     if given is None:
         return {}
-    plain = _plain_names(curve) if what in ("start", "bounds", "fixed", "shared") else []
-    if what != "bounds" and isinstance(given, list | tuple | np.ndarray):
-        if len(given) == len(names):
-            return dict(enumerate(given))
-        if len(given) == len(plain):
-            given = dict(zip(plain, given, strict=True))
+    names, plain = curve.parameters, _plain_names(curve) if pooled else []
     if not hasattr(given, "items"):
         raise InputError(
             f"{what} must map names to values. The parameters are: {', '.join(names)}."
@@ -96,20 +100,20 @@ def by_index(curve: Curve | _Names, what: str, given: Any) -> dict[int, Any]:
     return general | {names.index(name): value for name, value in given.items() if name in names}
 
 
-def indices_of(curve: Curve, what: str, names: Any) -> list[int]:
+def indices_of(curve: Curve, what: str, names: Any, pooled: bool = False) -> list[int]:
     """Of one name or several, each once. None stands for all the parameters."""
     names = curve.parameters if names is None else names
     several = list(names) if np.iterable(names) and not isinstance(names, str) else [names]
     if not several:
         raise InputError(f"{what} names no parameter.")
-    return list(by_index(curve, what, dict.fromkeys(map(str, several))))
+    return list(_from_mapping(curve, what, dict.fromkeys(map(str, several)), pooled))
 
 
 def limits_for(curve: Curve | _Names, bounds: Bounds | None, fixed: Values | None) -> Limits:
     size = len(curve.parameters)
     lower, upper, held = np.full(size, -np.inf), np.full(size, np.inf), np.full(size, np.nan)
     positive = np.array([name in curve.positive for name in curve.parameters])
-    for j, pair in by_index(curve, "bounds", _by_name(curve, bounds)).items():
+    for j, pair in _from_mapping(curve, "bounds", _by_name(curve, bounds), pooled=True).items():
         try:
             low, high = pair
             lower[j] = -math.inf if low is None else float(low)
@@ -165,7 +169,7 @@ def _numbers(
     curve: Curve | _Names, what: str, given: Any, lower: Array, upper: Array
 ) -> dict[int, float]:
     values = {}
-    for j, value in by_index(curve, what, given).items():
+    for j, value in by_index(curve, what, given, pooled=True).items():
         values[j] = finite_number(f"The {what} value of {curve.parameters[j]}", value)
         if not lower[j] <= values[j] <= upper[j]:
             raise InputError(f"The {what} value of {curve.parameters[j]} is outside its bounds.")

@@ -320,10 +320,11 @@ def _data_notes(noise: Noise) -> list[str]:
         single = moments.count == 1
         for mask, what in ((single, "one run"), (~moments.measured & ~single, "zero variance")):
             if mask.any():
-                places = listed(map(moments.runs.where, np.flatnonzero(mask)[:4]), 3)
+                places = [*map(moments.runs.where, np.flatnonzero(mask)[:3])]
+                places += ["others"] if mask.sum() > 3 else []
                 notes.append(
-                    f"At {counted(int(mask.sum()), 'point')} with {what} "
-                    f"({places.replace('1 more', 'others')}), a smoothed variance stands in."
+                    f"At {counted(int(mask.sum()), 'point')} with {what} ({listed(places)}), "
+                    "a smoothed variance stands in."
                 )
     if settings.transform:
         notes.append(

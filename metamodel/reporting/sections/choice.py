@@ -1,5 +1,6 @@
 """The parts of a report on what else there was to choose: shorter formulas, and the surface."""
 
+import math
 from functools import partial
 
 import pandas as pd
@@ -23,20 +24,15 @@ from metamodel.support.document import (
     Section,
     Tabular,
 )
-from metamodel.support.formatting import counted, error_size
+from metamodel.support.formatting import counted
 
 
 def accuracy(findings: Findings, with_figures: bool) -> Section:
     by_name = {"The formula": findings.accuracy} if isinstance(findings, FitFindings) else {}
     by_name |= {"The surface": findings.surface.accuracy} if findings.surface else {}
-    as_share = grading.is_relative(findings.accuracy)
+    own, figures = findings.accuracy, ("typical", "typical_bound", "worst")
     rows = [
-        [
-            name,
-            grading.typical_text(each, findings.accuracy),
-            error_size(each.typical_bound if as_share else each.absolute_typical_bound, as_share),
-            grading.worst_text(each, findings.accuracy),
-        ]
+        [name, *(grading.error_text(each, figure, own) for figure in figures)]
         for name, each in by_name.items()
     ]
     caption = (
@@ -45,8 +41,9 @@ def accuracy(findings: Findings, with_figures: bool) -> Section:
         "smooth between the design points."
     )
     blocks: list[Block] = [Tabular(["", "Typical error", "Its bound", "At worst"], rows, caption)]
-    if all(cell == "unknown" for row in rows for cell in row[1:]):
-        blocks = [Paragraph(" ".join([findings.accuracy.summary, *findings.accuracy.notes]))]
+    errors = [grading.error(each, figure, own) for each in by_name.values() for figure in figures]
+    if not any(map(math.isfinite, errors)):
+        blocks = [Paragraph(" ".join([own.summary, *own.notes]))]
     if isinstance(findings, FitFindings):
         blocks += _tradeoff(findings, with_figures)
     if findings.surface:
@@ -97,15 +94,10 @@ def ranking(findings: FitFindings, with_figures: bool) -> Section | None:
         along = _leading_input(findings)
         held = held_in_words(findings.runs, along)
         overlaid = partial(plots.candidates, findings, input=along)
-        figures = [
-            Figure("candidates", f"The leading curves over the means{held}.", overlaid),
-            Figure(
-                "differences",
-                "The same curves and means, less the leading curve.",
-                partial(overlaid, difference=True),
-            ),
-        ]
-        blocks.append(Figures(figures))
+        first = Figure("candidates", f"The leading curves over the means{held}.", overlaid)
+        caption = "The same curves and means, less the leading curve."
+        second = Figure("differences", caption, partial(overlaid, difference=True))
+        blocks.append(Figures([first, second]))
     if len(fitted) > LEADERS:
         rest = candidate_table(found, slice(LEADERS, None), weighty)
         blocks.append(Folded(f"The other {counted(len(rest.rows), 'fitted curve')}", [rest]))

@@ -172,8 +172,7 @@ def _overview(reported: Sequence[Findings]) -> Tabular:
         [
             each.label,
             Status(grading.grade(each)),
-            grading.typical_text(each.accuracy),
-            grading.worst_text(each.accuracy),
+            *(grading.error_text(each.accuracy, name) for name in ("typical", "worst")),
             answer.verdict(each) if isinstance(each, FitFindings) else cells.MISSING,
             each.name,
             f"{each.runs.n_points:,}",

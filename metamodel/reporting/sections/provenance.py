@@ -70,16 +70,14 @@ def real_system(runs: Experiment, label: str, found: Agreement) -> Section:
     caption = "The metamodel's values against the known ones."
     blocks = [
         Paragraph(str(found)),
-        *_tested("Agreement", "Can chance explain the differences?", found),
+        *_tested("Agreement", "Can chance explain the differences?", found, ""),
         by_point(runs, columns, points=coded),
         Figures([Figure("agreement", caption, partial(plots.agreement, found))]),
     ]
     return Section(f"Against known values: {label}", blocks)
 
 
-def _tested(
-    name: str, question: str, found: Agreement | FreshRuns, detail: str = ""
-) -> list[Block]:
+def _tested(name: str, question: str, found: Agreement | FreshRuns, detail: str) -> list[Block]:
     status = Status("passed" if found.passed else "failed")
     return [Question(name, question, status, str(found.test), detail)] if found.test else []
 
