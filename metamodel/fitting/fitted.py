@@ -39,7 +39,7 @@ from metamodel.estimation.predictor import Predictor
 from metamodel.questions.accuracy import Accuracy, accuracy_of
 from metamodel.questions.metamodel import Metamodel
 from metamodel.support.arguments import check_choice, check_probability
-from metamodel.support.document import Bullets, Paragraph
+from metamodel.support.document import Block, Bullets, Paragraph
 from metamodel.support.numerics import quietly
 from metamodel.support.plain_text import plain
 
@@ -385,7 +385,7 @@ class Fit(Metamodel):
             f"{self.curve.name}, fitted to {runs.size_text}\n"
             f"  {formula_text.rounded_formula(estimate, 'text')}"
         )
-        blocks = [Paragraph(opening), parameter_table(estimate), estimator_in_words(estimate)]
+        blocks: list[Block] = [Paragraph(opening), parameter_table(estimate)]
+        blocks += [estimator_in_words(estimate), *control_blocks(self.control_summary)]
         remarks = {"Problem": self.problems, "Warning": self.warnings, "Note": self.notes}
-        said = [Bullets(texts, kind) for kind, texts in remarks.items()]
-        return plain([*blocks, *control_blocks(self.control_summary), *said])
+        return plain([*blocks, *(Bullets(texts, kind) for kind, texts in remarks.items())])

@@ -136,11 +136,8 @@ def fit_many(
         theta = found.theta[fitted]
         if not limits.bounded and not fixed and len(theta):
             theta = np.array([standard_form(resolved, row) for row in theta])
-        params[rows], sse[rows], converged[rows] = (
-            theta,
-            found.cost[fitted],
-            found.converged[fitted],
-        )
+        params[rows] = theta
+        sse[rows], converged[rows] = found.cost[fitted], found.converged[fitted]
     return Fits(resolved.parameters, params, converged, sse)
 
 

@@ -58,11 +58,11 @@ def checks_of_fit(
     errors, obstacle = evidence.estimate.noise.errors, evidence.obstacle
     decides = f"It counts towards the verdict, at the level {alpha / 2:g}."
     beside = "It is shown for comparison"
-    worst = (
-        ""
-        if np.isnan(evidence.t).all()
-        else evidence.estimate.runs.where(int(np.nanargmax(np.abs(evidence.t))))
-    )
+    runs, sizes = evidence.estimate.runs, np.abs(evidence.t)
+    worst = "" if np.isnan(sizes).all() else runs.where(int(np.nanargmax(sizes)))
+    no_rao = "it needs the same number of runs at every point, and more runs than points"
+    if errors.moments.variance_known:
+        no_rao = "the variances are known, not estimated"
     return (
         check(
             "Lack of fit",
@@ -93,12 +93,7 @@ def checks_of_fit(
             "Is the misfit within the noise, allowing for correlation between points?",
             rao,
             alpha,
-            obstacle
-            or (
-                "the variances are known, not estimated"
-                if errors.moments.variance_known
-                else "it needs the same number of runs at every point, and more runs than points"
-            ),
+            obstacle or no_rao,
             f"{beside}: on any weights but those of gls it is too lenient.",
         ),
     )

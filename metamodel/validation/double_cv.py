@@ -12,6 +12,7 @@ from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.fitting import fit_again
 from metamodel.estimation.noise.error_models import KnownVariance
+from metamodel.estimation.noise.moments import relative_precision
 from metamodel.fitting.groups import test_agreement
 from metamodel.support import cells
 from metamodel.support.document import Tabular
@@ -145,13 +146,9 @@ def _errors(whole: Estimate, half: Estimate, chosen: Array) -> tuple[float, floa
     else:
         y, count = moments.mean[runs.point] + moments.deviations, np.ones(runs.n_runs, int)
         curve, weight, within = curve[runs.point], weight[runs.point], np.zeros(runs.n_runs)
-        if (
-            isinstance(errors, KnownVariance)
-            and runs.sigma is not None
-            and not whole.noise.controlled
-        ):
-            precision = runs.sigma**-2.0
-            weight *= precision / (np.bincount(runs.point, precision) / runs.count)[runs.point]
+        # Known variances are those of sigma, unless they are what known controls leave.
+        if isinstance(errors, KnownVariance) and not whole.noise.controlled:
+            weight *= relative_precision(runs)
     y, curve, weight = y[chosen], curve[chosen], (weight * count)[chosen]
     error, total = (
         within[chosen].sum() + weight @ (y - centre) ** 2

@@ -61,25 +61,16 @@ def gather(estimate: Estimate, alpha: float, refit: bool) -> Evidence:
         t = _studentised(left_out)
     else:
         lack_of_fit = errors.lack_of_fit(optimum, tested)
-        t = (left_out if own is tested else leave_out(tested, refit)).t_statistics(
-            errors.mean_covariance
-        )
+        left_on_test_weights = left_out if own is tested else leave_out(tested, refit)
+        t = left_on_test_weights.t_statistics(errors.mean_covariance)
         cross_validation = largest_t("Kleijnen's t", t, errors.mean_covariance.df)
         if lack_of_fit is None:
             obstacle = "the fit is exact, and no noise is left to test it against"
             cross_validation, t = None, np.full(len(t), np.nan)
-    return Evidence(
-        estimate=estimate,
-        tested=tested,
-        left_out=left_out,
-        t=t,
-        lack_of_fit=lack_of_fit,
-        cross_validation=cross_validation,
-        obstacle=obstacle,
-        bound=error_bound(
-            noise.original, estimate.fitted, alpha, pool=errors.pools, exact=optimum.exact
-        ),
+    bound = error_bound(
+        noise.original, estimate.fitted, alpha, pool=errors.pools, exact=optimum.exact
     )
+    return Evidence(estimate, tested, left_out, t, lack_of_fit, cross_validation, obstacle, bound)
 
 
 def _obstacle(estimate: Estimate) -> str:

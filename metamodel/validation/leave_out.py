@@ -38,21 +38,17 @@ class LeftOut:
     def t_statistics(self, means: MeanCovariance) -> Array:
         """Each deleted residual over its standard deviation, for means with this covariance."""
         optimum = self.optimum
-        scale, basis = optimum.problem.whiten.scale, optimum.basis
-        own, common = means.own * scale**2, means.common * scale[:, None]
-        # The diagonal of (I − H) Σ (I − H)ᵀ, with H = U Uᵀ never formed.
-        left = common - basis @ (basis.T @ common)
-        variance = own * (1 - 2 * optimum.leverage) + dot(left, left)
-        variance += dot(basis @ (basis.T * own @ basis), basis)
-        spread, residuals = np.sqrt(np.maximum(variance, 0)), optimum.residuals.copy()
+        scale, residuals = optimum.problem.whiten.scale, optimum.residuals.copy()
+        means = means.scaled(scale)
+        spread = np.sqrt(np.maximum(means.outside(optimum.basis), 0))
         for rows in self.batches():
-            spread[rows] = self._refitted_spread(rows, own, common)
+            spread[rows] = self._refitted_spread(rows, means)
             residuals[rows] = (self.residuals * scale)[rows]
         # With no noise left, a miss is either rounding or decisive.
         silent = (spread <= optimum.rounding) & (np.abs(residuals) <= 30 * optimum.rounding)
         return np.where(silent | np.isnan(self.residuals), np.nan, residuals / spread)
 
-    def _refitted_spread(self, rows: Array, own: Array, common: Array) -> Array:
+    def _refitted_spread(self, rows: Array, means: MeanCovariance) -> Array:
         problem, each = self.optimum.problem, np.arange(len(rows))
         jacobians = problem.jacobian(self.optimum.theta - self.shifts[rows])[:, problem.limits.free]
         jacobians = jacobians / (np.abs(jacobians).max(axis=2, keepdims=True) + 1e-300)
@@ -60,7 +56,7 @@ class LeftOut:
         jacobians[each, :, rows] = 0.0
         weights = -dot(np.linalg.pinv(jacobians, rcond=1e-14), left_out[:, None, :])
         weights[each, rows] = 1.0
-        return np.sqrt(weights**2 @ own + ((weights @ common) ** 2).sum(axis=1))
+        return np.sqrt(weights**2 @ means.own + ((weights @ means.common) ** 2).sum(axis=1))
 
 
 def _batches(rows: Array, points: int) -> list[Array]:

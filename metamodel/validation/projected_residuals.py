@@ -22,12 +22,7 @@ def projected_residuals(evidence: Evidence) -> pd.DataFrame:
     projected = optimum.residuals - basis @ (optimum.residuals @ basis)
     leverage, spare = dot(basis, basis), len(basis) - basis.shape[1]
     if errors.moments.noise_measured:
-        means = errors.mean_covariance
-        own, common = means.own * scale**2, means.common * scale[:, None]
-        # The diagonal of (I − P) Σ (I − P)ᵀ.
-        left = common - basis @ (basis.T @ common)
-        variance = own * (1 - 2 * leverage) + dot(basis @ (basis.T * own @ basis), basis)
-        variance += dot(left, left)
+        variance = errors.mean_covariance.scaled(scale).outside(basis)
     else:
         variance = (1 - leverage) * (projected @ projected) / spare
     nothing_left = (leverage > 1 - 1e-8) | (variance <= optimum.rounding**2)

@@ -10,7 +10,9 @@ import pandas as pd
 from curves.errors import InputError, MetamodelError
 from metamodel.data import Experiment
 from metamodel.estimation.distributions import TestResult, t_upper
+from metamodel.estimation.noise.error_models import ErrorModel
 from metamodel.fitting import Fit
+from metamodel.solver.optimum import Optimum
 from metamodel.support import cells
 from metamodel.support.arguments import check_choice
 from metamodel.support.formatting import listed, number
@@ -118,6 +120,14 @@ class Validation(Result):
     evidence: Evidence
     """Internal: the tests and measures behind the verdict."""
 
+    @property
+    def _errors(self) -> ErrorModel:
+        return self.fit.estimate.noise.errors
+
+    @property
+    def _optimum(self) -> Optimum:
+        return self.fit.estimate.optimum
+
     @cached_property
     @quietly
     def verdict(self) -> str:
@@ -164,19 +174,15 @@ class Validation(Result):
     @quietly
     def classical_f(self) -> TestResult | None:
         """The commonly printed F test of lack of fit. It does not decide the verdict."""
-        errors, evidence = self.fit.estimate.noise.errors, self.evidence
-        return (
-            None
-            if evidence.obstacle
-            else errors.classical_f(self.fit.estimate.optimum, evidence.tested)
-        )
+        tested, obstacle = self.evidence.tested, self.evidence.obstacle
+        return None if obstacle else self._errors.classical_f(self._optimum, tested)
 
     @cached_property
     @quietly
     def rao(self) -> TestResult | None:
         """Rao's F test of lack of fit. It decides the verdict only for the estimator gls."""
-        errors, evidence = self.fit.estimate.noise.errors, self.evidence
-        return None if evidence.obstacle else errors.rao(self.fit.estimate.optimum, evidence.tested)
+        tested, obstacle = self.evidence.tested, self.evidence.obstacle
+        return None if obstacle else self._errors.rao(self._optimum, tested)
 
     @cached_property
     def checks(self) -> tuple[Check, ...]:
@@ -193,53 +199,41 @@ class Validation(Result):
     @quietly
     def sums_of_squares(self) -> pd.DataFrame:
         """The table behind the classical F: `sum_of_squares`, `df` and `mean_square`."""
-        errors = self.fit.estimate.noise.errors
-        misfit, pure = errors.sums_of_squares(self.fit.estimate.optimum, self.evidence.tested)
-        k, pure_df = self.fit.runs.n_points - self.fit.estimate.optimum.rank, errors.moments.pure_df
+        misfit, pure = self._errors.sums_of_squares(self._optimum, self.evidence.tested)
+        k, pure_df = self.fit.runs.n_points - self._optimum.rank, self._errors.moments.pure_df
         sums, df = np.array([misfit, pure, misfit + pure]), np.array([k, pure_df, k + pure_df])
-        columns = {
-            "sum_of_squares": sums,
-            "df": df,
-            "mean_square": np.where(df > 0, sums / df, np.nan),
-        }
+        means = np.where(df > 0, sums / df, np.nan)
+        columns = {"sum_of_squares": sums, "df": df, "mean_square": means}
         return pd.DataFrame(columns, ["lack of fit", "pure error", "residual"])
 
     @property
     @quietly
     def r_squared(self) -> float:
         """The share of the variation among the runs that the curve explains, on its weights."""
-        errors = self.fit.estimate.noise.errors
-        mean, ones = errors.whitening(
-            np.stack([errors.moments.mean, np.ones(self.fit.runs.n_points)])
-        )
+        errors, means = self._errors, self._errors.moments.mean
+        mean, ones = errors.whitening(np.stack([means, np.ones(len(means))]))
         spread = mean - ones * (mean @ ones) / (ones @ ones)
         total = spread @ spread + errors.pure_error
-        return (
-            float(1 - self.fit.sse / total)
-            if total > self.fit.estimate.optimum.rounding**2
-            else np.nan
-        )
+        return float(1 - self.fit.sse / total) if total > self._optimum.rounding**2 else np.nan
 
     @property
     def adjusted_r_squared(self) -> float:
         """`r_squared`, adjusted for the number of parameters."""
-        optimum = self.fit.estimate.optimum
-        spare = self.fit.estimate.noise.errors.residual_df(optimum)
-        return 1 - (1 - self.r_squared) * (spare + optimum.rank - 1) / spare if spare else np.nan
+        spare, rank = self._errors.residual_df(self._optimum), self._optimum.rank
+        return 1 - (1 - self.r_squared) * (spare + rank - 1) / spare if spare else np.nan
 
     @property
     @quietly
     def press(self) -> float:
         """`Fit.sse` with each point predicted from the others. NaN if some point cannot be."""
-        errors = self.fit.estimate.noise.errors
-        whitened = errors.whitening(self.evidence.left_out.residuals)
-        return float(whitened @ whitened) + errors.pure_error
+        whitened = self._errors.whitening(self.evidence.left_out.residuals)
+        return float(whitened @ whitened) + self._errors.pure_error
 
     @property
     @quietly
     def leave_one_out_error(self) -> float:
         """The root mean square error, in the units of y, of each mean predicted from the others."""
-        problem = self.fit.estimate.optimum.problem
+        problem = self._optimum.problem
         missed = problem.link.inverse(problem.y) - self.left_out
         return float(np.sqrt(missed @ missed / len(missed)))
 
@@ -247,7 +241,7 @@ class Validation(Result):
     @quietly
     def left_out(self) -> np.ndarray:
         """Internal: each mean as the others predict it, in the units of y. NaN if they cannot."""
-        problem = self.fit.estimate.optimum.problem
+        problem = self._optimum.problem
         return problem.link.inverse(problem.y - self.evidence.left_out.residuals)
 
     @property
@@ -264,10 +258,7 @@ class Validation(Result):
     @cached_property
     @quietly
     def _influence(self) -> Influence:
-        return influence(
-            self.evidence.left_out,
-            self.fit.estimate.noise.errors.unit_variance(self.fit.estimate.optimum),
-        )
+        return influence(self.evidence.left_out, self._errors.unit_variance(self._optimum))
 
     @property
     @quietly
@@ -280,7 +271,7 @@ class Validation(Result):
         """
         evidence, runs, measures = self.evidence, self.fit.runs, self._influence
         bound = evidence.bound
-        df = np.nan if evidence.obstacle else self.fit.estimate.noise.errors.mean_covariance.df
+        df = np.nan if evidence.obstacle else self._errors.mean_covariance.df
         columns = {
             "runs": runs.count,
             "mean": bound.mean,
@@ -410,8 +401,6 @@ class Validation(Result):
             f"  R² {number(self.r_squared)}, adjusted {number(self.adjusted_r_squared)}; "
             f"SSE/PRESS {number(self.fit.sse / self.press if self.press else np.nan, 3)}."
         )
-        if self.influential:
-            lines.append(
-                f"  Influential points: {listed([f'({p})' for p in self.influential], 4)}."
-            )
+        if named := listed([f"({place})" for place in self.influential], 4):
+            lines.append(f"  Influential points: {named}.")
         return "\n".join(lines)

@@ -138,11 +138,13 @@ def _left_open(estimate: Estimate, gradients: Array) -> Array:
 
 
 def _interval(
-    estimate: Estimate, value: float, gradient: Array, level: float, simultaneous: bool = False
+    estimate: Estimate, value: float, gradient: Array, level: float, scheffe: bool = False
 ) -> pd.Series:
     row, stderr, half = gradient[None], np.inf, np.inf
     if not _left_open(estimate, row)[0]:
-        stderr, half = estimate.stderr_of(row)[0], estimate.half_width(row, level, simultaneous)[0]
+        error = estimate.uncertainty_of(row)
+        reach = error.reach(estimate.simultaneous(level)) if scheffe else error.half_width(level)
+        stderr, half = error.stderr[0], reach[0]
     ends = {"lower": value - half, "upper": value + half}
     return pd.Series({"estimate": value, "stderr": stderr, **ends})
 

@@ -116,11 +116,6 @@ class Estimate:
         df = self.covariance.df_of(np.where(self.free, gradients, 0.0))
         return Uncertainty(self.stderr_of(gradients), df, self.covariance.interval_factor)
 
-    @quietly
-    def half_width(self, gradients: Array, level: float, simultaneous: bool = False) -> Array:
-        error = self.uncertainty_of(gradients)
-        return error.reach(self.simultaneous(level)) if simultaneous else error.half_width(level)
-
     def uncertainty(self, *terms: Term) -> Uncertainty:
         parts = [self.gradients(x) * np.reshape(weight, (-1, 1)) for x, weight in terms]
         return self.uncertainty_of(np.sum(parts, axis=0))

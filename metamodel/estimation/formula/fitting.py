@@ -6,7 +6,6 @@ import numpy as np
 
 from curves.curve import DOMAINS, Curve, outside_domain, relabelled, standard_form
 from curves.errors import FitError, InputError
-from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import (
@@ -66,7 +65,9 @@ def fit_curve(
             + (", or cannot be transformed there." if noise.settings.transform else ".")
         )
     if not bounds and not fixed:
-        optimum = _in_standard_form(optimum, standard_form(curve, optimum.theta))
+        standard = standard_form(curve, optimum.theta)
+        if not np.array_equal(standard, optimum.theta):
+            optimum = examine(optimum.problem, standard)
     return Estimate(curve, optimum, noise, seed, notes + shared_notes(curve, noise.runs))
 
 
@@ -89,10 +90,6 @@ def fit_again(estimate: Estimate, runs: Experiment) -> Estimate:
         bounds=dict(zip(names, zip(limits.lower, limits.upper, strict=True), strict=True)),
         fixed={names[j]: estimate.theta[j] for j in np.flatnonzero(~limits.free)},
     )
-
-
-def _in_standard_form(optimum: Optimum, theta: Array) -> Optimum:
-    return optimum if np.array_equal(theta, optimum.theta) else examine(optimum.problem, theta)
 
 
 def check_fittable(curve: Curve, problem: Problem) -> None:

@@ -7,6 +7,7 @@ from scipy import special
 
 from curves.errors import FitError, InputError
 from curves.operations import Array
+from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.noise import noise_tests
 from metamodel.estimation.noise.error_models import ErrorModel
@@ -168,15 +169,9 @@ def _bootstrap(estimate: Estimate, level: float, seed: int) -> Array:
     # The calibrated standard errors also allow for the weights being estimated.
     plain = norms(errors.influence(optimum))
     widening = np.maximum(np.nan_to_num(estimate.stderr / plain, nan=1.0, posinf=1.0), 1.0)
-    tails = special.ndtr(
-        -estimate.covariance.t_multiplier(np.diag(estimate.free * 1.0), (1 - level) / 2)
-    )
-    ends = np.array(
-        [
-            np.quantile(column, [tail, 1 - tail])
-            for column, tail in zip(refits.T, tails, strict=True)
-        ]
-    )
+    error = estimate.uncertainty_of(np.eye(len(optimum.theta)))
+    tails = special.ndtr(-error.widening * t_upper(error.df, (1 - level) / 2))
+    ends = np.array([np.quantile(refits[:, j], [tail, 1 - tail]) for j, tail in enumerate(tails)])
     return optimum.theta[:, None] + (ends - optimum.theta[:, None]) * widening[:, None]
 
 

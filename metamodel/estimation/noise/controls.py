@@ -130,9 +130,9 @@ def per_point(moments: Moments) -> Controlled:
 
 def shared(moments: Moments, run_variance: Array | None) -> Controlled:
     """One coefficient a control, estimated with these variances of a run."""
-    ones = np.ones((len(moments.mean), 1))
-    variance = ones[:, 0] if run_variance is None else run_variance
-    return _tied("shared", moments, variance, np.repeat(ones[:, None], _width(moments), axis=1))
+    points, q = len(moments.mean), len(moments.runs.control_names)
+    variance = np.ones(points) if run_variance is None else run_variance
+    return _tied("shared", moments, variance, np.ones((points, q, 1)))
 
 
 def smoothed(moments: Moments) -> Controlled:
@@ -147,17 +147,13 @@ def smoothed(moments: Moments) -> Controlled:
     return _tied("smoothed", moments, variance, shapes)
 
 
-def _width(moments: Moments) -> int:
-    return len(moments.runs.control_names)
-
-
 def _tied(method: str, moments: Moments, run_variance: Array, shapes: Array) -> Controlled:
     """The coefficient of control c at point i is Σ_b shapes[i, c, b] δ[c, b]."""
     within, points = _Within(moments), len(moments.mean)
     point, terms = within.point, shapes[0].size
     if moments.pure_df < terms + 2:
         raise InputError(
-            f"Too few runs for {counted(_width(moments), 'control')}: that needs {terms + 2} runs "
+            f"Too few runs for {counted(shapes.shape[1], 'control')}: that needs {terms + 2} runs "
             f"beyond one at each design point, and there are {moments.pure_df:.0f}."
         )
     root_weight = run_variance[point] ** -0.5
@@ -204,13 +200,12 @@ def _checked_variance(moments: Moments, variance: Array) -> Array:
 
 def known(moments: Moments, covariance: ArrayLike) -> Controlled:
     """From the covariance matrix of the response and then the controls: one, or one a point."""
-    within, size, points = _Within(moments), _width(moments) + 1, len(moments.mean)
+    within, size, points = _Within(moments), len(moments.runs.control_names) + 1, len(moments.mean)
     try:
         given = np.asarray(covariance, dtype=float)
         matrices = np.broadcast_to(given, (points, size, size))
-        if given.shape[-2:] != (size, size) or not np.allclose(
-            given, given.swapaxes(-1, -2), atol=0
-        ):
+        square = given.shape[-2:] == (size, size)
+        if not (square and np.allclose(given, given.swapaxes(-1, -2), atol=0)):
             raise ValueError
         np.linalg.cholesky(matrices)
     except (TypeError, ValueError) as error:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from curves.operations import Array
-from metamodel.estimation.distributions import TestResult, f_quantile, f_test, t_upper
+from metamodel.estimation.distributions import TestResult, f_quantile, f_test
 from metamodel.support.numerics import norms
 
 # With more sources of noise than this, every combination has ample degrees of freedom.
@@ -61,9 +61,6 @@ class Covariance:
     @cached_property
     def least_df(self) -> float:
         return float(self.df_of(np.eye(len(self.influence))).min())
-
-    def t_multiplier(self, gradients: Array, tail: float) -> Array:
-        return self.interval_factor * t_upper(self.df_of(gradients), tail)
 
     def _joint(self, dimensions: int) -> tuple[float, float]:
         """The quadratic form is `factor` times an F on `dimensions` and `df`."""

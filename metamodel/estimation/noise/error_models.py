@@ -20,6 +20,7 @@ from metamodel.estimation.noise.welch_james import WelchJames
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum
 from metamodel.solver.problem import Whitening
+from metamodel.support.numerics import dot
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,15 @@ class MeanCovariance:
     own: Array
     common: Array
     df: Array
+
+    def scaled(self, scale: Array) -> "MeanCovariance":
+        return MeanCovariance(self.own * scale**2, self.common * scale[:, None], self.df)
+
+    def outside(self, basis: Array) -> Array:
+        """The diagonal of (I − H) Σ (I − H)ᵀ, with H = U Uᵀ for this basis U never formed."""
+        left = self.common - basis @ (basis.T @ self.common)
+        variance = self.own * (1 - 2 * dot(basis, basis)) + dot(left, left)
+        return variance + dot(basis @ (basis.T * self.own @ basis), basis)
 
 
 @dataclass(frozen=True, eq=False)
@@ -254,9 +264,9 @@ class Independent(ErrorModel):
 
     def covariance(self, optimum: Optimum) -> Covariance:
         if self.classical:
-            widening, df = (
-                _rao_widening(self.moments, optimum) if self.own_variances else (1.0, math.inf)
-            )
+            if not self.own_variances:
+                return Covariance(optimum.root, math.inf)
+            widening, df = _rao_widening(self.moments, optimum)
             return Covariance(optimum.root, df, interval_factor=widening, region_df=math.inf)
         means = self.mean_covariance
         # Weights that follow their own points' noise make the plain sandwich too small.
@@ -322,8 +332,7 @@ class Generalised(_CommonNumbers):
     def lack_of_fit(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
         return _rao(self.moments, optimum)
 
-    def rao(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
-        return _rao(self.moments, optimum)
+    rao = lack_of_fit
 
 
 class Sandwich(_CommonNumbers):

@@ -128,12 +128,18 @@ def reduce_runs(runs: Experiment, link: Link = IDENTITY) -> Moments:
     return moments
 
 
+def relative_precision(runs: Experiment) -> Array:
+    """By run, its known precision over the mean of those at its point."""
+    assert runs.point is not None and runs.sigma is not None
+    precision = runs.sigma**-2.0
+    return precision / (np.bincount(runs.point, precision) / runs.count)[runs.point]
+
+
 def weighted_by_sigma(moments: Moments) -> Moments:
     """Where the runs of a point differ in known precision, the precise ones count for more."""
     runs, deviations = moments.runs, moments.deviations
-    assert runs.point is not None and runs.sigma is not None and deviations is not None
-    weight = runs.sigma**-2.0
-    weight /= (np.bincount(runs.point, weight) / moments.count)[runs.point]
+    assert runs.point is not None and deviations is not None
+    weight = relative_precision(runs)
     shift = np.bincount(runs.point, weight * deviations) / moments.count
     deviations = deviations - shift[runs.point]
     variance = np.bincount(runs.point, weight * deviations**2) / np.maximum(moments.df, 1)

@@ -16,7 +16,7 @@ from metamodel.data.matching import input_order, translated
 from metamodel.estimation.predictor import Predictor
 from metamodel.reporting import drawing
 from metamodel.reporting.drawing import GREY, INK, literal, prepare
-from metamodel.reporting.findings import Findings, FitFindings, findings_of, fit_findings_of
+from metamodel.reporting.findings import FitFindings, findings_of, fit_findings_of
 from metamodel.reporting.plots import slices
 from metamodel.reporting.plots.slices import Held
 from metamodel.support.arguments import check_whole
@@ -30,13 +30,6 @@ _CONTOUR_INK = "#0b4a73"
 _MOST_LABELLED, _MOST_MARKED = 12, 200
 # A side of a table of cells has room for this many values in print.
 _MOST_CELLS = 5
-
-
-def margins(findings: Findings) -> Array:
-    """Of the means' intervals, which come with a validation."""
-    if isinstance(findings, FitFindings):
-        return findings.validation.points["margin"].to_numpy()
-    return np.full(findings.runs.n_points, np.nan)
 
 
 @quietly
@@ -69,7 +62,10 @@ def curve(
     'utilisation'
     """
     findings = findings_of(result)
-    runs, predictor, margin = findings.runs, findings.metamodel.predictor, margins(findings)
+    runs, predictor = findings.runs, findings.metamodel.predictor
+    margin = np.full(runs.n_points, np.nan)
+    if isinstance(findings, FitFindings):  # The means' intervals come with a validation.
+        margin = findings.validation.points["margin"].to_numpy()
     index = slices.along(runs, input)
     x, centre = runs.inputs[:, index], slices.middle(runs, hold)
     ax = prepare(ax, runs.x_names[index], runs.y_name)

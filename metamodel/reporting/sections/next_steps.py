@@ -5,6 +5,7 @@ from metamodel.reporting.findings import FitFindings
 from metamodel.reporting.sections import answer, table_cells
 from metamodel.support.document import Block, Bullets, Code, Folded, Section
 
+_CONFIRM = "Before a costly decision, confirm it with fresh runs at the inputs you mean to use."
 _STATE_ONE = "State the error that you can accept (--tolerance or --absolute-tolerance)"
 
 
@@ -38,17 +39,12 @@ def _to_use(findings: FitFindings) -> list[str]:
         first = "Rely on the formula only near the design points."
     elif grade == "tolerance unproven":
         first = "Do not count on the tolerance yet: the runs do not show that it is met everywhere."
-    confirmed = findings.outcome and findings.outcome.confirmation
-    return [
-        first,
-        findings.accuracy.advice,
-        ""
-        if confirmed
-        else "Before a costly decision, confirm it with fresh runs at the inputs you mean to use.",
-        ""
-        if grading.has_tolerance(findings)
-        else f"{_STATE_ONE}, so that the verdict answers to your purpose.",
-    ]
+    steps = [first, findings.accuracy.advice]
+    if not (findings.outcome and findings.outcome.confirmation):
+        steps.append(_CONFIRM)
+    if not grading.has_tolerance(findings):
+        steps.append(f"{_STATE_ONE}, so that the verdict answers to your purpose.")
+    return steps
 
 
 def _to_mend(findings: FitFindings) -> list[str]:

@@ -137,7 +137,7 @@ def double_cross_validation(findings: FitFindings) -> Section:
     detail = "It does not count towards the verdict."
     stability = check("Stability", question, found.test, validation.alpha, why_not, detail)
     table = halves_table(found, findings.fit.stderr)
-    blocks = [
+    blocks: list[Block] = [
         Paragraph(f"The runs are split in two by {split}. Each half predicts the other."),
         as_question(stability, False),
         table.folded_if_long("The parameters and errors of each half"),
