@@ -184,6 +184,8 @@ class Document:
 
 def visible(text: str) -> str:
     """On one line, with each control character as a space."""
+    if text.isprintable():  # The images of a page pass through here, and are long.
+        return text
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 

@@ -3,11 +3,12 @@
 import hashlib
 import json
 from base64 import b64encode
+from functools import cache
 from importlib.resources import files
 from itertools import count
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from metamodel.reporting import drawing
@@ -46,7 +47,8 @@ def _as_text(value: object) -> object:
     return visible(value) if isinstance(value, str) and not hasattr(value, "__html__") else value
 
 
-def render(document: Document) -> str:
+@cache
+def _template() -> Template:
     environment = Environment(
         loader=PackageLoader("metamodel.reporting.writers"),
         autoescape=True,
@@ -63,8 +65,12 @@ def render(document: Document) -> str:
         as_data=_as_data,
         kind=lambda block: type(block).__name__,
     )
+    return environment.get_template("report.html")
+
+
+def render(document: Document) -> str:
     script, panels = _script(), count(1)
-    return environment.get_template("report.html").render(
+    return _template().render(
         document=document,
         version=__version__,
         script=Markup(script),
