@@ -5,6 +5,7 @@
 """
 
 import contextlib
+import functools
 import importlib
 import inspect
 import io
@@ -168,7 +169,9 @@ def workplace():
         yield
 
 
+@functools.cache
 def made_results():
+    """Results cannot be changed, so all tests share them."""
     known = {"mm": mm, "curves": curves, "model": model, "controlled": controlled}
     with workplace():
         for name, expression in RESULTS.items():

@@ -18,11 +18,8 @@ from tests.reporting.cases import LABELS, POLICIES, X, noisy, result
 
 
 @pytest.fixture
-def panel(browser, tmp_path):
+def panel(tab, tmp_path):
     """Opens a page that holds nothing but the panel of some results."""
-    tab, complaints = browser.new_page(offline=True), []
-    for event in ("console", "pageerror", "dialog"):
-        tab.on(event, lambda what: complaints.append(what))
 
     def opened(*results):
         blocks = opening.what_if([*map(findings_of, results)], {})
@@ -32,9 +29,7 @@ def panel(browser, tmp_path):
         tab.wait_for_selector(".inputs[aria-busy=false]")
         return tab
 
-    yield opened
-    tab.close()
-    assert complaints == []
+    return opened
 
 
 MOVE = """(shares) => {
@@ -53,12 +48,8 @@ MOVE = """(shares) => {
 
 def assert_agrees(tab, *metamodels, rtol=2e-3, moves=4):
     count = tab.locator(".input").count()
-    for shares in [
-        np.zeros(count),
-        np.ones(count),
-        *np.random.default_rng(5).random((moves, count)),
-    ]:
-        setting, readings = tab.evaluate(MOVE, shares.tolist())
+    shares = np.vstack([[0] * count, [1] * count, np.random.default_rng(5).random((moves, count))])
+    for setting, readings in tab.evaluate(f"(moves) => moves.map({MOVE})", shares.tolist()):
         for metamodel, reading in zip(metamodels, readings, strict=True):
             band = metamodel.band({name: [setting[name]] for name in metamodel.runs.x_names})
             value, lower, upper = (float(reading[key]) for key in ("prediction", "lower", "upper"))
