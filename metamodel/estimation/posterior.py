@@ -70,17 +70,16 @@ class Posterior:
 def posterior_of(truth: Predictor) -> Posterior:
     runs, space, gap = truth.runs, truth.runs.space, truth.runs.region.gap
     design = runs.inputs[spread_rows(runs.inputs, _PLACES // 4)]
-    places = np.vstack([runs.region.survey(_PLACES), design])
-    even = np.arange(len(places)) < _PLACES
+    x = np.vstack([runs.region.survey(_PLACES), design])
+    even = np.arange(len(x)) < _PLACES
     if gap and gap.two_level:
-        ends = np.where(space.scaled(places) < 0.5, space.low, space.high)
-        places = np.where(np.isin(np.arange(len(space)), gap.two_level), ends, places)
-        places = np.unique(places[even], axis=0)
-        even = np.ones(len(places), bool)
+        ends = np.where(space.scaled(x) < 0.5, space.low, space.high)
+        x = np.where(np.isin(np.arange(len(space)), gap.two_level), ends, x)
+        x = np.unique(x[even], axis=0)
+        even = np.ones(len(x), bool)
     elif gap and gap.everywhere:
-        places = runs.inputs[:: 1 + runs.n_points // _PLACES]
-        even = np.ones(len(places), bool)
-    x = places
+        x = runs.inputs[:: 1 + runs.n_points // _PLACES]
+        even = np.ones(len(x), bool)
     stderr, noise = truth.uncertainty((x, 1.0)).stderr, truth.run_noise(x[even])
     lone = runs.n_runs == runs.n_points and runs.sigma is None
     of_means = noise.variance / np.median(runs.count)

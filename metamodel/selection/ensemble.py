@@ -35,6 +35,7 @@ _CURVES_IN_FOLDS, _CURVES_BY_LIKELIHOOD = 2, 12
 # Each shorter formula that is shown has at most this share of the parameters of the one before.
 _SHORTER = 0.62
 _MOST_SHORTER = 4
+# The settings at which a grown sum must stay well determined.
 _PROBES = 192
 # How many terms are tried at each step. One input, large designs and the folds make do with fewer.
 _BROAD, _NARROW = 6, 3
@@ -94,7 +95,7 @@ class Ensemble:
     @cached_property
     @quietly
     def _paths(self) -> list[list[Stage]]:
-        """From nothing on each scale, and from the leading curves that are not polynomials."""
+        """From nothing on each scale, and from the leading curve that is not a polynomial."""
         if not self.asked.grows or not np.ptp(self._scales[0].y):
             return []
         bases = [
@@ -103,7 +104,7 @@ class Ensemble:
             if each.curve.has_formula
             and each.optimum.regular
             and not each.optimum.problem.is_linear
-        ][: 2 if len(self._region.space) == 1 else 1]
+        ][:1]
         paths, shapes = [], self._shapes
         with Progress(self.asked.progress, "formulas grown") as progress:
             progress.expected = len(self._scales) * (1 + len(bases))

@@ -13,17 +13,15 @@ import numpy as np
 from metamodel.data import Experiment
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.posterior import Posterior
-from metamodel.region.region import changes_by_input, path_through
+from metamodel.region.region import path_through
 from metamodel.selection.candidates import Candidate
-from metamodel.selection.growth.stepwise import price_of_parameter
 from metamodel.validation.verdict import USABLE, VERDICTS
 
 # The deviance that growth can gain by luck alone, from the many terms that it tries.
-_LUCK, _LUCK_ONE_INPUT = 12.0, 4.0
-# A parameter must take this share off the error, and an error below the floor is as good as none.
-_ERROR_A_PARAMETER = 0.004
+_LUCK = 4.0
+# Errors below this are rounding, and the criterion decides between them.
 _ERROR_FLOOR = 1e-5
-_IDLE_INPUT = 0.2
+# The surface's estimates of two errors are this uncertain.
 _CLEARLY_WORSE = 1.1
 
 
@@ -82,12 +80,7 @@ def _contends(grown: Candidate, leader: Candidate) -> bool:
     """Whether a grown formula is clearly better than the best of the other curves."""
     if not (leader.validation and grown.validation) or leader.verdict == "rejected":
         return True
-    runs = leader.validation.fit.runs
-    if len(runs.space) == 1:
-        return grown.criterion + _LUCK_ONE_INPUT < leader.criterion
-    price = price_of_parameter(runs.n_points)
-    luck = 0.0 if len(grown.curve.inputs_used) < len(leader.curve.inputs_used) else _LUCK
-    return grown.deviance + price * grown.size + luck < leader.deviance + price * leader.size
+    return grown.criterion + _LUCK < leader.criterion
 
 
 def _error(candidate: Candidate, posterior: Posterior) -> float:
@@ -98,20 +91,7 @@ def _error(candidate: Candidate, posterior: Posterior) -> float:
     error = posterior.typical(values, relative=False) / size
     if not posterior.nears_zero:
         error = math.sqrt(error * posterior.typical(values, relative=True))
-    burden = _ERROR_A_PARAMETER * candidate.size + _IDLE_INPUT * _has_idle_input(
-        candidate, posterior
-    )
-    return (error + _ERROR_FLOOR) * (1 + burden)
-
-
-def _has_idle_input(candidate: Candidate, posterior: Posterior) -> bool:
-    """Whether it uses an input whose whole effect is less than the surface's own error."""
-    if posterior.x.shape[1] == 1:
-        return False
-    assert candidate.validation is not None
-    values, x = candidate.validation.fit.estimate.values, posterior.x[posterior.even][:256]
-    changes = changes_by_input(values, x) / posterior.stderr[posterior.even][:256]
-    return bool(((changes[list(candidate.curve.inputs_used)] ** 2).mean(axis=1) < 1).any())
+    return max(error, _ERROR_FLOOR)
 
 
 def without_twins(ranked: list[Candidate], runs: Experiment) -> list[Candidate]:

@@ -1,6 +1,5 @@
 """The steps that one candidate goes through: fit, score and judge."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -17,12 +16,10 @@ from metamodel.fitting import Fit
 from metamodel.selection.candidates import Candidate
 from metamodel.solver.optimum import examine
 from metamodel.support.formatting import counted
-from metamodel.support.numerics import small_sample_price
+from metamodel.support.price import price_of_parameter, small_sample_price
 from metamodel.support.tolerance import Standard
 from metamodel.validation.result import judge
 
-# The price of a parameter, in multiples of ln N.
-_PENALTY = 2.0
 # Many curves of its size can mimic a line or a plane, and one of them would win by luck.
 _STRAIGHT_CREDIT = 4.0
 
@@ -57,9 +54,8 @@ def deviance(estimate: Estimate, noise: Noise) -> float:
 
 def penalty(curve: Curve, size: int, noise: Noise) -> float:
     runs = float(noise.errors.moments.count.sum())
-    price = _PENALTY * size * math.log(runs) - _STRAIGHT_CREDIT * curve.is_straight
-    # Where the variance is fitted too, a curve with few runs to spare fits well by luck.
-    return price + noise.errors.unweighted * small_sample_price(size, runs, 0.25)
+    price = size * price_of_parameter(runs) - _STRAIGHT_CREDIT * curve.is_straight
+    return price + noise.errors.unweighted * small_sample_price(size, runs)
 
 
 def score(estimate: Estimate) -> float:

@@ -1,5 +1,6 @@
 """A quick fit of each catalogue curve, so that the full search goes only to those with a chance."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from metamodel.estimation.formula.parameters import limits_for, problem_for
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.solver.problem import Problem
 from metamodel.solver.search import quick_search, thinned
+from metamodel.support.price import price_of_parameter
 from metamodel.support.tolerance import Tolerance
 
 _SAMPLE = 600
@@ -24,9 +26,9 @@ _NEAR_FINALISTS = 4
 class QuickFit:
     curve: Curve
     theta: Array
-    # The weighted sum of squares on a sample of the points, and that as cross-validation has it.
-    cost: float
+    # From a sample of the points: the error as cross-validation has it, and the criterion.
     error: float
+    criterion: float
     # The largest miss, in multiples of the tolerance.
     excess: float
 
@@ -48,15 +50,16 @@ def quick_fits(
             allowed = tolerance.allowed(plain.y)
             excess = np.nan_to_num(np.abs(plain.y - plain.predict(theta)) / allowed, nan=0.0).max()
             spare = max(1 - size / len(problem.y), 0.01)
-            found[curve.name] = QuickFit(curve, theta, cost, cost / spare**2, float(excess))
+            price = size * price_of_parameter(noise.runs.n_runs)
+            criterion = len(problem.y) * math.log(cost + 1e-300) + price
+            found[curve.name] = QuickFit(curve, theta, cost / spare**2, criterion, float(excess))
     return found
 
 
 def finalists(fits: Sequence[QuickFit], count: int) -> set[str]:
     """The closest, the closest for their size, and those that may meet the tolerance."""
-    least = min((each.error for each in fits), default=0.0) + 1e-300
     by_error = sorted(fits, key=lambda each: each.error)
-    by_worth = sorted(fits, key=lambda each: each.cost / least + 0.1 * len(each.theta))
+    by_worth = sorted(fits, key=lambda each: each.criterion)
     near = [each for each in by_error if each.excess < _NEAR]
     chosen = [*by_error[:count], *by_worth[: count // 2], *near[:_NEAR_FINALISTS]]
     return {each.curve.name for each in chosen}

@@ -4,7 +4,6 @@ A link g takes y to its scale, and h = g⁻¹ takes it back. Each is a standard 
 u = (y − origin)/unit, so that one class serves either sign and any limit of the response.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,8 +21,6 @@ class Link:
     name = "original"
     # The value u after a move by z on this scale, as a formula.
     moved = "u + z"
-    # The values of u that the way back can give.
-    ends = (-math.inf, math.inf)
     # A value near zero on this scale still has the rounding error of a number of this size.
     floor = 0.0
 
@@ -60,7 +57,7 @@ class Link:
 
 
 class Log(Link):
-    name, moved, ends, floor = "log", "u*exp(z)", (0.0, math.inf), 1.0
+    name, moved, floor = "log", "u*exp(z)", 1.0
 
     def _forward(self, u: Array) -> Array:
         return np.log(u)
@@ -76,7 +73,7 @@ class Log(Link):
 
 
 class Root(Link):
-    name, moved, ends = "sqrt", "(sqrt(u) + z)^2", (0.0, math.inf)
+    name, moved = "sqrt", "(sqrt(u) + z)^2"
 
     def _forward(self, u: Array) -> Array:
         return np.sqrt(u)

@@ -46,8 +46,3 @@ def norms(rows: Array) -> Array:
     size = largest(rows)
     scaled = rows / size[..., None]
     return size * np.sqrt(dot(scaled, scaled))
-
-
-def small_sample_price(size: float, count: float, least_spare: float) -> float:
-    """What the AICc adds to a criterion when the variance is fitted too."""
-    return 2 * size * (size + 1) / max(count - size - 1, least_spare)

@@ -19,26 +19,28 @@ from metamodel.estimation.kriging.weighting import Weighting
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.region import InputSpace, Region, spread_rows
 from metamodel.support.links import IDENTITY
-from metamodel.support.numerics import quietly, small_sample_price
+from metamodel.support.numerics import quietly
+from metamodel.support.price import small_sample_price
 from metamodel.support.progress import Progress
 
 # With one input and fewer points than this, a fold would take too much of the shape away.
 _FEWEST_FOR_FOLDS = 30
-_MOST_IN_FOLDS = 1500
-# Once this many points have been left out, further folds would change little.
-_ENOUGH_LEFT_OUT = 400
-_PULL_TO_EQUAL = 4.0
-_LEAST_WEIGHT = 0.02
-# The price of a parameter in the likelihood's weights. Those fall as a power, and not
-# exponentially, as the likelihood is itself only a model.
-_PRICE = 3.0
+# For speed. Once this many points have been left out, further folds would change little.
+_MOST_IN_FOLDS, _ENOUGH_LEFT_OUT = 1500, 400
+# Weights are pulled towards equal as if by this many points, and one below the least is dropped.
+_PULL_TO_EQUAL, _LEAST_WEIGHT = 4.0, 0.02
+# The likelihood's weights fall as this power, and not exponentially, as it is itself a model.
 _DOUBT = 5.0
-_PROBES = 64
+# A member that is undefined or wild somewhere is charged this many ranges of the means there.
+_WILD = 10
+# In left-out errors: how far a member's support reaches, and the size of a value that is low.
 _REACH = 2.0
-_RESERVE = 0.01
+# The misfit is at least this share of the squared error, so that no mean outweighs the rest.
+_LEAST_MISFIT = 0.3
 _LOG_FACTORS = np.linspace(-3, 12, 151)
 # Left-out errors are mostly noise, and easily small by luck, so a small factor needs more evidence.
 _FACTOR_SPREAD = np.where(_LOG_FACTORS < 0, 0.45, 0.8)
+# Left-out errors are Student's t with these degrees of freedom, so that one cannot set the factor.
 _TAILS = 10.0
 
 
@@ -95,8 +97,7 @@ def blend(
     else:
         rows = np.arange(len(data))
         values, variances = np.array([each.left_out() for each in members]).swapaxes(0, 1)
-    # A member that is undefined or wild somewhere is heavily charged for it, but not infinitely.
-    wild = 10 * (np.ptp(data.y) or data.spread)
+    wild = _WILD * (np.ptp(data.y) or data.spread)
     errors = np.clip(np.nan_to_num(values - data.y[rows], nan=wild), -wild, wild)
     reach = _REACH * np.sqrt((errors**2).mean(axis=1)).min() + 1e-9 * wild
     weighting = _unweighted(members, noise.runs.region, reach)
@@ -107,8 +108,8 @@ def blend(
         likelihood = (1 + (scores - scores.min()) / (2 * _DOUBT)) ** -_DOUBT
         weighting = replace(weighting, weights=likelihood / likelihood.sum())
     # Plain kriging stays even with no weight, as it is defined wherever a formula is not.
-    kept = np.maximum(weighting.weights, weighting.low_weights) >= _LEAST_WEIGHT
-    kept = np.flatnonzero(kept | [each.trend is None for each in members])
+    weighty = np.maximum(weighting.weights, weighting.low_weights) >= _LEAST_WEIGHT
+    kept = np.flatnonzero(weighty | [each.trend is None for each in members])
     weighting, members = weighting.among(kept), [members[k] for k in kept]
     values, variances = values[kept], variances[kept]
     weights = weighting.at(values)
@@ -126,19 +127,18 @@ def blend(
 
 
 def _unweighted(members: Sequence[Member], region: Region, reach: float) -> Weighting:
-    x, links = region.survey(_PROBES), tuple(each.data.link for each in members)
+    x, links = region.survey(64), tuple(each.data.link for each in members)
     errors = [m.variances([(x, 1.0)])[0] / m.data.link.stretch(m.values(x)) ** 2 for m in members]
     usual = np.sqrt(np.nan_to_num(errors, nan=1e200, posinf=1e200).mean(axis=1))
     return Weighting(links, np.ones(len(links)), np.zeros(len(links)), 0, 0.0, usual, reach)
 
 
 def _score(entrant: Entrant) -> float:
-    """Where the misfit is fitted too, a trend with few points to spare fits well by luck."""
     member, size = entrant.member, entrant.size
     misfit = member.kernel.variance + member.kernel.nugget
     fitted = float(np.mean(misfit / (misfit + member.data.own)))
-    luck = fitted * small_sample_price(size, len(member.data), 1)
-    return member.deviance + _PRICE * size + luck
+    luck = fitted * small_sample_price(size, len(member.data))
+    return member.deviance + member.data.price * size + luck
 
 
 def _cross_validate(
@@ -170,28 +170,25 @@ def _cross_validate(
 
 def _least_error(equal: Weighting, data: Observations, values: Array, errors: Array) -> Weighting:
     """The weights with the least absolute error, and for low values the least relative error."""
-    support, middle = equal.support(values), np.nanmedian(values, axis=0)
-    shared = weighted(support / support.sum(axis=0), errors)
-    supported = shared + (errors - shared) * support / support.max(axis=0)
-    weights = _stacked(supported * np.sqrt(_precision(supported, data, np.ones(len(data)))))
+    weights = _stacked(errors * np.sqrt(_precision(errors, data, np.ones(len(data)))))
     logs = np.flatnonzero([link != IDENTITY for link in equal.links])
     if not len(logs):
         return replace(equal, weights=weights)
     link, low = equal.links[logs[0]], np.zeros(len(weights))
+    middle = np.nanmedian(values, axis=0)
     levels = np.maximum(link.unit * link.stretch(middle), np.abs(link.stretch(data.y)) / 2)
     low[logs] = _stacked(errors[logs] * np.sqrt(_precision(errors, data, levels)))
-    small = 2 * float(np.sqrt(np.mean((weights @ supported) ** 2)))
+    small = _REACH * float(np.sqrt(np.mean((weights @ errors) ** 2)))
     return replace(equal, weights=weights, low_weights=low, anchor=int(low.argmax()), small=small)
 
 
 def _stacked(errors: Array) -> Array:
     """Non-negative weights with a sum of 1 that leave the least of these rows of errors."""
-    losses = (errors**2).mean(axis=1) + 1e-12
-    (count, points), least = errors.shape, losses.min()
+    (count, points), least = errors.shape, (errors**2).mean(axis=1).min() + 1e-12
     pull, heavy = np.sqrt(_PULL_TO_EQUAL * least), 1e3 * np.sqrt(least * points)
     system = np.vstack([errors.T, pull * np.eye(count), np.full(count, heavy)])
     wanted = np.concatenate([np.zeros(points), np.full(count, pull / count), [heavy]])
-    weights = nnls(system, wanted, maxiter=100 * count)[0] + _RESERVE * least / losses
+    weights = nnls(system, wanted, maxiter=100 * count)[0]
     return weights / weights.sum()
 
 
@@ -200,7 +197,9 @@ def _precision(errors: Array, data: Observations, unit: Array) -> Array:
     squares = (errors / unit) ** 2
     best, noise = squares[squares.mean(axis=1).argmin()], data.own / unit**2
     misfit = max(
-        best.mean() - noise.mean(), 0.3 * best.mean(), 1e-24 * np.mean((data.y / unit) ** 2)
+        best.mean() - noise.mean(),
+        _LEAST_MISFIT * best.mean(),
+        1e-24 * np.mean((data.y / unit) ** 2),
     )
     return 1 / (data.own + misfit * unit**2 + 1e-300)
 

@@ -1,7 +1,6 @@
 """From a grown sum to an ordinary fitted curve, in the user's own names and units."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import count
@@ -17,13 +16,13 @@ from curves.parser import parse
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import label_texts, limits_for, problem_for
 from metamodel.estimation.kriging.observations import Observations
-from metamodel.estimation.noise.noise_model import Noise, reweighted, settle
+from metamodel.estimation.noise.noise_model import Noise, reweighted
 from metamodel.selection.growth.shapes import tidy
 from metamodel.selection.growth.stepwise import Stage
 from metamodel.selection.growth.terms import Sum
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum
-from metamodel.support.links import LOG, Link
+from metamodel.support.links import Link
 
 _EVALUATIONS = 60
 
@@ -36,12 +35,11 @@ class Grown:
 
 
 def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grown | None:
-    """A shape's parameter that the runs hardly determine is written in as a constant."""
+    """Where the shapes' parameters make no clean fit, they are written in as constants."""
     found, link = stage.sum, _tidied(stage.data)
     if own_weights:
         noise = _weighted_like(stage, noise)
-    determined = _determined(stage)
-    for free in [determined, *([np.zeros_like(determined)] if determined.any() else [])]:
+    for free in [True, False][: 1 + bool(len(found.free))]:
         try:
             curve, theta = _written(found, link, free)
             curve = relabelled(curve, label_texts(noise.runs.space))
@@ -66,10 +64,6 @@ def _tidied(data: Observations) -> Link:
 def _weighted_like(stage: Stage, noise: Noise) -> Noise:
     """The error model that weights the means as the growth did."""
     errors, data = noise.errors, stage.data
-    if not errors.moments.noise_measured and data.link == LOG:
-        with suppress(InputError):
-            logged = settle(noise.runs, replace(noise.settings, transform="log"))
-            return replace(logged, reason=noise.reason)
     if errors.pools or len(data) != noise.runs.n_points:
         return noise
     stretch = data.link.stretch(data.link.inverse(data.y - stage.solved.residuals))
@@ -77,25 +71,14 @@ def _weighted_like(stage: Stage, noise: Noise) -> Noise:
     return reweighted(noise, variance * errors.moments.count)
 
 
-def _determined(stage: Stage) -> Array:
-    """For each shape with a parameter, whether that is well clear of both its limits."""
-    found, rows = stage.sum, stage.solved.nonlinear
-    size = np.linalg.norm(rows, axis=1) + 1e-300
-    unit = rows / size[:, None]
-    stderr = np.sqrt(np.diag(np.linalg.inv(unit @ unit.T + 1e-12 * np.eye(len(unit))))) / size
-    lower, upper = np.reshape([found.shapes[k].limits for k in found.free], (-1, 2)).T
-    room = np.minimum(found.t[found.free] - lower, upper - found.t[found.free])
-    return np.asarray(stderr[: len(room)] < room)
-
-
-def _within_limits(optimum: Optimum, found: Sum, free: Array) -> bool:
-    shapes = [found.shapes[k] for k in found.free[free]]
+def _within_limits(optimum: Optimum, found: Sum, free: bool) -> bool:
+    shapes = [found.shapes[k] for k in found.free if free]
     values = optimum.theta[len(optimum.theta) - len(shapes) :]
     ends = [sorted(map(shape.parameter, shape.limits)) for shape in shapes]
     return all(low <= value <= high for value, (low, high) in zip(values, ends, strict=True))
 
 
-def _written(found: Sum, link: Link, free: Array) -> tuple[Curve, Array]:
+def _written(found: Sum, link: Link, free: bool) -> tuple[Curve, Array]:
     """The curve and its parameters: the base's, the coefficients, and last the shapes'."""
     taken, values = {name for name in found.names if "`" not in name}, {}
     inputs = tuple(notation.distinct(n, taken) if "`" in n else n for n in found.names)
@@ -122,7 +105,7 @@ def _written(found: Sum, link: Link, free: Array) -> tuple[Curve, Array]:
     factors = []
     for k, (shape, t) in enumerate(zip(found.shapes, found.t.tolist(), strict=True)):
         value = shape.parameter(t)
-        if k in found.free[free]:
+        if free and k in found.free:
             factors.append(shape.expression(parameter(numbered(shape.role), value)))
         else:
             step = abs(shape.parameter(t + 0.01) - value)

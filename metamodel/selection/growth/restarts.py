@@ -10,12 +10,10 @@ import numpy as np
 
 from metamodel.region.region import changes_by_input
 from metamodel.selection.growth.shapes import Shape
-from metamodel.selection.growth.stepwise import Stage, price_of_parameter
+from metamodel.selection.growth.stepwise import Stage
 
 # An input is suspect if its whole effect is worth less than this many parameters.
 _SUSPECT = (5.0, 2.0)
-# A sum of many ratios errs most at their rare extremes. Each after the first costs this much more.
-_PAIR = 0.5
 
 
 def best_path(
@@ -23,10 +21,10 @@ def best_path(
 ) -> list[Stage]:
     if not (path := grow(shapes)) or len(path[-1].sum.names) == 1:
         return path
-    price = price_of_parameter(len(path[-1].data))
-    if pairs := _pairs(path[-1]):
+    price = path[-1].data.price
+    if _has_pairs(path[-1]):
         single = [shape for shape in shapes if not shape.feature.paired]
-        if (other := grow(single))[-1].criterion < path[-1].criterion + _PAIR * price * (pairs - 1):
+        if (other := grow(single))[-1].criterion < path[-1].criterion:
             path, shapes = other, single
     effects = _effects(path[-1])
     used = {name for shape in path[-1].sum.shapes for name in shape.feature.expression.names}
@@ -43,12 +41,12 @@ def best_path(
 
 def shapes_like(stage: Stage, shapes: Sequence[Shape]) -> list[Shape]:
     """Without the pairs, if this sum did best without them."""
-    pairs = _pairs(stage)
+    pairs = _has_pairs(stage)
     return [shape for shape in shapes if pairs or not shape.feature.paired]
 
 
-def _pairs(stage: Stage) -> int:
-    return sum(shape.feature.paired for shape in stage.sum.shapes)
+def _has_pairs(stage: Stage) -> bool:
+    return any(shape.feature.paired for shape in stage.sum.shapes)
 
 
 def _effects(stage: Stage) -> dict[str, float]:

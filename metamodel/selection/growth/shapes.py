@@ -20,7 +20,17 @@ from curves.tape import Tape
 from metamodel.region import Region
 
 MOST_INPUTS_IN_PAIRS = 5
-_NEAREST_POLE = 0.005
+# The starts of a shape's parameter, and its limits, for a feature whose range is 1. Towards one
+# limit the shape is nearly straight, and towards the other it moves only the outermost run.
+_RATES = (1.5, 4.0, 9.0), (0.3, 25.0)
+_POLES = (0.03, 0.15, 0.6), (0.005, 5.0)
+_POWERS = (0.5, 2.0, 4.0), (0.15, 12.0)
+# How many places a knee or step starts from, and its width as a share of the bulk of the levels.
+_BROAD, _SHARP = (3, 0.12), (6, 0.04)
+# With fewer levels than these, the runs cannot place a broad step, or a sharp one or a bump.
+_LEVELS_FOR_BROAD, _LEVELS_FOR_SHARP = 4, 8
+# Within this many ranges of zero, an input's logarithm and powers differ from a line.
+_NEAR_ZERO = 4
 # It keeps the exponential in a step from overflowing, in a spreadsheet too.
 _NARROWEST_BULK = 0.1
 
@@ -136,7 +146,7 @@ def _features(region: Region, x: Array, strongest: Array) -> Iterator[Feature]:
 def _shapes_of(feature: Feature) -> Iterator[Shape]:
     low, high, span, levels = feature.low, feature.high, feature.span, feature.levels
     bottom, top, width = tidy(low, span), tidy(high, span), tidy(span, span)
-    near_zero = max(abs(low), abs(high)) <= 4 * span
+    near_zero = max(abs(low), abs(high)) <= _NEAR_ZERO * span
     yield Shape(feature, "z - a", a=0.0 if near_zero else bottom)
     if len(levels) < 3:
         return
@@ -145,33 +155,20 @@ def _shapes_of(feature: Feature) -> Iterator[Shape]:
         yield Shape(feature, "1/z")
 
     def graded(
-        template: str,
-        role: str,
-        starts: tuple[float, ...],
-        ends: tuple[float, float],
-        **more: float,
+        template: str, role: str, starts: tuple[float, ...], ends: tuple[float, ...], **more: float
     ) -> Iterator[Shape]:
         limits = math.log(ends[0]), math.log(ends[1])
-        for start in starts[:: 1 + feature.paired]:
+        for start in starts[:: 1 + feature.paired]:  # Pairs are many, so they get fewer.
             yield Shape(feature, template, role=role, t=math.log(start), limits=limits,
                         geometric=True, **more)  # fmt: skip
 
-    # With few levels nothing shows how sharp a bend between them is, so it is kept gentle.
-    gap = float(np.median(np.diff(levels))) / span
-    nearest, steepest = max(_NEAREST_POLE, gap**2 / 2), min(25.0, 2.5 / gap)
-    gaps = tuple(max(each, nearest) for each in (0.03, 0.15, 0.6))
     for sign, end, anchor in ((1, high, top), (-1, low, bottom)):
-        rates = tuple(min(rate, steepest) for rate in (1.5, 4.0, 9.0))
-        yield from graded(
-            "exp(p*(z - a))", "rate", rates, (0.3, steepest), unit=sign / span, a=anchor
-        )
+        yield from graded("exp(p*(z - a))", "rate", *_RATES, unit=sign / span, a=anchor)
         distance = "(p - z)" if sign > 0 else "(z - p)"
         for template in (f"1/{distance}", f"log({distance}/w)"):
-            yield from graded(
-                template, "pole", gaps, (nearest, 5), origin=end, unit=sign * span, w=width
-            )
+            yield from graded(template, "pole", *_POLES, origin=end, unit=sign * span, w=width)
     if low >= 0 and near_zero and feature.expression.op != "log":
-        yield from graded("(z/w)^p", "power", (0.5, 2.0, 4.0), (0.15, 12), w=tidy(high, high))
+        yield from graded("(z/w)^p", "power", *_POWERS, w=tidy(high, high))
 
     def placed(template: str, role: str, count: int, share: float, room: float) -> Iterator[Shape]:
         starts = (np.quantile(levels, (np.arange(count) + 0.5) / count) - low) / span
@@ -183,14 +180,16 @@ def _shapes_of(feature: Feature) -> Iterator[Shape]:
             )
 
     yield from placed("(z - p)^2", "centre", 3, 1.0, 1.0)
-    if len(levels) < 4:
+    if len(levels) < _LEVELS_FOR_BROAD:
         return
     # Widths go by the bulk of the levels, as a ratio's are crowded at one end of its range.
     bulk = 2 * float(np.subtract(*np.quantile(levels, [0.75, 0.25]))) / span
     bulk = min(max(bulk, _NARROWEST_BULK), 1.0)
-    for count, share in ((3, 0.12 * bulk), (6, 0.04 * bulk))[: 1 if len(levels) < 8 else 2]:
+    sharp = len(levels) >= _LEVELS_FOR_SHARP
+    for count, share in (_BROAD, _SHARP)[: 1 + sharp]:
+        share *= bulk
         for distance in ("(z - p)/w", "(p - z)/w"):
             yield from placed(f"softplus({distance})", "knee", count, share, 0.0)
             yield from placed(f"1/(1 + exp({distance}))", "midpoint", count, share, 0.0)
-        if len(levels) >= 8 and not feature.paired:
+        if sharp and not feature.paired:
             yield from placed("exp(-((z - p)/w)^2)", "centre", count, 3 * share, 0.1)

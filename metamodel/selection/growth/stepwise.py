@@ -14,19 +14,21 @@ from metamodel.estimation.kriging.observations import Observations
 from metamodel.region import InputSpace
 from metamodel.selection.growth.shapes import Shape
 from metamodel.selection.growth.terms import MOST_FACTORS, Fitter, Places, Product, Solved, Sum
-from metamodel.support.numerics import small_sample_price
+from metamodel.support.price import small_sample_price
 
-# The price of a parameter, in multiples of ln n, and those of a factor and of a pair of inputs,
-# in parameters. The more pieces there are to choose from, the more one of them gains by luck.
-_PRICE = 1.5
-_FACTOR = 0.15
-_PAIR = 0.3
-_STRAYING = 1.0
-_PATIENCE = 3
-_TIE = 1e-3
-_SCORED = 400
-_MOST_PARAMETERS = 90
-_MOST_TERMS = 55
+# The prices of a factor and of a pair of inputs, in parameters. The more pieces there are to
+# choose from, the more one of them gains by luck.
+_FACTOR, _PAIR = 0.15, 0.3
+# Growth ends after this many terms in a row that do not gain this much.
+_PATIENCE, _LEAST_GAIN = 3, 0.5
+# Of equal terms the first is taken, so that rounding and the response's units do not decide.
+_TIE, _TIE_IN_DEVIANCE = 1e-6, 1e-3
+# For speed: the products that are projected in full, and the worth of a term, in prices, above
+# which it is not tried without.
+_SCORED, _SURELY_PAYS = 400, 4
+# A formula may have this many points a parameter. A small design needs most of its points.
+_POINTS_A_PARAMETER, _SMALL_SHARE, _SMALL_SIZE = 2.5, 0.6, 16
+_MOST_PARAMETERS, _MOST_TERMS = 90, 55
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +45,8 @@ class Stage:
         return self.solved.sum
 
 
-def price_of_parameter(points: int) -> float:
-    return _PRICE * math.log(max(points, 10))
+def _first_least(values: Array) -> int:
+    return int(np.argmax(values <= values.min() + _TIE_IN_DEVIANCE))
 
 
 class Grower:
@@ -61,9 +63,9 @@ class Grower:
         self._table = np.nan_to_num(np.reshape(table, (len(shapes), len(data))), posinf=0, neginf=0)
         self._squares = self._table**2
         self._costs = np.array([bool(each.role) + _PAIR * each.feature.paired for each in shapes])
-        self._price = price_of_parameter(len(data))
-        points = len(data)
-        self._most = min(max(points / 2.5, min(0.6 * points, 16)), points - 2, _MOST_PARAMETERS)
+        self._price, points = data.price, len(data)
+        most = max(points / _POINTS_A_PARAMETER, min(_SMALL_SHARE * points, _SMALL_SIZE))
+        self._most = min(most, points - 2, _MOST_PARAMETERS)
         self._patience = _PATIENCE
         if space.categorical.all() and data.own.all():
             # Nothing lies between labels, so each may have a value of its own.
@@ -85,11 +87,10 @@ class Grower:
             options = [self._tried(found, stage, 2) for found in promising]
             if not any(options):
                 break
-            stage = min(
-                enumerate(filter(None, options)), key=lambda o: o[1].criterion + _TIE * o[0]
-            )[1]
+            fitted = list(filter(None, options))
+            stage = fitted[_first_least(np.array([each.criterion for each in fitted]))]
             pruned = self._pruned(stage := self._reweighted(stage, steps=3))
-            idle = 0 if pruned.criterion < path[-1].criterion - 0.5 else idle + 1
+            idle = 0 if pruned.criterion < path[-1].criterion - _LEAST_GAIN else idle + 1
             # Terms that do not pay yet stay for a while, as they may pay together.
             if not idle:
                 path.append(stage := pruned)
@@ -103,11 +104,10 @@ class Grower:
         found, points = solved.sum, len(self._data)
         pieces = _FACTOR * sum(map(len, found.products))
         pieces += _PAIR * sum(shape.feature.paired for shape in found.shapes)
-        # Where the variance is fitted too, a sum with few points to spare fits well by luck.
         fitted = float(np.mean(misfit / (misfit + self._fitter.noise)))
-        luck = fitted * small_sample_price(found.size, points, 0.5)
+        luck = fitted * small_sample_price(found.size, points)
         criterion = deviance + self._price * (found.size + pieces) + luck
-        criterion += _STRAYING * self._straying(solved)
+        criterion += self._straying(solved)
         return Stage(solved, self._data, misfit, criterion + self._data.log_jacobian)
 
     def _straying(self, solved: Solved) -> float:
@@ -133,14 +133,12 @@ class Grower:
             loss = found.coefficients**2 / (inverse**2).sum(axis=1)
             uses = np.bincount(found.factors.ravel(), minlength=len(found.shapes) + 1)
             own = np.isin(found.factors, found.free[uses[found.free] == 1]).sum(axis=1)
-            worth = (loss / (self._price * (1 + own)))[:count] * (
-                1 + _TIE * 1e-2 * np.arange(count)
-            )
+            worth = (loss / (self._price * (1 + own)))[:count]
             if not found.base:
                 worth[found.products.index(())] = np.inf
-            if worth.min() > 4:
+            if worth.min() > _SURELY_PAYS:
                 break
-            trial = self._tried(found.without(int(worth.argmin())), stage, 3)
+            trial = self._tried(found.without(_first_least(worth)), stage, 3)
             if not trial or trial.criterion >= stage.criterion:
                 break
             stage = trial
@@ -170,10 +168,9 @@ class Grower:
         parent, shape, gain = self._gains(solved, rows, table, prices)
         points, share = len(self._data), np.minimum(gain / solved.cost, 1 - 1e-12)
         worth = -points * np.log1p(-share) if stage.misfit else gain
+        worth = worth * (1 - _TIE * (shape + parent / len(parents)))
         seen: set[object] = set()
-        for best in np.argsort(
-            prices[parent, shape] - worth * (1 - _TIE * 1e-3 * (shape + parent / 7))
-        )[:40]:
+        for best in np.argsort(prices[parent, shape] - worth)[:40]:
             product, k = parents[parent[best]], int(shape[best]) - len(self._shapes)
             new = self._shapes[shape[best]] if k < 0 else None
             kind = (product, new.feature, new.template) if new else (product, k)
