@@ -18,11 +18,8 @@ from curves.expression import Node, node, number, symbol
 from curves.operations import ALIASES, FUNCTIONS, Array
 from curves.parser import MAX_DEPTH
 
-_UFUNCS = (
-    {name: name for name in FUNCTIONS}
-    | ALIASES
-    | {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "negative": "neg"}
-)
+_UFUNCS = {name: name for name in FUNCTIONS} | ALIASES
+_UFUNCS |= {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "negative": "neg"}
 
 
 def parameter_names(function: Function, count: int | None = None) -> tuple[str, ...]:

@@ -23,15 +23,8 @@ _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|chi|psi"
     "|omega"
 )
-_LATEX_ESCAPES = (
-    {c: "\\" + c for c in "#$%&_{} "}
-    | {
-        "\\": r"\backslash{}",
-        "^": r"\wedge{}",
-        "~": r"\sim{}",
-    }
-    | {c: rf"\text{{{c}}}" for c in '-"`'}
-)
+_LATEX_ESCAPES = {c: "\\" + c for c in "#$%&_{} "} | {c: rf"\text{{{c}}}" for c in '-"`'}
+_LATEX_ESCAPES |= {"\\": r"\backslash{}", "^": r"\wedge{}", "~": r"\sim{}"}
 
 
 def write(

@@ -15,10 +15,7 @@ from curves.operations import OPERATIONS, Array
 from curves.parser import parse
 
 # Formulas in the arguments u and v, for each language and operation.
-_PYTHON = {
-    "exprel": "ifelse(u == 0, 1, expm1(u)/u)",
-    "softplus": "max(u, 0) + log1p(exp(-abs(u)))",
-}
+_PYTHON = {"exprel": "ifelse(u == 0, 1, expm1(u)/u)", "softplus": "max(u, 0) + log1p(exp(-abs(u)))"}
 _EXCEL = {
     "expm1": "exp(u) - 1",
     "exprel": "ifelse(u == 0, 1, (exp(u) - 1)/u)",

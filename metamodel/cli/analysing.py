@@ -13,48 +13,31 @@ import typer
 
 import metamodel as mm
 from curves.errors import InputError
-from metamodel.cli import terminal
+from metamodel.cli import options, terminal
 from metamodel.cli.keeping import SaveFlags
-from metamodel.cli.options import (
-    AsJson,
-    CompareFlags,
-    Derived,
-    MethodFlags,
-    ReadFlags,
-    ReportPath,
-    RequireValid,
-    StandardFlags,
-    Text,
-    Texts,
-    argument,
-    as_number,
-    derived_rows,
-    flag,
-    named_numbers,
-    output_flag,
-    pairs,
-)
 
 Files = Annotated[
     list[str],
-    argument(
+    options.argument(
         "FILE",
         "The runs: text, a workbook, a simulator's own output, a folder, or - for "
         "standard input. report and compare also take a study file, NAME.toml.",
     ),
 ]
-_parameter = partial(flag, panel="Parameters")
+_parameter = partial(options.flag, panel="Parameters")
 
 
 def report(
     files: Files,
-    reading: ReadFlags,
-    comparing: CompareFlags,
+    reading: options.ReadFlags,
+    comparing: options.CompareFlags,
     keeping: SaveFlags,
-    output: Annotated[Text, output_flag(".html, .md or .json. report.html by default.")] = None,
-    title: Annotated[Text, flag("TEXT", "The report's heading.")] = None,
-    require_valid: RequireValid = False,
-    as_json: AsJson = False,
+    output: Annotated[
+        options.Text, options.output_flag(".html, .md or .json. report.html by default.")
+    ] = None,
+    title: Annotated[options.Text, options.flag("TEXT", "The report's heading.")] = None,
+    require_valid: options.RequireValid = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Rank curves on the runs, validate the best, and write a report.
 
@@ -74,12 +57,12 @@ def report(
 
 def compare(
     files: Files,
-    reading: ReadFlags,
-    comparing: CompareFlags,
+    reading: options.ReadFlags,
+    comparing: options.CompareFlags,
     keeping: SaveFlags,
-    output: Annotated[Text, output_flag("Write the whole table as CSV.")] = None,
-    require_valid: RequireValid = False,
-    as_json: AsJson = False,
+    output: Annotated[options.Text, options.output_flag("Write the whole table as CSV.")] = None,
+    require_valid: options.RequireValid = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Rank curves on the runs, and print the leaders and the verdict.
 
@@ -100,23 +83,29 @@ def compare(
 
 def fit(
     files: Files,
-    reading: ReadFlags,
-    standards: StandardFlags,
-    method: MethodFlags,
+    reading: options.ReadFlags,
+    standards: options.StandardFlags,
+    method: options.MethodFlags,
     curve: Annotated[
-        Texts, flag("--curve CURVE", 'A name, or a formula such as "a + b/x".')
+        options.Texts, options.flag("--curve CURVE", 'A name, or a formula such as "a + b/x".')
     ] = None,
-    start: Annotated[Texts, _parameter("NAME=VALUE", "A start. None is needed.")] = None,
-    bounds: Annotated[Texts, _parameter("NAME=LOW:HIGH", "Either end may be left out.")] = None,
-    fixed: Annotated[Texts, _parameter("NAME=VALUE", "Hold a parameter at a value.")] = None,
+    start: Annotated[options.Texts, _parameter("NAME=VALUE", "A start. None is needed.")] = None,
+    bounds: Annotated[
+        options.Texts, _parameter("NAME=LOW:HIGH", "Either end may be left out.")
+    ] = None,
+    fixed: Annotated[
+        options.Texts, _parameter("NAME=VALUE", "Hold a parameter at a value.")
+    ] = None,
     per_level: Annotated[
-        Texts, _parameter("NAME", "A parameter with a value for each category.")
+        options.Texts, _parameter("NAME", "A parameter with a value for each category.")
     ] = None,
-    derived: Derived = None,
-    save: Annotated[Text, flag("PATH", "Keep the fit as JSON, for predict.")] = None,
-    output: ReportPath = None,
-    require_valid: RequireValid = False,
-    as_json: AsJson = False,
+    derived: options.Derived = None,
+    save: Annotated[
+        options.Text, options.flag("PATH", "Keep the fit as JSON, for predict.")
+    ] = None,
+    output: options.ReportPath = None,
+    require_valid: options.RequireValid = False,
+    as_json: options.AsJson = False,
 ) -> None:
     """Fit one curve to the runs, and validate it.
 
@@ -134,22 +123,22 @@ def fit(
     if any(map(_is_study, files)):
         raise InputError("fit takes a file of runs. For a study file, use report or compare.")
     source, judging = files if len(files) > 1 else files[0], standards.given()
-    options: dict[str, Any] = method.given() | {
-        "start": named_numbers("--start", start),
-        "bounds": {name: _ends(text) for name, text in pairs("--bounds", bounds).items()},
-        "fixed": named_numbers("--fixed", fixed),
+    given: dict[str, Any] = method.given() | {
+        "start": options.named_numbers("--start", start),
+        "bounds": {name: _ends(text) for name, text in options.pairs("--bounds", bounds).items()},
+        "fixed": options.named_numbers("--fixed", fixed),
         "per_level": [name.strip() for text in per_level or () for name in text.split(",")],
     }
 
     def judged(fitted: Any, label: str = "") -> FitFindings:
         validation = mm.validate(fitted, **judging)
-        return FitFindings(validation, label=label, derived=derived_rows(fitted, derived))
+        return FitFindings(validation, label=label, derived=options.derived_rows(fitted, derived))
 
     if reading.by:
         if save or output:
             raise InputError("--save and -o keep one fit. Choose one group with --where.")
         groups, by = mm.read_groups(source, reading.by, **reading.given()), ", ".join(reading.by)
-        compared = mm.compare_groups(groups, curve[0], alpha=judging.get("alpha", 0.05), **options)
+        compared = mm.compare_groups(groups, curve[0], alpha=judging.get("alpha", 0.05), **given)
         reported = {group: judged(each, f"{by} = {group}") for group, each in compared.fits.items()}
         with _presenting(reported.values(), require_valid):
             _show_groups(reported, compared, as_json)
@@ -160,7 +149,7 @@ def fit(
         check_report_path(output, files)
         if save is not None and Path(save).resolve() == Path(output).resolve():
             raise InputError("--save and -o name the same file.")
-    fitted = mm.fit(mm.read(source, **reading.given()), curve[0], **options)
+    fitted = mm.fit(mm.read(source, **reading.given()), curve[0], **given)
     findings = judged(fitted)
     if output is not None:
         write(findings, output)
@@ -230,16 +219,16 @@ def study_in(files: list[str]) -> Any:
     return read_plan(files[0])
 
 
-def plan_from(files: list[str], reading: ReadFlags, comparing: CompareFlags) -> Any:
+def plan_from(files: list[str], reading: options.ReadFlags, comparing: options.CompareFlags) -> Any:
     """The study that the file or the flags describe. Flags override a study file's settings."""
     from metamodel.studies.study_file import Response, StudyPlan
 
-    options = comparing.given()
+    given = comparing.given()
     plan = study_in(files) or StudyPlan(files if len(files) > 1 else files[0], (Response({}, {}),))
-    shared = {key: options.pop(key) for key in ("alpha", "seed") if key in options}
-    if options.keys() & {"candidates", "families"}:
-        options = {"candidates": None, "families": None} | options
-    return replace(plan.overridden(reading.given(), options), by=reading.by or plan.by, **shared)
+    shared = {key: given.pop(key) for key in ("alpha", "seed") if key in given}
+    if given.keys() & {"candidates", "families"}:
+        given = {"candidates": None, "families": None} | given
+    return replace(plan.overridden(reading.given(), given), by=reading.by or plan.by, **shared)
 
 
 def carried_out(plan: Any) -> Any:
@@ -255,4 +244,6 @@ def carried_out(plan: Any) -> Any:
 def _ends(text: str) -> tuple[float | None, ...]:
     if text.count(":") != 1:
         raise InputError(f"--bounds takes NAME=LOW:HIGH, such as b=0:10 or b=0:, not {text!r}.")
-    return tuple(as_number("--bounds", end) if end.strip() else None for end in text.split(":"))
+    return tuple(
+        options.as_number("--bounds", end) if end.strip() else None for end in text.split(":")
+    )

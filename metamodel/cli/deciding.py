@@ -5,29 +5,20 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from curves.errors import FitError, InputError
-from metamodel.cli import terminal
+from metamodel.cli import options, terminal
 from metamodel.cli.analysing import study_in, write
-from metamodel.cli.options import (
-    AsJson,
-    ReportPath,
-    Text,
-    Texts,
-    argument,
-    flag,
-    output_flag,
-    overridden,
-)
+from metamodel.cli.options import AsJson, ReportPath, Text, Texts
 from metamodel.cli.settings import loaded, named_texts
 
-Level = Annotated[float | None, flag("--level LEVEL", "0.95 by default.")]
-Use = Annotated[Text, flag("KIND", "For a study file: formula (default) or surface.")]
+Level = Annotated[float | None, options.flag("--level LEVEL", "0.95 by default.")]
+Use = Annotated[Text, options.flag("KIND", "For a study file: formula (default) or surface.")]
 
 
 def sensitivity(
-    file: Annotated[str, argument("FILE", "A saved metamodel, or a study file.")],
+    file: Annotated[str, options.argument("FILE", "A saved metamodel, or a study file.")],
     level: Level = None,
     use: Use = None,
-    output: Annotated[Text, output_flag("Write the indices as CSV.")] = None,
+    output: Annotated[Text, options.output_flag("Write the indices as CSV.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Say which inputs matter, by Sobol's indices with their intervals.
@@ -45,13 +36,16 @@ def sensitivity(
     if output is not None:
         check_target(output, plan.files if plan else [file], [".csv"])
     if plan:
-        asked = overridden(plan.sensitivity, level=level, use=use)
+        asked = options.overridden(plan.sensitivity, level=level, use=use)
         study = _answered(replace(plan, sensitivity=asked, optimise=None))
         record, words = json_records.answers(study), study.answers.text
         table = pd.concat(study.sensitivities, names=["response"])
     else:
         metamodel = loaded(file)
-        table, name = metamodel.sensitivity(**overridden({}, level=level)), metamodel.runs.y_name
+        table, name = (
+            metamodel.sensitivity(**options.overridden({}, level=level)),
+            metamodel.runs.y_name,
+        )
         record = {"response": name} | json_records.sensitivity(table)
         words = plain(sensitivity_blocks(table, name))
     if output is not None:
@@ -63,20 +57,20 @@ def sensitivity(
 def optimise(
     files: Annotated[
         list[str],
-        argument(
+        options.argument(
             "FILE", "Saved metamodels, each known by its response or its file, or a study file."
         ),
     ],
     minimise: Annotated[
-        Text, flag("--minimise WHAT", "A response, or a formula in the inputs.")
+        Text, options.flag("--minimise WHAT", "A response, or a formula in the inputs.")
     ] = None,
-    maximise: Annotated[Text, flag("--maximise WHAT", "The same.")] = None,
+    maximise: Annotated[Text, options.flag("--maximise WHAT", "The same.")] = None,
     subject_to: Annotated[
-        Texts, flag("LIMIT", 'Such as "wait <= 2" or "3 <= a + b <= 9". Repeatable.')
+        Texts, options.flag("LIMIT", 'Such as "wait <= 2" or "3 <= a + b <= 9". Repeatable.')
     ] = None,
-    hold: Annotated[Texts, flag("NAME=VALUE", "Keep an input at a value.")] = None,
+    hold: Annotated[Texts, options.flag("NAME=VALUE", "Keep an input at a value.")] = None,
     chance: Annotated[
-        float | None, flag("P", "Require each limit to hold with this chance.")
+        float | None, options.flag("P", "Require each limit to hold with this chance.")
     ] = None,
     level: Level = None,
     use: Use = None,
@@ -87,20 +81,20 @@ def optimise(
 
     Example: metamodel optimise wait.json --minimise "40*servers" --subject-to "wait <= 2"
     """
-    from metamodel.questions.decision import requirements
-    from metamodel.questions.decision.best_setting import setting_blocks
-    from metamodel.questions.decision.optimising import best_setting
+    from metamodel.questions import requirements
+    from metamodel.questions.best_setting import setting_blocks
+    from metamodel.questions.optimising import best_setting
     from metamodel.reporting.findings import Decision, findings_of
     from metamodel.reporting.writers import json_records
     from metamodel.reporting.writing import check_report_path
     from metamodel.support.plain_text import plain
 
-    options, held = overridden({}, chance=chance, level=level), named_texts("--hold", hold)
+    given, held = options.overridden({}, chance=chance, level=level), named_texts("--hold", hold)
     plan = _plan_in(files, use)
     if output is not None:
         check_report_path(output, plan.files if plan else files)
     if plan:
-        asked = overridden(plan.optimise, subject_to=subject_to or None, use=use, **options)
+        asked = options.overridden(plan.optimise, subject_to=subject_to or None, use=use, **given)
         if minimise is not None or maximise is not None:
             asked |= {"minimise": minimise, "maximise": maximise}
         asked["hold"] = {**asked.get("hold", {}), **held}
@@ -113,7 +107,7 @@ def optimise(
     spaces = {name: each.runs.space for name, each in by_name.items()}
     wanted = requirements.requirements_in_words(objective, subject_to or (), spaces)
     asked_for = requirements.SearchOptions(
-        goal, requirements.hold_in_words(held, wanted, spaces), **options
+        goal, requirements.hold_in_words(held, wanted, spaces), **given
     )
     wanted = requirements.with_metamodels(wanted, by_name)
     used = [each.source for each in wanted]

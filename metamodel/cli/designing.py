@@ -7,45 +7,36 @@ from typing import Annotated, Any
 
 import metamodel as mm
 from curves.errors import InputError
-from metamodel.cli import terminal
+from metamodel.cli import options, terminal
 from metamodel.cli.analysing import Files, carried_out, plan_from
-from metamodel.cli.options import (
-    AsJson,
-    CompareFlags,
-    ReadFlags,
-    Text,
-    Texts,
-    argument,
-    as_number,
-    flag,
-    output_flag,
-    pair,
-)
+from metamodel.cli.options import AsJson, CompareFlags, ReadFlags, Text, Texts
 from metamodel.cli.settings import cells
 from metamodel.support.formatting import counted, listed
 
-Output = Annotated[Text, output_flag("The CSV file. Standard output by default.")]
+Output = Annotated[Text, options.output_flag("The CSV file. Standard output by default.")]
 
 
 def design(
     inputs: Annotated[
         list[str],
-        argument("INPUT", "NAME=LOW:HIGH for a number, or NAME=LABEL,LABEL,... for a category."),
+        options.argument(
+            "INPUT", "NAME=LOW:HIGH for a number, or NAME=LABEL,LABEL,... for a category."
+        ),
     ],
     points: Annotated[
-        int | None, flag("COUNT", "Different settings. Ten for each input by default.")
+        int | None, options.flag("COUNT", "Different settings. Ten for each input by default.")
     ] = None,
-    replications: Annotated[int, flag("COUNT", "Runs at each point. 5 by default.")] = 5,
+    replications: Annotated[int, options.flag("COUNT", "Runs at each point. 5 by default.")] = 5,
     integers: Annotated[
-        Texts, flag("--integer --integers NAME", "An input of whole values. Repeatable.")
+        Texts, options.flag("--integer --integers NAME", "An input of whole values. Repeatable.")
     ] = None,
     categorical: Annotated[
-        Texts, flag("NAME", "A category whose labels are numbers. Repeatable.")
+        Texts, options.flag("NAME", "A category whose labels are numbers. Repeatable.")
     ] = None,
     y: Annotated[
-        Texts, flag("--y NAME", "Add an empty column for this response. Repeatable.")
+        Texts, options.flag("--y NAME", "Add an empty column for this response. Repeatable.")
     ] = None,
-    seed: Annotated[int, flag("N", "For another design. 0 by default.")] = 0,
+    seed: Annotated[int, options.flag("N", "For another design. 0 by default.")] = 0,
     output: Output = None,
     as_json: AsJson = False,
 ) -> None:
@@ -57,7 +48,7 @@ def design(
 
     _check_target(output, [])
     region: dict[str, Any] = {}
-    for name, text in (pair("An input", each) for each in inputs):
+    for name, text in (options.pair("An input", each) for each in inputs):
         if name in region:
             raise InputError(f"The input {name!r} is given twice.")
         region[name] = _side(name, text, name in (categorical or ()))
@@ -81,7 +72,7 @@ def next_runs(
     files: Files,
     reading: ReadFlags,
     comparing: CompareFlags,
-    runs: Annotated[int | None, flag("COUNT", "How many runs to make next.")] = None,
+    runs: Annotated[int | None, options.flag("COUNT", "How many runs to make next.")] = None,
     output: Output = None,
     as_json: AsJson = False,
 ) -> None:
@@ -133,7 +124,7 @@ def _side(name: str, text: str, category: bool) -> Any:
             f"Write {name}=LOW:HIGH for a number, or {name}=LABEL,LABEL for a category, "
             f"not {text!r}."
         )
-    return tuple(as_number(f"The range of {name}", end) for end in text.split(":"))
+    return tuple(options.as_number(f"The range of {name}", end) for end in text.split(":"))
 
 
 def _each(option: str, values: Any) -> list[str]:

@@ -4,40 +4,34 @@ from typing import Annotated, Any
 
 import metamodel as mm
 from curves.errors import InputError
-from metamodel.cli import terminal
-from metamodel.cli.options import (
-    AsJson,
-    Derived,
-    Text,
-    Texts,
-    argument,
-    derived_rows,
-    flag,
-    output_flag,
-)
+from metamodel.cli import options, terminal
+from metamodel.cli.options import AsJson, Derived, Text, Texts
 from metamodel.cli.settings import loaded, named_texts, points_in, typed_points
 
 
 def predict(
-    saved: Annotated[str, argument("FIT", "What --save or --save-surface wrote.")],
+    saved: Annotated[str, options.argument("FIT", "What --save or --save-surface wrote.")],
     at: Annotated[
-        Texts, flag("POINT", "Such as 22, or for two inputs 0.8,fifo or load=0.8,rule=fifo.")
+        Texts,
+        options.flag("POINT", "Such as 22, or for two inputs 0.8,fifo or load=0.8,rule=fifo."),
     ] = None,
     points: Annotated[
-        Text, flag("FILE", "A table of points, with a column for each input.")
+        Text, options.flag("FILE", "A table of points, with a column for each input.")
     ] = None,
-    band: Annotated[Text, flag("KIND", "pointwise (default), simultaneous or new_run.")] = None,
-    level: Annotated[float, flag("--level LEVEL", "0.95 by default.")] = 0.95,
+    band: Annotated[
+        Text, options.flag("KIND", "pointwise (default), simultaneous or new_run.")
+    ] = None,
+    level: Annotated[float, options.flag("--level LEVEL", "0.95 by default.")] = 0.95,
     solve: Annotated[
-        float | None, flag("TARGET", "Find the inputs that give this response.")
+        float | None, options.flag("TARGET", "Find the inputs that give this response.")
     ] = None,
-    minimum: Annotated[bool, flag("--minimum", "Find the least response.")] = False,
-    maximum: Annotated[bool, flag("--maximum", "Find the greatest response.")] = False,
+    minimum: Annotated[bool, options.flag("--minimum", "Find the least response.")] = False,
+    maximum: Annotated[bool, options.flag("--maximum", "Find the greatest response.")] = False,
     hold: Annotated[
-        Texts, flag("NAME=VALUE", "Keep an input at a value while others are found.")
+        Texts, options.flag("NAME=VALUE", "Keep an input at a value while others are found.")
     ] = None,
     derived: Derived = None,
-    output: Annotated[Text, output_flag("Write the table as CSV.")] = None,
+    output: Annotated[Text, options.output_flag("Write the table as CSV.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Predict from a saved fit or surface, or find the inputs for a target or an extreme.
@@ -72,7 +66,7 @@ def predict(
     record: dict[str, Any] = {"curve": curve, "level": level}
     held = named_texts("--hold", hold)
     held = {name: from_text(runs.space, name, text, "--hold") for name, text in held.items()}
-    quantities = derived_rows(fit, derived, level)
+    quantities = options.derived_rows(fit, derived, level)
     table, words = quantities.reset_index(names="derived"), ""
     if predicting:
         kind = (band or "pointwise").replace("-", "_")

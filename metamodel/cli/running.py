@@ -12,15 +12,7 @@ from curves.errors import InputError, suggestion
 from metamodel.cli import terminal
 from metamodel.cli.analysing import present, write
 from metamodel.cli.keeping import SaveFlags
-from metamodel.cli.options import (
-    AsJson,
-    Grow,
-    ReportPath,
-    RequireValid,
-    argument,
-    flag,
-    overridden,
-)
+from metamodel.cli.options import AsJson, Grow, ReportPath, RequireValid, argument, flag, overridden
 
 
 def run(

@@ -6,12 +6,7 @@ from typing import Any
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.data.extraction.layouts import (
-    is_counter,
-    is_statistic,
-    numbered_columns,
-    replication_columns,
-)
+from metamodel.data.extraction import layouts
 from metamodel.data.extraction.roles import guess_label
 from metamodel.data.extraction.steps import Traces, find_traces
 from metamodel.data.formats.recognition import read_table
@@ -116,7 +111,9 @@ def _is_clock(table: Table, name: str) -> bool:
     if names.means(name, names.CLOCK):
         rises = np.diff(column.to_numpy()) >= 0 if is_numeric(column) else np.empty(0)
         return bool(rises.sum() > 0.75 * len(rises))
-    return name == table.columns[0] and (is_counter(table, name) or _is_even_grid(table, name))
+    return name == table.columns[0] and (
+        layouts.is_counter(table, name) or _is_even_grid(table, name)
+    )
 
 
 def _is_even_grid(table: Table, name: str) -> bool:
@@ -127,11 +124,11 @@ def _is_even_grid(table: Table, name: str) -> bool:
 def _wide(table: Table, options: Options) -> Found | None:
     if options.replication or (len(options.y) == 1 and table.named(options.y[0])):
         return None
-    observed = [name for name in _observed(table, options) if not is_statistic(name)]
-    numbered = numbered_columns(table)
+    observed = [name for name in _observed(table, options) if not layouts.is_statistic(name)]
+    numbered = layouts.numbered_columns(table)
     if len(options.y) > 1:
         columns = [table.find(name, "--y") for name in options.y]
-    elif not (columns := replication_columns(table, options.y)):
+    elif not (columns := layouts.replication_columns(table, options.y)):
         group = next(iter(numbered.values()), [])
         if options.y or len(numbered) != 1 or not set(observed) <= set(group):
             return None

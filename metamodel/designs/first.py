@@ -69,7 +69,7 @@ def design(
             raise InputError(f"{points} points cannot try all {len(labels)} levels of {name}.")
     chosen = _hypercube(space, int(points), np.random.default_rng(seed))
     if len(chosen) < points:
-        announce([f"The region holds only {counted(len(chosen), 'point')}. The design has all."])
+        announce(f"The region holds only {counted(len(chosen), 'point')}. The design has all.")
     chosen = chosen[np.lexsort(chosen.T[::-1])]
     return run_table(space, chosen, np.full(len(chosen), replications), np.ones(len(chosen), int))
 

@@ -80,10 +80,8 @@ class Planner:
         request = Counter(self._whole_replications(count))
         left, step = count - request.total(), self.step(count)
         belief, old = self._belief(), len(self._replicated)
-        noisy, started = (
-            self.truth.noise.plain.noise_measured,
-            np.arange(len(self._candidates)) < old,
-        )
+        noisy = self.truth.noise.plain.noise_measured
+        started = np.arange(len(self._candidates)) < old
         open_ = ~started | noisy
         for _ in range(_MOST_CHOICES):
             size = min(step, left)
@@ -97,9 +95,8 @@ class Planner:
             best = int(np.where(open_, gains, -np.inf).argmax())
             belief.observe(best, noise[best])
             if not started[best]:
-                open_ &= started | (
-                    self._room(self._candidates, self._candidates[[best]]) > self._clearance
-                )
+                room = self._room(self._candidates, self._candidates[[best]])
+                open_ &= started | (room > self._clearance)
                 open_[best], started[best] = noisy, True
             request[self._points[best]] += size
             left -= size

@@ -82,19 +82,12 @@ def posterior_of(truth: Predictor) -> Posterior:
         even = np.ones(len(x), bool)
     stderr, noise = truth.uncertainty((x, 1.0)).stderr, truth.run_noise(x[even])
     lone = runs.n_runs == runs.n_points and runs.sigma is None
-    of_means = noise.variance / np.median(runs.count)
-    of_means = of_means * noise.link.stretch(truth.values(x[even])) ** 2
-    posterior = Posterior(
-        runs=runs,
-        x=x,
-        even=even,
-        values=truth.values(x),
-        stderr=stderr,
-        draws=truth.draws(x, _DRAWS, np.random.default_rng(0)),
-        gap=gap,
-        scatter=math.sqrt(noise.variance.mean()) if lone else 0.0,
-        noise_shares=np.nan_to_num(of_means / (of_means + stderr[even] ** 2)),
-    )
+    values = truth.values(x)
+    of_means = noise.variance / np.median(runs.count) * noise.link.stretch(values[even]) ** 2
+    draws = truth.draws(x, _DRAWS, np.random.default_rng(0))
+    scatter = math.sqrt(noise.variance.mean()) if lone else 0.0
+    shares = np.nan_to_num(of_means / (of_means + stderr[even] ** 2))
+    posterior = Posterior(runs, x, even, values, stderr, draws, gap, scatter, shares)
     return _with_means(posterior) if gap and gap.everywhere else posterior
 
 

@@ -12,14 +12,9 @@ from curves.errors import InputError
 from curves.lookup import CurveLike, resolve
 from curves.operations import Array
 from metamodel.data.arrays import input_matrix
+from metamodel.estimation.formula import parameters
 from metamodel.estimation.formula.fitting import check_fittable
-from metamodel.estimation.formula.parameters import (
-    Bounds,
-    Values,
-    calling_for,
-    limits_for,
-    start_values,
-)
+from metamodel.estimation.formula.parameters import Bounds, Values
 from metamodel.solver.levenberg import Batch, levenberg_marquardt
 from metamodel.solver.problem import Problem, Whitening
 from metamodel.solver.search import search
@@ -117,19 +112,18 @@ def fit_many(
     inputs, responses, scale = _checked(x, ys, sigma)
     order = np.lexsort(inputs.T[::-1])
     points = np.ascontiguousarray(inputs[order].T)
-    calling = calling_for(start, bounds, fixed)
+    calling = parameters.calling_for(start, bounds, fixed)
     resolved = resolve(curve, generic_inputs(len(points)), points, calling=calling)
-    limits = limits_for(resolved, bounds, fixed)
+    limits = parameters.limits_for(resolved, bounds, fixed)
     usable = np.asarray(np.isfinite(responses).all(axis=1))
-    problem = Problem(
-        resolved.model, points, responses[usable][:, order], Whitening(scale[order]), limits
-    )
+    whiten = Whitening(scale[order])
+    problem = Problem(resolved.model, points, responses[usable][:, order], whiten, limits)
     check_fittable(resolved, problem)
     size = len(resolved.parameters)
     params, sse = np.full((len(usable), size), np.nan), np.full(len(usable), np.nan)
     converged = np.zeros(len(usable), bool)
     if usable.any():
-        hints = start_values(resolved, limits, start)
+        hints = parameters.start_values(resolved, limits, start)
         found = _Rows(problem, seed, resolved.user_defined, hints).solve()
         fitted = np.isfinite(found.cost)
         rows = np.flatnonzero(usable)[fitted]

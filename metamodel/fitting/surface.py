@@ -10,7 +10,6 @@ import pandas as pd
 from metamodel.estimation import saving
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.kriging.blend_records import blend_record
-from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.process import KNOTS, MOST_EXACT_POINTS
 from metamodel.questions.accuracy import Accuracy, accuracy_of
 from metamodel.questions.metamodel import Metamodel
@@ -18,9 +17,6 @@ from metamodel.support import cells
 from metamodel.support.document import Bullets, Paragraph, Section, Tabular
 from metamodel.support.formatting import listed
 from metamodel.support.plain_text import plain
-
-# A member with less weight than this is only a reserve.
-_LEAST_SHOWN = 0.015
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,17 +54,8 @@ class Surface(Metamodel):
     def members(self) -> pd.DataFrame:
         """A row for each part of the blend: its `trend`, its `scale` and its `weight`."""
         weights = self.blend.weighting.weights
-        weights = weights * (weights >= _LEAST_SHOWN)
-        rows = [
-            (
-                each.trend.curve.name if isinstance(each.trend, CurveTrend) else "none",
-                each.data.link.name,
-                weight / weights.sum(),
-            )
-            for each, weight in zip(self.blend.members, weights, strict=True)
-            if weight
-        ]
-        table = pd.DataFrame(rows, columns=["trend", "scale", "weight"])
+        parts = [(each.trend_name, each.data.link.name) for each in self.blend.members]
+        table = pd.DataFrame(parts, columns=["trend", "scale"]).assign(weight=weights)[weights > 0]
         return table.sort_values("weight", ascending=False, ignore_index=True)
 
     @property

@@ -1,7 +1,7 @@
 """What can be asked of any metamodel. Each question sees only a Predictor."""
 
 from metamodel.questions.accuracy import Accuracy
-from metamodel.questions.decision.best_setting import BestSetting
-from metamodel.questions.decision.optimising import optimise
+from metamodel.questions.best_setting import BestSetting
+from metamodel.questions.optimising import optimise
 
 __all__ = ["Accuracy", "BestSetting", "optimise"]

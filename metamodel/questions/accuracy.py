@@ -163,7 +163,7 @@ def _notes(posterior: Posterior, relative: bool) -> list[str]:
         notes.append("The runs fill only part of the region, and the figures are for that part.")
     if posterior.scatter > 0.3 * posterior.typical(posterior.values, False):
         notes.append(
-            f"There are no replicates, so a scatter of ±{number(posterior.scatter, 2)} about a smooth "
-            "response is taken for noise. If the simulator is not random, that is error too."
+            f"There are no replicates, so a scatter of ±{number(posterior.scatter, 2)} about a "
+            "smooth response is taken for noise. If the simulator is not random, that is error too."
         )
     return notes

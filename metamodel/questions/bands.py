@@ -27,9 +27,8 @@ def predict(predictor: Predictor, x: Any) -> Any:
     if np.isnan(values).any() and (undefined := np.isnan(values) & ~space.outside(points)).any():
         place = space.place(points[undefined.argmax()], exact=True)
         hint = " A curve by level knows only the combinations of labels that were run."
-        announce(
-            [f"The metamodel is undefined at {place}." + hint * int(space.categorical.sum() > 1)]
-        )
+        hint *= int(space.categorical.sum() > 1)
+        announce(f"The metamodel is undefined at {place}.{hint}")
     return np.array(values).reshape(shape) if shape else float(values[0])
 
 
@@ -82,10 +81,8 @@ def slope(predictor: Predictor, x: Any, input: str | None, level: float, kind: s
     if predictor.runs.region.restrictions:
         # Where the input cannot be moved on its own, the runs give a value but no slope.
         moves = predictor.runs.region.space.step(points, index, _REAL_MOVE)
-        unknown = [
-            np.isinf(predictor.uncertainty((points + m, 1.0)).stderr) for m in (moves, -moves)
-        ]
-        error = replace(error, stderr=np.where(np.all(unknown, axis=0), np.inf, error.stderr))
+        unknown = [predictor.uncertainty((points + m, 1.0)).stderr for m in (moves, -moves)]
+        error = replace(error, stderr=np.where(np.isinf(unknown).all(axis=0), np.inf, error.stderr))
     half = error.half_width(level)
     return _table(predictor, points, kind, values, error.stderr, values - half, values + half)
 

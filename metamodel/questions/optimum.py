@@ -6,9 +6,9 @@ import pandas as pd
 from curves.errors import FitError
 from curves.operations import Array
 from metamodel.estimation.predictor import Predictor
-from metamodel.questions.decision.choices import Choices
-from metamodel.questions.decision.quantities import Modelled
+from metamodel.questions.choices import Choices
 from metamodel.questions.points import Held, held_box, warn_of_extrapolation
+from metamodel.questions.quantities import Modelled
 from metamodel.support.arguments import check_probability
 from metamodel.support.numerics import quietly
 

@@ -24,10 +24,7 @@ from metamodel.estimation.predictor import Predictor
 from metamodel.region import InputSpace, Region
 from metamodel.region.cuts import largest_box
 from metamodel.support.arguments import check_probability
-from metamodel.support.document import (
-    Block,
-    Tabular,
-)
+from metamodel.support.document import Block, Tabular
 from metamodel.support.formatting import listed, number
 from metamodel.support.numerics import norms, quietly
 from metamodel.support.warnings import announce
@@ -87,9 +84,7 @@ class _Scheme:
         samples, count = values.swapaxes(0, 1) / (np.abs(values).max() or 1.0), len(self.box)
         given = {"f_A": samples[0], "f_B": samples[1], "f_AB": samples[2:]}
         found = scipy.stats.sobol_indices(func=given, n=values.shape[-1])
-        closed, total = (
-            np.reshape(each, (len(values), -1)) for each in (found.first_order, found.total_order)
-        )
+        closed, total = np.reshape([found.first_order, found.total_order], (2, len(values), -1))
         first, second = np.array(self.pairs, int).reshape(-1, 2).T
         together = closed[:, count:] - closed[:, first] - closed[:, second]
         return np.hstack([closed[:, :count], total[:, :count], together])
@@ -106,10 +101,8 @@ def sensitivity(predictor: Predictor, level: float, seed: int) -> pd.DataFrame:
         )
     (region, doubts), rng = _sampled_region(predictor), np.random.default_rng(seed)
     box, warnings = region.space, [*filter(None, [soundness.swing]), *doubts]
-    engines = [
-        scipy.stats.qmc.Sobol(2 * len(box), seed=int(each))
-        for each in rng.integers(2**32, size=_SCRAMBLINGS)
-    ]
+    seeds = rng.integers(2**32, size=_SCRAMBLINGS).tolist()
+    engines = [scipy.stats.qmc.Sobol(2 * len(box), seed=each) for each in seeds]
     scheme, count = _Scheme(predictor, region), len(box)
     shares = engines[0].random(2 ** max(7, int(math.log2(_POINTS_FOR_DRAWS / len(scheme)))))
     values, varying = scheme.values(shares), box.high > box.low
@@ -148,9 +141,7 @@ def _sampled_region(predictor: Predictor) -> tuple[Region, list[str]]:
         warnings.append(
             "Inputs that move together are varied together, and each shows their joint share."
         )
-    if not sampled.restrictions and (
-        cuts := [c for c in soundness.cuts if c not in region.label_ranges]
-    ):
+    elif cuts := [each for each in soundness.cuts if each not in region.label_ranges]:
         if (box := largest_box(cuts, runs.inputs)) is None:
             raise FitError(
                 f"{soundness.caveat} The inputs cannot vary independently there, as "
@@ -178,10 +169,8 @@ def _leading_pairs(scheme: _Scheme, shares: Array, values: Array) -> tuple[tuple
     pairs = tuple(p for p in itertools.combinations(leaders, 2) if not scheme.region.linked[p])
     rows = shares if len(pairs) <= _PAIRS_KEPT else shares[:_ROWS_FOR_PAIRS]
     few = replace(scheme, pairs=pairs).values(rows)
-    few, (first, second) = (
-        few / (np.abs(few).max() or 1.0),
-        np.array(pairs, int).reshape(-1, 2).T + 2,
-    )
+    few /= np.abs(few).max() or 1.0
+    first, second = np.array(pairs, int).reshape(-1, 2).T + 2
     sizes = ((few[2 + len(scheme.box) :] - few[first] - few[second] + few[0]) ** 2).mean(axis=1)
     return tuple(pairs[k] for k in np.argsort(-sizes)[:_PAIRS_KEPT] if sizes[k] > 1e-24)
 
@@ -229,11 +218,10 @@ def _table(scheme: _Scheme, estimate: Array, half: Array, sure: Array) -> pd.Dat
     columns = [f"{kind}{end}" for kind in ("main", "total") for end in ("", "_lower", "_upper")]
     table = pd.DataFrame(np.hstack([main, total]), pd.Index(names, name="input"), columns)
     # Plain records, as pandas cannot join tables that have a table among their attrs.
+    ranked = sorted(zip(together.tolist(), scheme.pairs, strict=True), reverse=True)
     table.attrs["interactions"] = [
         {"first": names[i], "second": names[j], "share": share, "lower": lower, "upper": upper}
-        for (share, lower, upper), (i, j) in sorted(
-            zip(together.tolist(), scheme.pairs, strict=True), reverse=True
-        )
+        for (share, lower, upper), (i, j) in ranked
         if share >= _LEAST_INTERACTION
     ]
     return table

@@ -46,9 +46,8 @@ def find_aliases(space: InputSpace, design: Array, probes: Array) -> list[Alias]
     for j in np.flatnonzero(space.numeric & (levels == 2)).tolist():
         # Midway, the response may be anywhere between its values at the two levels.
         own, column = unit[space.feature_of(j)], features[:, space.feature_of(j)]
-        found.append(
-            Alias(2 * np.outer(own, unit[0] - own), (column - column.mean()) / column.std())
-        )
+        contrast = (column - column.mean()) / column.std()
+        found.append(Alias(2 * np.outer(own, unit[0] - own), contrast))
     few = np.flatnonzero((levels > 1) & (space.categorical | (levels <= _MOST_LEVELS)))
     combinations = len(np.unique(design[:, few], axis=0)) if len(few) > 2 else np.inf
     fraction = combinations <= min(levels[few].prod(dtype=float) - 1, _MOST_COMBINATIONS)
@@ -73,17 +72,13 @@ def _between_effects(space: InputSpace, design: Array, inputs: list[int]) -> lis
         # Each effect is set against the simplest one that it is aliased with.
         for first in np.flatnonzero(near[:, later]).tolist():
             left, sizes, right = np.linalg.svd(overlaps[owners == first][:, owners == later])
+            both, pair = (bases[first], bases[later]), (names[first], names[later])
             for k in np.flatnonzero(sizes > 1 - _EXACT):
                 form, root = np.zeros((features.shape[1],) * 2), np.sqrt(len(rows))
-                for (_, cells, weights), mix in (
-                    (bases[first], left[:, k]),
-                    (bases[later], -right[k]),
-                ):
+                for (_, cells, weights), mix in zip(both, (left[:, k], -right[k]), strict=True):
                     np.add.at(form, tuple(cells.T), root * weights @ mix)
                 contrast = root * (bases[first][0] @ left[:, k])[which.ravel()]
-                groups.setdefault(first, []).append(
-                    Alias(form, contrast, (names[first], names[later]))
-                )
+                groups.setdefault(first, []).append(Alias(form, contrast, pair))
             if sizes[0] > 1 - _EXACT:
                 break
     # One contrast is shared among all the effects of its group, so their doubts do not add up.
@@ -109,9 +104,8 @@ def _basis(
 
 
 def aliases_in_words(aliases: list[Alias]) -> str:
-    if not (
-        pairs := dict.fromkeys(" from ".join(each.effects) for each in aliases if each.effects)
-    ):
+    pairs = dict.fromkeys(" from ".join(each.effects) for each in aliases if each.effects)
+    if not pairs:
         return ""
     return (
         f"The design cannot tell apart some effects: {listed(pairs, 6)}. They agree in the runs, "

@@ -16,14 +16,7 @@ from curves.operations import Array
 from metamodel.region.aliasing import Alias, aliases_in_words, find_aliases
 from metamodel.region.cuts import find_cuts
 from metamodel.region.gaps import DesignGap, find_gap
-from metamodel.region.restrictions import (
-    Restriction,
-    find_label_pairs,
-    find_label_ranges,
-    find_ties,
-    onto,
-    within,
-)
+from metamodel.region.restrictions import FINDERS, Restriction, onto, within
 from metamodel.region.space import InputSpace
 
 _PROBES = 4096
@@ -55,8 +48,7 @@ class Region:
         space = space.spaced_like(design)
         if len(space) == 1:
             return cls(space, design)
-        finders = (find_ties, find_label_pairs, find_label_ranges)
-        uncut = cls(space, design, *(tuple(find(space, design)) for find in finders))
+        uncut = cls(space, design, *(tuple(find(space, design)) for find in FINDERS))
         return replace(uncut, cuts=find_cuts(space, design, uncut._probes))
 
     @property
@@ -138,16 +130,13 @@ class Region:
     def centre(self) -> Array:
         """Each input at the middle one of its levels, or else the design point nearest to that."""
         middle = np.array([[each[(len(each) - 1) // 2] for each in map(np.unique, self.design.T)]])
-        apart = np.linalg.norm(
-            self.space.embedded(self.design) - self.space.embedded(middle), axis=1
-        )
-        return middle[0] if self.covers(middle)[0] else self.design[apart.argmin()]
+        nearest = self.nearest_runs(middle)[1][0]
+        return middle[0] if self.covers(middle)[0] else self.design[nearest]
 
     def nearest_runs(self, points: Array) -> tuple[Array, Array]:
         """For each point, how far the nearest design point is in the unit cube, and its row."""
-        return scipy.spatial.KDTree(self.space.embedded(self.design)).query(
-            self.space.embedded(points)
-        )
+        tree = scipy.spatial.KDTree(self.space.embedded(self.design))
+        return tree.query(self.space.embedded(points))
 
     def sample(self, count: int) -> Array:
         """Places that fill the region evenly, on the scales of the inputs."""
@@ -168,19 +157,16 @@ class Region:
             return points
         points, rng = self.onto(points), np.random.default_rng(seed)
         lost = np.flatnonzero(~self._holds(points))
-        walkers, sites = (
-            self.onto(rng.choice(self.design, len(lost))),
-            self.space.scaled(self.design),
-        )
+        walkers = self.onto(rng.choice(self.design, len(lost)))
+        sites = self.space.scaled(self.design)
         for _ in range(_STEPS):
             # Steps between design points keep to the shape of the design, however thin it is.
             steps = np.subtract(*rng.choice(sites, (2, len(lost)))) * rng.random((len(lost), 1))
             trials = self.space.unscaled(self.space.scaled(walkers) + steps * self.space.numeric)
             trials = self.onto(np.where(self.space.discrete, trials.round(), trials))
             walkers = np.where(self._holds(trials)[:, None], trials, walkers)
-        concerned = np.isin(
-            range(len(self.space)), [j for each in self.restrictions for j in each.inputs]
-        )
+        inputs = [j for each in self.restrictions for j in each.inputs]
+        concerned = np.isin(range(len(self.space)), inputs)
         points[lost] = np.where(concerned, self.space.nearest(walkers), points[lost])
         return points
 
@@ -189,7 +175,7 @@ class Region:
         return onto(self.ties + self.label_ranges, points.copy(), fixed)
 
     def tidied(self, points: Array, steps: float) -> Array:
-        """Those of the points that are in the region once they are rounded as `space.tidied` does."""
+        """Those of the points that are in the region once `space.tidied` has rounded them."""
         points = self.space.tidied(points, steps)
         moved = self.space.tidied(self.onto(points), _FINE) if self.restrictions else points
         return moved[self.covers(moved)]
@@ -220,7 +206,7 @@ def changes_by_input(function: Callable[[Array], Array], x: Array) -> Array:
 
 
 def spread_rows(points: Array, most: int) -> Array:
-    """All rows or about `most`, by steps that cannot fall in with a grid, with each input's ends."""
+    """All rows or about `most`, by steps that fall in with no grid, with each input's ends."""
     if len(points) <= most:
         return np.arange(len(points))
     rows = (np.arange(most) * _GOLDEN % 1 * len(points)).astype(int)
@@ -237,7 +223,6 @@ def path_through(points: Array, steps: int = 16, most: int = 200) -> Array:
     if len(points) > most:
         even = np.linspace(0, len(points) - 1, most).astype(int)
         points = points[np.union1d(even, [*points.argmin(axis=0), *points.argmax(axis=0)])]
-    lines = (
-        points[:-1, None] + np.diff(points, axis=0)[:, None] * (np.arange(steps) / steps)[:, None]
-    )
+    shares = (np.arange(steps) / steps)[:, None]
+    lines = points[:-1, None] + np.diff(points, axis=0)[:, None] * shares
     return np.vstack([lines.reshape(-1, points.shape[1]), points[-1:]])

@@ -144,14 +144,10 @@ def _equation(names: list[str], weights: Array, constant: float, logs: bool) -> 
     sides: tuple[list[str], list[str]] = ([], [])
     for name, weight in zip(names, weights.tolist(), strict=True):
         size = number(abs(weight))
-        sides[weight < 0].append(
-            name if size == "1" else f"{name}^{size}" if logs else f"{size}*{name}"
-        )
+        term = f"{name}^{size}" if logs else f"{size}*{name}"
+        sides[weight < 0].append(name if size == "1" else term)
     if constant or not sides[1]:
-        if logs:
-            sides[1].insert(0, number(np.exp(constant)))
-        else:
-            sides[1].append(number(constant))
+        sides[1].insert(0 if logs else len(names), number(np.exp(constant) if logs else constant))
     return " = ".join(("*" if logs else " + ").join(side) for side in sides).replace("+ -", "- ")
 
 
@@ -180,18 +176,16 @@ def find_label_ranges(space: InputSpace, design: Array) -> Iterator[Restriction]
                 f"Some labels of {space.names[category]} were run at only a few values of "
                 f"{space.names[j]} ({listed(phrases, 4)}), so their slope is unknown elsewhere."
             )
-            yield Restriction(
-                space, np.array(normals), sentence, _RANGE_MARGIN, (category, j), (j,)
-            )
+            inputs = (category, j)
+            yield Restriction(space, np.array(normals), sentence, _RANGE_MARGIN, inputs, (j,))
 
 
 def find_label_pairs(space: InputSpace, design: Array) -> Iterator[Restriction]:
     """For each two categories, the pairs of labels that were left out on purpose."""
     for first, second in itertools.combinations(np.flatnonzero(space.categorical).tolist(), 2):
-        pairs, counts = np.unique(
-            design[:, [first, second]].astype(int), axis=0, return_counts=True
-        )
-        rows, columns = (np.unique(codes).tolist() for codes in pairs.T)
+        codes = design[:, [first, second]].astype(int)
+        pairs, counts = np.unique(codes, axis=0, return_counts=True)
+        rows, columns = (np.unique(column).tolist() for column in pairs.T)
         nested, possible = len(pairs) == max(len(rows), len(columns)), len(rows) * len(columns)
         if len(pairs) < possible and (nested or counts.min() >= _USUAL_PAIR):
             # With each label of the first goes one of its own partners.
@@ -205,3 +199,6 @@ def find_label_pairs(space: InputSpace, design: Array) -> Iterator[Restriction]:
                 f"{space.names[second]} were run, and nothing is known of the others."
             )
             yield Restriction(space, np.array(normals), sentence, ROUNDING, (first, second))
+
+
+FINDERS = (find_ties, find_label_pairs, find_label_ranges)

@@ -81,7 +81,7 @@ class _Trail:
 def _polish(
     box: InputSpace, heights: Heights, constraints: Sequence[Constraint], start: Array
 ) -> Array:
-    """Move the continuous inputs downhill, and within the constraints if the start is beyond them."""
+    """Move the continuous inputs downhill, and into the constraints if it starts beyond them."""
     free = np.flatnonzero(~box.discrete & (box.high > box.low))
     if not len(free):
         return start
@@ -164,9 +164,8 @@ class _Search:
             for j in np.flatnonzero(box.discrete & (box.high > box.low)):
                 levels = np.linspace(box.low[j], box.high[j], _MOST_LEVELS)
                 levels = np.append(levels, best[j] + np.arange(-50, 51))[:, None]
-                trials = np.unique(
-                    box.nearest(np.where(np.arange(len(box)) == j, levels, best)), axis=0
-                )
+                moved = np.where(np.arange(len(box)) == j, levels, best)
+                trials = np.unique(box.nearest(moved), axis=0)
                 # The continuous inputs may suit a rival level only once they have moved too.
                 rival = self._ranked(np.array([*map(self._settled, self._ranked(trials)[:3])]))[0]
                 best = rival if self._beats(rival, best) else best
@@ -205,7 +204,7 @@ class _Search:
             rivals = np.vstack([neighbours, self._lattice(best, whole)])
             if not self._scores(best[None])[0, 0]:
                 rivals = rivals[self.heights(rivals) <= self.heights(best[None]) + _CONSTRAINED]
-            leader = self._ranked(rivals)[0]
+            leader = self._ranked(np.vstack([rivals, best]))[0]
             settled = map(self._settled, [leader, *self._ranked(neighbours)])
             rival = self._ranked(np.array([leader, *settled]))[0]
             if not self._beats(rival, best):
@@ -238,9 +237,8 @@ class _Search:
         if widths.prod() <= _LATTICE:
             varied = np.flatnonzero(widths > 1)
             rows = np.tile(corner, (int(widths.prod()), 1))
-            rows[:, varied] += (
-                np.indices(widths[varied].astype(int).tolist()).reshape(-1, len(rows)).T
-            )
+            steps = np.indices(widths[varied].astype(int).tolist())
+            rows[:, varied] += steps.reshape(-1, len(rows)).T
             return rows
         # With many inputs, steps in about four of them at a time.
         rng = np.random.default_rng(0)

@@ -239,13 +239,12 @@ class InputSpace:
         return pd.DataFrame({**inputs, **columns})
 
     def __str__(self) -> str:
+        sides = zip(self.names, self.low, self.high, self.labels, strict=True)
         return ", ".join(
             f"{name} among {listed(map(label_text, labels))}"
             if labels
             else f"{name} from {level_text(low)} to {level_text(high)}"
-            for name, low, high, labels in zip(
-                self.names, self.low, self.high, self.labels, strict=True
-            )
+            for name, low, high, labels in sides
         )
 
 

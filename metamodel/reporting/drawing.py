@@ -145,11 +145,8 @@ def scale(ax: Axes, which: str, values: Array, whole: bool = True) -> bool:
 
 
 def tick_text(value: float) -> str:
-    return (
-        number(value)
-        if 1e-3 <= abs(value) < 1e5 or not value
-        else _EXPONENT.sub(r"e\1", f"{value:.3e}")
-    )
+    everyday = 1e-3 <= abs(value) < 1e5 or not value
+    return number(value) if everyday else _EXPONENT.sub(r"e\1", f"{value:.3e}")
 
 
 def input_axis(ax: Axes, which: str, runs: Experiment, index: int) -> None:
@@ -221,11 +218,8 @@ def bars(ax: Axes, x: Array, y: Array, margin: Array, **style: Any) -> None:
 @contextmanager
 def house_style() -> Iterator[None]:
     """A report looks the same whatever the user's settings, which are put back afterwards."""
-    defaults = {
-        key: value
-        for key, value in matplotlib.rcParamsDefault.items()
-        if key not in ("backend", "interactive")
-    }
+    kept = ("backend", "interactive")
+    defaults = {key: v for key, v in matplotlib.rcParamsDefault.items() if key not in kept}
     with matplotlib.rc_context(defaults | _STYLE), warnings.catch_warnings():
         # SVG leaves the text to the reader's own fonts, which have the missing letters.
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")

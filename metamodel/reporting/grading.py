@@ -83,11 +83,8 @@ def verdict_in_words(findings: FitFindings) -> str:
         but = ", but these runs cannot rule out a large error" * noisy
         sentences = [f"The tests find no misfit{but}."]
     elif findings.verdict == "rejected" and not is_bad(findings):
-        sentences = [
-            "The runs are precise enough to show that the formula is not exact, and no tolerance "
-            "was given.",
-            explanation.remedy,
-        ]
+        inexact = "The runs are precise enough to show that the formula is not exact"
+        sentences = [f"{inexact}, and no tolerance was given.", explanation.remedy]
     return " ".join([findings.headline] * bool(findings.outcome) + sentences)
 
 
@@ -134,7 +131,6 @@ def tradeoff_rows(findings: FitFindings) -> list[tuple[str, int, str, str]]:
     if findings.ranking is None or len(table := findings.ranking.tradeoff) < 2:
         return []
     as_share = trades_in_shares(findings)
-    errors = [
-        error_size(e, as_share) for e in (table.typical if as_share else table.absolute_typical)
-    ]
+    sizes = table.typical if as_share else table.absolute_typical
+    errors = [error_size(each, as_share) for each in sizes]
     return list(zip(table.curve, table.parameters, errors, table.verdict, strict=True))

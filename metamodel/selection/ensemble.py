@@ -58,6 +58,10 @@ class Ensemble:
     def _region(self) -> Region:
         return self.noise.runs.region
 
+    @property
+    def _written(self) -> list[Estimate]:
+        return [each for each in self.leaders if each.curve.has_formula]
+
     @cached_property
     def _kriging(self) -> list[Entrant]:
         return blending.kriging_entrants(self._region.space, self._scales)
@@ -98,13 +102,8 @@ class Ensemble:
         """From nothing on each scale, and from the leading curve that is not a polynomial."""
         if not self.asked.grows or not np.ptp(self._scales[0].y):
             return []
-        bases = [
-            CurveTrend(each.curve, each.theta)
-            for each in self.leaders
-            if each.curve.has_formula
-            and each.optimum.regular
-            and not each.optimum.problem.is_linear
-        ][:1]
+        curved = [e for e in self._written if e.optimum.regular and not e.optimum.problem.is_linear]
+        bases = [CurveTrend(each.curve, each.theta) for each in curved[:1]]
         paths, shapes = [], self._shapes
         with Progress(self.asked.progress, "formulas grown") as progress:
             progress.expected = len(self._scales) * (1 + len(bases))
@@ -162,15 +161,10 @@ class Ensemble:
     def _entrants(self) -> list[Entrant]:
         folds, entrants = blending.uses_folds(self.noise), list(self._kriging)
         # A curve that meets every run without being determined by them would claim certainty.
-        curves = [
-            each
-            for each in self.leaders
-            if each.curve.has_formula and (each.optimum.regular or not each.optimum.exact)
-        ]
+        curves = [e for e in self._written if e.optimum.regular or not e.optimum.exact]
         for each in curves[: _CURVES_IN_FOLDS if folds else _CURVES_BY_LIKELIHOOD]:
-            entrants.append(
-                blending.corrected(CurveTrend(each.curve, each.theta), self._kriging, self._region)
-            )
+            trend = CurveTrend(each.curve, each.theta)
+            entrants.append(blending.corrected(trend, self._kriging, self._region))
         for stage, grown in self._longest:
             if folds and stage.sum.base:
                 continue
@@ -193,8 +187,6 @@ def _named_apart(found: list[Grown], taken: set[str]) -> list[Grown]:
             name = next(each for each in names if each not in taken)
             taken.add(name)
             formulas.add(curve.formula)
-            estimate = grown.estimate
-            if name != curve.name:
-                estimate = replace(estimate, curve=replace(curve, name=name))
-            named.append(replace(grown, estimate=estimate))
+            estimate = replace(grown.estimate, curve=replace(curve, name=name))
+            named.append(grown if name == curve.name else replace(grown, estimate=estimate))
     return named

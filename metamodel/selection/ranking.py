@@ -20,13 +20,7 @@ from metamodel.region.region import path_through
 from metamodel.selection.candidates import Candidate
 from metamodel.selection.ensemble import MOST_GROWN_POINTS, Ensemble
 from metamodel.support import cells
-from metamodel.support.document import (
-    Block,
-    Bullets,
-    Status,
-    Tabular,
-    shortened,
-)
+from metamodel.support.document import Block, Bullets, Status, Tabular, shortened
 from metamodel.support.formatting import counted, listed, number, percent
 from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
@@ -333,13 +327,8 @@ class Ranking(Result):
 
     def __str__(self) -> str:
         verdict = f"Verdict: {self.verdict}. {' '.join(self.validation.reasons)}"
-        parts = [
-            self.summary,
-            plain(leaders(self)),
-            str(self.best),
-            plain([Bullets([verdict, *self.notes])]),
-        ]
-        return "\n\n".join(parts)
+        closing = plain([Bullets([verdict, *self.notes])])
+        return "\n\n".join([self.summary, plain(leaders(self)), str(self.best), closing])
 
 
 def counts_in_words(ranking: Ranking) -> str:
@@ -354,17 +343,11 @@ def candidate_table(ranking: Ranking, part: slice, weighty: bool = True) -> Tabu
     for row in ranking.table.dropna(subset="criterion").iloc[part].itertuples():
         remarks = [row.problems.replace("_", " "), row.same_as and f"also {row.same_as}"]
         remark = "; ".join(filter(None, remarks))
-        rows.append(
-            [
-                shortened(row.curve, _LONGEST_NAME) + f" ({remark})" * bool(remark),
-                Status(row.verdict, weighty),
-                bound_text(judged[row.curve], like=ranking.validation),
-                str(row.parameters),
-                cells.score(row.criterion),
-                cells.p_value(row.pvalue),
-                cells.number(row.leave_one_out_error),
-            ]
-        )
+        name = shortened(row.curve, _LONGEST_NAME) + f" ({remark})" * bool(remark)
+        bound = bound_text(judged[row.curve], like=ranking.validation)
+        figures = [str(row.parameters), cells.score(row.criterion), cells.p_value(row.pvalue)]
+        left_out = cells.number(row.leave_one_out_error)
+        rows.append([name, Status(row.verdict, weighty), bound, *figures, left_out])
     header = ["Curve", "Verdict", "Error bound", "Size", "Score", "p", "Left-out error"]
     caption = (
         "The error bound holds at the design points. Size counts parameters. The score weighs "

@@ -20,22 +20,7 @@ from metamodel.simulation.precision.sequential import SequentialEstimate, run_un
 from metamodel.simulation.warmup.deletion import from_traces
 from metamodel.simulation.warmup.detection import Warmup, detect_warmup
 
-__all__ = [
-    "Interval",
-    "JointIntervals",
-    "LawCheck",
-    "Outcome",
-    "Program",
-    "SequentialEstimate",
-    "Warmup",
-    "check_littles_law",
-    "check_utilisation",
-    "detect_warmup",
-    "from_traces",
-    "mean_interval",
-    "proportion_interval",
-    "run",
-    "run_until_precise",
-    "runs_needed",
-    "simulate",
-]
+__all__ = ["Interval", "JointIntervals", "LawCheck", "Outcome", "Program", "SequentialEstimate"]
+__all__ += ["Warmup", "check_littles_law", "check_utilisation", "detect_warmup", "from_traces"]
+__all__ += ["mean_interval", "proportion_interval", "run", "run_until_precise", "runs_needed"]
+__all__ += ["simulate"]

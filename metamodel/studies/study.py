@@ -11,7 +11,7 @@ from curves.errors import FitError, InputError, MetamodelError
 from metamodel.data import Experiment, read, read_groups
 from metamodel.estimation.formula.derived import derived_blocks, derived_table
 from metamodel.fitting.groups import GroupComparison, compare_groups
-from metamodel.questions.decision.best_setting import BestSetting
+from metamodel.questions.best_setting import BestSetting
 from metamodel.region import label_text
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking

@@ -7,9 +7,10 @@ import pandas as pd
 
 from curves.errors import FitError, InputError
 from metamodel.data import Experiment
-from metamodel.questions.decision.best_setting import BestSetting, setting_blocks
-from metamodel.questions.decision.optimising import best_setting
-from metamodel.questions.decision.requirements import (
+from metamodel.questions.best_setting import BestSetting, setting_blocks
+from metamodel.questions.metamodel import Metamodel
+from metamodel.questions.optimising import best_setting
+from metamodel.questions.requirements import (
     Requirement,
     SearchOptions,
     goal_of,
@@ -17,7 +18,6 @@ from metamodel.questions.decision.requirements import (
     requirements_in_words,
     with_metamodels,
 )
-from metamodel.questions.metamodel import Metamodel
 from metamodel.questions.sensitivity import sensitivity_blocks
 from metamodel.selection.ranking import Ranking
 from metamodel.studies.study_file import StudyPlan, as_list
@@ -73,10 +73,8 @@ class Questions:
                 return ranking.surface
             if not ranking.recommended:
                 announce(
-                    [
-                        f"The answers for {plan.label(name, group)} rest on a formula that is "
-                        f'{ranking.verdict}. With use = "surface" they may be more accurate.'
-                    ]
+                    f"The answers for {plan.label(name, group)} rest on a formula that is "
+                    f'{ranking.verdict}. With use = "surface" they may be more accurate.'
                 )
             return ranking.best
 

@@ -5,6 +5,7 @@ Every string in it is text, never markup.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 # The grades of a metamodel, from the best to the worst, each with the tone in which it is shown.
@@ -134,6 +135,10 @@ class Figures:
     items: Sequence[Figure]
     compact: bool = False
 
+    @classmethod
+    def one(cls, name: str, caption: str, plot: Callable[..., Any], result: Any) -> "Figures":
+        return cls([Figure(name, caption, partial(plot, result))])
+
 
 @dataclass(frozen=True)
 class WhatIf:
@@ -158,20 +163,8 @@ class Section:
     blocks: Sequence["Block"]
 
 
-Block = (
-    Answer
-    | Paragraph
-    | Bullets
-    | Facts
-    | Formula
-    | Code
-    | Tabular
-    | Question
-    | Figures
-    | WhatIf
-    | Folded
-    | Section
-)
+_Words = Answer | Paragraph | Bullets | Facts | Formula | Code | Question
+Block = _Words | Tabular | Figures | WhatIf | Folded | Section
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from metamodel.support import document as parts
+from metamodel.support import document as doc
 from metamodel.support.line_breaks import broken_by_term
 
 _WIDTH = 92
@@ -10,35 +10,35 @@ _WIDTH = 92
 _TYPED = str.maketrans({"−": "-", "–": "-", "∞": "inf", "\N{NO-BREAK SPACE}": " "})
 
 
-def plain(blocks: Iterable[parts.Block], gap: str = "\n") -> str:
+def plain(blocks: Iterable[doc.Block], gap: str = "\n") -> str:
     """Figures, and what is folded away, are left to the pages."""
     return gap.join(text for block in blocks if (text := "\n".join(filter(None, _lines(block)))))
 
 
-def _lines(block: parts.Block) -> Sequence[str]:
+def _lines(block: doc.Block) -> Sequence[str]:
     match block:
-        case parts.Section(title, blocks):
+        case doc.Section(title, blocks):
             return [title, plain(blocks)]
-        case parts.Answer(status, headline, notes, lines):
+        case doc.Answer(status, headline, notes, lines):
             named = [f"{name}: {f'{own.word}. ' if own else ''}{text}" for name, own, text in lines]
             return [f"{status.word.capitalize()}. {headline}", *notes, *named]
-        case parts.Paragraph(text):
+        case doc.Paragraph(text):
             return [text]
-        case parts.Bullets(items, title):
+        case doc.Bullets(items, title):
             return [f"{title}: {item}" if title else item for item in items]
-        case parts.Facts(items):
+        case doc.Facts(items):
             return [f"{name}: {value.translate(_TYPED)}" for name, value in items]
-        case parts.Formula(_, text, _, note):
+        case doc.Formula(_, text, _, note):
             return [*broken_by_term(text, _WIDTH), note]
-        case parts.Question(name, _, status, figures, detail):
+        case doc.Question(name, _, status, figures, detail):
             return [f"{name}: {status.word}. {f'{figures}.' if figures else detail}"]
-        case parts.Tabular(header, rows, caption, left):
+        case doc.Tabular(header, rows, caption, left):
             return [text_table(header, rows, left), caption]
     return []
 
 
 def text_table(
-    header: Sequence[str], rows: Iterable[Sequence[str | parts.Status]], left: int = 1
+    header: Sequence[str], rows: Iterable[Sequence[str | doc.Status]], left: int = 1
 ) -> str:
     """Aligned columns: the first `left` to the left, the rest to the right."""
     columns = []

@@ -58,5 +58,5 @@ def checked_standard(
     share = as_tolerance(relative) if isinstance(relative, str) else relative
     check_positive("tolerance", share)
     if share and share >= 1 and not isinstance(relative, str):
-        announce([f"A tolerance of {share:g} is {100 * share:g}%. For 10%, give 0.1."])
+        announce(f"A tolerance of {share:g} is {100 * share:g}%. For 10%, give 0.1.")
     return Standard(alpha, Tolerance(share or 0.0, absolute or 0.0))

@@ -10,9 +10,9 @@ from curves.errors import MetamodelWarning
 _INNER_PACKAGES = ("metamodel", "curves", "functools", "contextlib")
 
 
-def announce(sentences: Iterable[str]) -> None:
+def announce(sentences: str | Iterable[str]) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _INNER_PACKAGES:
         frame, level = frame.f_back, level + 1
-    for sentence in sentences:
+    for sentence in [sentences] if isinstance(sentences, str) else sentences:
         warnings.warn(sentence, MetamodelWarning, stacklevel=level)

@@ -127,12 +127,8 @@ def against(estimate: Estimate, x: Any, values: Any, alpha: float) -> Agreement:
     predicted = estimate.values(points)
     error = predicted - actual
     relative = np.where(actual != 0, np.abs(error / actual), np.inf)
-    columns = {
-        "actual": actual,
-        "prediction": predicted,
-        "error": error,
-        "relative_error": relative,
-    }
+    columns = {"actual": actual, "prediction": predicted, "error": error}
+    columns["relative_error"] = relative
     table = estimate.runs.space.table(points, columns)
     test, finding = _test_observations(estimate, points, actual, alpha)
     means = float(relative.mean()), float(np.abs(error).mean())

@@ -23,11 +23,8 @@ _SPACE = re.compile(r"(?:\s+|(?:#|//|```).*)*+")
 
 def is_json(data: bytes) -> bool:
     # A header such as [step] also opens with a bracket.
-    return bool(
-        re.match(
-            rb'(?:\s*(?:#|//|```)[^\n]*\n)*+\s*(?:\{\s*["}]|\[\s*(?:[\[\]{"]|-?[\d.]+\s*,))', data
-        )
-    )
+    opening = rb'(?:\s*(?:#|//|```)[^\n]*\n)*+\s*(?:\{\s*["}]|\[\s*(?:[\[\]{"]|-?[\d.]+\s*,))'
+    return bool(re.match(opening, data))
 
 
 def read_json(data: bytes, source: str, options: Options) -> Table:

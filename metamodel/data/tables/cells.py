@@ -66,12 +66,8 @@ class CellError(Exception):
 def is_blank(cell: Any) -> bool:
     if isinstance(cell, str):
         return not cell.strip()
-    return (
-        cell is None
-        or cell is pd.NA
-        or cell is pd.NaT
-        or (isinstance(cell, float) and cell != cell)
-    )
+    absent = cell is None or cell is pd.NA or cell is pd.NaT
+    return absent or (isinstance(cell, float) and cell != cell)
 
 
 def is_missing(cell: Any) -> bool:

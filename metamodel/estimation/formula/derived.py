@@ -82,11 +82,9 @@ def derived(estimate: Estimate, expression: str, level: float) -> pd.Series:
         ends = model.value(_NO_INPUTS, estimate.theta + np.outer([-1, 1], shift))[:, 0]
         if not (np.abs(ends - [found.lower, found.upper]) <= _BENT * half).all():
             announce(
-                [
-                    f"The interval for {expression.strip()} is only rough: the function is far "
-                    "from linear over the values that the parameters may have. More runs would "
-                    "narrow those."
-                ]
+                f"The interval for {expression.strip()} is only rough: the function is far "
+                "from linear over the values that the parameters may have. More runs would "
+                "narrow those."
             )
     return found
 

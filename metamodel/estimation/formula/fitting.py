@@ -7,15 +7,9 @@ import numpy as np
 from curves.curve import DOMAINS, Curve, outside_domain, relabelled, standard_form
 from curves.errors import FitError, InputError
 from metamodel.data import Experiment
+from metamodel.estimation.formula import parameters
 from metamodel.estimation.formula.estimate import Estimate
-from metamodel.estimation.formula.parameters import (
-    Bounds,
-    Values,
-    label_texts,
-    limits_for,
-    problem_for,
-    start_values,
-)
+from metamodel.estimation.formula.parameters import Bounds, Values
 from metamodel.estimation.formula.per_level import search_by_level, shared_notes
 from metamodel.estimation.noise.noise_model import Noise, Settings, reweighted, settle
 from metamodel.solver.local import descend
@@ -38,10 +32,10 @@ def fit_curve(
     seed: int = 0,
 ) -> Estimate:
     check_whole("seed", seed, 0)
-    curve = relabelled(curve, label_texts(noise.runs.space))
-    problem = problem_for(noise, curve, limits_for(curve, bounds, fixed))
+    curve = relabelled(curve, parameters.label_texts(noise.runs.space))
+    problem = parameters.problem_for(noise, curve, parameters.limits_for(curve, bounds, fixed))
     check_fittable(curve, problem)
-    hints = start_values(curve, problem.limits, start)
+    hints = parameters.start_values(curve, problem.limits, start)
     optimum: Optimum | None = None
     notes: tuple[str, ...] = ()
     theta = problem.limits.start(hints)

@@ -165,11 +165,9 @@ def exact_formula(estimate: Estimate, language: str, renamed: Mapping[str, str])
         found = np.broadcast_to(check.computed(language, form, kept), missed.shape)[first]
         what = "overflows or divides by zero" if np.isnan(found) else "loses its digits"
         announce(
-            [
-                f"The formula's text {what} at {estimate.runs.space.place(check.x[first])}, "
-                f"where the fit gives {formatting.number(check.values[first])}. "
-                "Use predict there, or a simpler curve."
-            ]
+            f"The formula's text {what} at {estimate.runs.space.place(check.x[first])}, "
+            f"where the fit gives {formatting.number(check.values[first])}. "
+            "Use predict there, or a simpler curve."
         )
     text = _written(estimate, form, language, inputs, [*map(repr, theta.tolist())])
     return _within_excel(check, f"={text}", inputs) if language == "excel" else text
@@ -189,14 +187,12 @@ def _within_excel(check: _Check, text: str, inputs: list[str]) -> str:
                 text = min(text, f"={tight}", key=len)
     if len(text) > _EXCEL_LENGTH:
         announce(
-            [
-                f"The formula has {len(text):,} characters, and Excel takes at most "
-                f"{_EXCEL_LENGTH:,} in a cell. Share its terms among several cells, or use a "
-                "curve with fewer parameters."
-            ]
+            f"The formula has {len(text):,} characters, and Excel takes at most "
+            f"{_EXCEL_LENGTH:,} in a cell. Share its terms among several cells, or use a "
+            "curve with fewer parameters."
         )
     elif _nesting(text) > _EXCEL_NESTING:
-        announce([f"The formula nests more functions than the {_EXCEL_NESTING} that Excel takes."])
+        announce(f"The formula nests more functions than the {_EXCEL_NESTING} that Excel takes.")
     return text
 
 

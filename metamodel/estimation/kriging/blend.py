@@ -3,7 +3,7 @@
 With weights w, the mean is μ = Σ w μₖ, and the variance c Σ w (vₖ + (μₖ − μ)²) plus what shared
 noise adds. The factor c makes the variance agree with the errors at points that were left out.
 
-Its error is Σ √wₖ (eₖ + zₖ (μₖ − μ)), with the members' errors eₖ and standard normal zₖ independent.
+Its error is Σ √wₖ (eₖ + zₖ (μₖ − μ)), with independent members' errors eₖ and standard normal zₖ.
 That has the same variance, and gives both the draws and the uncertainty of any sum of values.
 """
 
@@ -85,10 +85,8 @@ class Blend:
     @cached_property
     def alias_forms(self) -> list[Array]:
         """The region's aliases, each scaled by what the means show of it."""
-        y = self.members[0].data.y
-        return [
-            each.form * np.mean(each.contrast * (y - y.mean())) for each in self.runs.region.aliases
-        ]
+        centred = (y := self.members[0].data.y) - y.mean()
+        return [each.form * np.mean(each.contrast * centred) for each in self.runs.region.aliases]
 
     def _parts(self, x: Array) -> tuple[Array, Array, Array]:
         """As rows: each √wₖ, each √wₖ (μₖ − μ), and the doubt that each alias leaves."""
@@ -96,24 +94,17 @@ class Blend:
         weights = self.weighting.at(each)
         roots = np.sqrt(weights) * (weights > _NO_SAY)
         aliased = [(features @ form * features).sum(axis=1) for form in self.alias_forms]
-        return (
-            roots,
-            _times(roots, each - weighted(weights, each)),
-            np.reshape(aliased, (-1, len(x))),
-        )
+        apart = _times(roots, each - weighted(weights, each))
+        return roots, apart, np.reshape(aliased, (-1, len(x)))
 
     @quietly
     def uncertainty(self, *terms: Term) -> Uncertainty:
         parts = [[rows * weight for rows in self._parts(x)] for x, weight in terms]
         roots, apart, aliased = (np.array(each) for each in zip(*parts, strict=True))
-        variances = [
-            _times(
-                roots[:, k].any(axis=0),
-                member.variances([(x, w) for (x, _), w in zip(terms, roots[:, k], strict=True)]),
-            )
-            for k, member in enumerate(self.members)
-        ]
-        own, shared = np.sum(variances, axis=0)
+        own, shared = variances = np.zeros((2, len(terms[0][0])))
+        for member, weights in zip(self.members, roots.swapaxes(0, 1), strict=True):
+            rooted = [(x, w) for (x, _), w in zip(terms, weights, strict=True)]
+            variances += _times(weights.any(axis=0), member.variances(rooted))
         own = self.inflation * (own + (apart.sum(axis=0) ** 2).sum(axis=0))
         own += (aliased.sum(axis=0) ** 2).sum(axis=0)
         part = np.nan_to_num(shared / (own + shared))

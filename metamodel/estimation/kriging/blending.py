@@ -6,6 +6,7 @@ out points after it was chosen would flatter it. With few, the weights come from
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from scipy.optimize import nnls
@@ -67,10 +68,8 @@ def corrected(trend: CurveTrend, plain: Sequence[Entrant], region: Region) -> En
     members = [each.member for each in plain]
     first = members[0]
     places = np.vstack([first.data.thinned(500).x, region.survey(256)])
-    members = [
-        first,
-        *(m for m in members[1:] if np.isfinite(trend.linearised(places, m.data.link)[0]).all()),
-    ]
+    defined = [np.isfinite(trend.linearised(places, m.data.link)[0]).all() for m in members]
+    members = [first, *compress(members[1:], defined[1:])]
     if first.data.own.all():
         like = min(members, key=lambda each: np.log(each.data.own).std())
     else:
@@ -196,11 +195,8 @@ def _precision(errors: Array, data: Observations, unit: Array) -> Array:
     """Of each mean about the best member, whose misfit is taken to be in proportion to `unit`."""
     squares = (errors / unit) ** 2
     best, noise = squares[squares.mean(axis=1).argmin()], data.own / unit**2
-    misfit = max(
-        best.mean() - noise.mean(),
-        _LEAST_MISFIT * best.mean(),
-        1e-24 * np.mean((data.y / unit) ** 2),
-    )
+    rounding = 1e-24 * np.mean((data.y / unit) ** 2)
+    misfit = max(best.mean() - noise.mean(), _LEAST_MISFIT * best.mean(), rounding)
     return 1 / (data.own + misfit * unit**2 + 1e-300)
 
 

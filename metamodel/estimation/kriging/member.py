@@ -70,6 +70,10 @@ class Member:
         return condition(self.kernel, places, terms, self.data, self.data.y - values)
 
     @property
+    def trend_name(self) -> str:
+        return self.trend.curve.name if isinstance(self.trend, CurveTrend) else "none"
+
+    @property
     def roughness(self) -> float:
         """The nugget, where replicates show that it belongs to the response and is not noise."""
         return 0.0 if self.data.unreplicated else self.kernel.nugget
@@ -152,9 +156,8 @@ class Member:
             rng.standard_normal((count, factor.shape[1])) @ factor.T
             for factor in (np.hstack([root, added]), shared)
         )
-        cells = np.unique(
-            (self.space.embedded(x) / _SAME_PLACE).round(), axis=0, return_inverse=True
-        )[1]
+        grid = (self.space.embedded(x) / _SAME_PLACE).round()
+        cells = np.unique(grid, axis=0, return_inverse=True)[1]
         rough = rng.standard_normal((count, cells.max() + 1))[:, cells.ravel()]
         stretch = self._stretch(features)
         return (own + rough * np.sqrt(left + self.roughness)) * stretch, common * stretch

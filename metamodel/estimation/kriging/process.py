@@ -46,11 +46,8 @@ class Process:
     def factors(self, covariances: Array, trend: Array) -> tuple[Array, Array, Array]:
         """V, U and the response to the shared noise, from the kernel between places and knots."""
         explained = covariances @ self.inverse_root.T
-        return (
-            explained,
-            np.hstack([explained, trend]) @ self.mixing.T,
-            np.hstack([covariances, trend]) @ self.coefficients[:, 1:],
-        )
+        added = np.hstack([explained, trend]) @ self.mixing.T
+        return explained, added, np.hstack([covariances, trend]) @ self.coefficients[:, 1:]
 
 
 def condition(
@@ -86,14 +83,10 @@ def _exactly(kernel: Kernel, places: Array, trend: Array, noise: Array, targets:
     whitening = _whitening_of(terms)
     basis = terms @ whitening.T
     left = whitened - basis @ (basis.T @ whitened)
-    return Process(
-        kernel,
-        places,
-        inverse_root,
-        np.hstack([-basis.T, whitening]),
-        np.vstack([inverse_root.T @ left, whitening.T @ (basis.T @ whitened)]),
-        float(left[:, 0] @ left[:, 0] - 2 * np.log(np.diag(inverse_root)).sum()),
-    )
+    mixing = np.hstack([-basis.T, whitening])
+    coefficients = np.vstack([inverse_root.T @ left, whitening.T @ (basis.T @ whitened)])
+    deviance = float(left[:, 0] @ left[:, 0] - 2 * np.log(np.diag(inverse_root)).sum())
+    return Process(kernel, places, inverse_root, mixing, coefficients, deviance)
 
 
 def _on_knots(kernel: Kernel, places: Array, trend: Array, noise: Array, targets: Array) -> Process:

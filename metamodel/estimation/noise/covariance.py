@@ -84,11 +84,8 @@ class Covariance:
         solution = np.linalg.lstsq(root, difference, rcond=1e-14)[0]
         missed = difference - root @ solution
         # No noise in some direction means that any difference there is decisive.
-        return (
-            math.inf
-            if missed @ missed > 1e-6 * (difference @ difference)
-            else float(solution @ solution)
-        )
+        outside = missed @ missed > 1e-6 * (difference @ difference)
+        return math.inf if outside else float(solution @ solution)
 
     def test(self, chosen: Array, difference: Array) -> TestResult | None:
         factor, df = self._joint(len(chosen))

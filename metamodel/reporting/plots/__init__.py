@@ -17,22 +17,6 @@ from metamodel.reporting.plots.histories import history, warmup
 from metamodel.reporting.plots.overview import agreement, left_out, sensitivity, tradeoff
 from metamodel.reporting.plots.responses import candidates, contour, curve, groups
 
-__all__ = [
-    "agreement",
-    "candidates",
-    "contour",
-    "cross_validation",
-    "curve",
-    "groups",
-    "history",
-    "influence",
-    "left_out",
-    "misfit",
-    "normality",
-    "region",
-    "residuals",
-    "sensitivity",
-    "spread",
-    "tradeoff",
-    "warmup",
-]
+__all__ = ["agreement", "candidates", "contour", "cross_validation", "curve", "groups", "history"]
+__all__ += ["influence", "left_out", "misfit", "normality", "region", "residuals", "sensitivity"]
+__all__ += ["spread", "tradeoff", "warmup"]

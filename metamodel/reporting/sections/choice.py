@@ -13,21 +13,11 @@ from metamodel.reporting.plots.slices import held_in_words
 from metamodel.reporting.sections import answer
 from metamodel.selection.ranking import LEADERS, candidate_table, counts_in_words
 from metamodel.support import cells
-from metamodel.support.document import (
-    Block,
-    Bullets,
-    Figure,
-    Figures,
-    Folded,
-    Formula,
-    Paragraph,
-    Section,
-    Tabular,
-)
+from metamodel.support import document as doc
 from metamodel.support.formatting import counted
 
 
-def accuracy(findings: Findings, with_figures: bool) -> Section:
+def accuracy(findings: Findings, with_figures: bool) -> doc.Section:
     by_name = {"The formula": findings.accuracy} if isinstance(findings, FitFindings) else {}
     by_name |= {"The surface": findings.surface.accuracy} if findings.surface else {}
     own, figures = findings.accuracy, ("typical", "typical_bound", "worst")
@@ -40,74 +30,70 @@ def accuracy(findings: Findings, with_figures: bool) -> Section:
         "root mean square, and both bounds have 95% confidence. They rest on the response being "
         "smooth between the design points."
     )
-    blocks: list[Block] = [Tabular(["", "Typical error", "Its bound", "At worst"], rows, caption)]
+    header = ["", "Typical error", "Its bound", "At worst"]
+    blocks: list[doc.Block] = [doc.Tabular(header, rows, caption)]
     errors = [grading.error(each, figure, own) for each in by_name.values() for figure in figures]
     if not any(map(math.isfinite, errors)):
-        blocks = [Paragraph(" ".join([own.summary, *own.notes]))]
+        blocks = [doc.Paragraph(" ".join([own.summary, *own.notes]))]
     if isinstance(findings, FitFindings):
         blocks += _tradeoff(findings, with_figures)
     if findings.surface:
-        blocks.append(Folded("What the surface is made of", [members_table(findings.surface)]))
-    return Section("Accuracy", blocks)
+        blocks.append(doc.Folded("What the surface is made of", [members_table(findings.surface)]))
+    return doc.Section("Accuracy", blocks)
 
 
-def _tradeoff(findings: FitFindings, with_figures: bool) -> list[Block]:
+def _tradeoff(findings: FitFindings, with_figures: bool) -> list[doc.Block]:
     trades = grading.tradeoff_rows(findings)
     if not trades or findings.ranking is None:
         return []
     opening = "A shorter formula is easier to read, and a longer one can be more accurate."
-    blocks: list[Block] = [Paragraph(opening), *answer.tradeoff_table(findings)]
+    blocks: list[doc.Block] = [doc.Paragraph(opening), *answer.tradeoff_table(findings)]
     if with_figures and len(trades) > 2:
         caption = "Typical error against size."
-        blocks.append(Figures([Figure("tradeoff", caption, partial(plots.tradeoff, findings))]))
-    others = [
-        Formula(
-            f"{name}: {counted(size, 'parameter')}, typically within {error}",
-            rounded_formula(fit.estimate, "text"),
-            None,
-            copies=answer.for_copying(fit) if fit.curve.has_formula else {},
-        )
-        for name, size, error, _ in trades
-        if name != findings.name
-        for fit in [findings.ranking[name]]
-    ]
-    return [*blocks, Folded("The other formulas in this table", others)]
+        blocks.append(doc.Figures.one("tradeoff", caption, plots.tradeoff, findings))
+    others = []
+    for name, size, error, _ in (each for each in trades if each[0] != findings.name):
+        fit, label = findings.ranking[name], f"{name}: {counted(size, 'parameter')}"
+        text = rounded_formula(fit.estimate, "text")
+        copies = answer.for_copying(fit) if fit.curve.has_formula else {}
+        others.append(doc.Formula(f"{label}, typically within {error}", text, None, "", copies))
+    return [*blocks, doc.Folded("The other formulas in this table", others)]
 
 
-def ranking(findings: FitFindings, with_figures: bool) -> Section | None:
+def ranking(findings: FitFindings, with_figures: bool) -> doc.Section | None:
     found = findings.ranking
     if found is None or len(found) == 1:
         return None
     table = found.table
     fitted, unfitted = table[table.criterion.notna()], table[table.criterion.isna()]
     weighty = answer.verdicts_matter(findings)
-    blocks: list[Block] = [
-        Paragraph(
+    blocks: list[doc.Block] = [
+        doc.Paragraph(
             f"{found.summary} {counts_in_words(found)} They are ranked by "
             "verdict, then clean fits before those with problems, and then by score. Where all "
             "misfit, or a grown formula contends, they go by their error over the region."
         ),
         candidate_table(found, slice(LEADERS), weighty),
-        *map(Paragraph, found.notes),
+        *map(doc.Paragraph, found.notes),
     ]
     if with_figures and len(fitted) > 1:
         along = _leading_input(findings)
         held = held_in_words(findings.runs, along)
         overlaid = partial(plots.candidates, findings, input=along)
-        first = Figure("candidates", f"The leading curves over the means{held}.", overlaid)
+        first = doc.Figure("candidates", f"The leading curves over the means{held}.", overlaid)
         caption = "The same curves and means, less the leading curve."
-        second = Figure("differences", caption, partial(overlaid, difference=True))
-        blocks.append(Figures([first, second]))
+        second = doc.Figure("differences", caption, partial(overlaid, difference=True))
+        blocks.append(doc.Figures([first, second]))
     if len(fitted) > LEADERS:
         rest = candidate_table(found, slice(LEADERS, None), weighty)
-        blocks.append(Folded(f"The other {counted(len(rest.rows), 'fitted curve')}", [rest]))
-    blocks.append(Folded("SSE, PRESS and Rao's F of each curve", [_sums(fitted)]))
+        blocks.append(doc.Folded(f"The other {counted(len(rest.rows), 'fitted curve')}", [rest]))
+    blocks.append(doc.Folded("SSE, PRESS and Rao's F of each curve", [_sums(fitted)]))
     if len(unfitted):
-        why = Bullets(
-            [f"{row.curve} ({row.verdict}). {row.reason}" for row in unfitted.itertuples()]
+        why = [f"{row.curve} ({row.verdict}). {row.reason}" for row in unfitted.itertuples()]
+        blocks.append(
+            doc.Folded(f"{counted(len(unfitted), 'curve')} not fitted", [doc.Bullets(why)])
         )
-        blocks.append(Folded(f"{counted(len(unfitted), 'curve')} not fitted", [why]))
-    return Section("Ranking", blocks)
+    return doc.Section("Ranking", blocks)
 
 
 def _leading_input(findings: FitFindings) -> str:
@@ -117,7 +103,7 @@ def _leading_input(findings: FitFindings) -> str:
     return str(table.total.idxmax())
 
 
-def _sums(table: pd.DataFrame) -> Tabular:
+def _sums(table: pd.DataFrame) -> doc.Tabular:
     rows = [
         [row.curve, *(cells.score(each, 4) for each in (row.sse, row.press, row.rao_f))]
         for row in table.itertuples()
@@ -127,4 +113,4 @@ def _sums(table: pd.DataFrame) -> Tabular:
         "predicted from the others. Rao's F tests lack of fit. Each is on its curve's own weights, "
         "which a grown formula chooses unless the estimator is named."
     )
-    return Tabular(["Curve", "SSE", "PRESS", "Rao's F"], rows, caption)
+    return doc.Tabular(["Curve", "SSE", "PRESS", "Rao's F"], rows, caption)

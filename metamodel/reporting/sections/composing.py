@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 
 from metamodel.fitting.groups import GroupComparison, groups_table
 from metamodel.questions import BestSetting
@@ -11,33 +10,13 @@ from metamodel.reporting import grading, plots
 from metamodel.reporting.drawing import SERIES
 from metamodel.reporting.findings import Decision, Findings, FitFindings, all_findings_of
 from metamodel.reporting.plots.slices import held_in_words
-from metamodel.reporting.sections import (
-    answer,
-    choice,
-    decisions,
-    opening,
-    provenance,
-    statistical_tests,
-)
+from metamodel.reporting.sections import answer, choice, decisions, opening, provenance
+from metamodel.reporting.sections import statistical_tests as tests
 from metamodel.reporting.sections.next_steps import next_steps
 from metamodel.reporting.sections.parameters import parameters
 from metamodel.studies import Study
 from metamodel.support import cells
-from metamodel.support.document import (
-    GRADES,
-    Answer,
-    Block,
-    Bullets,
-    Code,
-    Document,
-    Figure,
-    Figures,
-    Paragraph,
-    Section,
-    Status,
-    Tabular,
-    WhatIf,
-)
+from metamodel.support import document as doc
 from metamodel.support.formatting import listed
 
 # A study of more analyses than this gives each only its main parts.
@@ -51,12 +30,12 @@ Settings = Mapping[str, BestSetting]
 
 def compose(
     result: Findings | Study | Decision, title: str | None, command: str | None
-) -> Document:
+) -> doc.Document:
     if isinstance(result, Findings):
         return _single(result, title, command, {})
     if isinstance(result, Decision):
         if not result.reported:  # The objective and the limits are all formulas in the inputs.
-            return Document(title or "The best setting", "", [], _best({"": result.best}))
+            return doc.Document(title or "The best setting", "", [], _best({"": result.best}))
         document = _several(result.reported, {"": result.best}, [], command)
         return replace(document, title=title or "The best setting")
     reported, title = all_findings_of(result), title or result.title
@@ -80,13 +59,13 @@ def _start(settings: Settings) -> Mapping[str, Label]:
     return next(iter(settings.values())).inputs if len(settings) == 1 else {}
 
 
-def _best(settings: Settings) -> list[Section]:
+def _best(settings: Settings) -> list[doc.Section]:
     return [decisions.best_setting(best, group) for group, best in settings.items()]
 
 
 def _single(
     findings: Findings, title: str | None, command: str | None, settings: Settings
-) -> Document:
+) -> doc.Document:
     runs = findings.runs
     names = runs.x_names
     about = f"{runs.y_name} against {listed(names) if len(names) <= 5 else f'{len(names)} inputs'}"
@@ -94,58 +73,46 @@ def _single(
     kind = "Metamodel report" if isinstance(findings, FitFindings) else "Report on a surface"
     subtitle = f"A metamodel of {about}{source}" if title else f"{kind}{source}"
     sections = [*_best(settings), *_sections(findings, True, command)]
-    return Document(
-        title or about, subtitle, opening.blocks(findings, True, _start(settings)), sections
-    )
+    blocks = opening.blocks(findings, True, _start(settings))
+    return doc.Document(title or about, subtitle, blocks, sections)
 
 
-def _sections(findings: Findings, in_full: bool, command: str | None) -> list[Section]:
+def _sections(findings: Findings, in_full: bool, command: str | None) -> list[doc.Section]:
     sections = [decisions.sensitivity(findings), choice.accuracy(findings, in_full)]
     if isinstance(findings, FitFindings):
         sections += _of_formula(findings, in_full)
     elif in_full:
-        sections.append(statistical_tests.assumptions(findings))
+        sections.append(tests.assumptions(findings))
     return [*filter(None, sections), provenance.provenance(findings, command)]
 
 
-def _of_formula(findings: FitFindings, in_full: bool) -> list[Section | None]:
-    sections = [
-        choice.ranking(findings, in_full),
-        parameters(findings, in_full),
-        statistical_tests.tests(findings, in_full),
-    ]
+def _of_formula(findings: FitFindings, in_full: bool) -> list[doc.Section | None]:
+    sections = [choice.ranking(findings, in_full), parameters(findings, in_full)]
+    sections.append(tests.tests(findings, in_full))
     if in_full:
-        sections += [
-            statistical_tests.cross_validation(findings),
-            statistical_tests.double_cross_validation(findings),
-            statistical_tests.assumptions(findings),
-        ]
-    return [
-        *sections,
-        provenance.controls(findings),
-        provenance.warmup(findings),
-        *(provenance.real_system(findings.runs, *each) for each in findings.real.items()),
-        provenance.loop(findings),
-        next_steps(findings),
-    ]
+        sections += [tests.cross_validation(findings), tests.double_cross_validation(findings)]
+        sections.append(tests.assumptions(findings))
+    sections += [provenance.controls(findings), provenance.warmup(findings)]
+    sections += [provenance.real_system(findings.runs, *each) for each in findings.real.items()]
+    return [*sections, provenance.loop(findings), next_steps(findings)]
 
 
 def _several(
     reported: Sequence[Findings],
     settings: Settings,
-    lines: list[tuple[str, Status | None, str]],
+    lines: list[tuple[str, doc.Status | None, str]],
     command: str | None,
-) -> Document:
+) -> doc.Document:
     """It is only as good as its weakest metamodel, so that one has the headline."""
-    grades = list(GRADES)
+    grades = list(doc.GRADES)
     weakest = max(reported, key=lambda t: (grades.index(grading.grade(t)), t.accuracy.typical))
     named = "The least accurate is " * (len(reported) > 1) + weakest.label
     headline = f"{named}. {weakest.accuracy.summary}"
     if advice := weakest.accuracy.advice:
         lines = [*lines, ("To improve it", None, advice)]
     in_full = len(reported) <= _MOST_IN_FULL
-    blocks: list[Block] = [
-        Answer(Status(grading.grade(weakest)), headline, weakest.accuracy.notes, lines),
+    blocks: list[doc.Block] = [
+        doc.Answer(doc.Status(grading.grade(weakest)), headline, weakest.accuracy.notes, lines),
         _overview(reported),
     ]
     blocks += [
@@ -154,24 +121,24 @@ def _several(
         if in_full and isinstance(each, FitFindings)
     ]
     if warnings := dict.fromkeys(text for each in reported for text in each.runs.warnings):
-        blocks.append(Bullets(list(warnings), "Needs attention"))
+        blocks.append(doc.Bullets(list(warnings), "Needs attention"))
     together = len(reported) <= _MOST_IN_PANEL
     blocks += _best(settings)
     blocks += opening.what_if(reported, _start(settings)) if together else []
-    apart = not any(isinstance(block, WhatIf) for block in blocks)
+    apart = not any(isinstance(block, doc.WhatIf) for block in blocks)
     sections = [
-        Section(each.label, [*opening.blocks(each, apart, {}), *_sections(each, in_full, None)])
+        doc.Section(each.label, [*opening.blocks(each, apart, {}), *_sections(each, in_full, None)])
         for each in reported
     ]
-    sections += [Section("Reproduction", [Code("The command", command)])] if command else []
-    return Document("", "Metamodel report", blocks, sections)
+    sections += [doc.Section("Reproduction", [doc.Code("The command", command)])] if command else []
+    return doc.Document("", "Metamodel report", blocks, sections)
 
 
-def _overview(reported: Sequence[Findings]) -> Tabular:
-    rows: list[list[str | Status]] = [
+def _overview(reported: Sequence[Findings]) -> doc.Tabular:
+    rows: list[list[str | doc.Status]] = [
         [
             each.label,
-            Status(grading.grade(each)),
+            doc.Status(grading.grade(each)),
             *(grading.error_text(each.accuracy, name) for name in ("typical", "worst")),
             answer.verdict(each) if isinstance(each, FitFindings) else cells.MISSING,
             each.name,
@@ -180,32 +147,19 @@ def _overview(reported: Sequence[Findings]) -> Tabular:
         ]
         for each in reported
     ]
-    header = [
-        "Response",
-        "Grade",
-        "Typical error",
-        "At worst",
-        "Verdict",
-        "Curve",
-        "Points",
-        "Runs",
-    ]
-    return Tabular(header, rows, left=2)
+    header = ["Response", "Grade", "Typical error", "At worst", "Verdict", "Curve"]
+    header += ["Points", "Runs"]
+    return doc.Tabular(header, rows, left=2)
 
 
-def _groups(study: Study, response: str, found: GroupComparison) -> Section:
+def _groups(study: Study, response: str, found: GroupComparison) -> doc.Section:
     fits = {study.plan.group_in_words(group): fit for group, fit in found.fits.items()}
     first = next(iter(fits.values()))
     finding = "The groups differ" if found.differ else "The runs show no difference between groups"
-    blocks: list[Block] = [
-        Paragraph(
-            f"{finding}, judged on {first.curve.name}, the curve that suits them best together. "
-            f"{found.test}."
-        ),
-        groups_table(found, study.plan.group_in_words),
-    ]
+    finding += f", judged on {first.curve.name}, the curve that suits them best together"
+    table = groups_table(found, study.plan.group_in_words)
+    blocks: list[doc.Block] = [doc.Paragraph(f"{finding}. {found.test}."), table]
     if len(fits) <= SERIES:
-        held = held_in_words(first.runs)
-        caption = f"Each group's means, curve and 95% band{held}."
-        blocks.append(Figures([Figure("groups", caption, partial(plots.groups, fits))]))
-    return Section(f"Do the groups share a curve for {response}?", blocks)
+        caption = f"Each group's means, curve and 95% band{held_in_words(first.runs)}."
+        blocks.append(doc.Figures.one("groups", caption, plots.groups, fits))
+    return doc.Section(f"Do the groups share a curve for {response}?", blocks)

@@ -1,7 +1,7 @@
 """The parts of a report that serve a decision: which inputs matter, and the best setting."""
 
 from metamodel.questions import BestSetting
-from metamodel.questions.decision.best_setting import setting_blocks
+from metamodel.questions.best_setting import setting_blocks
 from metamodel.questions.sensitivity import sensitivity_blocks
 from metamodel.region import label_text
 from metamodel.reporting.findings import Findings

@@ -35,19 +35,14 @@ def blocks(findings: Findings, with_panel: bool, start: Mapping[str, Label]) -> 
     if findings.warnings:
         shown.append(Bullets(findings.warnings, "Needs attention"))
     still = [Figures(_slices(findings))] if several else []
-    return [
-        answer.graded(findings),
-        *shown,
-        *(what_if([findings], start, still) if with_panel else still),
-    ]
+    panel = what_if([findings], start, still) if with_panel else still
+    return [answer.graded(findings), *shown, *panel]
 
 
 def _key_facts(findings: Findings) -> Facts:
-    facts = [
-        ("Region of the runs", table_cells.region(findings.runs)),
-        *grading.surface_beside(findings),
-    ]
-    return Facts([*facts, ("Evidence", findings.runs.size_text)], prominent=True)
+    facts = [("Region of the runs", table_cells.region(findings.runs))]
+    facts += [*grading.surface_beside(findings), ("Evidence", findings.runs.size_text)]
+    return Facts(facts, prominent=True)
 
 
 def band_in_words(findings: Findings) -> str:
@@ -78,9 +73,8 @@ def _overview(findings: Findings) -> list[Figure]:
         caption = "Which inputs matter, by Sobol's indices."
         figures.append(Figure("sensitivity", caption, partial(plots.sensitivity, findings)))
     pair = _strongest_pair(findings)
-    kind = (
-        "Values" if any(runs.space.categorical[runs.space.index(n)] for n in pair) else "Contours"
-    )
+    labelled = runs.space.categorical[[*map(runs.space.index, pair)]].any()
+    kind = "Values" if labelled else "Contours"
     caption = f"{kind} of {runs.y_name} over {listed(pair)}{held_in_words(runs, *pair)}."
     return [*figures, Figure("contour", caption, partial(plots.contour, findings, inputs=pair))]
 
@@ -104,11 +98,9 @@ def _slices(findings: Findings) -> list[Figure]:
     if len(names) > _MOST_SLICES and not isinstance(table := findings.sensitivity, str):
         names = list(table.total.nlargest(_MOST_SLICES).index)
     for name in names[:_MOST_SLICES]:
-        caption = (
-            f"Slices along {name}, with the means."
-            if is_grid(runs, runs.space.index(name))
-            else f"The slice along {name}{held_in_words(runs, name)}."
-        )
+        caption = f"The slice along {name}{held_in_words(runs, name)}."
+        if is_grid(runs, runs.space.index(name)):
+            caption = f"Slices along {name}, with the means."
         if not figures:
             caption += f" Each band holds at all inputs at once, and {band_in_words(findings)}."
         figures.append(Figure("slice", caption, partial(plots.curve, findings, input=name)))

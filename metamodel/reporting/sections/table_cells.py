@@ -24,17 +24,12 @@ def levels(runs: Experiment, point: Iterable[float]) -> list[str]:
 def region(runs: Experiment) -> str:
     """Neighbouring inputs with the same range share their words."""
     space = runs.space
+    ends = (levels(runs, space.low), levels(runs, space.high))
     ranges = [
         f"among {listed(map(label_text, labels))}"
         if labels
         else f"from {low} to {high}" + " (whole)" * bool(whole)
-        for low, high, labels, whole in zip(
-            levels(runs, space.low),
-            levels(runs, space.high),
-            space.labels,
-            space.discrete,
-            strict=True,
-        )
+        for low, high, labels, whole in zip(*ends, space.labels, space.discrete, strict=True)
     ]
     return "; ".join(
         f"{listed([name for name, _ in alike], 30)} {words}"

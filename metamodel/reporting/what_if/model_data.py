@@ -18,7 +18,7 @@ from metamodel.estimation.kriging.blend_records import link_record
 from metamodel.estimation.kriging.member import CurveTrend, Member
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.fitting import Fit
-from metamodel.questions.decision.quantities import shared_space
+from metamodel.questions.quantities import shared_space
 from metamodel.region import InputSpace, Label, label_text, spread_rows
 from metamodel.reporting.drawing import axis_limits, axis_link
 from metamodel.reporting.findings import Findings
@@ -79,9 +79,8 @@ def _input(
 def _response(findings: Findings, shared: InputSpace) -> Record:
     runs, metamodel, space = findings.runs, findings.metamodel, findings.runs.space
     columns = [shared.names.index(name) for name in space.names]
-    rows = spread_rows(
-        runs.inputs, _POINTS_KEPT if runs.n_points > MOST_EXACT_POINTS else runs.n_points
-    )
+    kept = _POINTS_KEPT if runs.n_points > MOST_EXACT_POINTS else runs.n_points
+    rows = spread_rows(runs.inputs, kept)
     record = {
         "label": findings.label or runs.y_name,
         # For each of its inputs, the place in the panel, and its own codes of the panel's labels.
@@ -177,9 +176,8 @@ def _member(member: Member, rows: Array) -> Record:
     """The mean rests on all the runs. Its variance rests on the design points of these `rows`."""
     whole = len(rows) == len(member.data)
     process = (member if whole else replace(member, data=_standing_in(member.data, rows))).process
-    root = linalg.solve_triangular(
-        process.inverse_root, np.eye(len(rows)), lower=True, check_finite=False
-    )
+    unit = np.eye(len(rows))
+    root = linalg.solve_triangular(process.inverse_root, unit, lower=True, check_finite=False)
     record = {
         "link": link_record(member.data.link),
         "lengths": member.kernel.lengths[member.space.owners],

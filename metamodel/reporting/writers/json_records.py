@@ -92,17 +92,13 @@ def _any_kind(findings: Findings) -> Record:
 
 def _accuracy(accuracy: Accuracy) -> Record:
     figures = "typical typical_bound worst absolute_typical absolute_typical_bound absolute_worst"
-    return _attributes(accuracy, f"summary {figures} advice notes") | {
-        "where": dict(accuracy.where)
-    }
+    found = _attributes(accuracy, f"summary {figures} advice notes")
+    return found | {"where": dict(accuracy.where)}
 
 
 def _surface(surface: Surface) -> Record:
-    return {
-        "accuracy": _accuracy(surface.accuracy),
-        "members": rows(surface.members),
-        **_attributes(surface, "warnings notes"),
-    }
+    found = {"accuracy": _accuracy(surface.accuracy), "members": rows(surface.members)}
+    return found | _attributes(surface, "warnings notes")
 
 
 def _of_fit(findings: FitFindings) -> Record:
@@ -151,18 +147,14 @@ def _of_fit(findings: FitFindings) -> Record:
 
 def _data(runs: Experiment) -> Record:
     space = runs.space
+    sides = zip(space.names, space.low, space.high, space.labels, strict=True)
     return {
         "x": runs.x_names,
         "y": runs.y_name,
         "controls": runs.control_names,
         "points": runs.n_points,
         "runs": runs.n_runs,
-        "region": {
-            name: labels or [low, high]
-            for name, low, high, labels in zip(
-                space.names, space.low, space.high, space.labels, strict=True
-            )
-        },
+        "region": {name: labels or [low, high] for name, low, high, labels in sides},
         "sha256": runs.digest(),
         **_attributes(runs, "heterogeneity source notes warnings"),
     }

@@ -10,7 +10,7 @@ from urllib.parse import quote
 from curves.errors import InputError
 from metamodel.reporting import drawing
 from metamodel.reporting.writers.typesetting import in_rows
-from metamodel.support import document as parts
+from metamodel.support import document as doc
 from metamodel.support.files import write_atomically
 from metamodel.support.line_breaks import broken_by_term
 
@@ -20,7 +20,7 @@ _MARKUP = re.compile(r"[\\`*\[\]>|$~&#]|<(?![ \d])|(?<![^\W_])_|_(?![^\W_])|^[-+
 _FIGURE_FILE = re.compile(r"/([a-z-]+-[0-9a-f]{10}\.svg)\)$", re.MULTILINE)
 
 
-def write(document: parts.Document, path: Path) -> Path:
+def write(document: doc.Document, path: Path) -> Path:
     """Figures are named by their content, so an old report stays whole until the new one lands."""
     folder = path.with_name(f"{path.stem}_figures")
     writer = _MarkdownWriter(folder.name)
@@ -43,14 +43,14 @@ def write(document: parts.Document, path: Path) -> Path:
     return path
 
 
-def _text(cell: str | parts.Status) -> str:
-    if isinstance(cell, parts.Status):
+def _text(cell: str | doc.Status) -> str:
+    if isinstance(cell, doc.Status):
         return f"{cell.sign} {cell.word}"
-    return _MARKUP.sub(lambda found: f"\\{found[0]}", parts.visible(cell).strip())
+    return _MARKUP.sub(lambda found: f"\\{found[0]}", doc.visible(cell).strip())
 
 
 def _fenced(language: str, *lines: str) -> str:
-    text = "\n".join(map(parts.visible, lines))
+    text = "\n".join(map(doc.visible, lines))
     fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
     return f"{fence}{language}\n{text}\n{fence}"
 
@@ -59,7 +59,7 @@ def _list(lines: Iterable[str]) -> str:
     return "\n".join(f"- {line}" for line in lines)
 
 
-def _table(table: parts.Tabular) -> str:
+def _table(table: doc.Tabular) -> str:
     rule = ["---" if place < table.left else "--:" for place in range(len(table.header))]
     rows = [list(map(_text, table.header)), rule, *(list(map(_text, row)) for row in table.rows)]
     return "\n".join(f"| {' | '.join(row)} |" for row in rows)
@@ -70,44 +70,44 @@ class _MarkdownWriter:
         self.folder = folder
         self.figures: dict[str, bytes] = {}
 
-    def blocks(self, blocks: Sequence[parts.Block], level: int) -> str:
+    def blocks(self, blocks: Sequence[doc.Block], level: int) -> str:
         return "\n\n".join(text for block in blocks for text in self._block(block, level) if text)
 
-    def _block(self, block: parts.Block, level: int) -> list[str]:
+    def _block(self, block: doc.Block, level: int) -> list[str]:
         match block:
-            case parts.Section(title, blocks) | parts.Folded(title, blocks):
+            case doc.Section(title, blocks) | doc.Folded(title, blocks):
                 return [f"{'#' * level} {_text(title)}", self.blocks(blocks, level + 1)]
-            case parts.Answer(status, headline, notes, lines):
+            case doc.Answer(status, headline, notes, lines):
                 texts = [f"**{_text(status)}: {_text(headline)}**", *map(_text, notes)]
                 texts += [
                     f"**{_text(name)}:** {f'{_text(own)}. ' if own else ''}{_text(words)}"
                     for name, own, words in lines
                 ]
                 return ["\n>\n".join(f"> {line}" for line in texts)]
-            case parts.WhatIf():
+            case doc.WhatIf():
                 return [self.blocks(block.still, level)]
-            case parts.Paragraph(text):
+            case doc.Paragraph(text):
                 return [_text(text)]
-            case parts.Bullets(items, title):
+            case doc.Bullets(items, title):
                 return [title and f"**{_text(title)}**", _list(map(_text, items))]
-            case parts.Facts(facts):
+            case doc.Facts(facts):
                 return [_list(f"**{_text(name)}:** {_text(value)}" for name, value in facts)]
-            case parts.Formula(label, text, latex, note):
+            case doc.Formula(label, text, latex, note):
                 shown = _fenced("text", *broken_by_term(text, _WIDTH))
                 if latex:
                     shown = _fenced("math", *in_rows(latex))
                 return [_text(label), shown, _text(note)]
-            case parts.Code(label, text):
+            case doc.Code(label, text):
                 return [_text(label), _fenced("text", text)]
-            case parts.Tabular():
+            case doc.Tabular():
                 return [_table(block), _text(block.caption)]
-            case parts.Question(name, question, status, figures, detail):
+            case doc.Question(name, question, status, figures, detail):
                 answer = " ".join(map(_text, filter(None, [figures and f"{figures}.", detail])))
                 return [f"**{_text(name)}: {_text(status)}.** *{_text(question)}* {answer}"]
-            case parts.Figures(figures):
+            case doc.Figures(figures):
                 return [self._figure(figure) for figure in figures]
 
-    def _figure(self, figure: parts.Figure) -> str:
+    def _figure(self, figure: doc.Figure) -> str:
         content = drawing.render(lambda ax: figure.draw(ax=ax), drawing.MEDIUM)
         name = f"{figure.name}-{hashlib.sha256(content).hexdigest()[:10]}.svg"
         self.figures[name] = content

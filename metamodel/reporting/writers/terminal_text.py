@@ -28,9 +28,8 @@ _SCREEN = 40
 def describe(result: Any) -> str:
     reported = all_findings_of(result)
     if len(reported) > 1:
-        return "\n\n".join(
-            [*(plain(_in_brief(each)).replace("\n", "\n  ") for each in reported), str(result)]
-        )
+        briefs = [plain(_in_brief(each)).replace("\n", "\n  ") for each in reported]
+        return "\n\n".join([*briefs, str(result)])
     text = plain(_in_full(reported[0]), "\n\n")
     if text.count("\n") > _SCREEN:
         text += "\n\n" + plain([replace(answer.graded(reported[0]), notes=(), lines=())])
@@ -59,16 +58,14 @@ def _in_brief(findings: FitFindings) -> list[Block]:
 
 def _in_full(findings: FitFindings) -> list[Block]:
     fit, validation, ranking = findings.fit, findings.validation, findings.ranking
-    trades, estimate = answer.tradeoff_table(findings), fit.estimate
+    trades = answer.tradeoff_table(findings)
+    parameters: list[Block] = [parameter_table(fit.estimate), estimator_in_words(fit.estimate)]
     return [
         *_opening(findings),
         *([findings.outcome.rounds_table] if findings.outcome else []),
         Section("Size against error" * bool(trades), trades),
         Section("", leaders(ranking) if ranking else []),
-        Section(
-            f"The parameters of {findings.name}",
-            [parameter_table(estimate), estimator_in_words(estimate)],
-        ),
+        Section(f"The parameters of {findings.name}", parameters),
         *derived_blocks(findings.derived),
         Section("", control_blocks(fit.control_summary)),
         Bullets(ranking.notes) if ranking else Section("", [*map(as_question, validation.checks)]),
@@ -78,14 +75,9 @@ def _in_full(findings: FitFindings) -> list[Block]:
 
 def predictions(band: pd.DataFrame) -> str:
     rows = [
-        [
-            *(level_text(cell) if isinstance(cell, float) else label_text(cell) for cell in inputs),
-            supported(value, error),
-            number(error, 2),
-            supported(lower, error),
-            supported(upper, error),
-        ]
-        for *inputs, value, error, lower, upper in band.to_numpy()
+        [level_text(cell) if isinstance(cell, float) else label_text(cell) for cell in inputs]
+        + [supported(value, error), number(error, 2), *(supported(end, error) for end in ends)]
+        for inputs, (value, error, *ends) in ((row[:-4], row[-4:]) for row in band.to_numpy())
     ]
     return text_table(list(band.columns), rows, left=0)
 
@@ -108,15 +100,10 @@ def extreme(table: pd.DataFrame) -> str:
 def warmups(results: Sequence[Any]) -> str:
     first = results[0]
     if len(results) == 1:
-        return str(first).split("\n")[0]
+        return str(first.summary)
     rows = [
-        [
-            each.method,
-            *([f"{each.cut:,}", number(each.mean)] if each.settled else ["unsettled", ""]),
-        ]
-        for each in results
+        [e.method, f"{e.cut:,}", number(e.mean)] if e.settled else [e.method, "unsettled", ""]
+        for e in results
     ]
-    size = (
-        f"{counted(len(first.series), 'observation')}, {counted(first.replications, 'replication')}"
-    )
-    return f"{size}\n{text_table(['method', 'drop', 'mean of the rest'], rows)}"
+    size = counted(len(first.series), "observation"), counted(first.replications, "replication")
+    return f"{', '.join(size)}\n{text_table(['method', 'drop', 'mean of the rest'], rows)}"

@@ -149,15 +149,10 @@ class Grower:
         solved, found = stage.solved, stage.sum
         if found.size + 1 > self._most or len(found.products) >= _MOST_TERMS:
             return
-        parents: list[Product] = sorted(
-            {()}
-            | {
-                part
-                for product in found.products
-                for size in range(1, MOST_FACTORS)
-                for part in combinations(product, size)
-            }
+        parts = (
+            combinations(each, size) for each in found.products for size in range(MOST_FACTORS)
         )
+        parents: list[Product] = sorted({()}.union(*parts))
         rows = np.array([solved.values[list(each)].prod(axis=0) for each in parents]) * solved.scale
         # The shapes in use come after the fresh ones, and the last of those is the constant 1.
         table = np.vstack([self._table, solved.values])

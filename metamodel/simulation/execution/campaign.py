@@ -14,19 +14,10 @@ from metamodel.data.experiment import Experiment
 from metamodel.data.store import Outputs, Point, Store, after_warmup
 from metamodel.region.space import describe_point
 from metamodel.simulation.conversion import as_names
-from metamodel.simulation.execution import identity
+from metamodel.simulation.execution import identity, single_run
 from metamodel.simulation.execution.dispatch import Parallel, dispatcher
 from metamodel.simulation.execution.program import Program, for_inputs
 from metamodel.simulation.execution.run_options import RunOptions
-from metamodel.simulation.execution.single_run import (
-    UNNAMED_OUTPUT,
-    DisturbedOutputs,
-    Failure,
-    Model,
-    Run,
-    RunResult,
-    stream_seed,
-)
 from metamodel.simulation.warmup.deletion import Cut, Rule, assemble, choose_cut, too_short
 from metamodel.support.formatting import counted, listed
 from metamodel.support.progress import Progress
@@ -53,7 +44,9 @@ class Campaign:
     remember runs and long traces do not pile up in memory. Use it in a `with` block.
     """
 
-    def __init__(self, model: Model, inputs: tuple[str, ...], options: RunOptions) -> None:
+    def __init__(
+        self, model: single_run.Model, inputs: tuple[str, ...], options: RunOptions
+    ) -> None:
         if not callable(model):
             raise InputError(
                 f"The model must be a function model(x, rng) or a Program, not {model!r:.60}."
@@ -234,9 +227,9 @@ class Campaign:
                 kept[replication] = [trace[cut.observations :] for trace in traces]
         return batching.split(describe_point(self.inputs, point), kept)
 
-    def _run(self, point: Point, replication: int) -> Run:
-        stream = stream_seed(self._seed, replication, () if self._common else point)
-        return Run(point, replication, stream)
+    def _run(self, point: Point, replication: int) -> single_run.Run:
+        stream = single_run.stream_seed(self._seed, replication, () if self._common else point)
+        return single_run.Run(point, replication, stream)
 
     def _claim_store(
         self,
@@ -281,9 +274,9 @@ class Campaign:
         if labels:
             self._store.set_facts(state=sorted({*self._store.facts().get("state", ()), *labels}))
 
-    def _keep(self, run: Run, outcome: RunResult) -> None:
-        self._disturbed += isinstance(outcome, DisturbedOutputs)
-        if not isinstance(outcome, Failure):
+    def _keep(self, run: single_run.Run, outcome: single_run.RunResult) -> None:
+        self._disturbed += isinstance(outcome, single_run.DisturbedOutputs)
+        if not isinstance(outcome, single_run.Failure):
             outputs = {self._column(name): output for name, output in outcome.items()}
             if not self._outputs_chosen:
                 try:
@@ -291,17 +284,17 @@ class Campaign:
                 except InputError:  # The run is sound, and only the request is at fault.
                     self._store.add_run(run.point, run.replication, outputs)
                     raise
-            outcome = Failure(reason) if (reason := self._flaw(outputs, 0)) else outputs
-        if isinstance(outcome, Failure):
+            outcome = single_run.Failure(reason) if (reason := self._flaw(outputs, 0)) else outputs
+        if isinstance(outcome, single_run.Failure):
             self.failures[run.point, run.replication] = outcome.reason
             self._store.add_failure(run.point, run.replication, outcome.reason)
         else:
             self._store.add_run(run.point, run.replication, outcome)
-        self._progress.advance(isinstance(outcome, Failure))
+        self._progress.advance(isinstance(outcome, single_run.Failure))
 
     def _column(self, output: str) -> str:
         """An output's name in a table that also holds the inputs and the replication."""
-        if output == UNNAMED_OUTPUT:
+        if output == single_run.UNNAMED_OUTPUT:
             output = self.responses[0] if self.responses else "y"
         return f"{output}_output" if output in (*self.inputs, "replication") else output
 

@@ -204,7 +204,7 @@ class OnDask(OnExecutor):
             with suppress(OSError):
                 if not self._client.nthreads():
                     self._next_roll_call = math.inf
-                    announce(["The Dask cluster has no workers. The runs wait until one joins."])
+                    announce("The Dask cluster has no workers. The runs wait until one joins.")
         if self._client.status != "running":
             return "the connection to the Dask scheduler was lost"
         return None

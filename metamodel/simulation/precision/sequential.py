@@ -14,14 +14,8 @@ from metamodel.simulation.conversion import as_design, as_names
 from metamodel.simulation.execution.campaign import Campaign, check_run_count
 from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import Model
-from metamodel.simulation.precision.mean_intervals import (
-    Interval,
-    JointIntervals,
-    Target,
-    mean_interval,
-    shared_level,
-    t_half_width,
-)
+from metamodel.simulation.precision import mean_intervals
+from metamodel.simulation.precision.mean_intervals import Interval, JointIntervals, Target
 from metamodel.simulation.warmup.deletion import warmup_rules
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_whole
@@ -145,7 +139,7 @@ def run_until_precise(
     if len(points) != 1:
         raise InputError(f"x must be one point, not {len(points):,}. For a design, use simulate.")
     [(point, rule)] = warmup_rules(warmup, points).items()
-    each = shared_level(level, len(as_names("response", response)) or 1)
+    each = mean_intervals.shared_level(level, len(as_names("response", response)) or 1)
 
     with Campaign(model, inputs, options) as campaign:
         pilot = range(1, min_runs + 1)
@@ -186,7 +180,7 @@ def run_until_precise(
     values = values if several else values[:, 0]
     samples = dict(zip(campaign.responses, values.T, strict=True)) if several else values
     return SequentialEstimate(
-        mean_interval(samples, level=level),
+        mean_intervals.mean_interval(samples, level=level),
         reached,
         values,
         cut.observations if cut else None,
@@ -224,7 +218,7 @@ class _Tally:
             if early and skewness.shown(skew, count, skewness.HINTED):
                 return False
             sd = unit * math.sqrt(squares / (count - 1))
-            half_width = t_half_width(sd, count, level, skewness.shown(skew, count))
+            half_width = mean_intervals.t_half_width(sd, count, level, skewness.shown(skew, count))
             if half_width > target.allowed(unit * mean):
                 return False
         return True

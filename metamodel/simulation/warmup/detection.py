@@ -144,7 +144,7 @@ def detect_warmup(
     """
     result = find_warmup(as_traces(series), method, window=window, crossings=crossings)
     if not result.settled:
-        announce([str(result)])
+        announce(str(result))
     return result
 
 

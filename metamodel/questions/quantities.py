@@ -38,9 +38,8 @@ def shared_space(spaces: Sequence[InputSpace]) -> InputSpace:
             low, high = max(lows), min(highs)
             if any(name in space.integers for space in spaces):
                 low, high = np.ceil(low), np.floor(high)
-            reaches = [
-                f"from {level_text(a)} to {level_text(b)}" for a, b in zip(lows, highs, strict=True)
-            ]
+            sides = zip(map(level_text, lows), map(level_text, highs), strict=True)
+            reaches = [f"from {a} to {b}" for a, b in sides]
         if low > high:
             raise InputError(
                 f"The metamodels share no value of {name}: it is {listed(reaches)} in their runs. "
@@ -66,11 +65,8 @@ class Modelled:
     def on(cls, space: InputSpace, name: str, predictor: Predictor) -> "Modelled":
         own = predictor.runs.space
         columns = [space.names.index(each) for each in own.names]
-        codes = {
-            j: own.encode(j, space.labels[column])
-            for j, column in enumerate(columns)
-            if own.categorical[j]
-        }
+        labels = [space.labels[column] for column in columns]
+        codes = {j: own.encode(j, each) for j, each in enumerate(labels) if each}
         return cls(name, predictor, columns, codes)
 
     @property

@@ -8,8 +8,8 @@ import numpy as np
 
 from curves.errors import InputError
 from curves.operations import Array
-from metamodel.questions.decision.limits import Limit
-from metamodel.questions.decision.quantities import Exact, Modelled, Quantity
+from metamodel.questions.limits import Limit
+from metamodel.questions.quantities import Exact, Modelled, Quantity
 from metamodel.region import InputSpace
 from metamodel.region.search import Constraint, Heights, lowest, violation
 
@@ -44,12 +44,12 @@ class Choices:
 
     @cached_property
     def constraints(self) -> list[Constraint]:
-        found = []
+        found: list[Constraint] = []
         for each in self.modelled:
             runs, soundness = each.predictor.runs, each.predictor.soundness
             if kept := [*dict.fromkeys(runs.region.restrictions * self.filled + soundness.cuts)]:
                 found.append(partial(each.slack, kept))
-        return [*found]
+        return found
 
     @cached_property
     def cloud(self) -> Array:
@@ -86,7 +86,7 @@ class Choices:
         return best
 
     def _nearest(self, heights: Heights, limits: Sequence[Limit], cloud: Array) -> Array:
-        """The best of the settings that come nearest. An exact limit, such as a budget, is first."""
+        """The best of the nearest settings. An exact limit, such as a budget, comes first."""
         box, kept = self.box, self.constraints
         for kind in (Exact, Modelled):
             if group := [each for each in limits if isinstance(each.quantity, kind)]:

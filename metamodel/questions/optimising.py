@@ -6,23 +6,18 @@ from typing import Any
 
 from curves.errors import FitError, InputError
 from curves.operations import Array
-from metamodel.questions.decision.best_setting import BestSetting, Reading
-from metamodel.questions.decision.choices import Choices
-from metamodel.questions.decision.limits import Limit
-from metamodel.questions.decision.quantities import (
-    Exact,
-    Modelled,
-    Quantity,
-    shared_space,
-)
-from metamodel.questions.decision.requirements import (
+from metamodel.questions.best_setting import BestSetting, Reading
+from metamodel.questions.choices import Choices
+from metamodel.questions.limits import Limit
+from metamodel.questions.metamodel import Metamodel
+from metamodel.questions.points import Held, doubts_at, held_box
+from metamodel.questions.quantities import Exact, Modelled, Quantity, shared_space
+from metamodel.questions.requirements import (
     Requirement,
     SearchOptions,
     goal_of,
     requirements_of,
 )
-from metamodel.questions.metamodel import Metamodel
-from metamodel.questions.points import Held, doubts_at, held_box
 from metamodel.region import InputSpace
 from metamodel.support.formatting import listed
 from metamodel.support.numerics import quietly
@@ -72,9 +67,8 @@ def optimise(
     (0.5, 0.95)
     """
     goal, objective = goal_of(minimise, maximise)
-    best = best_setting(
-        requirements_of(objective, subject_to), SearchOptions(goal, hold, level, chance)
-    )
+    options = SearchOptions(goal, hold, level, chance)
+    best = best_setting(requirements_of(objective, subject_to), options)
     announce(best.warnings)
     return best
 
@@ -92,28 +86,16 @@ def best_setting(requirements: Sequence[Requirement], options: SearchOptions) ->
     readings = [_reading(quantities[0], best, options.level)]
     readings += [_reading(limit.quantity, best, options.level, limit) for limit in limits]
     warnings = [*_mismatches(space, quantities), *_doubts(choices.modelled, best)]
-    warnings += [
-        f"The runs do not determine {each.name} at this setting."
-        for each in readings
-        if math.isinf(each.upper)
-    ]
+    open_ = [each.name for each in readings if math.isinf(each.upper)]
+    warnings += [f"The runs do not determine {name} at this setting." for name in open_]
     setting = tuple((name, _plain(space, j, best[j])) for j, name in enumerate(space.names))
-    once = tuple(dict.fromkeys(warnings))
-    return BestSetting(
-        options.goal,
-        options.level,
-        options.chance,
-        once,
-        setting,
-        space.place(best),
-        tuple(readings),
-    )
+    asked, once = (options.goal, options.level, options.chance), tuple(dict.fromkeys(warnings))
+    return BestSetting(*asked, once, setting, space.place(best), tuple(readings))
 
 
 def _on_one_space(requirements: Sequence[Requirement]) -> tuple[InputSpace, list[Quantity]]:
-    spaces = [
-        each.source.runs.region.space for each in requirements if isinstance(each.source, Metamodel)
-    ]
+    sources = [each.source for each in requirements]
+    spaces = [each.runs.region.space for each in sources if isinstance(each, Metamodel)]
     if not spaces:
         raise InputError(
             "optimise needs a metamodel, as the objective or in a limit, since its runs give the "
@@ -151,13 +133,8 @@ def _mismatches(space: InputSpace, quantities: list[Quantity]) -> list[str]:
     """One input under two names would be taken for two, so inputs that differ are pointed out."""
     if any(len(each.inputs) == len(space) for each in quantities):
         return []
-    own = listed(
-        dict.fromkeys(
-            f"{each.name} has {', '.join(each.predictor.runs.x_names)}"
-            for each in quantities
-            if isinstance(each, Modelled)
-        )
-    )
+    inputs = {q.name: q.predictor.runs.x_names for q in quantities if isinstance(q, Modelled)}
+    own = listed(f"{name} has {', '.join(names)}" for name, names in inputs.items())
     linked = next(each.inputs for each in quantities if each.inputs)
     for _ in quantities:
         linked = linked.union(*(each.inputs for each in quantities if each.inputs & linked))

@@ -9,9 +9,9 @@ from typing import Any
 
 from curves.errors import InputError, suggestion
 from curves.parser import parse
-from metamodel.questions.decision.quantities import Exact, shared_space
 from metamodel.questions.metamodel import Metamodel
 from metamodel.questions.points import Held, from_text, held_box
+from metamodel.questions.quantities import Exact, shared_space
 from metamodel.region import InputSpace
 from metamodel.support.arguments import check_probability
 from metamodel.support.formatting import listed
@@ -148,6 +148,5 @@ def _limit_in_words(text: str, responses: Collection[str]) -> Requirement:
     # For a formula of whole inputs, reading < as <= would change the answer.
     if strict and name not in responses:
         raise InputError(f"In {text!r:.80}, write <= or >=: a formula may always reach its limit.")
-    return Requirement(
-        name, name, *_checked_ends(name, *(next(iter(e), None) for e in (lows, highs)))
-    )
+    ends = (next(iter(each), None) for each in (lows, highs))
+    return Requirement(name, name, *_checked_ends(name, *ends))

@@ -8,12 +8,7 @@ import pandas as pd
 
 from metamodel.region import level_text
 from metamodel.support import cells
-from metamodel.support.document import (
-    Block,
-    Bullets,
-    Paragraph,
-    Tabular,
-)
+from metamodel.support.document import Block, Bullets, Paragraph, Tabular
 from metamodel.support.formatting import listed, number, supported
 from metamodel.support.immutable import Result
 from metamodel.support.plain_text import plain

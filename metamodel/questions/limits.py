@@ -8,7 +8,7 @@ from scipy import special
 from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.predictor import Uncertainty
-from metamodel.questions.decision.quantities import Quantity
+from metamodel.questions.quantities import Quantity
 from metamodel.region.search import violation
 
 # As a share of a limit's scale. The search aims just inside, so that rounding leaves it inside.
