@@ -17,3 +17,10 @@ def shared():
             pytest.fail(f"the reference data is missing from {SHARED}")
         pytest.skip("the reference data is not beside this checkout")
     return SHARED
+
+
+@pytest.fixture
+def rng():
+    from numpy.random import default_rng  # Only once the threads are set.
+
+    return default_rng(0)

@@ -13,7 +13,7 @@ import numpy as np
 from metamodel.data import Experiment
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.posterior import Posterior
-from metamodel.region.region import path_through
+from metamodel.region.region import changes_by_input, path_through
 from metamodel.selection.candidates import Candidate
 from metamodel.validation.verdict import USABLE, VERDICTS
 
@@ -23,6 +23,8 @@ _LUCK = 4.0
 _ERROR_FLOOR = 1e-5
 # The surface's estimates of two errors are this uncertain.
 _CLEARLY_WORSE = 1.1
+# A formula must be this much more accurate to be worth an input that may have no effect.
+_IDLE_INPUT = 0.2
 
 
 def in_order(
@@ -80,6 +82,9 @@ def _contends(grown: Candidate, leader: Candidate) -> bool:
     """Whether a grown formula is clearly better than the best of the other curves."""
     if not (leader.validation and grown.validation) or leader.verdict == "rejected":
         return True
+    # Leaving out an input is no luck, and makes a formula simpler than a plane in all of them.
+    if len(grown.curve.inputs_used) < len(leader.curve.inputs_used):
+        return grown.criterion - _LUCK < leader.criterion
     return grown.criterion + _LUCK < leader.criterion
 
 
@@ -91,7 +96,15 @@ def _error(candidate: Candidate, posterior: Posterior) -> float:
     error = posterior.typical(values, relative=False) / size
     if not posterior.nears_zero:
         error = math.sqrt(error * posterior.typical(values, relative=True))
-    return max(error, _ERROR_FLOOR)
+    return max(error, _ERROR_FLOOR) * (1 + _IDLE_INPUT * _has_idle_input(candidate, posterior))
+
+
+def _has_idle_input(candidate: Candidate, posterior: Posterior) -> bool:
+    """Whether it uses an input whose whole effect is less than the surface's own error."""
+    assert candidate.validation is not None
+    values, x = candidate.validation.fit.estimate.values, posterior.x[posterior.even][:256]
+    changes = changes_by_input(values, x) / posterior.stderr[posterior.even][:256]
+    return bool(((changes[candidate.curve.inputs_used] ** 2).mean(axis=1) < 1).any())
 
 
 def without_twins(ranked: list[Candidate], runs: Experiment) -> list[Candidate]:

@@ -6,7 +6,7 @@ Curves, grown terms and the members of a surface all pay it.
 import math
 
 # In multiples of ln N. The BIC has 1, but among many candidates one gains more than that by luck.
-_PRICE = 1.25
+_PRICE = 1.5
 _FEWEST_RUNS = 10
 
 

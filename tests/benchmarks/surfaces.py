@@ -1,6 +1,8 @@
 """Several inputs: the recommended formula and the surface, beside kriging and other peers.
 
-python -m tests.benchmarks.surfaces [repeats] [known | unseen | sweeps | assembly | speed | scale]
+python -m tests.benchmarks.surfaces [repeats] [part ...]
+
+The parts are known, unseen, harsh, sweeps, assembly, speed and scale.
 """
 
 import resource
@@ -14,7 +16,7 @@ import metamodel as mm
 from tests.benchmarks import speed as one_input
 from tests.benchmarks.calibration import row
 from tests.conftest import SHARED
-from tests.responses import TUNING, UNSEEN, Response, unit
+from tests.responses import HARSH, HARSH_UNSEEN, TUNING, UNSEEN, Response, unit
 
 SWEEPS = {
     "bayes": (["x1", "x2"], "y"),
@@ -96,6 +98,36 @@ def summarise(name, results):
 
 def unseen(repeats):
     known(repeats, UNSEEN)
+
+
+def harsh(repeats):
+    """Thresholds, steps, zeros and many decades: the surface's error, and what it states."""
+    row("Response", "Surface", "Its worst", "Stated over true", "Within a factor of 2", "Finite")
+    for name, responses in (("the first ten", HARSH), ("the last ten", HARSH_UNSEEN)):
+        every = []
+        for response in responses:
+            every += (results := [harsh_trial(response, repeat) for repeat in range(repeats)])
+            summarise_harsh(response.name, results)
+        summarise_harsh(name, every)
+
+
+def harsh_trial(response, repeat):
+    rng = np.random.default_rng([20, repeat, *response.name.encode()])
+    runs = response.runs(rng)
+    x = runs.space.at(rng.random((2000, len(runs.space))))
+    surface, truth = mm.surface(runs, progress=False), response(x)
+    errors, accuracy = surface(x) - truth, surface.accuracy
+    stated = accuracy.absolute_typical / rms(errors)
+    if np.isfinite(accuracy.typical) and truth.all():
+        stated = accuracy.typical / rms(errors / truth)
+    return rms(errors) / rms(kriging(runs, x) - truth), stated
+
+
+def summarise_harsh(name, results):
+    ratios, stated = np.transpose(results)
+    figures = np.exp(np.log(ratios).mean()), ratios.max(), np.median(stated)
+    shares = np.abs(np.log2(stated)) < 1, np.isfinite(stated)
+    row(name, *(f"{each:.2f}" for each in figures), *(f"{each.mean():.0%}" for each in shares))
 
 
 def held_out(name, repeat):
@@ -225,6 +257,6 @@ def scale(_):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (known, unseen, sweeps, assembly, speed, scale):
+    for part in (known, unseen, harsh, sweeps, assembly, speed, scale):
         if part.__name__ in (sys.argv[2:] or [part.__name__]):
             part(int(sys.argv[1]) if sys.argv[1:] else 5)

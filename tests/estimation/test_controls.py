@@ -10,11 +10,6 @@ from tests.synthetic import controlled_line, level_holds
 POOLED = {"estimator": "ols", "inference": "classical", "control_method": "shared"}
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_shared_coefficients_are_one_regression_on_curve_and_controls(rng):
     runs = controlled_line(rng, 5, 4, 3, 0.7)
     fit = mm.fit(runs, "linear", **POOLED)

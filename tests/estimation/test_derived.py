@@ -12,11 +12,6 @@ from tests.synthetic import EXPONENTIAL, HYPERBOLA, interval_pvalues, level_hold
 
 
 @pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
-@pytest.fixture
 def cubic(rng):
     """A fit, and the same regression by statsmodels."""
     x = np.repeat(np.linspace(-1, 2, 8), 3)

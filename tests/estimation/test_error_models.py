@@ -16,11 +16,6 @@ from tests.synthetic import (
 QUADRATIC = "a + b*x + c*x^2"
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def ragged(rng):
     x = np.repeat(np.arange(8.0), [3, 5, 1, 8, 4, 6, 2, 7])
     return x, 1 + x - 0.1 * x**2 + rng.normal(size=len(x)), np.vander(x, 3, increasing=True)

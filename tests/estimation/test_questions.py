@@ -13,11 +13,6 @@ import metamodel as mm
 from tests.synthetic import EXPONENTIAL, HYPERBOLA, SIGMOID, level_holds
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 @pytest.fixture(scope="module")
 def sigmoid():
     return mm.fit(SIGMOID.runs(np.random.default_rng(0), 20), "mmf")

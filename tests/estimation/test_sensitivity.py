@@ -12,11 +12,6 @@ pytestmark = pytest.mark.filterwarnings("error::metamodel.MetamodelWarning")
 GRID = np.array([*itertools.product(np.linspace(1, 2, 4), repeat=2)])
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def covers(table, kind, truth):
     return (table[f"{kind}_lower"] <= truth + 1e-12) & (truth - 1e-12 <= table[f"{kind}_upper"])
 

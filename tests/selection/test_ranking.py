@@ -12,11 +12,6 @@ from tests.synthetic import EXPONENTIAL, SIGMOID
 ORDER = ["valid", "approximate", "inconclusive", "rejected", "failed", "skipped"]
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 @pytest.fixture(scope="module")
 def ranking():
     return mm.compare(SIGMOID.runs(np.random.default_rng(0), 80), tolerance=0.15)

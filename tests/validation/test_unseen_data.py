@@ -16,11 +16,6 @@ MM1 = Path(__file__).parents[2] / "case_studies" / "mm1" / "runs.csv"
 
 
 @pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
-@pytest.fixture
 def line(rng):
     """A validation, and the same regression by statsmodels."""
     x = np.arange(12.0)

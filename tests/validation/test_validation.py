@@ -11,11 +11,6 @@ from tests.synthetic import EXPONENTIAL, HYPERBOLA, SIGMOID, level_holds, rate_w
 MEASURES = ["leverage", "t", "dffits", "cooks_distance", "fitted_change"]
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_influence_agrees_with_statsmodels(rng):
     x = np.sort(rng.uniform(0, 5, 15))
     y = x + rng.normal(size=15) + 6 * (x == x.max())

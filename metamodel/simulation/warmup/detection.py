@@ -93,20 +93,23 @@ class Warmup(Result):
         windows = self.windows or sorted({max(self.window // part, 1) for part in (1, 2, 4)})
         return {window: detectors.moving_average(self.series, window) for window in windows}
 
-    def __str__(self) -> str:
+    @property
+    def summary(self) -> str:
+        """Internal: the finding, without the notes."""
         length = len(self.series)
         basis = f"{counted(length, 'observation')} ({counted(self.replications, 'replication')})"
         if self.settled:
-            finding = (
+            return (
                 f"Warm-up by {self.method}: drop the first {self.cut:,} of {basis}, which is "
                 f"{percent(self.cut / length)}. The rest average {number(self.mean)}."
             )
-        else:
-            finding = (
-                f"By {self.method}, the series has not settled in {basis}: {self.problem}. "
-                "The run is too short, or the system has no steady state."
-            )
-        return "\n".join([finding, *self.notes])
+        return (
+            f"By {self.method}, the series has not settled in {basis}: {self.problem}. "
+            "The run is too short, or the system has no steady state."
+        )
+
+    def __str__(self) -> str:
+        return "\n".join([self.summary, *self.notes])
 
 
 def detect_warmup(
