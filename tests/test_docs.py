@@ -14,6 +14,7 @@ from tests.interface import run_command
 ROOT = Path(__file__).parents[1]
 MANUAL = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.M | re.S)
+NUMBER = re.compile(r"(-?\d+(?:\.\d+)?)")
 
 
 def text(page):
@@ -34,9 +35,25 @@ def as_script(page):
     return "\n".join(parts)
 
 
-def wording(output):
-    """Without the numbers, whose last digits differ between machines, or the spacing."""
-    return " ".join(re.sub(r"-?\d[\d.]*", "0", output).split())
+def agrees(shown, printed):
+    """The last digits differ between machines, so 2% or a unit of the last decimal is allowed."""
+    unit = 10.0 ** -len(shown.partition(".")[2]) if "." in shown else 0
+    return float(printed) == pytest.approx(float(shown), rel=0.02, abs=1.01 * unit)
+
+
+def is_printed(line, output):
+    """With the same words and nearly the same numbers, whatever the spacing. … skips a part."""
+    pieces = NUMBER.split(" ".join(line.split()))
+    words = [".*?".join(map(re.escape, piece.split("…"))) for piece in pieces[::2]]
+    matches = re.finditer(NUMBER.pattern.join(words), re.sub(r"[^\S\n]+", " ", output))
+    return any(all(map(agrees, pieces[1::2], each.groups())) for each in matches)
+
+
+def test_a_stale_line_is_noticed():
+    output = "mmf   valid  0.88%, near x = 90."
+    assert is_printed("mmf valid 0.89%, … 90.", output)
+    for stale in ("mmf valid 0.95%", "mmf rejected 0.88%", "near x = 9", "near x = -90"):
+        assert not is_printed(stale, output)
 
 
 def shown_lines(page):
@@ -52,10 +69,8 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     Path("examples.py").write_text(as_script(page), encoding="utf-8")
     runpy.run_path("examples.py", {"run_command": run_command}, "__main__")
     if page.name == "tutorial.md":
-        printed, shown = wording(capsys.readouterr().out), shown_lines(page)
-        stale = [line for line in shown if not all(wording(p) in printed for p in line.split("…"))]
-        # A near tie between grown formulas may fall the other way on another machine.
-        assert len(stale) < len(shown) / 4, stale
+        output = capsys.readouterr().out
+        assert [line for line in shown_lines(page) if not is_printed(line, output)] == []
 
 
 def test_the_readme_shows_the_same_output_as_the_tutorial():

@@ -12,8 +12,9 @@ from metamodel.region import spread_rows
 from metamodel.region.gaps import DesignGap
 from metamodel.support.numerics import quietly
 
-_PLACES = 1024
-_DRAWS = 400
+_PLACES, _DRAWS = 1024, 400
+# A response nears zero if it is within a standard error of that in this share of the region.
+_NEAR_ZERO = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Posterior:
         """Whether a relative error has no meaning."""
         signs = np.sign(np.append(self.values, self.runs.mean))
         unsure = np.abs(self.values) < self.stderr
-        return bool(np.ptp(signs) or not signs[0] or unsure[self.even].mean() > 0.02)
+        return bool(np.ptp(signs) or not signs[0] or unsure[self.even].mean() > _NEAR_ZERO)
 
     @quietly
     def typical(self, values: Array, relative: bool) -> float:

@@ -25,6 +25,8 @@ _CONFIDENCE = 0.95
 _MARGIN, _WORST_REACH = 1.4, 2.2
 # A formula with this many times the surface's error owes most of it to its shape.
 MOSTLY_SHAPE = 2.0
+# Scatter that was taken for noise is worth a note from this share of the error.
+_NOTABLE_SCATTER = 0.3
 # Below this an error is rounding.
 EXACT = 1e-9
 
@@ -161,7 +163,7 @@ def _notes(posterior: Posterior, relative: bool) -> list[str]:
         notes.append("The response nears zero, so errors are given in its own units.")
     if posterior.runs.region.restrictions and not (posterior.gap and posterior.gap.everywhere):
         notes.append("The runs fill only part of the region, and the figures are for that part.")
-    if posterior.scatter > 0.3 * posterior.typical(posterior.values, False):
+    if posterior.scatter > _NOTABLE_SCATTER * posterior.typical(posterior.values, False):
         notes.append(
             f"There are no replicates, so a scatter of ±{number(posterior.scatter, 2)} about a "
             "smooth response is taken for noise. If the simulator is not random, that is error too."

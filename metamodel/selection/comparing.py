@@ -30,6 +30,7 @@ from metamodel.support.tolerance import Standard, checked_standard
 _LEAST_POINTS = 3
 # Up to this many inputs, a quick fit that has no chance is still validated and listed.
 _FEW_INPUTS = 4
+# How many sound fits are offered to growth and the surface.
 _LEADERS = 14
 
 Starts = Mapping[str, Values]

@@ -16,6 +16,7 @@ from metamodel.solver.search import quick_search, thinned
 from metamodel.support.price import price_of_parameter
 from metamodel.support.tolerance import Tolerance
 
+# A quick fit takes at most this many points.
 _SAMPLE = 600
 # A quick fit within this many tolerances of every mean may yet meet the tolerance.
 _NEAR = 1.5
@@ -50,7 +51,7 @@ def quick_fits(
             allowed = tolerance.allowed(plain.y)
             excess = np.nan_to_num(np.abs(plain.y - plain.predict(theta)) / allowed, nan=0.0).max()
             spare = max(1 - size / len(problem.y), 0.01)
-            price = size * price_of_parameter(noise.runs.n_runs)
+            price = size * price_of_parameter(len(problem.y))
             criterion = len(problem.y) * math.log(cost + 1e-300) + price
             found[curve.name] = QuickFit(curve, theta, cost / spare**2, criterion, float(excess))
     return found

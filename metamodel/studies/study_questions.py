@@ -7,17 +7,11 @@ import pandas as pd
 
 from curves.errors import FitError, InputError
 from metamodel.data import Experiment
+from metamodel.questions import requirements
 from metamodel.questions.best_setting import BestSetting, setting_blocks
 from metamodel.questions.metamodel import Metamodel
 from metamodel.questions.optimising import best_setting
-from metamodel.questions.requirements import (
-    Requirement,
-    SearchOptions,
-    goal_of,
-    hold_in_words,
-    requirements_in_words,
-    with_metamodels,
-)
+from metamodel.questions.requirements import Requirement, SearchOptions
 from metamodel.questions.sensitivity import sensitivity_blocks
 from metamodel.selection.ranking import Ranking
 from metamodel.studies.study_file import StudyPlan, as_list
@@ -54,13 +48,13 @@ class Questions:
             for name in self.responses:
                 check_choice("response", name, runs)
         if (asked := plan.optimise) is not None:
-            goal, objective = goal_of(asked.get("minimise"), asked.get("maximise"))
+            goal, objective = requirements.goal_of(asked.get("minimise"), asked.get("maximise"))
             options = {key: asked[key] for key in ("level", "chance") if key in asked}
             limits = as_list(asked.get("subject_to", []))
             for group in dict.fromkeys(group for groups in runs.values() for group in groups):
                 spaces = {name: own[group].space for name, own in runs.items() if group in own}
-                found = requirements_in_words(objective, limits, spaces)
-                hold = hold_in_words(asked.get("hold", {}), found, spaces)
+                found = requirements.requirements_in_words(objective, limits, spaces)
+                hold = requirements.hold_in_words(asked.get("hold", {}), found, spaces)
                 self.requirements[group] = found, SearchOptions(goal, hold, **options)
 
     def answered(self, rankings: Mapping[tuple[str, Group], Ranking]) -> Answers:
@@ -85,19 +79,18 @@ class Questions:
                 texts.append(plain(sensitivity_blocks(tables[label], label)))
             except FitError as error:
                 failures.append(f"There are no sensitivity indices for {label}. {error}")
-        for group, (requirements, options) in self.requirements.items():
+        for group, (wanted, options) in self.requirements.items():
             within = "" if group is None else f" for {plan.group_in_words(group)}"
-            names = [each.name for each in requirements if (each.name, group) in rankings]
+            names = [each.name for each in wanted if (each.name, group) in rankings]
             try:
                 by_name = {name: metamodel(name, group, plan.optimise) for name in names}
                 best = settings[group] = best_setting(
-                    with_metamodels(requirements, by_name), options
+                    requirements.with_metamodels(wanted, by_name), options
                 )
             except (FitError, InputError) as error:
                 failures.append(f"There is no best setting{within}. {error}")
             else:
                 announce(best.warnings)
-                texts.append(
-                    f"The best setting{within}\n" * bool(within) + plain(setting_blocks(best))
-                )
+                heading = f"The best setting{within}\n" * bool(within)
+                texts.append(heading + plain(setting_blocks(best)))
         return Answers(tables, settings, tuple(failures), "\n\n".join(texts))

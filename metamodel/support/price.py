@@ -5,13 +5,13 @@ Curves, grown terms and the members of a surface all pay it.
 
 import math
 
-# In multiples of ln N. The BIC has 1, but among many candidates one gains more than that by luck.
-_PRICE = 1.5
-_FEWEST_RUNS = 10
+# In multiples of ln n. The BIC has 1, but among many candidates one gains more than that by luck.
+_PRICE = 2.0
 
 
-def price_of_parameter(runs: float) -> float:
-    return _PRICE * math.log(max(runs, _FEWEST_RUNS))
+def price_of_parameter(count: float) -> float:
+    """`count` values stand behind the deviance: runs, or points where it fits their misfit too."""
+    return _PRICE * math.log(count)
 
 
 def small_sample_price(size: float, count: float) -> float:

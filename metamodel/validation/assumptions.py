@@ -43,32 +43,17 @@ def check_assumptions(estimate: Estimate, alpha: float) -> tuple[Check, ...]:
     correlation, _ = noise_tests.common_numbers(moments)
     if residuals is not None:
         variances, correlation = _tests_on_residuals(residuals, estimate.optimum.fitted)
-    assumed, allowed = "The estimator assumes so.", "The estimator does not need this."
+    normal, why_not = _normality(estimate, residuals), "there are too few replicates or residuals"
+    few = "it needs single runs, three or more at a point or eight residuals in all"
+    enough = "Means of ten or more runs are near enough to normal unless the runs are very skewed."
+    equal = "Is the noise of one size at all design points?"
+    apart = "Are the runs at different design points uncorrelated?"
+    unlinked = "no replication labels link the runs at different points"
+    needs = {True: "The estimator assumes so.", False: "The estimator does not need this."}
     return (
-        check(
-            "Normality",
-            "Is the noise in the runs normal?",
-            _normality(estimate, residuals),
-            alpha,
-            "it needs single runs, three or more at a point or eight residuals in all",
-            "Means of ten or more runs are near enough to normal unless the runs are very skewed.",
-        ),
-        check(
-            "Equal variance",
-            "Is the noise of one size at all design points?",
-            variances,
-            alpha,
-            "there are too few replicates or residuals",
-            assumed if errors.pools else allowed,
-        ),
-        check(
-            "Independence",
-            "Are the runs at different design points uncorrelated?",
-            correlation,
-            alpha,
-            "no replication labels link the runs at different points",
-            allowed if errors.correlated else assumed,
-        ),
+        check("Normality", "Is the noise in the runs normal?", normal, alpha, few, enough),
+        check("Equal variance", equal, variances, alpha, why_not, needs[errors.pools]),
+        check("Independence", apart, correlation, alpha, unlinked, needs[not errors.correlated]),
     )
 
 
@@ -78,9 +63,8 @@ def _lone_residuals(estimate: Estimate) -> Array | None:
     spare = len(optimum.fitted) - optimum.rank
     if estimate.noise.plain.measured.mean() >= 0.5 or spare < _LEAST_RESIDUALS or optimum.exact:
         return None
-    return optimum.residuals / np.sqrt(
-        optimum.cost / spare * np.maximum(1 - optimum.leverage, 1e-8)
-    )
+    variances = optimum.cost / spare * np.maximum(1 - optimum.leverage, 1e-8)
+    return optimum.residuals / np.sqrt(variances)
 
 
 def _tests_on_residuals(residuals: Array, fitted: Array) -> tuple[TestResult | None, TestResult]:

@@ -124,9 +124,8 @@ def _first_half(estimate: Estimate, split: str) -> Array:
         raise InputError("A split by replications needs two or more single runs at every point.")
     if estimate.noise.errors.correlated and runs.replication is not None:
         return runs.replication % 2 == 0
-    order = np.lexsort(
-        (runs.point,) if runs.replication is None else (runs.replication, runs.point)
-    )
+    labels = () if runs.replication is None else (runs.replication,)
+    order = np.lexsort((*labels, runs.point))
     first = np.empty(len(order), bool)
     first[order] = np.arange(len(order)) % 2 == 0
     return first

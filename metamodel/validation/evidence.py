@@ -50,9 +50,9 @@ def gather(estimate: Estimate, alpha: float, refit: bool) -> Evidence:
     errors, problem = noise.errors, optimum.problem
     obstacle = _obstacle(estimate)
     diagonal = problem.whiten.basis is None
-    on_test_weights = (
-        optimum if obstacle and diagonal else reweighted(optimum, errors.test_whitening)
-    )
+    on_test_weights = optimum
+    if not (obstacle and diagonal):
+        on_test_weights = reweighted(optimum, errors.test_whitening)
     tested = optimum if obstacle else on_test_weights
     own = optimum if diagonal else on_test_weights
     left_out = leave_out(own, refit)
@@ -101,6 +101,5 @@ def largest_t(name: str, t: Array, df: Array) -> TestResult | None:
         return None
     pvalues = t_two_sided(t, df)
     worst = int(np.nanargmin(pvalues))
-    return TestResult(
-        name, float(t[worst]), (float(df[worst]),), min(1.0, len(t) * float(pvalues[worst]))
-    )
+    pvalue = min(1.0, len(t) * float(pvalues[worst]))
+    return TestResult(name, float(t[worst]), (float(df[worst]),), pvalue)

@@ -36,9 +36,8 @@ def influence(left_out: LeftOut, unit_variance: float) -> Influence:
     fitted = problem.model.value(x, optimum.theta)
     x, fitted = x[:, fitted != 0], fitted[fitted != 0]
     relative = problem.model.jacobian(x, optimum.theta) / fitted
-    change = np.concatenate(
-        [np.abs(part @ relative).sum(axis=1) for part in np.array_split(shifts, 1 + points // 5000)]
-    )
+    parts = np.array_split(shifts, 1 + points // 5000)
+    change = np.concatenate([np.abs(part @ relative).sum(axis=1) for part in parts])
     for rows in left_out.batches():
         refits = problem.model.value(x, optimum.theta - shifts[rows])
         change[rows] = np.abs(refits / fitted - 1).sum(axis=1)

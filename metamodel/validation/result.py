@@ -20,15 +20,11 @@ from metamodel.support.immutable import Result
 from metamodel.support.numerics import quietly
 from metamodel.support.plain_text import plain
 from metamodel.support.tolerance import Standard, checked_standard
+from metamodel.validation import double_cv as halving
 from metamodel.validation import unseen_data, verdict
 from metamodel.validation.assumptions import check_assumptions
 from metamodel.validation.checks import Check, as_question, checks_of_fit
-from metamodel.validation.double_cv import (
-    SPLITS,
-    DoubleCrossValidation,
-    default_split,
-    double_cross_validate,
-)
+from metamodel.validation.double_cv import DoubleCrossValidation
 from metamodel.validation.evidence import Evidence, gather
 from metamodel.validation.influence import Influence, influence
 from metamodel.validation.projected_residuals import projected_residuals
@@ -89,9 +85,8 @@ def bound_text(validation: "Validation", like: "Validation | None" = None) -> st
     """As the verdict gives it. In a table, all are relative or absolute `like` the first."""
     if np.isinf(validation.absolute_error_bound):
         return cells.MISSING
-    absolute = verdict.reads_as_absolute(
-        (like or validation).evidence, validation.standard.tolerance
-    )
+    first = like or validation
+    absolute = verdict.reads_as_absolute(first.evidence, validation.standard.tolerance)
     return verdict.bound_in_words(validation.evidence, absolute)
 
 
@@ -303,9 +298,8 @@ class Validation(Result):
     @property
     def dfthetas(self) -> pd.DataFrame:
         """How many standard errors each design point (row) moves each parameter."""
-        return pd.DataFrame(
-            self._influence.dfthetas, columns=list(self.fit.curve.parameters), copy=True
-        )
+        names = list(self.fit.curve.parameters)
+        return pd.DataFrame(self._influence.dfthetas, columns=names, copy=True)
 
     @property
     def influential(self) -> tuple[str, ...]:
@@ -318,7 +312,7 @@ class Validation(Result):
     def double_cv(self) -> DoubleCrossValidation | None:
         """`double_cross_validate` on the split that suits the runs, or None if none does."""
         try:
-            return self.double_cross_validate(default_split(self.fit.estimate))
+            return self.double_cross_validate(halving.default_split(self.fit.estimate))
         except MetamodelError:
             return None
 
@@ -342,8 +336,8 @@ class Validation(Result):
         >>> validation.double_cross_validate("replications").test.pvalue > 0.05
         True
         """
-        check_choice("split", split, SPLITS)
-        return double_cross_validate(self.fit.estimate, split)
+        check_choice("split", split, halving.SPLITS)
+        return halving.double_cross_validate(self.fit.estimate, split)
 
     @quietly
     def test_fresh(self, runs: Experiment) -> unseen_data.FreshRuns:

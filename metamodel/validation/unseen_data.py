@@ -112,13 +112,11 @@ class Agreement(Result):
     finding: str
 
     def __str__(self) -> str:
-        share = self.mean_relative_error
-        return (
-            f"Against {counted(len(self.points), 'known value')}, the curve is off by "
-            f"{number(self.mean_absolute_error, 3)}"
-            + (f", or {percent(share)}," if np.isfinite(share) else "")
-            + f" on average. {self.finding}"
+        share, known = self.mean_relative_error, counted(len(self.points), "known value")
+        size = number(self.mean_absolute_error, 3) + f", or {percent(share)}," * bool(
+            share < np.inf
         )
+        return f"Against {known}, the curve is off by {size} on average. {self.finding}"
 
 
 def against(estimate: Estimate, x: Any, values: Any, alpha: float) -> Agreement:
@@ -173,11 +171,9 @@ def _test_observations(
     worst, pvalue = tested[pvalues.argmin()], min(1.0, len(tested) * float(pvalues.min()))
     freedom = (float(error.df[worst]), float(df[worst]))[: 2 if observed[worst] else 1]
     test = TestResult("t against known values", float(t[worst]), freedom, pvalue)
-    outcome = (
-        f"the difference is real, most clearly at {estimate.runs.space.place(x[worst])}"
-        if test.pvalue < alpha
-        else "chance can explain the difference"
-    )
+    outcome = "chance can explain the difference"
+    if test.pvalue < alpha:
+        outcome = f"the difference is real, most clearly at {estimate.runs.space.place(x[worst])}"
     skipped = len(count) - len(tested) - int(noiseless.sum())
     left_out = f" The test leaves out {counted(skipped, 'point')} of unknown variance."
     return test, f"{taken}, {outcome} ({p_value(test.pvalue)})." + left_out * bool(skipped)

@@ -25,11 +25,8 @@ class Explanation(NamedTuple):
 
 def _rejecting(evidence: Evidence, alpha: float) -> list[str]:
     tests = {"lack of fit": evidence.lack_of_fit, "cross-validation": evidence.cross_validation}
-    return [
-        f"{name}, {p_value(test.pvalue)}"
-        for name, test in tests.items()
-        if test and test.pvalue < alpha / 2
-    ]
+    pvalues = {name: test.pvalue for name, test in tests.items() if test}
+    return [f"{name}, {p_value(p)}" for name, p in pvalues.items() if p < alpha / 2]
 
 
 def _telling(evidence: Evidence) -> tuple[Tolerance, Tolerance]:
@@ -83,9 +80,8 @@ def explain(evidence: Evidence, alpha: float, tolerance: Tolerance) -> Explanati
 def _places(evidence: Evidence, points: np.ndarray) -> str:
     runs = evidence.estimate.runs
     wrap = "{}" if len(runs.x_names) == 1 else "({})"
-    return listed(
-        [wrap.format(runs.where(i)) if rank < 4 else "" for rank, i in enumerate(points)], 4
-    )
+    places = [wrap.format(runs.where(i)) if rank < 4 else "" for rank, i in enumerate(points)]
+    return listed(places, 4)
 
 
 def _untested(evidence: Evidence) -> list[str]:

@@ -111,9 +111,8 @@ def summarise_controls(estimate: Estimate) -> ControlSummary | None:
     if controlled.refinement is not None:
         # The means' distances from the curve say a little more about shared coefficients.
         unit = errors.moments.pooled if errors.unweighted else 1.0
-        slopes = (
-            slopes + controlled.refinement @ errors.whitening.transposed(optimum.residuals) / unit
-        )
+        distances = errors.whitening.transposed(optimum.residuals)
+        slopes = slopes + controlled.refinement @ distances / unit
     places = runs.space.table(runs.inputs, {}).set_index(list(runs.x_names)).index
     moments, plain = controlled.moments, _without_controls(estimate)
     variance = moments.variance if moments.known_variance is None else moments.known_variance

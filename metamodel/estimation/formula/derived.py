@@ -57,13 +57,8 @@ def derived_table(rows: Mapping[str, pd.Series]) -> pd.DataFrame:
 
 def derived_blocks(table: pd.DataFrame, level: float = 0.95) -> list[Block]:
     rows = [
-        [
-            str(label),
-            cells.supported(value, error),
-            cells.number(error, 2),
-            cells.between(ends, error),
-        ]
-        for label, value, error, *ends in table.itertuples()
+        [str(name), cells.supported(value, se), cells.number(se, 2), cells.between(ends, se)]
+        for name, value, se, *ends in table.itertuples()
     ]
     header = ["Derived quantity", "Estimate", "Std. error", "Interval"]
     caption = f"Each interval covers its own quantity with {number(100 * level)}% confidence."

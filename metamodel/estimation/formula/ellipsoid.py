@@ -162,15 +162,11 @@ class Curvature(Result):
         return max(self.intrinsic, self.parameter_effects) <= _TOLERABLE
 
     def __str__(self) -> str:
-        advice = (
-            "the linear approximation is good"
-            if self.acceptable
-            else "the linear approximation is poor, so prefer profile intervals"
-        )
+        advice = "good" if self.acceptable else "poor, so prefer profile intervals"
         return (
             f"Curvature {number(self.intrinsic, 2)} (intrinsic) and "
             f"{number(self.parameter_effects, 2)} (from the parameters), against a limit of "
-            f"{_TOLERABLE}: {advice}."
+            f"{_TOLERABLE}: the linear approximation is {advice}."
         )
 
 

@@ -218,10 +218,8 @@ def rounded_formula(estimate: Estimate, language: str) -> str:
         return f"{response} = {notation.spell(estimate.curve.name, language)}(x)"
     check = _Check(estimate)
     form, _ = check.best_form(language, theta)
-    allowed = np.fmin(
-        0.2 * estimate.stderr_of(estimate.gradients(check.x)),
-        1e-3 * np.maximum(np.abs(check.values), check.size),
-    )
+    errors = estimate.stderr_of(estimate.gradients(check.x))
+    allowed = np.fmin(0.2 * errors, 1e-3 * np.maximum(np.abs(check.values), check.size))
     allowed += 1e-10 * check.size
     precision = np.where(np.isfinite(estimate.stderr), estimate.stderr, 0.01 * np.abs(theta))
     for extra in range(12):

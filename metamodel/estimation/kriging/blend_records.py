@@ -54,21 +54,14 @@ def blend_from(stored: Record, runs: Experiment) -> Blend:
         known = replace(LINKS[link["name"]], origin=link["origin"], unit=link["unit"])
         return Observations(runs.inputs, link=known, **arrays(rest))
 
+    def member(kernel: Record, scale: int, curve: Any = None, params: Any = None) -> Member:
+        trend = curve and CurveTrend(saving.curve_from(curve), np.array(params, dtype=float))
+        return Member(space, scales[scale], trend, Kernel(**arrays(kernel)))
+
     space = replace(runs.space, origins=np.array(stored["origins"], dtype=float))
     scales = [observations(**each) for each in stored["scales"]]
-    members = tuple(
-        Member(
-            space,
-            scales[each["scale"]],
-            CurveTrend(saving.curve_from(each["curve"]), np.array(each["params"], dtype=float))
-            if "curve" in each
-            else None,
-            Kernel(**arrays(each["kernel"])),
-        )
-        for each in stored["members"]
-    )
-    weighting = Weighting(
-        links=tuple(each.data.link for each in members), **arrays(stored["weighting"])
-    )
+    members = tuple(member(**each) for each in stored["members"])
+    links = tuple(each.data.link for each in members)
+    weighting = Weighting(links, **arrays(stored["weighting"]))
     noise, left_out = saving.noise_from(stored["noise"], runs), np.array(stored["left_out"], float)
     return Blend(noise, members, weighting, stored["inflation"], stored["df"], left_out)

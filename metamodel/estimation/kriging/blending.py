@@ -21,7 +21,7 @@ from metamodel.estimation.noise.noise_model import Noise
 from metamodel.region import InputSpace, Region, spread_rows
 from metamodel.support.links import IDENTITY
 from metamodel.support.numerics import quietly
-from metamodel.support.price import small_sample_price
+from metamodel.support.price import price_of_parameter, small_sample_price
 from metamodel.support.progress import Progress
 
 # With one input and fewer points than this, a fold would take too much of the shape away.
@@ -137,7 +137,7 @@ def _score(entrant: Entrant) -> float:
     misfit = member.kernel.variance + member.kernel.nugget
     fitted = float(np.mean(misfit / (misfit + member.data.own)))
     luck = fitted * small_sample_price(size, len(member.data))
-    return member.deviance + member.data.price * size + luck
+    return member.deviance + price_of_parameter(len(member.data)) * size + luck
 
 
 def _cross_validate(

@@ -15,7 +15,6 @@ from metamodel.estimation.noise.noise_model import Noise
 from metamodel.estimation.noise.smoothing import steadied
 from metamodel.region import spread_rows
 from metamodel.support.links import IDENTITY, Link
-from metamodel.support.price import price_of_parameter
 
 # Means this precise, on the scale of a link, can predict their own variances without bias.
 _PRECISE = 0.1
@@ -51,10 +50,6 @@ class Observations:
         """The size of the variation in the means, or of the means if they are all equal."""
         size = self.link.floor or float(np.abs(self.y).max()) or 1.0
         return max(float(self.y.std()), float(np.sqrt(np.median(self.own))), 1e-9 * size)
-
-    @property
-    def price(self) -> float:
-        return price_of_parameter(float(self.count.sum()))
 
     @cached_property
     def log_jacobian(self) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from metamodel.region.region import changes_by_input
 from metamodel.selection.growth.shapes import Shape
 from metamodel.selection.growth.stepwise import Stage
+from metamodel.support.price import price_of_parameter
 
 # An input is suspect if its whole effect is worth less than this many parameters.
 _SUSPECT = (5.0, 2.0)
@@ -21,7 +22,7 @@ def best_path(
 ) -> list[Stage]:
     if not (path := grow(shapes)) or len(path[-1].sum.names) == 1:
         return path
-    price = path[-1].data.price
+    price = price_of_parameter(len(path[-1].data))
     if _has_pairs(path[-1]):
         single = [shape for shape in shapes if not shape.feature.paired]
         if (other := grow(single))[-1].criterion < path[-1].criterion:

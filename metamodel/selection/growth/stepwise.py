@@ -14,7 +14,7 @@ from metamodel.estimation.kriging.observations import Observations
 from metamodel.region import InputSpace
 from metamodel.selection.growth.shapes import Shape
 from metamodel.selection.growth.terms import MOST_FACTORS, Fitter, Places, Product, Solved, Sum
-from metamodel.support.price import small_sample_price
+from metamodel.support.price import price_of_parameter, small_sample_price
 
 # The prices of a factor and of a pair of inputs, in parameters. The more pieces there are to
 # choose from, the more one of them gains by luck.
@@ -63,7 +63,7 @@ class Grower:
         self._table = np.nan_to_num(np.reshape(table, (len(shapes), len(data))), posinf=0, neginf=0)
         self._squares = self._table**2
         self._costs = np.array([bool(each.role) + _PAIR * each.feature.paired for each in shapes])
-        self._price, points = data.price, len(data)
+        self._price, points = price_of_parameter(len(data)), len(data)
         most = max(points / _POINTS_A_PARAMETER, min(_SMALL_SHARE * points, _SMALL_SIZE))
         self._most = min(most, points - 2, _MOST_PARAMETERS)
         self._patience = _PATIENCE

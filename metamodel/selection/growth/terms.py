@@ -20,6 +20,7 @@ from metamodel.support.links import Link
 MOST_FACTORS = 3
 Product = tuple[int, ...]
 
+# The values of τ² that are tried, as shares of the mean squared residual.
 _MISFITS = np.append(0.0, np.geomspace(1e-4, 3, 28))
 
 
@@ -61,12 +62,9 @@ class Sum:
     def without(self, term: int) -> "Sum":
         products = [each for place, each in enumerate(self.products) if place != term]
         used = sorted({k for product in products for k in product})
-        return replace(
-            self,
-            shapes=tuple(self.shapes[k] for k in used),
-            t=self.t[used],
-            products=tuple(tuple(map(used.index, product)) for product in products),
-        )
+        shapes = tuple(self.shapes[k] for k in used)
+        renumbered = tuple(tuple(map(used.index, product)) for product in products)
+        return replace(self, shapes=shapes, t=self.t[used], products=renumbered)
 
     def tables(self, places: "Places") -> tuple[Array, Array]:
         """Each shape's values and its derivatives, as rows, and a last row for the factor 1."""
@@ -160,10 +158,8 @@ class Fitter:
         coefficients = np.linalg.solve(triangle, projected)
         left = target * scale - basis @ projected
         found = replace(found, coefficients=coefficients)
-        cost = float(left @ left)
-        return Solved(
-            found, scale, left / scale, cost, values, slopes, base_slopes, basis, triangle
-        )
+        misses = left / scale, float(left @ left)
+        return Solved(found, scale, *misses, values, slopes, base_slopes, basis, triangle)
 
     def polish(self, solved: Solved, steps: int, least_gain: float = 0.1) -> Solved:
         """Damped Gauss–Newton steps, with the coefficients solved exactly after each."""
