@@ -47,9 +47,14 @@ class Posterior:
         unsure = np.abs(self.values) < self.stderr
         return bool(np.ptp(signs) or not signs[0] or unsure[self.even].mean() > _NEAR_ZERO)
 
+    @property
+    def sizes(self) -> Array:
+        """What relative errors are shares of. The truth may lie lower, where they count most."""
+        return np.maximum(np.abs(self.values) - self.stderr, np.abs(self.values) / 2)
+
     @quietly
     def typical(self, values: Array, relative: bool) -> float:
-        squares = (self.stderr**2 + (values - self.values) ** 2) / self.values ** (2 * relative)
+        squares = (self.stderr**2 + (values - self.values) ** 2) / self.sizes ** (2 * relative)
         return math.sqrt(np.nan_to_num(squares[self.even], nan=np.inf).mean())
 
     @quietly

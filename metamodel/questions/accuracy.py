@@ -145,7 +145,7 @@ def accuracy_of(values: Array, posterior: Posterior, soundness: Soundness) -> Ac
 
 def _figures(values: Array, posterior: Posterior, relative: bool) -> tuple[list[float], int]:
     """The typical error, its bound and the worst, and the index of the worst place."""
-    unit = np.abs(posterior.values) if relative else 1.0
+    unit = posterior.sizes if relative else 1.0
     apart = np.nan_to_num(posterior.values - values, nan=np.inf)
     errors = np.abs(posterior.draws + apart) / unit
     typical = posterior.typical(values, relative)

@@ -18,8 +18,8 @@ def truth(x):
 
 @pytest.fixture(scope="module")
 def ranking():
-    x = stats.qmc.scale(stats.qmc.LatinHypercube(3, seed=0).random(60), [100, 0, 5], [200, 1, 9])
-    y = truth(x)[:, None] * np.random.default_rng(0).normal(1, 0.03, (60, 6))
+    x = stats.qmc.scale(stats.qmc.LatinHypercube(3, seed=0).random(90), [100, 0, 5], [200, 1, 9])
+    y = truth(x)[:, None] * np.random.default_rng(0).normal(1, 0.03, (90, 4))
     return mm.compare(mm.Experiment(x, y, x_names=NAMES))
 
 
