@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import metamodel as mm
+from tests.responses import HARSH
 
 pytestmark = pytest.mark.filterwarnings("ignore::metamodel.MetamodelWarning")
 
@@ -32,6 +33,16 @@ def test_one_member_that_runs_away_does_not_take_the_surface_with_it():
     surface = mm.surface(runs)
     assert surface({"contacts": 1.25, "immune": 0.579}) == pytest.approx(58.7, abs=40)
     assert surface(runs.region.survey(4096)).max() < 1.2 * runs.mean.max()
+
+
+def test_the_stated_error_is_near_the_true_one_on_a_threshold():
+    outbreak, ratios = HARSH[0], []
+    for rng in map(np.random.default_rng, range(3)):
+        surface, x = mm.surface(outbreak.runs(rng)), outbreak.design(2000, rng)
+        ratios.append(
+            surface.accuracy.typical / np.sqrt(np.mean((surface(x) / outbreak(x) - 1) ** 2))
+        )
+    assert np.isfinite(ratios).all() and 0.6 < np.median(ratios) < 1.7
 
 
 def test_half_a_factorial_does_not_vouch_for_the_other_half():

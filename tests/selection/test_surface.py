@@ -188,3 +188,18 @@ def test_files_of_version_2_keep_their_predictions_on_log_scales(name, predictio
     assert_allclose(saved(x), predictions, rtol=1e-8)
     if isinstance(saved, mm.Fit):
         assert "size**0.487" in saved.formula()
+
+
+@pytest.mark.parametrize(
+    ("name", "predictions", "errors"),
+    [
+        ("fit", [49.898763125, 49.584113581, 43.979643551], [0.008996583, 0.028966407, 1.44949556]),
+        ("surface", [49.895682477, 49.586528124, 45.312752458], [0.0084527, 0.0288656, 0.56908525]),
+    ],
+)
+def test_files_of_version_3_open_whole(name, predictions, errors):
+    """Their response crowds against a ceiling, so their log scale has an origin and a sign."""
+    saved = mm.load(Path(__file__).parents[1] / "estimation" / f"{name}_format_3.json")
+    band = saved.band({"size": [1.5, 20, 100], "load": [0.2, 0.6, 0.9], "rule": list("abb")})
+    assert_allclose(band.prediction, predictions, rtol=1e-8)
+    assert_allclose(band.stderr, errors, rtol=1e-5)

@@ -123,6 +123,8 @@ def what_if(
         "it. The shaded band is the 95% interval for the true mean at each setting"
         + (f", and {bands.pop()}." if len(bands) == 1 else ".")
     ]
+    if any(each.runs.region.ties for each in reported):
+        sentences.append("Where inputs are tied, one of the others moves too, to keep the tie.")
     if any(isinstance(each, FitFindings) and each.surface for each in reported):
         sentences.append("The dashed line is the surface.")
     if any(map(model_data.is_approximate, reported)):
