@@ -112,7 +112,7 @@ def harsh(repeats):
 
 
 def harsh_trial(response, repeat):
-    rng = np.random.default_rng([20, repeat, *response.name.encode()])
+    rng = np.random.default_rng([repeat, *response.name.encode()])
     runs = response.runs(rng)
     x = runs.space.at(rng.random((2000, len(runs.space))))
     surface, truth = mm.surface(runs, progress=False), response(x)

@@ -30,6 +30,9 @@ _FEWEST_FOR_FOLDS = 30
 _MOST_IN_FOLDS, _ENOUGH_LEFT_OUT = 1500, 400
 # Weights are pulled towards equal as if by this many points, and one below the least is dropped.
 _PULL_TO_EQUAL, _LEAST_WEIGHT = 4.0, 0.02
+# Folds seldom test a corner. To take over there, a member gets this much more weight, or less if
+# it errs over `_RIVAL` times as much as the best.
+_KRIGING_RESERVE, _RESERVE, _RIVAL = 0.1, 0.01, 10
 # The likelihood's weights fall as this power, and not exponentially, as it is itself a model.
 _DOUBT = 5.0
 # A member that is undefined or wild somewhere is charged this many ranges of the means there.
@@ -98,7 +101,8 @@ def blend(
         values, variances = np.array([each.left_out() for each in members]).swapaxes(0, 1)
     wild = _WILD * (np.ptp(data.y) or data.spread)
     errors = np.clip(np.nan_to_num(values - data.y[rows], nan=wild), -wild, wild)
-    reach = _REACH * np.sqrt((errors**2).mean(axis=1)).min() + 1e-9 * wild
+    sizes = np.sqrt((errors**2).mean(axis=1))
+    reach = _REACH * sizes.min() + 1e-9 * wild
     weighting = _unweighted(members, noise.runs.region, reach)
     if folds:
         weighting = _least_error(weighting, data.take(rows), values, errors)
@@ -110,6 +114,10 @@ def blend(
     weighty = np.maximum(weighting.weights, weighting.low_weights) >= _LEAST_WEIGHT
     kept = np.flatnonzero(weighty | [each.trend is None for each in members])
     weighting, members = weighting.among(kept), [members[k] for k in kept]
+    if folds:
+        rival = np.fmin(_RIVAL * sizes.min() / sizes[kept], 1) ** 2
+        shares = weighting.weights + rival * np.where(kept == 0, _KRIGING_RESERVE, _RESERVE)
+        weighting = replace(weighting, weights=shares / shares.sum())
     values, variances = values[kept], variances[kept]
     weights = weighting.at(values)
     predicted, left_out = weighted(weights, values), np.full(len(data), np.nan)

@@ -2,7 +2,7 @@
 
 Cross-validation cannot show that a member runs away between the design points, or in a corner.
 So a member keeps its weight only as far as it is supported: by its own runs, which must leave it
-about as sure as the others, and by fellow members that come near its value.
+about as sure as the others, and by fellow members, as sure themselves, that come near its value.
 """
 
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ class Weighting:
         errors = np.abs(self.errors[:, None] * stretches) + 1e-300
         own = (1 + np.minimum(errors / (_UNSURE * np.median(errors, axis=0)), 1e20) ** 2) ** -2
         apart = np.minimum(np.abs(values[:, None] - values) / self.reach, _VAST)
-        near = defined / (1 + apart**2) * (1 - np.eye(len(values)))[:, :, None]
+        near = defined * own / (1 + apart**2) * (1 - np.eye(len(values)))[:, :, None]
         return defined * (own * near.sum(axis=1) + 1e-250 * (np.arange(len(values)) == 0)[:, None])
 
     def at(self, values: Array) -> Array:

@@ -174,9 +174,10 @@ function supportOf({ errors, reach }, members, given) {
   const sizes = values.map((value, k) => Math.abs(errors[k] * members[k].stretch(value)) + 1e-300);
   const sorted = [...sizes].sort((a, b) => a - b), middle = (sizes.length - 1) / 2;
   const usual = sorted[Math.floor(middle)] + sorted[Math.ceil(middle)];
+  const own = sizes.map((size) => (1 + Math.min(size / usual, 1e20) ** 2) ** -2);
   return given.map((value, k) => {
-    const near = (other, j) => (j !== k && 1 / (1 + ((value - other) / reach) ** 2)) || 0;
-    return total(given.map(near)) / (1 + Math.min(sizes[k] / usual, 1e20) ** 2) ** 2 + 1e-250 * !k;
+    const near = (other, j) => (j !== k && own[j] / (1 + ((value - other) / reach) ** 2)) || 0;
+    return own[k] * total(given.map(near)) + 1e-250 * !k;
   });
 }
 
