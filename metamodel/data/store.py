@@ -109,20 +109,14 @@ class Store:
 
     def finished(self, point: Point, first: int = 1) -> list[int]:
         """The replications from `first` on that have finished at a point, in order."""
-        rows = self._rows(
-            "DISTINCT replication FROM outputs WHERE point = ? AND replication >= ? ORDER BY 1",
-            _key(point),
-            first,
-        )
+        query = "DISTINCT replication FROM outputs WHERE point = ? AND replication >= ? ORDER BY 1"
+        rows = self._rows(query, _key(point), first)
         return [replication for (replication,) in rows]
 
     def outputs(self, point: Point, replication: int) -> Outputs:
         """What a run gave, in the model's order; nothing if it has not finished."""
-        rows = self._rows(
-            "name, number, trace FROM outputs WHERE point = ? AND replication = ? ORDER BY rowid",
-            _key(point),
-            replication,
-        )
+        query = "name, number, trace FROM outputs WHERE point = ? AND replication = ?"
+        rows = self._rows(f"{query} ORDER BY rowid", _key(point), replication)
         with self._explained():
             return {name: _decoded(number, trace) for name, number, trace in rows}
 

@@ -14,17 +14,13 @@ from curves.curve import Curve
 from curves.errors import InputError
 from metamodel.estimation import saving
 from metamodel.estimation.distributions import TestResult
+from metamodel.estimation.formula import control_summary as controls
 from metamodel.estimation.formula import (
     derived,
     ellipsoid,
     formula_text,
     parameter_intervals,
     storage,
-)
-from metamodel.estimation.formula.control_summary import (
-    ControlSummary,
-    control_blocks,
-    summarise_controls,
 )
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.faults import Fault
@@ -160,9 +156,9 @@ class Fit(Metamodel):
         return self.estimate.optimum.cost + self.estimate.noise.errors.pure_error
 
     @cached_property
-    def control_summary(self) -> ControlSummary | None:
+    def control_summary(self) -> controls.ControlSummary | None:
         """What the control variates did, or None if none were used."""
-        return summarise_controls(self.estimate)
+        return controls.summarise_controls(self.estimate)
 
     def conf_int(
         self,
@@ -386,6 +382,6 @@ class Fit(Metamodel):
             f"  {formula_text.rounded_formula(estimate, 'text')}"
         )
         blocks: list[Block] = [Paragraph(opening), parameter_table(estimate)]
-        blocks += [estimator_in_words(estimate), *control_blocks(self.control_summary)]
+        blocks += [estimator_in_words(estimate), *controls.control_blocks(self.control_summary)]
         remarks = {"Problem": self.problems, "Warning": self.warnings, "Note": self.notes}
         return plain([*blocks, *(Bullets(texts, kind) for kind, texts in remarks.items())])

@@ -120,10 +120,9 @@ class BestSetting(Result):
             each = "each " * (len(limits) > 1)
             sure = f", {each}with a chance of {number(100 * self.required_chance)}%"
         if not self.feasible:
+            unmet = [each for each in limits if not each.met]
             missed = [
-                f"{each.name} is {each.value_texts[0]} and should be {each.bounds_text}"
-                for each in limits
-                if not each.met
+                f"{e.name} is {e.value_texts[0]} and should be {e.bounds_text}" for e in unmet
             ]
             return (
                 f"No setting in the region meets the limits{sure}. The nearest is {self.place}, "

@@ -60,6 +60,9 @@ class Metamodel(Result, ABC):
     ) -> pd.DataFrame:
         """Predictions, each with its interval.
 
+        Where the runs cannot speak, a warning says why, and an interval that allows for misfit is
+        wide or infinite.
+
         Parameters
         ----------
         x : number, array, mapping or data frame
@@ -166,7 +169,7 @@ class Metamodel(Result, ABC):
     ) -> pd.DataFrame:
         """The inputs in the region that give the least response.
 
-        Whole inputs get whole answers, and categories a label.
+        Whole inputs get whole answers, and categories a label. Tied inputs keep to their tie.
 
         Parameters
         ----------

@@ -6,18 +6,14 @@ from typing import Any
 
 from curves.errors import FitError, InputError
 from curves.operations import Array
+from metamodel.questions import requirements as asking
 from metamodel.questions.best_setting import BestSetting, Reading
 from metamodel.questions.choices import Choices
 from metamodel.questions.limits import Limit
 from metamodel.questions.metamodel import Metamodel
 from metamodel.questions.points import Held, doubts_at, held_box
 from metamodel.questions.quantities import Exact, Modelled, Quantity, shared_space
-from metamodel.questions.requirements import (
-    Requirement,
-    SearchOptions,
-    goal_of,
-    requirements_of,
-)
+from metamodel.questions.requirements import Requirement, SearchOptions
 from metamodel.region import InputSpace
 from metamodel.support.formatting import listed
 from metamodel.support.numerics import quietly
@@ -66,9 +62,9 @@ def optimise(
     >>> round(best.inputs["utilisation"], 1), best.limits["chance"].round(2).item()
     (0.5, 0.95)
     """
-    goal, objective = goal_of(minimise, maximise)
+    goal, objective = asking.goal_of(minimise, maximise)
     options = SearchOptions(goal, hold, level, chance)
-    best = best_setting(requirements_of(objective, subject_to), options)
+    best = best_setting(asking.requirements_of(objective, subject_to), options)
     announce(best.warnings)
     return best
 

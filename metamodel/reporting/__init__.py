@@ -1,5 +1,6 @@
 """Results as text, plots, HTML, Markdown and JSON. Nothing here computes a statistic."""
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from metamodel.reporting.writing import report
@@ -14,6 +15,4 @@ def __getattr__(name: str) -> Any:
     # Matplotlib is loaded only when something is drawn.
     if name != "plots":
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    import metamodel.reporting.plots as module
-
-    return module
+    return import_module("metamodel.reporting.plots")

@@ -178,11 +178,8 @@ class Study(Result):
         raise InputError(f"The study has no {key!r}. It has {labels}.")
 
     def __str__(self) -> str:
-        rows = [
-            [each.label, judged.fit.curve.name, judged.verdict, bound_text(judged)]
-            for each in self.analyses
-            for judged in [each.ranking.validation]
-        ]
+        judged = [(each.label, each.ranking.validation) for each in self.analyses]
+        rows = [[label, v.fit.curve.name, v.verdict, bound_text(v)] for label, v in judged]
         table = text_table(["response", "curve", "verdict", "bound"], rows, left=3)
         compared = [f"{name}: {found}" for name, found in self.comparisons.items()]
         parts = [self.title, self.summary, table, *compared, self.answers.text, *self.notes]

@@ -25,11 +25,9 @@ def is_jaamsim(table: Table) -> bool:
     if labelled or any(_OUTPUT.search(name) for name in table.columns):
         return True
     intervals = [name for name in table.columns[1:] if name in table.aside]
-    return (
-        bool(intervals)
-        and (closing := _closing_rows(table)).sum() > 1
-        and any((table.present(name) == closing).all() for name in intervals)
-    )
+    if not intervals or (closing := _closing_rows(table)).sum() < 2:
+        return False
+    return any((table.present(name) == closing).all() for name in intervals)
 
 
 def jaamsim_runs(table: Table) -> Table:

@@ -281,10 +281,6 @@ def _same_levels(distinct: Any, text: str) -> Mask:
     if exact.any():
         return exact
     number = readings(text).get(".", np.nan)
-    return np.array(
-        [
-            level.casefold() == text.strip('"').casefold() or readings(level).get(".") == number
-            for level in distinct
-        ],
-        bool,
-    )
+    word = text.strip('"').casefold()
+    same = [level.casefold() == word or readings(level).get(".") == number for level in distinct]
+    return np.array(same, bool)

@@ -272,11 +272,8 @@ class Independent(ErrorModel):
         # Weights that follow their own points' noise make the plain sandwich too small.
         inflation = 1 + 4 * self.own_share * (1 - optimum.leverage) / means.df
         common = np.ones(means.common.shape[1])
-        return Covariance(
-            self.influence(optimum),
-            np.append(means.df, common * self.moments.pure_df),
-            np.append(inflation, common),
-        )
+        dfs = np.append(means.df, common * self.moments.pure_df)
+        return Covariance(self.influence(optimum), dfs, np.append(inflation, common))
 
     def lack_of_fit(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
         return self._welch_james.test(tested)

@@ -52,13 +52,8 @@ def warmup(results: Any, *, ax: Axes | None = None) -> Axes:
         raise InputError("A plot of the warm-up needs one or more results of detect_warmup.")
     first = every[0]
     ax = prepare(ax, "observation", f"mean of {counted(first.replications, 'replication')}")
-    ax.plot(
-        *_outline(first.series),
-        color=GREY,
-        alpha=0.3 if first.windows[1:] else 0.6,
-        linewidth=0.6,
-        label="series",
-    )
+    alpha = 0.3 if first.windows[1:] else 0.6
+    ax.plot(*_outline(first.series), color=GREY, alpha=alpha, linewidth=0.6, label="series")
     windows = first.windows or (first.window,)
     averages = first.moving_averages
     # From light and thin for the narrowest window to dark and bold for the widest.

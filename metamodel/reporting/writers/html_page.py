@@ -57,14 +57,8 @@ def _template() -> Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(
-        address=_address,
-        image=_image,
-        typeset=typeset,
-        broken=broken_by_term,
-        as_data=_as_data,
-        kind=lambda block: type(block).__name__,
-    )
+    environment.filters.update(address=_address, image=_image, typeset=typeset, as_data=_as_data)
+    environment.filters.update(broken=broken_by_term, kind=lambda block: type(block).__name__)
     return environment.get_template("report.html")
 
 

@@ -238,11 +238,8 @@ class Campaign:
         same_model: bool,
     ) -> None:
         """Refuse a store whose runs were made in another way; else record how these are made."""
-        fixed = {
-            "seed": self._seed,
-            "common_random_numbers": self._common,
-            "inputs": list(self.inputs),
-        }
+        fixed: dict[str, Any] = {"seed": self._seed, "common_random_numbers": self._common}
+        fixed["inputs"] = list(self.inputs)
         with self._store.transaction():
             stored = self._store.facts()
             if points := self._store.points():

@@ -72,9 +72,7 @@ class Judge:
             ]
             leaders = fitted[: _SHORTLIST if len(self.region) == 1 else _SHORTLIST // 2]
             starts = {
-                each.curve.name: each.validation.fit.params.to_dict()
-                for each in leaders
-                if each.validation
+                c.curve.name: c.validation.fit.params.to_dict() for c in leaders if c.validation
             }
             # With one input, a curve of the catalogue that leads will do to steer by.
             grow = asked.grows and (len(self.region) > 1 or earlier.candidates[0].curve.from_runs)
