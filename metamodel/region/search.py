@@ -28,6 +28,8 @@ _REACHES = (np.inf, 0.1, 0.01, 0.001)
 _FINEST, _CONSTRAINED = 1e-15, 1e-11
 # A descent ends after some steps in a row that are this short, or no nearer to the constraints.
 _STILL, _MOST_STILL, _MOST_IDLE = 1e-8, 3, 10
+# At a kink in a constraint it crawls, so it also ends after this many steps for each input.
+_MOST_CONSTRAINED_STEPS = 30
 _LATTICE = 8192
 _STARTS, _MOST_LABELLINGS, _MOST_RIVALS = 4, 24, 150
 
@@ -55,14 +57,14 @@ class _Trail:
     It ends a descent that has only rounding left to chase, or that comes no nearer to them.
     """
 
-    def __init__(self, levels: Heights) -> None:
-        self.levels, self.last = levels, np.empty(0)
+    def __init__(self, levels: Heights, steps: float) -> None:
+        self.levels, self.last, self.left = levels, np.empty(0), steps
         self.nearest, self.idle, self.still = np.inf, 0, 0
 
     def at(self, shares: Array) -> tuple[Array, Array]:
         if np.array_equal(shares, self.last):
             return self.found
-        if self.still >= _MOST_STILL or self.idle >= _MOST_IDLE:
+        if self.still >= _MOST_STILL or self.idle >= _MOST_IDLE or not self.left:
             raise _Stalled
         axes = np.eye(len(shares))
         ahead, behind = (np.clip(shares + way * axes, 0, 1) for way in (_STEP, -_STEP))
@@ -73,7 +75,7 @@ class _Trail:
         beyond = (-levels[0, 1:] - ROUNDING).clip(0).sum()
         self.idle = self.idle + 1 if beyond > 0.99 * self.nearest > 0 else 0
         self.nearest = min(self.nearest, beyond)
-        self.last = shares.copy()
+        self.last, self.left = shares.copy(), self.left - 1
         self.found: tuple[Array, Array] = levels[0], np.nan_to_num(slopes, posinf=0, neginf=0)
         return self.found
 
@@ -96,7 +98,7 @@ def _polish(
         return np.column_stack([heights(rows) - floor, *(slack(rows) for slack in constraints)])
 
     def descent(reach: float) -> tuple[Array, float]:
-        trail = _Trail(levels)
+        trail = _Trail(levels, _MOST_CONSTRAINED_STEPS * len(free) if constraints else np.inf)
         inequalities = constraints and {
             "type": "ineq",
             "fun": lambda shares: trail.at(shares)[0][1:],
