@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +6,8 @@ import pytest
 
 # The matrices are small, and threads of their own would only fight with other test processes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Frequent sweeps of all that pytest holds would take a twentieth of the time.
+gc.set_threshold(100_000)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 

@@ -79,7 +79,7 @@ def upgraded(content: Record) -> Record:
             member["scale"] = in_logs.index(logs)
         low = weights * logged
         low[weighting["anchor"]] += weights.sum() - low.sum()
-        weighting |= {"low_weights": low, "errors": [], "reach": 0.0}
+        weighting |= {"low_weights": low, "errors": [], "reach": 0.0, "span": 1.0}
     return content
 
 

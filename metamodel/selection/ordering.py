@@ -7,6 +7,7 @@ or a grown formula contends: then they go by their error over the region.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -21,8 +22,8 @@ from metamodel.validation.verdict import USABLE, VERDICTS
 _LUCK = 4.0
 # Errors below this are rounding, and the criterion decides between them.
 _ERROR_FLOOR = 1e-5
-# The surface's estimates of two errors are this uncertain.
-_CLEARLY_WORSE = 1.1
+# By a rival's verdict, how many times its error a grown formula with a better verdict may have.
+_CLEARLY_WORSE = {"inconclusive": 1.1, "rejected": 2.0}
 # A formula must be this much more accurate to be worth an input that may have no effect.
 _IDLE_INPUT = 0.2
 
@@ -55,14 +56,19 @@ def in_order(
 def _without_overfitted(
     contenders: list[Candidate], leader: Candidate, surface: Callable[[], Blend]
 ) -> list[Candidate]:
-    """Following the noise narrows the bound at the design points, which can earn a `valid`."""
-    unsure = [each for each in [leader, *contenders] if each.verdict == "inconclusive"]
-    if not unsure or all(each.verdict != "valid" for each in contenders):
-        return contenders
-    posterior = surface().posterior
-    most = _CLEARLY_WORSE * min(_error(each, posterior) for each in unsure)
+    """Following the noise can earn a better verdict, at the cost of errors between the points."""
+    rivals = [
+        each for each in [leader, *contenders] if each.sound and each.verdict in _CLEARLY_WORSE
+    ]
+    error = cache(lambda each: _error(each, surface().posterior))
     return [
-        each for each in contenders if each.verdict != "valid" or _error(each, posterior) <= most
+        each
+        for each in contenders
+        if all(
+            error(each) <= _CLEARLY_WORSE[rival.verdict] * error(rival)
+            for rival in rivals
+            if _rung(rival) > _rung(each)
+        )
     ]
 
 

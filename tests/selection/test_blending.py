@@ -19,7 +19,7 @@ from metamodel.support.numerics import quietly
 @quietly
 def shares(values, weights, links=(IDENTITY,) * 3, errors=(1, 1, 1), low=(0, 0, 0), small=0.0):
     arrays = (np.array(each, float) for each in (weights, low, errors))
-    weighting = Weighting(links, next(arrays), next(arrays), 2, small, next(arrays), 2.0)
+    weighting = Weighting(links, next(arrays), next(arrays), 2, small, next(arrays), 2.0, 100.0)
     return weighting.at(np.array(values, float)[:, None])[:, 0]
 
 
@@ -41,6 +41,11 @@ def test_a_member_on_the_log_scale_is_less_sure_where_it_is_high():
     links, errors, weights = (IDENTITY, IDENTITY, LOG), (1, 1, 0.2), [0.25, 0.25, 0.5]
     assert shares([1, 1, 1], weights, links, errors)[2] > 0.5
     assert shares([100, 100, 100], weights, links, errors)[2] < 0.01
+
+
+def test_members_that_run_away_together_do_not_support_each_other():
+    links, values = (IDENTITY, LOG, LOG), np.array([90, 7000, 7000])
+    assert weighted(shares(values, [0.2, 0.4, 0.4], links, (2, 0.2, 0.2)), values) < 100
 
 
 def test_low_values_are_left_to_the_log_scale():

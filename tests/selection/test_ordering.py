@@ -74,6 +74,16 @@ def test_any_grown_formula_contends_with_a_rejected_curve(order):
     assert order({"near": 0}, {"true": 50}) == ["true", "near"]
 
 
+def test_a_better_verdict_does_not_excuse_far_more_error(ranking):
+    by_name = {each.curve.name: each for each in ranking.candidates}
+    flattered = replace(by_name["far"].validation)
+    vars(flattered)["verdict"] = "valid"
+    grown = replace(by_name["far"], validation=flattered)
+    assert in_order([by_name["near"]], [grown], ranking.ensemble.surface, False) == [
+        by_name["near"]
+    ]
+
+
 def test_with_a_tolerance_the_curve_that_meets_it_stays_first(order):
     assert order({"nearer": 0}, {"true": -50}, tolerance=True) == ["nearer", "true"]
 

@@ -35,6 +35,13 @@ def test_one_member_that_runs_away_does_not_take_the_surface_with_it():
     assert surface(runs.region.survey(4096)).max() < 1.2 * runs.mean.max()
 
 
+def test_a_jump_at_the_last_level_is_not_carried_on_without_end():
+    means = {50: [0, 0, 0, 0, 0, 0, 0, 0, 60], 90: [0, 0, 0, 0, 0.5, 0.5, 2.5, 35]}
+    x = [(first, 40 + 5 * k) for first, row in means.items() for k in range(len(row))]
+    y = np.outer([*means[50], *means[90]], np.random.default_rng(0).normal(1, 0.1, 10))
+    assert 35 < mm.surface(mm.Experiment(x, y))([90, 80]) < 400
+
+
 def test_the_stated_error_is_near_the_true_one_on_a_threshold():
     outbreak, ratios = HARSH[0], []
     for rng in map(np.random.default_rng, range(3)):

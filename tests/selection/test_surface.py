@@ -193,8 +193,8 @@ def test_files_of_version_2_keep_their_predictions_on_log_scales(name, predictio
 @pytest.mark.parametrize(
     ("name", "predictions", "errors"),
     [
-        ("fit", [49.8987631, 49.5841136, 43.9796436], [0.0090207, 0.0328119, 1.4883611]),
-        ("surface", [49.8956917, 49.5848741, 45.3527812], [0.0084816, 0.0328031, 0.5742054]),
+        ("fit", [49.8987631, 49.5841136, 43.9796436], [0.0090208, 0.0328124, 1.4884155]),
+        ("surface", [49.8956917, 49.5848741, 45.3530908], [0.0084818, 0.0328036, 0.5736056]),
     ],
 )
 def test_files_of_version_3_open_whole(name, predictions, errors):

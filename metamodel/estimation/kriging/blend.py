@@ -32,7 +32,8 @@ def weighted(weights: Array, rows: Array) -> Array:
 
 def _times(factors: ArrayLike, values: ArrayLike) -> Array:
     """With zero times an undefined value as zero."""
-    return np.where(factors, np.multiply(factors, values), 0.0)
+    product = np.multiply(factors, values)
+    return product if np.all(factors) else np.where(factors, product, 0.0)
 
 
 @dataclass(frozen=True, eq=False)

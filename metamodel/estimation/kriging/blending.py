@@ -99,11 +99,12 @@ def blend(
     else:
         rows = np.arange(len(data))
         values, variances = np.array([each.left_out() for each in members]).swapaxes(0, 1)
-    wild = _WILD * (np.ptp(data.y) or data.spread)
+    span = float(np.ptp(data.y)) or data.spread
+    wild = _WILD * span
     errors = np.clip(np.nan_to_num(values - data.y[rows], nan=wild), -wild, wild)
     sizes = np.sqrt((errors**2).mean(axis=1))
     reach = _REACH * sizes.min() + 1e-9 * wild
-    weighting = _unweighted(members, noise.runs.region, reach)
+    weighting = _unweighted(members, noise.runs.region, reach, span)
     if folds:
         weighting = _least_error(weighting, data.take(rows), values, errors)
     else:
@@ -133,11 +134,11 @@ def blend(
     return Blend(noise, tuple(members), weighting, inflation, df, left_out)
 
 
-def _unweighted(members: Sequence[Member], region: Region, reach: float) -> Weighting:
+def _unweighted(members: Sequence[Member], region: Region, reach: float, span: float) -> Weighting:
     x, links = region.survey(64), tuple(each.data.link for each in members)
     errors = [m.variances([(x, 1.0)])[0] / m.data.link.stretch(m.values(x)) ** 2 for m in members]
     usual = np.sqrt(np.nan_to_num(errors, nan=1e200, posinf=1e200).mean(axis=1))
-    return Weighting(links, np.ones(len(links)), np.zeros(len(links)), 0, 0.0, usual, reach)
+    return Weighting(links, np.ones(len(links)), np.zeros(len(links)), 0, 0.0, usual, reach, span)
 
 
 def _score(entrant: Entrant) -> float:

@@ -34,6 +34,8 @@ class Weighting:
     errors: Array
     # Members this far apart give each other half support. With zero, support plays no part.
     reach: float
+    # The range of the means. A member whose error is larger knows nothing, whoever agrees with it.
+    span: float
 
     def support(self, values: Array) -> Array:
         """For the members' values as rows. A member that is undefined at a place has none."""
@@ -46,6 +48,7 @@ class Weighting:
         own = (1 + np.minimum(errors / (_UNSURE * np.median(errors, axis=0)), 1e20) ** 2) ** -2
         apart = np.minimum(np.abs(values[:, None] - values) / self.reach, _VAST)
         near = defined * own / (1 + apart**2) * (1 - np.eye(len(values)))[:, :, None]
+        own /= (1 + np.minimum(errors / self.span, 1e5) ** 4) ** 4
         return defined * (own * near.sum(axis=1) + 1e-250 * (np.arange(len(values)) == 0)[:, None])
 
     def at(self, values: Array) -> Array:

@@ -168,7 +168,7 @@ class Member {
 }
 
 // Weighting.support.
-function supportOf({ errors, reach }, members, given) {
+function supportOf({ errors, reach, span }, members, given) {
   if (!reach || given.length === 1) return given.map((value) => Number(Number.isFinite(value)));
   const values = given.map((value) => (Number.isFinite(value) ? value : given[0]));
   const sizes = values.map((value, k) => Math.abs(errors[k] * members[k].stretch(value)) + 1e-300);
@@ -177,7 +177,8 @@ function supportOf({ errors, reach }, members, given) {
   const own = sizes.map((size) => (1 + Math.min(size / usual, 1e20) ** 2) ** -2);
   return given.map((value, k) => {
     const near = (other, j) => (j !== k && own[j] / (1 + ((value - other) / reach) ** 2)) || 0;
-    return own[k] * total(given.map(near)) + 1e-250 * !k;
+    const known = (1 + Math.min(sizes[k] / span, 1e5) ** 4) ** -4;
+    return own[k] * known * total(given.map(near)) + 1e-250 * !k;
   });
 }
 
