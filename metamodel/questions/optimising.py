@@ -129,8 +129,9 @@ def _mismatches(space: InputSpace, quantities: list[Quantity]) -> list[str]:
     """One input under two names would be taken for two, so inputs that differ are pointed out."""
     if any(len(each.inputs) == len(space) for each in quantities):
         return []
-    inputs = {q.name: q.predictor.runs.x_names for q in quantities if isinstance(q, Modelled)}
-    own = listed(f"{name} has {', '.join(names)}" for name, names in inputs.items())
+    modelled = [each for each in quantities if isinstance(each, Modelled)]
+    phrases = [f"{each.name} has {', '.join(each.predictor.runs.x_names)}" for each in modelled]
+    own = listed(dict.fromkeys(phrases))
     linked = next(each.inputs for each in quantities if each.inputs)
     for _ in quantities:
         linked = linked.union(*(each.inputs for each in quantities if each.inputs & linked))

@@ -130,8 +130,9 @@ class Region:
     def centre(self) -> Array:
         """Each input at the middle one of its levels, or else the design point nearest to that."""
         middle = np.array([[each[(len(each) - 1) // 2] for each in map(np.unique, self.design.T)]])
-        nearest = self.nearest_runs(middle)[1][0]
-        return middle[0] if self.covers(middle)[0] else self.design[nearest]
+        if self.covers(middle)[0]:
+            return middle[0]
+        return self.design[self.nearest_runs(middle)[1][0]]
 
     def nearest_runs(self, points: Array) -> tuple[Array, Array]:
         """For each point, how far the nearest design point is in the unit cube, and its row."""

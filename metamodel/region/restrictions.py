@@ -147,7 +147,10 @@ def _equation(names: list[str], weights: Array, constant: float, logs: bool) -> 
         term = f"{name}^{size}" if logs else f"{size}*{name}"
         sides[weight < 0].append(name if size == "1" else term)
     if constant or not sides[1]:
-        sides[1].insert(0 if logs else len(names), number(np.exp(constant) if logs else constant))
+        if logs:
+            sides[1].insert(0, number(np.exp(constant)))
+        else:
+            sides[1].append(number(constant))
     return " = ".join(("*" if logs else " + ").join(side) for side in sides).replace("+ -", "- ")
 
 

@@ -187,6 +187,8 @@ def _named_apart(found: list[Grown], taken: set[str]) -> list[Grown]:
             name = next(each for each in names if each not in taken)
             taken.add(name)
             formulas.add(curve.formula)
-            estimate = replace(grown.estimate, curve=replace(curve, name=name))
-            named.append(grown if name == curve.name else replace(grown, estimate=estimate))
+            estimate = grown.estimate
+            if name != curve.name:
+                estimate = replace(estimate, curve=replace(curve, name=name))
+            named.append(replace(grown, estimate=estimate))
     return named

@@ -244,3 +244,12 @@ def test_metamodels_that_do_not_go_together(bank, mm1):
         mm.optimise(minimise=faster, subject_to=[(mm1, None, 1)])
     with pytest.raises(mm.FitError, match="pole"):
         mm.optimise(minimise=exact("y", "a/(x - 2)", lambda x: 1 / (x - 2), x=[0, 1, 2.7, 4]))
+
+
+def test_two_metamodels_of_one_name_are_both_described():
+    first, second = (
+        mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9], x_names=[name]), "linear")
+        for name in "ab"
+    )
+    with pytest.raises(mm.InputError, match="y has a and y has b"):
+        mm.optimise(minimise=first, subject_to=[(second, None, 5)])

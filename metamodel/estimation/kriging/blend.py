@@ -102,10 +102,11 @@ class Blend:
     def uncertainty(self, *terms: Term) -> Uncertainty:
         parts = [[rows * weight for rows in self._parts(x)] for x, weight in terms]
         roots, apart, aliased = (np.array(each) for each in zip(*parts, strict=True))
-        own, shared = variances = np.zeros((2, len(terms[0][0])))
+        variances = np.zeros((2, len(terms[0][0])))
         for member, weights in zip(self.members, roots.swapaxes(0, 1), strict=True):
             rooted = [(x, w) for (x, _), w in zip(terms, weights, strict=True)]
             variances += _times(weights.any(axis=0), member.variances(rooted))
+        own, shared = variances
         own = self.inflation * (own + (apart.sum(axis=0) ** 2).sum(axis=0))
         own += (aliased.sum(axis=0) ** 2).sum(axis=0)
         part = np.nan_to_num(shared / (own + shared))

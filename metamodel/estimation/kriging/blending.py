@@ -6,7 +6,6 @@ out points after it was chosen would flatter it. With few, the weights come from
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 from scipy.optimize import nnls
@@ -41,6 +40,8 @@ _WILD = 10
 _REACH = 2.0
 # The misfit is at least this share of the squared error, so that no mean outweighs the rest.
 _LEAST_MISFIT = 0.3
+# The places over which a member's usual standard error is taken.
+_PROBES = 64
 _LOG_FACTORS = np.linspace(-3, 12, 151)
 # Left-out errors are mostly noise, and easily small by luck, so a small factor needs more evidence.
 _FACTOR_SPREAD = np.where(_LOG_FACTORS < 0, 0.45, 0.8)
@@ -71,8 +72,10 @@ def corrected(trend: CurveTrend, plain: Sequence[Entrant], region: Region) -> En
     members = [each.member for each in plain]
     first = members[0]
     places = np.vstack([first.data.thinned(500).x, region.survey(256)])
-    defined = [np.isfinite(trend.linearised(places, m.data.link)[0]).all() for m in members]
-    members = [first, *compress(members[1:], defined[1:])]
+    members = [
+        first,
+        *(m for m in members[1:] if np.isfinite(trend.linearised(places, m.data.link)[0]).all()),
+    ]
     if first.data.own.all():
         like = min(members, key=lambda each: np.log(each.data.own).std())
     else:
@@ -135,7 +138,7 @@ def blend(
 
 
 def _unweighted(members: Sequence[Member], region: Region, reach: float, span: float) -> Weighting:
-    x, links = region.survey(64), tuple(each.data.link for each in members)
+    x, links = region.survey(_PROBES), tuple(each.data.link for each in members)
     errors = [m.variances([(x, 1.0)])[0] / m.data.link.stretch(m.values(x)) ** 2 for m in members]
     usual = np.sqrt(np.nan_to_num(errors, nan=1e200, posinf=1e200).mean(axis=1))
     return Weighting(links, np.ones(len(links)), np.zeros(len(links)), 0, 0.0, usual, reach, span)
