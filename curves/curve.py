@@ -19,7 +19,7 @@ from curves.parser import parse
 
 DOMAINS = {"any": "any x", "nonnegative": "x ≥ 0", "positive": "x > 0"}
 # The families whose formulas are written for some runs, in those runs' own names.
-_BUILT_FROM_RUNS = ("grown",)
+_BUILT_FROM_RUNS = ("grown", "law")
 
 
 def generic_inputs(count: int) -> tuple[str, ...]:

@@ -151,7 +151,7 @@ def rank(runs: Experiment, asked: Comparison, starts: Starts = MappingProxyType(
         also = [c.name for c in curves if (c.same_as or c.name) == key and c.name != name]
         listed.append(replace(each, also=tuple(also), screened=name in screened))
     grown = [
-        judged(each.estimate, noise, asked.standard, ensemble.surface, each.size)
+        judged(each.estimate, noise, asked.standard, ensemble.surface, each.size, each.nats)
         for each in ensemble.formulas
     ]
     ranked = in_order(listed, grown, ensemble.surface, bool(asked.standard.tolerance))

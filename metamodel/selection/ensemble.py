@@ -6,6 +6,7 @@ Each is made when it is first asked for, and then kept.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 
@@ -25,6 +26,8 @@ from metamodel.selection.growth.restarts import best_path, shapes_like
 from metamodel.selection.growth.shapes import MOST_INPUTS_IN_PAIRS, Shape, shapes_for
 from metamodel.selection.growth.stepwise import Grower, Stage
 from metamodel.selection.growth.terms import Sum
+from metamodel.selection.laws.forms import Law
+from metamodel.selection.laws.found import Laws, shorter
 from metamodel.support.numerics import quietly
 from metamodel.support.progress import Progress
 
@@ -35,6 +38,7 @@ _CURVES_IN_FOLDS, _CURVES_BY_LIKELIHOOD = 2, 12
 # Each shorter formula that is shown has at most this share of the parameters of the one before.
 _SHORTER = 0.62
 _MOST_SHORTER = 4
+_LEADING_LAWS = 4
 # The settings at which a grown sum must stay well determined.
 _PROBES = 192
 # How many terms are tried at each step. One input, large designs and the folds make do with fewer.
@@ -67,11 +71,38 @@ class Ensemble:
         return blending.kriging_entrants(self._region.space, self._scales)
 
     @cached_property
+    def _strongest(self) -> Array:
+        return np.argsort(np.prod([each.member.kernel.lengths for each in self._kriging], 0))
+
+    @cached_property
+    def _search(self) -> Laws:
+        data, link = self._scales[0], blending.evenest([e.member for e in self._kriging]).data.link
+        return Laws(self._region, data, link.stretch(data.y), self._strongest)
+
+    @property
+    def _grows(self) -> bool:
+        return self.asked.grows and bool(np.ptp(self._scales[0].y))
+
+    @cached_property
+    @quietly
+    def _laws(self) -> list[Grown]:
+        """The leading laws that make a clean fit, and then some shorter ones."""
+        ranked = self._search.ranked if self._grows else []
+        leading = islice(filter(None, map(self._law, ranked[: 3 * _LEADING_LAWS])), _LEADING_LAWS)
+        return [*leading, *filter(None, map(self._law, shorter(ranked)[:_MOST_SHORTER]))]
+
+    def _law(self, law: Law) -> Grown | None:
+        if law.size == 1 and not law.form.atoms:  # The catalogue has the constant.
+            return None
+        trend = self._search.written(law)
+        data = blending.scale_for(trend, self._kriging, self._region).data
+        path = self._grower(data, []).grow(trend, 0)
+        grown = self._formula(path[-1]) if path else None
+        return grown and replace(grown, nats=law.nats)
+
+    @cached_property
     def _shapes(self) -> list[Shape]:
-        order = np.arange(len(self._region.space))
-        if len(order) > 2:
-            order = np.argsort(np.prod([each.member.kernel.lengths for each in self._kriging], 0))
-        x = self._scales[0].thinned(MOST_GROWN_POINTS).x
+        order, x = self._strongest, self._scales[0].thinned(MOST_GROWN_POINTS).x
         shapes = shapes_for(self._region, x, order)
         # Many points can afford the terms that a pair would spare, and those grow far faster.
         singly = len(x) > _MANY_POINTS and len(order) > MOST_INPUTS_IN_PAIRS
@@ -85,8 +116,8 @@ class Ensemble:
     def _probes(self) -> Array:
         return self._region.survey(_PROBES)
 
-    def _regrown(self, shapes: Sequence[Shape], data: Observations) -> Sum | None:
-        path = self._grower(data, shapes).grow(None, _NARROW)
+    def _regrown(self, shapes: Sequence[Shape], data: Observations, rows: Array) -> Sum | None:
+        path = self._grower(data.take(rows), shapes).grow(None, _NARROW)
         return path[-1].sum if path else None
 
     def _grown(
@@ -100,10 +131,10 @@ class Ensemble:
     @quietly
     def _paths(self) -> list[list[Stage]]:
         """From nothing on each scale, and from the leading curve that is not a polynomial."""
-        if not self.asked.grows or not np.ptp(self._scales[0].y):
+        if not self._grows:
             return []
         curved = [e for e in self._written if e.optimum.regular and not e.optimum.problem.is_linear]
-        bases = [CurveTrend(each.curve, each.theta) for each in curved[:1]]
+        bases = [CurveTrend(each.curve, each.theta) for each in [*curved[:1], *(law.estimate for law in self._laws[:1])]]
         paths, shapes = [], self._shapes
         with Progress(self.asked.progress, "formulas grown") as progress:
             progress.expected = len(self._scales) * (1 + len(bases))
@@ -131,19 +162,22 @@ class Ensemble:
         settings = self.asked.settings
         own_weights = settings.estimator == "auto" and not settings.transform
         grown = as_formula(stage, self.noise, own_weights, self.asked.seed)
-        return None if grown is None or grown.estimate.soundness.flaw else grown
+        if grown is None or grown.estimate.soundness.flaw:
+            return None
+        from_law = stage.sum.products and stage.sum.base and stage.sum.base.curve.from_runs
+        return replace(grown, nats=self._laws[0].nats) if from_law else grown
 
     @cached_property
     @quietly
     def formulas(self) -> list[Grown]:
         """The best of each path, and some shorter ones that trade accuracy for size."""
-        found = [grown for _, grown in self._longest]
+        found = [*self._laws, *(grown for _, grown in self._longest)]
         stages = [stage for path in self._paths for stage in path]
         most = _SHORTER * min(stages, key=lambda each: each.criterion).sum.size if stages else 0
         for _ in range(_MOST_SHORTER):
-            if not (shorter := [stage for stage in stages if stage.sum.size <= most]):
+            if not (short := [stage for stage in stages if stage.sum.size <= most]):
                 break
-            stage = min(shorter, key=lambda each: each.criterion)
+            stage = min(short, key=lambda each: each.criterion)
             if all(stage is not path[-1] for path in self._paths):
                 found += filter(None, [self._formula(stage)])
             most = _SHORTER * stage.sum.size
@@ -165,6 +199,9 @@ class Ensemble:
         for each in curves[: _CURVES_IN_FOLDS if folds else _CURVES_BY_LIKELIHOOD]:
             trend = CurveTrend(each.curve, each.theta)
             entrants.append(blending.corrected(trend, self._kriging, self._region))
+        for place, law in enumerate(self._laws[:_LEADING_LAWS]):
+            entrant = blending.corrected(CurveTrend(law.estimate.curve, law.estimate.theta), self._kriging, self._region)
+            entrants.append(replace(entrant, remake=partial(self._search.chosen_on, place), nats=law.nats))
         for stage, grown in self._longest:
             if folds and stage.sum.base:
                 continue
@@ -173,8 +210,8 @@ class Ensemble:
             member = Member.fitted(self._region.space, like.data, trend, like.kernel)
             # Its terms were picked from many, which costs about as much as a parameter each.
             size = grown.size + len(stage.sum.shapes)
-            remake = partial(self._regrown, shapes_like(stage, self._shapes))
-            entrants.append(Entrant(member, size, remake))
+            remake = partial(self._regrown, shapes_like(stage, self._shapes), like.data)
+            entrants.append(Entrant(member, size, remake, grown.nats))
         return entrants
 
 

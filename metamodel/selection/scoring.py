@@ -70,13 +70,16 @@ def judged(
     standard: Standard,
     surface: Callable[[], Blend],
     size: int = 0,
+    nats: float = 0.0,
 ) -> Candidate:
-    """`size` counts the parameters that a grown formula has written in as constants too."""
+    """`size` counts the parameters that a grown formula has written in as constants too, and
+    `nats` is the length of a law's description.
+    """
     curve = estimate.curve
     try:
         validation = judge(Fit(estimate, surface), standard)
         misfit, size = deviance(estimate, noise), size or len(curve.parameters)
     except (FitError, np.linalg.LinAlgError) as error:
         return Candidate(curve, status="failed", reason=str(error))
-    criterion = misfit + penalty(curve, size, noise)
+    criterion = misfit + penalty(curve, size, noise) + 2 * nats
     return Candidate(curve, validation, deviance=misfit, criterion=criterion, size=size)

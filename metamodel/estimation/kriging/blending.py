@@ -51,11 +51,15 @@ _TAILS = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Entrant:
-    """A member, the parameters that its trend took from the data, and how to make that afresh."""
+    """A member, the parameters that its trend took from the data, and how to make that afresh
+    from some of the design points.
+    """
 
     member: Member
     size: float
-    remake: Callable[[Observations], Trend | None] | None = None
+    remake: Callable[[Array], Trend | None] | None = None
+    # The length of a law's description, which is paid for beside its parameters.
+    nats: float = 0.0
 
 
 def uses_folds(noise: Noise) -> bool:
@@ -67,19 +71,23 @@ def kriging_entrants(space: InputSpace, scales: Sequence[Observations]) -> list[
     return [Entrant(Member.fitted(space, data, None), 1) for data in scales]
 
 
-def corrected(trend: CurveTrend, plain: Sequence[Entrant], region: Region) -> Entrant:
-    """A curve corrected on the scale on which the noise is more even, or else kriging likelier."""
-    members = [each.member for each in plain]
-    first = members[0]
+def evenest(members: Sequence[Member]) -> Member:
+    """That on the scale on which the noise is more even, or else kriging likelier."""
+    if members[0].data.own.all():
+        return min(members, key=lambda each: np.log(each.data.own).std())
+    return min(members, key=lambda each: each.deviance)
+
+
+def scale_for(trend: CurveTrend, plain: Sequence[Entrant], region: Region) -> Member:
+    """The evenest of the plain members on whose scale the curve is defined."""
+    first, *others = (each.member for each in plain)
     places = np.vstack([first.data.thinned(500).x, region.survey(256)])
-    members = [
-        first,
-        *(m for m in members[1:] if np.isfinite(trend.linearised(places, m.data.link)[0]).all()),
-    ]
-    if first.data.own.all():
-        like = min(members, key=lambda each: np.log(each.data.own).std())
-    else:
-        like = min(members, key=lambda each: each.deviance)
+    values = trend.curve.model.value(places.T, trend.theta)
+    return evenest([first, *(each for each in others if np.isfinite(each.data.link(values)).all())])
+
+
+def corrected(trend: CurveTrend, plain: Sequence[Entrant], region: Region) -> Entrant:
+    like = scale_for(trend, plain, region)
     return Entrant(Member.fitted(like.space, like.data, trend, like.kernel), len(trend.theta))
 
 
@@ -149,7 +157,7 @@ def _score(entrant: Entrant) -> float:
     misfit = member.kernel.variance + member.kernel.nugget
     fitted = float(np.mean(misfit / (misfit + member.data.own)))
     luck = fitted * small_sample_price(size, len(member.data))
-    return member.deviance + price_of_parameter(len(member.data)) * size + luck
+    return member.deviance + price_of_parameter(len(member.data)) * size + 2 * entrant.nats + luck
 
 
 def _cross_validate(
@@ -170,7 +178,7 @@ def _cross_validate(
         rest, places, found = np.setdiff1d(rows, fold), x[fold], []
         for entrant in entrants:
             data = entrant.member.data.take(rest)
-            trend = entrant.remake(data) if entrant.remake else entrant.member.trend
+            trend = entrant.remake(rest) if entrant.remake else entrant.member.trend
             member = replace(entrant.member, data=data, trend=trend)
             found.append([member.values(places), member.variances([(places, 1.0)])[0]])
             progress.advance()

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
-from itertools import count
+from itertools import chain, count
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,8 @@ class Grown:
     estimate: Estimate
     # The parameters that it took from the data, those written in as constants too.
     size: int
+    # The length of the description of a law, or of the law that it was grown from.
+    nats: float = 0.0
 
 
 def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grown | None:
@@ -48,7 +51,7 @@ def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grow
         problem = problem_for(noise, curve, limits_for(curve, None, None))
         optimum = descend(problem, theta, _EVALUATIONS)
         if optimum and optimum.regular and _within_limits(optimum, found, free):
-            return Grown(Estimate(curve, optimum, noise, seed), found.size + bool(link.origin))
+            return Grown(Estimate(curve, optimum, noise, seed), found.size + bool(link.origin and found.products))
     return None
 
 
@@ -78,39 +81,58 @@ def _within_limits(optimum: Optimum, found: Sum, free: bool) -> bool:
     return all(low <= value <= high for value, (low, high) in zip(values, ends, strict=True))
 
 
-def _written(found: Sum, link: Link, free: bool) -> tuple[Curve, Array]:
-    """The curve and its parameters: the base's, the coefficients, and last the shapes'."""
-    taken, values = {name for name in found.names if "`" not in name}, {}
-    inputs = tuple(notation.distinct(n, taken) if "`" in n else n for n in found.names)
-    spelt = {old: symbol(new) for old, new in zip(found.names, inputs, strict=True) if old != new}
+class Naming:
+    """The names in a formula that is being written for some inputs, and its parameters' values."""
 
-    def parameter(names: Iterator[str], value: float) -> Node:
-        name = next(each for each in names if each not in taken)
-        taken.add(name)
-        values[name] = value
+    def __init__(self, columns: tuple[str, ...]) -> None:
+        self._taken = {name for name in columns if "`" not in name}
+        self.inputs = tuple(notation.distinct(n, self._taken) if "`" in n else n for n in columns)
+        self._spelt = dict(zip(columns, map(symbol, self.inputs), strict=True))
+        self._values: dict[str, float] = {}
+
+    def parameter(self, name: str, value: float) -> Node:
+        """A name that is taken gets the next free number."""
+        stem = name.rstrip("0123456789")
+        names = chain([name], (f"{stem}{k}" for k in count(1 + (stem == name))))
+        name = notation.distinct(next(n for n in names if n not in self._taken), self._taken)
+        self._values[name] = float(value)
         return symbol(name)
 
-    def numbered(stem: str, first: int = 1) -> Iterator[str]:
-        return (f"{stem}{k}" for k in count(first))
+    def in_inputs(self, root: Node) -> Node:
+        return substitute(root, self._spelt, simplify=False)
 
-    base, renamed = found.base, {}
+    @property
+    def theta(self) -> Array:
+        return np.array(list(self._values.values()))
+
+    def curve(self, formula: str, base: str, family: str, description: str, **more: Any) -> Curve:
+        name = "_".join(filter(None, [base, family, str(len(self._values))]))
+        more |= {"inputs": self.inputs, "parameters": tuple(self._values)}
+        return Curve(formula, name=name, family=family, description=description, **more)
+
+
+def _written(found: Sum, link: Link, free: bool) -> tuple[Curve, Array]:
+    """The curve and its parameters: the base's, the coefficients, and last the shapes'."""
+    naming, base, renamed = Naming(found.names), found.base, {}
+    if base and not found.products:
+        return base.curve, base.theta
     if base:
-        renamed = dict(zip(base.curve.inputs, map(symbol, inputs), strict=True))
+        renamed = dict(zip(base.curve.inputs, map(symbol, naming.inputs), strict=True))
         for name, value in zip(base.curve.parameters, base.theta, strict=True):
-            renamed[name] = parameter((name + "_" * k for k in count()), value)
+            renamed[name] = naming.parameter(name, value)
     coefficients = [
-        parameter(numbered("c", 1 if product else 0), value)
+        naming.parameter("c1" if product else "c0", value)
         for product, value in zip(found.products, found.coefficients, strict=True)
     ]
     factors = []
     for k, (shape, t) in enumerate(zip(found.shapes, found.t.tolist(), strict=True)):
         value = shape.parameter(t)
         if free and k in found.free:
-            factors.append(shape.expression(parameter(numbered(shape.role), value)))
+            factors.append(shape.expression(naming.parameter(f"{shape.role}1", value)))
         else:
             step = abs(shape.parameter(t + 0.01) - value)
             factors.append(shape.expression(number(tidy(value, step, 1))))
-    factors = [substitute(factor, spelt, simplify=False) for factor in factors]
+    factors = [*map(naming.in_inputs, factors)]
     terms = [
         reduce(partial(simplified, "*"), [factors[k] for k in product], coefficient)
         for product, coefficient in zip(found.products, coefficients, strict=True)
@@ -125,14 +147,12 @@ def _written(found: Sum, link: Link, free: bool) -> tuple[Curve, Array]:
         return notation.write(simplified("+", origin, moved))
 
     origin = number(link.origin)
-    curve = Curve(
+    curve = naming.curve(
         whole(base.curve.formula if base else ""),
-        name=f"{base.curve.name + '_' if base else ''}grown_{len(values)}",
-        family="grown",
-        description=f"Grown from {base.curve.name if base else 'the data'}, a term at a time.",
-        inputs=inputs,
-        parameters=tuple(values),
+        base.curve.name if base else "",
+        "grown",
+        f"Grown from {base.curve.name if base else 'the data'}, a term at a time.",
         positive=tuple(renamed[name].value for name in base.curve.positive) if base else (),
         computed_as=whole(base.curve.computed_as) if base and base.curve.computed_as else "",
     )
-    return curve, np.array(list(values.values()))
+    return curve, naming.theta

@@ -5,9 +5,9 @@ formula in the user's own units, from which its value and its derivative both co
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import combinations, permutations
 
 import numpy as np
@@ -92,8 +92,30 @@ def _tape(template: str) -> Tape:
     return Tape([root, *calculus.gradient(root, ("p",))], ("z", "p", "a", "w"), "^p" in template)
 
 
-def feature_values(feature: Feature, names: tuple[str, ...], x: Array) -> Array:
-    return np.asarray(evaluate(feature.expression, dict(zip(names, x.T, strict=True))))
+class Places(dict[Feature, Array]):
+    """The features at some rows of inputs, each worked out once."""
+
+    def __init__(self, names: tuple[str, ...], x: Array) -> None:
+        self.names, self.x = names, x
+        self._columns = dict(zip(names, np.ascontiguousarray(x.T), strict=True))
+        # Most trials differ from the sum before them in one shape.
+        self.shape = lru_cache(256)(lambda shape, t: shape.values(self[shape.feature], t))
+
+    def __missing__(self, feature: Feature) -> Array:
+        self[feature] = evaluate(feature.expression, self._columns)
+        return self[feature]
+
+
+def table_of(shapes: Sequence[Shape], places: Places, t: Sequence[float]) -> Array:
+    """A row of values for each shape, at its t. Those of one template are worked out together."""
+    rows = np.array([places[shape.feature] for shape in shapes]).reshape(-1, len(places.x))
+    given = np.array([(s.parameter(at), s.a, s.w) for s, at in zip(shapes, t, strict=True)])
+    templates = np.array([shape.template for shape in shapes])
+    for template in set(templates.tolist()):
+        same = templates == template
+        known = dict(zip("paw", given[same].T[:, :, None], strict=True))
+        rows[same] = evaluate(parse(template), known | {"z": rows[same]})
+    return rows
 
 
 def tidy(value: float, size: float, digits: int = 2) -> float:

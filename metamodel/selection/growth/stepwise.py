@@ -12,8 +12,9 @@ from curves.operations import Array
 from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.region import InputSpace
-from metamodel.selection.growth.shapes import Shape
-from metamodel.selection.growth.terms import MOST_FACTORS, Fitter, Places, Product, Solved, Sum
+from metamodel.selection.growth.shapes import Shape, table_of
+from metamodel.selection.growth.terms import MOST_FACTORS, Fitter, Product, Solved, Sum
+from metamodel.selection.growth.shapes import Places
 from metamodel.support.price import price_of_parameter, small_sample_price
 
 # The prices of a factor and of a pair of inputs, in parameters. The more pieces there are to
@@ -59,8 +60,8 @@ class Grower:
         self._probes = Places(names, probes)
         self._neighbours = cdist(space.embedded(probes), space.embedded(data.x)).argmin(axis=1)
         self._fitter = Fitter(data, Places(names, data.x))
-        table = [shape.values(self._fitter.places[shape.feature], shape.t)[0] for shape in shapes]
-        self._table = np.nan_to_num(np.reshape(table, (len(shapes), len(data))), posinf=0, neginf=0)
+        table = table_of(shapes, self._fitter.places, [shape.t for shape in shapes])
+        self._table = np.nan_to_num(table, posinf=0, neginf=0)
         self._squares = self._table**2
         self._costs = np.array([bool(each.role) + _PAIR * each.feature.paired for each in shapes])
         self._price, points = price_of_parameter(len(data)), len(data)

@@ -14,7 +14,7 @@ from scipy import linalg
 from curves.operations import Array
 from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.observations import Observations
-from metamodel.selection.growth.shapes import Feature, Shape, feature_values
+from metamodel.selection.growth.shapes import Places, Shape
 from metamodel.support.links import Link
 
 MOST_FACTORS = 3
@@ -66,7 +66,7 @@ class Sum:
         renumbered = tuple(tuple(map(used.index, product)) for product in products)
         return replace(self, shapes=shapes, t=self.t[used], products=renumbered)
 
-    def tables(self, places: "Places") -> tuple[Array, Array]:
+    def tables(self, places: Places) -> tuple[Array, Array]:
         """Each shape's values and its derivatives, as rows, and a last row for the factor 1."""
         values = np.ones((len(self.shapes) + 1, len(places.x)))
         slopes = np.zeros(values.shape)
@@ -93,19 +93,6 @@ class Sum:
         columns, (offset, base_slopes) = values[self.factors].prod(1), self.base_at(x, link)
         rows = np.vstack([columns, self.shape_slopes(values, slopes), base_slopes.T])
         return offset + self.coefficients @ columns, rows.T
-
-
-class Places(dict[Feature, Array]):
-    """The features at some rows of inputs, each worked out once."""
-
-    def __init__(self, names: tuple[str, ...], x: Array) -> None:
-        self.names, self.x = names, x
-        # Most trials differ from the sum before them in one shape.
-        self.shape = lru_cache(256)(lambda shape, t: shape.values(self[shape.feature], t))
-
-    def __missing__(self, feature: Feature) -> Array:
-        self[feature] = feature_values(feature, self.names, self.x)
-        return self[feature]
 
 
 @dataclass(frozen=True, eq=False)

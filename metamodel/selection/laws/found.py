@@ -1,0 +1,128 @@
+"""The laws that were found for some runs, and each of them as an ordinary curve."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial, reduce
+
+import numpy as np
+
+from curves import notation
+from curves.curve import relabelled
+from curves.expression import ONE, Node, node, number, symbol, total
+from curves.operations import Array
+from curves.simplify import simplify
+from metamodel.estimation.formula.parameters import label_texts
+from metamodel.estimation.kriging.member import CurveTrend
+from metamodel.estimation.kriging.observations import Observations
+from metamodel.region import Region, spread_rows
+from metamodel.selection.growth.formulas import Naming
+from metamodel.selection.growth.shapes import Places
+from metamodel.selection.laws.atoms import Atom, Product, atoms_for
+from metamodel.selection.laws.forms import Fitter, Law, Term
+from metamodel.selection.laws.search import search
+
+# Forms are sought on this many points. The leading ones are then fitted to more, and compared.
+_MOST_SEARCHED, _MOST_COMPARED, _POOL = 250, 2000, 40
+# The settings at which an atom must be defined, beside the runs.
+_PROBES = 128
+# This share of the usual noise is added everywhere, so that no mean dictates the form.
+_LEAST_NOISE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Laws:
+    """`unit` is what the misfit of each mean is in proportion to. `strongest` ranks the inputs."""
+
+    region: Region
+    data: Observations
+    unit: Array
+    strongest: Array
+
+    @cached_property
+    def _probes(self) -> Array:
+        return self.region.survey(_PROBES)
+
+    @cached_property
+    def _variance(self) -> Array:
+        own, squares = self.data.own, self.unit**2
+        return own + (_LEAST_NOISE * np.median(own / squares) if own.any() else 1.0) * squares
+
+    def _fitter(self, rows: Array) -> Fitter:
+        places = Places(self.region.space.names, np.vstack([self.data.x[rows], self._probes]))
+        return Fitter(self._atoms[0], places, self.data.take(rows), self._variance[rows])
+
+    @cached_property
+    def _atoms(self) -> tuple[list[Atom], list[Product]]:
+        x = np.vstack([self.data.thinned(_MOST_SEARCHED).x, self._probes])
+        return atoms_for(self.region, x, self.strongest)
+
+    @cached_property
+    def ranked(self) -> list[Law]:
+        """The leading laws and the best shorter ones, the best first."""
+        region, rows = self.region, spread_rows(self.data.x, _MOST_SEARCHED)
+        categories = [j for j in region.order if region.space.categorical[j]]
+        laws = search(self._fitter(rows), self._atoms[1], categories)
+        pool = list(dict.fromkeys([*laws[:_POOL], *shorter(laws)]))
+        return pool if len(rows) == len(self.data) else self._refitted(pool, np.arange(len(self.data)))
+
+    def _refitted(self, pool: Sequence[Law], rows: Array) -> list[Law]:
+        fitter = self._fitter(rows[spread_rows(self.data.x[rows], _MOST_COMPARED)])
+        laws = filter(None, (fitter.fit(law.form, law.constants) for law in pool))
+        return sorted(laws, key=lambda law: round(law.criterion, 5))
+
+    def written(self, law: Law) -> CurveTrend:
+        return _written(law, self._atoms[0], self.region, float(np.sign(self.data.y[0])))
+
+    def chosen_on(self, place: int, rows: Array) -> CurveTrend | None:
+        """The law that these design points alone would put in this place, among the leaders."""
+        if (key := rows.tobytes()) not in self._by_rows:
+            self._by_rows[key] = self._refitted(self.ranked, rows)
+        return next(map(self.written, self._by_rows[key][place:]), None)
+
+    @cached_property
+    def _by_rows(self) -> dict[bytes, list[Law]]:
+        return {}
+
+
+def shorter(laws: Sequence[Law]) -> list[Law]:
+    """After the first, each law that has fewer parameters than all before it."""
+    kept = list(laws[:1])
+    for law in laws:
+        kept += [law] * (law.size < kept[-1].size)
+    return kept[1:]
+
+
+def _written(law: Law, known: Sequence[Atom], region: Region, sign: float) -> CurveTrend:
+    form, naming, labels = law.form, Naming(region.space.names), label_texts(region.space)
+    times = partial(node, "*")
+
+    def coefficient(k: int, term: Term, levels: Array, values: Array) -> Node:
+        if not term.by:
+            return naming.parameter(f"c{k}", values[0])
+        parts = []
+        for codes, value in zip(levels.astype(int), values, strict=True):
+            pairs = list(zip(term.by, codes.tolist(), strict=True))
+            name = f"c{k}[{', '.join(labels[j][code] for j, code in pairs)}]"
+            tests = [node("==", symbol(naming.inputs[j]), number(code)) for j, code in pairs]
+            parts.append(reduce(times, tests, naming.parameter(name, value)))
+        return total(parts)
+
+    pairs = list(zip(form.terms, law.levels, law.coefficients, strict=True))
+    # A constant leads, as in the textbooks, and then what adds comes before what takes away.
+    pairs.sort(key=lambda each: (each[2].max() < 0, len(each[0].factors) > 0))
+    coefficients = [coefficient(k, *each) for k, each in enumerate(pairs, 1)]
+    atoms = {}
+    for k in form.atoms:
+        shape, constant = known[k].shape, ONE
+        if shape.role:
+            constant = naming.parameter(shape.role, shape.parameter(law.constants[k]))
+        atoms[k] = naming.in_inputs(shape.expression(constant))
+    given = {k: known[k].place(region.space.names) for k in atoms}
+    terms = [
+        reduce(times, [node("^", atoms[k], number(p)) for k, p in sorted(term.factors, key=lambda f: given[f[0]])], first)
+        for (term, *_), first in zip(pairs, coefficients, strict=True)
+    ]
+    root = times(number(1 if form.link == 1 else sign), node("^", total(terms), number(1 / form.link)))
+    description = "Found by the search for laws: simple parts of the inputs, to round powers."
+    curve = naming.curve(notation.write(simplify(root)), "", "law", description)
+    return CurveTrend(relabelled(curve, labels), naming.theta)

@@ -1,0 +1,81 @@
+"""The search for laws: a beam of forms, each of which is moved in every way in each round.
+
+Approximations with many atoms crowd out the short forms that lead to a law. So the beam counts
+length heavily, and keeps a place for the best form of each link, number of terms and tier of atom.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from curves.operations import Array
+from metamodel.selection.growth.shapes import table_of
+from metamodel.selection.laws.atoms import Product
+from metamodel.selection.laws.forms import Constants, Fitter, Form, Law, Term
+from metamodel.selection.laws.moves import Move, Mover, by_levels
+from metamodel.selection.laws.relaxing import Relaxer
+import os
+E=lambda k,v: type(v)(os.environ.get(k,v))
+_ROUNDS, _PATIENCE, _LEAST_GAIN = E("ROUNDS",14), E("PAT",3), 0.5
+# The beam holds the best of this many kinds of form, and this many others.
+_KINDS, _OTHERS = E("NICHES",11), E("BEAM",4)
+# How many moves are fitted for each place in the beam.
+_FITS = 2
+# In the beam a nat of length weighs this much more than in the criterion.
+_LENGTH = 3.0
+
+Scored = TypeVar("Scored", Move, Law)
+
+
+def search(fitter: Fitter, products: Sequence[Product], categories: Sequence[int]) -> list[Law]:
+    """Every law that was fitted, the best first."""
+    atoms = fitter.atoms
+    tried = [(k, t) for k, atom in enumerate(atoms) for t in atom.starts]
+    values = table_of([atoms[k].shape for k, _ in tried], fitter.places, [t for _, t in tried])
+    mover, relaxer = Mover(fitter, tried, values, products), Relaxer(fitter, tried, values)
+    laws: dict[Form, Law | None] = {}
+    forms: dict[Form, Constants] = {Form((Term(()),)): {}}
+    shortest: dict[tuple[int, str], float] = {}
+    best, idle = math.inf, 0
+    for _ in range(_ROUNDS):
+        laws |= {form: fitter.fit(form, starts) for form, starts in forms.items()}
+        fresh = _distinct(filter(None, map(laws.get, forms)), shortest)
+        now = fresh[0].criterion if fresh else math.inf
+        best, idle = min(best, now), 0 if now < best - _LEAST_GAIN else idle + 1
+        if idle == _PATIENCE:
+            break
+        beam = _beam(fitter, fresh, 1)
+        moves = sorted((m for law in beam for m in mover.moves(law)), key=lambda m: -m.criterion)
+        untried = {move.form: move for move in moves if move.form not in laws}
+        forms = {move.form: move.starts for move in _beam(fitter, untried.values(), _FITS)}
+        for law in beam:
+            forms |= dict(relaxer.forms(law))
+            forms |= dict.fromkeys(by_levels(law.form, categories), law.constants)
+        forms = {form: starts for form, starts in forms.items() if form not in laws}
+    return _distinct(filter(None, laws.values()), {})
+
+
+def _distinct(laws: Iterable[Law], shortest: dict[tuple[int, str], float]) -> list[Law]:
+    """The best first. One that fits just as a shorter one does is the same law, spelt otherwise."""
+    kept = []
+    for law in sorted(laws, key=lambda each: round(each.criterion, 5)):
+        key = law.size, f"{law.cost:.7g}"
+        if law.nats < shortest.get(key, math.inf) - 1e-9:
+            shortest[key] = law.nats
+            kept.append(law)
+    return kept
+
+
+def _beam(fitter: Fitter, found: Iterable[Scored], width: int) -> list[Scored]:
+    kinds, others = {}, []
+    for each in sorted(found, key=lambda e: round(e.criterion + _LENGTH * fitter.description(e.form)[1], 5)):
+        form = each.form
+        kind = form.link, len(form.terms), max((fitter.atoms[k].tier for k in form.atoms), default=0)
+        if kind not in kinds and len(kinds) < width * _KINDS:
+            kinds[kind] = each
+        elif len(others) < width**2 * _OTHERS:
+            others.append(each)
+    return [*kinds.values(), *others]
