@@ -193,6 +193,13 @@ class Curve:
         return self.family in _BUILT_FROM_RUNS
 
     @property
+    def is_short(self) -> bool:
+        """Internal: whether it could be a law: not grown, with few parameters for its inputs."""
+        return self.family == "law" or (
+            not self.from_runs and len(self.parameters) <= 4 + len(self.inputs)
+        )
+
+    @property
     def inputs_used(self) -> list[int]:
         """Internal: the places of the inputs that it depends on."""
         names = self.expression.names if self.has_formula else self.inputs

@@ -24,6 +24,8 @@ class Operation:
     partials: tuple[str, ...]
     latex: str = ""
     excel: str = ""
+    # A sentence for readers who may not know it.
+    meaning: str = ""
 
 
 def _exprel_slope(u: Array) -> Array:
@@ -39,9 +41,10 @@ def _choose(condition: Any, yes: Any, no: Any) -> Any:
     return np.where(condition == 0, no, np.where(np.isnan(condition), np.nan, yes))
 
 
-# Each is worth 1 or 0. Their templates are the signs alone.
+_INDICATOR = "A test in brackets is worth 1 where it holds, and 0 elsewhere."
+# Their templates are the signs alone.
 COMPARISONS = {
-    sign: Operation(partial(_indicator, holds), ("0", "0"), latex, excel)
+    sign: Operation(partial(_indicator, holds), ("0", "0"), latex, excel, _INDICATOR)
     for sign, holds, latex, excel in [
         ("<", operator.lt, "<", "<"),
         ("<=", operator.le, r"\leq", "<="),
@@ -66,13 +69,19 @@ OPERATORS = {
 
 FUNCTIONS = {
     "exp": Operation(np.exp, ("r",), r"\exp"),
-    "expm1": Operation(np.expm1, ("exp(u)",)),
-    "exprel": Operation(special.exprel, ("exprel_slope(u)",)),
+    "expm1": Operation(np.expm1, ("exp(u)",), meaning="expm1(u) is exp(u) - 1."),
+    "exprel": Operation(
+        special.exprel, ("exprel_slope(u)",), meaning="exprel(u) is (exp(u) - 1)/u."
+    ),
     "log": Operation(np.log, ("1/u",), r"\ln", "LN({0})"),
     "log10": Operation(np.log10, ("1/(u*log(10))",), r"\log_{10}"),
     "log2": Operation(np.log2, ("1/(u*log(2))",), r"\log_{2}", "LOG({0},2)"),
-    "log1p": Operation(np.log1p, ("1/(1 + u)",)),
-    "softplus": Operation(lambda u: np.logaddexp(0.0, u), ("exp(u - r)",)),
+    "log1p": Operation(np.log1p, ("1/(1 + u)",), meaning="log1p(u) is log(1 + u)."),
+    "softplus": Operation(
+        lambda u: np.logaddexp(0.0, u),
+        ("exp(u - r)",),
+        meaning="softplus(u) is log(1 + exp(u)), which bends smoothly from 0 to u.",
+    ),
     "sqrt": Operation(np.sqrt, ("0.5/r",)),
     "cbrt": Operation(np.cbrt, ("1/(3*r^2)",), excel="(SIGN({0})*ABS({0})^(1/3))"),
     "abs": Operation(np.abs, ("sign(u)",)),

@@ -1,5 +1,6 @@
 """The runs to make next, for an experiment whose simulator is out of reach."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -8,6 +9,7 @@ from metamodel.data import Experiment
 from metamodel.designs.planning import Planner
 from metamodel.designs.run_table import check_rows, continued
 from metamodel.estimation.kriging.blend import Blend
+from metamodel.estimation.predictor import Predictor
 from metamodel.region import InputSpace
 from metamodel.support.arguments import check_whole
 from metamodel.support.tolerance import Tolerance
@@ -18,12 +20,16 @@ def check_count(count: int) -> None:
     check_rows(int(count))
 
 
-def next_runs(surface: Blend, tolerance: Tolerance, count: int) -> pd.DataFrame:
+def next_runs(
+    surface: Blend, tolerance: Tolerance, count: int, rivals: Sequence[Predictor] = ()
+) -> pd.DataFrame:
     check_count(count)
     runs = surface.runs
     # A small empty corner may be a lost run, and is worth filling.
     region = replace(runs.region, space=steppable(runs), cuts=runs.region.firm_cuts)
-    return continued(runs, region.space, Planner(surface, region, tolerance).plan(int(count)))
+    return continued(
+        runs, region.space, Planner(surface, region, tolerance, rivals=rivals).plan(int(count))
+    )
 
 
 def steppable(runs: Experiment) -> InputSpace:

@@ -9,11 +9,12 @@ and those of the design compete alike, which weighs exploring against replicatin
 
 import math
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import linalg
 
 from curves.operations import Array
 from metamodel.data import Experiment
@@ -22,6 +23,7 @@ from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.estimation.noise.moments import FEW_RUNS
 from metamodel.estimation.noise.smoothing import interpolated
+from metamodel.estimation.predictor import Predictor
 from metamodel.region import InputSpace, Region, distinct, spread_rows
 from metamodel.support.numerics import quietly
 from metamodel.support.tolerance import Tolerance
@@ -48,12 +50,14 @@ class Planner:
     """New points lie in `region`.
 
     `barren` are points where every run failed. The part of the region nearest to them is avoided.
+    `rivals` are formulas that fit alike, the first of which the runs should tell from the others.
     """
 
     truth: Blend
     region: Region
     tolerance: Tolerance
     barren: Collection[Point] = ()
+    rivals: Sequence[Predictor] = ()
 
     @property
     def runs(self) -> Experiment:
@@ -222,7 +226,14 @@ class Planner:
         # A few places where some formula goes wild must not draw all the runs.
         doubt = np.linalg.norm(errors, axis=0)
         errors *= np.sqrt(shares) * np.fmin(np.quantile(doubt, _TRUSTED) / doubt, 1)
-        return _Belief(draws[:, : len(self._candidates)], errors)
+        draws = draws[:, : len(self._candidates)]
+        if self.rivals:
+            # How far the truth lies towards each rival is one more unknown, and one more target.
+            first, *others = (each.values(self._candidates) for each in self.rivals)
+            draws = np.vstack([draws, np.nan_to_num(others - first, posinf=0, neginf=0)])
+            worth = np.linalg.norm(errors) / math.sqrt(len(others))
+            errors = linalg.block_diag(errors, worth * np.eye(len(others)))
+        return _Belief(draws, errors)
 
     def _whole_replications(self, count: int) -> Request:
         """Common random numbers move all means together, and only new replications undo that."""

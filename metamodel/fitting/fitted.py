@@ -34,7 +34,7 @@ from metamodel.estimation.kriging.misfit import WithMisfit
 from metamodel.estimation.predictor import Predictor
 from metamodel.questions.accuracy import Accuracy, accuracy_of
 from metamodel.questions.metamodel import Metamodel
-from metamodel.support.arguments import check_choice, check_probability
+from metamodel.support.arguments import check_choice, check_probability, check_whole
 from metamodel.support.document import Block, Bullets, Paragraph
 from metamodel.support.numerics import quietly
 from metamodel.support.plain_text import plain
@@ -321,8 +321,13 @@ class Fit(Metamodel):
         check_probability("level", level)
         return ellipsoid.curvature(self.estimate, level)
 
-    def formula(self, language: str = "python", inputs: Mapping[str, str] | None = None) -> str:
-        """The formula as text, with its numbers at full precision.
+    def formula(
+        self,
+        language: str = "python",
+        inputs: Mapping[str, str] | None = None,
+        digits: int | None = None,
+    ) -> str:
+        """The formula as text, simplified, and with its numbers at full precision.
 
         The text is checked against the fit over the region, and a warning says if it fails.
 
@@ -332,7 +337,11 @@ class Fit(Metamodel):
             Python's text needs ``from math import *``. `text` is what this toolkit reads back.
         inputs : mapping, optional
             Text to stand for an input, by its column's name. Otherwise the inputs are x, or x1,
-            x2, ..., or in a grown formula the columns' names. In Excel they are A2, B2, ...
+            x2, ..., or in a law or a grown formula the columns' names. In Excel they are A2,
+            B2, ...
+        digits : int, optional
+            Round the numbers to this many significant digits. A warning says if that moves the
+            formula by more than such rounding should, and than its standard error.
 
         Returns
         -------
@@ -344,11 +353,15 @@ class Fit(Metamodel):
         >>> line = mm.fit(mm.Experiment([1, 2, 3], [3.5, 5.6, 7.4]), "a + b*x", fixed={"a": 1.5})
         >>> line.formula("excel", inputs={"x": "C7"})
         '=1.5 + 1.99...*C7'
+        >>> line.formula(digits=3)
+        '1.5 + 1.99*x'
         """
         check_choice("language", language, notation.LANGUAGES)
         if unknown := set(inputs or ()) - set(self.runs.x_names):
             raise InputError(f"{unknown.pop()!r} is not among {', '.join(self.runs.x_names)}.")
-        return formula_text.exact_formula(self.estimate, language, inputs or {})
+        if digits is not None:
+            check_whole("digits", digits, 1)
+        return formula_text.exact_formula(self.estimate, language, inputs or {}, digits)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the fit and its runs as JSON, for `load`.
@@ -381,7 +394,8 @@ class Fit(Metamodel):
             f"{self.curve.name}, fitted to {runs.size_text}\n"
             f"  {formula_text.rounded_formula(estimate, 'text')}"
         )
-        blocks: list[Block] = [Paragraph(opening), parameter_table(estimate)]
+        blocks: list[Block] = [Paragraph(opening), Bullets(formula_text.glossary(self.curve))]
+        blocks.append(parameter_table(estimate))
         blocks += [estimator_in_words(estimate), *controls.control_blocks(self.control_summary)]
         remarks = {"Problem": self.problems, "Warning": self.warnings, "Note": self.notes}
         return plain([*blocks, *(Bullets(texts, kind) for kind, texts in remarks.items())])

@@ -54,7 +54,10 @@ class Surface(Metamodel):
     def members(self) -> pd.DataFrame:
         """A row for each part of the blend: its `trend`, its `scale` and its `weight`."""
         weights = self.blend.weighting.weights
-        parts = [(each.trend_name, each.data.link.name) for each in self.blend.members]
+        parts = [
+            (each.trend_name + ", uncorrected" * each.is_bare, each.data.link.name)
+            for each in self.blend.members
+        ]
         table = pd.DataFrame(parts, columns=["trend", "scale"]).assign(weight=weights)[weights > 0]
         return table.sort_values("weight", ascending=False, ignore_index=True)
 
@@ -113,6 +116,6 @@ def members_table(surface: Surface) -> Tabular:
     rows = [[*words, cells.percent(weight)] for *words, weight in surface.members.to_numpy()]
     caption = (
         "The surface has no short formula. It is a weighted mean of these parts, each a trend "
-        "that kriging corrects on the original or the log scale."
+        "on the original or the log scale, which kriging corrects unless it may be exact."
     )
     return Tabular(["Trend", "Scale", "Weight"], rows, caption, left=2)

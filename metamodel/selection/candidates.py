@@ -8,6 +8,7 @@ from curves.curve import Curve
 from curves.errors import InputError
 from curves.lookup import CurveLike, catalogue
 from metamodel.data import Experiment
+from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import curve_for
 from metamodel.estimation.noise.noise_model import Settings
 from metamodel.support.arguments import check_whole
@@ -78,9 +79,14 @@ class Candidate:
         return self.validation.verdict if self.validation else self.status
 
     @property
+    def estimate(self) -> Estimate:
+        assert self.validation is not None
+        return self.validation.fit.estimate
+
+    @property
     def sound(self) -> bool:
         """Whether it was fitted, and has no pole or wild swing."""
-        return bool(self.validation and not self.validation.fit.estimate.soundness.flaw)
+        return bool(self.validation and not self.estimate.soundness.flaw)
 
 
 def _several(given: Any) -> list[Any]:

@@ -14,15 +14,14 @@ from curves.operations import Array
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.kriging import blending
 from metamodel.estimation.kriging.blend import Blend
-from metamodel.estimation.kriging.blending import Entrant
-from metamodel.estimation.kriging.member import CurveTrend, Member
+from metamodel.estimation.kriging.member import CurveTrend, Entrant, Member
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.estimation.kriging.scales import scales_of
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.region import Region
 from metamodel.selection.candidates import Comparison
 from metamodel.selection.growth.formulas import Grown, as_formula
-from metamodel.selection.growth.restarts import best_path, shapes_like
+from metamodel.selection.growth.restarts import bettered, shapes_like
 from metamodel.selection.growth.shapes import MOST_INPUTS_IN_PAIRS, Shape, shapes_for
 from metamodel.selection.growth.stepwise import Grower, Stage
 from metamodel.selection.growth.terms import Sum
@@ -41,9 +40,9 @@ _MOST_SHORTER = 4
 _LEADING_LAWS = 4
 # The settings at which a grown sum must stay well determined.
 _PROBES = 192
-# How many terms are tried at each step. One input, large designs and the folds make do with fewer.
-_BROAD, _NARROW = 6, 3
-_MANY_POINTS = 400
+# How many terms are tried at each step. One input, many inputs and large designs make do with fewer.
+_BROAD, _NARROW, _IN_FOLDS = 6, 3, 1
+_MANY_POINTS, _FEW_INPUTS = 400, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +75,10 @@ class Ensemble:
 
     @cached_property
     def _search(self) -> Laws:
-        data, link = self._scales[0], blending.evenest([e.member for e in self._kriging]).data.link
-        return Laws(self._region, data, link.stretch(data.y), self._strongest)
+        data, like = self._scales[0], blending.evenest([each.member for each in self._kriging])
+        # Weights that followed the means themselves would favour the low ones.
+        unit = like.data.link.stretch(like.values(data.x) if len(data) <= _MANY_POINTS else data.y)
+        return Laws(self._region, replace(data, own=like.data.own * unit**2), unit, self._strongest)
 
     @property
     def _grows(self) -> bool:
@@ -89,7 +90,7 @@ class Ensemble:
         """The leading laws that make a clean fit, and then some shorter ones."""
         ranked = self._search.ranked if self._grows else []
         leading = islice(filter(None, map(self._law, ranked[: 3 * _LEADING_LAWS])), _LEADING_LAWS)
-        return [*leading, *filter(None, map(self._law, shorter(ranked)[:_MOST_SHORTER]))]
+        return [*leading, *filter(None, map(self._law, shorter(ranked)[:2]))]
 
     def _law(self, law: Law) -> Grown | None:
         if law.size == 1 and not law.form.atoms:  # The catalogue has the constant.
@@ -117,33 +118,44 @@ class Ensemble:
         return self._region.survey(_PROBES)
 
     def _regrown(self, shapes: Sequence[Shape], data: Observations, rows: Array) -> Sum | None:
-        path = self._grower(data.take(rows), shapes).grow(None, _NARROW)
+        path = self._grower(data.take(rows), shapes).grow(None, _IN_FOLDS)
         return path[-1].sum if path else None
 
     def _grown(
         self, data: Observations, base: CurveTrend | None, shapes: Sequence[Shape]
     ) -> list[Stage]:
         costly = len(data) > _MANY_POINTS and any(shape.feature.paired for shape in shapes)
-        broad = len(self._region.space) > 1 and not costly
+        broad = 1 < len(self._region.space) <= _FEW_INPUTS and not costly
         return self._grower(data, shapes).grow(base, _BROAD if broad else _NARROW)
 
     @cached_property
     @quietly
     def _paths(self) -> list[list[Stage]]:
-        """From nothing on each scale, and from the leading curve that is not a polynomial."""
+        """From nothing on each scale, and from the leading law and curve that is no polynomial."""
         if not self._grows:
             return []
         curved = [e for e in self._written if e.optimum.regular and not e.optimum.problem.is_linear]
-        bases = [CurveTrend(each.curve, each.theta) for each in [*curved[:1], *(law.estimate for law in self._laws[:1])]]
-        paths, shapes = [], self._shapes
+        bases = [
+            CurveTrend(e.curve, e.theta)
+            for e in [*curved[:1], *(x.estimate for x in self._laws[:1])]
+        ]
+        paths, shapes, several = [], self._shapes, len(self._region.space) > 1
         with Progress(self.asked.progress, "formulas grown") as progress:
-            progress.expected = len(self._scales) * (1 + len(bases))
+            progress.expected = len(self._scales) + len(bases) * (
+                1 if several else len(self._scales)
+            )
             for data in self._scales:
-                paths.append(best_path(partial(self._grown, data, None), shapes))
+                paths.append(self._grown(data, None, shapes))
                 progress.advance()
-                suited = shapes_like(paths[-1][-1], shapes) if paths[-1] else shapes
+            order = sorted(
+                (k for k, path in enumerate(paths) if path), key=lambda k: paths[k][-1].criterion
+            )
+            # With several inputs, only the better scale is worth more work.
+            for k in order[: 1 if several else None]:
+                data = self._scales[k]
+                paths[k] = bettered(paths[k], partial(self._grown, data, None), shapes)
                 for base in bases:
-                    paths.append(self._grown(data, base, suited))
+                    paths.append(self._grown(data, base, shapes_like(paths[k][-1], shapes)))
                     progress.advance()
         paths = [[stage for stage in path if any(stage.sum.products)] for path in paths]
         return [path for path in paths if path]
@@ -198,10 +210,19 @@ class Ensemble:
         curves = [e for e in self._written if e.optimum.regular or not e.optimum.exact]
         for each in curves[: _CURVES_IN_FOLDS if folds else _CURVES_BY_LIKELIHOOD]:
             trend = CurveTrend(each.curve, each.theta)
-            entrants.append(blending.corrected(trend, self._kriging, self._region))
+            entrant = blending.corrected(trend, self._kriging, self._region)
+            entrants.append(replace(entrant, short=each.curve.is_short))
+        first = None
         for place, law in enumerate(self._laws[:_LEADING_LAWS]):
-            entrant = blending.corrected(CurveTrend(law.estimate.curve, law.estimate.theta), self._kriging, self._region)
-            entrants.append(replace(entrant, remake=partial(self._search.chosen_on, place), nats=law.nats))
+            trend = CurveTrend(law.estimate.curve, law.estimate.theta)
+            like = blending.scale_for(trend, self._kriging, self._region)
+            # The leading laws leave much the same misfit, so one kernel serves them all.
+            if first and first.data is like.data:
+                member = replace(first, trend=trend)
+            else:
+                member = first = Member.fitted(like.space, like.data, trend, like.kernel)
+            remake = partial(self._search.chosen_on, place)
+            entrants.append(Entrant(member, law.size, remake, law.nats, short=True))
         for stage, grown in self._longest:
             if folds and stage.sum.base:
                 continue

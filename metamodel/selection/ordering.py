@@ -16,6 +16,7 @@ from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.posterior import Posterior
 from metamodel.region.region import changes_by_input, path_through
 from metamodel.selection.candidates import Candidate
+from metamodel.selection.scoring import contains
 from metamodel.validation.verdict import USABLE, VERDICTS
 
 # The deviance that growth can gain by luck alone, from the many terms that it tries.
@@ -26,13 +27,20 @@ _ERROR_FLOOR = 1e-5
 _CLEARLY_WORSE = {"inconclusive": 1.1, "rejected": 2.0}
 # A formula must be this much more accurate to be worth an input that may have no effect.
 _IDLE_INPUT = 0.2
+# And this much for each further parameter, as a shorter one is easier to read.
+_SIZE = 0.01
+
+Error = Callable[[Candidate], float]
 
 
 def in_order(
     listed: list[Candidate], grown: list[Candidate], surface: Callable[[], Blend], tolerance: bool
 ) -> list[Candidate]:
-    """`listed` are the catalogue's and the user's curves."""
+    """`listed` are the catalogue's and the user's curves, and `grown` the laws and grown formulas."""
     listed = sorted(listed, key=_place)
+    error = cache(lambda each: _error(each, surface().posterior))
+    if grown and not tolerance:
+        listed = _without_flattered(listed, grown, error)
     leader = listed[0]
     if tolerance and leader.verdict in USABLE:
         return [leader, *sorted(listed[1:] + grown, key=_place)]
@@ -40,36 +48,50 @@ def in_order(
     # One that does not pay for its size owes a better verdict to luck, and is left out.
     behind = [each for each in grown if each not in contenders and _rung(each) >= _rung(leader)]
     if not tolerance and len(leader.curve.inputs) > 1:
-        contenders = _without_overfitted(contenders, leader, surface)
+        rivals = [leader, *contenders]
+        contenders = [each for each in contenders if not _overfitted(each, rivals, error)]
     ranked = sorted(listed + contenders, key=_place)
     top = [each for each in ranked if each.sound and _rung(each) == _rung(ranked[0])]
     if ranked[0].verdict != "rejected":
         top = [each for each in top if each is leader or each in contenders]
     if len(top) > 1:
-        posterior = surface().posterior
-        top.sort(key=lambda each: (_place(each)[2], _error(each, posterior)))
+        top.sort(key=lambda each: (_place(each)[2], error(each) * (1 + _SIZE * each.size)))
     else:
         top = ranked[:1]
     return top + sorted([each for each in ranked if each not in top] + behind, key=_place)
 
 
-def _without_overfitted(
-    contenders: list[Candidate], leader: Candidate, surface: Callable[[], Blend]
+def _without_flattered(
+    listed: list[Candidate], grown: list[Candidate], error: Error
 ) -> list[Candidate]:
+    """Of dozens of curves, one may meet the means closely enough for a better verdict by luck."""
+    sound = [each for each in listed + grown if each.sound]
+    if not sound:
+        return listed
+    favourite = min(sound, key=lambda each: each.criterion)
+    several = len(favourite.curve.inputs) > 1 and favourite.verdict == "inconclusive"
+    if favourite.curve.inputs_used and not several:
+        return listed
+    reason = (
+        f"Set aside: it errs more than {favourite.curve.name} over the region, and owes a better "
+        "verdict to following the noise. Ask the ranking for it by name to see its fit."
+    )
+    kept = [
+        Candidate(each.curve, status="skipped", reason=reason, also=each.also, screened=True)
+        if not each.curve.user_defined and _overfitted(each, [favourite], error)
+        else each
+        for each in listed
+    ]
+    return sorted(kept, key=_place)
+
+
+def _overfitted(candidate: Candidate, rivals: list[Candidate], error: Error) -> bool:
     """Following the noise can earn a better verdict, at the cost of errors between the points."""
-    rivals = [
-        each for each in [leader, *contenders] if each.sound and each.verdict in _CLEARLY_WORSE
-    ]
-    error = cache(lambda each: _error(each, surface().posterior))
-    return [
-        each
-        for each in contenders
-        if all(
-            error(each) <= _CLEARLY_WORSE[rival.verdict] * error(rival)
-            for rival in rivals
-            if _rung(rival) > _rung(each)
-        )
-    ]
+    return any(
+        error(candidate) > _CLEARLY_WORSE[rival.verdict] * error(rival)
+        for rival in rivals
+        if rival.sound and rival.verdict in _CLEARLY_WORSE and _rung(rival) > _rung(candidate)
+    )
 
 
 def _rung(candidate: Candidate) -> int:
@@ -88,6 +110,13 @@ def _contends(grown: Candidate, leader: Candidate) -> bool:
     """Whether a grown formula is clearly better than the best of the other curves."""
     if not (leader.validation and grown.validation) or leader.verdict == "rejected":
         return True
+    # A law that only fixes one parameter of that curve says no more than its round numbers do.
+    if (
+        leader.size - grown.size <= 1
+        and grown.curve.is_short
+        and contains(leader.estimate, grown.estimate)
+    ):
+        return False
     # Leaving out an input is no luck, and makes a formula simpler than a plane in all of them.
     if len(grown.curve.inputs_used) < len(leader.curve.inputs_used):
         return grown.criterion - _LUCK < leader.criterion
@@ -96,8 +125,7 @@ def _contends(grown: Candidate, leader: Candidate) -> bool:
 
 def _error(candidate: Candidate, posterior: Posterior) -> float:
     """The geometric mean of the absolute and the relative error, so that neither is neglected."""
-    assert candidate.validation is not None
-    values = candidate.validation.fit.estimate.values(posterior.x)
+    values = candidate.estimate.values(posterior.x)
     size = math.sqrt(np.mean(posterior.values**2)) or 1.0
     error = posterior.typical(values, relative=False) / size
     if not posterior.nears_zero:
@@ -107,8 +135,7 @@ def _error(candidate: Candidate, posterior: Posterior) -> float:
 
 def _has_idle_input(candidate: Candidate, posterior: Posterior) -> bool:
     """Whether it uses an input whose whole effect is less than the surface's own error."""
-    assert candidate.validation is not None
-    values, x = candidate.validation.fit.estimate.values, posterior.x[posterior.even][:256]
+    values, x = candidate.estimate.values, posterior.x[posterior.even][:256]
     changes = changes_by_input(values, x) / posterior.stderr[posterior.even][:256]
     return bool(((changes[candidate.curve.inputs_used] ** 2).mean(axis=1) < 1).any())
 

@@ -12,13 +12,14 @@ import pandas as pd
 from curves.curve import Curve
 from curves.errors import FitError, InputError, suggestion
 from metamodel.data import Experiment
-from metamodel.designs.further import next_runs
+from metamodel.designs.further import check_count, next_runs
 from metamodel.estimation.formula.fitting import fit_curve
 from metamodel.fitting import Fit, Surface
 from metamodel.questions import Accuracy
 from metamodel.region.region import path_through
 from metamodel.selection.candidates import Candidate
 from metamodel.selection.ensemble import MOST_GROWN_POINTS, Ensemble
+from metamodel.selection.finding import Finding, finding_of
 from metamodel.support import cells
 from metamodel.support.document import Block, Bullets, Status, Tabular, shortened
 from metamodel.support.formatting import counted, listed, number, percent
@@ -93,6 +94,14 @@ class Ranking(Result):
         """The most accurate metamodel, which has no short formula. It is made on first use."""
         return Surface(self.ensemble.surface(), self.ensemble.asked.seed)
 
+    @cached_property
+    @quietly
+    def finding(self) -> Finding | None:
+        """Whether the best candidate is a law, or None if no laws were sought."""
+        if not self.ensemble.asked.grows:
+            return None
+        return finding_of(self.candidates, self.ensemble.surface().trust)
+
     @property
     def accuracy(self) -> Accuracy:
         """How far the best candidate is from the simulator, over the region."""
@@ -135,7 +144,8 @@ class Ranking(Result):
         """The further runs that would most reduce the surface's error over the region.
 
         They are at new points, or more replications of old ones, whichever helps more. An input
-        that has only had whole values keeps to those.
+        that has only had whole values keeps to those. Where several short formulas fit alike, the
+        first runs go where those differ most.
 
         Parameters
         ----------
@@ -155,7 +165,11 @@ class Ranking(Result):
         >>> list(table.columns), len(table)
         (['utilisation', 'replication'], 30)
         """
-        return next_runs(self.ensemble.surface(), self.ensemble.asked.standard.tolerance, count)
+        check_count(count)
+        names = self.finding.others if self.finding else ()
+        rivals = [self.best.estimate, *(self[name].estimate for name in names)] if names else []
+        tolerance = self.ensemble.asked.standard.tolerance
+        return next_runs(self.ensemble.surface(), tolerance, count, rivals)
 
     def __len__(self) -> int:
         return len(self.candidates)

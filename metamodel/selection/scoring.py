@@ -14,6 +14,7 @@ from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.fitting import Fit
 from metamodel.selection.candidates import Candidate
+from metamodel.solver.local import descend
 from metamodel.solver.optimum import examine
 from metamodel.support.formatting import counted
 from metamodel.support.price import price_of_parameter, small_sample_price
@@ -62,6 +63,15 @@ def score(estimate: Estimate) -> float:
     """The information criterion, which needs no validation. Less is better."""
     noise, curve = estimate.noise, estimate.curve
     return deviance(estimate, noise) + penalty(curve, len(curve.parameters), noise)
+
+
+def contains(outer: Estimate, inner: Estimate) -> bool:
+    """Whether the one curve can be the other, for some values of its parameters."""
+    if len(outer.theta) < len(inner.theta):
+        return False
+    problem = replace(outer.optimum.problem.untransformed(), y=inner.fitted)
+    nearest = descend(problem, outer.theta, 30)
+    return bool(nearest and nearest.cost < 1e-14 * nearest.size**2)
 
 
 def judged(

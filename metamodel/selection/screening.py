@@ -21,6 +21,8 @@ _SAMPLE = 600
 # A quick fit within this many tolerances of every mean may yet meet the tolerance.
 _NEAR = 1.5
 _NEAR_FINALISTS = 4
+# With many inputs, a curve that singles one of them out is tried for only this many.
+_STRONGEST = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +40,13 @@ def quick_fits(
     noise: Noise, curves: Sequence[Curve], tolerance: Tolerance, seed: int
 ) -> dict[str, QuickFit]:
     """By name. A curve that does not suit the data has none; the full fit says why."""
-    found, slopes = {}, None
+    found, slopes, weak = {}, None, _weak_inputs(noise)
     for curve in curves:
         size = len(curve.parameters)
         if size >= noise.runs.n_points or outside_domain(curve, noise.runs.inputs.T):
+            continue
+        if (about := re.search(r"_in_x(\d+)$", curve.name)) and int(about[1]) - 1 in weak:
+            found[curve.name] = QuickFit(curve, np.zeros(size), math.inf, math.inf, math.inf)
             continue
         problem = thinned(problem_for(noise, curve, limits_for(curve, None, None)), _SAMPLE)
         slopes = slopes or _simple_slopes(problem, ~noise.runs.space.categorical)
@@ -57,13 +62,25 @@ def quick_fits(
     return found
 
 
+def _weak_inputs(noise: Noise) -> list[int]:
+    """Among the numeric inputs, those that show too little effect to be nearing a pole."""
+    runs = noise.runs
+    x, ranks = runs.inputs[:, ~runs.space.categorical], noise.original.mean.argsort().argsort()
+    if x.shape[1] <= _STRONGEST + 1:
+        return []
+    slopes = np.linalg.lstsq(
+        (x - x.mean(axis=0)) / x.std(axis=0), ranks - ranks.mean(), rcond=None
+    )[0]
+    return np.argsort(-np.abs(slopes))[_STRONGEST:].tolist()
+
+
 def finalists(fits: Sequence[QuickFit], count: int) -> set[str]:
     """The closest, the closest for their size, and those that may meet the tolerance."""
     by_error = sorted(fits, key=lambda each: each.error)
     by_worth = sorted(fits, key=lambda each: each.criterion)
     near = [each for each in by_error if each.excess < _NEAR]
     chosen = [*by_error[:count], *by_worth[: count // 2], *near[:_NEAR_FINALISTS]]
-    return {each.curve.name for each in chosen}
+    return {each.curve.name for each in chosen if each.error < math.inf}
 
 
 def _simple_slopes(problem: Problem, numeric: Array) -> dict[str, Array]:
@@ -91,6 +108,8 @@ def _hints(curve: Curve, slopes: dict[str, Array]) -> dict[int, float]:
     """Random guesses seldom suit many inputs at once. These are parameters such as `weight3`."""
     hints = {}
     for j, name in enumerate(curve.parameters):
+        # An exponential of many terms overflows from any start but a flat one.
+        hints |= {j: 0.0} if re.fullmatch(r"c\d+(_\d+)?", name) else {}
         found = re.fullmatch(r"(weight|rate|exponent|bend)(\d+)", name)
         if found and name not in curve.positive and int(found[2]) <= len(slopes[found[1]]):
             hints[j] = float(slopes[found[1]][int(found[2]) - 1])

@@ -24,6 +24,9 @@ from metamodel.estimation.predictor import RunNoise, Soundness, Term, Uncertaint
 from metamodel.support.numerics import quietly
 
 _NO_SAY = 1e-20
+# The runs cannot show that a formula holds beyond them. So from about this share of a side outside
+# the region, the variance gives plain kriging this much of the weight, whatever was found inside.
+_JUST_BEYOND, _DOUBT_BEYOND = 0.03, 0.5
 
 
 def weighted(weights: Array, rows: Array) -> Array:
@@ -63,6 +66,11 @@ class Blend:
         cuts = self.runs.region.firm_cuts
         return Soundness(caveat=caveat * bool(cuts), cuts=cuts)
 
+    @property
+    def trust(self) -> float:
+        """The chance that some short formula is exactly right."""
+        return float(self.weighting.weights @ [member.is_bare for member in self.members])
+
     @cached_property
     def posterior(self) -> Posterior:
         return posterior_of(self)
@@ -89,11 +97,23 @@ class Blend:
         centred = (y := self.members[0].data.y) - y.mean()
         return [each.form * np.mean(each.contrast * centred) for each in self.runs.region.aliases]
 
+    @cached_property
+    def _plain(self) -> Array:
+        plain = np.array([member.trend is None for member in self.members])
+        return plain / max(plain.sum(), 1)
+
+    def _beyond(self, x: Array) -> Array:
+        """The share of the weights in the variance that passes to plain kriging."""
+        space = self.runs.region.space
+        past = (np.abs(space.scaled(x) - 0.5) - 0.5).max(axis=1, initial=0, where=space.numeric)
+        return _DOUBT_BEYOND * (1 - 1 / (1 + (past / _JUST_BEYOND) ** 4))
+
     def _parts(self, x: Array) -> tuple[Array, Array, Array]:
         """As rows: each √wₖ, each √wₖ (μₖ − μ), and the doubt that each alias leaves."""
         each, features = self._each(x), self.runs.region.space.features(x)
         weights = self.weighting.at(each)
-        roots = np.sqrt(weights) * (weights > _NO_SAY)
+        doubting = weights + self._beyond(x) * (self._plain[:, None] - weights)
+        roots = np.sqrt(doubting) * (doubting > _NO_SAY)
         aliased = [(features @ form * features).sum(axis=1) for form in self.alias_forms]
         apart = _times(roots, each - weighted(weights, each))
         return roots, apart, np.reshape(aliased, (-1, len(x)))

@@ -4,17 +4,18 @@ With enough points, both come from cross-validation in which each formula is mad
 out points after it was chosen would flatter it. With few, the weights come from the likelihood.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import nnls
 
 from curves.operations import Array
 from metamodel.estimation.kriging.blend import Blend, weighted
-from metamodel.estimation.kriging.member import CurveTrend, Member, Trend
+from metamodel.estimation.kriging.member import CurveTrend, Entrant, Member
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.estimation.kriging.scales import scales_of
+from metamodel.estimation.kriging.trust import trusted
 from metamodel.estimation.kriging.weighting import Weighting
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.region import InputSpace, Region, spread_rows
@@ -27,13 +28,17 @@ from metamodel.support.progress import Progress
 _FEWEST_FOR_FOLDS = 30
 # For speed. Once this many points have been left out, further folds would change little.
 _MOST_IN_FOLDS, _ENOUGH_LEFT_OUT = 1500, 400
-# Weights are pulled towards equal as if by this many points, and one below the least is dropped.
-_PULL_TO_EQUAL, _LEAST_WEIGHT = 4.0, 0.02
+# Weights are pulled towards a prior as if by this many points, and one below the least is dropped.
+_PULL, _LEAST_WEIGHT = 24.0, 0.02
+# Beside the likelihood's weights, that prior has these shares for plain kriging and for all alike.
+_PRIOR_KRIGING, _PRIOR_EQUAL = 0.4, 0.3
+# With this much trust in a short formula, it is not worth growing others afresh in the folds.
+_SETTLED = 0.9
 # Folds seldom test a corner. To take over there, a member gets this much more weight, or less if
 # it errs over `_RIVAL` times as much as the best.
 _KRIGING_RESERVE, _RESERVE, _RIVAL = 0.1, 0.01, 10
 # The likelihood's weights fall as this power, and not exponentially, as it is itself a model.
-_DOUBT = 5.0
+_DOUBT, _PRIOR_DOUBT = 5.0, 2.0
 # A member that is undefined or wild somewhere is charged this many ranges of the means there.
 _WILD = 10
 # In left-out errors: how far a member's support reaches, and the size of a value that is low.
@@ -47,19 +52,6 @@ _LOG_FACTORS = np.linspace(-3, 12, 151)
 _FACTOR_SPREAD = np.where(_LOG_FACTORS < 0, 0.45, 0.8)
 # Left-out errors are Student's t with these degrees of freedom, so that one cannot set the factor.
 _TAILS = 10.0
-
-
-@dataclass(frozen=True, eq=False)
-class Entrant:
-    """A member, the parameters that its trend took from the data, and how to make that afresh
-    from some of the design points.
-    """
-
-    member: Member
-    size: float
-    remake: Callable[[Array], Trend | None] | None = None
-    # The length of a law's description, which is paid for beside its parameters.
-    nats: float = 0.0
 
 
 def uses_folds(noise: Noise) -> bool:
@@ -102,7 +94,12 @@ def around_curve(noise: Noise, trend: CurveTrend | None, seed: int) -> Blend:
 def blend(
     noise: Noise, entrants: Sequence[Entrant], seed: int, progress: Progress | None = None
 ) -> Blend:
+    bare, chances = trusted(entrants)
+    twins = [entrants[k] for k in bare]
+    if chances.sum() > _SETTLED:
+        entrants = [each for each in entrants if each.short or not each.remake]
     members, folds = [each.member for each in entrants], uses_folds(noise)
+    scores = np.array([_score(each) for each in entrants])
     data = members[0].data
     if folds:
         progress = progress or Progress(False)
@@ -116,15 +113,17 @@ def blend(
     sizes = np.sqrt((errors**2).mean(axis=1))
     reach = _REACH * sizes.min() + 1e-9 * wild
     weighting = _unweighted(members, noise.runs.region, reach, span)
+    plain = np.array([each.trend is None for each in members])
     if folds:
+        weighting = replace(weighting, weights=_prior(scores, plain))
         weighting = _least_error(weighting, data.take(rows), values, errors)
     else:
-        scores = np.array([_score(each) for each in entrants])
-        likelihood = (1 + (scores - scores.min()) / (2 * _DOUBT)) ** -_DOUBT
-        weighting = replace(weighting, weights=likelihood / likelihood.sum())
+        weighting = replace(weighting, weights=_by_likelihood(scores, _DOUBT))
     # Plain kriging stays even with no weight, as it is defined wherever a formula is not.
     weighty = np.maximum(weighting.weights, weighting.low_weights) >= _LEAST_WEIGHT
-    kept = np.flatnonzero(weighty | [each.trend is None for each in members])
+    # So does the corrected twin of a bare formula, whose support that needs.
+    chosen = np.flatnonzero(chances >= _LEAST_WEIGHT)
+    kept = np.flatnonzero(weighty | plain | [any(e is twins[k] for k in chosen) for e in entrants])
     weighting, members = weighting.among(kept), [members[k] for k in kept]
     if folds:
         rival = np.fmin(_RIVAL * sizes.min() / sizes[kept], 1) ** 2
@@ -142,7 +141,41 @@ def blend(
     )
     if not folds:  # These points helped to choose the curves, so they can only accuse.
         inflation = max(inflation, 1.0)
-    return Blend(noise, tuple(members), weighting, inflation, df, left_out)
+    found = Blend(noise, tuple(members), weighting, inflation, df, left_out)
+    return _with_bare(found, [[*bare.values()][k] for k in chosen], chances[chosen])
+
+
+def _with_bare(found: Blend, bare: Sequence[Member], chances: Array) -> Blend:
+    """Bare formulas take their chances from the other members' weights, and need no inflation."""
+    if not bare:
+        return found
+    old, rest, runs = found.weighting, 1 - chances.sum(), found.runs
+    new = _unweighted(bare, runs.region, old.reach, old.span)
+    weighting = replace(
+        old,
+        links=old.links + new.links,
+        weights=np.append(rest * old.weights, chances),
+        low_weights=np.append(rest * old.low_weights, chances * old.low_weights.any()),
+        errors=np.append(old.errors, new.errors),
+    )
+    spare = max(runs.n_runs - runs.n_points, runs.n_points / 2)
+    inflation, df = rest * found.inflation + 1 - rest, max(found.df, min(found.df / rest**2, spare))
+    return replace(
+        found, members=(*found.members, *bare), weighting=weighting, inflation=inflation, df=df
+    )
+
+
+def _by_likelihood(scores: Array, doubt: float) -> Array:
+    behind = np.nan_to_num(scores - scores.min(), nan=0.0, posinf=1e30)
+    weights = (1 + behind / (2 * doubt)) ** -doubt
+    return np.asarray(weights / weights.sum())
+
+
+def _prior(scores: Array, plain: Array) -> Array:
+    """Among many members some predict the left-out points well by luck, and few are likely too."""
+    prior = _by_likelihood(scores, _PRIOR_DOUBT) + _PRIOR_EQUAL / len(scores)
+    prior[plain] += _PRIOR_KRIGING * _by_likelihood(scores[plain], _DOUBT)
+    return prior
 
 
 def _unweighted(members: Sequence[Member], region: Region, reach: float, span: float) -> Weighting:
@@ -187,26 +220,32 @@ def _cross_validate(
     return np.concatenate(folds), values, variances
 
 
-def _least_error(equal: Weighting, data: Observations, values: Array, errors: Array) -> Weighting:
+def _least_error(prior: Weighting, data: Observations, values: Array, errors: Array) -> Weighting:
     """The weights with the least absolute error, and for low values the least relative error."""
-    weights = _stacked(errors * np.sqrt(_precision(errors, data, np.ones(len(data)))))
-    logs = np.flatnonzero([link != IDENTITY for link in equal.links])
+    weights = _stacked(
+        errors * np.sqrt(_precision(errors, data, np.ones(len(data)))), prior.weights
+    )
+    logs = np.flatnonzero([link != IDENTITY for link in prior.links])
     if not len(logs):
-        return replace(equal, weights=weights)
-    link, low = equal.links[logs[0]], np.zeros(len(weights))
+        return replace(prior, weights=weights)
+    link, low = prior.links[logs[0]], np.zeros(len(weights))
     middle = np.nanmedian(values, axis=0)
     levels = np.maximum(link.unit * link.stretch(middle), np.abs(link.stretch(data.y)) / 2)
-    low[logs] = _stacked(errors[logs] * np.sqrt(_precision(errors, data, levels)))
+    low[logs] = _stacked(
+        errors[logs] * np.sqrt(_precision(errors, data, levels)), prior.weights[logs]
+    )
     small = _REACH * float(np.sqrt(np.mean((weights @ errors) ** 2)))
-    return replace(equal, weights=weights, low_weights=low, anchor=int(low.argmax()), small=small)
+    return replace(prior, weights=weights, low_weights=low, anchor=int(low.argmax()), small=small)
 
 
-def _stacked(errors: Array) -> Array:
+def _stacked(errors: Array, prior: Array) -> Array:
     """Non-negative weights with a sum of 1 that leave the least of these rows of errors."""
-    (count, points), least = errors.shape, (errors**2).mean(axis=1).min() + 1e-12
-    pull, heavy = np.sqrt(_PULL_TO_EQUAL * least), 1e3 * np.sqrt(least * points)
+    (count, points), squares = errors.shape, (errors**2).mean(axis=1) + 1e-12
+    least = squares.min()
+    prior = prior * (least / squares) ** 2
+    pull, heavy = np.sqrt(_PULL * least), 1e3 * np.sqrt(least * points)
     system = np.vstack([errors.T, pull * np.eye(count), np.full(count, heavy)])
-    wanted = np.concatenate([np.zeros(points), np.full(count, pull / count), [heavy]])
+    wanted = np.concatenate([np.zeros(points), pull * prior / prior.sum(), [heavy]])
     weights = nnls(system, wanted, maxiter=100 * count)[0]
     return weights / weights.sum()
 

@@ -70,7 +70,7 @@ def best_kernel(
     if inputs > 2:
         starts = [min(starts, key=lambda each: likelihood(each)[0])]
     bounds = [_LENGTHS] * inputs + [(-14, 12), (-25, 1)]
-    options = {"maxfun": 60, "ftol": 1e-5, "gtol": 0.02}
+    options = {"maxfun": 60 if start is None else 25, "ftol": 1e-5, "gtol": 0.02}
     ends = [
         optimize.minimize(likelihood, each, jac=True, bounds=bounds, options=options)
         for each in starts

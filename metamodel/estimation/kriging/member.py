@@ -6,7 +6,7 @@ uncertainty, and is that of the delta method where there is no misfit to correct
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -72,6 +72,11 @@ class Member:
     @property
     def trend_name(self) -> str:
         return self.trend.curve.name if isinstance(self.trend, CurveTrend) else "none"
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether its formula is taken to be right, so that kriging corrects nothing."""
+        return not self.kernel.variance
 
     @property
     def roughness(self) -> float:
@@ -167,6 +172,20 @@ class Member:
         """Comparable between members, whatever their scales."""
         found = self.process.deviance + self.data.log_jacobian
         return found if math.isfinite(found) else math.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """A member that may join a blend, and the parameters that its trend took from the data."""
+
+    member: Member
+    size: float
+    # How to make the trend afresh from some of the design points, if those chose its form.
+    remake: Callable[[Array], Trend | None] | None = None
+    # The length of a law's description, which is paid for beside its parameters.
+    nats: float = 0.0
+    # Whether the trend is a formula that could be exactly right.
+    short: bool = False
 
 
 def _linearised(trend: Trend | None, x: Array, link: Link) -> tuple[Array, Array]:

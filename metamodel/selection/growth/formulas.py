@@ -1,6 +1,5 @@
 """From a grown sum to an ordinary fitted curve, in the user's own names and units."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import chain, count
@@ -16,6 +15,7 @@ from curves.operations import Array
 from curves.parser import parse
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import label_texts, limits_for, problem_for
+from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.estimation.noise.noise_model import Noise, reweighted
 from metamodel.selection.growth.shapes import tidy
@@ -51,7 +51,10 @@ def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grow
         problem = problem_for(noise, curve, limits_for(curve, None, None))
         optimum = descend(problem, theta, _EVALUATIONS)
         if optimum and optimum.regular and _within_limits(optimum, found, free):
-            return Grown(Estimate(curve, optimum, noise, seed), found.size + bool(link.origin and found.products))
+            return Grown(
+                Estimate(curve, optimum, noise, seed),
+                found.size + bool(link.origin and found.products),
+            )
     return None
 
 
@@ -111,6 +114,12 @@ class Naming:
         return Curve(formula, name=name, family=family, description=description, **more)
 
 
+def _origin(base: CurveTrend | None) -> str:
+    if base is None:
+        return "A sum of"
+    return "A law plus" if base.curve.from_runs else f"The curve {base.curve.name} plus"
+
+
 def _written(found: Sum, link: Link, free: bool) -> tuple[Curve, Array]:
     """The curve and its parameters: the base's, the coefficients, and last the shapes'."""
     naming, base, renamed = Naming(found.names), found.base, {}
@@ -151,7 +160,7 @@ def _written(found: Sum, link: Link, free: bool) -> tuple[Curve, Array]:
         whole(base.curve.formula if base else ""),
         base.curve.name if base else "",
         "grown",
-        f"Grown from {base.curve.name if base else 'the data'}, a term at a time.",
+        f"{_origin(base)} terms that were grown from the runs, with {len(naming.theta)} parameters in all.",
         positive=tuple(renamed[name].value for name in base.curve.positive) if base else (),
         computed_as=whole(base.curve.computed_as) if base and base.curve.computed_as else "",
     )

@@ -17,10 +17,10 @@ from metamodel.support.price import price_of_parameter
 _SUSPECT = (5.0, 2.0)
 
 
-def best_path(
-    grow: Callable[[Sequence[Shape]], list[Stage]], shapes: Sequence[Shape]
+def bettered(
+    path: list[Stage], grow: Callable[[Sequence[Shape]], list[Stage]], shapes: Sequence[Shape]
 ) -> list[Stage]:
-    if not (path := grow(shapes)) or len(path[-1].sum.names) == 1:
+    if len(path[-1].sum.names) == 1:
         return path
     price = price_of_parameter(len(path[-1].data))
     if _has_pairs(path[-1]):

@@ -12,9 +12,8 @@ from curves.operations import Array
 from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.region import InputSpace
-from metamodel.selection.growth.shapes import Shape, table_of
+from metamodel.selection.growth.shapes import Places, Shape, table_of
 from metamodel.selection.growth.terms import MOST_FACTORS, Fitter, Product, Solved, Sum
-from metamodel.selection.growth.shapes import Places
 from metamodel.support.price import price_of_parameter, small_sample_price
 
 # The prices of a factor and of a pair of inputs, in parameters. The more pieces there are to

@@ -6,7 +6,7 @@ it does not, and the most precise points cannot dictate the fit.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg

@@ -226,7 +226,9 @@ def _offers(
 
 def _adds_like_units(kind: Kind, parts: tuple[Product, ...], units: Units) -> bool:
     exponents = np.array([each.exponents for each in parts])
-    return bool((units.pure(exponents) if kind.pure else units.alike(exponents, exponents[0])).all())
+    return bool(
+        (units.pure(exponents) if kind.pure else units.alike(exponents, exponents[0])).all()
+    )
 
 
 def _with_constants(u: Product) -> Iterator[Atom]:
@@ -241,7 +243,9 @@ def _with_constants(u: Product) -> Iterator[Atom]:
 
     if u.upright:
         yield graded("p - z", "limit", (0.05, 0.15, 0.4), origin=u.high, unit=span)
-        yield graded("z + p", "shift", (0.15, 0.5, 1.5), origin=-u.low, unit=u.middle - u.low or span)
+        yield graded(
+            "z + p", "shift", (0.15, 0.5, 1.5), origin=-u.low, unit=u.middle - u.low or span
+        )
     if u.upright and u.low >= 0 and u.middle:
         yield graded("1 - exp(-p*z)", "rate", (0.6, 1.3, 2.7), unit=1 / u.middle)
     # The coefficient must make up for the whole exponent, and still be a number.

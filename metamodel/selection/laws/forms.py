@@ -106,6 +106,12 @@ def columns_of(by_term: Sequence[Array]) -> list[slice]:
     return [slice(*ends) for ends in pairwise(accumulate(map(len, by_term), initial=0))]
 
 
+def least(values: Array, count: int) -> Array:
+    """The places of the least few, in order."""
+    few = np.argpartition(values, count)[:count] if len(values) > count else np.arange(len(values))
+    return few[np.lexsort((few, values[few].astype(np.float32)))]
+
+
 def orthogonal(columns: Array) -> tuple[Array, Array]:
     """QR, without the overhead that would be most of the search's time. R's lower part is junk."""
     packed, reflectors, *_ = lapack.dgeqrf(columns)
@@ -211,7 +217,7 @@ class Fitter:
         size, nats = self.description(form)
         blocks = [self.rows(term, constants) for term in form.terms]
         terms = np.concatenate(blocks)
-        if size > points - 2 or  not math.isfinite(terms.sum()):
+        if size > points - 2 or not math.isfinite(terms.sum()):
             return None
         count, linear = len(terms), len(terms) + len(self._shared)
         design = np.zeros((linear + len(constants), len(target)))
@@ -233,7 +239,17 @@ class Fitter:
         levels = [self.combinations(term.by) for term in form.terms]
         criterion = self.criterion(cost, size, nats)
         return Law(
-            form, constants, levels, by_term, size, nats, cost, criterion, basis, triangle, residuals
+            form,
+            constants,
+            levels,
+            by_term,
+            size,
+            nats,
+            cost,
+            criterion,
+            basis,
+            triangle,
+            residuals,
         )
 
     def _slopes(self, form: Form, constants: Constants, coefficients: list[Array]) -> Array:

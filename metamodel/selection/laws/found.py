@@ -1,7 +1,7 @@
 """The laws that were found for some runs, and each of them as an ordinary curve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial, reduce
 
 import numpy as np
@@ -20,6 +20,7 @@ from metamodel.selection.growth.shapes import Places
 from metamodel.selection.laws.atoms import Atom, Product, atoms_for
 from metamodel.selection.laws.forms import Fitter, Law, Term
 from metamodel.selection.laws.search import search
+from metamodel.support.formatting import counted
 
 # Forms are sought on this many points. The leading ones are then fitted to more, and compared.
 _MOST_SEARCHED, _MOST_COMPARED, _POOL = 250, 2000, 40
@@ -63,7 +64,9 @@ class Laws:
         categories = [j for j in region.order if region.space.categorical[j]]
         laws = search(self._fitter(rows), self._atoms[1], categories)
         pool = list(dict.fromkeys([*laws[:_POOL], *shorter(laws)]))
-        return pool if len(rows) == len(self.data) else self._refitted(pool, np.arange(len(self.data)))
+        return (
+            pool if len(rows) == len(self.data) else self._refitted(pool, np.arange(len(self.data)))
+        )
 
     def _refitted(self, pool: Sequence[Law], rows: Array) -> list[Law]:
         fitter = self._fitter(rows[spread_rows(self.data.x[rows], _MOST_COMPARED)])
@@ -119,10 +122,19 @@ def _written(law: Law, known: Sequence[Atom], region: Region, sign: float) -> Cu
         atoms[k] = naming.in_inputs(shape.expression(constant))
     given = {k: known[k].place(region.space.names) for k in atoms}
     terms = [
-        reduce(times, [node("^", atoms[k], number(p)) for k, p in sorted(term.factors, key=lambda f: given[f[0]])], first)
+        reduce(
+            times,
+            [
+                node("^", atoms[k], number(p))
+                for k, p in sorted(term.factors, key=lambda f: given[f[0]])
+            ],
+            first,
+        )
         for (term, *_), first in zip(pairs, coefficients, strict=True)
     ]
-    root = times(number(1 if form.link == 1 else sign), node("^", total(terms), number(1 / form.link)))
-    description = "Found by the search for laws: simple parts of the inputs, to round powers."
+    root = times(
+        number(1 if form.link == 1 else sign), node("^", total(terms), number(1 / form.link))
+    )
+    description = f"A formula of {counted(law.size, 'parameter')} from the search for laws."
     curve = naming.curve(notation.write(simplify(root)), "", "law", description)
     return CurveTrend(relabelled(curve, labels), naming.theta)

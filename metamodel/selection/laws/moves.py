@@ -6,6 +6,7 @@ terms, or is added as a new one. With r the residuals of the terms that stay and
 weighted column c takes (r·c)² / (c·c − |Qᵀc|²) off the cost.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -24,6 +25,7 @@ from metamodel.selection.laws.forms import (
     Law,
     Term,
     columns_of,
+    least,
     orthogonal,
     powers_nats,
 )
@@ -32,6 +34,7 @@ MOST_TERMS = 6
 # How many moves are kept with atoms of each tier, among those that add a term and among the rest.
 _KEPT = 3
 _PRODUCT_POWERS = (1, 0.5, 2)
+_ROUNDING = 2e-6
 
 Piece = tuple[Factor, ...]
 
@@ -83,7 +86,8 @@ class Mover:
         usable = np.isfinite(table).all(axis=1) & table[:, : fitter.points].any(axis=1)
         kept = np.flatnonzero(usable)[np.argsort(tiers[usable], kind="stable")]
         table = table[kept, : fitter.points]
-        self._table = np.ascontiguousarray(table.T / np.abs(table).max(axis=1))
+        # Single precision is twice as fast, and it only has to find the moves that get a fit.
+        self._table = _single(table).T.copy()
         self._squares = self._table**2
         self._pieces = [pieces[i] for i in kept]
         self._ends = np.searchsorted(tiers[kept], range(TIERS + 1)).tolist()
@@ -102,17 +106,20 @@ class Mover:
         parents = [_Parent(), *_parents(law.form)]
         vectors = self._vectors(law, parents)
         residuals = law.residuals - law.basis @ (law.residuals @ law.basis)
-        against = np.vstack([residuals, law.basis.T])[:, :points]
+        unit = math.sqrt(cost := residuals @ residuals) + 1e-150
+        against = np.vstack([residuals / unit, law.basis.T])[:, :points].astype(np.float32)
         products = (vectors[:, None] * against).reshape(-1, points) @ self._table
         pull, known = np.split(products.reshape(len(parents), len(against), -1), [1], axis=1)
-        pull, cost = pull[:, 0], residuals @ residuals
-        fresh = vectors**2 @ self._squares * (1 + 1e-9) - np.einsum("pbr,pbr->pr", known, known)
+        pull = pull[:, 0] * np.float64(unit)
+        fresh = vectors**2 @ self._squares * (1 + _ROUNDING) - np.einsum(
+            "pbr,pbr->pr", known, known
+        )
         prices = np.append(fitter.atom_prices, 0.0)
         prices[law.form.atoms] = 2 * AGAIN_NATS
         charge = np.exp((prices[self._named].sum(axis=0) + self._power_prices) / points)
         if len(law.form.terms) < MOST_TERMS:
             single = sum(len(parent.terms) <= 1 for parent in parents)
-            costs = np.maximum(cost - pull[:single] ** 2 / fresh[:single], 1e-9 * cost)
+            costs = np.maximum(cost - pull[:single] ** 2 / fresh[:single], _ROUNDING * cost)
             yield from self._best(law, parents[:single], _Parent.added, costs, charge)
         if not replacing:
             return
@@ -122,9 +129,11 @@ class Mover:
         for i, parent in enumerate(parents[1:], 1):
             # The directions that only the replaced columns reach.
             lost = orthogonal(inverse[self._columns(law, parent)].T)[0].T
-            missed, overlap = lost @ projected, lost @ known[i]
+            missed, overlap = lost @ projected, lost.astype(np.float32) @ known[i]
             whole, size = cost + missed @ missed, fresh[i] + np.einsum("br,br->r", overlap, overlap)
-            costs[i - 1] = np.maximum(whole - (pull[i] + missed @ overlap) ** 2 / size, 1e-9 * whole)
+            costs[i - 1] = np.maximum(
+                whole - (pull[i] + missed @ overlap) ** 2 / size, _ROUNDING * whole
+            )
             if parent.without >= 0:
                 yield self._move(law, parent.replaced(terms, ()), {}, costs[i - 1, 0])
             elif len(parent.terms) == 1 < len(terms):
@@ -133,15 +142,14 @@ class Mover:
         yield from self._best(law, parents[1:], _Parent.replaced, costs, charge)
 
     def _vectors(self, law: Law, parents: Sequence[_Parent]) -> Array:
-        """Each parent at the design points, weighted, and to a size of 1."""
+        """Each parent at the design points, weighted."""
         fitter, terms = self._fitter, law.form.terms
         vectors = np.zeros((len(parents), len(fitter.places.x)))
         for vector, (group, without) in zip(vectors, parents, strict=True):
             for k in group:
                 vector += law.coefficients[k] @ fitter.rows(terms[k], law.constants, without)
         vectors[0] = 1.0
-        vectors = vectors[:, : fitter.points] * fitter.working(law.form.link)[0]
-        return vectors / (np.abs(vectors).max(axis=1)[:, None] + 1e-300)
+        return _single(vectors[:, : fitter.points] * fitter.working(law.form.link)[0])
 
     def _columns(self, law: Law, parent: _Parent) -> list[int]:
         """Those of its terms, and of a constant that goes with the atom that it is without."""
@@ -167,7 +175,7 @@ class Mover:
         by_piece = scores.min(axis=0) * charge
         for start, end in pairwise(self._ends):
             found = {law.form}
-            for best in (start + _least(by_piece[start:end], 3 * _KEPT)).tolist():
+            for best in (start + least(by_piece[start:end], 3 * _KEPT)).tolist():
                 parent, (piece, t) = int(scores[:, best].argmin()), self._pieces[best]
                 changed = change(parents[parent], terms, piece)
                 move = self._move(law, changed, dict.fromkeys(dict(piece), t), costs[parent, best])
@@ -183,10 +191,10 @@ class Mover:
         return Move(criterion, form, {**starts, **law.constants})
 
 
-def _least(values: Array, count: int) -> Array:
-    """The places of the least few, in order."""
-    few = np.argpartition(values, count)[:count] if len(values) > count else np.arange(len(values))
-    return few[np.lexsort((few, values[few].astype(np.float32)))]
+def _single(rows: Array) -> Array:
+    """Each to a size of 1, without the tiny values that would slow the arithmetic."""
+    rows = rows / (np.abs(rows).max(axis=1)[:, None] + 1e-300)
+    return (rows * (np.abs(rows) > 1e-9)).astype(np.float32)
 
 
 def _parents(form: Form) -> Iterator[_Parent]:
@@ -206,4 +214,6 @@ def by_levels(form: Form, categories: Sequence[int]) -> Iterator[Form]:
     for j in categories:
         switched = [Term(t.factors, tuple(sorted({j} ^ set(t.by)))) for t in terms]
         options = [[*terms[:k], term, *terms[k + 1 :]] for k, term in enumerate(switched)]
-        yield from (Form.of(each, form.link) for each in (*options, switched, [*terms, Term((), (j,))]))
+        yield from (
+            Form.of(each, form.link) for each in (*options, switched, [*terms, Term((), (j,))])
+        )

@@ -5,15 +5,16 @@ free a term is c·exp(Σ p·log atom), whose derivative in p is the term times t
 same derivative scores every atom that a term lacks.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import lapack
 
 from curves.operations import Array
 from metamodel.selection.laws.atoms import POWERS
-from metamodel.selection.laws.forms import Constants, Fitter, Form, Law, Term, power_nats
+from metamodel.selection.laws.forms import Constants, Fitter, Form, Law, Term, least, power_nats
 
 _STEPS, _LEAST_GAIN = 6, 0.5
 # A weak prior on each power, about zero, keeps that of a faint term from running away.
@@ -22,6 +23,8 @@ _SPREAD = 2.0
 _SLACK = 0.003
 # Free powers may take up this share of the points.
 _MOST_FREE = 0.7
+# For speed: the atoms that are projected in full, by a rough gain.
+_PROJECTED = 80
 _ROUND = np.array([0, *POWERS], dtype=float)
 _NATS = np.array([0, *map(power_nats, POWERS)])
 
@@ -42,9 +45,18 @@ class _Relaxed:
 
 
 class Relaxer:
-    """`values` has a row for each of `tried`, which are atoms with a value for their constant."""
+    """`values` has a row for each of `tried`, which are atoms with a value for their constant.
 
-    def __init__(self, fitter: Fitter, tried: Sequence[tuple[int, float]], values: Array) -> None:
+    Of the inputs, any term may gain those that are `strong` or in the law.
+    """
+
+    def __init__(
+        self,
+        fitter: Fitter,
+        tried: Sequence[tuple[int, float]],
+        values: Array,
+        strong: Collection[int],
+    ) -> None:
         atoms = fitter.atoms
         usable = (values.min(axis=1) > 0) & np.isfinite(values).all(axis=1)
         # In z^p and exp(p·z) the constant is a free power already.
@@ -52,9 +64,13 @@ class Relaxer:
         inputs = np.array([atoms[k].tier == 0 for k, _ in tried], dtype=bool)
         self._fitter, self._free = fitter, {tried[i][0] for i in np.flatnonzero(usable)}
         self._inputs = [tried[i][0] for i in np.flatnonzero(usable & inputs)]
+        self._strong = strong
         self._others = [tried[i] for i in np.flatnonzero(usable & ~inputs)]
         logs = np.log(values[usable & ~inputs, : fitter.points]).T
-        self._logs = logs - logs.mean(axis=0)
+        # Powers of the inputs are free anyway, so only the rest of each log counts.
+        plain = np.log(values[usable & inputs, : fitter.points]).T
+        plain = linalg.orth(np.column_stack([np.ones(fitter.points), plain]))
+        self._logs = logs - plain @ (plain.T @ logs)
         self._squares = self._logs**2
         self._prices = fitter.atom_prices[[k for k, _ in self._others]]
 
@@ -64,7 +80,8 @@ class Relaxer:
         held = [Term(tuple(f for f in t.factors if f[0] not in self._free), t.by) for t in terms]
         pairs = zip(held, law.coefficients, strict=True)
         rest = np.array([own @ fitter.rows(term, law.constants) for term, own in pairs])
-        whole = {(k, atom): 0.0 for k in range(len(terms)) for atom in self._inputs}
+        inputs = [atom for atom in self._inputs if atom in self._strong or atom in law.form.atoms]
+        whole = {(k, atom): 0.0 for k in range(len(terms)) for atom in inputs}
         whole |= {(k, a): p for k, t in enumerate(terms) for a, p in t.factors if a in self._free}
         plain = {slot: power for slot, power in whole.items() if slot[1] in self._inputs}
         for powers in [whole, plain][: 1 + (plain != whole)]:
@@ -107,7 +124,9 @@ class Relaxer:
             jacobian = np.concatenate([terms[owner] * logs, terms]) / unit
             normal, pull = jacobian @ jacobian.T, jacobian @ residuals / unit
             pull[:count] -= p / _SPREAD**2
-            root, change, failed = lapack.dposv(normal + np.diag(prior + 1e-12 * normal.diagonal()), pull)
+            root, change, failed = lapack.dposv(
+                normal + np.diag(prior + 1e-12 * normal.diagonal()), pull
+            )
             if failed or not np.isfinite(gain := change @ pull):
                 return None
             if step == _STEPS or gain < _LEAST_GAIN:
@@ -127,17 +146,19 @@ class Relaxer:
         """The term, the atom and its constant that gain most at a round power."""
         terms, basis, points = relaxed.terms, relaxed.basis, self._fitter.points
         residuals = relaxed.residuals - (basis @ relaxed.residuals) @ basis
-        known = (terms[:, None] * basis).reshape(-1, points) @ self._logs
-        known = known.reshape(len(terms), len(basis), -1)
-        fresh = terms**2 @ self._squares * (1 + 1e-9) - np.einsum("kbr,kbr->kr", known, known)
-        pull = (terms * residuals) @ self._logs
+        pull, whole = (terms * residuals) @ self._logs, terms**2 @ self._squares + 1e-12
+        k, i = np.divmod(
+            least(-(pull**2 / whole / self._prices).ravel(), _PROJECTED), len(self._others)
+        )
+        known = (terms[k] * self._logs.T[i]) @ basis.T
+        pull, fresh = pull[k, i], whole[k, i] * (1 + 1e-9) - np.einsum("rb,rb->r", known, known)
         size = np.abs(pull / fresh)
         size = np.where(size < 0.75, 0.5, np.where(size < 1.5, 1.0, 2.0))
         share = np.minimum((2 * size * np.abs(pull) - size**2 * fresh) / points, 0.999)
-        prices = self._prices + 2 * np.where(size == 1, power_nats(1), power_nats(2))
+        prices = self._prices[i] + 2 * np.where(size == 1, power_nats(1), power_nats(2))
         scores = np.nan_to_num(points * np.log1p(-share) + prices, nan=np.inf)
-        k, best = divmod(int(scores.argmin()), len(self._others))
-        return k, *self._others[best]
+        best = scores.argmin()
+        return int(k[best]), *self._others[i[best]]
 
     def _rounded(self, relaxed: _Relaxed) -> Iterator[tuple[Slot, float]]:
         """The surest power first, and then each of the others given those before it."""

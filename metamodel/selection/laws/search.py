@@ -6,22 +6,21 @@ length heavily, and keeps a place for the best form of each link, number of term
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
-
-from curves.operations import Array
 from metamodel.selection.growth.shapes import table_of
 from metamodel.selection.laws.atoms import Product
 from metamodel.selection.laws.forms import Constants, Fitter, Form, Law, Term
 from metamodel.selection.laws.moves import Move, Mover, by_levels
 from metamodel.selection.laws.relaxing import Relaxer
-import os
-E=lambda k,v: type(v)(os.environ.get(k,v))
-_ROUNDS, _PATIENCE, _LEAST_GAIN = E("ROUNDS",14), E("PAT",3), 0.5
+
+_ROUNDS, _PATIENCE, _LEAST_GAIN = 12, 3, 0.5
 # The beam holds the best of this many kinds of form, and this many others.
-_KINDS, _OTHERS = E("NICHES",11), E("BEAM",4)
+_KINDS, _OTHERS = 11, 4
+# The beam is half as wide where the atoms times the points pass this.
+_SMALL_WORK = 100_000
+# In nats. Nobody would call anything longer a law.
+_LONGEST = 50
 # How many moves are fitted for each place in the beam.
 _FITS = 2
 # In the beam a nat of length weighs this much more than in the criterion.
@@ -35,7 +34,9 @@ def search(fitter: Fitter, products: Sequence[Product], categories: Sequence[int
     atoms = fitter.atoms
     tried = [(k, t) for k, atom in enumerate(atoms) for t in atom.starts]
     values = table_of([atoms[k].shape for k, _ in tried], fitter.places, [t for _, t in tried])
-    mover, relaxer = Mover(fitter, tried, values, products), Relaxer(fitter, tried, values)
+    strong = {atom for u in products for atom, _ in u.factors} or {0}
+    mover, relaxer = Mover(fitter, tried, values, products), Relaxer(fitter, tried, values, strong)
+    width = 1.0 if len(tried) * fitter.points < _SMALL_WORK else 0.5
     laws: dict[Form, Law | None] = {}
     forms: dict[Form, Constants] = {Form((Term(()),)): {}}
     shortest: dict[tuple[int, str], float] = {}
@@ -47,10 +48,10 @@ def search(fitter: Fitter, products: Sequence[Product], categories: Sequence[int
         best, idle = min(best, now), 0 if now < best - _LEAST_GAIN else idle + 1
         if idle == _PATIENCE:
             break
-        beam = _beam(fitter, fresh, 1)
+        beam = _beam(fitter, [law for law in fresh if law.nats < _LONGEST], width)
         moves = sorted((m for law in beam for m in mover.moves(law)), key=lambda m: -m.criterion)
         untried = {move.form: move for move in moves if move.form not in laws}
-        forms = {move.form: move.starts for move in _beam(fitter, untried.values(), _FITS)}
+        forms = {move.form: move.starts for move in _beam(fitter, untried.values(), _FITS * width)}
         for law in beam:
             forms |= dict(relaxer.forms(law))
             forms |= dict.fromkeys(by_levels(law.form, categories), law.constants)
@@ -69,13 +70,19 @@ def _distinct(laws: Iterable[Law], shortest: dict[tuple[int, str], float]) -> li
     return kept
 
 
-def _beam(fitter: Fitter, found: Iterable[Scored], width: int) -> list[Scored]:
+def _beam(fitter: Fitter, found: Iterable[Scored], width: float) -> list[Scored]:
     kinds, others = {}, []
-    for each in sorted(found, key=lambda e: round(e.criterion + _LENGTH * fitter.description(e.form)[1], 5)):
+    for each in sorted(
+        found, key=lambda e: round(e.criterion + _LENGTH * fitter.description(e.form)[1], 5)
+    ):
         form = each.form
-        kind = form.link, len(form.terms), max((fitter.atoms[k].tier for k in form.atoms), default=0)
+        kind = (
+            form.link,
+            len(form.terms),
+            max((fitter.atoms[k].tier for k in form.atoms), default=0),
+        )
         if kind not in kinds and len(kinds) < width * _KINDS:
             kinds[kind] = each
-        elif len(others) < width**2 * _OTHERS:
+        elif len(others) < width * _OTHERS:
             others.append(each)
     return [*kinds.values(), *others]

@@ -51,7 +51,9 @@ def _parsed(text: str) -> dict[str, int]:
             signs = [*signs, sign] if word == "(" else signs[:-1] or [1]
         elif word.lower() not in _NUMBERS:
             unit = _unit(word)
-            powers[unit] = powers.get(unit, 0) + sign * int(power or {"²": 2, "³": 3}.get(raised, 1))
+            powers[unit] = powers.get(unit, 0) + sign * int(
+                power or {"²": 2, "³": 3}.get(raised, 1)
+            )
     return powers
 
 

@@ -1,0 +1,51 @@
+"""The chance that a short formula is exactly right, and needs no correction.
+
+Cross-validation cannot tell a formula that is exact from one that is merely good, so it would
+leave the band of a true law several times too wide. The likelihood can. Each short formula enters
+once more, *bare*, against all the members that kriging corrects.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from curves.operations import Array
+from metamodel.estimation.kriging.member import Entrant, Member
+from metamodel.support.price import price_of_parameter
+
+# The price of a correction by kriging, whose variance and lengths are fitted too.
+_CORRECTION = 10.0
+# On a smooth response that follows no law, the search gains about this much over plain kriging for
+# each nat of a law's length, beyond the price of that.
+_MIMICRY = 5.0
+# No evidence makes a formula certain.
+_MOST_TRUST = 0.98
+
+
+def trusted(entrants: Sequence[Entrant]) -> tuple[dict[int, Member], Array]:
+    """The bare form of each short entrant by its place, and for each of those its chance."""
+    bare = {k: _bare(each.member) for k, each in enumerate(entrants) if each.short}
+    if not bare:
+        return {}, np.zeros(0)
+    price = price_of_parameter(float(entrants[0].member.data.count.sum()))
+    prices = np.array([price * each.size + 2 * each.nats for each in entrants])
+    exact = np.array([member.deviance + prices[k] for k, member in bare.items()])
+    credit = _MIMICRY * entrants[[*bare][exact.argmin()]].nats
+    others = [e.member.deviance + (_CORRECTION if e.member.trend else -credit) for e in entrants]
+    scores = np.append(exact, others + prices)
+    if not np.isfinite(exact.min()):
+        return {}, np.zeros(0)
+    chances = np.exp((scores.min() - scores) / 2)
+    return bare, _MOST_TRUST * chances[: len(bare)] / chances.sum()
+
+
+def _bare(member: Member) -> Member:
+    """Where nothing measures the noise, all that the formula leaves is taken for that."""
+    data, nugget = member.data, 0.0
+    if not data.own.all():
+        assert member.trend is not None
+        values, terms = member.trend.linearised(data.x, data.link)
+        squares = np.nan_to_num(data.y - values) ** 2 * (data.count if data.unreplicated else 1)
+        nugget = squares.sum() / max(len(data) - terms.shape[1], 1) + (1e-12 * data.spread) ** 2
+    return replace(member, kernel=replace(member.kernel, variance=0.0, nugget=float(nugget)))

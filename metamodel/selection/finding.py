@@ -1,0 +1,112 @@
+"""What kind of formula a comparison has found: a law, one of several alike, or an approximation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from curves.operations import Array
+from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.formula.formula_text import rounded_formula
+from metamodel.selection.candidates import Candidate
+from metamodel.selection.round_numbers import round_offer
+from metamodel.selection.scoring import contains
+from metamodel.support.formatting import listed, number, percent
+from metamodel.support.immutable import Result
+
+# A form whose criterion is within this of the best's is not ruled out.
+ALIKE = 8.0
+_MOST_LISTED = 3
+# How far beyond each end of the region, in its sides, forms are compared too.
+_BEYOND = 0.25
+_PLACES = 1024
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Finding(Result):
+    """What kind of formula the best candidate is.
+
+    Examples
+    --------
+    >>> runs = mm.read("case_studies/mm1/runs.csv", x="utilisation", y="wait")
+    >>> mm.compare(runs).finding.rounded
+    'wait = utilisation/(1 - utilisation)'
+    """
+
+    kind: str
+    """`law` if the runs single out its form, `alike` if other short formulas fit as well,
+    `constant` if no input shows an effect, and otherwise `approximation`."""
+    others: tuple[str, ...]
+    """The names of the other short formulas that fit as well."""
+    rounded: str | None
+    """The formula with the round numbers that its intervals hold, if they hold any."""
+    summary: str
+    """All of this in sentences."""
+
+    def __str__(self) -> str:
+        return self.summary
+
+
+def finding_of(ranked: Sequence[Candidate], trust: float) -> Finding:
+    """`trust` is the chance, as the surface has it, that some short formula is exact."""
+    best = ranked[0]
+    estimate = best.estimate
+    if not best.curve.inputs_used:
+        return Finding("constant", (), None, "No input shows an effect beyond the noise.")
+    if best.verdict == "rejected" or not best.curve.is_short or trust < 0.5:
+        text = "The formula follows the runs, but they show no law: its form has no meaning."
+        if best.verdict == "rejected":
+            text = "The formula is an approximation, and no law: its form has no meaning."
+        return Finding("approximation", (), None, text)
+    others = alike(ranked)
+    offer = round_offer(estimate)
+    text = "A law: the runs single out this form. No other that was tried fits as well."
+    if others:
+        shown = [rounded_formula(each.estimate, "text").partition(" = ")[2] for each in others]
+        named = [f"{text} ({each.curve.name})" for each, text in zip(others, shown, strict=True)]
+        text = (
+            f"Other short formulas fit alike: {listed(named)}. "
+            f"{_differences(estimate, [each.estimate for each in others])} "
+            "next_runs (metamodel next) proposes runs that tell them apart."
+        )
+    names = tuple(each.curve.name for each in others)
+    summary = " ".join([text, offer.sentence] if offer else [text])
+    return Finding("alike" if others else "law", names, offer.formula if offer else None, summary)
+
+
+def alike(ranked: Sequence[Candidate]) -> list[Candidate]:
+    """Other short forms that are not ruled out. One that merely extends a listed one is no other."""
+    best, kept = ranked[0], [ranked[0]]
+    for each in sorted((c for c in ranked[1:] if c.sound), key=lambda c: c.criterion):
+        near = each.curve.is_short and each.criterion < best.criterion + ALIKE
+        if near and len(kept) <= _MOST_LISTED:
+            nested = any(contains(each.estimate, other.estimate) for other in kept)
+            kept += [each] * (not nested and not contains(best.estimate, each.estimate))
+    return kept[1:]
+
+
+def _differences(best: Estimate, others: Sequence[Estimate]) -> str:
+    space = best.runs.region.space
+    x = best.runs.region.survey(_PLACES)
+    shares = space.scaled(x) * (1 + 2 * _BEYOND) - _BEYOND
+    beyond = np.where(space.numeric, space.unscaled(shares), x)
+    # An input keeps its sign, and a whole one stays whole.
+    beyond = np.where(space.low >= 0, np.maximum(beyond, space.low / 2), beyond)
+    beyond = np.where(space.discrete, np.ceil(beyond), beyond)
+    gaps = _gaps(best, others, x)
+    inside = _size(gaps.max(), best.values(x)[gaps.argmax()])
+    gaps_beyond, values = _gaps(best, others, beyond), best.values(beyond)
+    usual = np.argsort(gaps_beyond)[int(0.9 * len(beyond))]
+    return (
+        f"In the region they differ from it by up to {inside}, near {space.place(x[gaps.argmax()])}. "
+        f"A little beyond it they can differ by {_size(gaps_beyond[usual], values[usual])}."
+    )
+
+
+def _gaps(best: Estimate, others: Sequence[Estimate], x: Array) -> Array:
+    gaps = np.abs([each.values(x) - best.values(x) for each in others])
+    return np.nan_to_num(gaps, posinf=0).max(axis=0)
+
+
+def _size(gap: float, level: float) -> str:
+    return percent(gap / abs(level)) if gap < abs(level) else number(gap, 2)
