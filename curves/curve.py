@@ -193,11 +193,14 @@ class Curve:
         return self.family in _BUILT_FROM_RUNS
 
     @property
+    def is_law(self) -> bool:
+        """Internal: whether the search for laws found it."""
+        return self.family == "law"
+
+    @property
     def is_short(self) -> bool:
         """Internal: whether it could be a law: not grown, with few parameters for its inputs."""
-        return self.family == "law" or (
-            not self.from_runs and len(self.parameters) <= 4 + len(self.inputs)
-        )
+        return self.is_law or (not self.from_runs and len(self.parameters) <= 4 + len(self.inputs))
 
     @property
     def inputs_used(self) -> list[int]:

@@ -27,7 +27,7 @@ _PUBLIC = {
     "questions": "Accuracy BestSetting optimise",
     "validation": "Agreement Check DoubleCrossValidation FreshRuns Validation validate",
     "designs": "design",
-    "selection": "Ranking compare surface",
+    "selection": "Finding Ranking compare surface",
     "studies": "Analysis Study compare_study",
     "simulation": """Interval JointIntervals LawCheck Outcome Program SequentialEstimate Warmup
         check_littles_law check_utilisation detect_warmup from_traces

@@ -54,6 +54,7 @@ RESULTS = {
     "derived": "fit.derived('2*slope')",
     "test": "fit.test({'slope': 2})",
     "surface": "mm.compare(runs, 'linear').surface",
+    "finding": "mm.compare(runs, 'linear', grow=True).finding",
     "accuracy": "surface.accuracy",
     "curvature": "fit.curvature()",
     "band": "fit.band(2)",

@@ -3,10 +3,13 @@
 The search for laws was tuned on `TUNING`. `UNSEEN` was kept out of that.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from curves.expression import evaluate
 from curves.parser import parse
+from metamodel.solver.local import descend
 from tests.responses import Response
 
 
@@ -78,3 +81,25 @@ UNSEEN = [
         d=(500, 2000), k=(10, 50), q=(150, 600), h=(1, 4), short=(10, 120), b=(3, 12)),
 ]
 # fmt: on
+
+
+def bumpy(rng, inputs, height):
+    """A dozen random waves, of a root mean square `height` in the log, on a random slope."""
+    waves, phases = rng.normal(0, 3, (12, inputs)), rng.uniform(0, 2 * np.pi, 12)
+    slope = rng.normal(0, 0.5, inputs) * rng.integers(2)
+
+    def function(*x):
+        places = np.transpose(x) - 1
+        ripple = np.cos(places @ waves.T + phases).sum(axis=1) / np.sqrt(6)
+        return 10 * np.exp(places @ slope + height * ripple)
+
+    return Response("bumpy", function, {f"x{j + 1}": (1, 2) for j in range(inputs)})
+
+
+def is_exact(fit, response):
+    """Whether the fit's formula is the response, for some values of its parameters."""
+    estimate = fit.estimate
+    problem = replace(estimate.optimum.problem, y=response(fit.runs.inputs))
+    with np.errstate(all="ignore"):
+        nearest = descend(problem, estimate.theta, 100)
+    return bool(nearest and nearest.cost < 1e-14 * nearest.size**2)

@@ -5,6 +5,7 @@ seldom do. So the first word that a reader sees is a grade, which goes by the si
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -126,11 +127,27 @@ def trades_in_shares(findings: FitFindings) -> bool:
     return bool(table.typical[table.curve == findings.name].min() < 1)
 
 
-def tradeoff_rows(findings: FitFindings) -> list[tuple[str, int, str, str]]:
-    """Each formula's name, size, typical error and verdict. There are none if there is no trade."""
+class Trade(NamedTuple):
+    name: str
+    role: str
+    verdict: str
+    size: int
+    error: str
+
+
+def trades(findings: FitFindings) -> list[Trade]:
+    """The formulas of the trade between size and error. There are none if there is no trade."""
     if findings.ranking is None or len(table := findings.ranking.tradeoff) < 2:
         return []
-    as_share = trades_in_shares(findings)
-    sizes = table.typical if as_share else table.absolute_typical
-    errors = [error_size(each, as_share) for each in sizes]
-    return list(zip(table.curve, table.parameters, errors, table.verdict, strict=True))
+    as_share, roles = trades_in_shares(findings), findings.ranking.roles
+    errors = table.typical if as_share else table.absolute_typical
+    return [
+        Trade(
+            row.curve,
+            ", ".join(roles.get(row.curve, ())),
+            row.verdict,
+            row.parameters,
+            error_size(error, as_share),
+        )
+        for row, error in zip(table.itertuples(), errors, strict=True)
+    ]

@@ -15,6 +15,8 @@ from metamodel.support.arguments import check_whole
 from metamodel.support.tolerance import Standard
 from metamodel.validation import Validation
 
+_BY_CHANCE = 0.001
+
 
 @dataclass(frozen=True, eq=False)
 class Pool:
@@ -71,6 +73,8 @@ class Candidate:
     also: tuple[str, ...] = ()
     # The parameters that it took from the data, those that are written in as constants too.
     size: int = 0
+    # The length of a law's description.
+    nats: float = 0.0
     # Whether it had only a quick fit, as it stood no chance.
     screened: bool = False
 
@@ -82,6 +86,15 @@ class Candidate:
     def estimate(self) -> Estimate:
         assert self.validation is not None
         return self.validation.fit.estimate
+
+    @property
+    def plausible(self) -> bool:
+        """Whether it passes the tests, or fails them no worse than a true formula may by chance."""
+        evidence = self.validation and self.validation.evidence
+        tests = filter(None, [evidence.lack_of_fit, evidence.cross_validation]) if evidence else ()
+        return self.sound and (
+            self.verdict != "rejected" or all(t.pvalue > _BY_CHANCE for t in tests)
+        )
 
     @property
     def sound(self) -> bool:

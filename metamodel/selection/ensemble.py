@@ -99,7 +99,7 @@ class Ensemble:
         data = blending.scale_for(trend, self._kriging, self._region).data
         path = self._grower(data, []).grow(trend, 0)
         grown = self._formula(path[-1]) if path else None
-        return grown and replace(grown, nats=law.nats)
+        return grown and replace(grown, nats=law.nats, luck=self._search.luck(law))
 
     @cached_property
     def _shapes(self) -> list[Shape]:
@@ -222,7 +222,7 @@ class Ensemble:
             else:
                 member = first = Member.fitted(like.space, like.data, trend, like.kernel)
             remake = partial(self._search.chosen_on, place)
-            entrants.append(Entrant(member, law.size, remake, law.nats, short=True))
+            entrants.append(Entrant(member, law.size, remake, law.nats, True, law.luck))
         for stage, grown in self._longest:
             if folds and stage.sum.base:
                 continue

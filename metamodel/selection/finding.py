@@ -15,7 +15,9 @@ from metamodel.support.formatting import listed, number, percent
 from metamodel.support.immutable import Result
 
 # A form whose criterion is within this of the best's is not ruled out.
-ALIKE = 8.0
+_ALIKE = 6.0
+# A law needs this much trust. Without that, rivals are listed only for one of fewer nats than these.
+_TRUSTED, _SHORT = 0.5, 16
 _MOST_LISTED = 3
 # How far beyond each end of the region, in its sides, forms are compared too.
 _BEYOND = 0.25
@@ -50,35 +52,37 @@ class Finding(Result):
 def finding_of(ranked: Sequence[Candidate], trust: float) -> Finding:
     """`trust` is the chance, as the surface has it, that some short formula is exact."""
     best = ranked[0]
-    estimate = best.estimate
-    if not best.curve.inputs_used:
-        return Finding("constant", (), None, "No input shows an effect beyond the noise.")
-    if best.verdict == "rejected" or not best.curve.is_short or trust < 0.5:
-        text = "The formula follows the runs, but they show no law: its form has no meaning."
-        if best.verdict == "rejected":
-            text = "The formula is an approximation, and no law: its form has no meaning."
-        return Finding("approximation", (), None, text)
-    others = alike(ranked)
-    offer = round_offer(estimate)
-    text = "A law: the runs single out this form. No other that was tried fits as well."
-    if others:
-        shown = [rounded_formula(each.estimate, "text").partition(" = ")[2] for each in others]
-        named = [f"{text} ({each.curve.name})" for each, text in zip(others, shown, strict=True)]
-        text = (
-            f"Other short formulas fit alike: {listed(named)}. "
-            f"{_differences(estimate, [each.estimate for each in others])} "
-            "next_runs (metamodel next) proposes runs that tell them apart."
+    if not best.curve.inputs_used and best.plausible:
+        return Finding(
+            "constant", (), None, "A constant: no input shows an effect beyond the noise."
         )
+    short = best.plausible and best.curve.is_short
+    others = _alike(ranked) if short and (trust > _TRUSTED or best.nats < _SHORT) else []
+    if not (others or (short and trust > _TRUSTED)):
+        text = "An approximation: the runs single out no law, so its terms need have no meaning."
+        return Finding("approximation", (), None, text)
+    sentences = ["A law: the runs single out this form among all that were tried."]
+    if others:
+        texts = [rounded_formula(each.estimate, "text").partition(" = ")[2] for each in others]
+        named = [f"{text} ({each.curve.name})" for each, text in zip(others, texts, strict=True)]
+        sentences = [
+            f"One of several that fit alike. The runs cannot tell it from {listed(named)}.",
+            _differences(best.estimate, [each.estimate for each in others]),
+            "The runs that next_runs (metamodel next) proposes would help to tell them apart.",
+        ]
+    if best.verdict == "rejected":
+        sentences.append("The tests reject it narrowly, as they do about one true form in twenty.")
+    offer = round_offer(best.estimate)
+    summary = " ".join([*sentences, offer.sentence] if offer else sentences)
     names = tuple(each.curve.name for each in others)
-    summary = " ".join([text, offer.sentence] if offer else [text])
     return Finding("alike" if others else "law", names, offer.formula if offer else None, summary)
 
 
-def alike(ranked: Sequence[Candidate]) -> list[Candidate]:
+def _alike(ranked: Sequence[Candidate]) -> list[Candidate]:
     """Other short forms that are not ruled out. One that merely extends a listed one is no other."""
     best, kept = ranked[0], [ranked[0]]
-    for each in sorted((c for c in ranked[1:] if c.sound), key=lambda c: c.criterion):
-        near = each.curve.is_short and each.criterion < best.criterion + ALIKE
+    for each in sorted((c for c in ranked[1:] if c.plausible), key=lambda c: c.criterion):
+        near = each.curve.is_short and each.criterion < best.criterion + _ALIKE
         if near and len(kept) <= _MOST_LISTED:
             nested = any(contains(each.estimate, other.estimate) for other in kept)
             kept += [each] * (not nested and not contains(best.estimate, each.estimate))

@@ -7,7 +7,7 @@ or a grown formula contends: then they go by their error over the region.
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -40,13 +40,20 @@ def in_order(
     listed = sorted(listed, key=_place)
     error = cache(lambda each: _error(each, surface().posterior))
     if grown and not tolerance:
-        listed = _without_flattered(listed, grown, error)
+        listed, grown = _without_flattered(listed, grown, error)
     leader = listed[0]
     if tolerance and leader.verdict in USABLE:
         return [leader, *sorted(listed[1:] + grown, key=_place)]
     contenders = [each for each in grown if _contends(each, leader)]
+    # Among laws the criterion decides, as it knows their lengths.
+    laws = sorted((each for each in grown if each.curve.is_law and each.sound), key=_place)
+    contenders = [each for each in contenders if each not in laws[1:] or each.verdict == "rejected"]
     # One that does not pay for its size owes a better verdict to luck, and is left out.
-    behind = [each for each in grown if each not in contenders and _rung(each) >= _rung(leader)]
+    behind = [
+        each
+        for each in grown
+        if each not in contenders and _rung(each) >= min(map(_rung, [leader, *contenders]))
+    ]
     if not tolerance and len(leader.curve.inputs) > 1:
         rivals = [leader, *contenders]
         contenders = [each for each in contenders if not _overfitted(each, rivals, error)]
@@ -63,26 +70,27 @@ def in_order(
 
 def _without_flattered(
     listed: list[Candidate], grown: list[Candidate], error: Error
-) -> list[Candidate]:
-    """Of dozens of curves, one may meet the means closely enough for a better verdict by luck."""
-    sound = [each for each in listed + grown if each.sound]
-    if not sound:
-        return listed
-    favourite = min(sound, key=lambda each: each.criterion)
+) -> tuple[list[Candidate], list[Candidate]]:
+    """Of dozens of formulas, one may meet the means closely enough for a better verdict by luck."""
+    favourite = min((e for e in listed + grown if e.sound), key=lambda e: e.criterion, default=None)
+    if favourite is None:
+        return listed, grown
+    constant = not favourite.curve.inputs_used and favourite.plausible
     several = len(favourite.curve.inputs) > 1 and favourite.verdict == "inconclusive"
-    if favourite.curve.inputs_used and not several:
-        return listed
+
+    def flattered(each: Candidate) -> bool:
+        if each.curve.user_defined or _rung(each) >= _rung(favourite):
+            return False
+        alike = several and favourite.curve.is_law and each.curve.is_law
+        return constant or alike or (several and _overfitted(each, [favourite], error))
+
     reason = (
-        f"Set aside: it errs more than {favourite.curve.name} over the region, and owes a better "
-        "verdict to following the noise. Ask the ranking for it by name to see its fit."
+        f"Set aside: it has a better verdict than {favourite.curve.name} only by following the "
+        "noise. Ask the ranking for it by name to see its fit."
     )
-    kept = [
-        Candidate(each.curve, status="skipped", reason=reason, also=each.also, screened=True)
-        if not each.curve.user_defined and _overfitted(each, [favourite], error)
-        else each
-        for each in listed
-    ]
-    return sorted(kept, key=_place)
+    aside = partial(Candidate, status="skipped", reason=reason, screened=True)
+    kept = [aside(each.curve, also=each.also) if flattered(each) else each for each in listed]
+    return sorted(kept, key=_place), [each for each in grown if not flattered(each)]
 
 
 def _overfitted(candidate: Candidate, rivals: list[Candidate], error: Error) -> bool:

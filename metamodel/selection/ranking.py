@@ -1,8 +1,9 @@
 """The Ranking: candidates in order, the recommendation, and how far to trust the choice."""
 
 import math
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,6 +37,7 @@ LEADERS = 6
 _LONGEST_NAME = 60
 # A longer formula is shown as a trade only if its error is at most this share of a shorter one's.
 _WORTH_SHOWING = 0.85
+_NEARLY_AS_GOOD, SHORTEST = 1.5, "shortest nearly as good"
 _TRADEOFF = ("curve", "verdict", "parameters", "typical", "absolute_typical")
 
 
@@ -124,7 +126,7 @@ class Ranking(Result):
             if each.validation and (
                 each is self.candidates[0] or (each.sound and not each.validation.fit.problems)
             ):
-                estimate = each.validation.fit.estimate
+                estimate = each.estimate
                 part = posterior.at(estimate.soundness.allows(posterior.x))
                 values = estimate.values(part.x)
                 relative = math.inf if posterior.nears_zero else part.typical(values, True)
@@ -139,6 +141,21 @@ class Ranking(Result):
                 figures = (each.curve.name, each.verdict, len(each.curve.parameters), *errors[each])
                 rows.append(dict(zip(_TRADEOFF, figures, strict=True)))
         return rows
+
+    @cached_property
+    def roles(self) -> Mapping[str, tuple[str, ...]]:
+        """Internal: what some formulas of the trade stand out for, by their names."""
+        table, roles = self.tradeoff.set_index("curve"), dict[str, tuple[str, ...]]()
+        best = self.best.curve.name
+        errors = table.typical if table.typical[best] < 1 else table.absolute_typical
+        near = errors.index[errors <= _NEARLY_AS_GOOD * errors.min()]
+        for name, role in [
+            (best, "first"),
+            (near[0], SHORTEST),
+            (errors.idxmin(), "most accurate"),
+        ]:
+            roles[name] = (*roles.get(name, ()), role)
+        return roles
 
     def next_runs(self, count: int) -> pd.DataFrame:
         """The further runs that would most reduce the surface's error over the region.
@@ -241,9 +258,7 @@ class Ranking(Result):
             path = np.vstack([self.runs.inputs[:200], region.survey(1024)])
         best = self.best.estimate.values(path)
         rivals = [
-            c.validation.fit.estimate
-            for c in self.candidates
-            if c.validation and c.curve.name in self.rivals
+            c.estimate for c in self.candidates if c.validation and c.curve.name in self.rivals
         ]
         gaps = [np.abs(each.values(path) - best) for each in rivals]
         widest = np.nan_to_num(np.max([np.zeros(len(best)), *gaps], axis=0))
@@ -328,7 +343,8 @@ class Ranking(Result):
                 f"grown on a sample of {MOST_GROWN_POINTS:,} or fewer, and then fitted to all. "
                 "The kriging behind the accuracy is an approximation too."
             )
-        if self.disagreement > 1e-9 * np.abs(self.runs.mean).max():
+        told = self.finding and self.finding.others
+        if not told and self.disagreement > 1e-9 * np.abs(self.runs.mean).max():
             gap, inputs, level = self._disagreement
             place = self.runs.space.place(inputs)
             share = f" ({percent(gap / abs(level))})" if gap < abs(level) else ""
@@ -342,12 +358,22 @@ class Ranking(Result):
     def __str__(self) -> str:
         verdict = f"Verdict: {self.verdict}. {' '.join(self.validation.reasons)}"
         closing = plain([Bullets([verdict, *self.notes])])
-        return "\n\n".join([self.summary, plain(leaders(self)), str(self.best), closing])
+        opening = "\n".join([self.summary, *([self.finding.summary] if self.finding else [])])
+        return "\n\n".join([opening, plain(leaders(self)), str(self.best), closing])
 
 
 def counts_in_words(ranking: Ranking) -> str:
     counts = Counter(each.verdict for each in ranking.candidates)
     return f"{counted(len(ranking), 'candidate')}: {listed(f'{n} {v}' for v, n in counts.items())}."
+
+
+def names_in_words(names: Iterable[str]) -> str:
+    """What the names of laws and grown formulas stand for, if there are any among these."""
+    found = any(re.search(r"(^|_)(law|grown)_\d", name) for name in names)
+    return found * (
+        "A name with law is from the search for laws, and one with grown was grown a term at a "
+        "time, from any curve named first. The number counts its parameters."
+    )
 
 
 def candidate_table(ranking: Ranking, part: slice, weighty: bool = True) -> Tabular:
@@ -366,8 +392,9 @@ def candidate_table(ranking: Ranking, part: slice, weighty: bool = True) -> Tabu
     caption = (
         "The error bound holds at the design points. Size counts parameters. The score weighs "
         "misfit against size, from 0 for the first curve, and lower is better. p is that of the "
-        "lack-of-fit test. The left-out error is that of each mean predicted from the others."
+        "lack-of-fit test. The left-out error is that of each mean predicted from the others. "
     )
+    caption = (caption + names_in_words(list(ranking)[part])).strip()
     return Tabular(header, rows, "" if part.start else caption, left=2)
 
 

@@ -92,4 +92,4 @@ def judged(
     except (FitError, np.linalg.LinAlgError) as error:
         return Candidate(curve, status="failed", reason=str(error))
     criterion = misfit + penalty(curve, size, noise) + 2 * nats
-    return Candidate(curve, validation, deviance=misfit, criterion=criterion, size=size)
+    return Candidate(curve, validation, deviance=misfit, criterion=criterion, size=size, nats=nats)

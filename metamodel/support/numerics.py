@@ -46,3 +46,16 @@ def norms(rows: Array) -> Array:
     size = largest(rows)
     scaled = rows / size[..., None]
     return size * np.sqrt(dot(scaled, scaled))
+
+
+def in_single_precision(rows: Array) -> Array:
+    """For a rough score at twice the speed: each row to a size of 1, without slow tiny values."""
+    rows = rows / (np.abs(rows).max(axis=1)[:, None] + 1e-300)
+    return (rows * (np.abs(rows) > 1e-9)).astype(np.float32)
+
+
+def least(values: Array, count: int) -> Array:
+    """The places of the least few, in order."""
+    values = np.nan_to_num(values, nan=np.inf)
+    few = np.argpartition(values, count)[:count] if len(values) > count else np.arange(len(values))
+    return few[np.lexsort((few, values[few].astype(np.float32)))]

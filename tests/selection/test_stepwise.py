@@ -11,7 +11,7 @@ import metamodel as mm
 from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.observations import observe
 from metamodel.selection.growth.formulas import as_formula
-from metamodel.selection.growth.restarts import best_path
+from metamodel.selection.growth.restarts import bettered
 from metamodel.selection.growth.shapes import feature_values, shapes_for
 from metamodel.selection.growth.stepwise import Grower
 from metamodel.support.links import IDENTITY, LOG
@@ -33,7 +33,8 @@ def grown(noise, link=IDENTITY, base=None):
     def grow(base, shapes):
         return Grower(region.space, shapes, data, region.survey(64)).grow(base, 6)
 
-    return best_path(partial(grow, base), shapes_for(region, data.x, np.arange(3)))
+    shapes = shapes_for(region, data.x, np.arange(3))
+    return bettered(grow(base, shapes), partial(grow, base), shapes)
 
 
 def inputs_of(stage):

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from curves.operations import Array
 from metamodel.data import Experiment
-from metamodel.estimation.kriging.member import Member
+from metamodel.estimation.kriging.member import SAME_PLACE, Member
 from metamodel.estimation.kriging.weighting import Weighting
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.estimation.noise.run_noise import run_variance
@@ -141,10 +141,16 @@ class Blend:
     def draws(self, x: Array, count: int, rng: np.random.Generator) -> Array:
         roots, apart, aliased = self._parts(x)
         own, shared = rng.standard_normal((count, len(apart))) @ apart, np.zeros((count, len(x)))
+        rough = np.zeros(len(x))
         for root, member in zip(roots, self.members, strict=True):
             if root.any():
-                drawn, common = member.draws(x, count, rng)
-                own, shared = own + _times(root, drawn), shared + _times(root, common)
+                drawn, common, left = member.draws(x, count, rng)
+                own += _times(root, drawn)
+                shared += _times(root, common) if member.data.common.size else 0.0
+                rough += _times(root**2, left)
+        grid = (self.runs.region.space.embedded(x) / SAME_PLACE).round()
+        cells = np.unique(grid, axis=0, return_inverse=True)[1].ravel()
+        own += rng.standard_normal((count, cells.max() + 1))[:, cells] * np.sqrt(rough)
         own = np.sqrt(self.inflation) * own + rng.standard_normal((count, len(aliased))) @ aliased
         dfs = np.array([self.df, self.shared_df])[:, None, None]
         tails = np.sqrt(dfs / rng.chisquare(dfs, (2, count, 1)))

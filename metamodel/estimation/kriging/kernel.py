@@ -34,6 +34,8 @@ class Kernel:
 
     def __call__(self, first: Array, second: Array) -> Array:
         """Between places that are already divided by their lengths."""
+        if not self.variance:
+            return np.zeros((len(first), len(second)))
         reach = math.sqrt(5) * cdist(first, second)
         return self.variance * _matern(reach, np.exp(-reach))
 

@@ -26,7 +26,7 @@ from metamodel.support.numerics import norms
 _ANCHORS = 200
 _CHUNK = 2000
 # The nugget is one and the same at places this near in the unit cube, so that it has no slope.
-_SAME_PLACE = 0.01
+SAME_PLACE = 0.01
 
 
 class Trend(Protocol):
@@ -133,7 +133,7 @@ class Member:
         for (first, one), (second, other) in itertools.product(pairs, pairs):
             apart = first[0] - second[0]
             smooth = kernel(apart, np.zeros((1, len(lengths))))[:, 0]
-            same = np.abs(apart * lengths).max(axis=1) < _SAME_PLACE
+            same = np.abs(apart * lengths).max(axis=1) < SAME_PLACE
             prior += one * other * (smooth + self.roughness * same)
         own = np.maximum(prior - (explained**2).sum(axis=1), 0) + (added**2).sum(axis=1)
         return np.stack([own, (shared**2).sum(axis=1)])
@@ -142,16 +142,16 @@ class Member:
         link = self.data.link
         return 1.0 if link == IDENTITY else link.stretch(self._values(*features))
 
-    def draws(self, x: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        """Errors of both kinds, as (count, points).
+    def draws(self, x: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Errors of both kinds, as (count, points), and the variance that they leave open.
 
         The process is drawn at some anchors, and carried smoothly to the other places. What the
-        anchors leave open is drawn afresh at each place, as the nugget is.
+        anchors leave open is to be drawn afresh at each place, as the nugget is.
         """
         process, kernel = self.process, self.kernel
         places, _, terms = features = self._features(x)
         explained, added, shared = process.factors(kernel(places, process.knots), terms)
-        anchors = spread_rows(places, _ANCHORS)
+        anchors = spread_rows(places, 1 if self.is_bare else _ANCHORS)
         covariance = kernel(places, places[anchors]) - explained @ explained[anchors].T
         sizes, directions = np.linalg.eigh(covariance[anchors])
         kept = sizes > max(1e-9 * sizes.max(), 1e-13 * kernel.variance)
@@ -161,11 +161,8 @@ class Member:
             rng.standard_normal((count, factor.shape[1])) @ factor.T
             for factor in (np.hstack([root, added]), shared)
         )
-        grid = (self.space.embedded(x) / _SAME_PLACE).round()
-        cells = np.unique(grid, axis=0, return_inverse=True)[1]
-        rough = rng.standard_normal((count, cells.max() + 1))[:, cells.ravel()]
         stretch = self._stretch(features)
-        return (own + rough * np.sqrt(left + self.roughness)) * stretch, common * stretch
+        return own * stretch, common * stretch, (left + self.roughness) * stretch**2
 
     @property
     def deviance(self) -> float:
@@ -186,6 +183,8 @@ class Entrant:
     nats: float = 0.0
     # Whether the trend is a formula that could be exactly right.
     short: bool = False
+    # What the search for a law could gain over plain kriging, beyond its price, if none held.
+    luck: float = 0.0
 
 
 def _linearised(trend: Trend | None, x: Array, link: Link) -> tuple[Array, Array]:

@@ -15,10 +15,7 @@ from metamodel.estimation.kriging.member import Entrant, Member
 from metamodel.support.price import price_of_parameter
 
 # The price of a correction by kriging, whose variance and lengths are fitted too.
-_CORRECTION = 10.0
-# On a smooth response that follows no law, the search gains about this much over plain kriging for
-# each nat of a law's length, beyond the price of that.
-_MIMICRY = 5.0
+_CORRECTION = 8.0
 # No evidence makes a formula certain.
 _MOST_TRUST = 0.98
 
@@ -31,8 +28,10 @@ def trusted(entrants: Sequence[Entrant]) -> tuple[dict[int, Member], Array]:
     price = price_of_parameter(float(entrants[0].member.data.count.sum()))
     prices = np.array([price * each.size + 2 * each.nats for each in entrants])
     exact = np.array([member.deviance + prices[k] for k, member in bare.items()])
-    credit = _MIMICRY * entrants[[*bare][exact.argmin()]].nats
-    others = [e.member.deviance + (_CORRECTION if e.member.trend else -credit) for e in entrants]
+    best = entrants[[*bare][exact.argmin()]]
+    # Plain kriging stands for "no formula holds". Against the constant it is a correction too.
+    plain = _CORRECTION / 2 if best.size == 1 and not best.nats else -best.luck
+    others = [e.member.deviance + (_CORRECTION if e.member.trend else plain) for e in entrants]
     scores = np.append(exact, others + prices)
     if not np.isfinite(exact.min()):
         return {}, np.zeros(0)

@@ -2,12 +2,13 @@
 
 import math
 
-from metamodel.estimation.formula.formula_text import input_symbols, rounded_formula
+from metamodel.estimation.formula.formula_text import glossary, input_symbols, rounded_formula
 from metamodel.fitting import Fit
 from metamodel.reporting import grading
 from metamodel.reporting.findings import Findings, FitFindings
+from metamodel.selection.ranking import SHORTEST, names_in_words
 from metamodel.support.document import GRADES, Answer, Block, Code, Formula, Status, Tabular
-from metamodel.support.formatting import listed
+from metamodel.support.formatting import counted, listed
 
 
 def graded(findings: Findings) -> Answer:
@@ -16,6 +17,8 @@ def graded(findings: Findings) -> Answer:
     advice = accuracy.advice
     if isinstance(findings, FitFindings):
         lines.append(("Verdict", verdict(findings), grading.verdict_in_words(findings)))
+        if findings.ranking and findings.ranking.finding:
+            lines.append(("Its form", None, findings.ranking.finding.summary))
     if advice:
         lines.append(("To improve it", None, advice))
     return Answer(Status(grading.grade(findings)), accuracy.summary, accuracy.notes, lines)
@@ -36,7 +39,8 @@ def formula(findings: FitFindings, copies: bool = True) -> Formula:
         label = "The nearest curve, which is not a recommendation" if chosen else label
     elif findings.recommended:
         label = "The metamodel"
-    text, note = rounded_formula(fit.estimate, "text"), grading.left_out(findings)
+    text = rounded_formula(fit.estimate, "text")
+    note = " ".join(filter(None, [*glossary(fit.curve), grading.left_out(findings)]))
     if not (copies and fit.curve.has_formula):
         return Formula(label, text, None, note)
     return Formula(label, text, rounded_formula(fit.estimate, "latex"), note, for_copying(fit))
@@ -61,10 +65,27 @@ def verdicts_matter(findings: FitFindings) -> bool:
 def tradeoff_table(findings: FitFindings) -> list[Block]:
     weighty = verdicts_matter(findings)
     rows: list[list[str | Status]] = [
-        [name + " (above)" * (name == findings.name), Status(verdict, weighty), str(size), error]
-        for name, size, error, verdict in grading.tradeoff_rows(findings)
+        [each.name, each.role, Status(each.verdict, weighty), str(each.size), each.error]
+        for each in grading.trades(findings)
     ]
-    caption = "Size counts parameters."
+    caption = f"Size counts parameters. {names_in_words(str(row[0]) for row in rows)}".strip()
     if math.isinf(findings.accuracy.absolute_typical):
         caption += " Here the errors are those at the levels that were run."
-    return [Tabular(["Formula", "Verdict", "Size", "Typical error"], rows, caption, 2)] * bool(rows)
+    header = ["Formula", "Choice", "Verdict", "Size", "Typical error"]
+    return [Tabular(header, rows, caption, 3)] * bool(rows)
+
+
+def traded(findings: FitFindings, trade: grading.Trade, copies: bool = True) -> Formula:
+    """Another formula of the trade between size and error."""
+    assert findings.ranking is not None
+    fit, name = findings.ranking[trade.name], ", ".join(filter(None, [trade.name, trade.role]))
+    label = f"{name}: {counted(trade.size, 'parameter')}, typically within {trade.error}"
+    text, note = rounded_formula(fit.estimate, "text"), " ".join(glossary(fit.curve))
+    return Formula(
+        label, text, None, note, for_copying(fit) if copies and fit.curve.has_formula else {}
+    )
+
+
+def shorter_one(findings: FitFindings) -> list[grading.Trade]:
+    """The shortest formula that is nearly as good, unless that is the one above."""
+    return [t for t in grading.trades(findings) if SHORTEST in t.role and t.name != findings.name]

@@ -5,7 +5,6 @@ from functools import partial
 
 import pandas as pd
 
-from metamodel.estimation.formula.formula_text import rounded_formula
 from metamodel.fitting.surface import members_table
 from metamodel.reporting import grading, plots
 from metamodel.reporting.findings import Findings, FitFindings
@@ -43,7 +42,7 @@ def accuracy(findings: Findings, with_figures: bool) -> doc.Section:
 
 
 def _tradeoff(findings: FitFindings, with_figures: bool) -> list[doc.Block]:
-    trades = grading.tradeoff_rows(findings)
+    trades = grading.trades(findings)
     if not trades or findings.ranking is None:
         return []
     opening = "A shorter formula is easier to read, and a longer one can be more accurate."
@@ -51,12 +50,7 @@ def _tradeoff(findings: FitFindings, with_figures: bool) -> list[doc.Block]:
     if with_figures and len(trades) > 2:
         caption = "Typical error against size."
         blocks.append(doc.Figures.one("tradeoff", caption, plots.tradeoff, findings))
-    others = []
-    for name, size, error, _ in (each for each in trades if each[0] != findings.name):
-        fit, label = findings.ranking[name], f"{name}: {counted(size, 'parameter')}"
-        text = rounded_formula(fit.estimate, "text")
-        copies = answer.for_copying(fit) if fit.curve.has_formula else {}
-        others.append(doc.Formula(f"{label}, typically within {error}", text, None, "", copies))
+    others = [answer.traded(findings, each) for each in trades if each.name != findings.name]
     return [*blocks, doc.Folded("The other formulas in this table", others)]
 
 
@@ -71,7 +65,7 @@ def ranking(findings: FitFindings, with_figures: bool) -> doc.Section | None:
         doc.Paragraph(
             f"{found.summary} {counts_in_words(found)} They are ranked by "
             "verdict, then clean fits before those with problems, and then by score. Where all "
-            "misfit, or a grown formula contends, they go by their error over the region."
+            "misfit, or a law or a grown formula contends, they go by their error over the region."
         ),
         candidate_table(found, slice(LEADERS), weighty),
         *map(doc.Paragraph, found.notes),

@@ -28,7 +28,9 @@ def blocks(findings: Findings, with_panel: bool, start: Mapping[str, Label]) -> 
     shown: list[Block] = [_key_facts(findings), Figures(_overview(findings), compact=several)]
     if isinstance(findings, FitFindings):
         is_long = len(findings.fit.curve.parameters) > LONG_FORMULA
-        shown.insert(len(shown) * is_long, answer.formula(findings))
+        shorter = [answer.traded(findings, each) for each in answer.shorter_one(findings)]
+        place = len(shown) * is_long
+        shown[place:place] = [answer.formula(findings), *shorter]
         # A pole is the verdict's own reason.
         if problems := findings.fit.estimate.search_faults:
             shown.insert(0, Bullets(problems, "Problems with the fit"))

@@ -121,7 +121,17 @@ def _of_fit(findings: FitFindings) -> Record:
     }
     if ranking := findings.ranking:
         found |= {"best": judged, "candidates": rows(ranking.table), "notes": ranking.notes}
-        found["tradeoff"] = rows(ranking.tradeoff)
+        found["tradeoff"] = [
+            row
+            | {
+                "roles": ranking.roles.get(row["curve"], ()),
+                "formula": _text(ranking[row["curve"]]),
+            }
+            for row in rows(ranking.tradeoff)
+        ]
+        found["finding"] = ranking.finding and _attributes(
+            ranking.finding, "kind others rounded summary"
+        )
     else:
         found |= judged
     if findings.surface:
@@ -160,12 +170,16 @@ def _data(runs: Experiment) -> Record:
     }
 
 
+def _text(fit: Fit) -> str | None:
+    return fit.formula("text") if fit.curve.has_formula else None
+
+
 def _fit(fit: Fit) -> Record:
     controls = fit.control_summary
     figures = "method r_squared least_ratio loss_factor predicted_ratio equivalent_runs"
     return {
         "curve": fit.curve.name,
-        "formula": None if not fit.curve.has_formula else fit.formula("text"),
+        "formula": _text(fit),
         "params": fit.params.to_dict(),
         "stderr": fit.stderr.to_dict(),
         "intervals": fit.conf_int().to_dict("index"),

@@ -59,6 +59,9 @@ def _in_brief(findings: FitFindings) -> list[Block]:
 def _in_full(findings: FitFindings) -> list[Block]:
     fit, validation, ranking = findings.fit, findings.validation, findings.ranking
     trades = answer.tradeoff_table(findings)
+    for each in answer.shorter_one(findings):
+        shorter = answer.traded(findings, each, copies=False)
+        trades.append(Section(f"{shorter.label}:", [shorter]))
     parameters: list[Block] = [parameter_table(fit.estimate), estimator_in_words(fit.estimate)]
     return [
         *_opening(findings),

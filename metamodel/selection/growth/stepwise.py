@@ -14,6 +14,7 @@ from metamodel.estimation.kriging.observations import Observations
 from metamodel.region import InputSpace
 from metamodel.selection.growth.shapes import Places, Shape, table_of
 from metamodel.selection.growth.terms import MOST_FACTORS, Fitter, Product, Solved, Sum
+from metamodel.support.numerics import in_single_precision, least
 from metamodel.support.price import price_of_parameter, small_sample_price
 
 # The prices of a factor and of a pair of inputs, in parameters. The more pieces there are to
@@ -25,7 +26,7 @@ _PATIENCE, _LEAST_GAIN = 3, 0.5
 _TIE, _TIE_IN_DEVIANCE = 1e-6, 1e-3
 # For speed: the products that are projected in full, and the worth of a term, in prices, above
 # which it is not tried without.
-_SCORED, _SURELY_PAYS = 400, 4
+_SCORED, _SURELY_PAYS = 300, 4
 # A formula may have this many points a parameter. A small design needs most of its points.
 _POINTS_A_PARAMETER, _SMALL_SHARE, _SMALL_SIZE = 2.5, 0.6, 16
 _MOST_PARAMETERS, _MOST_TERMS = 90, 55
@@ -61,7 +62,8 @@ class Grower:
         self._fitter = Fitter(data, Places(names, data.x))
         table = table_of(shapes, self._fitter.places, [shape.t for shape in shapes])
         self._table = np.nan_to_num(table, posinf=0, neginf=0)
-        self._squares = self._table**2
+        self._rough = in_single_precision(self._table)
+        self._squares = self._rough**2
         self._costs = np.array([bool(each.role) + _PAIR * each.feature.paired for each in shapes])
         self._price, points = price_of_parameter(len(data)), len(data)
         most = max(points / _POINTS_A_PARAMETER, min(_SMALL_SHARE * points, _SMALL_SIZE))
@@ -155,12 +157,11 @@ class Grower:
         parents: list[Product] = sorted({()}.union(*parts))
         rows = np.array([solved.values[list(each)].prod(axis=0) for each in parents]) * solved.scale
         # The shapes in use come after the fresh ones, and the last of those is the constant 1.
-        table = np.vstack([self._table, solved.values])
         costs = np.append(self._costs, np.zeros(len(solved.values)))
         costs = np.where(found.size + 1 + np.floor(costs) > self._most, np.inf, costs)
         depth = _FACTOR * np.array([len(each) + 1 for each in parents])
         prices = self._price * (1 + costs + depth[:, None])
-        parent, shape, gain = self._gains(solved, rows, table, prices)
+        parent, shape, gain = self._gains(solved, rows, prices)
         points, share = len(self._data), np.minimum(gain / solved.cost, 1 - 1e-12)
         worth = -points * np.log1p(-share) if stage.misfit else gain
         worth = worth * (1 - _TIE * (shape + parent / len(parents)))
@@ -174,32 +175,34 @@ class Grower:
             seen.add(kind)
             yield found.plus((*product, k) if 0 <= k < len(found.shapes) else product, new)
 
-    def _gains(
-        self, solved: Solved, parents: Array, table: Array, prices: Array
-    ) -> tuple[Array, Array, Array]:
-        """Places in `parents` and `table`, and how much of the cost each such product removes.
+    def _gains(self, solved: Solved, parents: Array, prices: Array) -> tuple[Array, Array, Array]:
+        """Places among `parents` and the shapes, and how much of the cost each product removes.
 
         A rough gain, which allows only for the parent, picks the products to project in full.
         """
-        basis = self._fitter.tangent(solved)
+        basis, fresh = self._fitter.tangent(solved), len(self._table)
         residuals = solved.residuals * solved.scale
         residuals = residuals - basis @ (residuals @ basis)
-        squares = parents**2
-        pull, overlap = np.split(np.vstack([parents * residuals, squares]) @ table.T, 2)
-        size = squares @ np.vstack([self._squares, solved.values**2]).T
-        apart = size - overlap**2 / squares.sum(axis=1)[:, None]
-        centred = pull - overlap * (parents @ residuals / squares.sum(axis=1))[:, None]
-        rough = np.fmax(pull**2 / size, centred**2 / (apart + 1e-6 * size)) / prices
-        rough = np.nan_to_num(rough).ravel()
-        leaders = np.argpartition(-rough, min(_SCORED, len(rough) - 1))[:_SCORED]
-        parent, shape = np.divmod(leaders[leaders >= len(table)], len(table))
-        # Single shapes are all projected, as most of each is in the sum already.
-        known = np.append(
-            ((table @ (basis * parents[0][:, None])) ** 2).sum(axis=1),
-            (((parents[parent] * table[shape]) @ basis) ** 2).sum(axis=1),
-        )
-        parent = np.append(np.zeros(len(table), int), parent)
-        shape = np.append(np.arange(len(table)), shape)
-        fresh = size[parent, shape] - known
-        gain = pull[parent, shape] ** 2 / fresh
-        return parent, shape, np.where(fresh > 1e-9 * size[parent, shape], gain, 0.0)
+        rows, (misses,) = in_single_precision(parents), in_single_precision(residuals[None])
+        squares, in_use = rows**2, in_single_precision(solved.values)
+        against = np.vstack([rows * misses, squares, basis.T.astype(np.float32) * rows[0]])
+        products = np.hstack([against @ self._rough.T, against @ in_use.T])
+        pull, overlap, known = np.split(products, [len(rows), 2 * len(rows)])
+        size = np.hstack([squares @ self._squares.T, squares @ in_use.T**2])
+        share = overlap / squares.sum(axis=1)[:, None]
+        centred = (pull - share * (rows @ misses)[:, None]) ** 2
+        rough = np.fmax(pull**2 / size, centred / (size * (1 + 1e-5) - overlap * share))
+        # Most of each single shape is in the sum already, so those allow for all of it.
+        alone = pull[0] ** 2 / (size[0] * (1 + 1e-5) - (known**2).sum(axis=0))
+        leaders = [
+            least(-alone / prices[0], _SCORED),
+            len(alone) + least(-(rough / prices)[1:].ravel(), _SCORED),
+        ]
+        parent, shape = np.divmod(np.concatenate(leaders), len(alone))
+        columns = np.empty((len(shape), len(residuals)))
+        columns[shape < fresh] = self._table[shape[shape < fresh]]
+        columns[shape >= fresh] = solved.values[shape[shape >= fresh] - fresh]
+        columns *= parents[parent]
+        whole = np.einsum("ij,ij->i", columns, columns)
+        new = whole - ((columns @ basis) ** 2).sum(axis=1)
+        return parent, shape, np.where(new > 1e-9 * whole, (columns @ residuals) ** 2 / new, 0.0)

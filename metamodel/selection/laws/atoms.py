@@ -23,7 +23,7 @@ from metamodel.selection.laws.units import Units
 
 # For speed, only the strongest inputs go into products of two, and of three.
 _MOST_IN_PRODUCTS = {1: 12, 2: 7, 3: 5}
-_INPUT_NATS, _FURTHER_INPUT_NATS = 0.7, 0.5
+_INPUT_NATS, _FURTHER_INPUT_NATS = 0.7, 0.8
 POWERS = (1, -1, 2, -2, 0.5, -0.5, 3, -3, 1.5, -1.5, 4, -4)
 _SIMPLE, _PLAIN = POWERS[:6], POWERS[:2]
 TIERS = 3
@@ -113,14 +113,14 @@ def _exponent(v: Product) -> bool:
 _OF_ONE = (
     Kind("1 - u", 1.5, _SIMPLE, lambda u: _share(u) and u.upright),
     Kind("u - 1", 3.0, _SIMPLE, lambda u: u.size == 1 and u.upright and 1 <= u.low < 4),
-    Kind("1 + u", 2.0, _SIMPLE, lambda u: _near_one(u) and u.upright),
-    Kind("1 + u^2", 3.0, (*_PLAIN, -0.5, 0.5), lambda u: _rate(u) and u.size < 3 and u.upright),
+    Kind("1 + u", 2.5, _SIMPLE, lambda u: _near_one(u) and u.upright),
+    Kind("1 + u^2", 3.5, (*_PLAIN, -0.5, 0.5), lambda u: _rate(u) and u.size < 3 and u.upright),
     Kind("1 - u^2", 4.0, (*_PLAIN, -0.5, 0.5), lambda u: _share(u) and u.size < 3 and u.upright),
-    Kind("exp(u)", 2.5, _SIMPLE, _rate),
-    Kind("exp(u^2)", 4.5, (-1, -0.5), lambda u: _rate(u) and u.size < 3 and u.upright),
+    Kind("exp(u)", 3.0, _SIMPLE, _rate),
+    Kind("exp(u^2)", 5.5, (-1, -0.5), lambda u: _rate(u) and u.size < 3 and u.upright),
     Kind("1 - exp(-u)", 3.5, _PLAIN, lambda u: _near_one(u) and u.upright),
     Kind("log(1 + u)", 3.5, _PLAIN, lambda u: u.low >= 0 and u.high > 2 and u.size < 3),
-    Kind("log(u)", 2.5, (*_PLAIN, 0.5), lambda u: u.low > 0 and u.size < 3 and u.upright, False),
+    Kind("log(u)", 3.0, (*_PLAIN, 0.5), lambda u: u.low > 0 and u.size < 3 and u.upright, False),
     Kind("sin(u)", 5.0, (1, 2), _angle),
     Kind("cos(u)", 5.0, (1, 2), _angle),
 )

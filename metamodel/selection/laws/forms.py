@@ -23,8 +23,10 @@ from metamodel.support.price import price_of_parameter, small_sample_price
 
 # In nats: each λ, each size of power, any other, and an atom that another term has named.
 LINK_NATS = {1: 0.0, -1: 1.0, 2: 2.5}
-_POWER_NATS, _ODD_POWER_NATS = {1: 0.7, 2: 2.0, 0.5: 2.0, 3: 3.3, 4: 3.8, 1.5: 3.8}, 5.0
+_POWER_NATS, _ODD_POWER_NATS = {1: 0.7, 2: 2.0, 0.5: 2.0, 3: 3.3, 4: 3.3, 1.5: 3.8}, 5.0
 AGAIN_NATS, _SAME_POWER_NATS = 0.7, 1.2
+# A compound atom to any power but ±1 is rare in a law, and mimics much.
+_RAISED_NATS = 0.8
 # Terms that cancel can mimic much, and few laws have them.
 _MINUS_NATS = 1.0
 # A constant moves by at most `_REACH` a step, until that would gain this little of the deviance.
@@ -77,6 +79,7 @@ def powers_nats(atoms: Sequence[Atom], factors: Iterable[Factor]) -> float:
     nats, sizes = 0.0, set()
     for atom, power in factors:
         own = power_nats(power) if power in atoms[atom].powers else _ODD_POWER_NATS
+        own += _RAISED_NATS * (abs(power) != 1 and atoms[atom].tier > 0)
         nats += min(own, _SAME_POWER_NATS) if abs(power) in sizes else own
         sizes.add(abs(power))
     return nats
@@ -104,12 +107,6 @@ class Law:
 def columns_of(by_term: Sequence[Array]) -> list[slice]:
     """Where each term's coefficients stand among all of them."""
     return [slice(*ends) for ends in pairwise(accumulate(map(len, by_term), initial=0))]
-
-
-def least(values: Array, count: int) -> Array:
-    """The places of the least few, in order."""
-    few = np.argpartition(values, count)[:count] if len(values) > count else np.arange(len(values))
-    return few[np.lexsort((few, values[few].astype(np.float32)))]
 
 
 def orthogonal(columns: Array) -> tuple[Array, Array]:

@@ -28,6 +28,9 @@ _MOST_SEARCHED, _MOST_COMPARED, _POOL = 250, 2000, 40
 _PROBES = 128
 # This share of the usual noise is added everywhere, so that no mean dictates the form.
 _LEAST_NOISE = 0.1
+# On a smooth response that follows no law, the search gains about this much over plain kriging for
+# each nat of length, beyond the price of that.
+_MIMICRY = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,11 @@ class Laws:
         region, rows = self.region, spread_rows(self.data.x, _MOST_SEARCHED)
         categories = [j for j in region.order if region.space.categorical[j]]
         laws = search(self._fitter(rows), self._atoms[1], categories)
-        pool = list(dict.fromkeys([*laws[:_POOL], *shorter(laws)]))
+        pool = list(
+            dict.fromkeys(
+                [*laws[:_POOL], *shorter(laws), *(_simpler(laws[0], laws)[:1] if laws else ())]
+            )
+        )
         return (
             pool if len(rows) == len(self.data) else self._refitted(pool, np.arange(len(self.data)))
         )
@@ -72,6 +79,12 @@ class Laws:
         fitter = self._fitter(rows[spread_rows(self.data.x[rows], _MOST_COMPARED)])
         laws = filter(None, (fitter.fit(law.form, law.constants) for law in pool))
         return sorted(laws, key=lambda law: round(law.criterion, 5))
+
+    def luck(self, law: Law) -> float:
+        """Approximations gain steadily with their length, while a true law leaps ahead."""
+        simpler = _simpler(law, self.ranked)
+        lead = max(simpler[0].criterion - law.criterion, 0.0) if simpler else 0.0
+        return max(_MIMICRY * law.nats - lead, 0.0)
 
     def written(self, law: Law) -> CurveTrend:
         return _written(law, self._atoms[0], self.region, float(np.sign(self.data.y[0])))
@@ -85,6 +98,10 @@ class Laws:
     @cached_property
     def _by_rows(self) -> dict[bytes, list[Law]]:
         return {}
+
+
+def _simpler(law: Law, laws: Sequence[Law]) -> list[Law]:
+    return [each for each in laws if each.size <= law.size and each.nats < law.nats - 0.5]
 
 
 def shorter(laws: Sequence[Law]) -> list[Law]:

@@ -25,10 +25,10 @@ from metamodel.selection.laws.forms import (
     Law,
     Term,
     columns_of,
-    least,
     orthogonal,
     powers_nats,
 )
+from metamodel.support.numerics import in_single_precision, least
 
 MOST_TERMS = 6
 # How many moves are kept with atoms of each tier, among those that add a term and among the rest.
@@ -86,8 +86,7 @@ class Mover:
         usable = np.isfinite(table).all(axis=1) & table[:, : fitter.points].any(axis=1)
         kept = np.flatnonzero(usable)[np.argsort(tiers[usable], kind="stable")]
         table = table[kept, : fitter.points]
-        # Single precision is twice as fast, and it only has to find the moves that get a fit.
-        self._table = _single(table).T.copy()
+        self._table = in_single_precision(table).T.copy()
         self._squares = self._table**2
         self._pieces = [pieces[i] for i in kept]
         self._ends = np.searchsorted(tiers[kept], range(TIERS + 1)).tolist()
@@ -149,7 +148,7 @@ class Mover:
             for k in group:
                 vector += law.coefficients[k] @ fitter.rows(terms[k], law.constants, without)
         vectors[0] = 1.0
-        return _single(vectors[:, : fitter.points] * fitter.working(law.form.link)[0])
+        return in_single_precision(vectors[:, : fitter.points] * fitter.working(law.form.link)[0])
 
     def _columns(self, law: Law, parent: _Parent) -> list[int]:
         """Those of its terms, and of a constant that goes with the atom that it is without."""
@@ -189,12 +188,6 @@ class Mover:
         form, fitter = Form.of(terms, law.form.link), self._fitter
         criterion = fitter.criterion(float(cost), *fitter.description(form))
         return Move(criterion, form, {**starts, **law.constants})
-
-
-def _single(rows: Array) -> Array:
-    """Each to a size of 1, without the tiny values that would slow the arithmetic."""
-    rows = rows / (np.abs(rows).max(axis=1)[:, None] + 1e-300)
-    return (rows * (np.abs(rows) > 1e-9)).astype(np.float32)
 
 
 def _parents(form: Form) -> Iterator[_Parent]:

@@ -14,7 +14,8 @@ from scipy.linalg import lapack
 
 from curves.operations import Array
 from metamodel.selection.laws.atoms import POWERS
-from metamodel.selection.laws.forms import Constants, Fitter, Form, Law, Term, least, power_nats
+from metamodel.selection.laws.forms import Constants, Fitter, Form, Law, Term, power_nats
+from metamodel.support.numerics import least
 
 _STEPS, _LEAST_GAIN = 6, 0.5
 # A weak prior on each power, about zero, keeps that of a faint term from running away.
