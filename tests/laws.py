@@ -99,7 +99,7 @@ def bumpy(rng, inputs, height):
 def is_exact(fit, response):
     """Whether the fit's formula is the response, for some values of its parameters."""
     estimate = fit.estimate
-    problem = replace(estimate.optimum.problem, y=response(fit.runs.inputs))
+    problem = replace(estimate.optimum.problem.untransformed(), y=response(fit.runs.inputs))
     with np.errstate(all="ignore"):
         nearest = descend(problem, estimate.theta, 100)
     return bool(nearest and nearest.cost < 1e-14 * nearest.size**2)

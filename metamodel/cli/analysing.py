@@ -36,6 +36,7 @@ def report(
         options.Text, options.output_flag(".html, .md or .json. report.html by default.")
     ] = None,
     title: Annotated[options.Text, options.flag("TEXT", "The report's heading.")] = None,
+    digits: options.Digits = None,
     require_valid: options.RequireValid = False,
     as_json: options.AsJson = False,
 ) -> None:
@@ -45,14 +46,14 @@ def report(
     """
     from metamodel.reporting.writing import check_report_path, default_report_path
 
-    plan = plan_from(files, reading, comparing)
+    plan = plan_from(files, reading, comparing, digits)
     path = default_report_path() if output is None else output
     check_report_path(path, plan.files)
     keeping.check(plan.files, path)
     result = carried_out(plan)
     keeping.keep(result, plan.files, path)
-    write(result, path, title)
-    present(result, as_json, require_valid, written=path)
+    write(shown := _to_show(result, plan), path, title)
+    present(shown, as_json, require_valid, written=path)
 
 
 def compare(
@@ -61,6 +62,7 @@ def compare(
     comparing: options.CompareFlags,
     keeping: SaveFlags,
     output: Annotated[options.Text, options.output_flag("Write the whole table as CSV.")] = None,
+    digits: options.Digits = None,
     require_valid: options.RequireValid = False,
     as_json: options.AsJson = False,
 ) -> None:
@@ -70,7 +72,7 @@ def compare(
     """
     from metamodel.reporting.writers.export import check_target, write_csv
 
-    plan = plan_from(files, reading, comparing)
+    plan = plan_from(files, reading, comparing, digits)
     if output is not None:
         check_target(output, plan.files, [".csv"])
     keeping.check(plan.files, output)
@@ -78,7 +80,7 @@ def compare(
     keeping.keep(result, plan.files, output)
     if output is not None:
         write_csv(result.table, output)
-    present(result, as_json, require_valid, written=output)
+    present(_to_show(result, plan), as_json, require_valid, written=output)
 
 
 def fit(
@@ -104,6 +106,7 @@ def fit(
         options.Text, options.flag("PATH", "Keep the fit as JSON, for predict.")
     ] = None,
     output: options.ReportPath = None,
+    digits: options.Digits = None,
     require_valid: options.RequireValid = False,
     as_json: options.AsJson = False,
 ) -> None:
@@ -132,7 +135,8 @@ def fit(
 
     def judged(fitted: Any, label: str = "") -> FitFindings:
         validation = mm.validate(fitted, **judging)
-        return FitFindings(validation, label=label, derived=options.derived_rows(fitted, derived))
+        rows = options.derived_rows(fitted, derived)
+        return FitFindings(validation, label=label, derived=rows, digits=digits)
 
     if reading.by:
         if save or output:
@@ -219,13 +223,19 @@ def study_in(files: list[str]) -> Any:
     return read_plan(files[0])
 
 
-def plan_from(files: list[str], reading: options.ReadFlags, comparing: options.CompareFlags) -> Any:
+def plan_from(
+    files: list[str],
+    reading: options.ReadFlags,
+    comparing: options.CompareFlags,
+    digits: int | None = None,
+) -> Any:
     """The study that the file or the flags describe. Flags override a study file's settings."""
     from metamodel.studies.study_file import Response, StudyPlan
 
     given = comparing.given()
     plan = study_in(files) or StudyPlan(files if len(files) > 1 else files[0], (Response({}, {}),))
     shared = {key: given.pop(key) for key in ("alpha", "seed") if key in given}
+    shared["digits"] = digits or plan.digits
     if given.keys() & {"candidates", "families"}:
         given = {"candidates": None, "families": None} | given
     return replace(plan.overridden(reading.given(), given), by=reading.by or plan.by, **shared)
@@ -239,6 +249,15 @@ def carried_out(plan: Any) -> Any:
     (response,) = plan.responses
     runs = mm.read(plan.data, **response.reading)
     return mm.compare(runs, alpha=plan.alpha, seed=plan.seed, **response.comparing)
+
+
+def _to_show(result: Any, plan: Any) -> Any:
+    """A study knows its plan, and a ranking must be told of the digits."""
+    from metamodel.reporting.findings import fit_findings_of
+
+    return (
+        result if hasattr(result, "plan") else replace(fit_findings_of(result), digits=plan.digits)
+    )
 
 
 def _ends(text: str) -> tuple[float | None, ...]:

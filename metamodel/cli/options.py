@@ -250,6 +250,9 @@ def _number_or_name(text: str) -> float | str:
         return text
 
 
+Digits = Annotated[
+    int | None, flag("N", "Round the exported formulas to so many digits. All by default.", min=1)
+]
 Derived = Annotated[
     Texts, flag("FORMULA", 'A function of the parameters, such as "half_life = log(2)/k".')
 ]

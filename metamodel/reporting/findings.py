@@ -98,6 +98,8 @@ class FitFindings(Findings):
     # Functions of the parameters that were asked for, with a row for each.
     derived: pd.DataFrame = field(default_factory=pd.DataFrame)
     remarks: tuple[str, ...] = ()
+    # Of the numbers in exported formulas, or None for all.
+    digits: int | None = None
 
     @property
     def fit(self) -> Fit:
@@ -202,6 +204,7 @@ def all_findings_of(result: Any) -> list[FitFindings]:
             indices=indices.get(each.label),
             derived=each.derived,
             remarks=notes,
+            digits=result.plan.digits,
         )
         for each in result.analyses
     ]

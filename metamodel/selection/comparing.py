@@ -16,7 +16,8 @@ from metamodel.estimation.formula.parameters import Values, limits_for, problem_
 from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise
 from metamodel.fitting import Surface
 from metamodel.selection.candidates import Candidate, Comparison, Pool, gather_curves
-from metamodel.selection.ensemble import MOST_GROWN_POINTS, Ensemble
+from metamodel.selection.ensemble import Ensemble
+from metamodel.selection.growth.paths import MOST_GROWN_POINTS
 from metamodel.selection.ordering import in_order, without_twins
 from metamodel.selection.ranking import Ranking
 from metamodel.selection.scoring import fitted, judged, score

@@ -16,7 +16,7 @@ from metamodel.support.immutable import Result
 
 # A form whose criterion is within this of the best's is not ruled out.
 _ALIKE = 6.0
-# A law needs this much trust. Without that, rivals are listed only for one of fewer nats than these.
+# A law needs this much trust. With less, only a formula of fewer nats than these has rivals.
 _TRUSTED, _SHORT = 0.5, 16
 _MOST_LISTED = 3
 # How far beyond each end of the region, in its sides, forms are compared too.
@@ -79,7 +79,7 @@ def finding_of(ranked: Sequence[Candidate], trust: float) -> Finding:
 
 
 def _alike(ranked: Sequence[Candidate]) -> list[Candidate]:
-    """Other short forms that are not ruled out. One that merely extends a listed one is no other."""
+    """Other short forms that are not ruled out, without those that extend a listed one."""
     best, kept = ranked[0], [ranked[0]]
     for each in sorted((c for c in ranked[1:] if c.plausible), key=lambda c: c.criterion):
         near = each.curve.is_short and each.criterion < best.criterion + _ALIKE
@@ -102,8 +102,9 @@ def _differences(best: Estimate, others: Sequence[Estimate]) -> str:
     gaps_beyond, values = _gaps(best, others, beyond), best.values(beyond)
     usual = np.argsort(gaps_beyond)[int(0.9 * len(beyond))]
     return (
-        f"In the region they differ from it by up to {inside}, near {space.place(x[gaps.argmax()])}. "
-        f"A little beyond it they can differ by {_size(gaps_beyond[usual], values[usual])}."
+        f"In the region they differ from it by up to {inside}, near "
+        f"{space.place(x[gaps.argmax()])}. A little beyond the region they differ by over "
+        f"{_size(gaps_beyond[usual], values[usual])} at a tenth of the settings."
     )
 
 

@@ -36,7 +36,7 @@ Error = Callable[[Candidate], float]
 def in_order(
     listed: list[Candidate], grown: list[Candidate], surface: Callable[[], Blend], tolerance: bool
 ) -> list[Candidate]:
-    """`listed` are the catalogue's and the user's curves, and `grown` the laws and grown formulas."""
+    """`listed` are the catalogue's and the user's curves. `grown` holds the laws too."""
     listed = sorted(listed, key=_place)
     error = cache(lambda each: _error(each, surface().posterior))
     if grown and not tolerance:
@@ -121,7 +121,7 @@ def _contends(grown: Candidate, leader: Candidate) -> bool:
     # A law that only fixes one parameter of that curve says no more than its round numbers do.
     if (
         leader.size - grown.size <= 1
-        and grown.curve.is_short
+        and grown.curve.is_law
         and contains(leader.estimate, grown.estimate)
     ):
         return False

@@ -19,8 +19,9 @@ from metamodel.fitting import Fit, Surface
 from metamodel.questions import Accuracy
 from metamodel.region.region import path_through
 from metamodel.selection.candidates import Candidate
-from metamodel.selection.ensemble import MOST_GROWN_POINTS, Ensemble
+from metamodel.selection.ensemble import Ensemble
 from metamodel.selection.finding import Finding, finding_of
+from metamodel.selection.growth.paths import MOST_GROWN_POINTS
 from metamodel.support import cells
 from metamodel.support.document import Block, Bullets, Status, Tabular, shortened
 from metamodel.support.formatting import counted, listed, number, percent

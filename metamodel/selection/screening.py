@@ -106,7 +106,7 @@ def _simple_slopes(problem: Problem, numeric: Array) -> dict[str, Array]:
 
 def _hints(curve: Curve, slopes: dict[str, Array]) -> dict[int, float]:
     """Random guesses seldom suit many inputs at once. These are parameters such as `weight3`."""
-    hints = {}
+    hints: dict[int, float] = {}
     for j, name in enumerate(curve.parameters):
         # An exponential of many terms overflows from any start but a flat one.
         hints |= {j: 0.0} if re.fullmatch(r"c\d+(_\d+)?", name) else {}

@@ -74,6 +74,7 @@ _KEYS = {
         "description": _TEXT,
         "alpha": _NUMBER,
         "seed": _WHOLE,
+        "digits": Kind("a whole number, 1 or more", lambda v: _WHOLE.accepts(v) and v > 0),
         **dict.fromkeys(["data", "analysis", "simulator", "sensitivity", "optimise"], _TABLE),
         "response": _TABLES,
     },
@@ -169,6 +170,7 @@ class StudyPlan:
     # The tables that ask questions of the metamodels.
     sensitivity: Mapping[str, Any] | None = None
     optimise: Mapping[str, Any] | None = None
+    digits: int | None = None
 
     def alpha_of(self, response: Response) -> float:
         """Bonferroni's share. The responses that state none divide what the others leave."""

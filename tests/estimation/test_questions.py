@@ -144,9 +144,9 @@ def test_the_python_formula_is_the_fit(sigmoid, name):
 def test_excel_and_latex_formulas():
     fit = mm.fit(mm.Experiment([1, 2, 3], [2, 4, 6], x_names="load"), "a*x^b", fixed={"b": -0.5})
     a = repr(float(fit.params.a))
-    assert fit.formula("excel") == f"={a}*A2^(-0.5)"
-    assert fit.formula("excel", {"load": "C7"}) == f"={a}*C7^(-0.5)"
-    assert fit.formula("latex") == rf"{a}\,x^{{-0.5}}"
+    assert fit.formula("excel") == f"={a}/SQRT(A2)"
+    assert fit.formula("excel", {"load": "C7"}) == f"={a}/SQRT(C7)"
+    assert fit.formula("latex") == rf"\frac{{{a}}}{{\sqrt{{x}}}}"
 
 
 def test_groups(rng):

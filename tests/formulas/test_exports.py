@@ -86,11 +86,11 @@ def test_a_text_that_cannot_be_mended_comes_with_a_warning():
         fit.formula("python")
 
 
-@pytest.mark.parametrize(("inputs", "fits"), [(18, True), (24, False)])
+@pytest.mark.parametrize(("inputs", "fits"), [(22, True), (26, False)])
 def test_the_length_of_a_cell_in_excel(inputs, fits):
     rng = np.random.default_rng(1)
-    x = rng.uniform(1, 3, (400, inputs))
-    fit = mm.fit(mm.Experiment(x, 100 + rng.normal(size=400)), "second_order")
+    x = rng.uniform(1, 3, (500, inputs))
+    fit = mm.fit(mm.Experiment(x, 100 + rng.normal(size=500)), "second_order")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         text = fit.formula("excel")

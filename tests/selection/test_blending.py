@@ -56,12 +56,12 @@ def test_low_values_are_left_to_the_log_scale():
 
 def test_independent_errors_are_weighted_by_their_precisions(rng):
     errors = np.array([[1], [2], [4]]) * rng.standard_normal((3, 20_000))
-    assert_allclose(blending._stacked(errors), np.array([16, 4, 1]) / 21, atol=0.02)
+    assert_allclose(blending._stacked(errors, np.ones(3)), np.array([16, 4, 1]) / 21, atol=0.02)
 
 
 def test_a_member_that_only_magnifies_anothers_errors_gets_no_weight(rng):
     errors = np.array([[1], [3]]) * rng.standard_normal(100)
-    assert_allclose(blending._stacked(errors), [1, 0], atol=1e-6)
+    assert_allclose(blending._stacked(errors, np.ones(2)), [1, 0], atol=1e-6)
 
 
 @pytest.mark.parametrize("factor", [0.5, 1, 30])

@@ -12,7 +12,7 @@ from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.observations import observe
 from metamodel.selection.growth.formulas import as_formula
 from metamodel.selection.growth.restarts import bettered
-from metamodel.selection.growth.shapes import feature_values, shapes_for
+from metamodel.selection.growth.shapes import Places, shapes_for
 from metamodel.selection.growth.stepwise import Grower
 from metamodel.support.links import IDENTITY, LOG
 from metamodel.support.numerics import quietly
@@ -89,5 +89,5 @@ def test_every_shape_is_finite_in_the_region_at_both_its_limits(end):
     region = noise_of(product).runs.region
     places = region.survey(256)
     for shape in shapes_for(region, X, np.arange(3)):
-        z = feature_values(shape.feature, region.space.names, places)
+        z = Places(region.space.names, places)[shape.feature]
         assert np.isfinite(quietly(shape.values)(z, shape.limits[end])[0]).all(), shape.template

@@ -179,7 +179,7 @@ def test_with_the_verdict_out_of_reach_it_explores_and_grows_a_formula():
         lambda x, rng: truth(x) * rng.normal(1, 0.1), region, tolerance=0.05, budget=135, **options
     )
     assert outcome.stopped == "budget" and outcome.runs.n_points > 15, "the pilot has 12"
-    assert outcome.ranking.best.curve.family == "grown"
+    assert outcome.ranking.best.curve.family in ("grown", "law")
     x = np.random.default_rng(0).random((500, 2))
     assert np.std(outcome.ranking.best.predict(x) / truth(x.T)) < 0.05
 

@@ -33,7 +33,7 @@ _EXCEL_DIGITS = 15
 _MOST_DESIGN_POINTS = 1000
 _MOST_EXCEPTIONS = 3
 # Rounding may move a shown formula by this share of its standard error, and of its size.
-_OF_STDERR, _OF_SIZE = 0.4, 0.003
+_OF_STDERR, _OF_SIZE = 0.4, 0.0015
 # A number may be rounded to the second digit of this many times the change that it can bear.
 _SECOND_DIGIT = 30
 
@@ -218,9 +218,10 @@ def _check_rounding(check: _Check, found: Array, digits: int) -> None:
     )
     excess = np.nan_to_num(np.abs(found - check.values) / allowed, nan=np.inf)
     if excess[worst := excess.argmax()] > 1:
+        place = check.estimate.runs.space.place(check.x[worst])
         announce(
             f"With {formatting.counted(digits, 'digit')} the formula gives "
-            f"{formatting.number(found[worst])} at {check.estimate.runs.space.place(check.x[worst])}, "
+            f"{formatting.number(found[worst])} at {place}, "
             f"where the fit gives {formatting.number(check.values[worst])}. Ask for more digits."
         )
 

@@ -43,17 +43,23 @@ def formula(findings: FitFindings, copies: bool = True) -> Formula:
     note = " ".join(filter(None, [*glossary(fit.curve), grading.left_out(findings)]))
     if not (copies and fit.curve.has_formula):
         return Formula(label, text, None, note)
-    return Formula(label, text, rounded_formula(fit.estimate, "latex"), note, for_copying(fit))
+    return Formula(
+        label, text, rounded_formula(fit.estimate, "latex"), note, for_copying(fit, findings.digits)
+    )
 
 
-def for_copying(fit: Fit) -> dict[str, Code]:
+def for_copying(fit: Fit, digits: int | None) -> dict[str, Code]:
     names = fit.runs.x_names
     symbols = input_symbols(fit.estimate, "python")
     renamed = f", with {listed(names)} as {listed(symbols, len(names))}"
     places = "A2" if len(names) == 1 else "A2, B2, …"
     return {
-        "Python": Code("Python" + renamed * (tuple(symbols) != names), fit.formula("python")),
-        "Excel": Code(f"Excel, with {listed(names)} in {places}", fit.formula("excel")),
+        "Python": Code(
+            "Python" + renamed * (tuple(symbols) != names), fit.formula("python", digits=digits)
+        ),
+        "Excel": Code(
+            f"Excel, with {listed(names)} in {places}", fit.formula("excel", digits=digits)
+        ),
     }
 
 
@@ -82,7 +88,11 @@ def traded(findings: FitFindings, trade: grading.Trade, copies: bool = True) -> 
     label = f"{name}: {counted(trade.size, 'parameter')}, typically within {trade.error}"
     text, note = rounded_formula(fit.estimate, "text"), " ".join(glossary(fit.curve))
     return Formula(
-        label, text, None, note, for_copying(fit) if copies and fit.curve.has_formula else {}
+        label,
+        text,
+        None,
+        note,
+        for_copying(fit, findings.digits) if copies and fit.curve.has_formula else {},
     )
 
 

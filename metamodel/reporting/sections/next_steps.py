@@ -4,17 +4,20 @@ from metamodel.reporting import grading
 from metamodel.reporting.findings import FitFindings
 from metamodel.reporting.sections import answer, table_cells
 from metamodel.support.document import Block, Bullets, Code, Folded, Section
+from metamodel.support.formatting import counted
 
 _CONFIRM = "Before a costly decision, confirm it with fresh runs at the inputs you mean to use."
 _STATE_ONE = "State the error that you can accept (--tolerance or --absolute-tolerance)"
 
 
 def next_steps(findings: FitFindings) -> Section:
-    fit = findings.fit
+    fit, digits = findings.fit, findings.digits
     blocks: list[Block] = [Bullets(_advice(findings))]
     if fit.curve.has_formula:
-        texts = [*answer.for_copying(fit).values(), Code("LaTeX", fit.formula("latex"))]
-        blocks.append(Folded("The formula at full precision", texts))
+        texts = [*answer.for_copying(fit, digits).values()]
+        texts.append(Code("LaTeX", fit.formula("latex", digits=digits)))
+        precision = f"to {counted(digits, 'digit')}" if digits else "at full precision"
+        blocks.append(Folded(f"The formula {precision}", texts))
     return Section("What to do next", blocks)
 
 

@@ -104,7 +104,7 @@ def _surface(surface: Surface) -> Record:
 def _of_fit(findings: FitFindings) -> Record:
     projected = findings.projected_residuals
     judged = {
-        **_fit(findings.fit),
+        **_fit(findings.fit, findings.digits),
         "accuracy": _accuracy(findings.accuracy),
         "inputs_left_out": findings.inputs_left_out,
         **_validation(findings.validation),
@@ -121,14 +121,14 @@ def _of_fit(findings: FitFindings) -> Record:
     }
     if ranking := findings.ranking:
         found |= {"best": judged, "candidates": rows(ranking.table), "notes": ranking.notes}
-        found["tradeoff"] = [
-            row
-            | {
-                "roles": ranking.roles.get(row["curve"], ()),
-                "formula": _text(ranking[row["curve"]]),
+        found["tradeoff"] = rows(ranking.tradeoff)
+        found["tradeoff_formulas"] = {
+            name: {
+                "formula": _text(ranking[name], findings.digits),
+                "roles": ranking.roles.get(name, ()),
             }
-            for row in rows(ranking.tradeoff)
-        ]
+            for name in ranking.tradeoff.curve
+        }
         found["finding"] = ranking.finding and _attributes(
             ranking.finding, "kind others rounded summary"
         )
@@ -170,16 +170,16 @@ def _data(runs: Experiment) -> Record:
     }
 
 
-def _text(fit: Fit) -> str | None:
-    return fit.formula("text") if fit.curve.has_formula else None
+def _text(fit: Fit, digits: int | None) -> str | None:
+    return fit.formula("text", digits=digits) if fit.curve.has_formula else None
 
 
-def _fit(fit: Fit) -> Record:
+def _fit(fit: Fit, digits: int | None) -> Record:
     controls = fit.control_summary
     figures = "method r_squared least_ratio loss_factor predicted_ratio equivalent_runs"
     return {
         "curve": fit.curve.name,
-        "formula": _text(fit),
+        "formula": _text(fit, digits),
         "params": fit.params.to_dict(),
         "stderr": fit.stderr.to_dict(),
         "intervals": fit.conf_int().to_dict("index"),

@@ -162,7 +162,7 @@ def _written(found: Sum, link: Link, free: bool) -> tuple[Curve, Array]:
         whole(base.curve.formula if base else ""),
         base.curve.name if base else "",
         "grown",
-        f"{_origin(base)} terms that were grown from the runs, with {len(naming.theta)} parameters in all.",
+        f"{_origin(base)} terms grown from the runs, with {len(naming.theta)} parameters in all.",
         positive=tuple(renamed[name].value for name in base.curve.positive) if base else (),
         computed_as=whole(base.curve.computed_as) if base and base.curve.computed_as else "",
     )

@@ -70,7 +70,7 @@ class Atom:
         return self.tier > 0, min(map(inputs.index, self.shape.feature.expression.names))
 
 
-class Kind(NamedTuple):
+class Pattern(NamedTuple):
     """`suits` takes the products u, v and w. With `pure` they must have no unit, else the same."""
 
     template: str
@@ -111,38 +111,38 @@ def _exponent(v: Product) -> bool:
 
 
 _OF_ONE = (
-    Kind("1 - u", 1.5, _SIMPLE, lambda u: _share(u) and u.upright),
-    Kind("u - 1", 3.0, _SIMPLE, lambda u: u.size == 1 and u.upright and 1 <= u.low < 4),
-    Kind("1 + u", 2.5, _SIMPLE, lambda u: _near_one(u) and u.upright),
-    Kind("1 + u^2", 3.5, (*_PLAIN, -0.5, 0.5), lambda u: _rate(u) and u.size < 3 and u.upright),
-    Kind("1 - u^2", 4.0, (*_PLAIN, -0.5, 0.5), lambda u: _share(u) and u.size < 3 and u.upright),
-    Kind("exp(u)", 3.0, _SIMPLE, _rate),
-    Kind("exp(u^2)", 5.5, (-1, -0.5), lambda u: _rate(u) and u.size < 3 and u.upright),
-    Kind("1 - exp(-u)", 3.5, _PLAIN, lambda u: _near_one(u) and u.upright),
-    Kind("log(1 + u)", 3.5, _PLAIN, lambda u: u.low >= 0 and u.high > 2 and u.size < 3),
-    Kind("log(u)", 3.0, (*_PLAIN, 0.5), lambda u: u.low > 0 and u.size < 3 and u.upright, False),
-    Kind("sin(u)", 5.0, (1, 2), _angle),
-    Kind("cos(u)", 5.0, (1, 2), _angle),
+    Pattern("1 - u", 1.5, _SIMPLE, lambda u: _share(u) and u.upright),
+    Pattern("u - 1", 3.0, _SIMPLE, lambda u: u.size == 1 and u.upright and 1 <= u.low < 4),
+    Pattern("1 + u", 2.5, _SIMPLE, lambda u: _near_one(u) and u.upright),
+    Pattern("1 + u^2", 3.5, (*_PLAIN, -0.5, 0.5), lambda u: _rate(u) and u.size < 3 and u.upright),
+    Pattern("1 - u^2", 4.0, (*_PLAIN, -0.5, 0.5), lambda u: _share(u) and u.size < 3 and u.upright),
+    Pattern("exp(u)", 3.0, _SIMPLE, _rate),
+    Pattern("exp(u^2)", 5.5, (-1, -0.5), lambda u: _rate(u) and u.size < 3 and u.upright),
+    Pattern("1 - exp(-u)", 3.5, _PLAIN, lambda u: _near_one(u) and u.upright),
+    Pattern("log(1 + u)", 3.5, _PLAIN, lambda u: u.low >= 0 and u.high > 2 and u.size < 3),
+    Pattern("log(u)", 3.0, (*_PLAIN, 0.5), lambda u: u.low > 0 and u.size < 3 and u.upright, False),
+    Pattern("sin(u)", 5.0, (1, 2), _angle),
+    Pattern("cos(u)", 5.0, (1, 2), _angle),
 )
 # Of inputs whose order does not matter, and of those whose order does.
 _OF_SETS = (
-    Kind("u + v", 2.5, _SIMPLE, _like, False),
-    Kind("u^2 + v^2", 3.0, (*_PLAIN, -0.5, 0.5), _like, False),
-    Kind("u - v", 3.0, (1, 2), lambda u, v: _like(u, v) and _cross(u, v), False),
-    Kind("1 - u - v", 3.0, _PLAIN, lambda u, v: 0.4 < (u.values + v.values).max() <= 1),
-    Kind("u + v + w", 3.5, _PLAIN, _like, False),
+    Pattern("u + v", 2.5, _SIMPLE, _like, False),
+    Pattern("u^2 + v^2", 3.0, (*_PLAIN, -0.5, 0.5), _like, False),
+    Pattern("u - v", 3.0, (1, 2), lambda u, v: _like(u, v) and _cross(u, v), False),
+    Pattern("1 - u - v", 3.0, _PLAIN, lambda u, v: 0.4 < (u.values + v.values).max() <= 1),
+    Pattern("u + v + w", 3.5, _PLAIN, _like, False),
 )
 _OF_PAIRS = (
-    Kind("u - v", 1.5, _SIMPLE, _exceeds, False),
-    Kind("u^v", 3.5, _PLAIN, lambda u, v: 0 < u.low < u.high < 2 and _exponent(v)),
-    Kind("(1 - u)^v", 3.5, (1, 2), lambda u, v: u.low >= 0 and u.high < 1 and _exponent(v)),
-    Kind("(1 + u)^v", 4.5, _PLAIN, lambda u, v: u.low >= 0 and u.high < 0.5 and _exponent(v)),
-    Kind("1 - u^v", 4.0, _PLAIN, lambda u, v: u.low > 0 and u.high < 1 and _exponent(v)),
-    Kind("1 - (1 - u)^v", 4.0, (1,), lambda u, v: u.low >= 0 and u.high < 1 and _exponent(v)),
+    Pattern("u - v", 1.5, _SIMPLE, _exceeds, False),
+    Pattern("u^v", 3.5, _PLAIN, lambda u, v: 0 < u.low < u.high < 2 and _exponent(v)),
+    Pattern("(1 - u)^v", 3.5, (1, 2), lambda u, v: u.low >= 0 and u.high < 1 and _exponent(v)),
+    Pattern("(1 + u)^v", 4.5, _PLAIN, lambda u, v: u.low >= 0 and u.high < 0.5 and _exponent(v)),
+    Pattern("1 - u^v", 4.0, _PLAIN, lambda u, v: u.low > 0 and u.high < 1 and _exponent(v)),
+    Pattern("1 - (1 - u)^v", 4.0, (1,), lambda u, v: u.low >= 0 and u.high < 1 and _exponent(v)),
 )
 # What a product of inputs, or 1, has left once another product is taken from it.
-_SLACK = Kind("u - v", 2.5, _PLAIN, _exceeds, False)
-_SHARED_SLACK = Kind("u - v - w", 3.0, _PLAIN, _exceeds, False)
+_SLACK = Pattern("u - v", 2.5, _PLAIN, _exceeds, False)
+_SHARED_SLACK = Pattern("u - v - w", 3.0, _PLAIN, _exceeds, False)
 
 
 def _cross(u: Product, v: Product) -> bool:
@@ -211,7 +211,7 @@ def _feature(u: Product) -> Feature:
 
 def _offers(
     products: list[Product], inputs: list[Product]
-) -> Iterator[tuple[Kind, tuple[Product, ...]]]:
+) -> Iterator[tuple[Pattern, tuple[Product, ...]]]:
     yield from ((kind, (u,)) for kind in _OF_ONE for u in products)
     for kind in _OF_SETS:
         yield from ((kind, each) for each in combinations(inputs, len(parse(kind.template).names)))
@@ -224,7 +224,7 @@ def _offers(
             yield _SHARED_SLACK, (u, v, w)
 
 
-def _adds_like_units(kind: Kind, parts: tuple[Product, ...], units: Units) -> bool:
+def _adds_like_units(kind: Pattern, parts: tuple[Product, ...], units: Units) -> bool:
     exponents = np.array([each.exponents for each in parts])
     return bool(
         (units.pure(exponents) if kind.pure else units.alike(exponents, exponents[0])).all()

@@ -115,7 +115,7 @@ def orthogonal(columns: Array) -> tuple[Array, Array]:
     return lapack.dorgqr(packed, reflectors)[0], packed[: len(reflectors)]
 
 
-class Fitter:
+class LawFitter:
     """`places` are the design points, and then others at which a law must be defined too."""
 
     def __init__(

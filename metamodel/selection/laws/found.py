@@ -18,7 +18,7 @@ from metamodel.region import Region, spread_rows
 from metamodel.selection.growth.formulas import Naming
 from metamodel.selection.growth.shapes import Places
 from metamodel.selection.laws.atoms import Atom, Product, atoms_for
-from metamodel.selection.laws.forms import Fitter, Law, Term
+from metamodel.selection.laws.forms import Law, LawFitter, Term
 from metamodel.selection.laws.search import search
 from metamodel.support.formatting import counted
 
@@ -51,9 +51,9 @@ class Laws:
         own, squares = self.data.own, self.unit**2
         return own + (_LEAST_NOISE * np.median(own / squares) if own.any() else 1.0) * squares
 
-    def _fitter(self, rows: Array) -> Fitter:
+    def _fitter(self, rows: Array) -> LawFitter:
         places = Places(self.region.space.names, np.vstack([self.data.x[rows], self._probes]))
-        return Fitter(self._atoms[0], places, self.data.take(rows), self._variance[rows])
+        return LawFitter(self._atoms[0], places, self.data.take(rows), self._variance[rows])
 
     @cached_property
     def _atoms(self) -> tuple[list[Atom], list[Product]]:

@@ -20,9 +20,9 @@ from metamodel.selection.laws.forms import (
     AGAIN_NATS,
     Constants,
     Factor,
-    Fitter,
     Form,
     Law,
+    LawFitter,
     Term,
     columns_of,
     orthogonal,
@@ -64,7 +64,7 @@ class Mover:
 
     def __init__(
         self,
-        fitter: Fitter,
+        fitter: LawFitter,
         tried: Sequence[tuple[int, float]],
         values: Array,
         products: Sequence[Product],
@@ -108,8 +108,8 @@ class Mover:
         unit = math.sqrt(cost := residuals @ residuals) + 1e-150
         against = np.vstack([residuals / unit, law.basis.T])[:, :points].astype(np.float32)
         products = (vectors[:, None] * against).reshape(-1, points) @ self._table
-        pull, known = np.split(products.reshape(len(parents), len(against), -1), [1], axis=1)
-        pull = pull[:, 0] * np.float64(unit)
+        products = products.reshape(len(parents), len(against), -1)
+        pull, known = products[:, 0] * np.float64(unit), products[:, 1:]
         fresh = vectors**2 @ self._squares * (1 + _ROUNDING) - np.einsum(
             "pbr,pbr->pr", known, known
         )

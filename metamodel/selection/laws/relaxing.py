@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from curves.operations import Array
 from metamodel.selection.laws.atoms import POWERS
-from metamodel.selection.laws.forms import Constants, Fitter, Form, Law, Term, power_nats
+from metamodel.selection.laws.forms import Constants, Form, Law, LawFitter, Term, power_nats
 from metamodel.support.numerics import least
 
 _STEPS, _LEAST_GAIN = 6, 0.5
@@ -53,7 +53,7 @@ class Relaxer:
 
     def __init__(
         self,
-        fitter: Fitter,
+        fitter: LawFitter,
         tried: Sequence[tuple[int, float]],
         values: Array,
         strong: Collection[int],
@@ -63,10 +63,10 @@ class Relaxer:
         # In z^p and exp(p·z) the constant is a free power already.
         usable &= [len(atoms[k].powers) > 1 or not fitter.fitted[k] for k, _ in tried]
         inputs = np.array([atoms[k].tier == 0 for k, _ in tried], dtype=bool)
-        self._fitter, self._free = fitter, {tried[i][0] for i in np.flatnonzero(usable)}
-        self._inputs = [tried[i][0] for i in np.flatnonzero(usable & inputs)]
+        self._fitter, self._free = fitter, {tried[i][0] for i in np.flatnonzero(usable).tolist()}
+        self._inputs = [tried[i][0] for i in np.flatnonzero(usable & inputs).tolist()]
         self._strong = strong
-        self._others = [tried[i] for i in np.flatnonzero(usable & ~inputs)]
+        self._others = [tried[i] for i in np.flatnonzero(usable & ~inputs).tolist()]
         logs = np.log(values[usable & ~inputs, : fitter.points]).T
         # Powers of the inputs are free anyway, so only the rest of each log counts.
         plain = np.log(values[usable & inputs, : fitter.points]).T
@@ -159,7 +159,7 @@ class Relaxer:
         prices = self._prices[i] + 2 * np.where(size == 1, power_nats(1), power_nats(2))
         scores = np.nan_to_num(points * np.log1p(-share) + prices, nan=np.inf)
         best = scores.argmin()
-        return int(k[best]), *self._others[i[best]]
+        return int(k[best]), *self._others[int(i[best])]
 
     def _rounded(self, relaxed: _Relaxed) -> Iterator[tuple[Slot, float]]:
         """The surest power first, and then each of the others given those before it."""

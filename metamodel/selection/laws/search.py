@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from metamodel.selection.growth.shapes import table_of
 from metamodel.selection.laws.atoms import Product
-from metamodel.selection.laws.forms import Constants, Fitter, Form, Law, Term
+from metamodel.selection.laws.forms import Constants, Form, Law, LawFitter, Term
 from metamodel.selection.laws.moves import Move, Mover, by_levels
 from metamodel.selection.laws.relaxing import Relaxer
 
@@ -29,7 +29,7 @@ _LENGTH = 3.0
 Scored = TypeVar("Scored", Move, Law)
 
 
-def search(fitter: Fitter, products: Sequence[Product], categories: Sequence[int]) -> list[Law]:
+def search(fitter: LawFitter, products: Sequence[Product], categories: Sequence[int]) -> list[Law]:
     """Every law that was fitted, the best first."""
     atoms = fitter.atoms
     tried = [(k, t) for k, atom in enumerate(atoms) for t in atom.starts]
@@ -70,8 +70,9 @@ def _distinct(laws: Iterable[Law], shortest: dict[tuple[int, str], float]) -> li
     return kept
 
 
-def _beam(fitter: Fitter, found: Iterable[Scored], width: float) -> list[Scored]:
-    kinds, others = {}, []
+def _beam(fitter: LawFitter, found: Iterable[Scored], width: float) -> list[Scored]:
+    kinds: dict[tuple[int, int, int], Scored] = {}
+    others: list[Scored] = []
     for each in sorted(
         found, key=lambda e: round(e.criterion + _LENGTH * fitter.description(e.form)[1], 5)
     ):

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from curves.operations import Array
-from metamodel.data.tables.names import without_unit
 
-_FACTOR = re.compile(r"(/|\bper\b)?\s*(\(|\)|[^\W\d_²³]+|[$€£¥%°])(?:\^?(-?\d)|([²³]))?")
+_BRACKETS = re.compile(r"\S\s*(?:\[([^\[\]]*)\]|\((.*)\))$")
+_FACTOR = re.compile(r"\s*(/|per\b)?\s*(\(|\)|[^\W\d_²³]+|[$€£¥%°])(?:\^?(-?\d)|([²³]))?")
 _SPELLINGS = {"hr": "h", "hour": "h", "minute": "min", "sec": "s", "second": "s", "d": "day"}
 _SPELLINGS |= {"wk": "week", "yr": "year", "metre": "m", "meter": "m", "dollar": "$", "euro": "€"}
 # Any other word in the plural counts things, as do these.
@@ -27,7 +27,7 @@ class Units:
     """`powers` has a row for each input, and a column for each unit that any of them uses."""
 
     def __init__(self, names: Sequence[str]) -> None:
-        parsed = [_parsed(name.removeprefix(without_unit(name)).strip()[1:-1]) for name in names]
+        parsed = [*map(_parsed, names)]
         units = sorted({unit for each in parsed for unit in each})
         table = [[each.get(unit, 0) for unit in units] for each in parsed]
         self.powers = np.reshape(table, (len(names), len(units)))
@@ -42,7 +42,9 @@ class Units:
         return ~(product @ self.powers[:, self._measured]).any(axis=-1)
 
 
-def _parsed(text: str) -> dict[str, int]:
+def _parsed(name: str) -> dict[str, int]:
+    found = _BRACKETS.search(name)
+    text = found[1] or found[2] or "" if found else ""
     powers: dict[str, int] = {}
     signs = [1]
     for divided, word, power, raised in _FACTOR.findall(text):
