@@ -235,7 +235,7 @@ def plan_from(
     given = comparing.given()
     plan = study_in(files) or StudyPlan(files if len(files) > 1 else files[0], (Response({}, {}),))
     shared = {key: given.pop(key) for key in ("alpha", "seed") if key in given}
-    shared["digits"] = digits or plan.digits
+    plan = replace(plan, digits=digits or plan.digits)
     if given.keys() & {"candidates", "families"}:
         given = {"candidates": None, "families": None} | given
     return replace(plan.overridden(reading.given(), given), by=reading.by or plan.by, **shared)

@@ -11,11 +11,13 @@ import typer
 from curves.errors import InputError
 
 
-def flag(usage: str, help: str, panel: str | None = None) -> Any:
+def flag(usage: str, help: str, panel: str | None = None, **more: Any) -> Any:
     """`usage` is as in the help: "--curve CURVE". The parameter's own name may be left out."""
     names = [word for word in usage.split() if word.startswith("-")]
     value = usage.removeprefix(" ".join(names)).strip() or None
-    return typer.Option(*names, help=help, metavar=value, rich_help_panel=panel, show_default=False)
+    return typer.Option(
+        *names, help=help, metavar=value, rich_help_panel=panel, show_default=False, **more
+    )
 
 
 def argument(value: str, help: str) -> Any:

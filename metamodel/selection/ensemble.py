@@ -91,7 +91,7 @@ class Ensemble:
         stage = self._growth.alone(
             trend, blending.scale_for(trend, self._kriging, self._region).data
         )
-        grown = stage and self._formula(stage)
+        grown = self._formula(stage) if stage else None
         return grown and replace(grown, nats=law.nats, luck=self._search.luck(law))
 
     @cached_property

@@ -23,6 +23,8 @@ from metamodel.validation.result import judge
 
 # Many curves of its size can mimic a line or a plane, and one of them would win by luck.
 _STRAIGHT_CREDIT = 4.0
+# Likewise the constant, which must also hold off the line where there is only noise.
+_CONSTANT_CREDIT = 6.0
 
 
 def fitted(
@@ -56,6 +58,7 @@ def deviance(estimate: Estimate, noise: Noise) -> float:
 def penalty(curve: Curve, size: int, noise: Noise) -> float:
     runs = float(noise.errors.moments.count.sum())
     price = size * price_of_parameter(runs) - _STRAIGHT_CREDIT * curve.is_straight
+    price -= _CONSTANT_CREDIT * (not curve.inputs_used)
     return price + noise.errors.unweighted * small_sample_price(size, runs)
 
 

@@ -246,7 +246,11 @@ def _plan(top: dict[str, Any], path: Path) -> StudyPlan:
         path=path,
         sensitivity=_optional(top, "sensitivity"),
         optimise=_optional(top, "optimise"),
-        **{key: top[key] for key in ("alpha", "seed", "title", "description") if key in top},
+        **{
+            key: top[key]
+            for key in ("alpha", "seed", "title", "description", "digits")
+            if key in top
+        },
     )
 
 

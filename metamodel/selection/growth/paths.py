@@ -9,7 +9,7 @@ from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.region import Region
 from metamodel.selection.growth.restarts import bettered, shapes_like
-from metamodel.selection.growth.shapes import MOST_INPUTS_IN_PAIRS, Shape, shapes_for
+from metamodel.selection.growth.shapes import Shape, shapes_for
 from metamodel.selection.growth.stepwise import Grower, Stage
 from metamodel.selection.growth.terms import Sum
 from metamodel.support.progress import Progress
@@ -20,7 +20,7 @@ MOST_GROWN_POINTS = 2000
 _SHORTER, _MOST_SHORTER = 0.62, 4
 # The settings at which a grown sum must stay well determined.
 _PROBES = 192
-# How many terms are tried at each step. One input, many inputs and large designs get fewer.
+# How many terms are tried at each step. Pairs among many inputs or points get fewer.
 _BROAD, _NARROW, _IN_FOLDS = 6, 3, 1
 _MANY_POINTS, _FEW_INPUTS = 400, 6
 
@@ -36,10 +36,7 @@ class Growth:
     @cached_property
     def _shapes(self) -> list[Shape]:
         x = self.scales[0].thinned(MOST_GROWN_POINTS).x
-        shapes = shapes_for(self.region, x, self.strongest)
-        # Many points can afford the terms that a pair would spare, and those grow far faster.
-        singly = len(x) > _MANY_POINTS and len(self.strongest) > MOST_INPUTS_IN_PAIRS
-        return [shape for shape in shapes if not (singly and shape.feature.paired)]
+        return shapes_for(self.region, x, self.strongest)
 
     @cached_property
     def _probes(self) -> Array:
@@ -51,8 +48,8 @@ class Growth:
     def _grown(
         self, data: Observations, base: CurveTrend | None, shapes: Sequence[Shape]
     ) -> list[Stage]:
-        costly = len(data) > _MANY_POINTS and any(shape.feature.paired for shape in shapes)
-        broad = 1 < len(self.region.space) <= _FEW_INPUTS and not costly
+        inputs, pairs = len(self.region.space), any(shape.feature.paired for shape in shapes)
+        broad = inputs > 1 and not (pairs and (inputs > _FEW_INPUTS or len(data) > _MANY_POINTS))
         return self._grower(data, shapes).grow(base, _BROAD if broad else _NARROW)
 
     def alone(self, curve: CurveTrend, data: Observations) -> Stage | None:

@@ -19,7 +19,7 @@ from curves.parser import parse
 from curves.tape import Tape
 from metamodel.region import Region
 
-MOST_INPUTS_IN_PAIRS = 5
+_MOST_INPUTS_IN_PAIRS = 5
 # The starts of a shape's parameter, and its limits, for a feature whose range is 1. Towards one
 # limit the shape is nearly straight, and towards the other it moves only the outermost run.
 _RATES = (1.5, 4.0, 9.0), (0.3, 25.0)
@@ -138,7 +138,9 @@ def shapes_for(region: Region, x: Array, strongest: Array) -> list[Shape]:
 def _features(region: Region, x: Array, strongest: Array) -> Iterator[Feature]:
     space = region.space
     numeric = [j for j in region.order if space.numeric[j]]
-    paired = [j for j in numeric if j in strongest[space.numeric[strongest]][:MOST_INPUTS_IN_PAIRS]]
+    paired = [
+        j for j in numeric if j in strongest[space.numeric[strongest]][:_MOST_INPUTS_IN_PAIRS]
+    ]
     forms = [("u", j, j) for j in numeric]
     forms += [("log(u)", j, j) for j in numeric if space.origins[j] == 0]
     positive = [j for j in paired if space.low[j] > 0]

@@ -26,7 +26,7 @@ _FITS = 2
 # In the beam a nat of length weighs this much more than in the criterion.
 _LENGTH = 3.0
 
-Scored = TypeVar("Scored", Move, Law)
+Scored = TypeVar("Scored", bound=Move | Law)
 
 
 def search(fitter: LawFitter, products: Sequence[Product], categories: Sequence[int]) -> list[Law]:
