@@ -14,7 +14,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from curves.operations import Array
 from metamodel.data import Experiment
@@ -35,6 +34,7 @@ _PLACES_AN_INPUT, _MOST_PLACES, _MOST_REPLICATED, _DRAWS = 192, 768, 500, 800
 # Faces and corners are good places to run, but a very small part of the region.
 _FACE_WEIGHT = 0.02
 _TRUSTED = 0.95
+_CONTRAST = 2.0
 # A new point keeps this share of the radius of the design's largest hole from all others.
 _CLEARANCE = 0.25
 # Beyond this many points an input, larger experiments get more runs at a point as well.
@@ -226,14 +226,17 @@ class Planner:
         # A few places where some formula goes wild must not draw all the runs.
         doubt = np.linalg.norm(errors, axis=0)
         errors *= np.sqrt(shares) * np.fmin(np.quantile(doubt, _TRUSTED) / doubt, 1)
-        draws = draws[:, : len(self._candidates)]
         if self.rivals:
-            # How far the truth lies towards each rival is one more unknown, and one more target.
-            first, *others = (each.values(self._candidates) for each in self.rivals)
-            draws = np.vstack([draws, np.nan_to_num(others - first, posinf=0, neginf=0)])
-            worth = np.linalg.norm(errors) / math.sqrt(len(others))
-            errors = linalg.block_diag(errors, worth * np.eye(len(others)))
-        return _Belief(draws, errors)
+            errors = np.hstack([errors, self._contrasts(errors)])
+        return _Belief(draws[:, : len(self._candidates)], errors)
+
+    def _contrasts(self, errors: Array) -> Array:
+        """How far each draw leans towards each rival. Knowing that outweighs all other targets."""
+        targets = self._targets[0]
+        first, *others = (each.values(targets) for each in self.rivals)
+        apart = np.nan_to_num((others - first) / self.unit(first), posinf=0, neginf=0)
+        leanings = errors @ apart.T
+        return _CONTRAST * np.linalg.norm(errors) * leanings / (np.linalg.norm(leanings) + 1e-300)
 
     def _whole_replications(self, count: int) -> Request:
         """Common random numbers move all means together, and only new replications undo that."""

@@ -56,7 +56,8 @@ def finding_of(ranked: Sequence[Candidate], trust: float) -> Finding:
         return Finding(
             "constant", (), None, "A constant: no input shows an effect beyond the noise."
         )
-    short = best.plausible and best.curve.is_short
+    # Where inputs are tied, one can stand in for another.
+    short = best.plausible and best.curve.is_short and not best.estimate.runs.region.ties
     others = _alike(ranked) if short and (trust > _TRUSTED or best.nats < _SHORT) else []
     if not (others or (short and trust > _TRUSTED)):
         text = "An approximation: the runs single out no law, so its terms need have no meaning."

@@ -17,7 +17,8 @@ from metamodel.support.formatting import listed, supported
 _ROUND = ("1", "2", "1/2", "3", "4", "1/3", "1/4", "3/2", "sqrt(2)", "pi", "2*pi")
 _VALUES = {text: float(evaluate(parse(text), {})) for text in _ROUND}
 # An interval that reaches further than this share of the estimate would hold one by chance.
-_WIDEST = 0.15
+# The rarer numbers, after the first three, need a narrower one.
+_WIDEST = dict.fromkeys(_ROUND, 0.05) | dict.fromkeys(_ROUND[:3], 0.15)
 _MOST_PARAMETERS = 6
 
 
@@ -33,9 +34,14 @@ def round_offer(estimate: Estimate) -> Offer | None:
         return None
     half = estimate.uncertainty_of(np.eye(len(names))).half_width(0.95) + 1e-9 * np.abs(theta)
     texts, values = {}, theta.copy()
-    for j in np.flatnonzero(half < _WIDEST * np.abs(theta)):
+    for j in range(len(names)):
+        near = [
+            t
+            for t in _ROUND
+            if abs(_VALUES[t] - abs(theta[j])) <= half[j] < _WIDEST[t] * _VALUES[t]
+        ]
         # The plainest comes first.
-        for text in [t for t in _ROUND if abs(_VALUES[t] - abs(theta[j])) <= half[j]][:1]:
+        for text in near[:1]:
             texts[names[j]], values[j] = (
                 "-" * int(theta[j] < 0) + text,
                 _VALUES[text] * np.sign(theta[j]),

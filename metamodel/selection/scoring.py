@@ -16,6 +16,7 @@ from metamodel.fitting import Fit
 from metamodel.selection.candidates import Candidate
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import examine
+from metamodel.solver.problem import Whitening
 from metamodel.support.formatting import counted
 from metamodel.support.price import price_of_parameter, small_sample_price
 from metamodel.support.tolerance import Standard
@@ -25,6 +26,7 @@ from metamodel.validation.result import judge
 _STRAIGHT_CREDIT = 4.0
 # Likewise the constant, which must also hold off the line where there is only noise.
 _CONSTANT_CREDIT = 6.0
+_PLACES = 64
 
 
 def fitted(
@@ -72,7 +74,10 @@ def contains(outer: Estimate, inner: Estimate) -> bool:
     """Whether the one curve can be the other, for some values of its parameters."""
     if len(outer.theta) < len(inner.theta):
         return False
-    problem = replace(outer.optimum.problem.untransformed(), y=inner.fitted)
+    # Between the runs too, as at two levels every power is a line.
+    x = np.vstack([inner.runs.inputs[:_PLACES], inner.runs.region.sample(_PLACES)])
+    y, plain = inner.values(x), outer.optimum.problem.untransformed()
+    problem = replace(plain, x=x.T, y=y, whiten=Whitening(np.ones(len(y)) / np.abs(y).max()))
     nearest = descend(problem, outer.theta, 30)
     return bool(nearest and nearest.cost < 1e-14 * nearest.size**2)
 

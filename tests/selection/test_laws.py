@@ -174,10 +174,8 @@ def test_pure_noise_gets_the_constant_and_bumps_get_no_law(rng):
 
 
 def test_next_runs_go_where_forms_that_fit_alike_differ(rng):
-    """The runs have b near a, so that they cannot tell a² from a·b, except in two corners."""
-    a = rng.uniform(1, 3, 24)
-    x = np.vstack([np.column_stack([a, a * rng.normal(1, 0.005, 24)]), [[1, 1], [3, 3]]])
-    ranking = mm.compare(mm.Experiment(x, x.prod(axis=1)[:, None] * rng.normal(1, 0.1, (26, 8))))
+    x = np.array([[1, 1.1, 1.2, 1.3, 3.7, 3.8, 3.9, 4]]).T
+    ranking = mm.compare(mm.Experiment(x, (2 + 3 * x**2) * rng.normal(1, 0.1, (8, 8))))
     finding = ranking.finding
     assert finding.kind == "alike" and all(name in finding.summary for name in finding.others)
     assert "differ" in finding.summary
@@ -187,8 +185,14 @@ def test_next_runs_go_where_forms_that_fit_alike_differ(rng):
             [abs(ranking[n](places) / ranking.best(places) - 1) for n in finding.others], 0
         )
 
-    proposed = ranking.next_runs(20)[["x1", "x2"]].to_numpy()
-    assert gaps(proposed).mean() > 1.5 * gaps(x).mean()
+    proposed = ranking.next_runs(20).x.to_numpy()
+    assert gaps(proposed).mean() > 3 * gaps(x[:, 0]).mean()
+
+
+def test_two_levels_single_out_no_power(rng):
+    x = np.array([(a, b) for a in (1, 2) for b in range(1, 9)], dtype=float)
+    y = (x[:, 1] * (3 + 2 * x[:, 0]))[:, None] * rng.normal(1, 0.02, (16, 8))
+    assert mm.compare(mm.Experiment(x, y)).finding.kind != "law"
 
 
 def test_growth_goes_on_from_a_law_that_is_nearly_right(rng):

@@ -66,6 +66,12 @@ class Form(NamedTuple):
         return Form((Term(scaled, by),), link)
 
     @property
+    def plainness(self) -> int:
+        """2 for a sum of single atoms, 1 for one with no more atoms than terms, and otherwise 0."""
+        spare = [len(term.factors) - 1 for term in self.terms]
+        return (self.link == 1) * ((max(spare) <= 0) + (sum(spare) <= 0))
+
+    @property
     def atoms(self) -> list[int]:
         return sorted({atom for term in self.terms for atom, _ in term.factors})
 
@@ -98,6 +104,8 @@ class Law:
     nats: float
     cost: float
     criterion: float
+    # Its mean size over the region, which tells apart laws that agree only at the runs.
+    level: float
     # The weighted columns are `basis` · `triangle`: the terms, any shared noise, the constants.
     basis: Array
     triangle: Array
@@ -233,6 +241,7 @@ class LawFitter:
             return None
         cost = float(residuals @ residuals)
         nats += _MINUS_NATS * (len({each[0] < 0 for each in by_term}) > 1)
+        level = float(np.mean(np.abs(coefficients @ terms) ** (1 / form.link)))
         levels = [self.combinations(term.by) for term in form.terms]
         criterion = self.criterion(cost, size, nats)
         return Law(
@@ -244,6 +253,7 @@ class LawFitter:
             nats,
             cost,
             criterion,
+            level,
             basis,
             triangle,
             residuals,

@@ -120,6 +120,8 @@ class Mover:
             single = sum(len(parent.terms) <= 1 for parent in parents)
             costs = np.maximum(cost - pull[:single] ** 2 / fresh[:single], _ROUNDING * cost)
             yield from self._best(law, parents[:single], _Parent.added, costs, charge)
+            if law.form.plainness:
+                yield from self._best(law, parents[:1], _Parent.added, costs[:1], charge)
         if not replacing:
             return
         inverse = np.triu(lapack.dtrtri(law.triangle)[0])

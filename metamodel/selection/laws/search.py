@@ -1,10 +1,12 @@
 """The search for laws: a beam of forms, each of which is moved in every way in each round.
 
 Approximations with many atoms crowd out the short forms that lead to a law. So the beam counts
-length heavily, and keeps a place for the best form of each link, number of terms and tier of atom.
+length heavily, and keeps places for plain forms, and for the best of each *kind*: each link, number
+of terms and tier of atom.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
@@ -15,8 +17,8 @@ from metamodel.selection.laws.moves import Move, Mover, by_levels
 from metamodel.selection.laws.relaxing import Relaxer
 
 _ROUNDS, _PATIENCE, _LEAST_GAIN = 12, 3, 0.5
-# The beam holds the best of this many kinds of form, and this many others.
-_KINDS, _OTHERS = 11, 4
+# The beam holds this many forms of each plainness, the best of this many kinds, and some others.
+_PLAIN, _KINDS, _OTHERS = 2, 10, 3
 # The beam is half as wide where the atoms times the points pass this.
 _SMALL_WORK = 100_000
 # In nats. Nobody would call anything longer a law.
@@ -60,10 +62,10 @@ def search(fitter: LawFitter, products: Sequence[Product], categories: Sequence[
 
 
 def _distinct(laws: Iterable[Law], shortest: dict[tuple[int, str], float]) -> list[Law]:
-    """The best first. One that fits just as a shorter one does is the same law, spelt otherwise."""
+    """The best first. One with the values of a shorter one is the same law, spelt otherwise."""
     kept = []
     for law in sorted(laws, key=lambda each: round(each.criterion, 5)):
-        key = law.size, f"{law.cost:.7g}"
+        key = law.size, f"{law.level:.7g} {law.criterion - 2 * law.nats:.3f}"
         if law.nats < shortest.get(key, math.inf) - 1e-9:
             shortest[key] = law.nats
             kept.append(law)
@@ -71,19 +73,24 @@ def _distinct(laws: Iterable[Law], shortest: dict[tuple[int, str], float]) -> li
 
 
 def _beam(fitter: LawFitter, found: Iterable[Scored], width: float) -> list[Scored]:
-    kinds: dict[tuple[int, int, int], Scored] = {}
-    others: list[Scored] = []
-    for each in sorted(
-        found, key=lambda e: round(e.criterion + _LENGTH * fitter.description(e.form)[1], 5)
-    ):
-        form = each.form
-        kind = (
-            form.link,
-            len(form.terms),
-            max((fitter.atoms[k].tier for k in form.atoms), default=0),
-        )
-        if kind not in kinds and len(kinds) < width * _KINDS:
-            kinds[kind] = each
-        elif len(others) < width * _OTHERS:
-            others.append(each)
-    return [*kinds.values(), *others]
+    """Each takes the first free place among those for plain forms, for its kind, and for any."""
+
+    def score(each: Scored) -> float:
+        return round(each.criterion + _LENGTH * fitter.description(each.form)[1], 5)
+
+    beam, taken, kinds = [], Counter[int](), set()
+    for each in sorted(found, key=score):
+        form, plainness = each.form, each.form.plainness
+        tier = max((fitter.atoms[k].tier for k in form.atoms), default=0)
+        if plainness and taken[plainness] < width * _PLAIN:
+            taken[plainness] += 1
+        elif (kind := (form.link, len(form.terms), tier)) not in kinds and len(
+            kinds
+        ) < width * _KINDS:
+            kinds.add(kind)
+        elif taken[0] < width * _OTHERS:
+            taken[0] += 1
+        else:
+            continue
+        beam.append(each)
+    return beam
