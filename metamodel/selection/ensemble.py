@@ -20,7 +20,7 @@ from metamodel.estimation.noise.noise_model import Noise
 from metamodel.region import Region
 from metamodel.selection.candidates import Comparison
 from metamodel.selection.growth.formulas import Grown, as_formula
-from metamodel.selection.growth.paths import Growth, shorter_stages
+from metamodel.selection.growth.paths import FEW_INPUTS, Growth, shorter_stages
 from metamodel.selection.growth.stepwise import Stage
 from metamodel.selection.laws.forms import Law
 from metamodel.selection.laws.found import Laws, shorter
@@ -101,7 +101,9 @@ class Ensemble:
         if not self._grows:
             return []
         curved = [e for e in self._written if e.optimum.regular and not e.optimum.problem.is_linear]
-        bases = [*curved[:1], *(law.estimate for law in self._laws[:1])]
+        # A curve of the catalogue has a parameter for every input, however idle.
+        curved = curved[: len(self._region.space) <= FEW_INPUTS]
+        bases = [*curved, *(law.estimate for law in self._laws[:1])]
         with Progress(self.asked.progress, "formulas grown") as progress:
             return self._growth.paths([*map(_trend, bases)], progress)
 

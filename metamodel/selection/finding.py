@@ -7,7 +7,7 @@ import numpy as np
 
 from curves.operations import Array
 from metamodel.estimation.formula.estimate import Estimate
-from metamodel.estimation.formula.formula_text import rounded_formula
+from metamodel.estimation.formula.formula_text import right_side
 from metamodel.selection.candidates import Candidate
 from metamodel.selection.round_numbers import round_offer
 from metamodel.selection.scoring import contains
@@ -53,9 +53,8 @@ def finding_of(ranked: Sequence[Candidate], trust: float) -> Finding:
     """`trust` is the chance, as the surface has it, that some short formula is exact."""
     best = ranked[0]
     if not best.curve.inputs_used and best.plausible:
-        return Finding(
-            "constant", (), None, "A constant: no input shows an effect beyond the noise."
-        )
+        text = "A constant: no input shows an effect beyond the noise."
+        return Finding("constant", (), None, text)
     # Where inputs are tied, one can stand in for another.
     short = best.plausible and best.curve.is_short and not best.estimate.runs.region.ties
     others = _alike(ranked) if short and (trust > _TRUSTED or best.nats < _SHORT) else []
@@ -64,8 +63,7 @@ def finding_of(ranked: Sequence[Candidate], trust: float) -> Finding:
         return Finding("approximation", (), None, text)
     sentences = ["A law: the runs single out this form among all that were tried."]
     if others:
-        texts = [rounded_formula(each.estimate, "text").partition(" = ")[2] for each in others]
-        named = [f"{text} ({each.curve.name})" for each, text in zip(others, texts, strict=True)]
+        named = [f"{right_side(each.estimate, 'text')} ({each.curve.name})" for each in others]
         sentences = [
             f"One of several that fit alike. The runs cannot tell it from {listed(named)}.",
             _differences(best.estimate, [each.estimate for each in others]),

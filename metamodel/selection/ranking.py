@@ -151,7 +151,7 @@ class Ranking(Result):
         errors = table.typical if table.typical[best] < 1 else table.absolute_typical
         near = errors.index[errors <= _NEARLY_AS_GOOD * errors.min()]
         for name, role in [
-            (best, "first"),
+            (best, "ranked first"),
             (near[0], SHORTEST),
             (errors.idxmin(), "most accurate"),
         ]:
@@ -344,7 +344,7 @@ class Ranking(Result):
                 f"grown on a sample of {MOST_GROWN_POINTS:,} or fewer, and then fitted to all. "
                 "The kriging behind the accuracy is an approximation too."
             )
-        told = self.finding and self.finding.others
+        told = self.finding and self.finding.kind != "approximation"
         if not told and self.disagreement > 1e-9 * np.abs(self.runs.mean).max():
             gap, inputs, level = self._disagreement
             place = self.runs.space.place(inputs)

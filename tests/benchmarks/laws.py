@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 
 import metamodel as mm
-from metamodel.estimation.formula.formula_text import rounded_formula
+from metamodel.estimation.formula.formula_text import right_side
 from tests.benchmarks.calibration import row
 from tests.benchmarks.surfaces import kriging, rms, timed
 from tests.laws import TUNING, UNSEEN, bumpy, is_exact, wider
@@ -56,7 +56,7 @@ def trial(response, repeat):
         errors += [rms(misses[: len(inside)]), np.quantile(misses[len(inside) :], 0.9)]
     band = best.predictor.uncertainty((x, 1.0)).half_width(0.95)
     held = np.abs(best.estimate.values(x) - truth) <= band
-    text = rounded_formula(best.estimate, "text").partition(" = ")[2]
+    text = right_side(best.estimate, "text")
     exact, called = is_exact(best, response), ranking.finding.kind == "law"
     shares = [
         exact,

@@ -66,7 +66,7 @@ def test_a_law_is_an_ordinary_curve(orders, tmp_path, rng):
     assert orders.surface.members.trend[0] == f"{orders.best.curve.name}, uncorrected"
     record = json.loads(mm.report(orders, tmp_path / "law.json").read_text())
     assert record["finding"]["kind"] == "law"
-    assert "first" in record["tradeoff_formulas"][orders.best.curve.name]["roles"]
+    assert "ranked first" in record["tradeoff_formulas"][orders.best.curve.name]["roles"]
 
 
 def test_most_textbook_laws_are_found_exactly(rng):

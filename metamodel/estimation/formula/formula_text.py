@@ -260,8 +260,12 @@ def _nesting(text: str) -> int:
     return deepest
 
 
+def rounded_formula(estimate: Estimate, language: str) -> str:
+    return f"{notation.spell(estimate.runs.y_name, language)} = {right_side(estimate, language)}"
+
+
 @quietly
-def rounded_formula(
+def right_side(
     estimate: Estimate, language: str, round_numbers: Mapping[str, str] | None = None
 ) -> str:
     """With the digits that the errors support, and more if the curve would shift without them.
@@ -269,9 +273,8 @@ def rounded_formula(
     `round_numbers` are texts such as 1/2, which are written for parameters that have those values.
     """
     runs, curve = estimate.runs, estimate.curve
-    response = notation.spell(runs.y_name, language)
     if not curve.has_formula:
-        return f"{response} = {notation.spell(curve.name, language)}(x)"
+        return f"{notation.spell(curve.name, language)}(x)"
     check = _Check(estimate)
     form, irrational = check.best_form(language)[0], {}
     if round_numbers:
@@ -293,7 +296,7 @@ def rounded_formula(
     form = substitute(form, irrational, simplify=False)
     texts = {f"`{value!r}": text for value, text in numbers.items()}
     inputs = _column_symbols(runs.x_names, language)
-    return f"{response} = {_written(estimate, form, language, inputs, texts)}"
+    return _written(estimate, form, language, inputs, texts)
 
 
 def _numbers_in(form: Node) -> list[float]:

@@ -5,7 +5,7 @@ fails with few runs or many points; there Q is simulated with the Jacobian held 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
@@ -41,27 +41,11 @@ class WelchJames:
         pvalue = _tail(self._simulate(optimum.basis), optimum.cost)
         return TestResult("Welch–James, simulated", statistic, test.df, pvalue)
 
-    @cached_property
-    def _draws(self) -> list[tuple[Array, Array]]:
-        """Standard normal means and the weights of χ² variances, the same for every curve."""
-        rng, points = np.random.default_rng(0), len(self.df)
-        count = int(np.clip(_MOST_CELLS // points, _LEAST_DRAWS, _DRAWS))
-        size = max(_BATCH_CELLS // points, 1)
-        shapes = [(min(size, count - first), points) for first in range(0, count, size)]
-        # Single precision halves what a large design holds in memory.
-        return [
-            (
-                rng.standard_normal(shape, np.float32),
-                (self.df / rng.chisquare(self.df, shape)).astype(np.float32),
-            )
-            for shape in shapes
-        ]
-
     def _simulate(self, basis: Array) -> Array:
         rank, costs = basis.shape[1], []
         direct = basis.size * rank <= _MOST_PRODUCTS
         products = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), -1) if direct else 0
-        for stored in self._draws:
+        for stored in _draws(self.df.astype(float).tobytes()):
             means, weights = (values.astype(float) for values in stored)
             if direct:
                 normal = (weights @ products).reshape(len(weights), rank, rank)
@@ -70,6 +54,24 @@ class WelchJames:
                 residuals = _by_conjugate_gradients(basis, weights, means)
             costs.append(dot(weights * residuals, residuals))
         return np.concatenate(costs)
+
+
+@lru_cache(maxsize=1)
+def _draws(packed: bytes) -> list[tuple[Array, Array]]:
+    """Standard normal means and the weights of χ² variances, the same for every curve."""
+    df = np.frombuffer(packed)
+    rng, points = np.random.default_rng(0), len(df)
+    count = int(np.clip(_MOST_CELLS // points, _LEAST_DRAWS, _DRAWS))
+    size = max(_BATCH_CELLS // points, 1)
+    shapes = [(min(size, count - first), points) for first in range(0, count, size)]
+    # Single precision halves what a large design holds in memory.
+    return [
+        (
+            rng.standard_normal(shape, np.float32),
+            (df / rng.chisquare(df, shape)).astype(np.float32),
+        )
+        for shape in shapes
+    ]
 
 
 def _by_conjugate_gradients(basis: Array, weights: Array, means: Array) -> Array:

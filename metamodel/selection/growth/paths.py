@@ -22,7 +22,7 @@ _SHORTER, _MOST_SHORTER = 0.62, 4
 _PROBES = 192
 # How many terms are tried at each step. Pairs among many inputs or points get fewer.
 _BROAD, _NARROW, _IN_FOLDS = 6, 3, 1
-_MANY_POINTS, _FEW_INPUTS = 400, 6
+_MANY_POINTS, FEW_INPUTS = 400, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +49,7 @@ class Growth:
         self, data: Observations, base: CurveTrend | None, shapes: Sequence[Shape]
     ) -> list[Stage]:
         inputs, pairs = len(self.region.space), any(shape.feature.paired for shape in shapes)
-        broad = inputs > 1 and not (pairs and (inputs > _FEW_INPUTS or len(data) > _MANY_POINTS))
+        broad = inputs > 1 and not (pairs and (inputs > FEW_INPUTS or len(data) > _MANY_POINTS))
         return self._grower(data, shapes).grow(base, _BROAD if broad else _NARROW)
 
     def alone(self, curve: CurveTrend, data: Observations) -> Stage | None:
@@ -58,7 +58,7 @@ class Growth:
 
     def paths(self, bases: Sequence[CurveTrend], progress: Progress) -> list[list[Stage]]:
         """From nothing on each scale, and from each of the bases."""
-        # With several inputs, only the better scale is worth more work.
+        # With several inputs, only the better scale is worth more work, and with many a place.
         further = 1 if len(self.region.space) > 1 else len(self.scales)
         progress.expected = len(self.scales) + further * len(bases)
         paths = []
@@ -72,6 +72,8 @@ class Growth:
             for base in bases:
                 paths.append(self._grown(data, base, shapes_like(paths[k][-1], self._shapes)))
                 progress.advance()
+        if len(self.region.space) > FEW_INPUTS and len(ends) > 1:
+            del paths[max(ends, key=ends.__getitem__)]
         paths = [[stage for stage in path if any(stage.sum.products)] for path in paths]
         return [path for path in paths if path]
 

@@ -66,14 +66,10 @@ class Laws:
         region, rows = self.region, spread_rows(self.data.x, _MOST_SEARCHED)
         categories = [j for j in region.order if region.space.categorical[j]]
         laws = search(self._fitter(rows), self._atoms[1], categories)
-        pool = list(
-            dict.fromkeys(
-                [*laws[:_POOL], *shorter(laws), *(_simpler(laws[0], laws)[:1] if laws else ())]
-            )
-        )
-        return (
-            pool if len(rows) == len(self.data) else self._refitted(pool, np.arange(len(self.data)))
-        )
+        simpler = _simpler(laws[0], laws)[:1] if laws else []
+        pool = list(dict.fromkeys([*laws[:_POOL], *shorter(laws), *simpler]))
+        every = np.arange(len(self.data))
+        return pool if len(rows) == len(every) else self._refitted(pool, every)
 
     def _refitted(self, pool: Sequence[Law], rows: Array) -> list[Law]:
         fitter = self._fitter(rows[spread_rows(self.data.x[rows], _MOST_COMPARED)])
@@ -137,21 +133,13 @@ def _written(law: Law, known: Sequence[Atom], region: Region, sign: float) -> Cu
         if shape.role:
             constant = naming.parameter(shape.role, shape.parameter(law.constants[k]))
         atoms[k] = naming.in_inputs(shape.expression(constant))
-    given = {k: known[k].place(region.space.names) for k in atoms}
-    terms = [
-        reduce(
-            times,
-            [
-                node("^", atoms[k], number(p))
-                for k, p in sorted(term.factors, key=lambda f: given[f[0]])
-            ],
-            first,
-        )
-        for (term, *_), first in zip(pairs, coefficients, strict=True)
-    ]
-    root = times(
-        number(1 if form.link == 1 else sign), node("^", total(terms), number(1 / form.link))
-    )
+    order, terms = sorted(atoms, key=lambda k: known[k].place(region.space.names)), []
+    for (term, *_), first in zip(pairs, coefficients, strict=True):
+        powers = dict(term.factors)
+        factors = [node("^", atoms[k], number(powers[k])) for k in order if k in powers]
+        terms.append(reduce(times, factors, first))
+    root = node("^", total(terms), number(1 / form.link))
+    root = root if form.link == 1 else times(number(sign), root)
     description = f"A formula of {counted(law.size, 'parameter')} from the search for laws."
     curve = naming.curve(notation.write(simplify(root)), "", "law", description)
     return CurveTrend(relabelled(curve, labels), naming.theta)

@@ -1,8 +1,8 @@
 """The search for laws: a beam of forms, each of which is moved in every way in each round.
 
 Approximations with many atoms crowd out the short forms that lead to a law. So the beam counts
-length heavily, and keeps places for plain forms, and for the best of each *kind*: each link, number
-of terms and tier of atom.
+length heavily. It keeps places for plain forms, and for the best of each *kind*, which is a link, a
+number of terms and a tier of atom.
 """
 
 import math
@@ -19,12 +19,14 @@ from metamodel.selection.laws.relaxing import Relaxer
 _ROUNDS, _PATIENCE, _LEAST_GAIN = 12, 3, 0.5
 # The beam holds this many forms of each plainness, the best of this many kinds, and some others.
 _PLAIN, _KINDS, _OTHERS = 2, 10, 3
-# The beam is half as wide where the atoms times the points pass this.
-_SMALL_WORK = 100_000
+# The beam narrows, down to this share, as the atoms times the points pass this.
+_NARROWEST, _SMALL_WORK = 0.3, 70_000
 # In nats. Nobody would call anything longer a law.
 _LONGEST = 50
 # How many moves are fitted for each place in the beam.
 _FITS = 2
+# So many of the beam's leaders are tried with coefficients for each level.
+_BY_LEVELS = 8
 # In the beam a nat of length weighs this much more than in the criterion.
 _LENGTH = 3.0
 
@@ -38,7 +40,7 @@ def search(fitter: LawFitter, products: Sequence[Product], categories: Sequence[
     values = table_of([atoms[k].shape for k, _ in tried], fitter.places, [t for _, t in tried])
     strong = {atom for u in products for atom, _ in u.factors} or {0}
     mover, relaxer = Mover(fitter, tried, values, products), Relaxer(fitter, tried, values, strong)
-    width = 1.0 if len(tried) * fitter.points < _SMALL_WORK else 0.5
+    width = min(max(_SMALL_WORK / (len(tried) * fitter.points), _NARROWEST), 1.0)
     laws: dict[Form, Law | None] = {}
     forms: dict[Form, Constants] = {Form((Term(()),)): {}}
     shortest: dict[tuple[int, str], float] = {}
@@ -56,6 +58,7 @@ def search(fitter: LawFitter, products: Sequence[Product], categories: Sequence[
         forms = {move.form: move.starts for move in _beam(fitter, untried.values(), _FITS * width)}
         for law in beam:
             forms |= dict(relaxer.forms(law))
+        for law in beam[:_BY_LEVELS]:
             forms |= dict.fromkeys(by_levels(law.form, categories), law.constants)
         forms = {form: starts for form, starts in forms.items() if form not in laws}
     return _distinct(filter(None, laws.values()), {})
@@ -82,11 +85,10 @@ def _beam(fitter: LawFitter, found: Iterable[Scored], width: float) -> list[Scor
     for each in sorted(found, key=score):
         form, plainness = each.form, each.form.plainness
         tier = max((fitter.atoms[k].tier for k in form.atoms), default=0)
+        kind = form.link, len(form.terms), tier
         if plainness and taken[plainness] < width * _PLAIN:
             taken[plainness] += 1
-        elif (kind := (form.link, len(form.terms), tier)) not in kinds and len(
-            kinds
-        ) < width * _KINDS:
+        elif kind not in kinds and len(kinds) < width * _KINDS:
             kinds.add(kind)
         elif taken[0] < width * _OTHERS:
             taken[0] += 1
