@@ -200,7 +200,8 @@ class Curve:
     @property
     def is_short(self) -> bool:
         """Internal: whether it could be a law: not grown, with few parameters for its inputs."""
-        return self.is_law or (not self.from_runs and len(self.parameters) <= 4 + len(self.inputs))
+        most = 5 if len(self.inputs) == 1 else len(self.inputs) + 2
+        return self.is_law or (not self.from_runs and len(self.parameters) <= most)
 
     @property
     def inputs_used(self) -> list[int]:

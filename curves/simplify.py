@@ -9,6 +9,8 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial, reduce
+from itertools import starmap
+from operator import mul
 
 from curves import notation
 from curves.expression import ONE, Node, node, number, simplified, total, walk
@@ -155,6 +157,9 @@ def _added(terms: list[_Term], in_order: bool = False) -> Node:
 def _fraction(term: _Term) -> Node:
     """Factors with the same size of power share it, as in sqrt(d·k/h)."""
     by_size: dict[float, dict[Node, float]] = {}
+    term = reduce(
+        mul, starmap(_in_exponent, term.factors.items()), _Term(term.above, {}, term.below)
+    )
     for base, power in term.factors.items():
         by_size.setdefault(abs(power), {})[base] = power
     factors: dict[Node, float] = {}
@@ -169,6 +174,14 @@ def _fraction(term: _Term) -> Node:
     divisor = abs(term.below) if abs(term.above) == 1 and factors else 1.0
     coefficient = math.copysign(1, term.coefficient) if divisor != 1 else term.coefficient
     return _quotient(factors, coefficient, divisor)
+
+
+def _in_exponent(base: Node, power: float) -> _Term:
+    """A power of exp(u) is written inside it."""
+    if base.op != "exp" or power == 1:
+        return _Term(1.0, {base: power})
+    factor = node("/", number(2 * power), number(2)) if abs(power) == 0.5 else number(power)
+    return _whole(node("exp", simplify(node("*", factor, base.args[0]))))
 
 
 def _power(base: Node, size: float) -> Node:

@@ -92,7 +92,7 @@ class Ensemble:
             trend, blending.scale_for(trend, self._kriging, self._region).data
         )
         grown = self._formula(stage) if stage else None
-        return grown and replace(grown, nats=law.nats, luck=self._search.luck(law))
+        return grown and replace(grown, nats=law.nats)
 
     @cached_property
     @quietly
@@ -178,7 +178,7 @@ class Ensemble:
             else:
                 member = first = Member.fitted(like.space, like.data, trend, like.kernel)
             remake = partial(self._search.chosen_on, place)
-            yield Entrant(member, law.size, remake, law.nats, short=True, luck=law.luck)
+            yield Entrant(member, law.size, remake, law.nats, True, self._search.distinctness)
 
     def _grown_entrants(self) -> Iterator[Entrant]:
         for stage, grown in self._longest:

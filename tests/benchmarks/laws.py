@@ -23,7 +23,7 @@ def kriging_of_logs(runs, x):
 
 
 def operon(runs, x):
-    """A million evaluations, and the pick of its own front by description length.
+    """With about twice our time, and the pick of its own front by description length.
 
     It weighs all means alike, so it is given their logs.
     """
@@ -34,7 +34,7 @@ def operon(runs, x):
         objectives=["r2", "length"],
         max_length=40,
         optimizer_iterations=5,
-        max_evaluations=10**6,
+        max_evaluations=400_000,
         uncertainty=[float(np.mean(runs.sd / runs.mean / np.sqrt(runs.count)))],
         n_threads=1,
         random_state=0,

@@ -89,7 +89,7 @@ def test_a_text_that_cannot_be_mended_comes_with_a_warning():
 @pytest.mark.parametrize(("inputs", "fits"), [(22, True), (26, False)])
 def test_the_length_of_a_cell_in_excel(inputs, fits):
     rng = np.random.default_rng(1)
-    x = rng.uniform(1, 3, (500, inputs))
+    x = rng.uniform(1, 3, (500, inputs)) + 1000.37 * (not fits)
     fit = mm.fit(mm.Experiment(x, 100 + rng.normal(size=500)), "second_order")
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -5,7 +5,7 @@ import pytest
 
 import metamodel as mm
 from curves import catalogue, notation
-from curves.expression import evaluate, node, number, substitute, symbol
+from curves.expression import evaluate, node, number, substitute, symbol, walk
 from curves.parser import parse
 from curves.simplify import simplify
 from metamodel.estimation.formula.formula_text import rounded_formula
@@ -22,6 +22,7 @@ from metamodel.estimation.formula.formula_text import rounded_formula
         ("1/(1/x)", "x"),
         ("x + 2*x - y + y", "3*x"),
         ("exp(2*log(x) - 0.5*log(y))", "x^2/sqrt(y)"),
+        ("a*exp(x/y)^0.5/exp(y)", "a*exp(x/(2*y))*exp(-y)"),
         ("k*(-2*x + 3)", "k*(3 - 2*x)"),
         ("1 + a*softplus(x - 100) + b*y*softplus(x - 100)", "1 + softplus(x - 100)*(a + b*y)"),
         ("1 + 2*x + 3*x^2", "1 + 2*x + 3*x^2"),
@@ -51,8 +52,8 @@ def test_random_expressions_keep_their_values(rng):
     for _ in range(1500):
         root = random_expression(rng, 4)
         before = evaluate(root, places) + np.zeros(50)
-        if not np.isfinite(before).any():
-            continue
+        if any(not part.names and not np.isfinite(evaluate(part, {})) for part in walk([root])):
+            continue  # The parser refuses such constants.
         after = evaluate(parse(notation.write(simplify(root))), places) + np.zeros(50)
         steady = np.isclose(evaluate(root, nudged), before, rtol=1e-10, atol=0)
         steady &= (np.abs(before) < 1e8) & (np.abs(before) > 1e-8)

@@ -17,6 +17,7 @@ from metamodel.selection.laws.found import Laws
 from metamodel.selection.laws.units import Units
 from metamodel.support.numerics import quietly
 from tests.laws import TUNING, bumpy, is_exact, law, wider
+from tests.responses import Response, erlang_wait
 
 LAWS = {each.name: each for each in TUNING}
 ORDER_COST = LAWS["order cost"]
@@ -196,12 +197,26 @@ def test_two_levels_single_out_no_power(rng):
 
 
 def test_growth_goes_on_from_a_law_that_is_nearly_right(rng):
-    truth = law(
-        "nearly", "a*b/(1 - c)*(1 + 0.3/(1 + exp(30*(1.5 - a))))", a=(1, 3), b=(1, 4), c=(0.2, 0.9)
-    )
+    formula = "a*b/(1 - c)*(1 + 0.1*tanh(8*(a - 1.5)) - 0.1*exp(-((b - 3)/0.5)^2))"
+    truth = law("nearly", formula, a=(1, 3), b=(1, 4), c=(0.2, 0.9))
     ranking = mm.compare(truth.runs(rng, share=0.02), "first_order", grow=True)
-    assert any(name.startswith("law_") and "grown" in name for name in ranking)
+    errors = {name: ranking[name].accuracy.typical for name in ranking if name.startswith("law_")}
+    assert "grown" in min(errors, key=errors.get)
     assert ranking.finding.kind == "approximation" and ranking.finding.rounded is None
+
+
+def test_a_close_approximation_is_not_trusted_as_a_law(rng):
+    """Erlang's waiting time has no short formula, but many come within the noise of it."""
+    ranges = {"servers": (1, 5), "load": (0.5, 0.92), "time": (1, 4)}
+    truth = Response("wait", lambda s, load, t: t * erlang_wait(s, load), ranges, ("servers",))
+    held = []
+    for _ in range(3):
+        ranking = mm.compare(truth.runs(rng), "first_order", grow=True)
+        x = ranking.runs.space.at(rng.random((200, 3)))
+        band = ranking.best.band(x)
+        held.append(np.mean((band.lower <= truth(x)) & (truth(x) <= band.upper)))
+        assert ranking.finding.kind != "law"
+    assert np.mean(held) > 0.88
 
 
 def test_named_curves_are_not_searched(orders):

@@ -32,6 +32,8 @@ _MOST_IN_FOLDS, _ENOUGH_LEFT_OUT = 1500, 400
 _PULL, _LEAST_WEIGHT = 24.0, 0.02
 # Beside the likelihood's weights, that prior has these shares for plain kriging and for all alike.
 _PRIOR_KRIGING, _PRIOR_EQUAL = 0.4, 0.3
+# The least factor on the variance of laws, whose leading forms were found on all the points.
+_SOUGHT = 1.4
 # With this much trust in a short formula, it is not worth growing others afresh in the folds.
 _SETTLED = 0.9
 # Folds seldom test a corner. To take over there, a member gets this much more weight, or less if
@@ -139,8 +141,9 @@ def blend(
         data.own[rows] + weighted(weights, scatter) / data.count[rows],
         weighted(weights, variances + (values - predicted) ** 2),
     )
-    if not folds:  # These points helped to choose the curves, so they can only accuse.
-        inflation = max(inflation, 1.0)
+    # These points helped to choose the curves, or to find the laws, so they can only accuse.
+    laws = float(weighting.weights @ [entrants[k].nats > 0 for k in kept])
+    inflation = max(inflation, _SOUGHT * laws, float(not folds))
     found = Blend(noise, tuple(members), weighting, inflation, df, left_out)
     return _with_bare(found, [[*bare.values()][k] for k in chosen], chances[chosen])
 

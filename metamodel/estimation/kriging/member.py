@@ -183,8 +183,8 @@ class Entrant:
     nats: float = 0.0
     # Whether the trend is a formula that could be exactly right.
     short: bool = False
-    # What the search for a law could gain over plain kriging, beyond its price, if none held.
-    luck: float = 0.0
+    # For a law, the share of its chance of being exact that the other forms found leave it.
+    distinct: float = 1.0
 
 
 def _linearised(trend: Trend | None, x: Array, link: Link) -> tuple[Array, Array]:

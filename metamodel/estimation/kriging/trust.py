@@ -16,6 +16,9 @@ from metamodel.support.price import price_of_parameter
 
 # The price of a correction by kriging, whose variance and lengths are fitted too.
 _CORRECTION = 8.0
+# On a smooth response that follows no law, the search gains about this much over plain kriging for
+# each nat of a law's length, beyond the price of that.
+_MIMICRY = 2.0
 # No evidence makes a formula certain.
 _MOST_TRUST = 0.98
 
@@ -30,13 +33,22 @@ def trusted(entrants: Sequence[Entrant]) -> tuple[dict[int, Member], Array]:
     exact = np.array([member.deviance + prices[k] for k, member in bare.items()])
     best = entrants[[*bare][exact.argmin()]]
     # Plain kriging stands for "no formula holds". Against the constant it is a correction too.
-    plain = _CORRECTION / 2 if best.size == 1 and not best.nats else -best.luck
+    plain = _CORRECTION / 2 if best.size == 1 and not best.nats else -_MIMICRY * best.nats
     others = [e.member.deviance + (_CORRECTION if e.member.trend else plain) for e in entrants]
     scores = np.append(exact, others + prices)
     if not np.isfinite(exact.min()):
         return {}, np.zeros(0)
-    chances = np.exp((scores.min() - scores) / 2)
-    return bare, _MOST_TRUST * chances[: len(bare)] / chances.sum()
+    chances = _shares(scores)
+    # What a law loses for having rivals goes to all the rest, as if it had not been found.
+    distinct = np.append([entrants[k].distinct for k in bare], np.ones(len(entrants)))
+    rest = _shares(np.where(distinct < 1, np.inf, scores))
+    chances = chances * distinct + chances @ (1 - distinct) * rest
+    return bare, _MOST_TRUST * chances[: len(bare)]
+
+
+def _shares(scores: Array) -> Array:
+    likelihood = np.exp((scores.min() - scores) / 2)
+    return np.asarray(likelihood / likelihood.sum())
 
 
 def _bare(member: Member) -> Member:

@@ -35,8 +35,6 @@ class Grown:
     size: int
     # The length of the description of a law, or of the law that it was grown from.
     nats: float = 0.0
-    # What a law may owe to the search alone.
-    luck: float = 0.0
 
 
 def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grown | None:

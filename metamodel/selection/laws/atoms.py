@@ -26,7 +26,6 @@ _MOST_IN_PRODUCTS = {1: 12, 2: 7, 3: 5}
 _INPUT_NATS, _FURTHER_INPUT_NATS = 0.7, 0.8
 POWERS = (1, -1, 2, -2, 0.5, -0.5, 3, -3, 1.5, -1.5, 4, -4)
 _SIMPLE, _PLAIN = POWERS[:6], POWERS[:2]
-TIERS = 3
 
 
 class Product(NamedTuple):

@@ -1,5 +1,6 @@
 """The laws that were found for some runs, and each of them as an ordinary curve."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
@@ -28,9 +29,8 @@ _MOST_SEARCHED, _MOST_COMPARED, _POOL = 250, 2000, 40
 _PROBES = 128
 # This share of the usual noise is added everywhere, so that no mean dictates the form.
 _LEAST_NOISE = 0.1
-# On a smooth response that follows no law, the search gains about this much over plain kriging for
-# each nat of length, beyond the price of that.
-_MIMICRY = 4.0
+# A rival counts for 1/e if its criterion is this far behind, and so many of them halve the trust.
+_NEAR, _CROWD = 4.0, 0.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,8 +66,7 @@ class Laws:
         region, rows = self.region, spread_rows(self.data.x, _MOST_SEARCHED)
         categories = [j for j in region.order if region.space.categorical[j]]
         laws = search(self._fitter(rows), self._atoms[1], categories)
-        simpler = _simpler(laws[0], laws)[:1] if laws else []
-        pool = list(dict.fromkeys([*laws[:_POOL], *shorter(laws), *simpler]))
+        pool = list(dict.fromkeys([*laws[:_POOL], *shorter(laws)]))
         every = np.arange(len(self.data))
         return pool if len(rows) == len(every) else self._refitted(pool, every)
 
@@ -76,11 +75,16 @@ class Laws:
         laws = filter(None, (fitter.fit(law.form, law.constants) for law in pool))
         return sorted(laws, key=lambda law: round(law.criterion, 5))
 
-    def luck(self, law: Law) -> float:
-        """Approximations gain steadily with their length, while a true law leaps ahead."""
-        simpler = _simpler(law, self.ranked)
-        lead = max(simpler[0].criterion - law.criterion, 0.0) if simpler else 0.0
-        return max(_MIMICRY * law.nats - lead, 0.0)
+    @property
+    def distinctness(self) -> float:
+        """Near 1 if the best law stands alone. Where no law holds, many forms come equally near.
+
+        One that is larger and fits better may merely extend it, and is no rival.
+        """
+        best, *others = self.ranked
+        rivals = [each for each in others if each.size <= best.size or each.cost > best.cost]
+        crowd = sum(math.exp((best.criterion - each.criterion) / _NEAR) for each in rivals)
+        return float(1 / (1 + (crowd / _CROWD) ** 3))
 
     def written(self, law: Law) -> CurveTrend:
         return _written(law, self._atoms[0], self.region, float(np.sign(self.data.y[0])))
@@ -94,10 +98,6 @@ class Laws:
     @cached_property
     def _by_rows(self) -> dict[bytes, list[Law]]:
         return {}
-
-
-def _simpler(law: Law, laws: Sequence[Law]) -> list[Law]:
-    return [each for each in laws if each.size <= law.size and each.nats < law.nats - 0.5]
 
 
 def shorter(laws: Sequence[Law]) -> list[Law]:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from curves.operations import Array
-from metamodel.selection.laws.atoms import TIERS, Product
+from metamodel.selection.laws.atoms import Product
 from metamodel.selection.laws.forms import (
     AGAIN_NATS,
     Constants,
@@ -31,7 +31,8 @@ from metamodel.selection.laws.forms import (
 from metamodel.support.numerics import in_single_precision, least
 
 MOST_TERMS = 6
-# How many moves are kept with atoms of each tier, among those that add a term and among the rest.
+# How many moves are kept with inputs, and with other atoms, both of those that add a term and of
+# the rest. Each kind of atom with a fitted constant gets one.
 _KEPT = 3
 _PRODUCT_POWERS = (1, 0.5, 2)
 _ROUNDING = 2e-6
@@ -82,14 +83,17 @@ class Mover:
             pieces += [(((tried[i][0], power),), tried[i][1]) for i in chosen]
             rows.append(values[chosen] ** power)
         table = np.vstack(rows)
-        tiers = np.array([atoms[piece[0][0]].tier if piece else 0 for piece, _ in pieces])
+        kinds = [(atom.tier, atom.shape.template) for atom in atoms]
+        groups = {kind: place for place, kind in enumerate(sorted(set(kinds)))}
+        tiers = np.array([groups[kinds[piece[0][0]]] if piece else 0 for piece, _ in pieces])
+        self._kept = [_KEPT if tier < 2 else 1 for tier, _ in groups]
         usable = np.isfinite(table).all(axis=1) & table[:, : fitter.points].any(axis=1)
         kept = np.flatnonzero(usable)[np.argsort(tiers[usable], kind="stable")]
         table = table[kept, : fitter.points]
         self._table = in_single_precision(table).T.copy()
         self._squares = self._table**2
         self._pieces = [pieces[i] for i in kept]
-        self._ends = np.searchsorted(tiers[kept], range(TIERS + 1)).tolist()
+        self._ends = np.searchsorted(tiers[kept], range(len(groups) + 1)).tolist()
         # A place past the atoms stands for none.
         self._named = np.array([[*dict(p), -1, -1, -1][:3] for p, _ in self._pieces]).T
         self._power_prices = np.array([2 * powers_nats(atoms, p) for p, _ in self._pieces])
@@ -174,16 +178,16 @@ class Mover:
         own = np.exp([(fitter.price * size + 2 * nats) / fitter.points for size, nats in sizes])
         scores = costs * own[:, None]
         by_piece = scores.min(axis=0) * charge
-        for start, end in pairwise(self._ends):
+        for (start, end), kept in zip(pairwise(self._ends), self._kept, strict=True):
             found = {law.form}
-            for best in (start + least(by_piece[start:end], 3 * _KEPT)).tolist():
+            for best in (start + least(by_piece[start:end], 3 * kept)).tolist():
                 parent, (piece, t) = int(scores[:, best].argmin()), self._pieces[best]
                 changed = change(parents[parent], terms, piece)
                 move = self._move(law, changed, dict.fromkeys(dict(piece), t), costs[parent, best])
                 if move.form not in found:
                     found.add(move.form)
                     yield move
-                if len(found) > _KEPT:
+                if len(found) > kept:
                     break
 
     def _move(self, law: Law, terms: Sequence[Term], starts: Constants, cost: float) -> Move:

@@ -8,6 +8,7 @@ number of terms and a tier of atom.
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import TypeVar
 
 from metamodel.selection.growth.shapes import table_of
@@ -25,8 +26,8 @@ _NARROWEST, _SMALL_WORK = 0.3, 70_000
 _LONGEST = 50
 # How many moves are fitted for each place in the beam.
 _FITS = 2
-# So many of the beam's leaders are tried with coefficients for each level.
-_BY_LEVELS = 8
+# So many of the beam's leaders are tried with each new constant, and with coefficients by level.
+_WITH_CONSTANTS, _BY_LEVELS = 2, 8
 # In the beam a nat of length weighs this much more than in the criterion.
 _LENGTH = 3.0
 
@@ -53,9 +54,16 @@ def search(fitter: LawFitter, products: Sequence[Product], categories: Sequence[
         if idle == _PATIENCE:
             break
         beam = _beam(fitter, [law for law in fresh if law.nats < _LONGEST], width)
-        moves = sorted((m for law in beam for m in mover.moves(law)), key=lambda m: -m.criterion)
+        by_law = [list(mover.moves(law)) for law in beam]
+        moves = sorted(chain(*by_law), key=lambda move: -move.criterion)
         untried = {move.form: move for move in moves if move.form not in laws}
         forms = {move.form: move.starts for move in _beam(fitter, untried.values(), _FITS * width)}
+        # A new constant is scored at a rough start, so only a fit shows what it is worth.
+        for law, own in list(zip(beam, by_law, strict=True))[: round(width * _WITH_CONSTANTS)]:
+            new = [
+                m for m in own if any(fitter.fitted[k] for k in {*m.form.atoms} - {*law.constants})
+            ]
+            forms |= {move.form: move.starts for move in new}
         for law in beam:
             forms |= dict(relaxer.forms(law))
         for law in beam[:_BY_LEVELS]:
