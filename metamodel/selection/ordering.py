@@ -72,7 +72,8 @@ def _without_flattered(
     listed: list[Candidate], grown: list[Candidate], error: Error
 ) -> tuple[list[Candidate], list[Candidate]]:
     """Of dozens of formulas, one may meet the means closely enough for a better verdict by luck."""
-    favourite = min((e for e in listed + grown if e.sound), key=lambda e: e.criterion, default=None)
+    sound = [each for each in listed + grown if each.sound]
+    favourite = min(sound, key=lambda e: e.criterion + _LUCK * (e in grown), default=None)
     if favourite is None:
         return listed, grown
     constant = not favourite.curve.inputs_used and favourite.plausible
