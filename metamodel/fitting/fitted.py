@@ -26,6 +26,7 @@ from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.faults import Fault
 from metamodel.estimation.formula.parameter_table import estimator_in_words, parameter_table
 from metamodel.estimation.formula.parameters import Values, indices_of
+from metamodel.estimation.formula.shown import glossary, rounded_formula
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.kriging.blend_records import blend_record
 from metamodel.estimation.kriging.blending import around_curve
@@ -391,10 +392,9 @@ class Fit(Metamodel):
     def __str__(self) -> str:
         runs, estimate = self.runs, self.estimate
         opening = (
-            f"{self.curve.name}, fitted to {runs.size_text}\n"
-            f"  {formula_text.rounded_formula(estimate, 'text')}"
+            f"{self.curve.name}, fitted to {runs.size_text}\n  {rounded_formula(estimate, 'text')}"
         )
-        blocks: list[Block] = [Paragraph(opening), Bullets(formula_text.glossary(self.curve))]
+        blocks: list[Block] = [Paragraph(opening), Bullets(glossary(self.curve))]
         blocks.append(parameter_table(estimate))
         blocks += [estimator_in_words(estimate), *controls.control_blocks(self.control_summary)]
         remarks = {"Problem": self.problems, "Warning": self.warnings, "Note": self.notes}

@@ -7,7 +7,7 @@ import numpy as np
 
 from curves.operations import Array
 from metamodel.estimation.formula.estimate import Estimate
-from metamodel.estimation.formula.formula_text import right_side
+from metamodel.estimation.formula.shown import right_side
 from metamodel.selection.candidates import Candidate
 from metamodel.selection.round_numbers import round_offer
 from metamodel.selection.scoring import contains

@@ -1,7 +1,7 @@
 """The order of the candidates.
 
 Verdicts come first. Within one, curves go by their information criterion, unless they all misfit
-or a grown formula contends: then they go by their error over the region.
+or a law or a grown formula contends: then they go by their error over the region.
 """
 
 import math
@@ -42,18 +42,18 @@ def in_order(
     if grown and not tolerance:
         listed, grown = _without_flattered(listed, grown, error)
     leader = listed[0]
-    if tolerance and leader.verdict in USABLE:
-        return [leader, *sorted(listed[1:] + grown, key=_place)]
     contenders = [each for each in grown if _contends(each, leader)]
     # Among laws the criterion decides, as it knows their lengths.
     laws = sorted((each for each in grown if each.curve.is_law and each.sound), key=_place)
+    if tolerance and leader.verdict in USABLE:
+        # What meets the tolerance gives way only to a law that does so with fewer parameters.
+        shorter = [law for law in laws[:1] if law in contenders and law.size < leader.size]
+        first = min([leader, *shorter], key=_place)
+        return [first, *sorted((each for each in listed + grown if each is not first), key=_place)]
     contenders = [each for each in contenders if each not in laws[1:] or each.verdict == "rejected"]
     # One that does not pay for its size owes a better verdict to luck, and is left out.
-    behind = [
-        each
-        for each in grown
-        if each not in contenders and _rung(each) >= min(map(_rung, [leader, *contenders]))
-    ]
+    rung = min(map(_rung, [leader, *contenders]))
+    behind = [each for each in grown if each not in contenders and _rung(each) >= rung]
     if not tolerance and len(leader.curve.inputs) > 1:
         rivals = [leader, *contenders]
         contenders = [each for each in contenders if not _overfitted(each, rivals, error)]
@@ -120,11 +120,8 @@ def _contends(grown: Candidate, leader: Candidate) -> bool:
     if not (leader.validation and grown.validation) or leader.verdict == "rejected":
         return True
     # A law that only fixes one parameter of that curve says no more than its round numbers do.
-    if (
-        leader.size - grown.size <= 1
-        and grown.curve.is_law
-        and contains(leader.estimate, grown.estimate)
-    ):
+    near = grown.curve.is_law and leader.size - grown.size <= 1
+    if near and contains(leader.estimate, grown.estimate):
         return False
     # Leaving out an input is no luck, and makes a formula simpler than a plane in all of them.
     if len(grown.curve.inputs_used) < len(leader.curve.inputs_used):

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from curves import notation
 from curves.expression import evaluate
 from curves.parser import parse
 from metamodel.estimation.formula.estimate import Estimate
-from metamodel.estimation.formula.formula_text import right_side
 from metamodel.estimation.formula.parameters import limits_for
+from metamodel.estimation.formula.shown import rounded_formula
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import examine
 from metamodel.support.formatting import listed, supported
@@ -59,9 +58,7 @@ def round_offer(estimate: Estimate) -> Offer | None:
     rounded = replace(estimate, optimum=examine(problem, values))
     if not np.isfinite(rounded.optimum.cost) or rounded.soundness.flaw:
         return None
-    formula = (
-        f"{notation.spell(estimate.runs.y_name, 'text')} = {right_side(rounded, 'text', texts)}"
-    )
+    formula = rounded_formula(rounded, "text", texts)
     estimates = [
         f"{supported(theta[j], half[j])} ± {supported(half[j], half[j])} for {texts[names[j]]}"
         for j in np.flatnonzero(held)

@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 
 import metamodel as mm
-from metamodel.estimation.formula.formula_text import right_side
+from metamodel.estimation.formula.shown import right_side
 from tests.benchmarks.calibration import row
 from tests.benchmarks.surfaces import kriging, rms, timed
 from tests.laws import TUNING, UNSEEN, bumpy, is_exact, wider

@@ -8,7 +8,7 @@ from curves import catalogue, notation
 from curves.expression import evaluate, node, number, substitute, symbol, walk
 from curves.parser import parse
 from curves.simplify import simplify
-from metamodel.estimation.formula.formula_text import rounded_formula
+from metamodel.estimation.formula.shown import rounded_formula
 
 
 @pytest.mark.parametrize(

@@ -219,6 +219,12 @@ def test_a_close_approximation_is_not_trusted_as_a_law(rng):
     assert np.mean(held) > 0.88
 
 
+def test_a_law_displaces_a_longer_curve_that_meets_the_tolerance(orders):
+    ranking = mm.compare(orders.runs, "translog", grow=True, tolerance=0.5)
+    assert ranking.validation_of("translog").verdict in ("valid", "approximate")
+    assert is_exact(ranking.best, ORDER_COST)
+
+
 def test_named_curves_are_not_searched(orders):
     ranking = mm.compare(orders.runs, "first_order")
     assert list(ranking) == ["first_order"] and ranking.finding is None

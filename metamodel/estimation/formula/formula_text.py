@@ -13,17 +13,15 @@ from typing import Any
 import numpy as np
 
 from curves import notation, portable
-from curves.curve import Curve, generic_inputs
-from curves.expression import Node, node, number, rewritten, substitute, symbol, walk
-from curves.operations import COMPARISONS, OPERATIONS, Array
-from curves.parser import parse
+from curves.curve import generic_inputs
+from curves.expression import Node, node, number, rewritten, substitute, symbol
+from curves.operations import COMPARISONS, Array
 from curves.simplify import simplify
 from curves.tape import Tape
 from metamodel.data import Experiment
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.parameters import label_texts
 from metamodel.support import formatting
-from metamodel.support.formatting import supported
 from metamodel.support.numerics import EPSILON, quietly
 from metamodel.support.warnings import announce
 
@@ -32,10 +30,6 @@ _EXCEL_NESTING = 64
 _EXCEL_DIGITS = 15
 _MOST_DESIGN_POINTS = 1000
 _MOST_EXCEPTIONS = 3
-# Rounding may move a shown formula by this share of its standard error, and of its size.
-_OF_STDERR, _OF_SIZE = 0.4, 0.0015
-# A number may be rounded to the second digit of this many times the change that it can bear.
-_SECOND_DIGIT = 30
 
 
 def _probes(runs: Experiment) -> Array:
@@ -49,7 +43,7 @@ def _probes(runs: Experiment) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class _Check:
+class TextCheck:
     """The fit at the probes where it is defined, for texts to be held against."""
 
     estimate: Estimate
@@ -128,7 +122,7 @@ class _Check:
         return min(tried, key=lambda each: each[1].sum())
 
 
-def _with_numbers(form: Node, change: Callable[[float], Node]) -> Node:
+def with_numbers(form: Node, change: Callable[[float], Node]) -> Node:
     """With each number changed, but for those that an input is tested against."""
 
     def changed(part: Node) -> Node:
@@ -140,7 +134,7 @@ def _with_numbers(form: Node, change: Callable[[float], Node]) -> Node:
 
 
 def _to_digits(form: Node, digits: int) -> Node:
-    return _with_numbers(form, lambda value: number(float(f"{value:.{digits}g}")))
+    return with_numbers(form, lambda value: number(float(f"{value:.{digits}g}")))
 
 
 def _cell(index: int) -> str:
@@ -148,7 +142,7 @@ def _cell(index: int) -> str:
     return f"{_cell(index // 26 - 1)[:-1]}{letter}2" if index >= 26 else f"{letter}2"
 
 
-def _column_symbols(columns: Sequence[str], language: str) -> list[str]:
+def column_symbols(columns: Sequence[str], language: str) -> list[str]:
     """Distinct even where two names are spelt alike. A name that needs no change keeps it."""
     if language != "python":
         taken: set[str] = set()
@@ -164,11 +158,11 @@ def input_symbols(estimate: Estimate, language: str) -> list[str]:
     if language == "excel":
         return [_cell(index) for index in range(len(columns))]
     if estimate.curve.from_runs:
-        return _column_symbols(columns, language)
+        return column_symbols(columns, language)
     return [notation.spell(name, language) for name in generic_inputs(len(columns))]
 
 
-def _written(
+def written(
     estimate: Estimate,
     form: Node,
     language: str,
@@ -188,7 +182,7 @@ def exact_formula(
     estimate: Estimate, language: str, renamed: Mapping[str, str], digits: int | None = None
 ) -> str:
     estimate.curve.expression  # noqa: B018 - refuses a function that has no formula
-    check = _Check(estimate)
+    check = TextCheck(estimate)
     usual = zip(estimate.runs.x_names, input_symbols(estimate, language), strict=True)
     inputs = [renamed.get(column, name) for column, name in usual]
     form, missed = check.best_form(language)
@@ -203,19 +197,16 @@ def exact_formula(
         )
     if digits is not None:
         form = _to_digits(form, digits)
-        _check_rounding(
-            check, np.where(missed, check.values, check.computed(language, form)), digits
-        )
-    text = _written(estimate, form, language, inputs)
+        rounded = np.where(missed, check.values, check.computed(language, form))
+        _check_rounding(check, rounded, digits)
+    text = written(estimate, form, language, inputs)
     return _within_excel(check, f"={text}", inputs) if language == "excel" else text
 
 
-def _check_rounding(check: _Check, found: Array, digits: int) -> None:
+def _check_rounding(check: TextCheck, found: Array, digits: int) -> None:
     """Numbers that nearly cancel, or that stand in a power, move a formula by more than they do."""
-    expected = 10.0 ** (1 - digits) * np.clip(5 * np.abs(check.values), 0.05 * check.size, None)
-    allowed = (
-        np.fmax(np.where(np.isfinite(check.stderr), check.stderr, 0), expected) + check.allowed
-    )
+    expected = 10.0 ** (1 - digits) * np.maximum(5 * np.abs(check.values), 0.05 * check.size)
+    allowed = np.fmax(np.nan_to_num(check.stderr, posinf=0), expected) + check.allowed
     excess = np.nan_to_num(np.abs(found - check.values) / allowed, nan=np.inf)
     if excess[worst := excess.argmax()] > 1:
         place = check.estimate.runs.space.place(check.x[worst])
@@ -226,14 +217,14 @@ def _check_rounding(check: _Check, found: Array, digits: int) -> None:
         )
 
 
-def _within_excel(check: _Check, text: str, inputs: list[str]) -> str:
+def _within_excel(check: TextCheck, text: str, inputs: list[str]) -> str:
     """A text that is too long loses its spaces, and such digits and guards as it can spare."""
     for digits in (_EXCEL_DIGITS, 12, 10):
         if len(text) <= _EXCEL_LENGTH:
             break
         for form in dict.fromkeys(_to_digits(each, digits) for each in check.forms("excel")):
             if not check.missed("excel", form).any():
-                spaced = _written(check.estimate, form, "excel", inputs)
+                spaced = written(check.estimate, form, "excel", inputs)
                 tight = re.sub(r"""("[^"]*"|'[^']*')| """, lambda found: found[1] or "", spaced)
                 text = min(text, f"={tight}", key=len)
     if len(text) > _EXCEL_LENGTH:
@@ -258,79 +249,3 @@ def _nesting(text: str) -> int:
             calls.append(len(token) > 1)
             deepest = max(deepest, sum(calls))
     return deepest
-
-
-def rounded_formula(estimate: Estimate, language: str) -> str:
-    return f"{notation.spell(estimate.runs.y_name, language)} = {right_side(estimate, language)}"
-
-
-@quietly
-def right_side(
-    estimate: Estimate, language: str, round_numbers: Mapping[str, str] | None = None
-) -> str:
-    """With the digits that the errors support, and more if the curve would shift without them.
-
-    `round_numbers` are texts such as 1/2, which are written for parameters that have those values.
-    """
-    runs, curve = estimate.runs, estimate.curve
-    if not curve.has_formula:
-        return f"{notation.spell(curve.name, language)}(x)"
-    check = _Check(estimate)
-    form, irrational = check.best_form(language)[0], {}
-    if round_numbers:
-        given = dict(zip(curve.parameters, map(number, estimate.theta), strict=True))
-        for name, text in round_numbers.items():
-            given[name] = parse(text)
-            if not re.fullmatch(r"[-\d/]+", text):  # It must not be folded into a decimal.
-                irrational[f"`{text}"], given[name] = given[name], symbol(f"`{text}")
-        form = simplify(substitute(curve.expression, given, simplify=False))
-    numbers = _supported(
-        check, substitute(form, irrational, simplify=False), {*_numbers_in(curve.expression)}
-    )
-    if estimate.optimum.exact:  # 1.0000000000 is 1, and is no factor.
-        form, numbers = (
-            simplify(_with_numbers(form, lambda v: number(float(numbers.get(v, v))))),
-            {},
-        )
-    form = _with_numbers(form, lambda v: symbol(f"`{v!r}") if v in numbers else number(v))
-    form = substitute(form, irrational, simplify=False)
-    texts = {f"`{value!r}": text for value, text in numbers.items()}
-    inputs = _column_symbols(runs.x_names, language)
-    return _written(estimate, form, language, inputs, texts)
-
-
-def _numbers_in(form: Node) -> list[float]:
-    return [part.value for part in walk([form]) if part.op == "number"]
-
-
-def _supported(check: _Check, form: Node, typed: set[float]) -> dict[float, str]:
-    """A text for each number that was not typed, as short as its effect on the values allows."""
-    values = [
-        v for v in _numbers_in(form) if abs(v) not in typed and float(f"{v:.3g}") != v != np.pi
-    ]
-    names, theta = [f"`{value!r}" for value in values], np.array(values)
-    form = _with_numbers(form, lambda v: symbol(f"`{v!r}") if v in values else number(v))
-
-    def computed(numbers: Array) -> Array:
-        return check.computed("text", form, dict(zip(names, numbers, strict=True)))
-
-    allowed = np.fmin(
-        _OF_STDERR * check.stderr, _OF_SIZE * np.maximum(abs(check.values), check.size)
-    )
-    allowed, exact = allowed + 1e-10 * check.size, computed(theta)
-    moved = computed((theta[:, None] * (1 + 1e-7 * np.eye(len(theta))))[:, :, None])
-    effects = np.nan_to_num(np.abs(moved - exact) / allowed).reshape(-1, len(allowed)).max(axis=1)
-    steps = np.abs(theta) * np.fmin(1e-7 / effects[: len(theta)], 0.01)
-    for finer in np.geomspace(1, 1e-10, 21):
-        texts = [supported(v, _SECOND_DIGIT * s * finer) for v, s in zip(theta, steps, strict=True)]
-        if not (np.abs(computed(np.array(texts, dtype=float)) - exact) > allowed).any():
-            return dict(zip(values, texts, strict=True))
-    return {}
-
-
-def glossary(curve: Curve) -> list[str]:
-    """Sentences on the name of a curve that the user did not write, and on its rarer functions."""
-    used = dict.fromkeys(part.op for part in walk([curve.expression])) if curve.has_formula else {}
-    meanings = [OPERATIONS[op].meaning for op in used if op in OPERATIONS]
-    named = f"{curve.name}: {curve.description}" * bool(curve.description)
-    return [each for each in dict.fromkeys([named, *meanings]) if each]

@@ -2,7 +2,8 @@
 
 import math
 
-from metamodel.estimation.formula.formula_text import glossary, input_symbols, rounded_formula
+from metamodel.estimation.formula.formula_text import input_symbols
+from metamodel.estimation.formula.shown import glossary, rounded_formula
 from metamodel.fitting import Fit
 from metamodel.reporting import grading
 from metamodel.reporting.findings import Findings, FitFindings

@@ -139,7 +139,7 @@ _OF_PAIRS = (
     Pattern("1 - u^v", 4.0, _PLAIN, lambda u, v: u.low > 0 and u.high < 1 and _exponent(v)),
     Pattern("1 - (1 - u)^v", 4.0, (1,), lambda u, v: u.low >= 0 and u.high < 1 and _exponent(v)),
 )
-# What a product of inputs, or 1, has left once another product is taken from it.
+# Of an input and a product of two others, either way round, and of three inputs.
 _SLACK = Pattern("u - v", 2.5, _PLAIN, _exceeds, False)
 _SHARED_SLACK = Pattern("u - v - w", 3.0, _PLAIN, _exceeds, False)
 
@@ -225,9 +225,8 @@ def _offers(
 
 def _adds_like_units(kind: Pattern, parts: tuple[Product, ...], units: Units) -> bool:
     exponents = np.array([each.exponents for each in parts])
-    return bool(
-        (units.pure(exponents) if kind.pure else units.alike(exponents, exponents[0])).all()
-    )
+    fit = units.pure(exponents) if kind.pure else units.alike(exponents, exponents[0])
+    return bool(fit.all())
 
 
 def _with_constants(u: Product) -> Iterator[Atom]:

@@ -243,21 +243,8 @@ class LawFitter:
         nats += _MINUS_NATS * (len({each[0] < 0 for each in by_term}) > 1)
         level = float(np.mean(np.abs(coefficients @ terms) ** (1 / form.link)))
         levels = [self.combinations(term.by) for term in form.terms]
-        criterion = self.criterion(cost, size, nats)
-        return Law(
-            form,
-            constants,
-            levels,
-            by_term,
-            size,
-            nats,
-            cost,
-            criterion,
-            level,
-            basis,
-            triangle,
-            residuals,
-        )
+        figures = size, nats, cost, self.criterion(cost, size, nats), level
+        return Law(form, constants, levels, by_term, *figures, basis, triangle, residuals)
 
     def _slopes(self, form: Form, constants: Constants, coefficients: list[Array]) -> Array:
         slopes = dict.fromkeys(constants, 0.0)
