@@ -57,8 +57,12 @@ def finding_of(ranked: Sequence[Candidate], trust: float) -> Finding:
         return Finding("constant", (), None, text)
     # Where inputs are tied, one can stand in for another.
     short = best.plausible and best.curve.is_short and not best.estimate.runs.region.ties
-    others = _alike(ranked) if short and (trust > _TRUSTED or best.nats < _SHORT) else []
-    if not (others or (short and trust > _TRUSTED)):
+    # Without noise the likelihood only compares roundings.
+    trusted = trust > _TRUSTED or (
+        best.estimate.optimum.exact and 2 * best.size < best.estimate.runs.n_points
+    )
+    others = _alike(ranked) if short and (trusted or best.nats < _SHORT) else []
+    if not (others or (short and trusted)):
         text = "An approximation: the runs single out no law, so its terms need have no meaning."
         return Finding("approximation", (), None, text)
     sentences = ["A law: the runs single out this form among all that were tried."]

@@ -1,5 +1,6 @@
 """The round numbers that a fit's intervals hold, and its formula with those in."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -34,18 +35,9 @@ def round_offer(estimate: Estimate) -> Offer | None:
         return None
     half = estimate.uncertainty_of(np.eye(len(names))).half_width(0.95) + 1e-9 * np.abs(theta)
     texts, values = {}, theta.copy()
-    for j in range(len(names)):
-        near = [
-            t
-            for t in _ROUND
-            if abs(_VALUES[t] - abs(theta[j])) <= half[j] < _WIDEST[t] * _VALUES[t]
-        ]
-        # The plainest comes first.
-        for text in near[:1]:
-            texts[names[j]], values[j] = (
-                "-" * int(theta[j] < 0) + text,
-                _VALUES[text] * np.sign(theta[j]),
-            )
+    for j, (name, value) in enumerate(zip(names, theta.tolist(), strict=True)):
+        if text := _held(abs(value), half[j]):
+            texts[name], values[j] = "-" * (value < 0) + text, math.copysign(_VALUES[text], value)
     held = np.isin(names, list(texts))
     if not texts or not (estimate.optimum.exact or _allowed(estimate, values, held)):
         return None
@@ -67,11 +59,16 @@ def round_offer(estimate: Estimate) -> Offer | None:
     return Offer(formula, f"With round numbers: {formula}.{given}")
 
 
+def _held(value: float, half_width: float) -> str:
+    """The plainest round number in an interval, or none."""
+    near = (t for t, each in _VALUES.items() if abs(each - value) <= half_width < _WIDEST[t] * each)
+    return next(near, "")
+
+
 def _allowed(estimate: Estimate, values: np.ndarray, held: np.ndarray) -> bool:
     """By Wald's test, at 1% as each has passed at 5% already."""
     errors = estimate.stderr[held]
     miss = (values - estimate.theta)[held] / errors
-    statistic = (
-        miss @ np.linalg.pinv(estimate.matrix[held][:, held] / np.outer(errors, errors)) @ miss
-    )
+    correlation = estimate.matrix[held][:, held] / np.outer(errors, errors)
+    statistic = miss @ np.linalg.pinv(correlation) @ miss
     return bool(statistic <= estimate.covariance.critical(len(miss), 0.99))

@@ -26,7 +26,8 @@ from metamodel.validation.result import judge
 _STRAIGHT_CREDIT = 4.0
 # Likewise the constant, which must also hold off the line where there is only noise.
 _CONSTANT_CREDIT = 6.0
-_PLACES = 64
+# Curves this near at so many places are the same, as one may hold the other only in a limit.
+_SAME, _PLACES = 3e-4, 64
 
 
 def fitted(
@@ -79,7 +80,7 @@ def contains(outer: Estimate, inner: Estimate) -> bool:
     y, plain = inner.values(x), outer.optimum.problem.untransformed()
     problem = replace(plain, x=x.T, y=y, whiten=Whitening(np.ones(len(y)) / np.abs(y).max()))
     nearest = descend(problem, outer.theta, 30)
-    return bool(nearest and nearest.cost < 1e-14 * nearest.size**2)
+    return bool(nearest and nearest.cost < (_SAME * nearest.size) ** 2)
 
 
 def judged(

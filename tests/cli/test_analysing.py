@@ -42,6 +42,15 @@ def test_json_has_the_numbers_of_the_library(command):
     assert (fitted["data"]["points"], compared["data"]["runs"]) == (8, 64)
 
 
+def test_digits_round_the_exported_formula(command):
+    expected = mm.fit(mm.read("runs.csv"), "a+b*x").formula("text", digits=3)
+    for verb in ("fit", "compare"):
+        assert command(f"{verb} runs.csv {LINE} --digits 3 --json").json["formula"] == expected
+    lines = ["version = 1", "digits = 3", "[data]", 'file = "runs.csv"', "[analysis]"]
+    Path("short.toml").write_text("\n".join([*lines, 'candidates = "a+b*x"']))
+    assert command("compare short.toml --json").json["analyses"][0]["formula"] == expected
+
+
 def test_what_is_infinite_is_null(command):
     assert command("fit runs.csv --curve a*b*x+c --json").json["stderr"]["a"] is None
 

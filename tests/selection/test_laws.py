@@ -125,6 +125,7 @@ def test_every_error_model(runs, options, rng):
     truth = LAWS["TCP throughput"]
     ranking = mm.compare(truth.runs(rng, 30, **runs), "first_order", grow=True, **options)
     assert is_exact(ranking.best, truth) and ranking.best.transform == options.get("transform")
+    assert ranking.finding.kind == "law" or runs.get("r") == 1
     assert ranking.best.params.tolist() == [pytest.approx(1.22, rel=0.1)]
 
 

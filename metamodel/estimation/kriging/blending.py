@@ -142,7 +142,7 @@ def blend(
         weighted(weights, variances + (values - predicted) ** 2),
     )
     # These points helped to choose the curves, or to find the laws, so they can only accuse.
-    laws = float(weighting.weights @ [entrants[k].nats > 0 for k in kept])
+    laws = float(weighting.weights @ np.array([each.nats > 0 for each in entrants])[kept])
     inflation = max(inflation, _SOUGHT * laws, float(not folds))
     found = Blend(noise, tuple(members), weighting, inflation, df, left_out)
     return _with_bare(found, [[*bare.values()][k] for k in chosen], chances[chosen])

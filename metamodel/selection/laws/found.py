@@ -82,7 +82,12 @@ class Laws:
         One that is larger and fits better may merely extend it, and is no rival.
         """
         best, *others = self.ranked
-        rivals = [each for each in others if each.size <= best.size or each.cost > best.cost]
+        rounding = 1e-20 * np.mean(self.data.y**2 / self._variance)
+        rivals = [
+            each
+            for each in others
+            if each.size <= best.size or each.cost > 1.001 * best.cost + rounding
+        ]
         crowd = sum(math.exp((best.criterion - each.criterion) / _NEAR) for each in rivals)
         return float(1 / (1 + (crowd / _CROWD) ** 3))
 

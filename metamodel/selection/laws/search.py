@@ -89,7 +89,7 @@ def _beam(fitter: LawFitter, found: Iterable[Scored], width: float) -> list[Scor
     def score(each: Scored) -> float:
         return round(each.criterion + _LENGTH * fitter.description(each.form)[1], 5)
 
-    beam, taken, kinds = [], Counter[int](), set()
+    beam, taken, kinds = [], Counter[int](), set[tuple[int, int, int]]()
     for each in sorted(found, key=score):
         form, plainness = each.form, each.form.plainness
         tier = max((fitter.atoms[k].tier for k in form.atoms), default=0)
