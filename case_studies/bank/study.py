@@ -66,7 +66,7 @@ def main():
     print("|---|--:|---|---|--:|--:|")
     for name in ["second_order", "power_law", "pole_in_x2", "pooled_pole"]:
         print_row("`runs.csv`", ranking.validation_of(name))
-    # With no curve that was written for this system, the formula has to be grown.
+    # With no curve that was written for this system, the formula has to be found.
     others = [each for each in curves.catalogue(2) if each.name != "queue_in_x2"]
     print_row("`runs.csv`", mm.compare(read_runs(), others, grow=True, **STANDARD).validation)
     print_row("the loop's", outcome.ranking.validation)

@@ -16,8 +16,10 @@ from metamodel.support.immutable import Result
 
 # A form whose criterion is within this of the best's is not ruled out.
 _ALIKE = 6.0
-# A law needs this much trust. With less, only a formula of fewer nats than these has rivals.
-_TRUSTED, _SHORT = 0.5, 16
+# A law needs this much trust, and enough points to have tested its form.
+_TRUSTED, _POINTS_A_PARAMETER = 0.5, 4
+# With less trust, rivals are listed only for a formula of fewer nats, at 3 for a parameter.
+_SHORT = 22
 _MOST_LISTED = 3
 # How far beyond each end of the region, in its sides, forms are compared too.
 _BEYOND = 0.25
@@ -58,10 +60,9 @@ def finding_of(ranked: Sequence[Candidate], trust: float) -> Finding:
     # Where inputs are tied, one can stand in for another.
     short = best.plausible and best.curve.is_short and not best.estimate.runs.region.ties
     # Without noise the likelihood only compares roundings.
-    trusted = trust > _TRUSTED or (
-        best.estimate.optimum.exact and 2 * best.size < best.estimate.runs.n_points
-    )
-    others = _alike(ranked) if short and (trusted or best.nats < _SHORT) else []
+    trusted = trust > _TRUSTED or best.estimate.optimum.exact
+    others = _alike(ranked) if short and (trusted or best.nats + 3 * best.size < _SHORT) else []
+    trusted = trusted and best.estimate.runs.n_points >= _POINTS_A_PARAMETER * best.size
     if not (others or (short and trusted)):
         text = "An approximation: the runs single out no law, so its terms need have no meaning."
         return Finding("approximation", (), None, text)
