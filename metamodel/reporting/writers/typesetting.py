@@ -102,7 +102,8 @@ def _opened(latex: str) -> str:
         if before.endswith(r"\frac"):
             _, end, below = groups[place + 1]
             if is_long(inner) or is_long(below):
-                return f"{before[:-5]}({inner}) / ({below}){latex[end.end() :]}"
+                above = inner if inner.isdecimal() else f"({inner})"
+                return f"{before[:-5]}{above} / ({below}){latex[end.end() :]}"
     return latex
 
 

@@ -129,8 +129,8 @@ def _written(law: Law, known: Sequence[Atom], region: Region, sign: float) -> Cu
         return total(parts)
 
     pairs = list(zip(form.terms, law.levels, law.coefficients, strict=True))
-    # A constant leads, as in the textbooks, and then what adds comes before what takes away.
-    pairs.sort(key=lambda each: (each[2].max() < 0, len(each[0].factors) > 0))
+    # What adds comes before what takes away, and the plainer term first, as in the textbooks.
+    pairs.sort(key=lambda each: (each[2].max() < 0, len(each[0].factors)))
     coefficients = [coefficient(k, *each) for k, each in enumerate(pairs, 1)]
     atoms = {}
     for k in form.atoms:
