@@ -32,6 +32,7 @@ _CURVES_IN_FOLDS, _CURVES_BY_LIKELIHOOD = 2, 12
 _LEADING_LAWS, _SHORTER_LAWS = 4, 2
 # Up to this many means are smoothed before they weight the search for laws.
 _MOST_SMOOTHED = 400
+_POINTS_A_PARAMETER = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,18 +160,25 @@ class Ensemble:
         with Progress(self.asked.progress, "steps of the surface") as progress:
             return blending.blend(self.noise, entrants, self.asked.seed, progress)
 
+    def _disproved(self, estimate: Estimate) -> bool:
+        """Where the runs have no noise, any miss shows that a formula is not exact."""
+        return self.noise.plain.noiseless and not estimate.optimum.exact
+
     def _curve_entrants(self) -> Iterator[Entrant]:
         # A curve that meets every run without being determined by them would claim certainty.
         curves = [e for e in self._written if e.optimum.regular or not e.optimum.exact]
         most = _CURVES_IN_FOLDS if blending.uses_folds(self.noise) else _CURVES_BY_LIKELIHOOD
         for each in curves[:most]:
             entrant = blending.corrected(_trend(each), self._kriging, self._region)
-            yield replace(entrant, short=each.curve.is_short)
+            yield replace(entrant, short=each.curve.is_short and not self._disproved(each))
 
     def _law_entrants(self) -> Iterator[Entrant]:
         first = None
         for place, law in enumerate(self._laws[:_LEADING_LAWS]):
-            trend = _trend(law.estimate)
+            trend, disproved = _trend(law.estimate), self._disproved(law.estimate)
+            # With no noise to stop it, the search all but interpolates a few points.
+            if disproved and law.size * _POINTS_A_PARAMETER > self.noise.runs.n_points:
+                continue
             like = blending.scale_for(trend, self._kriging, self._region)
             # The leading laws leave much the same misfit, so one kernel serves them all.
             if first and first.data is like.data:
@@ -178,7 +186,9 @@ class Ensemble:
             else:
                 member = first = Member.fitted(like.space, like.data, trend, like.kernel)
             remake = partial(self._search.chosen_on, place)
-            yield Entrant(member, law.size, remake, law.nats, True, self._search.distinctness)
+            yield Entrant(
+                member, law.size, remake, law.nats, not disproved, self._search.distinctness
+            )
 
     def _grown_entrants(self) -> Iterator[Entrant]:
         for stage, grown in self._longest:

@@ -23,7 +23,7 @@ def kriging_of_logs(runs, x):
 
 
 def operon(runs, x):
-    """With about twice our time, and the pick of its own front by description length.
+    """With somewhat more time than we take, and the pick of its own front by description length.
 
     It weighs all means alike, so it is given their logs.
     """

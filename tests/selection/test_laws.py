@@ -17,7 +17,7 @@ from metamodel.selection.laws.found import Laws
 from metamodel.selection.laws.units import Units
 from metamodel.support.numerics import quietly
 from tests.laws import TUNING, bumpy, is_exact, law, wider
-from tests.responses import Response, erlang_wait
+from tests.responses import Response, erlang_b, erlang_wait
 
 LAWS = {each.name: each for each in TUNING}
 ORDER_COST = LAWS["order cost"]
@@ -218,6 +218,14 @@ def test_a_close_approximation_is_not_trusted_as_a_law(rng):
         held.append(np.mean((band.lower <= truth(x)) & (truth(x) <= band.upper)))
         assert ranking.finding.kind != "law"
     assert np.mean(held) > 0.88
+
+
+def test_a_law_that_all_but_interpolates_noiseless_runs_is_not_trusted():
+    x, places = np.linspace(1, 12, 12), np.linspace(1, 12, 100)
+    ranking = mm.compare(mm.Experiment(x, np.tile(erlang_b(8, x)[:, None], 2)))
+    band, truth = ranking.best.band(places, kind="simultaneous"), erlang_b(8, places)
+    assert ((band.lower <= truth) & (truth <= band.upper)).all()
+    assert not ranking.surface.members.trend.str.contains("uncorrected").any()
 
 
 def test_a_law_displaces_a_longer_curve_that_meets_the_tolerance(orders):
