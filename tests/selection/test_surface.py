@@ -84,7 +84,7 @@ def test_the_surface_beats_the_catalogue_on_a_threshold():
     epidemic, rng = next(r for r in TUNING if r.name == "epidemic"), np.random.default_rng(0)
     ranking = mm.compare(epidemic.runs(rng))
     x = ranking.runs.space.at(rng.random((500, 3)))
-    listed = next(name for name in ranking if "grown" not in name)
+    listed = ranking.table.query("family not in ('grown', 'law')").curve.iloc[0]
     surface, formula, catalogue = (
         np.sqrt(np.mean((each(x) - epidemic(x)) ** 2))
         for each in (ranking.surface, ranking.best, ranking[listed])
