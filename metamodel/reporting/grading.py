@@ -121,12 +121,6 @@ def error_text(accuracy: Accuracy, name: str, like: Accuracy | None = None) -> s
     return error_size(error(accuracy, name, like), is_relative(like))
 
 
-def trades_in_shares(findings: FitFindings) -> bool:
-    assert findings.ranking is not None
-    table = findings.ranking.tradeoff
-    return bool(table.typical[table.curve == findings.name].min() < 1)
-
-
 class Trade(NamedTuple):
     name: str
     role: str
@@ -139,7 +133,7 @@ def trades(findings: FitFindings) -> list[Trade]:
     """The formulas of the trade between size and error. There are none if there is no trade."""
     if findings.ranking is None or len(table := findings.ranking.tradeoff) < 2:
         return []
-    as_share, roles = trades_in_shares(findings), findings.ranking.roles
+    as_share, roles = findings.ranking.trades_in_shares, findings.ranking.roles
     errors = table.typical if as_share else table.absolute_typical
     return [
         Trade(

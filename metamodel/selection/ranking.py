@@ -143,12 +143,18 @@ class Ranking(Result):
                 rows.append(dict(zip(_TRADEOFF, figures, strict=True)))
         return rows
 
+    @property
+    def trades_in_shares(self) -> bool:
+        """Internal: whether the trade goes by relative errors, and not by absolute ones."""
+        table = self.tradeoff
+        return bool(table.typical[table.curve == self.best.curve.name].min() < 1)
+
     @cached_property
     def roles(self) -> Mapping[str, tuple[str, ...]]:
         """Internal: what some formulas of the trade stand out for, by their names."""
         table, roles = self.tradeoff.set_index("curve"), dict[str, tuple[str, ...]]()
         best = self.best.curve.name
-        errors = table.typical if table.typical[best] < 1 else table.absolute_typical
+        errors = table.typical if self.trades_in_shares else table.absolute_typical
         near = errors.index[errors <= _NEARLY_AS_GOOD * errors.min()]
         for name, role in [
             (best, "ranked first"),

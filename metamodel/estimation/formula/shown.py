@@ -44,7 +44,7 @@ def right_side(
     if not curve.has_formula:
         return f"{notation.spell(curve.name, language)}(x)"
     check = TextCheck(estimate)
-    form, irrational = check.best_form(language)[0], {}
+    irrational: dict[str, Node] = {}
     if round_numbers:
         given = dict(zip(curve.parameters, map(number, estimate.theta), strict=True))
         for name, text in round_numbers.items():
@@ -52,6 +52,8 @@ def right_side(
             if not re.fullmatch(r"[-\d/]+", text):  # It must not be folded into a decimal.
                 irrational[_slot(text)], given[name] = given[name], symbol(_slot(text))
         form = simplify(substitute(curve.expression, given, simplify=False))
+    else:
+        form = check.best_form(language)[0]
     texts = _supported(check, substitute(form, irrational, simplify=False))
     if estimate.optimum.exact:  # 1.0000000000 is 1, and is no factor.
         form = simplify(with_numbers(form, lambda value: number(float(texts.get(value, value)))))

@@ -8,7 +8,7 @@ from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator, PercentF
 
 from curves.errors import FitError, InputError
 from curves.operations import Array
-from metamodel.reporting import drawing, grading
+from metamodel.reporting import drawing
 from metamodel.reporting.drawing import BLUE, INK, ORANGE, literal, prepare
 from metamodel.reporting.findings import Findings, FitFindings, findings_of, fit_findings_of
 from metamodel.support.formatting import number
@@ -136,7 +136,7 @@ def tradeoff(ranking: Any, *, ax: Axes | None = None) -> Axes:
     if findings.ranking is None:
         raise InputError("A plot of size against error needs a Ranking.")
     table, accuracy = findings.ranking.tradeoff, findings.ranking.surface.accuracy
-    as_share = grading.trades_in_shares(findings)
+    as_share = findings.ranking.trades_in_shares
     errors = (100 * table.typical if as_share else table.absolute_typical).to_numpy()
     floor = 100 * accuracy.typical if as_share else accuracy.absolute_typical
     sizes, chosen = table.parameters.to_numpy(), (table.curve == findings.name).to_numpy()
