@@ -188,6 +188,11 @@ class Curve:
         return not self.user_defined and self.name in ("linear", "first_order")
 
     @property
+    def is_logit(self) -> bool:
+        """Internal: whether this is the catalogue's chance whose log odds are straight."""
+        return not self.user_defined and self.name == "logit"
+
+    @property
     def from_runs(self) -> bool:
         """Internal: whether its form, and not only its parameters, came from some runs."""
         return self.family in _BUILT_FROM_RUNS

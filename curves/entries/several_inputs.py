@@ -14,6 +14,8 @@ from curves.expression import ONE, ZERO, Node, node, substitute, symbol
 from curves.parser import parse
 
 FAMILY = "several_inputs"
+# These never leave 0 to 1, so a comparison tries them only on a response that does not either.
+FOR_CHANCES = ("logit", "logit_second_order")
 _POLE = Curve("scale*x^exponent/(capacity - x)", name="pole", domain="nonnegative")
 
 
@@ -92,10 +94,13 @@ def builders(count: int) -> dict[str, Callable[[], Curve]]:
     def compose(name: str, description: str, build: Callable[..., Curve], *parts: object) -> None:
         made[name] = lambda: replace(build(*parts), name=name, description=description)
 
-    def surface(name: str, description: str, pairs: Iterable[tuple[int, int]]) -> None:
+    def polynomial(pairs: Iterable[tuple[int, int]]) -> str:
         terms = ["c0", *(f"c{j}*x{j}" for j in numbers)]
         terms += [f"c{j}_{k}*" + (f"x{j}^2" if j == k else f"x{j}*x{k}") for j, k in pairs]
-        add(name, description, _sum(terms), centred=True)
+        return _sum(terms)
+
+    def surface(name: str, description: str, pairs: Iterable[tuple[int, int]]) -> None:
+        add(name, description, polynomial(pairs), centred=True)
 
     add_power = partial(add, domain="nonnegative")
     add("constant", "The inputs have no effect.", "level")
@@ -140,5 +145,12 @@ def builders(count: int) -> dict[str, Callable[[], Curve]]:
         "power_law_ricker",
         "Throughput that collapses under a load, which is a power law of the inputs.",
         f"scale*{powers}*exp(-rate*{powers})",
+    )
+    add("logit", "A chance whose log odds are a plane.", f"1/(1 + exp(-({_sum(first_order)})))")
+    add(
+        "logit_second_order",
+        "A chance whose log odds are a quadratic, in inputs centred and scaled to the data.",
+        f"1/(1 + exp(-({polynomial(combinations_with_replacement(numbers, 2))})))",
+        centred=True,
     )
     return made

@@ -261,8 +261,4 @@ def _to_show(result: Any, plan: Any) -> Any:
 
 
 def _ends(text: str) -> tuple[float | None, ...]:
-    if text.count(":") != 1:
-        raise InputError(f"--bounds takes NAME=LOW:HIGH, such as b=0:10 or b=0:, not {text!r}.")
-    return tuple(
-        options.as_number("--bounds", end) if end.strip() else None for end in text.split(":")
-    )
+    return options.ends("--bounds", text, "NAME=LOW:HIGH, such as b=0:10 or b=0:")

@@ -133,16 +133,20 @@ def _each(option: str, values: Any) -> list[str]:
 
 def _in_columns_of(source: Any, reading: Any, table: Any, runs: Any) -> Any:
     """Laid out as the file is, if that has a row for each run, so that the rows can be appended."""
+    from metamodel.data.features import names_inside
     from metamodel.data.formats.recognition import read_table
     from metamodel.data.options import checked_options
     from metamodel.data.tables import names
 
-    label, columns = table.columns[-1], [*table.columns, runs.y_name]
+    outputs = names_inside([runs.y_name]) if runs.feature.kind != "mean" else []
+    label, outputs = table.columns[-1], outputs or [runs.y_name]
+    columns = [*table.columns, *outputs]
     if source != "-" and runs.y is not None:
         found = read_table(source, checked_options(**reading))
-        if {*runs.x_names, runs.y_name} <= set(found.columns) and not found.files:
+        outputs = [next(iter(names.matches(each, found.columns)), each) for each in outputs]
+        if {*runs.x_names, *outputs} <= set(found.columns) and not found.files:
             columns = found.columns
-            others = [name for name in columns if name not in (*runs.x_names, runs.y_name)]
+            others = [name for name in columns if name not in (*runs.x_names, *outputs)]
             given = names.matches(reading.get("replication") or "", others)
             own = given[0] if given else names.first_meaning(others, names.LABEL)
             table = table.rename(columns={label: own}) if own else table.drop(columns=label)

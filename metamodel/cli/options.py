@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, is_dataclass
 from typing import Annotated, Any
@@ -56,7 +57,11 @@ class Group:
 @dataclass
 class TraceFlags(Group):
     y: Annotated[
-        Texts, _column("--y NAME", "The response. Repeat it for a column a replication.")
+        Texts,
+        _column(
+            "--y NAME",
+            "The response, or a feature such as p90(wait). Repeat it for a column a replication.",
+        ),
     ] = None
     replication: Annotated[Text, _column("NAME", "The column that labels replications.")] = None
     where: Annotated[Texts, _column("NAME=VALUE", "Keep only such rows. Repeatable.")] = None
@@ -105,6 +110,12 @@ class ReadFlags(TraceFlags, _InputFlags):
     sigma: Annotated[
         Text, _column("--sigma NAME", "A run's known standard deviation: a column or a number.")
     ] = None
+    trials: Annotated[
+        Text, _column("NAME", "The trials of which the response counts the successes, or a number.")
+    ] = None
+    y_range: Annotated[
+        Text, _column("LOW:HIGH", "The values that the response can take. An end may be left out.")
+    ] = None
     layout: Annotated[
         Text, _file("KIND", "long, replication-columns, point-columns or summary.")
     ] = None
@@ -122,8 +133,11 @@ class ReadFlags(TraceFlags, _InputFlags):
     def given(self) -> dict[str, Any]:
         options = super().given()
         options.pop("by", None)
-        if self.sigma:
-            options["sigma"] = _number_or_name(self.sigma)
+        options |= {
+            name: _number_or_name(options[name]) for name in options.keys() & {"sigma", "trials"}
+        }
+        if self.y_range is not None:
+            options["y_range"] = ends("--y-range", self.y_range, "LOW:HIGH, such as 0:1 or 0:")
         if means := self.control_means:
             if any("=" in text for text in means):
                 named = pairs("--control-means", means)
@@ -151,7 +165,7 @@ class _CandidateFlags(Group):
 @dataclass
 class MethodFlags(Group):
     estimator: Annotated[
-        Text, _method("NAME", "auto (default), ols, wls, ewls, smoothed, gls, sandwich.")
+        Text, _method("NAME", "auto (default), ols, wls, ewls, smoothed, gls, sandwich, binomial.")
     ] = None
     inference: Annotated[Text, _method("KIND", "calibrated (default) or classical.")] = None
     transform: Annotated[Text, _method("NAME", "log or sqrt, on both sides.")] = None
@@ -239,6 +253,15 @@ def as_number(option: str, text: str) -> float:
         return float(text)
     except ValueError:
         raise InputError(f"{option} needs a number, not {text!r}.") from None
+
+
+def ends(option: str, text: str, usage: str) -> tuple[float | None, ...]:
+    parts = [part.strip() for part in re.split("[:,]", text)]
+    if len(parts) != 2:
+        raise InputError(f"{option} takes {usage}, not {text!r}.")
+    return tuple(
+        None if part.lower() in ("", "none") else as_number(option, part) for part in parts
+    )
 
 
 def named_numbers(option: str, texts: Iterable[str] | None) -> dict[str, float]:

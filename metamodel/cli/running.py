@@ -48,7 +48,7 @@ def run(
     if output is not None:
         check_report_path(output, plan.files)
     keeping.check(plan.files, output)
-    if unused := sorted(response.reading.keys() & {"control_means", "sigma"}):
+    if unused := sorted(response.reading.keys() & {"control_means", "sigma", "trials"}):
         raise InputError(
             f"run takes no {unused[0]}: it estimates the noise, and controls have mean 0."
         )
@@ -68,6 +68,7 @@ def run(
             alpha=plan.alpha_of(response),
             response=response.reading.get("y"),
             controls=response.reading.get("controls"),
+            y_range=response.reading.get("y_range"),
             store=simulator.store,
             same_model=same_model,
             integers=simulator.integers or response.reading.get("integers"),

@@ -23,6 +23,8 @@ class Runs:
     replication: Codes | None = None
     controls: Floats | None = None
     sigma: Floats | None = None
+    # Where a run is several trials, how many. Once they are checked, `y` is the share of successes.
+    trials: Floats | None = None
 
     def take(self, keep: Mask) -> "Runs":
         kept = {name: array[keep] for name, array in vars(self).items() if array is not None}

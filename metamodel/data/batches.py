@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
+from metamodel.data.features import MEAN, Feature
 from metamodel.data.levels import Floats
 from metamodel.support.formatting import listed
 
@@ -27,12 +28,16 @@ class Batching:
         self._labelled = 0
         self._p_values: dict[str, float] = {}
 
-    def split(self, where: str, kept: Mapping[int, Sequence[Floats]]) -> dict[int, Floats]:
+    def split(
+        self, where: str, kept: Mapping[int, Sequence[Floats]], feature: Feature = MEAN
+    ) -> dict[int, Floats]:
         """From each replication's traces after the warm-up, the response first, a row by label."""
         rows: dict[int, Floats] = {}
         for replication, traces in kept.items():
             before = (replication - 1) * self.count if self._common else self._labelled
             means = np.column_stack([_means(trace, self.count) for trace in traces])
+            if feature != MEAN:
+                means[:, 0] = [*map(feature.of_trace, _batches(traces[0], self.count))]
             rows |= dict(enumerate(means, before + 1))
             self._labelled += self.count
         if kept:
@@ -58,9 +63,13 @@ class Batching:
         ]
 
 
+def _batches(trace: Floats, batches: int) -> Floats:
+    """Of equal length. What is left over goes from the start, next to the warm-up."""
+    return trace[len(trace) % batches :].reshape(batches, -1)
+
+
 def _means(trace: Floats, batches: int) -> Floats:
-    """Of equal batches. What is left over goes from the start, next to the warm-up."""
-    return trace[len(trace) % batches :].reshape(batches, -1).mean(axis=1)
+    return _batches(trace, batches).mean(axis=1)
 
 
 def _p_value(traces: Sequence[Floats], batches: int) -> float:

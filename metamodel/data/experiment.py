@@ -3,6 +3,7 @@
 import hashlib
 import os
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,15 @@ import pandas as pd
 
 from curves.errors import InputError
 from metamodel.data.arrays import ResponseLayout, Runs, flatten, is_whole, names_for
-from metamodel.data.grouping import GroupedRuns, by_point, last_label, of_runs, of_summary
+from metamodel.data.grouping import (
+    GroupedRuns,
+    by_point,
+    feature_by_point,
+    last_label,
+    of_runs,
+    of_summary,
+    stated_range,
+)
 from metamodel.data.levels import Floats
 from metamodel.data.options import Names
 from metamodel.data.pipeline import read_runs
@@ -21,6 +30,7 @@ from metamodel.region.space import SWITCH, label_text
 from metamodel.support.floats import floats
 from metamodel.support.formatting import Printable, counted, listed, number
 from metamodel.support.plain_text import text_table
+from metamodel.support.possible import Ends, checked_range
 from metamodel.support.warnings import announce
 
 _POINTS_SHOWN = 20
@@ -58,6 +68,10 @@ class Experiment(GroupedRuns, Printable):
         category without being named here.
     integers : str or list of str, optional
         Inputs that take whole values only.
+    trials : int or array_like, optional
+        The trials of which each `y` counts the successes. The response is then a chance.
+    y_range : pair of float, optional
+        The least and the greatest value that the response can take, with None for no limit.
 
     Attributes
     ----------
@@ -66,7 +80,9 @@ class Experiment(GroupedRuns, Printable):
     x : ndarray
         The same, but flat for one input.
     mean, sd, count : ndarray of shape (points,)
-        Of the runs at each point. `sd` is NaN with one run.
+        Of the runs at each point. `sd` is NaN with one run. For a chance, a percentile or a spread,
+        `mean` is that feature, and `sd` over the root of `count` its standard error. With trials,
+        `count` counts those.
     warmup : ndarray of shape (points,) or None
         The observations dropped from the start of each run.
     space : InputSpace
@@ -77,6 +93,10 @@ class Experiment(GroupedRuns, Printable):
         By run, in the order given, and None for a summary: the response, the index of the design
         point, the label as a code from 0, the centred controls, the known standard deviation, and
         the row of the source, from 1.
+    trials : ndarray or None
+        By run, its trials. `y` is then the share of them that succeeded.
+    y_range : pair or None
+        The values that the response can take, if they were given or follow from its kind.
     notes, warnings : tuple of str
         What was guessed, and what was left out or needs attention.
     source : str or None
@@ -105,6 +125,8 @@ class Experiment(GroupedRuns, Printable):
         control_names: Iterable[str] | str | None = None,
         categorical: Names = None,
         integers: Names = None,
+        trials: Any = None,
+        y_range: Ends | None = None,
     ) -> None:
         shape = ResponseLayout(y)
         inputs, kinds = given_inputs(x, shape.n_rows, x_names, categorical, integers)
@@ -112,8 +134,12 @@ class Experiment(GroupedRuns, Printable):
             inputs, shape, replication, controls, sigma, control_means, control_names
         )
         (response,) = names_for(y, y_name, 1, "y", "y_name")
-        last = last_label(replication)
-        self.__setstate__(vars(of_runs(runs, kinds, response, named)) | {"last_label": last})
+        if trials is not None:
+            runs = replace(runs, trials=shape.per_run(trials, "trials"))
+        grouped = of_runs(runs, kinds, response, named)
+        y_range = stated_range(grouped, checked_range(y_range))
+        more = {"last_label": last_label(replication), "y_range": y_range}
+        self.__setstate__(vars(grouped) | more)
         announce(self.warnings)
 
     @classmethod
@@ -128,6 +154,7 @@ class Experiment(GroupedRuns, Printable):
         y_name: str | None = None,
         categorical: Names = None,
         integers: Names = None,
+        y_range: Ends | None = None,
     ) -> "Experiment":
         """An Experiment from each design point's mean, standard deviation and count of runs.
 
@@ -150,6 +177,8 @@ class Experiment(GroupedRuns, Printable):
             is a category without being named here.
         integers : str or list of str, optional
             Inputs that take whole values only.
+        y_range : pair of float, optional
+            The least and the greatest value that the response can take, with None for no limit.
 
         Returns
         -------
@@ -172,7 +201,8 @@ class Experiment(GroupedRuns, Printable):
             columns.append(np.broadcast_to(column, len(inputs)))
         (response,) = names_for(mean, y_name, 1, "y", "y_name")
         rows = np.arange(1, len(inputs) + 1)
-        return announced(of_summary(inputs, np.column_stack(columns), rows, kinds, response))
+        grouped = of_summary(inputs, np.column_stack(columns), rows, kinds, response)
+        return announced(replace(grouped, y_range=stated_range(grouped, checked_range(y_range))))
 
     @classmethod
     def from_frame(
@@ -188,8 +218,8 @@ class Experiment(GroupedRuns, Printable):
             The columns of the inputs and of the response.
         **options
             Those of `read`: `replication`, `controls`, `sigma`, `control_means`, `where`, `layout`,
-            `step`, `steps`, `warmup`, `from_step`, `count`, `decimal`, `categorical` and
-            `integers`. `sheet` and `encoding` have no effect on a frame.
+            `step`, `steps`, `warmup`, `from_step`, `count`, `decimal`, `categorical`, `integers`,
+            `trials` and `y_range`. `sheet` and `encoding` have no effect on a frame.
 
         Returns
         -------
@@ -214,7 +244,8 @@ class Experiment(GroupedRuns, Printable):
     @property
     def size_text(self) -> str:
         """Internal: such as "240 runs at 12 design points"."""
-        return f"{counted(self.n_runs, 'run')} at {counted(self.n_points, 'design point')}"
+        unit = "run" if self.trials is None else "trial"
+        return f"{counted(self.n_runs, unit)} at {counted(self.n_points, 'design point')}"
 
     @property
     def n_points(self) -> int:
@@ -223,8 +254,13 @@ class Experiment(GroupedRuns, Printable):
 
     @property
     def n_runs(self) -> int:
-        """The number of runs, over all design points."""
+        """The number of runs, or of trials, over all design points."""
         return int(self.count.sum())
+
+    @property
+    def trials_a_run(self) -> float:
+        """Internal: how many of `count` a usual run makes."""
+        return 1.0 if self.trials is None else float(np.median(self.trials))
 
     @property
     def heterogeneity(self) -> float:
@@ -291,9 +327,9 @@ class Experiment(GroupedRuns, Printable):
                 name: getattr(self, name)[keep] for name in ("inputs", "mean", "sd", "count")
             }
         else:
-            inputs = self.inputs[self.point]
-            runs = Runs(inputs, self.y, self.rows, self.replication, self.controls, self.sigma)
-            changes = by_point(runs.take(keep))
+            by_run = self.replication, self.controls, self.sigma, self.trials
+            changes = by_point(Runs(self.inputs[self.point], self.y, self.rows, *by_run).take(keep))
+            changes |= feature_by_point(changes, self.feature)
             keep = np.bincount(self.point[keep], minlength=self.n_points) > 0
         warmup = None if self.warmup is None else self.warmup[keep]
         return with_fields({**vars(self), **changes, "warmup": warmup})
@@ -361,7 +397,7 @@ class Experiment(GroupedRuns, Printable):
             return sha.hexdigest()
         # Sorting one word a run is many times faster than sorting by every column.
         words = np.zeros(len(self.y), "<u8")
-        for name in ("point", "y", "replication", "controls", "sigma"):
+        for name in ("point", "y", "replication", "controls", "sigma", "trials"):
             if (values := getattr(self, name)) is not None:
                 sha.update(name.encode())
                 for column in values.reshape(len(words), -1).T:
@@ -377,11 +413,15 @@ class Experiment(GroupedRuns, Printable):
             f"Experiment: {self.y_name} against {listed(self.x_names)}, {self.size_text}"
             + (f", from {self.source}" if self.source else "")
         ]
+        plain = self.feature.kind == "mean" or self.feature.within
+        spread = self.sd if plain else self.sd / np.sqrt(self.count)
+        headings = ["mean", "sd"] if plain else [self.feature.noun, "stderr"]
+        headings.append("runs" if self.trials is None else "trials")
         rows = [
-            [*self.space.texts(self.inputs[i]), *map(number, (self.mean[i], self.sd[i])), f"{r:,}"]
+            [*self.space.texts(self.inputs[i]), *map(number, (self.mean[i], spread[i])), f"{r:,}"]
             for i, r in enumerate(self.count[:_POINTS_SHOWN])
         ]
-        lines.append(text_table([*self.x_names, "mean", "sd", "runs"], rows, left=0))
+        lines.append(text_table([*self.x_names, *headings], rows, left=0))
         if self.n_points > _POINTS_SHOWN:
             lines.append(f"and {counted(self.n_points - _POINTS_SHOWN, 'more design point')}")
         if self.control_names:

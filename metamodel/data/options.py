@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from curves.errors import InputError, suggestion
+from metamodel.data.features import Asked, names_inside
 from metamodel.support.arguments import check_choice, check_whole, finite_number
+from metamodel.support.possible import Ends, checked_range
 
 Names = str | Sequence[str] | None
 
@@ -41,11 +43,20 @@ class Options:
     sheet: str | int | None = None
     decimal: str | None = None
     encoding: str | None = None
+    trials: str | float | None = None
+    y_range: Ends | None = None
+    # Once the table is known: the feature that `y` named, whose column `y` then is.
+    asked: Asked | None = None
+
+    @property
+    def responses(self) -> list[str]:
+        """The names that may be those of the response's column."""
+        return [*self.y, *names_inside(self.y)]
 
 
 def checked_options(**given: Any) -> Options:
-    known = Options.__dataclass_fields__
-    for name in given.keys() - known.keys():
+    known = Options.__dataclass_fields__.keys() - {"asked"}
+    for name in given.keys() - known:
         raise InputError(f"Unknown option {name!r}.{suggestion(name, known)}")
     values = {name: value for name, value in given.items() if value is not None}
     for name in values.keys() & {"x", "y", "controls", "by", "categorical", "integers"}:
@@ -55,8 +66,10 @@ def checked_options(**given: Any) -> Options:
     for name, choices in {"layout": LAYOUTS, "steps": STEPS, "decimal": DECIMALS}.items():
         if name in values:
             check_choice(name, values[name], choices)
-    if not isinstance(values.get("sigma", ""), str | Real):
-        raise InputError("sigma must be a number or the name of a column.")
+    for name in ("sigma", "trials"):
+        if not isinstance(values.get(name, ""), str | Real):
+            raise InputError(f"{name} must be a number or the name of a column.")
+    values["y_range"] = checked_range(values.get("y_range"))
     if not isinstance(values.get("where", {}), Mapping):
         raise InputError("where must map column names to values, such as {'servers': 2}.")
     if "count" in values:
@@ -89,6 +102,8 @@ def as_flags(options: Mapping[str, Any]) -> list[str]:
     """The words that give these options on the command line."""
     words = []
     for name, given in options.items():
+        if name == "y_range" and given is not None:
+            given = ":".join("" if end is None else f"{end:g}" for end in given)
         if isinstance(given, Mapping):
             given = [f"{key}={value}" for key, values in given.items() for value in _each(values)]
         if given is not None and not (name in ("layout", "steps") and given == "auto"):

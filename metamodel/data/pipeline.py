@@ -12,6 +12,7 @@ import numpy as np
 from curves.errors import InputError
 from metamodel.data.extraction.guessing import UnclearColumns
 from metamodel.data.extraction.layouts import filled_down, to_long
+from metamodel.data.extraction.responses import with_feature
 from metamodel.data.extraction.roles import choose_roles
 from metamodel.data.extraction.runs import grouped_runs
 from metamodel.data.extraction.summaries import find_summary, grouped_summary
@@ -99,13 +100,15 @@ def selected(table: Table, where: Mapping[str, Any]) -> Table:
 
 def _prepared(path: Any, options: Options) -> tuple[Table, Options, Callable[[Table], GroupedRuns]]:
     """The long table of the selected rows, and what groups the runs of any part of it."""
-    table = filled_down(read_table(path, options), options)
+    table, options = with_feature(filled_down(read_table(path, options), options), options)
     # A condition on the levels in a wide table's header must wait until they are a column.
     early = {n: v for n, v in options.where.items() if names.matches(str(n), table.columns)}
     late = {name: value for name, value in options.where.items() if name not in early}
     table, options = to_long(selected(table, early), options)
     table = selected(table, late)
     reserved = [table.find(name, "--by") for name in options.by]
+    if options.asked:
+        reserved += [table.find(name, options.asked.text) for name in options.asked.columns[1:]]
     if summary := find_summary(table, options, reserved):
         return table, options, partial(grouped_summary, columns=summary, options=options)
     roles = choose_roles(table, options, reserved)

@@ -6,6 +6,7 @@ from typing import Any
 from metamodel.data.experiment import Experiment, announced, with_fields
 from metamodel.data.options import Names
 from metamodel.data.pipeline import read_runs, read_runs_by
+from metamodel.support.possible import Ends
 from metamodel.support.warnings import announce
 
 
@@ -30,6 +31,8 @@ def read(
     integers: Names = None,
     from_step: float | None = None,
     count: int | None = None,
+    trials: str | int | None = None,
+    y_range: Ends | None = None,
 ) -> Experiment:
     """Read runs from a file, a folder, a list of files, a stream, a data frame or "-".
 
@@ -43,7 +46,9 @@ def read(
     x : str or list of str, optional
         The columns of the inputs.
     y : str or list of str, optional
-        The column of the response. Several are a column for each replication.
+        The column of the response. Several are a column for each replication. A feature of a
+        column can stand in place of its mean: `"chance(wait > 20)"`, `"p90(wait)"`,
+        `"median(wait)"` or `"sd(wait)"`. Of a trace it is taken within each run.
     replication : str, optional
         The column whose equal labels mark runs with common random numbers.
     controls : str or list of str, optional
@@ -77,6 +82,10 @@ def read(
         In place of `warmup`, the step from which each run's mean is taken.
     count : int, optional
         The number of runs at each point, for a summary that does not give it.
+    trials : str or int, optional
+        The column, or the number, of trials of which the response counts the successes.
+    y_range : pair of float, optional
+        The least and the greatest value that the response can take, with None for no limit.
 
     Returns
     -------
@@ -104,7 +113,7 @@ def read_groups(path: Any, by: str | Sequence[str], **options: Any) -> dict[str,
     **options
         Those of `read`: `x`, `y`, `replication`, `controls`, `sigma`, `control_means`, `where`,
         `layout`, `step`, `steps`, `warmup`, `from_step`, `count`, `sheet`, `decimal`, `encoding`,
-        `categorical` and `integers`.
+        `categorical`, `integers`, `trials` and `y_range`.
 
     Returns
     -------

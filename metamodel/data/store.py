@@ -8,7 +8,7 @@ import json
 import math
 import os
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,8 @@ from numpy.typing import NDArray
 
 from curves.errors import InputError
 from metamodel.data.batches import Batching
+from metamodel.data.features import MEAN, Asked, Feature
+from metamodel.data.tables import names as column_names
 from metamodel.region.space import describe_point
 from metamodel.support.formatting import counted, listed
 
@@ -54,6 +56,8 @@ class StoredRuns:
     controls: tuple[str, ...]
     notes: tuple[str, ...]
     batching: tuple[str, ...] = ()
+    # Whether a feature was taken within the traces of its output, whose column then holds it.
+    taken_within: bool = False
 
 
 class Store:
@@ -183,19 +187,35 @@ class Store:
             raise InputError(f"Cannot use {self.name} as a store: {error}.") from error
 
 
-def after_warmup(output: Output, cut: int | None) -> float:
-    """A number as it is, and a trace as the mean of what the cut leaves, or NaN if nothing."""
+def after_warmup(output: Output, cut: int | None, feature: Feature = MEAN) -> float:
+    """A number as it is, and of a trace the feature of what the cut leaves, or NaN if too little."""
     if isinstance(output, float):
         return output
     if cut is None or cut >= len(output) or not np.isfinite(output).all():
         return math.nan
-    return float(output[cut:].mean())
+    return feature.of_trace(output[cut:])
 
 
-def read_store(path: str | os.PathLike[str]) -> StoredRuns:
+def values_asked(asked: Asked, outputs: Mapping[str, Output]) -> Output:
+    """The output of one run that a feature is taken of: for a chance, its events."""
+    if asked.labels:
+        raise InputError(f"{asked.text} compares with a label, but a model's outputs are numbers.")
+    if len({np.size(outputs[name]) for name in asked.columns} - {1}) > 1:
+        raise InputError(f"The traces that {asked.text} compares differ in length.")
+    values = asked.values(outputs.__getitem__)
+    if asked.feature.is_chance and (np.isfinite(values) & ~np.isin(values, (0, 1))).any():
+        raise InputError(
+            f"{asked.text} needs 0 and 1, or true and false. Give a comparison, as in "
+            f"chance({asked.columns[0]} > 0)."
+        )
+    return values if np.ndim(values) else float(values)
+
+
+def read_store(path: str | os.PathLike[str], asked: Asked | None = None) -> StoredRuns:
     """Every finished run in a store, with traces cut and split as the last call had them.
 
-    `responses` names every output that is not a control, the one last asked for first.
+    `responses` names every output that is not a control, the one last asked for first. If the
+    output of the feature that is `asked` is a trace, its column holds that feature of each run.
     """
     with closing(Store(path, create=False)) as store:
         facts, points = store.facts(), store.points()
@@ -209,17 +229,24 @@ def read_store(path: str | os.PathLike[str]) -> StoredRuns:
         uncut = 0
         batches, common = facts.get("batches"), bool(facts.get("common_random_numbers"))
         batching = Batching(batches, common) if isinstance(batches, int) and batches > 1 else None
+        first = store.outputs(points[0], store.finished(points[0])[0])
+        asked = _of_traces(asked, first)
+        features = {asked.columns[0]: asked.feature} if asked else {}
         for point in points:
             cut, warning = store.cut(point)
             notes += [warning] if warning else []
-            runs = ((run, store.outputs(point, run)) for run in store.finished(point))
+            runs = ((run, _with(asked, store.outputs(point, run))) for run in store.finished(point))
             if batching and cut is not None:
-                means = _batch_rows(batching, describe_point(inputs, point), dict(runs), cut, facts)
+                where = describe_point(inputs, point)
+                means = _batch_rows(batching, where, dict(runs), cut, facts, features)
             else:
                 means = {}
                 for run, outputs in runs:
                     uncut += cut is None and not all(isinstance(v, float) for v in outputs.values())
-                    means[run] = {name: after_warmup(value, cut) for name, value in outputs.items()}
+                    means[run] = {
+                        name: after_warmup(value, cut, features.get(name, MEAN))
+                        for name, value in outputs.items()
+                    }
             place = dict(zip(inputs, point, strict=True))
             rows += [{**place, "replication": label, **row} for label, row in means.items()]
         notes += batching.warnings if batching else []
@@ -241,11 +268,32 @@ def read_store(path: str | os.PathLike[str]) -> StoredRuns:
     responses = [name for name in names if name not in controls]
     responses.sort(key=lambda name: name not in facts.get("responses", ()))
     told = tuple(batching.notes) if batching else ()
-    return StoredRuns(frame, inputs, tuple(responses), controls, tuple(notes), told)
+    return StoredRuns(frame, inputs, tuple(responses), controls, tuple(notes), told, bool(asked))
+
+
+def _of_traces(asked: Asked | None, outputs: Outputs) -> Asked | None:
+    """The feature in the outputs' own names, if it is one of traces and no output itself."""
+    if asked is None or column_names.matches(asked.text, [*outputs]):
+        return None
+    own = {name: column_names.matches(name, [*outputs]) for name in asked.columns}
+    if not all(own.values()) or not any(np.ndim(outputs[each[0]]) for each in own.values()):
+        return None
+    return asked.renamed({name: each[0] for name, each in own.items()})
+
+
+def _with(asked: Asked | None, outputs: Outputs) -> Outputs:
+    if asked is None or not set(asked.columns) <= set(outputs):
+        return outputs
+    return outputs | {asked.columns[0]: values_asked(asked, outputs)}
 
 
 def _batch_rows(
-    batching: Batching, where: str, runs: dict[int, Outputs], cut: int, facts: dict[str, Any]
+    batching: Batching,
+    where: str,
+    runs: dict[int, Outputs],
+    cut: int,
+    facts: dict[str, Any],
+    features: dict[str, Feature],
 ) -> dict[int, dict[str, float]]:
     """Only the outputs last asked for, which are known to be traces."""
     names = [*facts.get("responses", ()), *facts.get("controls", ())]
@@ -258,7 +306,7 @@ def _batch_rows(
         for run, traces in kept.items()
         if min(map(len, traces), default=0) >= batching.count
     }
-    rows = batching.split(where, usable)
+    rows = batching.split(where, usable, features.get(names[0], MEAN) if names else MEAN)
     return {label: dict(zip(names, row, strict=True)) for label, row in rows.items()}
 
 

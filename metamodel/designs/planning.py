@@ -20,7 +20,7 @@ from metamodel.data import Experiment
 from metamodel.data.store import Point
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.kriging.observations import Observations
-from metamodel.estimation.noise.moments import FEW_RUNS
+from metamodel.estimation.noise.moments import least_runs
 from metamodel.estimation.noise.smoothing import interpolated
 from metamodel.estimation.predictor import Predictor
 from metamodel.region import InputSpace, Region, distinct, spread_rows
@@ -71,11 +71,14 @@ class Planner:
         """The runs that a new point gets, when `count` are to be added in all."""
         if not self.truth.noise.plain.noise_measured:
             return 1
-        usual = int(np.median(self.runs.count))
+        runs, each = self.runs, self.runs.trials_a_run
+        usual = max(int(np.median(runs.count) / each), 1)
         # Points with far fewer runs than the others would hold the error bound up.
-        step = min(usual, max(FEW_RUNS, usual // 2))
+        step = min(usual, max(least_runs(runs.feature), usual // 2))
         if usual > 1:
-            step = max(step, (self.runs.n_runs + count) // (2 * POINTS_AN_INPUT * len(self.space)))
+            step = max(
+                step, int(runs.n_runs / each + count) // (2 * POINTS_AN_INPUT * len(self.space))
+            )
         return max(step, math.ceil(count / _MOST_CHOICES))
 
     @quietly
@@ -136,7 +139,9 @@ class Planner:
         tolerance, mean = self.tolerance or Tolerance(1.0), self.runs.mean
         if tolerance.absolute:
             return tolerance.allowed(values)
-        if (mean > 0).all() or (mean < 0).all():
+        if ((mean > 0).all() or (mean < 0).all()) and (
+            self.tolerance or not self.truth.noise.is_chance
+        ):
             return tolerance.allowed(np.maximum(np.abs(values), np.abs(mean).min() / 2))
         # A response that reaches zero has no relative error.
         return tolerance.allowed(np.full(len(values), np.abs(mean).mean() or 1))
@@ -146,11 +151,11 @@ class Planner:
         """Of one run at each design point, steadied by the others."""
         if self._data.unreplicated:
             return self.truth.run_noise(self.runs.inputs).variance
-        return self._data.own * self._data.count
+        return self._data.own * self._data.count / self.runs.trials_a_run
 
     @property
     def _data(self) -> Observations:
-        return self.truth.members[0].data
+        return self.truth.data
 
     @property
     def _size(self) -> int:

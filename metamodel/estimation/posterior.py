@@ -11,6 +11,7 @@ from metamodel.estimation.predictor import Predictor
 from metamodel.region import spread_rows
 from metamodel.region.gaps import DesignGap
 from metamodel.support.numerics import quietly
+from metamodel.support.possible import ANYTHING, Possible
 
 _PLACES, _DRAWS = 1024, 400
 # A response nears zero if it is within a standard error of that in this share of the region.
@@ -35,6 +36,8 @@ class Posterior:
     scatter: float
     # At the even places, about how much of the surface's variance more runs would remove.
     noise_shares: Array
+    of_chance: bool = False
+    possible: Possible = ANYTHING
 
     def at(self, chosen: Array) -> "Posterior":
         by_place = {name: getattr(self, name)[chosen] for name in ("x", "even", "values", "stderr")}
@@ -87,13 +90,14 @@ def posterior_of(truth: Predictor) -> Posterior:
         x = runs.inputs[:: 1 + runs.n_points // _PLACES]
         even = np.ones(len(x), bool)
     stderr, noise = truth.uncertainty((x, 1.0)).stderr, truth.run_noise(x[even])
-    lone = runs.n_runs == runs.n_points and runs.sigma is None
+    lone = runs.n_runs == runs.n_points and runs.sigma is None and not noise.trials
     values = truth.values(x)
     of_means = noise.variance / np.median(runs.count) * noise.link.stretch(values[even]) ** 2
     draws = truth.draws(x, _DRAWS, np.random.default_rng(0))
     scatter = math.sqrt(noise.variance.mean()) if lone else 0.0
     shares = np.nan_to_num(of_means / (of_means + stderr[even] ** 2))
-    posterior = Posterior(runs, x, even, values, stderr, draws, gap, scatter, shares)
+    kind = runs.feature.is_chance or noise.trials > 0, truth.possible
+    posterior = Posterior(runs, x, even, values, stderr, draws, gap, scatter, shares, *kind)
     return _with_means(posterior) if gap and gap.everywhere else posterior
 
 
@@ -103,6 +107,7 @@ def _with_means(posterior: Posterior) -> Posterior:
     distance, point = runs.region.nearest_runs(posterior.x)
     own = (runs.sd / np.sqrt(runs.count))[point]
     known = (distance == 0) & (own < posterior.stderr) & (runs.count[point] >= 4)
+    known &= (own > 0) | (not posterior.of_chance)
     return replace(
         posterior,
         values=np.where(known, runs.mean[point], posterior.values),

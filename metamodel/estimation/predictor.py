@@ -14,6 +14,7 @@ from metamodel.data import Experiment
 from metamodel.estimation.distributions import t_upper
 from metamodel.region.restrictions import Restriction, within
 from metamodel.support.links import IDENTITY, Link
+from metamodel.support.possible import Possible
 
 # Places, and a weight for the value at each. A sum of such terms is a value, a difference
 # between two settings, or a slope.
@@ -30,6 +31,11 @@ class Uncertainty:
     def half_width(self, level: float) -> Array:
         return self.reach(self.widening * t_upper(self.df, (1 - level) / 2))
 
+    def ends(self, possible: Possible, values: Array, half: Array) -> tuple[Array, Array]:
+        """Of an interval about these values that has this half-width where no limit is near."""
+        lower, upper = (possible.moved(values, self.stderr, way * half) for way in (-1, 1))
+        return lower, upper
+
     def reach(self, multiplier: Array | float) -> Array:
         half = self.stderr * multiplier
         return np.where(self.stderr == 0, 0.0, np.where(np.isnan(half), np.inf, half))
@@ -44,6 +50,8 @@ class RunNoise:
     link: Link = IDENTITY
     # Whether the metamodel's own uncertainty rests on this same estimate of variance.
     shared: bool = False
+    # For a chance, how many independent trials a run is worth.
+    trials: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +79,10 @@ class Predictor(Protocol):
 
     @property
     def soundness(self) -> Soundness: ...
+
+    @property
+    def possible(self) -> Possible:
+        """What its values, its draws and its bands keep within."""
 
     @property
     def step(self) -> float:

@@ -3,7 +3,8 @@
 The file holds the runs, the settled choices and the estimates. Loading rebuilds the rest from
 them, so a loaded metamodel can do all that the original could. Version 1 held only formulas, and
 version 2 adds keys to it: the kind, whole inputs and categories, and the surface. Version 3 gives
-the surface's scales as links and origins.
+the surface's scales as links and origins. Version 4 adds chances and other features of the runs,
+and the possible values.
 """
 
 import hashlib
@@ -19,12 +20,15 @@ import numpy as np
 from curves.curve import Curve
 from curves.errors import InputError, MetamodelWarning
 from metamodel.data.experiment import Experiment, with_fields
+from metamodel.data.features import Feature
+from metamodel.data.grouping import feature_by_point
 from metamodel.estimation.noise.noise_model import Noise, Settings, reweighted, settle
 from metamodel.support.files import strict, write_atomically
+from metamodel.support.possible import checked_range
 from metamodel.version import __version__
 
 FORMAT = "metamodel-fit"
-VERSION = 3
+VERSION = 4
 
 Record = dict[str, Any]
 
@@ -61,14 +65,14 @@ def read(path: str | os.PathLike[str]) -> Record:
             f"{name} has format version {version}, newer than this release reads ({VERSION}). "
             "Upgrade metamodel."
         )
-    if version not in (1, 2, VERSION) or content.get("checksum") != _checksum(content):
+    if version not in range(1, VERSION + 1) or content.get("checksum") != _checksum(content):
         raise InputError(f"{name} is damaged or was edited: its checksum does not match.")
     return {"kind": "formula"} | content
 
 
 def upgraded(content: Record) -> Record:
     """The content of a file of any version, as the present one has it."""
-    if content["version"] < VERSION and (surface := content.get("surface")):
+    if content["version"] < 3 and (surface := content.get("surface")):
         surface["origins"] = [0.0 if each else None for each in surface["geometric"]]
         in_logs = [scale.pop("logarithmic") for scale in surface["scales"]]
         for scale, logs in zip(surface["scales"], in_logs, strict=True):
@@ -115,11 +119,14 @@ def noise_from(stored: Record, runs: Experiment) -> Noise:
 
 
 def runs_record(runs: Experiment) -> Record:
-    fields = ["x_names", "y_name", "inputs", "source", "notes", "warnings", "warmup"]
+    fields = ["x_names", "y_name", "inputs", "source", "notes", "warnings", "warmup", "y_range"]
     fields += (
-        ["mean", "sd", "count"] if runs.y is None else ["point", "y", "control_names", *_BY_RUN]
+        ["mean", "sd", "count"]
+        if runs.y is None
+        else ["point", "y", "control_names", "trials", *_BY_RUN]
     )
-    kinds = {"integers": runs.space.integers, "labels": runs.space.labels}
+    kinds: Record = {"integers": runs.space.integers, "labels": runs.space.labels}
+    kinds["feature"] = asdict(runs.feature)
     return {field: getattr(runs, field) for field in fields} | kinds
 
 
@@ -130,12 +137,16 @@ def runs_from(stored: Record) -> Experiment:
         if "y" in stored:
             given = {key: stored[key] for key in _BY_RUN}
             names["control_names"] = stored["control_names"] or None
-            runs = Experiment(inputs[stored["point"]], stored["y"], **given, **names)
+            y, trials = np.array(stored["y"], dtype=float), stored.get("trials")
+            y = y if trials is None else np.round(y * trials)
+            runs = Experiment(inputs[stored["point"]], y, trials=trials, **given, **names)
         else:
             sd = np.array(stored["sd"], dtype=float)
             runs = Experiment.from_summary(inputs, stored["mean"], sd, stored["count"], **names)
     labels = tuple(map(tuple, stored.get("labels", ())))
     space = replace(runs.space, integers=tuple(stored.get("integers", ())), labels=labels)
     remarks = {key: tuple(stored[key]) for key in ("notes", "warnings")}
-    runs = with_fields({**vars(runs), "space": space, **remarks})
+    feature, y_range = Feature(**stored.get("feature", {})), checked_range(stored.get("y_range"))
+    fields = {**vars(runs), "space": space, "feature": feature, "y_range": y_range, **remarks}
+    runs = with_fields(fields | feature_by_point(fields, feature))
     return runs.annotated(source=stored["source"], warmup=stored["warmup"])

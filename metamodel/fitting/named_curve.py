@@ -10,6 +10,7 @@ from metamodel.estimation.formula.fitting import fit_curve
 from metamodel.estimation.formula.parameters import Bounds, Values, calling_for, curve_for
 from metamodel.estimation.noise.noise_model import Settings, choose_noise
 from metamodel.fitting.fitted import Fit
+from metamodel.support.possible import Ends
 
 
 def fit(
@@ -26,6 +27,7 @@ def fit(
     fixed: Values | None = None,
     per_level: Sequence[str] | str | None = None,
     seed: int = 0,
+    y_range: Ends | None = None,
 ) -> Fit:
     """Fit one curve to the runs. No starting values are needed.
 
@@ -35,7 +37,7 @@ def fit(
         The simulator's output.
     curve : str, Curve or callable
         A catalogue name, a formula, a curve or a function ``f(x, a, b, ...)``.
-    estimator : {"auto", "ols", "wls", "ewls", "smoothed", "gls", "sandwich"}
+    estimator : {"auto", "ols", "wls", "ewls", "smoothed", "gls", "sandwich", "binomial"}
         How the runs are weighted. `auto` chooses from their noise, and `Fit.reason` says why.
     inference : {"calibrated", "classical"}
         Calibrated intervals allow for the weights being estimated. Classical ones are the
@@ -57,6 +59,9 @@ def fit(
         The parameters that take a value for each level of the categories. The others are shared.
     seed : int, default 0
         Seeds the search for starts, and any later draws.
+    y_range : pair of float, optional
+        The least and the greatest value that the response can take, with None for no limit. The
+        curve is cut off there.
 
     Returns
     -------
@@ -69,7 +74,9 @@ def fit(
     >>> mm.fit(runs, "a*x/(c - x)").params.round(1).to_dict()
     {'a': 1.0, 'c': 1.0}
     """
-    settings = Settings(estimator, inference, transform, control_method, control_covariance)
+    settings = Settings(
+        estimator, inference, transform, control_method, control_covariance, y_range
+    )
     noise = choose_noise(runs, settings)
     resolved = curve_for(runs, curve, per_level, calling_for(start, bounds, fixed))
     return Fit(fit_curve(noise, resolved, start=start, bounds=bounds, fixed=fixed, seed=seed))

@@ -35,6 +35,7 @@ EXACT = 1e-9
 class Accuracy(Result):
     """How far a metamodel is from the simulator's true mean, over the whole region.
 
+    Of a chance, the summary gives the absolute figures in percentage points.
     The figures rest on the response being smooth between the design points. One that cannot be
     given is infinite, and `notes` say why. The relative ones are so if the response nears zero.
 
@@ -73,6 +74,13 @@ class Accuracy(Result):
     summary: str
     advice: str
     notes: tuple[str, ...]
+    of_chance: bool = False
+    """Internal: whether the absolute figures are told in percentage points."""
+
+    @property
+    def by_share(self) -> bool:
+        """Internal: whether the summary gives the relative figures."""
+        return self.typical < 1 and not self.of_chance
 
     def __str__(self) -> str:
         return " ".join(filter(None, [self.summary, *self.notes, self.advice]))
@@ -91,7 +99,8 @@ def accuracy_of(values: Array, posterior: Posterior, soundness: Soundness) -> Ac
     absolute, place = _figures(values, posterior, False)
     shares, place = _figures(values, posterior, True) if relative else ([math.inf] * 3, place)
     # Relative errors of several hundred percent say less than the absolute ones.
-    by_share = shares[0] < 1
+    chance = posterior.of_chance
+    by_share = shares[0] < 1 and not chance
     if relative and not by_share:
         place = _figures(values, posterior, False)[1]
     typical, _, worst = shares if by_share else absolute
@@ -100,7 +109,7 @@ def accuracy_of(values: Array, posterior: Posterior, soundness: Soundness) -> Ac
     rounding = EXACT * (1 if by_share else np.abs(posterior.values).max())
 
     def size(error: float) -> str:
-        return "rounding" if error <= rounding else error_size(error, by_share)
+        return "rounding" if error <= rounding else error_size(error, by_share, chance)
 
     if gap and gap.everywhere:
         known = "levels that were run" if gap.two_level else "design points"
@@ -140,7 +149,7 @@ def accuracy_of(values: Array, posterior: Posterior, soundness: Soundness) -> Ac
     else:
         advice = f"More design points would reduce that, first of all near {space.place(point)}."
     notes = tuple(_notes(posterior, relative))
-    return Accuracy(*shares, where, *absolute, summary, advice, notes)  # type: ignore[call-arg, arg-type, misc]
+    return Accuracy(*shares, where, *absolute, summary, advice, notes, chance)  # type: ignore[call-arg, arg-type, misc]
 
 
 def _figures(values: Array, posterior: Posterior, relative: bool) -> tuple[list[float], int]:
@@ -150,7 +159,8 @@ def _figures(values: Array, posterior: Posterior, relative: bool) -> tuple[list[
     errors = np.abs(posterior.draws + apart) / unit
     typical = posterior.typical(values, relative)
     bound = np.quantile(np.sqrt((errors[:, posterior.even] ** 2).mean(axis=1)), _CONFIDENCE)
-    reach = (_MARGIN * np.abs(apart) + _WORST_REACH * posterior.stderr) / unit
+    farthest = np.maximum(values - posterior.possible.low, posterior.possible.high - values)
+    reach = np.fmin(_MARGIN * np.abs(apart) + _WORST_REACH * posterior.stderr, farthest) / unit
     worst = np.fmax(np.quantile(errors.max(axis=1), _CONFIDENCE), reach.max())
     bound = np.fmax(bound, _MARGIN * typical)
     return [typical, float(bound), float(max(worst, bound))], int(reach.argmax())
@@ -159,7 +169,7 @@ def _figures(values: Array, posterior: Posterior, relative: bool) -> tuple[list[
 def _notes(posterior: Posterior, relative: bool) -> list[str]:
     notes = [posterior.gap.sentence] if posterior.gap else []
     notes += filter(None, [aliases_in_words(posterior.runs.region.aliases)])
-    if not relative:
+    if not (relative or posterior.of_chance):
         notes.append("The response nears zero, so errors are given in its own units.")
     if posterior.runs.region.restrictions and not (posterior.gap and posterior.gap.everywhere):
         notes.append("The runs fill only part of the region, and the figures are for that part.")

@@ -8,8 +8,8 @@ import pandas as pd
 
 from curves.errors import InputError
 from curves.operations import Array
-from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.predictor import Predictor, Term
+from metamodel.questions.new_run import for_new_run
 from metamodel.questions.points import as_points
 from metamodel.support.arguments import check_choice, check_probability
 from metamodel.support.numerics import quietly
@@ -44,20 +44,13 @@ def band(predictor: Predictor, x: Any, level: float, kind: str) -> pd.DataFrame:
 def band_at(predictor: Predictor, x: Array, level: float, kind: str) -> tuple[Array, ...]:
     """The values, their standard errors, and the lower and upper ends."""
     values, error = predictor.values(x), predictor.uncertainty((x, 1.0))
-    if kind != "new_run":
-        half = error.half_width(level)
-        if kind == "simultaneous":
-            joint = error.reach(predictor.simultaneous(level))
-            half = joint if error.widening != 1 else np.maximum(half, joint)
-        return values, error.stderr, values - half, values + half
-    # A run's noise adds to the metamodel's on the scale of the fit.
-    run = predictor.run_noise(x)
-    centre, stretch = run.link(values), run.link.stretch(values)
-    own = (error.stderr / stretch) ** 2
-    df = (own + run.variance) ** 2 / (own**2 / error.df + run.variance**2 / run.df)
-    stderr = np.nan_to_num(np.sqrt(own + run.variance), nan=np.inf, posinf=np.inf)
-    half = stderr * t_upper(np.where(np.isnan(df) | run.shared, run.df, df), (1 - level) / 2)
-    return values, stderr * stretch, *(run.link.inverse(centre + way * half) for way in (-1, 1))
+    if kind == "new_run":
+        return values, *for_new_run(predictor, x, values, error, level)
+    half = error.half_width(level)
+    if kind == "simultaneous":
+        joint = error.reach(predictor.simultaneous(level))
+        half = joint if error.widening != 1 else np.maximum(half, joint)
+    return values, error.stderr, *error.ends(predictor.possible, values, half)
 
 
 @quietly

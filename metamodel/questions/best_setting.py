@@ -150,6 +150,6 @@ def setting_blocks(best: BestSetting) -> list[Block]:
         for value, lower, upper in [map(cells.signed, each.value_texts)]
     ]
     header = ["Quantity", "Aim", "Estimate", f"{number(100 * best.level)}% interval"]
-    caption = "The chance is that of the simulator's true mean being within the limit."
+    caption = "The chance is that of the simulator's true value being within the limit."
     table = Tabular([*header, *["Chance"] * bool(limits)], rows, caption * bool(limits), left=2)
     return [Paragraph(best.summary), table]

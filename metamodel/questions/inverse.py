@@ -9,6 +9,7 @@ from scipy import optimize
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.estimation.predictor import Predictor
+from metamodel.questions.bands import band_at
 from metamodel.questions.points import Held, held_box, held_in, warn_of_extrapolation
 from metamodel.region.region import path_through
 from metamodel.support.arguments import check_probability, finite_number
@@ -38,8 +39,8 @@ def solve(predictor: Predictor, target: float, level: float, hold: Held | None) 
         return predictor.values(points(values)) - target
 
     def beyond_band(values: Array) -> Array:
-        half = predictor.uncertainty((points(values), 1.0)).half_width(level)
-        return np.nan_to_num(np.abs(miss(values)) - half, nan=np.inf)
+        _, _, lower, upper = band_at(predictor, points(values), level, "pointwise")
+        return np.nan_to_num(np.maximum(lower - target, target - upper), nan=np.inf)
 
     levels = np.unique(predictor.runs.inputs[:, index])
     span = levels[-1] - levels[0]

@@ -1,6 +1,7 @@
 """Limits on quantities: the chance that one holds, and the constraint that it is for a search."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -29,14 +30,19 @@ class Limit:
 
     def slack(self, points: Array) -> Array:
         """How far inside each end each point is, with room for the required chance."""
-        ends, gaps = np.array([self.low, self.high]), self._gaps(points)
+        ends, values = np.array([self.low, self.high]), self.quantity.values(points)
+        lower = upper = values
         if self.required is not None:
             error, risk = self.quantity.uncertainty(points), 1 - self.required
             # Each end may take the risk that the other leaves.
-            tails = np.fmax(risk - _tails(gaps, error)[::-1], risk / 2)
-            gaps = gaps - error.reach(error.widening * t_upper(error.df, tails))
-            gaps[:, np.isinf(error.stderr)] = -np.inf
-        limited = np.isfinite(ends)
+            tails = np.fmax(risk - self._tails(values, error)[::-1], risk / 2)
+            reach = error.reach(error.widening * t_upper(error.df, tails)) * [[-1], [1]]
+            moved = self.quantity.possible.moved(values, error.stderr, reach)
+            lower, upper = np.where(np.isinf(error.stderr), np.nan, moved)
+        gaps, limited = np.array([lower - self.low, self.high - upper]), np.isfinite(ends)
+        # A limit that every possible value meets needs no margin for rounding.
+        possible = self.quantity.possible
+        gaps[[self.low <= possible.low, self.high >= possible.high]] += self.relief
         scales = np.clip(np.abs(ends[limited]), 1e-3 * self.relief, self.relief)
         slack = gaps[limited].T / scales - _INSIDE * (self.low < self.high)
         return np.nan_to_num(slack, nan=-_FAR).clip(-_FAR, _FAR) + self.eased_by
@@ -55,16 +61,13 @@ class Limit:
     def chance(self, points: Array) -> Array:
         """That the true mean is within the limit; NaN where the runs do not determine it."""
         error = self.quantity.uncertainty(points)
-        chance = (1 - _tails(self._gaps(points), error).sum(axis=0)).clip(0, 1)
+        chance = (1 - self._tails(self.quantity.values(points), error).sum(axis=0)).clip(0, 1)
         chance = np.where(np.isinf(error.half_width(0.5)), np.nan, chance)
         exact = error.stderr <= _INSIDE * 1e-3 * self.relief
         return np.where(exact, self.holds(points), chance)
 
-    def _gaps(self, points: Array) -> Array:
-        values = self.quantity.values(points)
-        return np.array([values - self.low, self.high - values])
-
-
-def _tails(gaps: Array, error: Uncertainty) -> Array:
-    df = np.fmin(error.df, 1e15)
-    return special.stdtr(df, -gaps / (error.stderr * error.widening))
+    def _tails(self, values: Array, error: Uncertainty) -> Array:
+        """The chances that the truth is below the low end, and above the high one."""
+        distance = partial(self.quantity.possible.distance, values, error.stderr)
+        gaps = np.array([distance(self.low, -1), distance(self.high, 1)])
+        return special.stdtr(np.fmin(error.df, 1e15), -gaps / (error.stderr * error.widening))

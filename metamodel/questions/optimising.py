@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from curves.errors import FitError, InputError
 from curves.operations import Array
 from metamodel.questions import requirements as asking
@@ -82,7 +84,7 @@ def best_setting(requirements: Sequence[Requirement], options: SearchOptions) ->
     readings = [_reading(quantities[0], best, options.level)]
     readings += [_reading(limit.quantity, best, options.level, limit) for limit in limits]
     warnings = [*_mismatches(space, quantities), *_doubts(choices.modelled, best)]
-    open_ = [each.name for each in readings if math.isinf(each.upper)]
+    open_ = [each.name for each in readings if math.isinf(each.upper + each.stderr)]
     warnings += [f"The runs do not determine {name} at this setting." for name in open_]
     setting = tuple((name, _plain(space, j, best[j])) for j, name in enumerate(space.names))
     asked, once = (options.goal, options.level, options.chance), tuple(dict.fromkeys(warnings))
@@ -111,9 +113,9 @@ def _on_one_space(requirements: Sequence[Requirement]) -> tuple[InputSpace, list
 
 def _reading(quantity: Quantity, best: Array, level: float, limit: Limit | None = None) -> Reading:
     at = best[None]
-    value, error = quantity.values(at).item(), quantity.uncertainty(at)
-    half = error.half_width(level).item()
-    plain = (quantity.name, value, error.stderr.item(), value - half, value + half)
+    values, error = quantity.values(at), quantity.uncertainty(at)
+    ends = error.ends(quantity.possible, values, error.half_width(level))
+    plain = (quantity.name, *np.ravel([values, error.stderr, *ends]).tolist())
     if limit is None:
         return Reading(*plain)
     return Reading(*plain, limit.low, limit.high, limit.chance(at).item(), limit.holds(at).item())

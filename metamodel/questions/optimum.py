@@ -6,6 +6,7 @@ import pandas as pd
 from curves.errors import FitError
 from curves.operations import Array
 from metamodel.estimation.predictor import Predictor
+from metamodel.questions.bands import band_at
 from metamodel.questions.choices import Choices
 from metamodel.questions.points import Held, held_box, warn_of_extrapolation
 from metamodel.questions.quantities import Modelled
@@ -35,13 +36,12 @@ def extreme(
     steps = np.geomspace(1e-6, 0.5, _CLOUD)[:, None] * rng.standard_normal((_CLOUD, len(box)))
     cloud = np.vstack([best, choices.among(np.vstack([best + steps * box.side_at(best), far]))])
     ends = _spread_of_best(predictor, cloud, sign, level, rng)
-    at = best[None]
-    value, half = predictor.values(at)[0], predictor.uncertainty((at, 1.0)).half_width(level)[0]
+    value, _, lower, upper = np.ravel(band_at(predictor, best[None], level, "pointwise"))
     rows = [
         (box.decode(j, best[j]), np.nan, np.nan) if box.categorical[j] else (best[j], *ends[j])
         for j in range(len(box))
     ]
-    rows.append((value, value - half, value + half))
+    rows.append((value, lower, upper))
     return pd.DataFrame(rows, [*runs.x_names, runs.y_name], ["estimate", "lower", "upper"])
 
 

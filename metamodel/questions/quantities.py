@@ -14,6 +14,7 @@ from metamodel.estimation.predictor import Predictor, Uncertainty
 from metamodel.region import InputSpace, label_text, level_text
 from metamodel.region.restrictions import Restriction
 from metamodel.support.formatting import listed
+from metamodel.support.possible import ANYTHING, Possible
 
 
 def shared_space(spaces: Sequence[InputSpace]) -> InputSpace:
@@ -73,6 +74,10 @@ class Modelled:
     def inputs(self) -> set[str]:
         return set(self.predictor.runs.x_names)
 
+    @property
+    def possible(self) -> Possible:
+        return self.predictor.possible
+
     def own(self, points: Array) -> Array:
         """The settings as the metamodel knows them."""
         points = points[:, self.columns]
@@ -113,6 +118,7 @@ class Exact:
     name: str
     root: Node
     space: InputSpace
+    possible = ANYTHING
 
     @classmethod
     def on(cls, space: InputSpace, text: str, spaces: Sequence[InputSpace]) -> "Exact":

@@ -92,7 +92,8 @@ def requirements_in_words(
     objective: str, limits: Iterable[str], spaces: Mapping[str, InputSpace]
 ) -> list[Requirement]:
     """Each source is text: a checked formula, or the name of a response in `spaces`."""
-    requirements = [Requirement(objective.strip(), objective.strip())]
+    objective = _as_named(objective.strip(), spaces)
+    requirements = [Requirement(objective, objective)]
     requirements += [_limit_in_words(text, spaces) for text in limits]
     named = [spaces[each.name] for each in requirements if each.name in spaces]
     for text in (each.name for each in requirements if each.name not in spaces):
@@ -131,6 +132,12 @@ def _input_names(spaces: Iterable[InputSpace]) -> set[str]:
     return {name for space in spaces for name in space.names}
 
 
+def _as_named(text: str, responses: Collection[str]) -> str:
+    """A response such as chance(wait > 20) is the same one however it is spaced."""
+    alike = (name for name in responses if "".join(name.split()) == "".join(text.split()))
+    return text if text in responses or "(" not in text else next(alike, text)
+
+
 def _limit_in_words(text: str, responses: Collection[str]) -> Requirement:
     name, lows, highs, strict = text.strip(), [], [], False
     for find, below in ((_BEFORE.match, ">≥"), (_AFTER.search, "<≤")):
@@ -140,6 +147,7 @@ def _limit_in_words(text: str, responses: Collection[str]) -> Requirement:
             lows += [value] * (sign[0] not in below)
             highs += [value] * (sign[0] in below + "=")
             strict |= sign in "<>"
+    name = _as_named(name, responses)
     if not name or max(len(lows), len(highs)) != 1:
         raise InputError(
             f"Cannot read the limit {text!r:.80}. Write it as in 'wait <= 2' or "

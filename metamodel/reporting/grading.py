@@ -48,7 +48,7 @@ def _by_size(findings: Findings) -> str:
     if findings.metamodel.predictor.soundness.flaw:
         return "poor"
     typical, worst = accuracy.typical, accuracy.worst
-    if math.isinf(typical):
+    if math.isinf(typical) or accuracy.of_chance:
         # Near zero, errors are held against how far the response swings about its middle.
         means = findings.runs.mean
         size = max(np.ptp(means), np.abs(means).max()) / 2 or 1.0
@@ -108,7 +108,7 @@ def left_out(findings: FitFindings) -> str:
 
 def is_relative(accuracy: Accuracy) -> bool:
     """As its own summary has it."""
-    return accuracy.typical < 1
+    return accuracy.by_share
 
 
 def error(accuracy: Accuracy, name: str, like: Accuracy) -> float:
@@ -118,7 +118,7 @@ def error(accuracy: Accuracy, name: str, like: Accuracy) -> float:
 
 def error_text(accuracy: Accuracy, name: str, like: Accuracy | None = None) -> str:
     like = like or accuracy
-    return error_size(error(accuracy, name, like), is_relative(like))
+    return error_size(error(accuracy, name, like), is_relative(like), like.of_chance)
 
 
 class Trade(NamedTuple):
@@ -141,7 +141,7 @@ def trades(findings: FitFindings) -> list[Trade]:
             ", ".join(roles.get(row.curve, ())),
             row.verdict,
             row.parameters,
-            error_size(error, as_share),
+            error_size(error, as_share, findings.accuracy.of_chance),
         )
         for row, error in zip(table.itertuples(), errors, strict=True)
     ]

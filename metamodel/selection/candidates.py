@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from curves.curve import Curve
+from curves.entries.several_inputs import FOR_CHANCES
 from curves.errors import InputError
 from curves.lookup import CurveLike, catalogue
 from metamodel.data import Experiment
@@ -47,11 +48,18 @@ class Comparison:
     seed: int = 0
     grow: bool | str = "auto"
     progress: bool | None = None
+    # Whether the candidates are a shortlist of ours, and were not named by the user.
+    shortlist: bool = False
 
     def __post_init__(self) -> None:
         check_whole("seed", self.seed, 0)
         if self.grow not in (True, False, "auto"):
             raise InputError(f'grow must be True, False or "auto", not {self.grow!r}.')
+
+    @property
+    def presumes(self) -> bool:
+        """Whether the runs may show what values are possible. Named curves are left as they are."""
+        return self.pool.candidates is None or self.shortlist
 
     @property
     def grows(self) -> bool:
@@ -118,11 +126,16 @@ def _named(given: Any, runs: Experiment) -> list[CurveLike]:
 def gather_curves(runs: Experiment, pool: Pool) -> list[Curve]:
     """The user's curves first, each under a name of its own."""
     inputs = max(int((~runs.space.categorical).sum()), 1)
-    given = [*_named(pool.extra, runs), *_named(pool.candidates, runs)]
+    named = [*_named(pool.extra, runs), *_named(pool.candidates, runs)]
+    given = [*named]
     for family in _several(pool.families):
         given += catalogue(inputs, family)
     if pool.whole_catalogue:
         given += ["constant"] if runs.space.categorical.all() else catalogue(inputs)
+    if inputs > 1 and ((runs.mean < 0) | (runs.mean > 1)).any():
+        given = [
+            each for each in given if each in named or getattr(each, "name", "") not in FOR_CHANCES
+        ]
     if not given:
         raise InputError(f"There are no candidates for data with {inputs} input(s).")
     by_name: dict[str, Curve] = {}

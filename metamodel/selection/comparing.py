@@ -1,7 +1,9 @@
 """Fit, validate and rank many curves, all on one error model."""
 
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from types import MappingProxyType
 
 import numpy as np
@@ -12,8 +14,10 @@ from curves.errors import FitError, InputError
 from curves.lookup import CurveLike
 from metamodel.data import Experiment
 from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.formula.finishing import finished
 from metamodel.estimation.formula.parameters import Values, limits_for, problem_for
-from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise
+from metamodel.estimation.kriging.percentiles import middle_of
+from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise, settle
 from metamodel.fitting import Surface
 from metamodel.selection.candidates import Candidate, Comparison, Pool, gather_curves
 from metamodel.selection.ensemble import Ensemble
@@ -25,6 +29,7 @@ from metamodel.selection.screening import QuickFit, finalists, quick_fits
 from metamodel.solver.local import descend
 from metamodel.solver.search import is_noisy
 from metamodel.support.numerics import quietly
+from metamodel.support.possible import Ends
 from metamodel.support.progress import Progress
 from metamodel.support.tolerance import Standard, checked_standard
 
@@ -33,6 +38,8 @@ _LEAST_POINTS = 3
 _FEW_INPUTS = 4
 # How many sound fits are offered to growth and the surface.
 _LEADERS = 14
+# Scores nearer than this are of the same minimum.
+_CLEARLY_LESS = 0.01
 
 Starts = Mapping[str, Values]
 Attempts = dict[str, Estimate | Candidate]
@@ -55,6 +62,7 @@ def compare(
     seed: int = 0,
     grow: bool | str = "auto",
     progress: bool | None = None,
+    y_range: Ends | None = None,
 ) -> Ranking:
     """Fit many curves, grow formulas from the data, validate them all, and recommend one.
 
@@ -76,6 +84,10 @@ def compare(
         Whether formulas are grown. By default they are, unless `candidates` or `families` is given.
     progress : bool, optional
         Whether to report progress on standard error. By default only long work does.
+    y_range : pair of float, optional
+        The least and the greatest value that the response can take, with None for no limit.
+        Unless you name the curves, it is (0, 1) for runs of 0 and 1, and (0, None) for runs that
+        are never negative and are whole or reach zero.
 
     Returns
     -------
@@ -90,7 +102,9 @@ def compare(
     ('hyperbola', 'valid')
     """
     standard = checked_standard(alpha, tolerance, absolute_tolerance)
-    settings = Settings(estimator, inference, transform, control_method, control_covariance)
+    settings = Settings(
+        estimator, inference, transform, control_method, control_covariance, y_range
+    )
     pool = Pool(candidates, families, extra)
     return rank(runs, Comparison(pool, standard, settings, seed, grow, progress))
 
@@ -104,6 +118,7 @@ def surface(
     control_covariance: ArrayLike | None = None,
     seed: int = 0,
     progress: bool | None = None,
+    y_range: Ends | None = None,
 ) -> Surface:
     """The most accurate metamodel of the runs: kriging, blended with formulas that it corrects.
 
@@ -115,6 +130,10 @@ def surface(
         How the noise is treated, as in `fit`.
     progress : bool, optional
         Whether to report progress on standard error. By default only long work does.
+    y_range : pair of float, optional
+        The least and the greatest value that the response can take, with None for no limit.
+        Unless you name the curves, it is (0, 1) for runs of 0 and 1, and (0, None) for runs that
+        are never negative and are whole or reach zero.
 
     Returns
     -------
@@ -127,11 +146,13 @@ def surface(
     >>> round(mm.surface(mm.Experiment(x, np.sin(x))).predict(1.5), 3)
     0.997
     """
-    settings = Settings(estimator, "calibrated", None, control_method, control_covariance)
+    settings = Settings(estimator, "calibrated", None, control_method, control_covariance, y_range)
     asked = Comparison(Pool(), Standard(), settings, seed, progress=progress)
     noise = _noise_of(runs, asked)
-    attempts, _ = _attempts(noise, _distinct(gather_curves(runs, asked.pool)), asked)
-    return Surface(Ensemble(noise, asked, _leaders(attempts)).surface(), seed)
+    middle = _middle_for(noise, asked)
+    curves = [] if middle else _distinct(gather_curves(runs, asked.pool))
+    leaders = _leaders(_attempts(noise, curves, asked)[0])
+    return Surface(Ensemble(noise, asked, leaders, middle).surface(), seed)
 
 
 @quietly
@@ -143,7 +164,7 @@ def rank(runs: Experiment, asked: Comparison, starts: Starts = MappingProxyType(
             raise InputError(f"The input {name} has one value in all runs. Leave it out.")
     curves = gather_curves(runs, asked.pool)
     attempts, screened = _attempts(noise, _distinct(curves), asked, starts)
-    ensemble = Ensemble(noise, asked, _leaders(attempts))
+    ensemble = Ensemble(noise, asked, _leaders(attempts), _middle_for(noise, asked))
     listed = []
     for name, each in attempts.items():
         if isinstance(each, Estimate):
@@ -163,13 +184,29 @@ def rank(runs: Experiment, asked: Comparison, starts: Starts = MappingProxyType(
 
 
 def _noise_of(runs: Experiment, asked: Comparison) -> Noise:
-    noise = choose_noise(runs, asked.settings)
+    noise = choose_noise(runs, asked.settings, asked.presumes)
     if runs.n_points < _LEAST_POINTS:
         raise InputError(
             f"Too few design points: comparing curves needs at least {_LEAST_POINTS}, and the data "
             f"has {runs.n_points}."
         )
     return noise
+
+
+def _middle_for(noise: Noise, asked: Comparison) -> Callable[[], Ensemble] | None:
+    lifts = (
+        noise.runs.feature.kind == "percentile"
+        and not noise.runs.feature.within
+        and not os.environ.get("DIRECT")
+    )
+    return partial(_middle, noise.runs, asked) if lifts and middle_of(noise.runs).sd.any() else None
+
+
+def _middle(runs: Experiment, asked: Comparison) -> Ensemble:
+    """Nothing in it may depend on which percentile is asked for."""
+    noise = settle(middle_of(runs), Settings())
+    curves = _distinct(gather_curves(noise.runs, asked.pool))
+    return Ensemble(noise, asked, _leaders(_attempts(noise, curves, asked, rough=True)[0]))
 
 
 def _distinct(curves: list[Curve]) -> list[Curve]:
@@ -181,17 +218,24 @@ def _distinct(curves: list[Curve]) -> list[Curve]:
 
 
 def _attempts(
-    noise: Noise, curves: list[Curve], asked: Comparison, starts: Starts = MappingProxyType({})
+    noise: Noise,
+    curves: list[Curve],
+    asked: Comparison,
+    starts: Starts = MappingProxyType({}),
+    rough: bool = False,
 ) -> tuple[Attempts, set[str]]:
-    """By name, each curve's fit or why it has none; and the names of those screened out."""
+    """By name, each curve's fit or why it has none; and the names of those screened out.
+
+    `rough` is for when only the leaders are wanted.
+    """
     inputs, large = len(noise.runs.space), noise.runs.n_points > MOST_GROWN_POINTS
     quick: dict[str, QuickFit] = {}
-    if asked.pool.whole_catalogue and (inputs > 1 or large):
+    if asked.pool.whole_catalogue and (inputs > 1 or large or rough):
         ours = [c for c in curves if not c.user_defined and c.name not in starts]
         quick = quick_fits(noise, ours, asked.standard.tolerance, asked.seed)
-    few = inputs <= _FEW_INPUTS and not large
-    chosen = finalists(list(quick.values()), 6 if few or inputs == 1 else 3)
-    chosen |= {name for name, fit in quick.items() if fit.curve.is_straight or len(fit.theta) == 1}
+    few = inputs <= _FEW_INPUTS and not (large or rough)
+    chosen = finalists(list(quick.values()), 6 if few or inputs == 1 or rough else 3)
+    chosen |= {name for name, fit in quick.items() if _is_yardstick(fit.curve)}
     attempts: Attempts = {}
     with Progress(asked.progress, "curves") as progress:
         progress.expected = len(curves)
@@ -213,15 +257,20 @@ def _attempts(
     return attempts, quick.keys() - chosen
 
 
+def _is_yardstick(curve: Curve) -> bool:
+    return curve.is_straight or curve.is_logit or len(curve.parameters) == 1
+
+
 def _finished(noise: Noise, fit: QuickFit, seed: int, search: bool) -> Estimate | Candidate:
     """The minimum nearest to a quick fit, or with `search` the better of that and a full search."""
     curve = fit.curve
     optimum = descend(problem_for(noise, curve, limits_for(curve, None, None)), fit.theta, 50)
     if optimum and (not search or optimum.problem.is_linear):
-        return Estimate(curve, optimum, noise, seed)
+        return finished(noise, curve, optimum, seed)
     full = fitted(noise, curve, seed)
-    if optimum and isinstance(full, Estimate) and optimum.cost < 0.999 * full.optimum.cost:
-        return Estimate(curve, optimum, noise, seed)
+    if optimum and isinstance(full, Estimate):
+        nearest = finished(noise, curve, optimum, seed)
+        return nearest if score(nearest) < score(full) - _CLEARLY_LESS else full
     return full
 
 

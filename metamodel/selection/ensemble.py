@@ -3,7 +3,7 @@
 Each is made when it is first asked for, and then kept.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
@@ -15,7 +15,9 @@ from metamodel.estimation.kriging import blending
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.kriging.member import CurveTrend, Entrant, Member
 from metamodel.estimation.kriging.observations import Observations
+from metamodel.estimation.kriging.percentiles import lifted
 from metamodel.estimation.kriging.scales import scales_of
+from metamodel.estimation.kriging.trust import trusted
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.region import Region
 from metamodel.selection.candidates import Comparison
@@ -37,11 +39,15 @@ _POINTS_A_PARAMETER = 3
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """`leaders` are the sound fits of the other candidates, the best first."""
+    """`leaders` are the sound fits of the other candidates, the best first.
+
+    The surface of a percentile is lifted from that of the `middle` of its runs.
+    """
 
     noise: Noise
     asked: Comparison
     leaders: Sequence[Estimate]
+    middle: "Callable[[], Ensemble] | None" = None
 
     @cached_property
     def _scales(self) -> list[Observations]:
@@ -66,7 +72,9 @@ class Ensemble:
 
     @cached_property
     def _search(self) -> Laws:
-        data, like = self._scales[0], blending.evenest([each.member for each in self._kriging])
+        data, like = self._scales[0], self.evenest
+        if data.about is not None:  # The law of a chance is one of its logit.
+            return Laws(self._region, like.data, np.ones(len(data)), self._growth.strongest)
         # Weights that followed the means themselves would favour the low ones.
         level = like.values(data.x) if len(data) <= _MOST_SMOOTHED else data.y
         unit = like.data.link.stretch(level)
@@ -105,6 +113,8 @@ class Ensemble:
         # A curve of the catalogue has a parameter for every input, however idle.
         curved = curved[: len(self._region.space) <= FEW_INPUTS]
         bases = [*curved, *(law.estimate for law in self._laws[:1])]
+        # Terms added to the logit of a curve would make a formula that nobody could read.
+        bases = [] if self._scales[-1].link.name == "logit" else bases
         with Progress(self.asked.progress, "formulas grown") as progress:
             return self._growth.paths([*map(_trend, bases)], progress)
 
@@ -154,9 +164,28 @@ class Ensemble:
 
     @cached_property
     @quietly
-    def _blend(self) -> Blend:
+    def trust(self) -> float:
+        """The chance that some short formula is exactly right."""
+        return float(trusted(self._entrants)[1].sum()) if self.middle else self._blend.trust
+
+    @cached_property
+    def _entrants(self) -> list[Entrant]:
         entrants = [*self._kriging, *self._curve_entrants(), *self._law_entrants()]
-        entrants += self._grown_entrants()
+        return [*entrants, *self._grown_entrants()]
+
+    @property
+    def evenest(self) -> Member:
+        return blending.evenest([each.member for each in self._kriging])
+
+    @cached_property
+    @quietly
+    def _blend(self) -> Blend:
+        if self.middle:
+            middle = self.middle()
+            possible = blending.possible_for(self.noise)
+            blend = replace(middle.surface(), possible=possible)
+            return lifted(self.noise, blend, middle.evenest.data.link)
+        entrants = self._entrants
         with Progress(self.asked.progress, "steps of the surface") as progress:
             return blending.blend(self.noise, entrants, self.asked.seed, progress)
 

@@ -134,7 +134,7 @@ def _error(candidate: Candidate, posterior: Posterior) -> float:
     values = candidate.estimate.values(posterior.x)
     size = math.sqrt(np.mean(posterior.values**2)) or 1.0
     error = posterior.typical(values, relative=False) / size
-    if not posterior.nears_zero:
+    if not (posterior.nears_zero or posterior.of_chance):
         error = math.sqrt(error * posterior.typical(values, relative=True))
     return max(error, _ERROR_FLOOR) * (1 + _IDLE_INPUT * _has_idle_input(candidate, posterior))
 

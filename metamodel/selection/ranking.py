@@ -103,7 +103,7 @@ class Ranking(Result):
         """Whether the best candidate is a law, or None if no laws were sought."""
         if not self.ensemble.asked.grows:
             return None
-        return finding_of(self.candidates, self.ensemble.surface().trust)
+        return finding_of(self.candidates, self.ensemble.trust)
 
     @property
     def accuracy(self) -> Accuracy:
@@ -132,7 +132,7 @@ class Ranking(Result):
                 values = estimate.values(part.x)
                 relative = math.inf if posterior.nears_zero else part.typical(values, True)
                 errors[each] = relative, part.typical(values, False)
-        kind = not errors[self.candidates[0]][0] < 1
+        kind = posterior.of_chance or not errors[self.candidates[0]][0] < 1
         best = self.candidates[0]
         for each in sorted(
             errors, key=lambda c: (len(c.curve.parameters), c is not best, errors[c][kind])
@@ -147,7 +147,8 @@ class Ranking(Result):
     def trades_in_shares(self) -> bool:
         """Internal: whether the trade goes by relative errors, and not by absolute ones."""
         table = self.tradeoff
-        return bool(table.typical[table.curve == self.best.curve.name].min() < 1)
+        typical = table.typical[table.curve == self.best.curve.name].min()
+        return bool(typical < 1) and not self.ensemble.noise.is_chance
 
     @cached_property
     def roles(self) -> Mapping[str, tuple[str, ...]]:

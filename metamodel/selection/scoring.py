@@ -24,6 +24,9 @@ from metamodel.validation.result import judge
 
 # Many curves of its size can mimic a line or a plane, and one of them would win by luck.
 _STRAIGHT_CREDIT = 4.0
+# For a chance that curve is the logit. One that is cut off at 0 or 1 gains about this much by
+# luck, as its corner can sit just beside the last success.
+_CUT_OFF = 3.0
 # Likewise the constant, which must also hold off the line where there is only noise.
 _CONSTANT_CREDIT = 6.0
 # Curves this near at so many places are the same, as one may hold the other only in a limit.
@@ -60,7 +63,11 @@ def deviance(estimate: Estimate, noise: Noise) -> float:
 
 def penalty(curve: Curve, size: int, noise: Noise) -> float:
     runs = float(noise.errors.moments.count.sum())
-    price = size * price_of_parameter(runs) - _STRAIGHT_CREDIT * curve.is_straight
+    price = size * price_of_parameter(runs)
+    if noise.plain.dispersion:
+        price += _CUT_OFF * curve.model.has_kinks - _STRAIGHT_CREDIT * curve.is_logit
+    else:
+        price -= _STRAIGHT_CREDIT * curve.is_straight
     price -= _CONSTANT_CREDIT * (not curve.inputs_used)
     return price + noise.errors.unweighted * small_sample_price(size, runs)
 

@@ -29,7 +29,7 @@ class Kinks:
         values, gradients = problem.model.switches(problem.x, theta)
         normals = gradients @ root
         lengths = norms(normals)
-        close = np.flatnonzero(np.abs(values) < reach * lengths)
+        close = np.flatnonzero((np.abs(values) < reach * lengths) & np.isfinite(lengths))
         planes = np.column_stack([normals, values])[close] / lengths[close, None]
         # Points that share a level share its kink.
         planes = np.unique(planes, axis=0)[:_MOST_KINKS] if len(close) else planes

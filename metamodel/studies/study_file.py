@@ -50,7 +50,11 @@ _TABLES = _one_or_more("a table, or several", _TABLE)
 _READING = {
     **dict.fromkeys(["x", "y", "controls", "categorical", "integers"], _NAMES),
     **dict.fromkeys(["replication", "layout", "step", "steps", "decimal", "encoding"], _TEXT),
-    "sigma": _NUMBER_OR_TEXT,
+    **dict.fromkeys(["sigma", "trials"], _NUMBER_OR_TEXT),
+    "y_range": Kind(
+        "two numbers, such as [0, 1] or [0, inf]",
+        lambda value: _NUMBERS.accepts(value) and len(as_list(value)) == 2,
+    ),
     "control_means": _of("a number, a column, a list or a table", int, float, str, list, dict),
     "where": _TABLE,
     **dict.fromkeys(["warmup", "count"], _WHOLE),

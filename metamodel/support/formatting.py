@@ -70,8 +70,12 @@ def listed(items: Iterable[object], most: int = 8) -> str:
     return " and ".join([", ".join(words[:-1]), words[-1]]) if len(words) > 1 else "".join(words)
 
 
-def error_size(error: float, relative: bool) -> str:
+def error_size(error: float, relative: bool, chance: bool = False) -> str:
     """An error or a bound on one, rounded up: a percentage, or ± so much."""
     if not math.isfinite(error):
         return "unknown"
+    if chance and not relative:
+        return (
+            f"{(points := number(100 * rounded_up(error)))} percentage point{'s' * (points != '1')}"
+        )
     return f"{number(100 * rounded_up(error))}%" if relative else f"±{number(rounded_up(error))}"

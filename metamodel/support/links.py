@@ -7,8 +7,11 @@ u = (y − origin)/unit, so that one class serves either sign and any limit of t
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from curves.operations import Array
+
+_BELOW_ONE = 1 - 2.0**-53
 
 
 @dataclass(frozen=True)
@@ -19,10 +22,13 @@ class Link:
     unit: float = 1.0
 
     name = "original"
-    # The value u after a move by z on this scale, as a formula.
-    moved = "u + z"
     # A value near zero on this scale still has the rounding error of a number of this size.
     floor = 0.0
+
+    @property
+    def moved(self) -> str:
+        """As a formula: where a value that is u from the origin ends after a move by z."""
+        return "u + z"
 
     def _forward(self, u: Array) -> Array:
         return u
@@ -57,7 +63,11 @@ class Link:
 
 
 class Log(Link):
-    name, moved, floor = "log", "u*exp(z)", 1.0
+    name, floor = "log", 1.0
+
+    @property
+    def moved(self) -> str:
+        return "u*exp(z)"
 
     def _forward(self, u: Array) -> Array:
         return np.log(u)
@@ -73,7 +83,11 @@ class Log(Link):
 
 
 class Root(Link):
-    name, moved = "sqrt", "(sqrt(u) + z)^2"
+    name = "sqrt"
+
+    @property
+    def moved(self) -> str:
+        return "(sqrt(u) + z)^2"
 
     def _forward(self, u: Array) -> Array:
         return np.sqrt(u)
@@ -88,5 +102,31 @@ class Root(Link):
         return 1 / np.sqrt(u)
 
 
-IDENTITY, LOG = Link(), Log()
-LINKS = {link.name: link for link in (IDENTITY, LOG, Root())}
+class Logit(Link):
+    """For a response between the origin and one unit above it. Each may be given by place."""
+
+    name, floor = "logit", 1.0
+
+    @property
+    def moved(self) -> str:
+        return f"{self.unit!r}/(1 + ({self.unit!r}/u - 1)*exp(-z))"
+
+    def _standard(self, y: Array) -> Array:
+        return (y - self.origin) / self.unit
+
+    def _forward(self, u: Array) -> Array:
+        # A curve that only nears 1 is soon rounded to it.
+        return special.logit(np.where(u == 1, _BELOW_ONE, u))
+
+    def _back(self, z: Array) -> Array:
+        return special.expit(z)
+
+    def _stretch(self, u: Array) -> Array:
+        return u * (1 - np.minimum(u, _BELOW_ONE))
+
+    def _bend(self, u: Array) -> Array:
+        return 1 - 2 * u
+
+
+IDENTITY, LOG, LOGIT = Link(), Log(), Logit()
+LINKS = {link.name: link for link in (IDENTITY, LOG, Root(), LOGIT)}

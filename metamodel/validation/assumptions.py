@@ -21,7 +21,7 @@ def standardised_runs(estimate: Estimate) -> Array | None:
     """Each run's distance from the curve, in standard deviations. None for a summary."""
     errors, optimum = estimate.noise.errors, estimate.optimum
     moments, point = errors.moments, estimate.runs.point
-    if moments.deviations is None or point is None:
+    if moments.deviations is None or point is None or not moments.are_plain_runs:
         return None
     variance = errors.unit_variance(optimum) if errors.pools else moments.steady(False)[0][point]
     return (moments.deviations + (moments.mean - optimum.fitted)[point]) / np.sqrt(variance)
@@ -30,7 +30,11 @@ def standardised_runs(estimate: Estimate) -> Array | None:
 def standardised_about(noise: Noise, fitted: Array) -> Array | None:
     """The same about any values at the design points. None unless replicates measure the noise."""
     moments, point = noise.original, noise.runs.point
-    if moments.deviations is None or point is None or not moments.noise_measured:
+    if (
+        moments.deviations is None
+        or point is None
+        or not (moments.noise_measured and moments.are_plain_runs)
+    ):
         return None
     distances = moments.deviations + (moments.mean - fitted)[point]
     return distances / np.sqrt(moments.steady(False)[0][point])
@@ -45,6 +49,9 @@ def check_assumptions(estimate: Estimate, alpha: float) -> tuple[Check, ...]:
         variances, correlation = _tests_on_residuals(residuals, estimate.optimum.fitted)
     normal, why_not = _normality(estimate, residuals), "there are too few replicates or residuals"
     few = "it needs single runs, three or more at a point or eight residuals in all"
+    if not moments.are_plain_runs:
+        normal = variances = None
+        few = why_not = "a chance, a percentile or a spread is estimated without that assumption"
     enough = "Means of ten or more runs are near enough to normal unless the runs are very skewed."
     equal = "Is the noise of one size at all design points?"
     apart = "Are the runs at different design points uncorrelated?"
@@ -61,7 +68,13 @@ def _lone_residuals(estimate: Estimate) -> Array | None:
     """The curve's residuals, where there are too few replicates to judge the noise from."""
     optimum = estimate.optimum
     spare = len(optimum.fitted) - optimum.rank
-    if estimate.noise.plain.measured.mean() >= 0.5 or spare < _LEAST_RESIDUALS or optimum.exact:
+    plain = estimate.noise.plain
+    if (
+        plain.dispersion
+        or plain.measured.mean() >= 0.5
+        or spare < _LEAST_RESIDUALS
+        or optimum.exact
+    ):
         return None
     variances = optimum.cost / spare * np.maximum(1 - optimum.leverage, 1e-8)
     return optimum.residuals / np.sqrt(variances)

@@ -63,13 +63,14 @@ def checks_of_fit(
     no_rao = "it needs the same number of runs at every point, and more runs than points"
     if errors.moments.variance_known:
         no_rao = "the variances are known, not estimated"
+    not_normal = "it is for measurements, and not for a chance"
     return (
         check(
             "Lack of fit",
             "Does the curve pass as close to the means as their noise allows?",
             evidence.lack_of_fit,
             alpha / 2,
-            obstacle,
+            obstacle or "there are too few successes, or too few failures",
             decides,
         ),
         check(
@@ -85,7 +86,8 @@ def checks_of_fit(
             "Is the misfit no larger than the scatter among replicates?",
             classical_f,
             alpha,
-            obstacle or "there are too few replicates",
+            obstacle
+            or (not_normal if errors.moments.dispersion else "there are too few replicates"),
             f"{beside}: it holds its level only for independent runs of equal variance.",
         ),
         check(

@@ -86,7 +86,8 @@ def default_split(estimate: Estimate) -> str:
 
 
 def _replicated(runs: Experiment) -> bool:
-    return runs.y is not None and runs.count.min() >= 2
+    least = 2 * (1 if runs.feature.averages else runs.feature.fewest)
+    return runs.point is not None and np.bincount(runs.point).min() >= least
 
 
 def double_cross_validate(estimate: Estimate, split: str) -> DoubleCrossValidation:
@@ -119,11 +120,16 @@ def _first_half(estimate: Estimate, split: str) -> Array:
             ranks = sum(np.unique(column, return_inverse=True)[1] for column in runs.inputs.T)
             board = np.asarray(ranks) % 2 == 0
             chosen = board if 0.4 <= board.mean() <= 0.6 else chosen
+        if (course := estimate.noise.plain.course) and course.settings > 1:
+            chosen = course.setting % 2 == 0
         return chosen if runs.point is None else chosen[runs.point]
     if not _replicated(runs) or runs.point is None:
-        raise InputError("A split by replications needs two or more single runs at every point.")
+        raise InputError(
+            "A split by replications needs two or more single runs at every point, and a percentile twice the runs that it needs."
+        )
     if estimate.noise.errors.correlated and runs.replication is not None:
-        return runs.replication % 2 == 0
+        course = estimate.noise.plain.course
+        return (course.label if course else runs.replication) % 2 == 0
     labels = () if runs.replication is None else (runs.replication,)
     order = np.lexsort((*labels, runs.point))
     first = np.empty(len(order), bool)
@@ -143,10 +149,16 @@ def _errors(whole: Estimate, half: Estimate, chosen: Array) -> tuple[float, floa
     if runs.point is None or moments.deviations is None:
         y, count, within = moments.mean, runs.count, weight * moments.df * moments.sample_variance
     else:
-        y, count = moments.mean[runs.point] + moments.deviations, np.ones(runs.n_runs, int)
-        curve, weight, within = curve[runs.point], weight[runs.point], np.zeros(runs.n_runs)
+        count = np.ones(len(runs.point)) if runs.trials is None else runs.trials
+        y = moments.mean[runs.point] + moments.deviations / np.sqrt(count)
+        curve, weight = curve[runs.point], weight[runs.point]
+        within = weight * count * y * (1 - y) * (runs.trials is not None)
         # Known variances are those of sigma, unless they are what known controls leave.
-        if isinstance(errors, KnownVariance) and not whole.noise.controlled:
+        if (
+            isinstance(errors, KnownVariance)
+            and runs.sigma is not None
+            and not whole.noise.controlled
+        ):
             weight *= relative_precision(runs)
     y, curve, weight = y[chosen], curve[chosen], (weight * count)[chosen]
     error, total = (

@@ -42,7 +42,8 @@ class Evidence:
         optimum, noise = self.estimate.optimum, self.estimate.noise
         replicated = noise.plain.noiseless or bool(noise.plain.pure_df)
         spare = len(optimum.fitted) > optimum.rank
-        return optimum.exact and replicated and spare and self.lack_of_fit is None
+        untested = self.lack_of_fit is None and not noise.plain.dispersion
+        return optimum.exact and replicated and spare and untested
 
 
 def gather(estimate: Estimate, alpha: float, refit: bool) -> Evidence:
@@ -62,13 +63,18 @@ def gather(estimate: Estimate, alpha: float, refit: bool) -> Evidence:
     else:
         lack_of_fit = errors.lack_of_fit(optimum, tested)
         left_on_test_weights = left_out if own is tested else leave_out(tested, refit)
-        t = left_on_test_weights.t_statistics(errors.mean_covariance)
+        t = errors.surprises(left_on_test_weights.t_statistics(errors.mean_covariance), tested)
         cross_validation = largest_t("Kleijnen's t", t, errors.mean_covariance.df)
-        if lack_of_fit is None:
+        if lack_of_fit is None and not errors.moments.dispersion:
             obstacle = "the fit is exact, and no noise is left to test it against"
             cross_validation, t = None, np.full(len(t), np.nan)
     bound = error_bound(
-        noise.original, estimate.fitted, alpha, pool=errors.pools, exact=optimum.exact
+        noise.original,
+        estimate.fitted,
+        alpha,
+        pool=errors.pools,
+        exact=optimum.exact,
+        possible=noise.possible,
     )
     return Evidence(estimate, tested, left_out, t, lack_of_fit, cross_validation, obstacle, bound)
 

@@ -12,7 +12,8 @@ from metamodel.data import Experiment
 from metamodel.data.matching import translated
 from metamodel.estimation.distributions import TestResult, t_two_sided, t_upper
 from metamodel.estimation.formula.estimate import Estimate
-from metamodel.estimation.noise.moments import FEW_RUNS, reduce_runs, weighted_by_sigma
+from metamodel.estimation.noise.binomial import reduce_like, tail_scores
+from metamodel.estimation.noise.moments import FEW_RUNS, weighted_by_sigma
 from metamodel.questions.points import as_points, warn_of_extrapolation
 from metamodel.support.floats import floats
 from metamodel.support.formatting import counted, number, p_value, percent
@@ -57,7 +58,7 @@ def test_fresh(estimate: Estimate, runs: Experiment, alpha: float) -> FreshRuns:
     if not isinstance(runs, Experiment):
         raise InputError("The fresh runs must be an Experiment with the same inputs as the fit's.")
     link = estimate.noise.settings.link
-    fresh = reduce_runs(runs, link)
+    fresh = reduce_like(estimate.noise.plain, runs, link)
     x = translated(runs.inputs, runs.space, estimate.runs.space)
     warn_of_extrapolation(estimate, x)
     predicted, stderr = estimate.values(x), estimate.stderr_of(estimate.gradients(x))
@@ -70,6 +71,11 @@ def test_fresh(estimate: Estimate, runs: Experiment, alpha: float) -> FreshRuns:
         fresh = weighted_by_sigma(fresh)
         variance, df = fresh.steady(pool=False)
     t = (fresh.mean - values) / np.sqrt(variance / fresh.count + stderr**2)
+    if fresh.dispersion:
+        # The curve's own error counts as if there had been fewer trials.
+        chances = values.clip(1 / estimate.runs.n_runs / 10, 1 - 1 / estimate.runs.n_runs / 10)
+        trials = 1 / (fresh.dispersion.most / fresh.count + stderr**2 / chances / (1 - chances))
+        t = tail_scores(fresh.mean, trials, chances)
     t = np.where(np.isfinite(values), np.where(np.isinf(stderr), np.nan, t), np.inf)
     test = largest_t("Kleijnen's t", t, df)
     if test is None:

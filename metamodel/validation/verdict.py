@@ -122,7 +122,7 @@ def _largest_miss(evidence: Evidence, by_t: bool = False) -> str:
     return (
         f"It misses {'most clearly' if by_t else 'most'} at {runs.where(i)}: "
         f"{number(bound.miss[i], 3)}{share} too {side}, "
-        f"where the runs average {number(bound.mean[i])}."
+        f"where the runs {'average' if runs.feature.averages else 'give'} {number(bound.mean[i])}."
     )
 
 
@@ -132,6 +132,8 @@ def reads_as_absolute(evidence: Evidence, tolerance: Tolerance) -> bool:
     relative = evidence.bound.relative.max()
     if tolerance.absolute:
         return not relative <= tolerance.relative
+    if not tolerance and evidence.estimate.noise.is_chance:
+        return True
     by_range = not tolerance and evidence.bound.meets(_telling(evidence)[1]).all()
     return bool(relative > (_TELLING if by_range else 1))
 
@@ -139,7 +141,8 @@ def reads_as_absolute(evidence: Evidence, tolerance: Tolerance) -> bool:
 @quietly
 def bound_in_words(evidence: Evidence, absolute: bool) -> str:
     error = float((evidence.bound.absolute if absolute else evidence.bound.relative).max())
-    return error_size(error, not absolute) if error < np.inf else "unbounded"
+    chance = evidence.estimate.noise.is_chance
+    return error_size(error, not absolute, chance) if error < np.inf else "unbounded"
 
 
 def _tested(evidence: Evidence, alpha: float, tolerance: Tolerance, verdict: str) -> list[str]:
@@ -168,10 +171,11 @@ def _tested(evidence: Evidence, alpha: float, tolerance: Tolerance, verdict: str
     if verdict == "rejected":
         beyond = f", and its error may pass the tolerance of {tolerance}" if tolerance else ""
         kind = "an absolute tolerance" if absolute else "a tolerance"
+        enough = error_size(evidence.bound.absolute.max(), False).lstrip("±") if absolute else size
         return [
             f"The curve misses the runs by more than their noise ({tests}){beyond}.",
             _largest_miss(evidence, by_t=True),
-            f"It is {within}, so with {kind} of {size.lstrip('±')} it would pass as approximate.",
+            f"It is {within}, so with {kind} of {enough} it would pass as approximate.",
         ]
     goal = f"the tolerance of {tolerance} is met" if tolerance else "the curve is any good"
     return [

@@ -56,7 +56,7 @@ def trees(runs, x):
 
 
 def rms(errors):
-    return np.sqrt(np.mean(np.square(errors), axis=-1))
+    return np.sqrt(np.mean(np.square(np.asarray(errors)), axis=-1))
 
 
 def ours(runs, x):

@@ -215,7 +215,10 @@ def filled_down(table: Table, options: Options) -> Table:
     """Repeat a level that is written only on the first row of its group, as merged cells are."""
     if options.layout not in ("auto", "long") or table.inputs is not None:
         return table
-    asked, responses = table.named(*options.x, *options.by, *options.where), table.named(*options.y)
+    asked, responses = (
+        table.named(*options.x, *options.by, *options.where),
+        table.named(*options.responses),
+    )
     label = names.first_meaning(table.columns, names.LABEL)
     top = table.take(np.arange(min(len(table), 2)))
     for name in [name for name in table.columns[:-1] if name not in table.aside]:

@@ -7,7 +7,8 @@ import numpy as np
 from curves.errors import InputError
 from metamodel.data.extraction.roles import Roles
 from metamodel.data.extraction.steps import Traces, run_codes, step_column
-from metamodel.data.levels import Codes, Mask, first_rows, joint_codes, moments
+from metamodel.data.features import MEAN, Feature
+from metamodel.data.levels import Codes, Floats, Mask, first_rows, joint_codes
 from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric
@@ -47,21 +48,36 @@ def mean_over_agents(table: Table, roles: Roles, options: Options) -> Table:
         for name in table.columns
         if name in roles.outputs or ((codes := table.codes(name)) == codes[first][group]).all()
     ]
-    reduced = replace(table, frame=table.frame[shared]).take(first)
+    feature = _left_to_take(table, options)
+    reduced = replace(table, frame=table.frame[shared], taken_within=feature != MEAN).take(first)
     for name in roles.outputs:
-        values, means = table.numbers(name), np.full(len(first), np.nan)
-        if (usable := np.isfinite(values)).any():
-            groups, codes = np.unique(group[usable], return_inverse=True)
-            means[groups] = moments(values[usable], codes)[0]
+        values = table.numbers(name)
+        usable = np.isfinite(values)
+        means = _of_each(feature if name == roles.y else MEAN, values, group, len(first))
         reduced = reduced.with_column(name, means)
         if (gaps := ~usable & np.isfinite(means)[group]).any():
             reduced = reduced.warning(
                 f"Left the agents that have no {name!r} out of its means: {table.rows(gaps)}."
             )
     return reduced.take(np.argsort(first)).noting(
-        f"The rows are agents ({agent!r}). Took the mean of {roles.y!r} over the agents of each "
-        f"run{' and step' if step else ''}."
+        f"The rows are agents ({agent!r}). Took the {feature.noun} of {roles.y!r} over the agents "
+        f"of each run{' and step' if step else ''}."
     )
+
+
+def _left_to_take(table: Table, options: Options) -> Feature:
+    return options.asked.feature if options.asked and not table.taken_within else MEAN
+
+
+def _of_each(feature: Feature, values: Floats, run: Codes, runs: int) -> Floats:
+    """Each run's feature, from those of its values that are there."""
+    usable = np.isfinite(values)
+    if (most := np.bincount(run[usable], minlength=1).max()) and most < feature.fewest:
+        raise InputError(
+            f"The {feature.noun} within a run needs at least {feature.fewest:,} of its values, "
+            f"and the longest run has {most:,}."
+        )
+    return feature.of_traces(values[usable], run[usable], runs)
 
 
 def reduce_steps(table: Table, traces: Traces, roles: Roles, options: Options) -> tuple[Table, int]:
@@ -89,20 +105,28 @@ def reduce_steps(table: Table, traces: Traces, roles: Roles, options: Options) -
                 f"Left out {counted(int((~keep).sum()), 'run')} no longer than the warm-up, "
                 f"ending in {reduced.rows(~keep)}."
             )
-        reduced = _with_means(reduced, table, traces, roles.outputs, settled)
+        feature = _left_to_take(table, options)
+        features = dict.fromkeys(roles.outputs, MEAN) | {roles.y: feature}
+        if roles.trials is not None:
+            raise InputError("--trials goes with a row for each run, or with --steps last.")
+        reduced = _with_features(reduced, table, traces, features, settled)
+        reduced = replace(reduced, taken_within=bool(options.asked))
+        told += "share of steps in which it holds," if feature.is_chance else feature.noun
         if not cut:
-            told += "mean with no warm-up."
+            told += " with no warm-up."
         elif traces.step is None or not is_numeric(table.frame[traces.step]):
-            told += f"mean after its first {counted(cut, 'row')}."
+            told += f" after its first {counted(cut, 'row')}."
         else:
             steps = table.numbers(traces.step)[traces.rows]
             start = label_text(steps[settled].min())
-            told += f"mean from step {start} on, after its first {counted(cut, 'row')}."
+            told += f" from step {start} on, after its first {counted(cut, 'row')}."
             if options.warmup and np.median(np.diff(steps)[np.diff(traces.run) == 0]) != 1:
                 reduced = reduced.warning(
                     f"--warmup {cut} counts rows, and here a row is not one step: the means start "
                     f"at step {start}. To start them at step {cut}, pass --from-step {cut} instead."
                 )
+        if feature != MEAN:
+            told += f" For the {feature.noun} among the runs' last values, pass --steps last."
     certain = options.step or options.steps != "auto" or names.means(traces.step or "", names.STEP)
     if certain:
         reduced = reduced.noting(told)
@@ -179,11 +203,11 @@ def _came_last(ends: Table, rows: Codes, short: Mask) -> bool:
     )
 
 
-def _with_means(
-    reduced: Table, table: Table, traces: Traces, outputs: list[str], settled: Mask
+def _with_features(
+    reduced: Table, table: Table, traces: Traces, features: dict[str, Feature], settled: Mask
 ) -> Table:
     rows, run = traces.rows[settled], traces.run[settled]
-    for name in outputs:
+    for name, feature in features.items():
         values = table.frame[name].to_numpy(np.float64)[rows]
         usable = np.isfinite(values)
         if not usable.all():
@@ -191,7 +215,5 @@ def _with_means(
                 f"Left {counted(int((~usable).sum()), 'step')} out of the means, where {name!r} is "
                 f"missing or infinite: {table.rows(np.sort(rows[~usable]))}."
             )
-        count = np.bincount(run[usable], minlength=len(reduced))
-        total = np.bincount(run[usable], values[usable], len(reduced))
-        reduced = reduced.with_column(name, total / np.where(count > 0, count, np.nan))
+        reduced = reduced.with_column(name, _of_each(feature, values, run, len(reduced)))
     return reduced

@@ -9,6 +9,7 @@ import numpy as np
 from curves.errors import InputError
 from metamodel.data.arrays import means_by_name
 from metamodel.data.extraction.guessing import guess_columns, unsafe_guess
+from metamodel.data.extraction.responses import likely_trials
 from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import readings
@@ -29,11 +30,14 @@ class Roles:
     sigma: str | float | None
     controls: dict[str, str | float | None]
     guessed: dict[str, list[str]]
+    trials: str | float | None = None
+    # A column that looks like the trials of the response, but was not named as that.
+    unused_trials: str | None = None
 
     @property
     def outputs(self) -> list[str]:
         """The columns that must hold a number for a run to count."""
-        extras = [*self.controls, *self.controls.values(), self.sigma]
+        extras = [*self.controls, *self.controls.values(), self.sigma, self.trials]
         return list(dict.fromkeys([self.y, *(name for name in extras if isinstance(name, str))]))
 
     def guesses(self, labelled: bool) -> list[str]:
@@ -50,15 +54,16 @@ class Roles:
 def choose_roles(table: Table, options: Options, reserved: list[str]) -> Roles:
     """Follow the options, and guess what they leave open wherever the guess is safe."""
     x = [table.find(name, "--x") for name in options.x]
-    y = [table.find(name, "--y") for name in options.y]
+    y = [table.find(name, options.asked.text if options.asked else "--y") for name in options.y]
+    trials = _number_or_column(table, options.trials, "--trials")
     controls = _controls(table, options, y)
     sigma = _number_or_column(table, options.sigma, "--sigma")
     label = options.replication and table.find(options.replication, "--replication")
     taken = [*x, *y, *controls, *([label] if label else [])]
     if twice := [name for name in taken if taken.count(name) > 1]:
         raise InputError(f"The column {twice[0]!r} is given twice; a column can have one role.")
-    taken += [name for name in (*controls.values(), sigma, *reserved) if isinstance(name, str)]
-
+    others = (*controls.values(), sigma, trials, *reserved)
+    taken += [name for name in others if isinstance(name, str)]
     free = [name for name in table.columns if name not in taken]
     run = names.first_meaning(free, names.RUN)
     guessed = {}
@@ -68,6 +73,11 @@ def choose_roles(table: Table, options: Options, reserved: list[str]) -> Roles:
     if sigma is None and (sigma := _guess_sigma(table, free, y)):
         guessed["the known standard deviation"] = [sigma]
         free.remove(sigma)
+    counts = trials is None and sigma is None and not options.asked
+    successes = names.first_meaning(y or free, names.SUCCESSES) if counts else None
+    if successes and (trials := likely_trials(table, free, successes)):
+        guessed |= ({} if y else {"the response": [successes]}) | {"its trials": [trials]}
+        y, free = [successes], [name for name in free if name not in (successes, trials)]
     if not x or not y:
         declared = [] if x else [table.find(name, "--categorical") for name in options.categorical]
         found_x, found_y = guess_columns(table, free, x, y)
@@ -81,7 +91,9 @@ def choose_roles(table: Table, options: Options, reserved: list[str]) -> Roles:
         x, y = found_x, found_y
     if options.controls is None and controls:
         guessed["controls"] = list(controls)
-    return Roles(tuple(x), y[0], label or None, run, sigma, controls, guessed)
+    spare = [name for name in free if name not in (*x, *y)]
+    unused = likely_trials(table, spare, y[0]) if counts and trials is None else None
+    return Roles(tuple(x), y[0], label or None, run, sigma, controls, guessed, trials, unused)
 
 
 def guess_label(table: Table, free: list[str], run: str | None) -> str | None:

@@ -7,10 +7,12 @@ import numpy as np
 from curves.errors import InputError
 from metamodel.data.arrays import Runs
 from metamodel.data.extraction.reduction import mean_over_agents, reduce_steps
+from metamodel.data.extraction.responses import with_events
 from metamodel.data.extraction.roles import Roles
 from metamodel.data.extraction.steps import find_traces, run_codes, step_column
 from metamodel.data.extraction.unselected import check_unselected
-from metamodel.data.grouping import GroupedRuns, last_label, of_runs
+from metamodel.data.features import MEAN
+from metamodel.data.grouping import GroupedRuns, last_label, of_runs, stated_range
 from metamodel.data.kinds import Kinds
 from metamodel.data.levels import Codes, Floats, combinations, design_points, first_rows
 from metamodel.data.options import Options
@@ -19,15 +21,19 @@ from metamodel.data.tables.table import Table
 from metamodel.region import InputSpace
 from metamodel.support.formatting import counted, listed, number
 
+# With this many rows under each label, they are not runs whose labels happen to clash.
+_ROWS_A_RUN = 3
+
 
 def grouped_runs(table: Table, roles: Roles, options: Options) -> GroupedRuns:
     table, kinds = table.as_inputs(roles.x, options)
-    table = table.as_numbers(roles.outputs)
+    table = with_events(table, options.asked, roles.y).as_numbers(roles.outputs)
     if roles.replication and table.present(roles.replication).any():
         table = table.without_missing([roles.replication], "row")
     table = mean_over_agents(_without_answered_rows(table, roles), roles, options)
     used = {*roles.x, *roles.outputs, *roles.labels}
 
+    options = _for_feature(table, roles, options)
     traces = find_traces(table, roles.x, roles.y, roles.labels, options)
     if traces is not None:
         table, warmup = reduce_steps(table, traces, roles, options)
@@ -49,17 +55,43 @@ def grouped_runs(table: Table, roles: Roles, options: Options) -> GroupedRuns:
         replication=label,
         controls=_centred_controls(table, roles),
         sigma=None if roles.sigma is None else _column_or_number(table, roles.sigma),
+        trials=None if roles.trials is None else _column_or_number(table, roles.trials),
     )
-    experiment = of_runs(runs, kinds, roles.y, tuple(roles.controls), table.places)
+    name, feature = roles.y, MEAN
+    if options.asked:
+        name, feature = (
+            options.asked.text,
+            replace(options.asked.feature, within=table.taken_within),
+        )
+    experiment = of_runs(runs, kinds, name, tuple(roles.controls), table.places, feature)
+    experiment = replace(
+        experiment, y_range=stated_range(experiment, options.y_range, table.places)
+    )
     if label is not None and experiment.replication is None and options.steps == "auto":
         _check_rows_are_runs(table, roles, experiment, label)
     if roles.replication:
         experiment = replace(experiment, last_label=last_label(table.frame[roles.replication]))
     table = table.noting(*roles.guesses(experiment.replication is not None))
     table = table.warning(*_identical_runs(experiment), *_uncentred(experiment, roles))
+    if roles.unused_trials:
+        table = table.warning(
+            f"{roles.unused_trials!r} is not used, so {roles.y!r} is fitted as a count. If it holds "
+            f"the trials, pass --trials {names.typed(roles.unused_trials)} (trials=) to fit a chance."
+        )
     if traces is not None and (options.warmup is not None or options.from_step is not None):
         experiment = replace(experiment, warmup=np.full(len(experiment.mean), warmup))
     return table.described(experiment)
+
+
+def _for_feature(table: Table, roles: Roles, options: Options) -> Options:
+    """Where the rows are the steps or the observations of runs, a feature is taken over them."""
+    if not options.asked or table.taken_within or options.steps != "auto":
+        return options
+    stepped = find_traces(table, roles.x, roles.y, roles.labels, options) is not None
+    observed = roles.labels and len(table) >= _ROWS_A_RUN * table.distinct(
+        [*roles.x, *roles.labels]
+    )
+    return replace(options, steps="mean") if stepped or observed else options
 
 
 def _without_answered_rows(table: Table, roles: Roles) -> Table:
@@ -108,7 +140,7 @@ def _name_lost_points(before: Table, after: Table, kinds: Kinds) -> Table:
 def _check_rows_are_runs(table: Table, roles: Roles, experiment: GroupedRuns, label: Codes) -> None:
     """Many rows under one label are more likely the observations of one run than several runs."""
     labelled_runs = combinations(run_codes(table, list(roles.x)), label)
-    if experiment.count.sum() >= 3 * labelled_runs:
+    if experiment.y is not None and len(experiment.y) >= _ROWS_A_RUN * labelled_runs:
         raise InputError(
             f"{table.source} has about {number(len(table) / labelled_runs, 3)} rows for each "
             f"design point and value of {roles.replication!r}, and the rows of one run are not "
@@ -120,7 +152,8 @@ def _check_rows_are_runs(table: Table, roles: Roles, experiment: GroupedRuns, la
 
 def _identical_runs(experiment: GroupedRuns) -> list[str]:
     replicated = experiment.count > 1
-    if not replicated.any() or experiment.sd[replicated].any() or experiment.sigma is not None:
+    known = experiment.sigma is not None or experiment.feature.counts_events
+    if known or not replicated.any() or experiment.sd[replicated].any():
         return []
     return [
         "At every design point all replications have the same value. If the model is random, its "

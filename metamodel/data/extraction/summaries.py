@@ -1,14 +1,14 @@
 """Tables that give each design point's mean, spread and count in place of its runs."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from curves.errors import InputError
 from metamodel.data.extraction.guessing import candidates, guess_columns, unsafe_guess
 from metamodel.data.extraction.unselected import pooling_warning
-from metamodel.data.grouping import GroupedRuns, of_summary
+from metamodel.data.grouping import GroupedRuns, of_summary, stated_range
 from metamodel.data.levels import combinations, design_points
 from metamodel.data.options import Options
 from metamodel.data.tables import names
@@ -29,7 +29,7 @@ def find_summary(table: Table, options: Options, reserved: list[str]) -> Summary
     """The columns of a summary, or None for a table of runs."""
     stated = options.layout == "summary" or options.count is not None
     by_run = options.replication or options.controls or options.sigma is not None or options.step
-    if by_run or options.steps != "auto":
+    if by_run or options.steps != "auto" or options.trials is not None:
         if stated:
             raise InputError("A summary has no runs, so it takes no option that describes them.")
         return None
@@ -66,6 +66,11 @@ def find_summary(table: Table, options: Options, reserved: list[str]) -> Summary
         )
     if not complete:
         return None
+    if options.asked:
+        raise InputError(
+            f"{options.asked.text} needs the single runs, and {table.source} is a summary of them. "
+            "If each of its rows is a run, pass --layout long."
+        )
     if len(complete) > 1:
         raise InputError(
             f"{table.source} summarises several responses. Pass --y with one of "
@@ -119,6 +124,7 @@ def grouped_summary(table: Table, columns: Summary, options: Options) -> Grouped
     rows = table.frame.index.to_numpy()
     summary = np.column_stack([mean, spread, count])
     experiment = of_summary(inputs, summary, rows, kinds, columns.response, table.places)
+    experiment = replace(experiment, y_range=stated_range(experiment, options.y_range))
     note = (
         f"Read as a summary against {names.quoted(columns.x)}: {columns.mean!r} is the mean, "
         f"{columns.spread!r} the {kind} and {columns.count or options.count!r} the count of runs."

@@ -59,7 +59,7 @@ def recognised(table: Table, options: Options) -> Table:
     own = {name.lower(): name for name in table.columns if name not in inputs}
     results = [own[name] for name in ("module", "name") if name in own]
     measures = [own[name] for name in ("value", *FIELDS) if name in own]
-    asked = table.named(*options.y, *options.where, *options.by)
+    asked = table.named(*options.responses, *options.where, *options.by)
     if "name" in own and measures and asked.isdisjoint(results + measures):
         return _row_for_each_run(table, inputs, own, measures)
     # With several results in one column, the user has to choose among the rows.

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from curves.errors import InputError
+from metamodel.data.features import sound_feature
 from metamodel.data.formats import omnetpp, omnetpp_tables
 from metamodel.data.formats.delimited import read_delimited
 from metamodel.data.formats.plain import read_plain
@@ -121,7 +122,7 @@ def _read_content(
     if options.sheet is not None:
         raise InputError(f"--sheet is given, but {name} is not a workbook.")
     if data.startswith(SQLITE):
-        return _read_store(path, name)
+        return _read_store(path, name, options)
     if data.startswith(b"PAR1") and b"\0" in data:
         return read_parquet(data, name, options)
     saved = data
@@ -150,17 +151,18 @@ def _read_content(
     return table.noting(*notes)
 
 
-def _read_store(path: str | None, name: str) -> Table:
+def _read_store(path: str | None, name: str, options: Options) -> Table:
     if path is None:
         raise InputError(f"{name} holds a database, which can be read only from its own file.")
     with open(path, "rb") as stream:
         if re.search(rb"(?i)CREATE TABLE (?:IF NOT EXISTS )?runAttr", stream.read(2**17)):
             raise InputError(f"{name} holds OMNeT++ results in SQLite. {_SCAVETOOL}")
-    stored = read_store(path)
+    stored = read_store(path, sound_feature(options.y))
     table = frame_table(stored.frame, name, Notation("."))
     inputs, controls = (tuple(map(names.tidy, part)) for part in (stored.inputs, stored.controls))
     response = names.tidy(stored.responses[0]) if stored.responses else None
     table = replace(table, inputs=inputs, response=response, controls=controls, aside=frozenset())
+    table = replace(table, taken_within=stored.taken_within)
     return table.noting(*stored.batching).warning(*stored.notes)
 
 

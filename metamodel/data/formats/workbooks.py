@@ -108,7 +108,9 @@ def _sheet_table(grid: Grid, sheet: Sheet, source: str, options: Options) -> Tab
             grid[row][column] = "#ERROR"
     titles = [str(cell) for cell in header.cells or ()]
     # A response that is merged over several rows is still one run.
-    responses = {titles.index(found) for y in options.y for found in names.matches(y, titles)}
+    responses = {
+        titles.index(found) for y in options.responses for found in names.matches(y, titles)
+    }
     for column, first, last in sheet.merges:
         if header.body <= first < len(grid) and column < width and column not in responses:
             for cells in grid[first + 1 : last + 1]:

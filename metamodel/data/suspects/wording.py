@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from metamodel.data.features import Feature
 from metamodel.data.levels import Codes, Floats
 from metamodel.data.suspects.copies import closing_summaries, copied_runs
+from metamodel.data.suspects.outcomes import two_outcomes
 from metamodel.data.suspects.wild import wild_runs
 from metamodel.region import InputSpace
 from metamodel.support.formatting import counted, listed, number
@@ -15,6 +17,7 @@ def suspect_runs(
     space: InputSpace,
     y_name: str,
     locate: Callable[[Codes], str],
+    feature: Feature,
     *,
     inputs: Floats,
     y: Floats,
@@ -29,7 +32,18 @@ def suspect_runs(
         wild = wild_runs(y, point, space.scaled(inputs), mean, sd, count)
         copies = copied_runs(y, point, count) if len(y) > len(inputs) else []
         summaries = closing_summaries(y, point, mean, sd, count)
+        outcomes = two_outcomes(y, point, count, wild)
     warnings = []
+    if outcomes:
+        wild = [i for i in wild if not outcomes.explains(y[i])]
+    if outcomes and feature.kind == "mean":
+        warnings.append(
+            f"The runs of {y_name} fall into two groups at {outcomes.points:,} of the "
+            f"{len(count):,} design points: two kinds of outcome, near "
+            f"{number(outcomes.low, 3)} and near {number(outcomes.high, 3)}. Their mean is like "
+            f'neither. For the chance of each, ask for "chance({y_name} > {outcomes.threshold:g})" '
+            "as the response."
+        )
     if wild:
         places = [
             f"{number(y[i], 6)} in {locate(rows[[i]])} ({space.place(inputs[point[i]])})"

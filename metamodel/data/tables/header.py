@@ -9,6 +9,7 @@ from itertools import compress, zip_longest
 from typing import Any
 
 from curves.errors import InputError
+from metamodel.data.features import names_inside
 from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_blank, is_missing, is_number
@@ -143,7 +144,8 @@ def find_header(rows: Sequence[Row], source: str, options: Options) -> Header:
 def has_names(cells: Row, options: Options) -> bool:
     """Whether columns were asked for, and all are named among these cells."""
     titles, wanted = [cell for cell in cells if isinstance(cell, str)], options.x + options.y
-    return bool(wanted) and all(names.matches(name, titles) for name in wanted)
+    spellings = ([name, *names_inside([name])] for name in wanted)
+    return bool(wanted) and all(any(names.matches(n, titles) for n in each) for each in spellings)
 
 
 def _kind(cell: Any) -> str:

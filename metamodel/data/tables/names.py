@@ -32,6 +32,9 @@ VARIANCE = ("var|variance",)
 STANDARD_ERROR = ("se|sem|stderr|stderror|standarderror",)
 COUNT = ("count|(?:n|num|numberof)?(?:runs|reps|replications|replicates)|samplesize", "n")
 SPREAD = SD + VARIANCE + STANDARD_ERROR
+_HOW_MANY = "(?:n|no|num|number|numberof|total)?"
+SUCCESSES = (f"{_HOW_MANY}success(?:es)?(?:count)?",)
+TRIALS = (f"{_HOW_MANY}(?:trials|attempts|tries)", "total|tested|exposed|outof|samplesize|n")
 
 # Names are cut here, so that a line that is no header cannot hold up the patterns.
 _LONGEST = 500

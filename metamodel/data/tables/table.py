@@ -44,6 +44,7 @@ class Table:
     from the order that it gives its runs. `aside` holds columns that
     can be asked for by name but are never guessed, such as an index. A `borrowed` table shares
     its memory with the caller's data frame. A `finished` one cannot hold a run that was cut off.
+    If the response's feature was `taken_within` each run, its column already holds that.
     """
 
     frame: pd.DataFrame
@@ -53,6 +54,7 @@ class Table:
     headless: bool = False
     borrowed: bool = False
     finished: bool = False
+    taken_within: bool = False
     inferred: bool = False
     inputs: tuple[str, ...] | None = None
     response: str | None = None
@@ -254,7 +256,7 @@ class Table:
             return False
         return len(self.levels(name)[0]) > 1
 
-    def equals(self, name: str, wanted: Iterable[Any]) -> Mask:
+    def equals(self, name: str, wanted: Iterable[Any], flag: str = "--where") -> Mask:
         """The rows where a column has one of the wanted values, as a number or as text."""
         distinct, codes = self.levels(name)
         chosen = np.zeros(len(distinct) + 1, bool)
@@ -262,7 +264,7 @@ class Table:
             found = _same_levels(distinct, label_text(value))
             if not found.any():
                 raise InputError(
-                    f"No row of {self.source} has {name!r} = {label_text(value)!r} (for --where). "
+                    f"No row of {self.source} has {name!r} = {label_text(value)!r} (for {flag}). "
                     f"Its values are {names.quoted(map(label_text, distinct), 12) or 'missing'}."
                 )
             chosen[:-1] |= found

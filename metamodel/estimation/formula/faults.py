@@ -43,6 +43,14 @@ class Fault(str):
         return self.kind, str(self), self.parameters
 
 
+def separation(parameters: Sequence[str]) -> Fault:
+    text = (
+        "The runs separate completely: the curve parts those that are all 0 from those that are "
+        "all 1, and any steeper one fits as well. Add design points, or runs, where it changes."
+    )
+    return Fault("at_infinity", text, parameters)
+
+
 def faults_of(optimum: Optimum, parameters: Sequence[str]) -> tuple[Fault, ...]:
     def named(mask: Array) -> list[str]:
         return [parameters[j] for j in np.flatnonzero(mask).tolist()]

@@ -1,6 +1,7 @@
 """Fitting one curve to one experiment."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from curves.errors import FitError, InputError
 from metamodel.data import Experiment
 from metamodel.estimation.formula import parameters
 from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.formula.finishing import finished
 from metamodel.estimation.formula.parameters import Bounds, Values
 from metamodel.estimation.formula.per_level import search_by_level, shared_notes
-from metamodel.estimation.noise.noise_model import Noise, Settings, reweighted, settle
+from metamodel.estimation.noise.noise_model import NoEvents, Noise, reweighted, settle
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum, examine
 from metamodel.solver.problem import Problem
@@ -62,7 +64,7 @@ def fit_curve(
         standard = standard_form(curve, optimum.theta)
         if not np.array_equal(standard, optimum.theta):
             optimum = examine(optimum.problem, standard)
-    return Estimate(curve, optimum, noise, seed, notes + shared_notes(curve, noise.runs))
+    return finished(noise, curve, optimum, seed, notes + shared_notes(curve, noise.runs))
 
 
 def fit_again(estimate: Estimate, runs: Experiment) -> Estimate:
@@ -71,8 +73,13 @@ def fit_again(estimate: Estimate, runs: Experiment) -> Estimate:
     settings = estimate.noise.settings
     try:
         noise = settle(runs, settings)
+    except NoEvents:
+        raise
     except InputError:
-        noise = settle(runs, Settings("auto", settings.inference, settings.transform, "none"))
+        noise = settle(
+            runs,
+            replace(settings, estimator="auto", control_method="none", control_covariance=None),
+        )
     if estimate.noise.allows_for_misfit and noise.errors.moments.noise_measured:
         whole, errors = estimate.runs, estimate.noise.errors
         nearest = whole.region.nearest_runs(runs.inputs)[1]

@@ -16,6 +16,7 @@ from curves import notation, portable
 from curves.curve import generic_inputs
 from curves.expression import Node, node, number, rewritten, substitute, symbol
 from curves.operations import COMPARISONS, Array
+from curves.ranges import kept_within, span_of
 from curves.simplify import simplify
 from curves.tape import Tape
 from metamodel.data import Experiment
@@ -47,6 +48,8 @@ class TextCheck:
     """The fit at the probes where it is defined, for texts to be held against."""
 
     estimate: Estimate
+    # Whether a text must keep to the possible values outside the region too.
+    anywhere: bool = False
 
     @cached_property
     def x(self) -> Array:
@@ -92,6 +95,9 @@ class TextCheck:
             for root in dict.fromkeys([curve.expression, curve.computed_expression])
         ]
         roots = dict.fromkeys(each for root in filled for each in (simplify(root), root))
+        if (possible := self.estimate.possible) and self.anywhere:
+            span = span_of(filled[-1], {})
+            roots = dict.fromkeys(kept_within(r, possible.low, possible.high, span) for r in roots)
         if language not in portable.SPELLINGS:
             yield from roots
             return
@@ -182,7 +188,7 @@ def exact_formula(
     estimate: Estimate, language: str, renamed: Mapping[str, str], digits: int | None = None
 ) -> str:
     estimate.curve.expression  # noqa: B018 - refuses a function that has no formula
-    check = TextCheck(estimate)
+    check = TextCheck(estimate, anywhere=True)
     usual = zip(estimate.runs.x_names, input_symbols(estimate, language), strict=True)
     inputs = [renamed.get(column, name) for column, name in usual]
     form, missed = check.best_form(language)

@@ -9,11 +9,13 @@ from curves.errors import FitError, InputError
 from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.formula.finishing import likelihood_problem
 from metamodel.estimation.noise import noise_tests
 from metamodel.estimation.noise.error_models import ErrorModel
 from metamodel.estimation.noise.moments import FEW_RUNS
 from metamodel.estimation.noise.skewness import reaches
-from metamodel.solver.levenberg import levenberg_marquardt
+from metamodel.solver.levenberg import cost_of, levenberg_marquardt
+from metamodel.solver.problem import Problem
 from metamodel.support.formatting import number
 from metamodel.support.numerics import norms, quietly
 
@@ -45,7 +47,7 @@ def for_parameters(
     chosen = wanted[(np.isfinite(half) & (half > 0))[wanted]]
     if method in ("bonferroni", "individual") and len(chosen):
         ends[chosen] += _for_long_tail(estimate, chosen, half[chosen])
-    if method == "profile" and len(chosen) and not estimate.optimum.problem.is_linear:
+    if method == "profile" and len(chosen) and not _minimised(estimate).is_linear:
         ends[chosen] = _profile(estimate, chosen, half[chosen])
     if method == "bootstrap":
         limits = estimate.optimum.problem.limits
@@ -100,6 +102,13 @@ def _for_long_tail(estimate: Estimate, chosen: Array, half: Array) -> Array:
     return beyond * stderr[:, None] * [-1, 1]
 
 
+def _minimised(estimate: Estimate) -> Problem:
+    """For a chance that is the deviance, whose weights follow the curve."""
+    if estimate.noise.plain.dispersion:
+        return likelihood_problem(estimate.noise, estimate.curve, estimate.optimum)
+    return estimate.optimum.problem
+
+
 def _profile(estimate: Estimate, chosen: Array, half: Array) -> Array:
     """Find where Q, minimised over the rest, has risen as much as it would at the linear ends.
 
@@ -107,6 +116,8 @@ def _profile(estimate: Estimate, chosen: Array, half: Array) -> Array:
     rise, relative to its target, would equal the distance if the curve were linear.
     """
     optimum, limits = estimate.optimum, estimate.optimum.problem.limits
+    problem = _minimised(estimate)
+    least = cost_of(problem.residuals(optimum.theta))
     which, reach = np.repeat(chosen, 2), np.outer(half, [-1, 1]).ravel()
     centre = optimum.theta[which]
     spread = norms(optimum.root)[which]
@@ -130,9 +141,9 @@ def _profile(estimate: Estimate, chosen: Array, half: Array) -> Array:
         twice = np.tile(going, 2)
         starts[np.arange(len(twice)), which[twice]] = (centre + reach * distance)[twice]
         held = np.eye(len(optimum.theta), dtype=bool)[which[twice]]
-        ends = levenberg_marquardt(optimum.problem, starts, held=held, tolerance=1e-10)
+        ends = levenberg_marquardt(problem, starts, held=held, tolerance=1e-10)
         best = ends.cost.reshape(2, -1).argmin(axis=0) * len(going) + np.arange(len(going))
-        rise = np.sqrt(np.maximum(ends.cost[best] - optimum.cost, 0) / target[going])
+        rise = np.sqrt(np.maximum(ends.cost[best] - least, 0) / target[going])
         low, high = going[rise < 1], going[rise >= 1]
         moved = ends.theta[best[rise < 1]]
         direction[low] = (moved - inside[low]) / (distance - near)[low, None]
@@ -159,7 +170,12 @@ def _bootstrap(estimate: Estimate, level: float, seed: int) -> Array:
     size = int(np.clip(_BATCH_CELLS // moments.runs.n_runs, 1, _RESAMPLES))
     batches = []
     for _ in range(-(-_RESAMPLES // size)):
-        problem = replace(optimum.problem, y=moments.mean + _resampled_noise(errors, size, rng))
+        if moments.dispersion and not errors.correlated:
+            trials = np.ceil(moments.count / moments.dispersion.factor).astype(int)
+            drawn = rng.binomial(trials, estimate.fitted, (size, len(trials))) / trials
+            problem = replace(_minimised(estimate), y=drawn)
+        else:
+            problem = replace(optimum.problem, y=moments.mean + _resampled_noise(errors, size, rng))
         starts = np.tile(optimum.theta, (size, 1))
         batches.append(levenberg_marquardt(problem, starts, tolerance=1e-9, eliminate=True))
     usable = np.concatenate([np.isfinite(batch.cost) for batch in batches])

@@ -1,14 +1,16 @@
 """A fitted formula as plain data, for saving."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from metamodel.data import Experiment
 from metamodel.estimation import saving
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.faults import Fault
-from metamodel.estimation.formula.parameters import limits_for, problem_for
+from metamodel.estimation.formula.finishing import estimate_at
+from metamodel.estimation.formula.parameters import limits_for
 from metamodel.estimation.saving import Record
-from metamodel.solver.optimum import examine
 
 
 def estimate_record(estimate: Estimate) -> Record:
@@ -37,8 +39,8 @@ def estimate_from(content: Record, runs: Experiment) -> Estimate:
     params = content["params"]
     limits = limits_for(curve, content["bounds"], {name: params[name] for name in content["fixed"]})
     theta = np.array([params[name] for name in curve.parameters], dtype=float)
-    optimum = examine(problem_for(noise, curve, limits), theta)
-    if not np.isfinite(optimum.cost):
+    remarks = tuple(content["notes"]["fit"])
+    estimate = estimate_at(noise, curve, limits, theta, int(content["seed"]), remarks)
+    if not np.isfinite(estimate.optimum.cost):
         raise ValueError("the curve is undefined on its own runs.")
-    faults, remarks = tuple(Fault(**each) for each in content["problems"]), content["notes"]["fit"]
-    return Estimate(curve, optimum, noise, int(content["seed"]), tuple(remarks), faults)
+    return replace(estimate, known_faults=tuple(Fault(**each) for each in content["problems"]))

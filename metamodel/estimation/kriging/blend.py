@@ -16,12 +16,14 @@ from numpy.typing import ArrayLike
 from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.estimation.kriging.member import SAME_PLACE, Member
+from metamodel.estimation.kriging.observations import Observations
 from metamodel.estimation.kriging.weighting import Weighting
 from metamodel.estimation.noise.noise_model import Noise
-from metamodel.estimation.noise.run_noise import run_variance
+from metamodel.estimation.noise.run_noise import run_variance, trials_of_run
 from metamodel.estimation.posterior import Posterior, posterior_of
 from metamodel.estimation.predictor import RunNoise, Soundness, Term, Uncertainty
 from metamodel.support.numerics import quietly
+from metamodel.support.possible import ANYTHING, Possible
 
 _NO_SAY = 1e-20
 # The runs cannot show that a formula holds beyond them. So from about this share of a side outside
@@ -49,12 +51,18 @@ class Blend:
     df: float
     # By design point, its prediction from the other points; NaN where none was made.
     left_out: Array
+    possible: Possible = ANYTHING
 
     step = 1e-3
 
     @property
     def runs(self) -> Experiment:
         return self.noise.runs
+
+    @property
+    def data(self) -> Observations:
+        """The response at the design points, in its own units."""
+        return self.members[0].data
 
     @property
     def cost(self) -> int:
@@ -76,12 +84,12 @@ class Blend:
         return posterior_of(self)
 
     def _each(self, x: Array) -> Array:
-        return np.array([member.values(x) for member in self.members])
+        return self.possible.clip(np.array([member.values(x) for member in self.members]))
 
     @quietly
     def values(self, x: Array) -> Array:
         each = self._each(x)
-        return weighted(self.weighting.at(each), each)
+        return self.possible.clip(weighted(self.weighting.at(each), each))
 
     def slopes(self, x: Array, index: int) -> Array:
         step = self.runs.region.space.step(x, index, self.step / 10)
@@ -148,18 +156,24 @@ class Blend:
                 own += _times(root, drawn)
                 shared += _times(root, common) if member.data.common.size else 0.0
                 rough += _times(root**2, left)
-        grid = (self.runs.region.space.embedded(x) / SAME_PLACE).round()
-        cells = np.unique(grid, axis=0, return_inverse=True)[1].ravel()
-        own += rng.standard_normal((count, cells.max() + 1))[:, cells] * np.sqrt(rough)
+        own += self.rough_draws(x, rough, count, rng)
         own = np.sqrt(self.inflation) * own + rng.standard_normal((count, len(aliased))) @ aliased
         dfs = np.array([self.df, self.shared_df])[:, None, None]
         tails = np.sqrt(dfs / rng.chisquare(dfs, (2, count, 1)))
-        return np.where(self.runs.region.silent(x), np.inf, tails[0] * own + tails[1] * shared)
+        errors = np.where(self.runs.region.silent(x), np.inf, tails[0] * own + tails[1] * shared)
+        return self.possible.errors_within(self.values(x), errors) if self.possible else errors
+
+    def rough_draws(self, x: Array, variance: Array, count: int, rng: np.random.Generator) -> Array:
+        """Errors that are independent from place to place."""
+        grid = (self.runs.region.space.embedded(x) / SAME_PLACE).round()
+        cells = np.unique(grid, axis=0, return_inverse=True)[1].ravel()
+        return rng.standard_normal((count, cells.max() + 1))[:, cells] * np.sqrt(variance)
 
     @quietly
     def run_noise(self, x: Array) -> RunNoise:
         if self.noise.plain.noise_measured:
-            return RunNoise(*run_variance(self.noise, x), self.noise.settings.link)
+            link, trials = self.noise.settings.link, trials_of_run(self.noise)
+            return RunNoise(*run_variance(self.noise, x), link, trials=trials)
         each = self._each(x)
         scatter = np.array([m.scatter(row) for m, row in zip(self.members, each, strict=True)])
         df = np.full(len(x), max(self.runs.n_points / 2, 1.0))

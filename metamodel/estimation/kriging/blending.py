@@ -18,21 +18,25 @@ from metamodel.estimation.kriging.scales import scales_of
 from metamodel.estimation.kriging.trust import trusted
 from metamodel.estimation.kriging.weighting import Weighting
 from metamodel.estimation.noise.noise_model import Noise
+from metamodel.estimation.noise.ranges import presumed_range
 from metamodel.region import InputSpace, Region, spread_rows
 from metamodel.support.links import IDENTITY
 from metamodel.support.numerics import quietly
+from metamodel.support.possible import Possible
 from metamodel.support.price import price_of_parameter, small_sample_price
 from metamodel.support.progress import Progress
 
 # With one input and fewer points than this, a fold would take too much of the shape away.
 _FEWEST_FOR_FOLDS = 30
+# Likewise for leaving out the whole time courses of a setting.
+_FEWEST_COURSES = 8
 # For speed. Once this many points have been left out, further folds would change little.
 _MOST_IN_FOLDS, _ENOUGH_LEFT_OUT = 1500, 400
 # Weights are pulled towards a prior as if by this many points, and one below the least is dropped.
 _PULL, _LEAST_WEIGHT = 24.0, 0.02
 # Beside the likelihood's weights, that prior has these shares for plain kriging and for all alike.
 _PRIOR_KRIGING, _PRIOR_EQUAL = 0.4, 0.3
-# The least factor on the variance of laws, whose leading forms were found on all the points.
+# The least factor on the variance of what was found on all the points, as leading laws are.
 _SOUGHT = 1.4
 # With this much trust in a short formula, it is not worth growing others afresh in the folds.
 _SETTLED = 0.9
@@ -61,12 +65,19 @@ def uses_folds(noise: Noise) -> bool:
     return runs.n_points >= (_FEWEST_FOR_FOLDS if len(runs.space) == 1 else 8)
 
 
+def possible_for(noise: Noise) -> Possible:
+    """A curve that the user named is left as it is, but a surface always keeps to the range."""
+    return Possible.of(noise.settings.y_range or presumed_range(noise.runs)[0])
+
+
 def kriging_entrants(space: InputSpace, scales: Sequence[Observations]) -> list[Entrant]:
     return [Entrant(Member.fitted(space, data, None), 1) for data in scales]
 
 
 def evenest(members: Sequence[Member]) -> Member:
     """That on the scale on which the noise is more even, or else kriging likelier."""
+    if members[0].data.about is not None:  # A chance's noise is uneven on either.
+        return members[-1]
     if members[0].data.own.all():
         return min(members, key=lambda each: np.log(each.data.own).std())
     return min(members, key=lambda each: each.deviance)
@@ -105,11 +116,12 @@ def blend(
     data = members[0].data
     if folds:
         progress = progress or Progress(False)
-        rows, values, variances = _cross_validate(entrants, noise.runs.region, seed, progress)
+        rows, values, variances = _cross_validate(entrants, _folds(noise, seed), progress)
     else:
         rows = np.arange(len(data))
         values, variances = np.array([each.left_out() for each in members]).swapaxes(0, 1)
-    span = float(np.ptp(data.y)) or data.spread
+    possible = possible_for(noise)
+    values, span = possible.clip(values), float(np.ptp(data.y)) or data.spread
     wild = _WILD * span
     errors = np.clip(np.nan_to_num(values - data.y[rows], nan=wild), -wild, wild)
     sizes = np.sqrt((errors**2).mean(axis=1))
@@ -138,13 +150,15 @@ def blend(
     scatter = np.array([each.scatter(row) for each, row in zip(members, values, strict=True)])
     inflation, df = _calibration(
         (data.y[rows] - predicted) ** 2,
-        data.own[rows] + weighted(weights, scatter) / data.count[rows],
+        data.own[rows] / noise.original.memory + weighted(weights, scatter) / data.count[rows],
         weighted(weights, variances + (values - predicted) ** 2),
     )
     # These points helped to choose the curves, or to find the laws, so they can only accuse.
     laws = float(weighting.weights @ np.array([each.nats > 0 for each in entrants])[kept])
-    inflation = max(inflation, _SOUGHT * laws, float(not folds))
-    found = Blend(noise, tuple(members), weighting, inflation, df, left_out)
+    # So too where neighbours share a run's noise. Chances were linearised about all the points.
+    sought = 1.0 if data.about is not None else laws
+    inflation = max(inflation, _SOUGHT * sought, float(not folds or bool(noise.plain.course)))
+    found = Blend(noise, tuple(members), weighting, inflation, df, left_out, possible)
     return _with_bare(found, [[*bare.values()][k] for k in chosen], chances[chosen])
 
 
@@ -196,17 +210,25 @@ def _score(entrant: Entrant) -> float:
     return member.deviance + price_of_parameter(len(member.data)) * size + 2 * entrant.nats + luck
 
 
-def _cross_validate(
-    entrants: Sequence[Entrant], region: Region, seed: int, progress: Progress
-) -> tuple[Array, Array, Array]:
-    """The rows that were left out, and each member's predictions and variances there."""
-    x = entrants[0].member.data.x
-    rows = np.lexsort(x.T[region.order])
+def _folds(noise: Noise, seed: int) -> list[Array]:
+    """Rows of design points. Time courses go whole, or a step's neighbours would give it away."""
+    x, course = noise.runs.inputs, noise.plain.course
+    rows = np.lexsort(x.T[noise.runs.region.order])
     rows = rows[spread_rows(x[rows], _MOST_IN_FOLDS)]
     count = 5 if len(rows) >= 50 else min(10, len(rows))
-    if x.shape[1] > 1:
-        rows = np.random.default_rng(seed).permutation(rows)
-    folds = [rows[first::count] for first in range(count)]
+    rng = np.random.default_rng(seed)
+    if course and course.settings >= _FEWEST_COURSES:
+        fold = (rng.permutation(course.settings) % count)[course.setting[rows]]
+        return [rows[fold == each] for each in np.unique(fold)]
+    rows = rng.permutation(rows) if x.shape[1] > 1 else rows
+    return [rows[first::count] for first in range(count)]
+
+
+def _cross_validate(
+    entrants: Sequence[Entrant], folds: list[Array], progress: Progress
+) -> tuple[Array, Array, Array]:
+    """The rows that were left out, and each member's predictions and variances there."""
+    x, rows = entrants[0].member.data.x, np.concatenate(folds)
     folds = folds[: -(-_ENOUGH_LEFT_OUT // len(folds[0]))]
     progress.expected += len(folds) * len(entrants)
     results = []
@@ -233,7 +255,8 @@ def _least_error(prior: Weighting, data: Observations, values: Array, errors: Ar
         return replace(prior, weights=weights)
     link, low = prior.links[logs[0]], np.zeros(len(weights))
     middle = np.nanmedian(values, axis=0)
-    levels = np.maximum(link.unit * link.stretch(middle), np.abs(link.stretch(data.y)) / 2)
+    observed = np.abs(link.stretch(data.y if data.about is None else data.about))
+    levels = np.maximum(np.sign(link.unit) * link.stretch(middle), observed / 2)
     low[logs] = _stacked(
         errors[logs] * np.sqrt(_precision(errors, data, levels)), prior.weights[logs]
     )

@@ -5,7 +5,7 @@ by a mean square of v + (f − μ)², however the formula was chosen.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from metamodel.data import Experiment
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.predictor import Predictor, RunNoise, Soundness, Term, Uncertainty
 from metamodel.support.numerics import quietly
+from metamodel.support.possible import Possible
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,10 @@ class WithMisfit:
     @property
     def soundness(self) -> Soundness:
         return self.formula.soundness
+
+    @property
+    def possible(self) -> Possible:
+        return replace(self.formula.possible, exact=False)
 
     @property
     def cost(self) -> int:

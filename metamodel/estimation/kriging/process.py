@@ -37,8 +37,8 @@ class Process:
     # Minus twice the log-likelihood of the data; NaN for a large design.
     deviance: float
 
-    def mean(self, places: Array, trend: Array) -> Array:
-        on_knots, on_trend = np.split(self.coefficients[:, 0], [len(self.knots)])
+    def mean(self, places: Array, trend: Array, columns: int | slice = 0) -> Array:
+        on_knots, on_trend = np.split(self.coefficients[:, columns], [len(self.knots)])
         parts = np.array_split(places, 1 + len(places) * len(self.knots) // _CACHED)
         smooth = np.concatenate([self.kernel(part, self.knots) @ on_knots for part in parts])
         return smooth + trend @ on_trend

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg, optimize
 
+from metamodel.estimation.kriging.chances import chance_scales
 from metamodel.estimation.kriging.observations import Observations, observe
 from metamodel.estimation.noise.moments import Moments
 from metamodel.estimation.noise.noise_model import Noise
@@ -23,12 +24,20 @@ from metamodel.support.links import IDENTITY, Link, Log
 _NOISIEST_LOG = 0.6
 # The deviance that an origin must gain to be taken from the data. Chance gives about 1.
 _EVIDENCE = 12.0
+# A mean beyond this on the logit scale is at a limit, within rounding.
+_FARTHEST_LOGIT = 30
 _MOST_POINTS, _MOST_TERMS = 1000, 60
 
 
 def scales_of(noise: Noise) -> list[Observations]:
-    """That of the response, and a log scale too if the means allow it."""
-    link = _log_scale(noise.original) if np.ptp(noise.original.mean) else None
+    """That of the response, and the logit or a log scale too if the means allow it."""
+    if noise.original.dispersion:
+        return chance_scales(noise)
+    mean, link = noise.original.mean, None
+    if np.ptp(mean):
+        logit = noise.possible.scale
+        inside = logit != IDENTITY and bool(np.all(np.abs(logit(mean)) < _FARTHEST_LOGIT))
+        link = logit if inside else _log_scale(noise.original)
     return [observe(noise, each, link) for each in (IDENTITY, link)] if link else [observe(noise)]
 
 

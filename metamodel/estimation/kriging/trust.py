@@ -12,6 +12,7 @@ import numpy as np
 
 from curves.operations import Array
 from metamodel.estimation.kriging.member import Entrant, Member
+from metamodel.estimation.kriging.observations import Observations
 from metamodel.support.price import price_of_parameter
 
 # The price of a correction by kriging, whose variance and lengths are fitted too.
@@ -21,6 +22,8 @@ _CORRECTION = 8.0
 _MIMICRY = 2.0
 # No evidence makes a formula certain.
 _MOST_TRUST = 0.98
+# On the logit scale, about how near the best of many short formulas comes to any smooth chance.
+_ALIKE = 0.05
 
 
 def trusted(entrants: Sequence[Entrant]) -> tuple[dict[int, Member], Array]:
@@ -43,7 +46,15 @@ def trusted(entrants: Sequence[Entrant]) -> tuple[dict[int, Member], Array]:
     distinct = np.append([entrants[k].distinct for k in bare], np.ones(len(entrants)))
     rest = _shares(np.where(distinct < 1, np.inf, scores))
     chances = chances * distinct + chances @ (1 - distinct) * rest
-    return bare, _MOST_TRUST * chances[: len(bare)]
+    return bare, _MOST_TRUST * _resolution(best.member.data) * chances[: len(bare)]
+
+
+def _resolution(data: Observations) -> float:
+    """Near 1 if the runs could tell one S-shaped curve of a chance from another."""
+    if data.about is None:
+        return 1.0
+    variances = data.own * (data.link.stretch(data.about) / (data.about * (1 - data.about))) ** 2
+    return float(1 / (1 + 1 / (_ALIKE**2 * (1 / variances).sum())))
 
 
 def _shares(scores: Array) -> Array:

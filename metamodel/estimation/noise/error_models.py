@@ -17,6 +17,7 @@ from metamodel.estimation.distributions import TestResult, chi_square_test, f_te
 from metamodel.estimation.noise.covariance import Covariance
 from metamodel.estimation.noise.moments import Moments
 from metamodel.estimation.noise.welch_james import WelchJames
+from metamodel.solver.levenberg import solve_each
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum
 from metamodel.solver.problem import Whitening
@@ -139,6 +140,10 @@ class ErrorModel(ABC):
     def rao(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
         return _rao(self.moments, tested)
 
+    def surprises(self, t: Array, optimum: Optimum) -> Array:
+        """Standardised residuals, on the scale on which their tails are those of Student's t."""
+        return t
+
     def influence(self, optimum: Optimum) -> Array:
         """The change in θ for a unit of each source of noise in the means."""
         response = self.whitening.transposed(optimum.root @ optimum.basis.T)
@@ -208,6 +213,24 @@ class Pooled(ErrorModel):
         moments = self.moments
         df = np.full(len(moments.mean), moments.pure_df)
         return MeanCovariance(moments.pooled / moments.count, self._shared, df)
+
+
+class Clustered(Pooled):
+    """One time course at each setting. Its residuals, summed as a whole, measure its noise."""
+
+    def covariance(self, optimum: Optimum) -> Covariance:
+        course = self.moments.course
+        assert course is not None
+        pulls = np.zeros((course.settings, optimum.rank))
+        np.add.at(pulls, course.setting, optimum.basis * optimum.residuals[:, None])
+        # As in the jackknife, each pull is that on the fit without its own run.
+        blocks = np.split(
+            optimum.basis[course.setting.argsort()], np.cumsum(np.bincount(course.setting))[:-1]
+        )
+        own = np.array([np.eye(optimum.rank) * (1 + 1e-6) - each.T @ each for each in blocks])
+        return Covariance(
+            optimum.root @ solve_each(own, pulls).T, course.settings - 1.0, hotelling=True
+        )
 
 
 class KnownVariance(ErrorModel):
@@ -332,32 +355,46 @@ class Generalised(_CommonNumbers):
     rao = lack_of_fit
 
 
+def _directions(sources: Array, k: int, moments: Moments) -> tuple[float, float]:
+    """The trace of M = sourcesᵀ · sources, the covariance of k residuals, and how many equal
+    directions its noise is worth. That is Huynh and Feldt's figure, for each block of runs.
+    """
+    gram = sources @ sources.T if len(sources) < sources.shape[1] else sources.T @ sources
+    trace, df, blocks = float(np.trace(gram)), moments.median_df, moments.blocks
+    rough = trace**2 / (float((gram**2).sum()) + 1e-300) / blocks
+    each = ((df + 1) * rough - 2) / (df - rough) if df > rough + 1e-9 else k
+    return trace, float(np.clip(blocks * (each if df > 1 else rough), 1, k))
+
+
+def sandwich_test(cost: float, sources: Array, k: int, moments: Moments) -> TestResult:
+    """Q/tr M, as an F."""
+    name = "F for correlated steps" if moments.course else "F for common random numbers"
+    trace, d = _directions(sources, k, moments)
+    return f_test(name, cost / trace if trace else math.inf, d, d * moments.median_df)
+
+
 class Sandwich(_CommonNumbers):
     """Diagonal weights, with the sample covariance of the replications in the middle."""
 
     def covariance(self, optimum: Optimum) -> Covariance:
-        return Covariance(self.influence(optimum), self.moments.median_df, hotelling=True)
+        return Covariance(self.influence(optimum), self.moments.shared_df, hotelling=True)
 
     def lack_of_fit(self, optimum: Optimum, tested: Optimum) -> TestResult | None:
-        """Q/tr M, where M is the whitened covariance with the Jacobian projected out."""
-        name, k, df = "F for common random numbers", _misfit_df(optimum), self.moments.median_df
-        trace, trace_of_square = self._traces(optimum.basis)
-        if trace <= optimum.rounding**2:
-            return None if optimum.exact else f_test(name, math.inf, k, k * df)
-        rough = trace**2 / trace_of_square
-        huynh_feldt = ((df + 1) * rough - 2) / (df - rough) if df > rough + 1e-9 else k
-        d = float(np.clip(huynh_feldt if df > 1 else 1, 1, k))
-        return f_test(name, optimum.cost / trace, d, d * df)
+        sources = self._sources(optimum.basis)
+        if (sources**2).sum() <= optimum.rounding**2:
+            if optimum.exact:
+                return None
+            sources = 0 * sources
+        return sandwich_test(optimum.cost, sources, _misfit_df(optimum), self.moments)
 
-    def _traces(self, basis: Array) -> tuple[float, float]:
+    def _sources(self, basis: Array) -> Array:
+        """Each source of noise as a row, whitened and with a basis projected out."""
         means = self.mean_covariance
         alone = np.flatnonzero(means.own)
         sources = np.zeros((len(alone), len(means.own)))
         sources[np.arange(len(alone)), alone] = np.sqrt(means.own[alone])
         whitened = self.whitening(np.vstack([means.common.T, sources]))
-        left = whitened - whitened @ basis @ basis.T
-        gram = left @ left.T if len(left) < left.shape[1] else left.T @ left
-        return float(np.trace(gram)), float((gram**2).sum())
+        return whitened - whitened @ basis @ basis.T
 
     @cached_property
     def _uncommon_share(self) -> float:
@@ -365,7 +402,10 @@ class Sandwich(_CommonNumbers):
         points = len(self.weights)
         trend = self.whitening(np.stack([np.ones(points), self.moments.mean]))
         trend = np.linalg.qr(trend.T)[0][:, : max(1, min(2, points - 1))]
-        return max(self._traces(trend)[0] / max(points - trend.shape[1], 1), 1e-16)
+        trace, directions = _directions(self._sources(trend), points, self.moments)
+        # Along a time course it lies in few directions, each of which a parameter could follow.
+        spare = directions if self.moments.course else max(points - trend.shape[1], 1)
+        return max(trace / spare, 1e-16)
 
     def deviance(self, optimum: Optimum) -> float:
         return 0.0 if optimum.exact else optimum.cost / self._uncommon_share

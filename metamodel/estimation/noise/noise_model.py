@@ -11,9 +11,13 @@ import numpy as np
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data import Experiment
+from metamodel.data.grouping import stated_range
+from metamodel.estimation.distributions import TestResult
 from metamodel.estimation.noise import controls, noise_tests
+from metamodel.estimation.noise.binomial import Binomial, as_chances
 from metamodel.estimation.noise.controls import Controlled
 from metamodel.estimation.noise.error_models import (
+    Clustered,
     ErrorModel,
     Generalised,
     Independent,
@@ -23,10 +27,12 @@ from metamodel.estimation.noise.error_models import (
     Sandwich,
 )
 from metamodel.estimation.noise.moments import Moments, reduce_runs, weighted_by_sigma
+from metamodel.estimation.noise.ranges import is_yes_or_no, presumed_range
 from metamodel.support.arguments import check_choice
-from metamodel.support.formatting import counted, listed, number, p_value
+from metamodel.support.formatting import counted, listed, number, p_value, percent
 from metamodel.support.links import IDENTITY, LINKS, Link
 from metamodel.support.numerics import quietly
+from metamodel.support.possible import Ends, Possible, checked_range
 from metamodel.support.warnings import announce
 
 ESTIMATORS = {
@@ -35,7 +41,8 @@ ESTIMATORS = {
     "ewls": "weights from each point's sample variance",
     "smoothed": "weights from smoothed sample variances",
     "gls": "generalised least squares for common random numbers",
-    "sandwich": "smoothed weights, with errors that allow for common random numbers",
+    "sandwich": "smoothed weights, with errors that allow for correlated runs",
+    "binomial": "the likelihood of successes among trials",
 }
 CONTROL_METHODS = ("auto", "per_point", "smoothed", "shared", "none")
 
@@ -46,6 +53,10 @@ _SMOOTHABLE = 10
 _SUGGESTIVE = 0.1
 
 
+class NoEvents(InputError):
+    """Every trial ended the same way."""
+
+
 @dataclass(frozen=True)
 class Settings:
     estimator: str = "auto"
@@ -53,8 +64,10 @@ class Settings:
     transform: str | None = None
     control_method: str = "auto"
     control_covariance: Any = None
+    y_range: Ends | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "y_range", checked_range(self.y_range))
         check_choice("estimator", self.estimator, ("auto", *ESTIMATORS))
         check_choice("inference", self.inference, ("calibrated", "classical"))
         check_choice("control method", self.control_method, CONTROL_METHODS)
@@ -85,6 +98,15 @@ class Noise:
     def runs(self) -> Experiment:
         return self.plain.runs
 
+    @property
+    def is_chance(self) -> bool:
+        """Whether its errors read best in percentage points."""
+        return self.runs.feature.is_chance or self.plain.dispersion is not None
+
+    @property
+    def possible(self) -> Possible:
+        return Possible.of(self.settings.y_range)
+
     @cached_property
     def notes(self) -> tuple[str, ...]:
         return (*self.remarks, *_data_notes(self))
@@ -109,25 +131,36 @@ class Noise:
         return reduce_runs(self.plain.runs)
 
 
-def choose_noise(runs: Experiment, settings: Settings) -> Noise:
+def choose_noise(runs: Experiment, settings: Settings, presume: bool = False) -> Noise:
     """As `settle`, for a user's call: what may bias the fit is issued as a warning."""
-    noise = settle(runs, settings)
+    noise = settle(runs, settings, presume)
     announce(noise.alerts)
     return noise
 
 
 @quietly
-def settle(runs: Experiment, settings: Settings) -> Noise:
+def settle(runs: Experiment, settings: Settings, presume: bool = False) -> Noise:
+    """With `presume`, runs of 0 and 1 are a chance, and the runs may show their possible values."""
     if not isinstance(runs, Experiment):
         raise InputError(
             f"The runs must be an Experiment, not {type(runs).__name__}. "
             "Make one with Experiment(x, y) or read(path)."
         )
+    y_range, remarks = stated_range(runs, settings.y_range), list[str]()
+    if presume and y_range is None:
+        y_range, remarks = presumed_range(runs)
+    settings = replace(settings, y_range=y_range)
+    if _is_binomial(runs, settings, presume):
+        return _for_chances(runs, settings, remarks)
+    if settings.estimator == "auto" and is_yes_or_no(runs):
+        remarks.append(
+            f"Every run of {runs.y_name} is 0 or 1. To fit its chance by the likelihood, and keep "
+            'it between 0 and 1, give estimator="binomial" (--estimator binomial).'
+        )
     plain = reduce_runs(runs, settings.link)
     estimator, reason = _choose_estimator(plain, settings)
     classical = settings.inference == "classical"
     pooled = estimator == "ols" and (classical or not _unequal(plain))
-    remarks: list[str] = []
     alerts: list[str] = []
     controlled = _choose_controls(plain, settings, estimator, pooled, remarks, alerts)
     moments = controlled.moments if controlled else plain
@@ -142,6 +175,68 @@ def settle(runs: Experiment, settings: Settings) -> Noise:
     method = controlled.method.replace("known", "shared") if controlled else "none"
     settled = replace(settings, estimator=estimator, control_method=method)
     return Noise(errors, settled, reason, plain, controlled, tuple(remarks), tuple(alerts))
+
+
+def _is_binomial(runs: Experiment, settings: Settings, presume: bool) -> bool:
+    plain = settings.transform is None and settings.control_covariance is None
+    events = runs.feature.counts_events or (presume and is_yes_or_no(runs) and runs.sigma is None)
+    return settings.estimator == "binomial" or (settings.estimator == "auto" and plain and events)
+
+
+def _for_chances(runs: Experiment, settings: Settings, remarks: list[str]) -> Noise:
+    name, alone = runs.y_name, not np.ptp(runs.mean) and runs.mean[0] in (0, 1)
+    if alone and runs.y is not None and (runs.feature.counts_events or not np.ptp(runs.y)):
+        side = "below" if runs.mean[0] == 0 else "within"
+        raise NoEvents(
+            f"{name} is {runs.mean[0]:.0f} in all {runs.size_text}, so there is nothing to fit. "
+            f"Averaged over those points, the chance is {side} "
+            f"{percent(1 - 0.05 ** (1 / runs.n_runs))}{' of certainty' * int(runs.mean[0])}, with "
+            "95% confidence. Add runs, or choose another threshold."
+        )
+    if not (runs.feature.counts_events or is_yes_or_no(runs)):
+        raise InputError(
+            f"binomial needs runs of 0 and 1, and those of {name} are not. Give trials= for counts "
+            "of successes, ask for chance(...), or give y_range=(0, 1) for shares."
+        )
+    if settings.transform or settings.control_covariance is not None:
+        raise InputError("binomial takes no transform and no control_covariance.")
+    moments = as_chances(reduce_runs(runs))
+    assert moments.dispersion is not None
+    test, correlation = noise_tests.common_numbers(moments)
+    errors = Binomial(moments, moments.known_variance, correlated=noise_tests.is_clear(test))
+    reason = "as asked" if settings.estimator == "binomial" else "the response is a chance"
+    if test and errors.correlated:
+        reason += f", and its errors allow that {_correlated(moments, test, correlation)}"
+    if (factor := moments.dispersion.factor) > 1:
+        remarks.append(
+            f"The runs of a point differ more than their trials explain, so the variances have a "
+            f"dispersion of {number(factor, 3)} times the binomial ones."
+        )
+    remarks += _unused_controls(runs, settings)
+    stated = Possible.of(settings.y_range)
+    y_range = max(stated.low, 0.0), min(stated.high, 1.0)
+    settled = replace(settings, estimator="binomial", control_method="none", y_range=y_range)
+    return Noise(errors, settled, reason, moments, None, tuple(remarks))
+
+
+def _correlated(moments: Moments, test: TestResult, correlation: float) -> str:
+    if moments.course:
+        return (
+            f"the steps of a run along {moments.course.name} are correlated "
+            f"({number(correlation, 2)} between neighbours, {p_value(test.pvalue)})"
+        )
+    return (
+        "runs that share a replication label are correlated (mean correlation "
+        f"{number(correlation, 2)}, {p_value(test.pvalue)})"
+    )
+
+
+def _unused_controls(runs: Experiment, settings: Settings) -> list[str]:
+    cause = "they adjust means, and the response is no plain mean"
+    if settings.control_method not in ("auto", "none") or settings.control_covariance is not None:
+        raise InputError(f"Controls cannot be used: {cause}.")
+    unused = runs.controls is not None and settings.control_method == "auto"
+    return [f"No controls were used: {cause}."] * unused
 
 
 def reweighted(noise: Noise, run_variance: Array) -> Noise:
@@ -190,17 +285,15 @@ def _choose_estimator(moments: Moments, settings: Settings) -> tuple[str, str]:
     runs = statistics.median(moments.count.tolist())
     test, correlation = noise_tests.common_numbers(moments)
     if test and noise_tests.is_clear(test):
-        ample = moments.equal_count and runs >= 4 * points
-        return "gls" if ample else "sandwich", (
-            "runs that share a replication label are correlated (mean correlation "
-            f"{number(correlation, 2)}, {p_value(test.pvalue)})"
-        )
+        ample = moments.equal_count and runs >= 4 * points and moments.blocks == 1
+        ample = ample and moments.are_plain_runs
+        return "gls" if ample else "sandwich", _correlated(moments, test, correlation)
     if runs < 4:
         # The test is weak here, and with enough points to smooth over a false alarm costs little.
         if _unequal(moments, _SUGGESTIVE if points >= _SMOOTHABLE else noise_tests.CLEAR):
             return "smoothed", "the variances look unequal, though each rests on few runs"
         return "ols", "there are only a few replicates, with no clear sign of unequal variance"
-    if moments.count.min() >= _MANY_RUNS:
+    if moments.df.min() + 1 >= _MANY_RUNS:
         return "ewls", "every point has enough runs for a steady variance of its own"
     return "smoothed", "the replicates give variances, and smoothing them steadies the weights"
 
@@ -229,6 +322,8 @@ def _check_usable(estimator: str, moments: Moments) -> None:
 
 def _build(estimator: str, moments: Moments, classical: bool, pooled: bool) -> ErrorModel:
     if estimator == "ols":
+        if moments.course and not moments.pure_df and not classical:
+            return Clustered(moments, None)
         return Pooled(moments, None) if pooled else Independent(moments, None)
     if estimator == "wls":
         return KnownVariance(moments, moments.known_variance)
@@ -250,6 +345,9 @@ def _choose_controls(
     remarks: list[str],
     alerts: list[str],
 ) -> Controlled | None:
+    if not plain.are_plain_runs:
+        remarks += _unused_controls(plain.runs, settings)
+        return None
     method, stated = settings.control_method, settings.control_covariance is not None
     if plain.runs.controls is None and (stated or method not in ("auto", "none")):
         raise InputError("That control method needs controls, and the runs have none (--control).")
@@ -316,7 +414,7 @@ def _data_notes(noise: Noise) -> list[str]:
             "The replications at each point are identical (zero variance): the simulator is not "
             "random, or they share a seed. Each point counts as one run."
         )
-    elif not noise.errors.pools and settings.estimator != "wls":
+    elif not noise.errors.pools and settings.estimator not in ("wls", "binomial"):
         single = moments.count == 1
         for mask, what in ((single, "one run"), (~moments.measured & ~single, "zero variance")):
             if mask.any():
@@ -326,7 +424,12 @@ def _data_notes(noise: Noise) -> list[str]:
                     f"At {counted(int(mask.sum()), 'point')} with {what} ({listed(places)}), "
                     "a smoothed variance stands in."
                 )
-    if settings.transform:
+    if isinstance(noise.errors, Clustered) and moments.course:
+        notes.append(
+            f"Each setting has one run along {moments.course.name}. Its steps may be correlated, "
+            "so the standard errors come from how whole runs differ from the curve."
+        )
+    if settings.transform and moments.are_plain_runs:
         notes.append(
             f"The fit is to the mean of {settings.transform}({moments.runs.y_name}), so the curve "
             f"lies somewhat below the mean of {moments.runs.y_name}."

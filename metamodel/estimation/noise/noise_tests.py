@@ -5,6 +5,7 @@ from scipy import special
 
 from metamodel.estimation.distributions import TestResult, chi_square_test, f_test
 from metamodel.estimation.noise.moments import Moments
+from metamodel.estimation.noise.skewness import pooled
 
 # How strong the evidence must be before it changes the error model.
 CLEAR = 0.01
@@ -33,8 +34,10 @@ def unequal_variances(moments: Moments) -> TestResult | None:
 def has_shared_labels(moments: Moments) -> bool:
     """Whether replication labels recur across the design points."""
     labels = moments.runs.replication
-    if labels is None or moments.measured.sum() < 2:
+    if labels is None or moments.measured.sum() < 2 or len(labels) == len(moments.mean):
         return False
+    if moments.course:
+        return True
     distinct = int(labels.max()) + 1
     return 2 * distinct <= len(labels) and distinct * len(moments.mean) <= 20 * len(labels)
 
@@ -43,7 +46,13 @@ def common_numbers(moments: Moments) -> tuple[TestResult | None, float]:
     """A test for correlation among runs that share a label, and their mean correlation."""
     if not has_shared_labels(moments):
         return None, np.nan
+    if course := moments.course:
+        pvalue = float(special.ndtr(-course.score))
+        return TestResult("z for neighbouring steps", course.score, (), pvalue), course.correlation
     table = moments.by_replication[moments.measured]
+    table = table[table.any(axis=1)]
+    if len(table) < 2:
+        return None, np.nan
     unit = table / np.sqrt(np.einsum("ij,ij->i", table, table))[:, None]
     points, df = len(unit), moments.median_df
     between = float((unit.sum(axis=0) ** 2).sum()) / points
@@ -66,13 +75,14 @@ def harmful_skewness(moments: Moments) -> float | None:
     usable = moments.measured & (moments.count > 2)
     if moments.deviations is None or moments.runs.point is None or not usable.any():
         return None
+    if not moments.are_plain_runs:
+        return None
     point, count = moments.runs.point, moments.count[usable]
     standard = moments.deviations / np.sqrt(moments.variance)[point]
     cubes = np.bincount(point, standard * standard * standard)[usable]
-    skewness = float(np.mean(cubes * count / (count - 1) / (count - 2)))
-    variance = 6 * count * (count - 1) / ((count - 2) * (count + 1) * (count + 3))
+    skewness, stderr = pooled(cubes, count)
     # Points that share random numbers repeat each other's chance skewness.
     correlation = np.fmax(common_numbers(moments)[1], 0.0)
     repeats = 1 + (len(count) - 1) * correlation**3
-    clear = abs(skewness) > 2.6 * np.sqrt(repeats * variance.sum()) / len(count)
+    clear = abs(skewness) > 2.6 * np.sqrt(repeats) * stderr
     return skewness if clear and abs(skewness) > 0.28 * np.sqrt(np.median(count)) else None

@@ -15,3 +15,9 @@ def run_variance(noise: Noise, x: Array) -> tuple[Array, Array]:
     known = np.stack([np.log(variance), 1 / df])
     logs, inverse_df = interpolated(noise.runs.space, noise.runs.inputs, known, x)
     return np.exp(logs), 1 / inverse_df
+
+
+def trials_of_run(noise: Noise) -> float:
+    """How many independent trials a usual run of a chance is worth. Zero for any other response."""
+    dispersion = noise.plain.dispersion
+    return noise.runs.trials_a_run / dispersion.factor if dispersion else 0.0

@@ -6,6 +6,7 @@ moves the quantile t to (∛(1 + 6a(t − a)) − 1) / (2a).
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -31,12 +32,22 @@ def from_sums(count: int, squares: float, cubes: float) -> float:
     return float(cubes / squares**1.5 * count * math.sqrt(count - 1) / (count - 2))
 
 
+def pooled(cubes: Array, count: Array) -> tuple[float, float]:
+    """The mean skewness of samples, from their sums of standardised cubes, and its standard error."""
+    skewness = np.mean(cubes * count / (count - 1) / (count - 2))
+    return float(skewness), float(np.sqrt(_variance(count).sum()) / len(count))
+
+
+def _variance(count: Any) -> Any:
+    """Of the skewness of so many normal values."""
+    return 6 * count * (count - 1) / ((count - 2) * (count + 1) * (count + 3))
+
+
 def shown(skewness: float, count: int, evidence: float = CLEAR) -> float:
     """The skewness if it is that many standard errors from zero, and otherwise zero."""
     if count < 3:
         return 0.0
-    variance = 6 * count * (count - 1) / ((count - 2) * (count + 1) * (count + 3))
-    return skewness if abs(skewness) > evidence * math.sqrt(variance) else 0.0
+    return skewness if abs(skewness) > evidence * math.sqrt(_variance(count)) else 0.0
 
 
 def reaches(quantile: float, skewness: float) -> tuple[float, float]:

@@ -77,7 +77,7 @@ def misfit(result: Any, *, ax: Axes | None = None) -> Axes:
     findings = findings_of(result)
     runs = findings.runs
     if not isinstance(findings, FitFindings):
-        ax, x = _by_point(ax, runs, "mean − surface")
+        ax, x = _by_point(ax, runs, f"{runs.feature.point_noun} − surface")
         drawing.dots(ax, x, runs.mean - _fitted(findings), color=BLUE)
         return ax
     validation = findings.validation
@@ -85,9 +85,9 @@ def misfit(result: Any, *, ax: Axes | None = None) -> Axes:
     relative = validation.error_bound < 1 and not validation.absolute_tolerance
     if validation.tolerance:
         relative = validation.error_bound < np.inf
-    size = points["mean"].abs().to_numpy()
+    size, noun = points["mean"].abs().to_numpy(), runs.feature.point_noun
     unit = size / 100 if relative else np.ones(len(size))
-    ax, x = _by_point(ax, runs, "mean − curve" + (", % of the mean" if relative else ""))
+    ax, x = _by_point(ax, runs, f"{noun} − curve" + (f", % of the {noun}" if relative else ""))
     residual, margin = (points[name].to_numpy() / unit for name in ("residual", "margin"))
     drawing.bars(ax, x, residual, margin, color=BLUE)
     allowed = validation.standard.tolerance.allowed(size)
@@ -192,7 +192,11 @@ def residuals(result: Any, *, input: str | None = None, ax: Axes | None = None) 
     index = None if input is None else runs.space.index(input)
     x = fitted if index is None else runs.inputs[:, index]
     x_label = f"fitted {runs.y_name}" if index is None else runs.x_names[index]
-    ax = prepare(ax, x_label, "mean − fitted" if values is None else "standardised residual")
+    ax = prepare(
+        ax,
+        x_label,
+        f"{runs.feature.point_noun} − fitted" if values is None else "standardised residual",
+    )
     ax.axhline(0, color=INK, linewidth=0.9)
     if index is None:
         drawing.scale(ax, "x", x)

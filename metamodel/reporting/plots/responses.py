@@ -76,12 +76,18 @@ def curve(
     shown, means, moved = slices.in_slice(predictor, centre, index)
     y, replicated = means, runs.n_runs > runs.n_points
     with_runs = len(centre) == 1 and replicated and runs.y is not None
+    # Runs of 0 and 1, or runs beside their spread, would only squeeze the curve.
+    with_runs &= runs.feature.within or not (
+        runs.feature.kind == "sd" or findings.accuracy.of_chance
+    )
     if with_runs and runs.y is not None:
         y = runs.y
         drawing.dots(ax, x[runs.point], y, color=GREY, markersize=2.8, alpha=0.5, label="runs")
     # Error bars would hide the runs, or each other.
     margin = np.full(len(means), np.nan) if with_runs or moved else margin[shown]
-    name = ("means" if replicated else "runs") + ", carried into this slice" * moved
+    name = (
+        f"{runs.feature.point_noun}s" if replicated else "runs"
+    ) + ", carried into this slice" * moved
     drawing.bars(ax, x[shown], means, margin, label=name)
     drawing.frame(ax, y, means, [drawn, means - margin, means + margin])
     return ax
@@ -258,7 +264,13 @@ def candidates(
     if difference:
         points = findings.validation.points[shown]
         means, margin = points["residual"].to_numpy(), points["margin"].to_numpy()
-    drawing.bars(ax, x[shown], means, margin, label="means, carried into this slice" * moved)
+    drawing.bars(
+        ax,
+        x[shown],
+        means,
+        margin,
+        label=f"{runs.feature.point_noun}s, carried into this slice" * moved,
+    )
     reach = np.where(np.isfinite(margin), margin, 0)
     extent = np.concatenate([means - reach, means + reach])
     drawing.frame(ax, extent[np.isfinite(extent)], means, drawn)

@@ -25,7 +25,7 @@ def accuracy(findings: Findings, with_figures: bool) -> doc.Section:
         for name, each in by_name.items()
     ]
     caption = (
-        "Errors against the simulator's true mean, over the whole region. The typical error is a "
+        "Errors against the simulator's true value, over the whole region. The typical error is a "
         "root mean square, and both bounds have 95% confidence. They rest on the response being "
         "smooth between the design points."
     )
@@ -74,8 +74,10 @@ def ranking(findings: FitFindings, with_figures: bool) -> doc.Section | None:
         along = _leading_input(findings)
         held = held_in_words(findings.runs, along)
         overlaid = partial(plots.candidates, findings, input=along)
-        first = doc.Figure("candidates", f"The leading curves over the means{held}.", overlaid)
-        caption = "The same curves and means, less the leading curve."
+        first = doc.Figure(
+            "candidates", f"The leading curves over the design points{held}.", overlaid
+        )
+        caption = "The same curves and points, less the leading curve."
         second = doc.Figure("differences", caption, partial(overlaid, difference=True))
         blocks.append(doc.Figures([first, second]))
     if len(fitted) > LEADERS:

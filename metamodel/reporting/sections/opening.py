@@ -102,7 +102,7 @@ def _slices(findings: Findings) -> list[Figure]:
     for name in names[:_MOST_SLICES]:
         caption = f"The slice along {name}{held_in_words(runs, name)}."
         if is_grid(runs, runs.space.index(name)):
-            caption = f"Slices along {name}, with the means."
+            caption = f"Slices along {name}, with the {runs.feature.point_noun}s."
         if not figures:
             caption += f" Each band holds at all inputs at once, and {band_in_words(findings)}."
         figures.append(Figure("slice", caption, partial(plots.curve, findings, input=name)))
@@ -121,8 +121,8 @@ def what_if(
         return [Paragraph(f"There is no what-if panel. {error}"), *still]
     bands = {band_in_words(each) for each in reported}
     sentences = [
-        "Each slice varies one input and holds the others. Black dots are the means that lie in "
-        "it. The shaded band is the 95% interval for the true mean at each setting"
+        "Each slice varies one input and holds the others. Black dots are the design points that "
+        "lie in it. The shaded band is the 95% interval for the true value at each setting"
         + (f", and {bands.pop()}." if len(bands) == 1 else ".")
     ]
     if any(each.runs.region.ties for each in reported):

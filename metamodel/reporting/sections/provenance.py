@@ -35,7 +35,8 @@ def warmup(findings: FitFindings) -> doc.Section | None:
     if runs.warmup is None or not runs.warmup.any():
         return None
     span = " to ".join(f"{cut:,}" for cut in sorted({runs.warmup.min(), runs.warmup.max()}))
-    opening = f"Each run is the mean of a trace without its first {span} observations."
+    noun = runs.feature.noun if runs.feature.within else "mean"
+    opening = f"Each run is the {noun} of a trace without its first {span} observations."
     blocks: list[doc.Block] = [doc.Paragraph(opening)]
     if np.ptp(runs.warmup):
         table = by_point(runs, {"Observations dropped": (f"{cut:,}" for cut in runs.warmup)})

@@ -26,10 +26,10 @@ def tests(findings: FitFindings, with_figures: bool) -> doc.Section:
     blocks: list[doc.Block] = [doc.Paragraph(" ".join(reasons))]
     blocks += [as_question(c, any(c.test is test for test in deciding)) for c in validation.checks]
     if with_figures:
-        caption = "How far each mean lies from the curve."
+        caption = f"How far each {findings.runs.feature.point_noun} lies from the curve."
         if np.isfinite(validation.absolute_error_bound):
             caption += (
-                " The bars cover all the true means at once, so one that stays clear of zero marks "
+                " The bars cover all the true values at once, so one that stays clear of zero marks "
                 "a real miss. The error bound follows from the end that reaches farthest."
             )
         blocks.append(doc.Figures.one("misfit", caption, plots.misfit, findings))
@@ -45,14 +45,18 @@ def _points(findings: FitFindings) -> doc.Tabular:
     margins, needed = points["margin"], points["runs_needed"]
     columns = {
         "Runs": (f"{count:,}" for count in points["runs"]),
-        "Mean": map(cells.supported, points["mean"], margins),
+        findings.runs.feature.point_noun.capitalize(): map(
+            cells.supported, points["mean"], margins
+        ),
         "Curve": map(cells.supported, points["fitted"], margins),
         "Margin": (cells.number(each, 2) for each in margins.replace(np.inf, np.nan)),
         "Error bound": map(cells.percent, points["error_bound"]),
     }
     if findings.verdict == "inconclusive" and np.isfinite(needed).all():
         columns["Runs needed"] = (cells.fixed(each, 0) for each in needed)
-    return by_point(findings.runs, columns, "The margin is the half-width of the mean's interval.")
+    return by_point(
+        findings.runs, columns, "The margin is the half-width of that value's interval."
+    )
 
 
 def _projected(findings: FitFindings, table: pd.DataFrame) -> doc.Tabular:
@@ -80,7 +84,7 @@ def cross_validation(findings: FitFindings) -> doc.Section:
     validation, fit = findings.validation, findings.fit
     points, figures = validation.points, []
     if np.isfinite(points["t"]).any():
-        caption = "How surprising each mean is to the curve that is fitted without it."
+        caption = "How surprising each point is to the curve that is fitted without it."
         figures.append(doc.Figure("left-out", caption, partial(plots.cross_validation, findings)))
     if np.isfinite(points["dffits"]).any():
         caption = "By how many standard errors each point pulls the curve towards itself."
@@ -155,7 +159,7 @@ def assumptions(findings: Findings) -> doc.Section:
         if (runs.count >= 3).any():
             caption = "The same for each design point, about its own mean."
             figures.append(doc.Figure("normality", caption, partial(normality, by_point=True)))
-    if (runs.sd > 0).any():
+    if (runs.sd > 0).any() and runs.feature.averages and not findings.accuracy.of_chance:
         caption = "With equal variances, the points would lie level."
         figures.append(doc.Figure("spread", caption, partial(plots.spread, findings)))
     if not (isinstance(findings, FitFindings) and findings.fit.estimate.optimum.exact):

@@ -17,6 +17,7 @@ from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.kriging.blend_records import link_record
 from metamodel.estimation.kriging.member import CurveTrend, Member
 from metamodel.estimation.kriging.observations import Observations
+from metamodel.estimation.kriging.percentiles import Lift, Percentiles
 from metamodel.fitting import Fit
 from metamodel.questions.quantities import shared_space
 from metamodel.region import InputSpace, Label, label_text, spread_rows
@@ -25,6 +26,7 @@ from metamodel.reporting.findings import Findings
 from metamodel.reporting.plots.slices import middle
 from metamodel.support.links import IDENTITY
 from metamodel.support.numerics import quietly
+from metamodel.support.possible import Possible
 
 Record = dict[str, Any]
 
@@ -92,6 +94,7 @@ def _response(findings: Findings, shared: InputSpace) -> Record:
         "points": runs.inputs[rows],
         "means": runs.mean[rows],
         "axis": _axis(findings),
+        "possible": _possible(metamodel.predictor.possible),
         "restrictions": [
             vars(each) | {"space": _space(each.space)} for each in runs.region.restrictions
         ],
@@ -109,6 +112,10 @@ def _axis(findings: Findings) -> Record:
     values = findings.metamodel.predictor.values(findings.runs.region.survey(256))
     low, high = axis_limits(link, means, values, 0.1, 0.08)
     return {"low": low, "high": high, "link": link.name}
+
+
+def _possible(possible: Possible) -> Record:
+    return {key: None if abs(end) == np.inf else end for key, end in vars(possible).items()}
 
 
 def _space(space: InputSpace) -> Record:
@@ -163,12 +170,24 @@ def _blend(blend: Blend, rows: Array) -> Record:
         "members": [_member(member, rows) for member in blend.members],
         **{key: value for key, value in vars(blend.weighting).items() if key != "links"},
         "inflation": blend.inflation,
+        "possible": _possible(blend.possible),
+        "lift": _lift(blend.lift, rows) if isinstance(blend, Percentiles) else None,
         "df": blend.df,
         "shared_df": min(blend.shared_df, _ENDLESS_DF),
         "alias_space": _space(region.space),
         "aliases": [
             [[i, j, form[i, j]] for i, j in np.argwhere(form)] for form in blend.alias_forms
         ],
+    }
+
+
+def _lift(lift: Lift, rows: Array) -> Record:
+    return {
+        "link": link_record(lift.link),
+        "spread": _member(lift.spread, rows),
+        "shape": _member(lift.shape, rows) | {"rungs": lift.rungs.coefficients[:, 1:].T},
+        "place": lift.place,
+        "inflation": lift.inflation,
     }
 
 

@@ -38,18 +38,38 @@ function formulaAt(formula, x) {
 }
 
 // Link, in its standard forms.
+const BELOW_ONE = 1 - 2 ** -53;
 const LINKS = {
-  original: { forward: Number, back: Number, stretch: () => 1 },
-  log: { forward: Math.log, back: Math.exp, stretch: Number },
+  original: { forward: Number, back: Number, stretch: () => 1, bend: () => 0 },
+  log: { forward: Math.log, back: Math.exp, stretch: Number, bend: () => 1 },
+  logit: {
+    forward: (u) => Math.log(u / (1 - (u === 1 ? BELOW_ONE : u))),
+    back: (z) => 1 / (1 + Math.exp(-z)),
+    stretch: (u) => u * (1 - Math.min(u, BELOW_ONE)),
+    bend: (u) => 1 - 2 * u,
+  },
 };
 
 function linkOf({ name, origin, unit }) {
-  const { forward, back, stretch } = LINKS[name];
+  const { forward, back, stretch, bend } = LINKS[name];
   return {
     forward: (y) => forward((y - origin) / unit),
     inverse: (z) => origin + unit * back(z),
     stretch: (y) => unit * stretch((y - origin) / unit),
+    bend: (y) => bend((y - origin) / unit),
   };
+}
+
+// Possible.clip and Possible.moved.
+const kept = ({ low, high }, value) => Math.min(Math.max(value, low ?? -Infinity), high ?? Infinity);
+
+function movedWithin(possible, value, stderr, by) {
+  const { low, high, exact } = possible, room = exact ? 0 : stderr;
+  if (low === null || high === null || by === 0) return kept(possible, value + by);
+  const link = linkOf({ name: "logit", origin: low - room, unit: high - low + 2 * room });
+  const bent = link.inverse(link.forward(value) + by / link.stretch(value));
+  const leans = Number.isFinite(bent) && (exact || Math.abs(bent - value) > Math.abs(by));
+  return kept(possible, leans ? bent : value + by);
 }
 
 // InputSpace.embedded: the unit cube, with a column for each label.
@@ -163,7 +183,8 @@ class Member {
       const left = this.variance + this.roughness - squares(explained);
       return unit * (Math.max(left, 0) + squares(added));
     };
-    return { value, own, shared: unit * squares(common) };
+    const rungs = this.rungs?.map((column) => dot(column, features));
+    return { value, own, shared: unit * squares(common), rungs };
   }
 }
 
@@ -184,7 +205,8 @@ function supportOf({ errors, reach, span }, members, given) {
 
 // Blend and Weighting.at.
 function surfaceAt(surface, members, x) {
-  const each = members.map((member) => member.at(x)), values = each.map(({ value }) => value);
+  const each = members.map((member) => member.at(x));
+  const values = each.map((member) => (member.value = kept(surface.possible, member.value)));
   const { anchor, small, low_weights } = surface;
   const low = 1 / (1 + (members[anchor].stretch(values[anchor]) / small) ** 2) || 0;
   const weights = supportOf(surface, members, values).map(
@@ -202,23 +224,44 @@ function surfaceAt(surface, members, x) {
   return { value, stderr: Math.sqrt(own + shared), df };
 }
 
+// Percentiles and Lift, from the blend for the middle of the runs.
+function lifted({ lift, possible }, [spreads, shapes], middle, x) {
+  const link = linkOf(lift.link), spread = spreads.at(x), shape = shapes.at(x);
+  const rungs = shape.rungs.sort((a, b) => a - b), below = Math.floor(lift.place);
+  const standard = rungs[below] + (lift.place - below) * (rungs[below + 1] - rungs[below]);
+  const stretch = link.stretch(middle.value), unit = Math.abs(stretch);
+  const slope = 1 + link.bend(middle.value) * Math.sign(stretch) * spread.value * standard;
+  const variance =
+    (slope * middle.stderr) ** 2 +
+    (unit * standard) ** 2 * (spread.own() + spread.shared) +
+    (unit * spread.value) ** 2 * (shape.own() + shape.shared);
+  const value = kept(possible, middle.value + unit * spread.value * standard);
+  return { value, stderr: Math.sqrt(lift.inflation * variance), df: middle.df };
+}
+
 // Gives a function of the response's own inputs. With a formula and a surface it is WithMisfit.
-function predictorOf({ formula, surface, points, restrictions }, logT) {
-  const members = surface?.members.map((record) => new Member(record, surface.space, points));
+function predictorOf({ formula, surface, points, restrictions, possible }, logT) {
+  const member = (record) => new Member(record, surface.space, points);
+  const members = surface?.members.map(member);
+  const lift = surface?.lift && [surface.lift.spread, surface.lift.shape].map(member);
   return (x) => {
     const own = formula && formulaAt(formula, x);
-    const around = surface && surfaceAt(surface, members, x);
+    if (own) own.value = kept(possible, own.value);
+    let around = surface && surfaceAt(surface, members, x);
+    if (lift) around = lifted(surface, lift, around, x);
     const { value } = own ?? around;
-    let half = halfWidth(own ?? around, logT);
+    let error = own ?? around;
     if (own && around) {
       const stderr = orInfinite(Math.hypot(around.stderr, value - around.value));
       const share = around.stderr < stderr ? around.stderr / stderr : 1;
-      const withMisfit = halfWidth({ stderr, df: around.df / share ** 4 }, logT);
-      half = Number.isFinite(own.stderr) ? Math.max(half, withMisfit) : withMisfit;
+      const withMisfit = { stderr, df: around.df / share ** 4 };
+      const wider = Number.isFinite(own.stderr) && halfWidth(own, logT) > halfWidth(withMisfit, logT);
+      error = wider ? own : withMisfit;
     }
+    let half = halfWidth(error, logT);
     const broken = restrictions.filter((each) => slackOf(each, x) < -each.margin);
     if (around && broken.some((each) => each.firm)) half = Infinity;
-    const interval = { lower: value - half, upper: value + half, reason: broken[0]?.sentence };
-    return { value, ...interval, surface: own && around?.value };
+    const [lower, upper] = [-half, half].map((by) => movedWithin(possible, value, error.stderr, by));
+    return { value, lower, upper, reason: broken[0]?.sentence, surface: own && around?.value };
   };
 }

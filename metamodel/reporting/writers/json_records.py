@@ -161,6 +161,7 @@ def _data(runs: Experiment) -> Record:
     return {
         "x": runs.x_names,
         "y": runs.y_name,
+        "feature": runs.feature.kind,
         "controls": runs.control_names,
         "points": runs.n_points,
         "runs": runs.n_runs,
@@ -179,6 +180,7 @@ def _fit(fit: Fit, digits: int | None) -> Record:
     figures = "method r_squared least_ratio loss_factor predicted_ratio equivalent_runs"
     return {
         "curve": fit.curve.name,
+        "y_range": fit.estimate.noise.settings.y_range,
         "formula": _text(fit, digits),
         "params": fit.params.to_dict(),
         "stderr": fit.stderr.to_dict(),

@@ -14,6 +14,7 @@ from curves.expression import Node, node, number, simplified, substitute, symbol
 from curves.operations import Array
 from curves.parser import parse
 from metamodel.estimation.formula.estimate import Estimate
+from metamodel.estimation.formula.finishing import finished
 from metamodel.estimation.formula.parameters import label_texts, limits_for, problem_for
 from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.observations import Observations
@@ -22,7 +23,7 @@ from metamodel.selection.growth.shapes import tidy
 from metamodel.selection.growth.stepwise import Stage
 from metamodel.selection.growth.terms import Sum
 from metamodel.solver.local import descend
-from metamodel.solver.optimum import Optimum
+from metamodel.solver.optimum import Optimum, examine
 from metamodel.support.links import Link
 
 _EVALUATIONS = 60
@@ -39,7 +40,7 @@ class Grown:
 
 def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grown | None:
     """Where the shapes' parameters make no clean fit, they are written in as constants."""
-    found, link = stage.sum, _tidied(stage.data)
+    found, link = stage.sum, _tidied(stage.data, noise)
     if own_weights:
         noise = _weighted_like(stage, noise)
     for free in [True, False][: 1 + bool(len(found.free))]:
@@ -49,19 +50,20 @@ def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grow
         except InputError:  # It is longer than a formula may be.
             return None
         problem = problem_for(noise, curve, limits_for(curve, None, None))
-        optimum = descend(problem, theta, _EVALUATIONS)
-        if optimum and optimum.regular and _within_limits(optimum, found, free):
-            return Grown(
-                Estimate(curve, optimum, noise, seed),
-                found.size + bool(link.origin and found.products),
-            )
+        # The weights of a chance are only a guess, and the likelihood starts better from here.
+        chance = noise.plain.dispersion is not None
+        optimum = examine(problem, theta) if chance else descend(problem, theta, _EVALUATIONS)
+        estimate = optimum and finished(noise, curve, optimum, seed)
+        if estimate and estimate.optimum.regular and _within_limits(estimate.optimum, found, free):
+            chosen = link.origin not in (0, noise.possible.low) and found.products
+            return Grown(estimate, found.size + bool(chosen))
     return None
 
 
-def _tidied(data: Observations) -> Link:
+def _tidied(data: Observations, noise: Noise) -> Link:
     """The link with a short origin, no farther from the means, so that its log stays defined."""
     link = data.link
-    if not link.origin:
+    if link.origin in (0, noise.possible.low):
         return link
     gap = float(link.inverse(data.y.min()) - link.origin)
     return replace(link, origin=tidy(link.origin + gap / 200, abs(gap), 3))
@@ -70,7 +72,7 @@ def _tidied(data: Observations) -> Link:
 def _weighted_like(stage: Stage, noise: Noise) -> Noise:
     """The error model that weights the means as the growth did."""
     errors, data = noise.errors, stage.data
-    if errors.pools or len(data) != noise.runs.n_points:
+    if errors.pools or noise.plain.dispersion or len(data) != noise.runs.n_points:
         return noise
     stretch = data.link.stretch(data.link.inverse(data.y - stage.solved.residuals))
     variance = (data.own + stage.misfit) * stretch**2

@@ -9,8 +9,9 @@ import numpy as np
 
 from curves import notation
 from curves.curve import relabelled
-from curves.expression import ONE, Node, node, number, symbol, total
+from curves.expression import ONE, Node, node, number, substitute, symbol, total
 from curves.operations import Array
+from curves.parser import parse
 from curves.simplify import simplify
 from metamodel.estimation.formula.parameters import label_texts
 from metamodel.estimation.kriging.member import CurveTrend
@@ -22,6 +23,7 @@ from metamodel.selection.laws.atoms import Atom, Product, atoms_for
 from metamodel.selection.laws.forms import Law, LawFitter, Term
 from metamodel.selection.laws.search import search
 from metamodel.support.formatting import counted
+from metamodel.support.links import IDENTITY
 
 # Forms are sought on this many points. The leading ones are then fitted to more, and compared.
 _MOST_SEARCHED, _MOST_COMPARED, _POOL = 250, 2000, 40
@@ -92,7 +94,7 @@ class Laws:
         return float(1 / (1 + (crowd / _CROWD) ** 3))
 
     def written(self, law: Law) -> CurveTrend:
-        return _written(law, self._atoms[0], self.region, float(np.sign(self.data.y[0])))
+        return _written(law, self._atoms[0], self.region, self.data)
 
     def chosen_on(self, place: int, rows: Array) -> CurveTrend | None:
         """The law that these design points alone would put in this place, among the leaders."""
@@ -113,7 +115,7 @@ def shorter(laws: Sequence[Law]) -> list[Law]:
     return kept[1:]
 
 
-def _written(law: Law, known: Sequence[Atom], region: Region, sign: float) -> CurveTrend:
+def _written(law: Law, known: Sequence[Atom], region: Region, data: Observations) -> CurveTrend:
     form, naming, labels = law.form, Naming(region.space.names), label_texts(region.space)
     times = partial(node, "*")
 
@@ -144,7 +146,9 @@ def _written(law: Law, known: Sequence[Atom], region: Region, sign: float) -> Cu
         factors = [node("^", atoms[k], number(powers[k])) for k in order if k in powers]
         terms.append(reduce(times, factors, first))
     root = node("^", total(terms), number(1 / form.link))
-    root = root if form.link == 1 else times(number(sign), root)
+    root = root if form.link == 1 else times(number(np.sign(data.y[0])), root)
+    if data.link != IDENTITY:
+        root = substitute(parse(data.link.moved), {"u": number(data.link.inverse(0.0)), "z": root})
     description = f"A formula of {counted(law.size, 'parameter')} from the search for laws."
     curve = naming.curve(notation.write(simplify(root)), "", "law", description)
     return CurveTrend(relabelled(curve, labels), naming.theta)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -11,7 +12,15 @@ import numpy as np
 from curves.errors import InputError, suggestion
 from metamodel.data.batches import Batching
 from metamodel.data.experiment import Experiment
-from metamodel.data.store import Outputs, Point, Store, after_warmup
+from metamodel.data.features import (
+    MEAN,
+    Asked,
+    Feature,
+    asked_in,
+    looks_like_feature,
+    sound_feature,
+)
+from metamodel.data.store import Output, Outputs, Point, Store, after_warmup, values_asked
 from metamodel.region.space import describe_point
 from metamodel.simulation.conversion import as_names
 from metamodel.simulation.execution import identity, single_run
@@ -59,6 +68,9 @@ class Campaign:
             model = for_inputs(model, inputs)
 
         self.inputs, self.responses, self.controls = inputs, responses, controls
+        # The feature that the response names, once the model's outputs show that it is one.
+        self._asked: Asked | None = None
+        self._remarks: list[str] = []
         self.failures: dict[tuple[Point, int], str] = {}
         self._seed = int(options.seed)
         self._common = bool(options.common_random_numbers)
@@ -129,24 +141,27 @@ class Campaign:
                 if reason := self._flaw(outputs, rule):
                     self.failures[point, replication] = reason
                 else:
-                    usable[replication] = [outputs[name] for name in self._needed]
+                    usable[replication] = outputs
         where = describe_point(self.inputs, point)
         cuts = [
             choose_cut(traces, rule, where)
-            for column in zip(*usable.values(), strict=True)
-            if (traces := [output for output in column if isinstance(output, np.ndarray)])
+            for name in self._needed
+            if (traces := [t for run in usable.values() if isinstance(t := run[name], np.ndarray)])
         ]
         cut = max(cuts, key=lambda cut: cut.observations, default=None)
         # A count that only repeats a detected cut must not erase that cut's warning.
         if cut and (isinstance(rule, str) or self._store.cut(point)[0] != rule):
             self._store.set_cut(point, *cut)
         values = {}
-        for replication, row in usable.items():
-            means = [after_warmup(output, cut.observations if cut else 0) for output in row]
+        for replication, outputs in usable.items():
+            response, *controls = self._row(outputs)
+            dropped = cut.observations if cut else 0
+            means = [after_warmup(response, dropped, self.feature)]
+            means += [after_warmup(control, dropped) for control in controls]
             if np.isfinite(means).all():
                 values[replication] = means
             else:
-                self.failures[point, replication] = "a trace has no mean after the warm-up"
+                self.failures[point, replication] = self._too_little
         return values, cut
 
     def experiment(self, wanted: RunNumbers, rules: Mapping[Point, Rule]) -> Experiment:
@@ -162,11 +177,12 @@ class Campaign:
                 usable += sum((point, run) not in self.failures for run in measured)
                 if cut is not None:
                     cuts[point] = cut
-        warnings = self.warnings(wanted, usable)
+        warnings = self.warnings(wanted, usable) + self._remarks
         if not cuts and any(rule for rule in rules.values() if not isinstance(rule, str)):
             warnings.append("warmup was not applied: the model returns numbers, not traces.")
         streams = "common random numbers" if self._common else "independent random streams"
-        return assemble(self.inputs, self._needed, values, cuts, rules, batching).annotated(
+        names = (self._asked.text if self._asked else self.responses[0], *self.controls)
+        return assemble(self.inputs, names, values, cuts, rules, batching, self.feature).annotated(
             notes=[f"Simulated with seed {self._seed} and {streams}."],
             warnings=warnings,
             source=self._source,
@@ -214,18 +230,34 @@ class Campaign:
     def _needed(self) -> tuple[str, ...]:
         return self.responses + self.controls
 
+    @property
+    def feature(self) -> Feature:
+        """What is modelled of the response. It is settled by the first run."""
+        return self._asked.feature if self._asked else MEAN
+
+    @property
+    def _too_little(self) -> str:
+        feature = self.feature
+        needs = f", which needs {feature.fewest:,} observations" * (feature.fewest > 1)
+        return f"a trace has no {feature.noun} after the warm-up{needs}"
+
+    def _row(self, outputs: Outputs) -> list[Output]:
+        """What the response is taken of, and then the controls."""
+        response = values_asked(self._asked, outputs) if self._asked else outputs[self.responses[0]]
+        return [response, *(outputs[name] for name in self.controls)]
+
     def _split(
         self, batching: Batching, point: Point, replications: Iterable[int], cut: Cut
     ) -> Mapping[int, Any]:
         kept = {}
         for replication in replications:
-            outputs = self._store.outputs(point, replication)
-            traces = [np.atleast_1d(outputs[name]) for name in self._needed]
-            if reason := too_short(min(traces, key=len), cut.observations, batching.count):
+            traces = [*map(np.atleast_1d, self._row(self._store.outputs(point, replication)))]
+            least = batching.count * self.feature.fewest
+            if reason := too_short(min(traces, key=len), cut.observations, least):
                 self.failures[point, replication] = f"a trace {reason}"
             else:
                 kept[replication] = [trace[cut.observations :] for trace in traces]
-        return batching.split(describe_point(self.inputs, point), kept)
+        return batching.split(describe_point(self.inputs, point), kept, self.feature)
 
     def _run(self, point: Point, replication: int) -> single_run.Run:
         stream = single_run.stream_seed(self._seed, replication, () if self._common else point)
@@ -274,7 +306,7 @@ class Campaign:
     def _keep(self, run: single_run.Run, outcome: single_run.RunResult) -> None:
         self._disturbed += isinstance(outcome, single_run.DisturbedOutputs)
         if not isinstance(outcome, single_run.Failure):
-            outputs = {self._column(name): output for name, output in outcome.items()}
+            outputs = {self._column(name, output): output for name, output in outcome.items()}
             if not self._outputs_chosen:
                 try:
                     self._choose_outputs(outputs)
@@ -289,14 +321,19 @@ class Campaign:
             self._store.add_run(run.point, run.replication, outcome)
         self._progress.advance(isinstance(outcome, single_run.Failure))
 
-    def _column(self, output: str) -> str:
+    def _column(self, output: str, value: Output = 0.0) -> str:
         """An output's name in a table that also holds the inputs and the replication."""
         if output == single_run.UNNAMED_OUTPUT:
             output = self.responses[0] if self.responses else "y"
+            # A lone number has always taken the response's name, whatever that looks like.
+            asked = sound_feature([output])
+            if asked and (asked.columns[0] == "y" or np.ndim(value)):
+                output = asked.columns[0]
         return f"{output}_output" if output in (*self.inputs, "replication") else output
 
     def _choose_outputs(self, outputs: Outputs) -> None:
         """Check the names against the first run, so that a mistake costs one run at most."""
+        self._choose_feature(outputs)
         self.responses = tuple(map(self._column, self.responses))
         self.controls = tuple(map(self._column, self.controls))
         for name in self._needed:
@@ -322,6 +359,20 @@ class Campaign:
             responses=self.responses, controls=self.controls, batches=self._batches
         )
         self._outputs_chosen = True
+
+    def _choose_feature(self, outputs: Outputs) -> None:
+        if len(self.responses) != 1 or not looks_like_feature(text := self.responses[0]):
+            return
+        if text in outputs:
+            self._remarks.append(
+                f"{text} is taken to be what the model returns. If the model returns one number "
+                "and you want that feature of its runs, name it y, as in p90(y)."
+            )
+        elif asked := asked_in(text):
+            asked = asked.renamed({name: self._column(name) for name in asked.columns})
+            within = any(np.ndim(outputs.get(name, 0)) for name in asked.columns)
+            self._asked = replace(asked, feature=replace(asked.feature, within=within))
+            self.responses = tuple(dict.fromkeys(asked.columns))
 
     def _flaw(self, outputs: Outputs, rule: Rule) -> str | None:
         """What keeps a run's response or controls from being used, if anything."""

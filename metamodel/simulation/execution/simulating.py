@@ -56,7 +56,8 @@ def simulate(
     workers : int, optional
         How many local processes to start, or how many workers `executor` has.
     response : str, optional
-        The output to study, if the model names several.
+        The output to study, if the model names several, or a feature of one, such as
+        `"p90(wait)"` or `"chance(wait > 20)"`. A model that returns one number has the output `y`.
     controls : str or list of str, optional
         Outputs of mean zero, to use as control variates.
     warmup : str, int or list of int

@@ -9,13 +9,15 @@ from itertools import count, islice
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
+
 from curves.errors import InputError
 from curves.lookup import CurveLike
 from metamodel.data.experiment import Experiment
 from metamodel.data.store import Point
 from metamodel.designs.given_region import as_region
 from metamodel.designs.planning import Request
-from metamodel.estimation.noise.moments import FEW_RUNS
+from metamodel.estimation.noise.moments import FEW_RUNS, least_runs
 from metamodel.estimation.noise.noise_model import Settings
 from metamodel.region.space import describe_point
 from metamodel.selection import Ranking
@@ -29,6 +31,7 @@ from metamodel.simulation.loop.steering import Assessment, Judge
 from metamodel.simulation.warmup.deletion import Rule, warmup_rules
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted, listed
+from metamodel.support.possible import Ends
 from metamodel.support.tolerance import checked_standard
 from metamodel.support.warnings import announce
 from metamodel.validation.unseen_data import FreshRuns
@@ -69,6 +72,7 @@ def run(
     same_model: bool = False,
     progress: bool | None = None,
     grow: bool | str = "auto",
+    y_range: Ends | None = None,
 ) -> Outcome:
     """Run a simulator where it is needed, until a curve is shown to be within the tolerance.
 
@@ -100,7 +104,7 @@ def run(
     workers : int, optional
         How many local processes to start, or how many workers `executor` has.
     response : str, optional
-        The output to study, if the model names several.
+        The output to study, if the model names several, or a feature of one, as in `simulate`.
     controls : str or list of str, optional
         Outputs of mean zero, to use as control variates.
     warmup : str or int
@@ -115,6 +119,8 @@ def run(
         Whether to report progress on standard error. By default only long work does.
     grow : bool or "auto"
         Whether formulas are grown. By default they are, unless `candidates` or `families` is given.
+    y_range : pair of float, optional
+        The values that the response can take, as in `compare`.
 
     Returns
     -------
@@ -147,7 +153,7 @@ def run(
             f"A model gets numbers, but {box.names[box.categorical.argmax()]} is a category. "
             "Run each of its levels on its own, or use design and next_runs, which take categories."
         )
-    fitting = Settings(estimator, inference, transform, control_method)
+    fitting = Settings(estimator, inference, transform, control_method, y_range=y_range)
     if estimator in _UNUSABLE:
         raise InputError(f"The loop cannot use {estimator}, which needs {_UNUSABLE[estimator]}.")
     pool = Pool(candidates, families, extra)
@@ -170,7 +176,7 @@ class _Loop:
         self._rounds: list[Round] = []
 
     def finish(self) -> Outcome:
-        self._join(self._perform(dict.fromkeys(self._pilot, FEW_RUNS)))
+        self._run_pilot()
         action = "pilot"
         while True:
             assessment, request = self._assess()
@@ -193,6 +199,23 @@ class _Loop:
                     return self._stop(assessment, "verdict", fresh, test)
                 action = "failed confirmation"
                 self._join(fresh)
+
+    def _run_pilot(self) -> None:
+        """A percentile needs more runs than a mean, and a chance needs both outcomes to occur."""
+        self._join(self._perform(dict.fromkeys(self._pilot, FEW_RUNS)))
+        feature, points = self._campaign.feature, len(self._pilot)
+        if more := least_runs(feature) - FEW_RUNS:
+            if not self._affords(request := dict.fromkeys(self._pilot, more)):
+                raise InputError(
+                    f"A budget of {counted(self._budget, 'run')} does not cover the pilot, which "
+                    f"for a {feature.noun} takes {self._used + more * points:,}: "
+                    f"{more + FEW_RUNS:,} at each of {points} points."
+                )
+            self._join(self._perform(request))
+        while feature.counts_events and not np.ptp(self._experiment(self._plan).y):
+            if not (more := min(self._used, self._budget - self._used) // points):
+                return
+            self._join(self._perform(dict.fromkeys(self._pilot, more)))
 
     def _wanted(self, assessment: Assessment) -> Request:
         request = assessment.wanted(self._budget - self._used)

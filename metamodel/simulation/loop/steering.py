@@ -15,7 +15,8 @@ from metamodel.data import Experiment
 from metamodel.data.experiment import with_fields
 from metamodel.data.store import Point
 from metamodel.designs.planning import POINTS_AN_INPUT, Planner, Request
-from metamodel.estimation.noise.moments import FEW_RUNS, reduce_runs
+from metamodel.estimation.noise.binomial import reduce_like
+from metamodel.estimation.noise.moments import FEW_RUNS, least_runs
 from metamodel.region import InputSpace, Region
 from metamodel.selection import Ranking
 from metamodel.selection.candidates import Comparison, Pool
@@ -74,9 +75,12 @@ class Judge:
             starts = {
                 c.curve.name: c.validation.fit.params.to_dict() for c in leaders if c.validation
             }
+            # As they were before any limit was written into them.
+            own = {curve.name: curve for curve in earlier.curves}
             # With one input, a curve of the catalogue that leads will do to steer by.
             grow = asked.grows and (len(self.region) > 1 or earlier.candidates[0].curve.from_runs)
-            asked = replace(asked, pool=Pool([each.curve for each in leaders]), grow=grow)
+            pool = Pool([own.get(each.curve.name, each.curve) for each in leaders])
+            asked = replace(asked, pool=pool, grow=grow, shortlist=asked.presumes)
         runs = with_fields({**vars(runs), "space": self.region})
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MetamodelWarning)  # Those that last come at the end.
@@ -263,7 +267,10 @@ class Assessment:
         new = self._new_points(runs, self.judge.most_points, _NEW_POINT_PRICE)
         doubts = self._planner.doubt(np.array(list(new))) if new else ()
         doubtful = [p for p, doubt in zip(new, doubts, strict=True) if _SURFACE_REACH * doubt > 1]
-        return {point: min(new[point], FEW_RUNS) for point in doubtful[: self._batch]}
+        return {
+            point: min(new[point], least_runs(self.ranking.runs.feature))
+            for point in doubtful[: self._batch]
+        }
 
     @cached_property
     def fresh_runs(self) -> Request:
@@ -286,9 +293,17 @@ class Assessment:
 
         A miss beyond the noise is no objection where it is shown to be within the tolerance.
         """
-        validation, moments = self.ranking.validation, reduce_runs(runs)
+        validation = self.ranking.validation
+        moments = reduce_like(validation.fit.estimate.noise.plain, runs)
         predicted = validation.fit.estimate.values(runs.inputs)
-        bound = error_bound(moments, predicted, validation.alpha, pool=False, exact=False)
+        bound = error_bound(
+            moments,
+            predicted,
+            validation.alpha,
+            pool=False,
+            exact=False,
+            possible=validation.fit.estimate.noise.possible,
+        )
         if self.noiseless:
             within = replace(bound, margin=np.zeros(runs.n_points)).meets(self.tolerance)
             return bool(within.all() and not moments.measured.any()), None
@@ -313,7 +328,8 @@ class Assessment:
 
     @property
     def _least_runs(self) -> int:
-        return _RUNS_WITHOUT_NOISE if self.noiseless else FEW_RUNS
+        feature = self.ranking.runs.feature
+        return _RUNS_WITHOUT_NOISE if self.noiseless and feature.averages else least_runs(feature)
 
     @property
     def _batch(self) -> int:

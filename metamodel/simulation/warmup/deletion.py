@@ -6,9 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from curves.errors import InputError
+from metamodel.data.arrays import Runs
 from metamodel.data.batches import Batching
-from metamodel.data.experiment import Experiment
-from metamodel.data.levels import design_points
+from metamodel.data.experiment import Experiment, with_fields
+from metamodel.data.features import MEAN, Feature
+from metamodel.data.grouping import last_label, of_runs
+from metamodel.data.kinds import Kinds
+from metamodel.data.levels import design_points, sorted_codes
 from metamodel.data.store import Point
 from metamodel.region.space import describe_point
 from metamodel.simulation.conversion import as_design, by_point
@@ -139,19 +143,22 @@ def assemble(
     cuts: Mapping[Point, Cut],
     rules: Mapping[Point, Rule],
     batching: Batching | None = None,
+    feature: Feature = MEAN,
 ) -> Experiment:
     """An Experiment from each run's response and controls, which `outputs` names in that order."""
     runs = sorted(values)
     table = np.array([values[run] for run in runs])
-    experiment = Experiment(
-        np.array([point for point, _ in runs]),
-        table[:, 0],
-        replication=[replication for _, replication in runs],
+    labels = np.array([replication for _, replication in runs])
+    flat = Runs(
+        inputs=np.array([point for point, _ in runs]),
+        y=table[:, 0],
+        rows=np.arange(1, len(runs) + 1),
+        replication=sorted_codes(labels)[1],
         controls=table[:, 1:] if outputs[1:] else None,
-        x_names=inputs,
-        y_name=outputs[0],
-        control_names=outputs[1:] or None,
     )
+    kinds = Kinds(inputs, ((),) * len(inputs))
+    grouped = of_runs(flat, kinds, outputs[0], tuple(outputs[1:]), feature=feature)
+    experiment = with_fields(vars(grouped) | {"last_label": last_label(labels)})
     if not cuts:
         return experiment
     points = list(dict.fromkeys(point for point, _ in runs))

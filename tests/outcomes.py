@@ -1,0 +1,229 @@
+"""Known chances and known distributions of runs, for the tests and the benchmarks.
+
+The method's constants were chosen on `CHANCES` and `SPREADS`. Those called unseen were kept out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+import metamodel as mm
+from tests.responses import Response, erlang_b
+
+
+@dataclass(frozen=True)
+class Outcome(Response):
+    """`function` gives a chance, or a frozen distribution of one run."""
+
+    points: int = 60
+    r: int = 25
+
+    def frame(self, rng, points=None, r=None):
+        x = self.design(points or self.points, rng).repeat(r or self.r, axis=0)
+        truth = self(x)
+        y = truth.rvs(random_state=rng) if hasattr(truth, "rvs") else rng.random(len(x)) < truth
+        return pd.DataFrame(x, columns=list(self.ranges)).assign(y=y.astype(float))
+
+    def read(self, frame, y="y"):
+        return mm.read(frame, x=list(self.ranges), y=y, integers=self.integers or None)
+
+
+def late_in_queue(servers, load, limit):
+    """That a customer of M/M/c waits longer than a limit, in mean service times."""
+    blocked = erlang_b(servers, servers * load)
+    return blocked / (1 - load * (1 - blocked)) * np.exp(-servers * (1 - load) * limit)
+
+
+def bump(a, b):
+    return np.exp(-((a - 0.6) ** 2 + (b - 0.4) ** 2) / 0.08)
+
+
+def sides(names):
+    return dict.fromkeys(names, (0, 1))
+
+
+CHANCES = [
+    Outcome("dose", lambda d: stats.norm.cdf(1.6 * np.log(d / 3)), {"dose": (0.5, 14)}, points=12),
+    Outcome(
+        "stockout",
+        lambda stock, demand, lead: stats.norm.sf(
+            (stock - demand * lead) / (3 * np.sqrt(demand * lead))
+        ),
+        {"stock": (20, 90), "demand": (8, 14), "lead": (2, 5)},
+    ),
+    Outcome(
+        "late",
+        late_in_queue,
+        {"servers": (1, 6), "load": (0.4, 0.95), "limit": (0.1, 1.5)},
+        ("servers",),
+    ),
+    Outcome(
+        "outbreak",
+        lambda contacts, immune: np.maximum(1 - 1 / (contacts * (1 - immune)), 0),
+        {"contacts": (1, 5), "immune": (0, 0.7)},
+        points=40,
+    ),
+    Outcome("hot_spot", lambda a, b: 0.05 + 0.8 * bump(a, b), sides("ab"), points=50),
+    Outcome(
+        "log_odds",
+        lambda a, b, c, d: special.expit(-3 + 3 * a + 2 * b * c - 2 * d**2 + 2 * a * d),
+        sides("abcd"),
+        points=80,
+    ),
+    Outcome(
+        "single_runs",
+        lambda a, b, c: special.expit(4 * np.sqrt(a) - 3 * b + np.sin(4 * c) - 1.5),
+        sides("abc"),
+        points=800,
+        r=1,
+    ),
+    Outcome(
+        "rare",
+        lambda load, room: (1 - load) * load**room / (1 - load ** (room + 1)),
+        {"load": (0.4, 0.75), "room": (10, 20)},
+        points=40,
+        r=2000,
+    ),
+]
+
+UNSEEN_CHANCES = [
+    Outcome("wear", lambda t: -np.expm1(-((t / 6) ** 2.5)), {"age": (0.5, 12)}, points=15, r=20),
+    Outcome(
+        "ruin",
+        lambda reserve, margin: np.exp(-margin / (1 + margin) * reserve) / (1 + margin),
+        {"reserve": (0, 15), "margin": (0.05, 0.5)},
+        points=40,
+    ),
+    Outcome(
+        "blocking",
+        erlang_b,
+        {"lines": (2, 14), "offered": (2, 12)},
+        ("lines",),
+        points=40,
+    ),
+    Outcome(
+        "two_of_three",
+        lambda a, b, c: a * b + a * c + b * c - 2 * a * b * c,
+        {"a": (0.2, 1), "b": (0.3, 0.95), "c": (0.1, 0.9)},
+    ),
+    Outcome(
+        "deadline",
+        lambda tasks, speed, limit: stats.gamma.sf(limit, tasks, scale=1 / speed),
+        {"tasks": (3, 12), "speed": (0.7, 1.6), "limit": (4, 12)},
+        ("tasks",),
+    ),
+    Outcome(
+        "detection",
+        lambda power, reach, looks, clutter: (
+            1 - (1 - np.exp(-(reach**2) * (1 + clutter) / (4 * power))) ** looks
+        ),
+        {"power": (1, 4), "reach": (1.5, 5), "looks": (1, 4), "clutter": (0, 1)},
+        points=80,
+    ),
+    Outcome(
+        "ridge",
+        lambda a, b: special.expit(2.5 * np.sin(5 * a) * (0.5 + b) - 0.5),
+        sides("ab"),
+        points=600,
+        r=1,
+    ),
+]
+
+
+def gamma(mean, shape):
+    return stats.gamma(shape, scale=mean / shape)
+
+
+SPREADS = [
+    Outcome(
+        "sojourn",
+        lambda load: stats.expon(scale=1 / (1 - load)),
+        {"load": (0.2, 0.9)},
+        points=12,
+        r=30,
+    ),
+    Outcome(
+        "lognormal",
+        lambda load, speed: stats.lognorm(0.2 + 0.5 * load, scale=load / (1 - load) / speed),
+        {"load": (0.3, 0.9), "speed": (0.5, 2)},
+        points=40,
+        r=20,
+    ),
+    Outcome(
+        "changing_shape",
+        lambda a, b, c: gamma(2 + 3 * a + 4 * b * c, 0.7 + 12 * a**2),
+        sides("abc"),
+        r=30,
+    ),
+    Outcome(
+        "normal_bump",
+        lambda a, b: stats.norm(10 + 6 * bump(a, b) + 2 * a, 0.5 + 1.5 * b),
+        sides("ab"),
+        points=40,
+        r=20,
+    ),
+    Outcome(
+        "weibull",
+        lambda a, b, c, d: stats.weibull_min(1.2 + 2 * d, scale=(1 + 3 * a) / (1.3 - b) + 2 * c),
+        sides("abcd"),
+        r=30,
+    ),
+    Outcome(
+        "precise",
+        lambda a, b, c: stats.norm(20 + 8 * np.sin(4 * a * b) + 5 / (1.2 - c), 0.3),
+        sides("abc"),
+        points=40,
+        r=20,
+    ),
+]
+
+UNSEEN_SPREADS = [
+    Outcome(
+        "repair",
+        lambda crew: stats.lognorm(0.5, loc=1, scale=12 / crew**0.8),
+        {"crew": (1, 8)},
+        points=12,
+        r=30,
+    ),
+    Outcome(
+        "stages",
+        lambda stages, rate: stats.gamma(stages, scale=1 / rate),
+        {"stages": (1, 9), "rate": (0.5, 3)},
+        ("stages",),
+        points=40,
+        r=20,
+    ),
+    Outcome(
+        "peak_level",
+        lambda inflow, gate: stats.gumbel_r(5 + 4 * inflow**2 / (0.5 + gate), 0.3 + inflow),
+        {"inflow": (0, 1.5), "gate": (0, 1)},
+        points=40,
+        r=30,
+    ),
+    Outcome(
+        "profit",
+        lambda price, stock, spread: stats.skewnorm(
+            -4 * spread,
+            40 * price * np.exp(-price) * np.tanh(2 * stock) - 6 * stock,
+            1 + 3 * spread,
+        ),
+        {"price": (0.3, 3), "stock": (0.1, 2), "spread": (0, 1)},
+        r=20,
+    ),
+    Outcome(
+        "cycle_time",
+        lambda load, arrivals, service, steps: gamma(
+            steps * (1 + (arrivals + service) / 2 * load / (1 - load)), 2 * steps
+        ),
+        {"load": (0.4, 0.92), "arrivals": (0.2, 2), "service": (0.2, 2), "steps": (1, 5)},
+        r=30,
+    ),
+    Outcome(
+        "heavy_tail",
+        lambda a, b: stats.t(3 + 10 * a, 5 + 3 * np.cos(3 * b) * a, 0.5 + a * b),
+        sides("ab"),
+        r=20,
+    ),
+]
