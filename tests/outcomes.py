@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import signal, special, stats
 
 import metamodel as mm
 from tests.responses import Response, erlang_b
@@ -226,4 +226,58 @@ UNSEEN_SPREADS = [
         sides("ab"),
         r=20,
     ),
+]
+
+
+@dataclass(frozen=True)
+class Course:
+    """Runs of a known mean over the steps, plus noise that lingers from step to step."""
+
+    name: str
+    settings: int
+    r: int
+    steps: int
+    memory: float
+    # Whether each run has a label of its own, and not the number of its replication.
+    own_labels: bool = True
+    # The standard deviation of a run's own pace, as a share.
+    pace: float = 0.0
+
+    def mean(self, step, rate, pace=1.0):
+        return 100 * pace * rate * -np.expm1(-4 * rate * step / self.steps)
+
+    def frame(self, rng):
+        shape = (self.settings, self.r, self.steps)
+        setting, replication, step = np.indices(shape)
+        rate = np.linspace(1, 2, self.settings)[setting]
+        shocks = rng.normal(0, 8 * np.sqrt(1 - self.memory**2) if self.memory < 1 else 1, shape)
+        noise = signal.lfilter([1], [1, -self.memory], shocks)
+        y = self.mean(step + 1, rate, rng.normal(1, self.pace, (*shape[:2], 1))) + noise
+        label = replication + self.own_labels * self.r * setting
+        columns = {"rate": rate, "step": step + 1, "run": label, "y": y}
+        return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
+
+    @property
+    def inputs(self):
+        return ["rate", "step"][self.settings == 1 :]
+
+    def read(self, frame):
+        return mm.read(frame, x=self.inputs, y="y", replication="run")
+
+    def places(self, count, rng):
+        """With their true means."""
+        rate = rng.uniform(1, 1 + (self.settings > 1), count)
+        step = rng.integers(1, self.steps + 1, count)
+        return pd.DataFrame({"rate": rate, "step": step})[self.inputs], self.mean(step, rate)
+
+
+COURSES = [
+    Course("one setting", 1, 20, 50, 0.9),
+    Course("five runs", 1, 5, 40, 0.7),
+    Course("random walk", 1, 10, 100, 1.0),
+    Course("own pace", 1, 30, 30, 0.0, pace=0.15),
+    Course("three settings", 3, 8, 30, 0.9),
+    Course("eight settings", 8, 5, 25, 0.9, own_labels=False),
+    Course("twenty settings", 20, 3, 15, 1.0, pace=0.1),
+    Course("one run a setting", 16, 1, 20, 0.9),
 ]

@@ -15,7 +15,7 @@ from metamodel.data.levels import Codes, Floats, moments
 from metamodel.support.numerics import quietly
 
 # In normal scores, and times n^(−1/5): how far around a percentile its density is measured.
-_WINDOW = 1.6
+_WINDOW = 1.4
 _TRIMMED, _AMPLE = 0.08, 30
 
 
@@ -64,7 +64,7 @@ def _percentile(feature: Feature, y: Floats, point: Codes, count: Codes) -> Esti
     scores = special.ndtri((np.arange(len(y)) - first[at] + 0.625) / (count[at] + 0.25))
     middle, width = special.ndtri(share), _WINDOW * count**-0.2
     between, owner = (scores[1:] + scores[:-1]) / 2, at[1:]
-    weight = np.exp(-(((between - middle) / width[owner]) ** 2 + between**2) / 2)
+    weight = np.exp(-(((between - middle) / width[owner]) ** 2) / 2)
     weight *= owner == at[:-1]
     expected, rises = weight * np.diff(scores), weight * np.diff(ordered)
     total, squares, rise = (
@@ -91,4 +91,4 @@ def _spread(feature: Feature, y: Floats, point: Codes, count: Codes) -> Estimate
     jackknife = moments(np.where(n > 2, without, 0.0), point)[1] ** 2 * (count - 1) ** 2 / count
     squared = np.fmax(jackknife, 0.5 / (count - 1) / (1 + (count / _AMPLE) ** 2))
     value = sd * (1 + squared / 2)
-    return Estimates(value, sd * np.sqrt(count * squared), np.maximum(count / 3, 1), standard**2)
+    return Estimates(value, sd * np.sqrt(count * squared), np.maximum(count / 6, 1), standard**2)

@@ -1,6 +1,5 @@
 """Fit, validate and rank many curves, all on one error model."""
 
-import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -194,11 +193,8 @@ def _noise_of(runs: Experiment, asked: Comparison) -> Noise:
 
 
 def _middle_for(noise: Noise, asked: Comparison) -> Callable[[], Ensemble] | None:
-    lifts = (
-        noise.runs.feature.kind == "percentile"
-        and not noise.runs.feature.within
-        and not os.environ.get("DIRECT")
-    )
+    feature = noise.runs.feature
+    lifts = feature.kind == "percentile" and not feature.within
     return partial(_middle, noise.runs, asked) if lifts and middle_of(noise.runs).sd.any() else None
 
 

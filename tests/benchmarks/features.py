@@ -1,9 +1,62 @@
+"""Chances, percentiles and time courses on known truths, beside regression and kriging.
+
+python -m tests.benchmarks.features [repeats] [part ...]
+
+The parts are chances, unseen_chances, percentiles, unseen_percentiles, limits, courses, levels,
+new_runs and speed. It runs one job a core.
+"""
+
+import sys
+import time
+import warnings
+from functools import partial
+from multiprocessing import Pool
+
 import numpy as np
+import pandas as pd
 import statsmodels.api as sm
+from scipy import special, stats
 from sklearn.preprocessing import PolynomialFeatures
 
 import metamodel as mm
-from tests.benchmarks.surfaces import kriging
+from tests.benchmarks.calibration import row
+from tests.benchmarks.surfaces import kriging, rms
+from tests.outcomes import CHANCES, COURSES, SPREADS, UNSEEN_CHANCES, UNSEEN_SPREADS, Course
+
+# Other seeds served for tuning.
+SEED = int(__import__("os").environ.get("SEED", 2))
+
+
+def generator(name, repeat):
+    return np.random.default_rng([SEED, repeat, *name.encode()])
+
+
+def by_case(trial, cases, repeats):
+    """Each case's name with a row of results for each repeat, and last all of them together."""
+    every = []
+    for case in cases:
+        # Workers inherit the case, whose functions could not be pickled.
+        global job
+        job = partial(trial, case)
+        with Pool() as pool:
+            every.append(np.array(pool.map(run_job, range(repeats), 1), dtype=float))
+        yield getattr(case, "name", case), every[-1]
+    yield "all", np.vstack(every)
+
+
+def run_job(repeat):
+    return job(repeat)
+
+
+def covered(metamodel, x, truth, **options):
+    band = metamodel.band(x, **options)
+    return np.mean((band.lower <= truth) & (truth <= band.upper))
+
+
+def geometric(ratios):
+    """With the standard error of its log, as a share."""
+    logs = np.log(ratios)
+    return f"{np.exp(logs.mean()):.2f} ±{logs.std(ddof=1) / np.sqrt(len(logs)):.0%}"
 
 
 def quadratic(runs, x):
@@ -44,3 +97,201 @@ def kriged_percentiles(runs, x, share):
         runs.inputs, np.quantile(table, share, axis=1), spread, runs.count
     )
     return kriging(own, x)
+
+
+def against_peers(outcome, repeat):
+    rng = generator(outcome.name, repeat)
+    frame, x = outcome.frame(rng), outcome.design(1000, rng)
+    truth, crossed = outcome(x), False
+    if isinstance(truth, np.ndarray):
+        runs = outcome.read(frame)
+        peers = logistic(runs, x), kriged_shares(runs, x)
+    else:
+        runs, truth = outcome.read(frame, "p90(y)"), truth.ppf(0.9)
+        peers = quantile_regression(runs, x, 0.9), kriged_percentiles(runs, x, 0.9)
+    ranking = mm.compare(runs, progress=False)
+    surface = ranking.surface
+    if runs.feature.kind == "percentile":
+        places = runs.region.survey(2000)
+        lower = mm.surface(outcome.read(frame, "p89(y)"), progress=False)
+        crossed = (lower(places) > surface(places)).any()
+    error = rms(surface(x) - truth)
+    ratios = [error / rms(peer - truth) for peer in peers]
+    ratios += [rms(ranking.best(x) - truth) / error, surface.accuracy.absolute_typical / error]
+    return [*ratios, covered(surface, x, truth), covered(ranking.best, x, truth), crossed]
+
+
+def accuracy(outcomes, repeats):
+    header = ["Over regression", "Over kriging", "Formula over surface", "Stated over true"]
+    row("Truth", *header, "Surface's band", "Formula's band", "Crosses p89")
+    for name, results in by_case(against_peers, outcomes, repeats):
+        shares = (f"{each:.1%}" for each in results[:, 4:].mean(axis=0))
+        row(name, *map(geometric, results[:, :4].T), *shares)
+
+
+def under_limit(outcome, repeat):
+    """The cheapest setting with a chance of at most 2%, where cost rises as the chance falls."""
+    rng = generator(outcome.name, repeat)
+    frame, x = outcome.frame(rng, r=100), outcome.design(4000, rng)
+    ranking, truth = mm.compare(outcome.read(frame), progress=False), outcome(x)
+    terms = np.column_stack([np.ones(len(x)), x])
+    slopes = np.linalg.lstsq(terms, special.logit(truth.clip(1e-4, 0.9)), rcond=None)[0][1:]
+    gain = " + ".join(f"({b:.4f})*{name}" for b, name in zip(slopes, outcome.ranges, strict=True))
+    found = []
+    for metamodel in (ranking.surface, ranking.best):
+        room = (truth + 3 * ranking.surface.band(x).stderr <= 0.02).any()
+        best = mm.optimise(maximise=gain, subject_to=[(metamodel, None, 0.02)], chance=0.9)
+        held = outcome([[*best.inputs.values()]])[0] <= 0.02
+        found += [best.feasible if room else np.nan, held if best.feasible else np.nan]
+    return found
+
+
+def limits(repeats):
+    row("Truth", "Surface: feasible", "Holds", "Formula: feasible", "Holds")
+    cases = [o for o in CHANCES + UNSEEN_CHANCES if o.name in LIMITED]
+    for name, results in by_case(under_limit, cases, repeats):
+        known = np.isfinite(results).sum(axis=0)
+        row(name, *map("{:.0f} of {}".format, np.nansum(results, axis=0), known))
+
+
+LIMITED = ("dose", "stockout", "late", "ruin", "blocking", "deadline")
+
+
+def along_course(course, repeat):
+    rng = generator(course.name, repeat)
+    runs, (x, truth) = course.read(course.frame(rng)), course.places(500, rng)
+    ranking = mm.compare(runs, progress=False)
+    rate = "rate" if course.settings > 1 else "1"
+    true = mm.fit(runs, f"a*{rate}*(1 - exp(-b*{rate}*step))")
+    widths = [np.mean(each.band(x).eval("upper - lower")) for each in (ranking.surface, true)]
+    shares = [covered(each, x, truth) for each in (ranking.surface, ranking.best, true)]
+    return [*shares, mm.validate(true).verdict == "rejected", widths[0] / widths[1]]
+
+
+def courses(repeats):
+    header = ["Surface's band", "Formula's band", "True curve's band", "It is rejected"]
+    row("Runs", *header, "Surface's width over its")
+    for name, results in by_case(along_course, COURSES, repeats):
+        row(
+            name, *(f"{each:.1%}" for each in results[:, :4].mean(axis=0)), geometric(results[:, 4])
+        )
+
+
+def line_of(rng, points, trials, low=-3, high=3, rows=1, dispersion=1, common=0):
+    """Runs of a chance whose logit is a line. `common` is the correlation behind their draws."""
+    x = np.linspace(0, 1, points)
+    chance = special.expit(low + (high - low) * x)[:, None] * np.ones(rows)
+    if common:
+        draws = common**0.5 * rng.normal(size=rows) + (1 - common) ** 0.5 * rng.normal(
+            size=chance.shape
+        )
+        return mm.Experiment(x, special.ndtr(draws) < chance, trials=1), (low, high - low)
+    if dispersion > 1:
+        size = (trials - dispersion) / (dispersion - 1)
+        chance = rng.beta(chance * size, (1 - chance) * size)
+    return mm.Experiment(x, rng.binomial(trials, chance), trials=trials), (low, high - low)
+
+
+def feature_of(rng, text, noise, count, points=15):
+    """Runs whose feature is a line."""
+    x = np.linspace(0, 1, points).repeat(count)
+    y = (1 + 2 * x) * noise.rvs(len(x), random_state=rng)
+    size = {"p90": noise.ppf(0.9), "median": noise.median(), "sd": noise.std()}[text]
+    return mm.read(pd.DataFrame({"x": x, "y": y}), y=f"{text}(y)"), (size, 2 * size)
+
+
+LINES = {
+    "10 points of 50 trials": partial(line_of, points=10, trials=50),
+    "40 points of 5 trials": partial(line_of, points=40, trials=5),
+    "300 single trials": partial(line_of, points=300, trials=1),
+    "most shares 0 or 1": partial(line_of, points=20, trials=25, low=-10, high=10),
+    "near 1 in 1,000": partial(line_of, points=12, trials=3000, low=-8, high=-6),
+    "dispersion of 3": partial(line_of, points=10, trials=40, rows=5, dispersion=3),
+    "common random numbers": partial(line_of, points=10, trials=1, rows=60, common=0.7),
+    "p90 of 30 normal runs": partial(feature_of, text="p90", noise=stats.norm(3), count=30),
+    "p90 of 30 exponential runs": partial(feature_of, text="p90", noise=stats.expon(), count=30),
+    "median of 10 exponential runs": partial(
+        feature_of, text="median", noise=stats.expon(), count=10
+    ),
+    "sd of 10 normal runs": partial(feature_of, text="sd", noise=stats.norm(3), count=10),
+    "sd of 30 exponential runs": partial(feature_of, text="sd", noise=stats.expon(), count=30),
+}
+
+
+def true_curve(name, repeat):
+    runs, truth = LINES[name](generator(name, repeat))
+    fit = mm.fit(runs, "logit" if runs.feature.is_chance else "linear")
+    validation, box = mm.validate(fit), fit.conf_int()
+    misfit = validation.lack_of_fit is not None and validation.lack_of_fit.pvalue < 0.05
+    return [
+        misfit,
+        validation.verdict == "rejected",
+        ((box.lower < truth) & (truth < box.upper)).all(),
+    ]
+
+
+def levels(repeats):
+    """Each row has forty times `repeats` experiments."""
+    row("Runs", "Lack of fit at 5%", "Rejected", "95% box covers")
+    for name, results in by_case(true_curve, LINES, 40 * repeats):
+        row(name, *(f"{each:.1%}" for each in results.mean(axis=0)))
+
+
+def one_more(outcome, repeat):
+    rng = generator(outcome.name, repeat)
+    surface, x = mm.surface(outcome.read(outcome.frame(rng, r=10))), outcome.design(1000, rng)
+    band = surface.band(x, kind="new_run")
+    return [outcome(x).cdf(band.lower).mean(), outcome(x).sf(band.upper).mean()]
+
+
+def new_runs(repeats):
+    row("Truth", "Below the 95% interval", "Above it")
+    for name, results in by_case(one_more, SPREADS + UNSEEN_SPREADS, repeats):
+        row(name, *(f"{each:.1%}" for each in results.mean(axis=0)))
+
+
+def seconds(runs):
+    start = time.process_time()
+    ranking = mm.compare(runs, progress=False)
+    str(ranking), ranking.accuracy
+    return time.process_time() - start
+
+
+def beside_means(outcome, repeat):
+    """The means of a chance are those of measurements with its own mean and variance."""
+    rng = generator(outcome.name, repeat)
+    frame = outcome.frame(rng)
+    truth = outcome(frame[list(outcome.ranges)])
+    if isinstance(truth, np.ndarray):
+        asked, plain = "y", frame.assign(y=rng.normal(truth, np.sqrt(truth * (1 - truth))))
+    else:
+        asked, plain = "p90(y)", frame
+    if not repeat > 1:  # A worker's first comparison compiles the catalogue.
+        seconds(outcome.read(plain))
+    return [seconds(outcome.read(frame, asked)) / seconds(outcome.read(plain))]
+
+
+def speed(repeats):
+    row("Truth", "Time over that of means")
+    for cases in (UNSEEN_CHANCES, UNSEEN_SPREADS):
+        for name, results in by_case(beside_means, cases, repeats):
+            row(name, geometric(results[:, 0]))
+    for course in (
+        Course("100 runs of 500 steps", 1, 100, 500, 0.98),
+        Course("20 × 5 runs of 500 steps", 20, 5, 500, 0.98),
+    ):
+        row(course.name, f"{seconds(course.read(course.frame(generator(course.name, 0)))):.0f} s")
+
+
+PARTS = {
+    "chances": partial(accuracy, CHANCES),
+    "unseen_chances": partial(accuracy, UNSEEN_CHANCES),
+    "percentiles": partial(accuracy, SPREADS),
+    "unseen_percentiles": partial(accuracy, UNSEEN_SPREADS),
+    **{part.__name__: part for part in (limits, courses, levels, new_runs, speed)},
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    for name in sys.argv[2:] or PARTS:
+        PARTS[name](int(sys.argv[1]) if sys.argv[1:] else 10)

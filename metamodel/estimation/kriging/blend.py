@@ -52,6 +52,8 @@ class Blend:
     # By design point, its prediction from the other points; NaN where none was made.
     left_out: Array
     possible: Possible = ANYTHING
+    # The standard deviation of noise that the members cannot tell from the response.
+    hidden_noise: float = 0.0
 
     step = 1e-3
 
@@ -101,9 +103,11 @@ class Blend:
 
     @cached_property
     def alias_forms(self) -> list[Array]:
-        """The region's aliases, each scaled by what the means show of it."""
+        """The region's aliases, each scaled by what the means show of it, and any hidden noise."""
         centred = (y := self.members[0].data.y) - y.mean()
-        return [each.form * np.mean(each.contrast * centred) for each in self.runs.region.aliases]
+        forms = [each.form * np.mean(each.contrast * centred) for each in self.runs.region.aliases]
+        level = np.arange(len(self.runs.region.space.owners) + 1) == 0
+        return forms + [self.hidden_noise * np.outer(level, level)] * bool(self.hidden_noise)
 
     @cached_property
     def _plain(self) -> Array:

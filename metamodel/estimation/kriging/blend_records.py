@@ -31,7 +31,7 @@ def blend_record(blend: Blend) -> Record:
             for member in blend.members
         ],
         "weighting": {key: value for key, value in vars(blend.weighting).items() if key != "links"},
-        **{name: getattr(blend, name) for name in ("inflation", "df", "left_out")},
+        **{name: getattr(blend, name) for name in ("inflation", "df", "left_out", "hidden_noise")},
     }
 
 
@@ -81,8 +81,8 @@ def blend_from(stored: Record, runs: Experiment) -> Blend:
     links = tuple(each.data.link for each in members)
     weighting = Weighting(links, **arrays(stored["weighting"]))
     noise, left_out = saving.noise_from(stored["noise"], runs), np.array(stored["left_out"], float)
-    possible = Possible.of(stored.get("y_range"))
-    parts = noise, members, weighting, stored["inflation"], stored["df"], left_out, possible
+    newer = Possible.of(stored.get("y_range")), stored.get("hidden_noise", 0.0)
+    parts = noise, members, weighting, stored["inflation"], stored["df"], left_out, *newer
     if not (lift := stored.get("lift")):
         return Blend(*parts)
     spread, shape = (

@@ -158,7 +158,10 @@ def blend(
     # So too where neighbours share a run's noise. Chances were linearised about all the points.
     sought = 1.0 if data.about is not None else laws
     inflation = max(inflation, _SOUGHT * sought, float(not folds or bool(noise.plain.course)))
-    found = Blend(noise, tuple(members), weighting, inflation, df, left_out, possible)
+    # Kriging follows a lone time course, noise and all. A left-out one differs by that of two runs.
+    lone = noise.plain.course is not None and data.unreplicated
+    hidden = float(np.sqrt(np.nanmean((data.y[rows] - predicted) ** 2) / 2)) * lone
+    found = Blend(noise, tuple(members), weighting, inflation, df, left_out, possible, hidden)
     return _with_bare(found, [[*bare.values()][k] for k in chosen], chances[chosen])
 
 

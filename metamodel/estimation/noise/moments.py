@@ -15,12 +15,15 @@ from metamodel.data.estimates import estimates
 from metamodel.data.features import Feature
 from metamodel.data.levels import moments as group_moments
 from metamodel.estimation.noise.courses import Course, course_of
-from metamodel.estimation.noise.smoothing import Smooth, smooth
+from metamodel.estimation.noise.smoothing import Smooth, smooth, steadied
 from metamodel.support.formatting import listed
 from metamodel.support.links import IDENTITY, Link
 
 # Below this many runs a point's own variance is too rough to set its interval.
 FEW_RUNS = 5
+# A feature's variance is drawn towards the others' as if it were this many times rougher than it
+# is, and then counts as this many times steadier.
+_BORROWED = 3
 
 
 def least_runs(feature: Feature) -> int:
@@ -96,7 +99,8 @@ class Moments:
     @cached_property
     def median_df(self) -> float:
         """Of the points that have a variance."""
-        return statistics.median(self.df[self.measured].tolist())
+        df = self.df if self.runs.trials is None else np.bincount(self.runs.point) - 1
+        return statistics.median(df[self.measured & (df > 0)].tolist() or [0.0])
 
     @property
     def standardised(self) -> Array | None:
@@ -216,6 +220,10 @@ def _of_feature(runs: Experiment, link: Link) -> Moments:
         )
     stretch, count = link.stretch(value), runs.count.astype(float)
     variance = np.nan_to_num(sd / stretch) ** 2
+    if variance.any():
+        # In skewed runs a point's own variance rises and falls with its value, which biases tests.
+        variance = steadied(runs.inputs, variance, np.maximum(df / _BORROWED, 1), None)
+        df = np.minimum(_BORROWED * df, count - 1)
     return _checked(
         Moments(runs, link(value), count, df, variance, deviations / stretch[runs.point])
     )
