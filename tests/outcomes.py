@@ -4,6 +4,7 @@ The method's constants were chosen on `CHANCES` and `SPREADS`. Those called unse
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -281,3 +282,45 @@ COURSES = [
     Course("twenty settings", 20, 3, 15, 1.0, pace=0.1),
     Course("one run a setting", 16, 1, 20, 0.9),
 ]
+
+
+def line_of(rng, points, trials, low=-3, high=3, rows=1, dispersion=1, common=0):
+    """Runs of a chance whose logit is a line. `common` is the correlation behind their draws."""
+    x = np.linspace(0, 1, points)
+    chance = special.expit(low + (high - low) * x)[:, None] * np.ones(rows)
+    if common:
+        draws = common**0.5 * rng.normal(size=rows) + (1 - common) ** 0.5 * rng.normal(
+            size=chance.shape
+        )
+        return mm.Experiment(x, special.ndtr(draws) < chance, trials=1), (low, high - low)
+    if dispersion > 1:
+        size = (trials - dispersion) / (dispersion - 1)
+        chance = rng.beta(chance * size, (1 - chance) * size)
+    return mm.Experiment(x, rng.binomial(trials, chance), trials=trials), (low, high - low)
+
+
+def feature_of(rng, text, noise, count, points=15):
+    """Runs whose feature is a line."""
+    x = np.linspace(0, 1, points).repeat(count)
+    y = (1 + 2 * x) * noise.rvs(len(x), random_state=rng)
+    size = {"p90": noise.ppf(0.9), "median": noise.median(), "sd": noise.std()}[text]
+    return mm.read(pd.DataFrame({"x": x, "y": y}), y=f"{text}(y)"), (size, 2 * size)
+
+
+# Each gives runs whose true curve is a line, or the logit of one, and its two parameters.
+LINES = {
+    "10 points of 50 trials": partial(line_of, points=10, trials=50),
+    "40 points of 5 trials": partial(line_of, points=40, trials=5),
+    "300 single trials": partial(line_of, points=300, trials=1),
+    "most shares 0 or 1": partial(line_of, points=20, trials=25, low=-10, high=10),
+    "near 1 in 1,000": partial(line_of, points=12, trials=3000, low=-8, high=-6),
+    "dispersion of 3": partial(line_of, points=10, trials=40, rows=5, dispersion=3),
+    "common random numbers": partial(line_of, points=10, trials=1, rows=60, common=0.7),
+    "p90 of 30 normal runs": partial(feature_of, text="p90", noise=stats.norm(3), count=30),
+    "p90 of 30 exponential runs": partial(feature_of, text="p90", noise=stats.expon(), count=30),
+    "median of 10 exponential runs": partial(
+        feature_of, text="median", noise=stats.expon(), count=10
+    ),
+    "sd of 10 normal runs": partial(feature_of, text="sd", noise=stats.norm(3), count=10),
+    "sd of 30 exponential runs": partial(feature_of, text="sd", noise=stats.expon(), count=30),
+}

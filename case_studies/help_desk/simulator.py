@@ -10,6 +10,7 @@ import pandas as pd
 
 CALLS_A_MINUTE = 2.0
 MEAN_PATIENCE = 3.0
+PROMPT = 20 / 60
 CALLS, DROPPED = 4200, 200
 SEED = 1
 # A free agent takes the waiting call that has the least key.
@@ -21,7 +22,9 @@ RULES = {
 
 
 def model(rng, agents, handling, self_service, places, rule):
-    """The percentage of calls that are lost, and the mean wait in seconds of those answered."""
+    """The percentage of calls that are lost, the mean wait in seconds of those answered, and the
+    service level, which is the percentage of all calls that are answered promptly.
+    """
     arrivals = np.cumsum(rng.exponential(1 / (CALLS_A_MINUTE * (1 - self_service)), CALLS))
     deadlines = (arrivals + rng.exponential(MEAN_PATIENCE, CALLS)).tolist()
     works, arrivals = rng.exponential(handling, CALLS).tolist(), arrivals.tolist()
@@ -45,7 +48,11 @@ def model(rng, agents, handling, self_service, places, rule):
         if len(waiting) < places:
             heapq.heappush(waiting, (RULES[rule](now, works[call]), call))
     waits = waits[DROPPED:]
-    return {"lost": 100 * np.isnan(waits).mean(), "wait": 60 * np.nanmean(waits)}
+    return {
+        "lost": 100 * np.isnan(waits).mean(),
+        "wait": 60 * np.nanmean(waits),
+        "service_level": 100 * (waits <= PROMPT).mean(),
+    }
 
 
 def exact_lost(agents, handling, self_service, places):

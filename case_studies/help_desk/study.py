@@ -17,7 +17,7 @@ REGION = {
     "places": (1, 10),
     "rule": list(simulator.RULES),
 }
-UNITS = {"lost": "calls lost, %", "wait": "wait, seconds"}
+UNITS = {"lost": "calls lost, %", "wait": "wait, seconds", "service_level": "within 20 s, %"}
 # Fresh runs have seeds of their own.
 FRESH_SEED = simulator.SEED + 1
 
@@ -41,8 +41,8 @@ def closer_look(best, cost):
     table = mm.design(region, 20, replications=10, integers="places")
     found = simulator.results(table.assign(**held), seed=FRESH_SEED + 1)
     limits = [
-        (mm.surface(mm.Experiment(found[list(region)], found[name], integers="places")), None, high)
-        for name, high in best.limits.high.items()
+        (mm.surface(mm.Experiment(found[list(region)], found[name], integers="places")), low, high)
+        for name, low, high in best.limits[["low", "high"]].itertuples()
     ]
     cost = cost.replace("agents", str(held["agents"]))
     return mm.optimise(minimise=cost, subject_to=limits, chance=best.required_chance), held
@@ -84,8 +84,10 @@ def print_checks(answers):
 
 
 def draw(study, fresh):
-    figure = Figure(figsize=(8, 6), layout="constrained")
-    for (name, unit), (left, right) in zip(UNITS.items(), figure.subplots(2, 2), strict=True):
+    figure = Figure(figsize=(8, 9), layout="constrained")
+    for (name, unit), (left, right) in zip(
+        UNITS.items(), figure.subplots(len(UNITS), 2), strict=True
+    ):
         indices = study.sensitivities[name]
         reach = [indices.total - indices.total_lower, indices.total_upper - indices.total]
         left.barh(indices.index, indices.total, xerr=np.abs(reach), color="#9ecae1", label="total")
@@ -93,7 +95,7 @@ def draw(study, fresh):
         left.set(xlabel=f"share of the variance of {name}", xlim=(0, 1))
         left.invert_yaxis()
         left.legend(frameon=False, loc="lower right")
-        right.axline((1, 1), (2, 2), color="grey", linewidth=0.8)
+        right.axline((fresh[name].min(),) * 2, slope=1, color="grey", linewidth=0.8)
         right.plot(fresh[name], study[name].surface(fresh[list(REGION)]), ".", color="#2171b5")
         right.set(xlabel=f"fresh runs: {unit}", ylabel="the surface")
     figure.savefig(HERE / "figure.png", dpi=90)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy import special
 
-from metamodel.data.features import MEAN, Feature
+from metamodel.data.features import MEAN, RunFeature
 from metamodel.data.levels import Floats
 from metamodel.support.formatting import listed
 
@@ -29,7 +29,7 @@ class Batching:
         self._p_values: dict[str, float] = {}
 
     def split(
-        self, where: str, kept: Mapping[int, Sequence[Floats]], feature: Feature = MEAN
+        self, where: str, kept: Mapping[int, Sequence[Floats]], feature: RunFeature = MEAN
     ) -> dict[int, Floats]:
         """From each replication's traces after the warm-up, the response first, a row by label."""
         rows: dict[int, Floats] = {}

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from metamodel.data.features import Feature
+from metamodel.data.features import RunFeature
 from metamodel.data.levels import Codes, Floats, moments
 from metamodel.support.numerics import quietly
 
@@ -27,7 +27,7 @@ class Estimates(NamedTuple):
 
 
 @quietly
-def estimates(feature: Feature, y: Floats, point: Codes) -> Estimates:
+def estimates(feature: RunFeature, y: Floats, point: Codes) -> Estimates:
     count = np.bincount(point)
     find = _spread if feature.kind == "sd" else _percentile
     value, sd, df, influence = find(feature, y, point, count)
@@ -53,7 +53,7 @@ def trimmed_runs(y: Floats, point: Codes) -> Floats:
     return mean + (drawn_in - mean) / (1 - 2 * _TRIMMED)
 
 
-def _percentile(feature: Feature, y: Floats, point: Codes, count: Codes) -> Estimates:
+def _percentile(feature: RunFeature, y: Floats, point: Codes, count: Codes) -> Estimates:
     """A percentile's variance is p(1 − p)/(n f²). The density f comes from the slope of the sorted runs against
     their normal scores, near the percentile.
     """
@@ -80,7 +80,7 @@ def _percentile(feature: Feature, y: Floats, point: Codes, count: Codes) -> Esti
     return Estimates(value, sd, np.maximum(0.5 / roughness, 1), influence)
 
 
-def _spread(feature: Feature, y: Floats, point: Codes, count: Codes) -> Estimates:
+def _spread(feature: RunFeature, y: Floats, point: Codes, count: Codes) -> Estimates:
     """The sample's standard deviation, less its bias, which is half its squared relative error.
 
     That error is the jackknife's. Until the runs are ample, it is no less than normal ones give.

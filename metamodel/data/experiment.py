@@ -95,6 +95,9 @@ class Experiment(GroupedRuns, Printable):
         the row of the source, from 1.
     trials : ndarray or None
         By run, its trials. `y` is then the share of them that succeeded.
+    feature : RunFeature
+        Its `kind` is what is modelled: mean, chance, percentile or sd. It is `within` the runs if
+        it was taken of each one's trace.
     y_range : pair or None
         The values that the response can take, if they were given or follow from its kind.
     notes, warnings : tuple of str

@@ -25,7 +25,7 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 
 
 @dataclass(frozen=True)
-class Feature:
+class RunFeature:
     """`kind` is mean, chance, percentile or sd. A percentile has `share` of the values below it.
 
     One that is taken `within` each run, from its trace, leaves a number a run, of which the mean is
@@ -95,7 +95,7 @@ class Feature:
         return np.where(count >= self.fewest, found, np.nan)
 
 
-MEAN, CHANCE = Feature(), Feature("chance")
+MEAN, CHANCE = RunFeature(), RunFeature("chance")
 
 
 class Quoted(str):
@@ -110,7 +110,7 @@ class Asked:
     """A feature's text in its parts. `signs` stand between the `operands` of a chance."""
 
     text: str
-    feature: Feature
+    feature: RunFeature
     operands: tuple[Operand, ...]
     signs: tuple[str, ...] = ()
 
@@ -155,7 +155,9 @@ def asked_in(text: str) -> Asked | None:
         )
     if not inside:
         raise InputError(f"{text!r} needs a name in its brackets, as in {call[1]}(wait).")
-    feature = Feature("sd") if name == "sd" else Feature("percentile", float(rank or 50) / 100)
+    feature = (
+        RunFeature("sd") if name == "sd" else RunFeature("percentile", float(rank or 50) / 100)
+    )
     return Asked(text, feature, (inside.strip("`"),))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from curves.errors import InputError
 from metamodel.data.arrays import Runs, is_whole, row_list
 from metamodel.data.estimates import estimates
-from metamodel.data.features import CHANCE, MEAN, Feature
+from metamodel.data.features import CHANCE, MEAN, RunFeature
 from metamodel.data.kinds import Kinds
 from metamodel.data.levels import (
     Codes,
@@ -48,7 +48,7 @@ class GroupedRuns:
     sigma: Floats | None = None
     trials: Floats | None = None
     rows: Codes | None = None
-    feature: Feature = MEAN
+    feature: RunFeature = MEAN
     y_range: Ends | None = None
     control_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
@@ -64,7 +64,7 @@ def of_runs(
     y_name: str,
     control_names: tuple[str, ...],
     locate: Locate = row_list,
-    feature: Feature = MEAN,
+    feature: RunFeature = MEAN,
 ) -> GroupedRuns:
     """The usable runs. Warnings are recorded, but not yet issued."""
     runs, warnings = _usable(runs, y_name, locate)
@@ -204,7 +204,7 @@ def by_point(runs: Runs) -> dict[str, Any]:
     return {**vars(runs), "inputs": inputs, "mean": mean, "sd": sd, "count": count, "point": point}
 
 
-def feature_by_point(fields: dict[str, Any], feature: Feature) -> dict[str, Any]:
+def feature_by_point(fields: dict[str, Any], feature: RunFeature) -> dict[str, Any]:
     """What takes the place of the runs' own mean and standard deviation."""
     if feature.averages:
         return {}
@@ -212,7 +212,9 @@ def feature_by_point(fields: dict[str, Any], feature: Feature) -> dict[str, Any]
     return {"mean": found.value, "sd": found.sd}
 
 
-def _too_few(y_name: str, feature: Feature, space: InputSpace, fields: dict[str, Any]) -> list[str]:
+def _too_few(
+    y_name: str, feature: RunFeature, space: InputSpace, fields: dict[str, Any]
+) -> list[str]:
     count = fields["count"]
     if feature.averages or not (short := count < feature.fewest).any():
         return []

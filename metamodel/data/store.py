@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from curves.errors import InputError
 from metamodel.data.batches import Batching
-from metamodel.data.features import MEAN, Asked, Feature
+from metamodel.data.features import MEAN, Asked, RunFeature
 from metamodel.data.tables import names as column_names
 from metamodel.region.space import describe_point
 from metamodel.support.formatting import counted, listed
@@ -187,7 +187,7 @@ class Store:
             raise InputError(f"Cannot use {self.name} as a store: {error}.") from error
 
 
-def after_warmup(output: Output, cut: int | None, feature: Feature = MEAN) -> float:
+def after_warmup(output: Output, cut: int | None, feature: RunFeature = MEAN) -> float:
     """A number as it is, and of a trace the feature of what the cut leaves, or NaN if too little."""
     if isinstance(output, float):
         return output
@@ -293,7 +293,7 @@ def _batch_rows(
     runs: dict[int, Outputs],
     cut: int,
     facts: dict[str, Any],
-    features: dict[str, Feature],
+    features: dict[str, RunFeature],
 ) -> dict[int, dict[str, float]]:
     """Only the outputs last asked for, which are known to be traces."""
     names = [*facts.get("responses", ()), *facts.get("controls", ())]

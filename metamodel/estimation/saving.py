@@ -20,7 +20,7 @@ import numpy as np
 from curves.curve import Curve
 from curves.errors import InputError, MetamodelWarning
 from metamodel.data.experiment import Experiment, with_fields
-from metamodel.data.features import Feature
+from metamodel.data.features import RunFeature
 from metamodel.data.grouping import feature_by_point
 from metamodel.estimation.noise.noise_model import Noise, Settings, reweighted, settle
 from metamodel.support.files import strict, write_atomically
@@ -146,7 +146,7 @@ def runs_from(stored: Record) -> Experiment:
     labels = tuple(map(tuple, stored.get("labels", ())))
     space = replace(runs.space, integers=tuple(stored.get("integers", ())), labels=labels)
     remarks = {key: tuple(stored[key]) for key in ("notes", "warnings")}
-    feature, y_range = Feature(**stored.get("feature", {})), checked_range(stored.get("y_range"))
+    feature, y_range = RunFeature(**stored.get("feature", {})), checked_range(stored.get("y_range"))
     fields = {**vars(runs), "space": space, "feature": feature, "y_range": y_range, **remarks}
     runs = with_fields(fields | feature_by_point(fields, feature))
     return runs.annotated(source=stored["source"], warmup=stored["warmup"])

@@ -108,7 +108,7 @@ def compare_groups(
         The level of the test.
     **options
         Those of `fit`: `estimator`, `inference`, `transform`, `control_method`,
-        `control_covariance`, `start`, `bounds`, `fixed`, `per_level` and `seed`.
+        `control_covariance`, `start`, `bounds`, `fixed`, `per_level`, `seed` and `y_range`.
 
     Returns
     -------

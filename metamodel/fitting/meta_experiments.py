@@ -33,7 +33,7 @@ def meta_experiment(
         The confidence of the intervals, which come from the jackknife on the log scale.
     **options
         Those of `fit`: `estimator`, `inference`, `transform`, `control_method`,
-        `control_covariance`, `start`, `bounds`, `fixed`, `per_level` and `seed`.
+        `control_covariance`, `start`, `bounds`, `fixed`, `per_level`, `seed` and `y_range`.
 
     Returns
     -------

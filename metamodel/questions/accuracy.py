@@ -35,7 +35,6 @@ EXACT = 1e-9
 class Accuracy(Result):
     """How far a metamodel is from the simulator's true mean, over the whole region.
 
-    Of a chance, the summary gives the absolute figures in percentage points.
     The figures rest on the response being smooth between the design points. One that cannot be
     given is infinite, and `notes` say why. The relative ones are so if the response nears zero.
 
@@ -55,6 +54,9 @@ class Accuracy(Result):
         What would improve them.
     notes : tuple of str
         What the design cannot show, and what the figures assume.
+    of_chance : bool
+        Whether the response is a chance. The summary then gives the absolute figures, in
+        percentage points.
 
     Examples
     --------
@@ -75,7 +77,6 @@ class Accuracy(Result):
     advice: str
     notes: tuple[str, ...]
     of_chance: bool = False
-    """Internal: whether the absolute figures are told in percentage points."""
 
     @property
     def by_share(self) -> bool:

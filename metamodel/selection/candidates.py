@@ -123,19 +123,17 @@ def _named(given: Any, runs: Experiment) -> list[CurveLike]:
     return [replace(curve_for(runs, curve), name=str(name)) for name, curve in given.items()]
 
 
-def gather_curves(runs: Experiment, pool: Pool) -> list[Curve]:
-    """The user's curves first, each under a name of its own."""
+def gather_curves(runs: Experiment, pool: Pool, shares: bool = False) -> list[Curve]:
+    """The user's curves first, each under a name of its own. `shares` lie between 0 and 1."""
     inputs = max(int((~runs.space.categorical).sum()), 1)
-    named = [*_named(pool.extra, runs), *_named(pool.candidates, runs)]
-    given = [*named]
+    given = [*_named(pool.extra, runs), *_named(pool.candidates, runs)]
+    ours: list[Any] = []
     for family in _several(pool.families):
-        given += catalogue(inputs, family)
+        ours += catalogue(inputs, family)
     if pool.whole_catalogue:
-        given += ["constant"] if runs.space.categorical.all() else catalogue(inputs)
-    if inputs > 1 and ((runs.mean < 0) | (runs.mean > 1)).any():
-        given = [
-            each for each in given if each in named or getattr(each, "name", "") not in FOR_CHANCES
-        ]
+        ours += ["constant"] if runs.space.categorical.all() else catalogue(inputs)
+    unsuited = () if shares or inputs == 1 else FOR_CHANCES
+    given += [each for each in ours if getattr(each, "name", each) not in unsuited]
     if not given:
         raise InputError(f"There are no candidates for data with {inputs} input(s).")
     by_name: dict[str, Curve] = {}

@@ -28,7 +28,7 @@ from metamodel.selection.screening import QuickFit, finalists, quick_fits
 from metamodel.solver.local import descend
 from metamodel.solver.search import is_noisy
 from metamodel.support.numerics import quietly
-from metamodel.support.possible import Ends
+from metamodel.support.possible import SHARES, Ends
 from metamodel.support.progress import Progress
 from metamodel.support.tolerance import Standard, checked_standard
 
@@ -149,7 +149,7 @@ def surface(
     asked = Comparison(Pool(), Standard(), settings, seed, progress=progress)
     noise = _noise_of(runs, asked)
     middle = _middle_for(noise, asked)
-    curves = [] if middle else _distinct(gather_curves(runs, asked.pool))
+    curves = [] if middle else _distinct(_curves(noise, asked))
     leaders = _leaders(_attempts(noise, curves, asked)[0])
     return Surface(Ensemble(noise, asked, leaders, middle).surface(), seed)
 
@@ -161,7 +161,7 @@ def rank(runs: Experiment, asked: Comparison, starts: Starts = MappingProxyType(
     for name, levels in zip(runs.x_names, runs.inputs.T, strict=True):
         if not np.ptp(levels):
             raise InputError(f"The input {name} has one value in all runs. Leave it out.")
-    curves = gather_curves(runs, asked.pool)
+    curves = _curves(noise, asked)
     attempts, screened = _attempts(noise, _distinct(curves), asked, starts)
     ensemble = Ensemble(noise, asked, _leaders(attempts), _middle_for(noise, asked))
     listed = []
@@ -192,6 +192,10 @@ def _noise_of(runs: Experiment, asked: Comparison) -> Noise:
     return noise
 
 
+def _curves(noise: Noise, asked: Comparison) -> list[Curve]:
+    return gather_curves(noise.runs, asked.pool, noise.possible == SHARES)
+
+
 def _middle_for(noise: Noise, asked: Comparison) -> Callable[[], Ensemble] | None:
     feature = noise.runs.feature
     lifts = feature.kind == "percentile" and not feature.within
@@ -201,7 +205,7 @@ def _middle_for(noise: Noise, asked: Comparison) -> Callable[[], Ensemble] | Non
 def _middle(runs: Experiment, asked: Comparison) -> Ensemble:
     """Nothing in it may depend on which percentile is asked for."""
     noise = settle(middle_of(runs), Settings())
-    curves = _distinct(gather_curves(noise.runs, asked.pool))
+    curves = _distinct(_curves(noise, asked))
     return Ensemble(noise, asked, _leaders(_attempts(noise, curves, asked, rough=True)[0]))
 
 

@@ -67,7 +67,7 @@ def test_fresh(estimate: Estimate, runs: Experiment, alpha: float) -> FreshRuns:
     own = fresh.measured & (fresh.count >= FEW_RUNS)
     nearby = estimate.run_noise(x)
     variance, df = np.where(own, [fresh.sample_variance, fresh.df], [nearby.variance, nearby.df])
-    if fresh.known_variance is not None:
+    if runs.sigma is not None:
         fresh = weighted_by_sigma(fresh)
         variance, df = fresh.steady(pool=False)
     t = (fresh.mean - values) / np.sqrt(variance / fresh.count + stderr**2)

@@ -216,7 +216,7 @@ def test_format_1_keeps_opening():
     [
         (lambda text: text[:-40], "not valid JSON"),
         (lambda text: "[1]", "not a saved fit"),
-        (lambda text: text.replace('"version": 1', '"version": 4'), "newer"),
+        (lambda text: text.replace('"version": 1', '"version": 5'), "newer"),
         (lambda text: text.replace('"slope": ', '"slope": -', 1), "damaged"),
     ],
 )

@@ -65,7 +65,20 @@ def _many_points():
     return mm.fit(mm.Experiment(x, noisy(2 * x, 40)), "a + b*x")
 
 
+def _feature(y, curve, **options):
+    """Of waits that are zero at the low loads, under two rules."""
+    rows = [(load, rule) for load in X for rule in ("fifo", "lifo")]
+    frame = pd.DataFrame(rows * 20, columns=["load", "rule"])
+    scale = (frame.load - 2.5).clip(0) * (1 + (frame.rule == "lifo"))
+    frame["wait"] = np.random.default_rng(4).gamma(3, scale / 3) + ("p90" in y)
+    runs = mm.read(frame, x=["load", "rule"], y=y, **options)
+    return mm.compare(runs, curve)
+
+
 _MAKERS = {
+    "chance": lambda: _feature("chance(wait > 5)", ["logit", "linear"]),
+    "percentile": lambda: _feature("p90(wait)", ["linear", "quadratic"]),
+    "limited": lambda: _feature("wait", "linear", y_range=(0, None)),
     "valid": _valid,
     "rejected": lambda: mm.compare(mm.Experiment(X, noisy(5 + X**2)), ["a + b*x", "a*x"]),
     "two_inputs": _two_inputs,

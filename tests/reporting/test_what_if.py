@@ -56,6 +56,14 @@ def assert_agrees(tab, *metamodels, rtol=2e-3, moves=4):
             assert value == pytest.approx(band.prediction.item(), rel=1e-8, abs=1e-12)
             width = (band.upper - band.lower).item()
             assert upper - lower == pytest.approx(width, rel=rtol, abs=1e-9 * abs(value))
+            assert lower == pytest.approx(band.lower.item(), abs=rtol * width + 1e-8 * abs(value))
+
+
+@pytest.mark.parametrize("name", ["chance", "percentile", "limited"])
+def test_features_and_limits(panel, name):
+    ranking = result(name)
+    named = mm.fit(ranking.runs, ranking.best.curve)
+    assert_agrees(panel(ranking, ranking.surface, named), ranking.best, ranking.surface, named)
 
 
 def _common_numbers():

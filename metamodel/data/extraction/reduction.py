@@ -7,7 +7,7 @@ import numpy as np
 from curves.errors import InputError
 from metamodel.data.extraction.roles import Roles
 from metamodel.data.extraction.steps import Traces, run_codes, step_column
-from metamodel.data.features import MEAN, Feature
+from metamodel.data.features import MEAN, RunFeature
 from metamodel.data.levels import Codes, Floats, Mask, first_rows, joint_codes
 from metamodel.data.options import Options
 from metamodel.data.tables import names
@@ -65,11 +65,11 @@ def mean_over_agents(table: Table, roles: Roles, options: Options) -> Table:
     )
 
 
-def _left_to_take(table: Table, options: Options) -> Feature:
+def _left_to_take(table: Table, options: Options) -> RunFeature:
     return options.asked.feature if options.asked and not table.taken_within else MEAN
 
 
-def _of_each(feature: Feature, values: Floats, run: Codes, runs: int) -> Floats:
+def _of_each(feature: RunFeature, values: Floats, run: Codes, runs: int) -> Floats:
     """Each run's feature, from those of its values that are there."""
     usable = np.isfinite(values)
     if (most := np.bincount(run[usable], minlength=1).max()) and most < feature.fewest:
@@ -204,7 +204,7 @@ def _came_last(ends: Table, rows: Codes, short: Mask) -> bool:
 
 
 def _with_features(
-    reduced: Table, table: Table, traces: Traces, features: dict[str, Feature], settled: Mask
+    reduced: Table, table: Table, traces: Traces, features: dict[str, RunFeature], settled: Mask
 ) -> Table:
     rows, run = traces.rows[settled], traces.run[settled]
     for name, feature in features.items():

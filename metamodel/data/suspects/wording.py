@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from metamodel.data.features import Feature
+from metamodel.data.features import RunFeature
 from metamodel.data.levels import Codes, Floats
 from metamodel.data.suspects.copies import closing_summaries, copied_runs
 from metamodel.data.suspects.outcomes import two_outcomes
@@ -17,7 +17,7 @@ def suspect_runs(
     space: InputSpace,
     y_name: str,
     locate: Callable[[Codes], str],
-    feature: Feature,
+    feature: RunFeature,
     *,
     inputs: Floats,
     y: Floats,

@@ -12,7 +12,7 @@ from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.data.estimates import estimates
-from metamodel.data.features import Feature
+from metamodel.data.features import RunFeature
 from metamodel.data.levels import moments as group_moments
 from metamodel.estimation.noise.courses import Course, course_of
 from metamodel.estimation.noise.smoothing import Smooth, smooth, steadied
@@ -26,7 +26,7 @@ FEW_RUNS = 5
 _BORROWED = 3
 
 
-def least_runs(feature: Feature) -> int:
+def least_runs(feature: RunFeature) -> int:
     """The runs that a new design point should get."""
     return FEW_RUNS if feature.averages else max(FEW_RUNS, feature.fewest)
 

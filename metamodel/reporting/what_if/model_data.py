@@ -26,7 +26,6 @@ from metamodel.reporting.findings import Findings
 from metamodel.reporting.plots.slices import middle
 from metamodel.support.links import IDENTITY
 from metamodel.support.numerics import quietly
-from metamodel.support.possible import Possible
 
 Record = dict[str, Any]
 
@@ -94,7 +93,7 @@ def _response(findings: Findings, shared: InputSpace) -> Record:
         "points": runs.inputs[rows],
         "means": runs.mean[rows],
         "axis": _axis(findings),
-        "possible": _possible(metamodel.predictor.possible),
+        "possible": vars(metamodel.predictor.possible),
         "restrictions": [
             vars(each) | {"space": _space(each.space)} for each in runs.region.restrictions
         ],
@@ -112,10 +111,6 @@ def _axis(findings: Findings) -> Record:
     values = findings.metamodel.predictor.values(findings.runs.region.survey(256))
     low, high = axis_limits(link, means, values, 0.1, 0.08)
     return {"low": low, "high": high, "link": link.name}
-
-
-def _possible(possible: Possible) -> Record:
-    return {key: None if abs(end) == np.inf else end for key, end in vars(possible).items()}
 
 
 def _space(space: InputSpace) -> Record:
@@ -170,7 +165,7 @@ def _blend(blend: Blend, rows: Array) -> Record:
         "members": [_member(member, rows) for member in blend.members],
         **{key: value for key, value in vars(blend.weighting).items() if key != "links"},
         "inflation": blend.inflation,
-        "possible": _possible(blend.possible),
+        "possible": vars(blend.possible),
         "lift": _lift(blend.lift, rows) if isinstance(blend, Percentiles) else None,
         "df": blend.df,
         "shared_df": min(blend.shared_df, _ENDLESS_DF),

@@ -60,12 +60,12 @@ function linkOf({ name, origin, unit }) {
   };
 }
 
-// Possible.clip and Possible.moved.
-const kept = ({ low, high }, value) => Math.min(Math.max(value, low ?? -Infinity), high ?? Infinity);
+// Possible.clip and Possible.moved. An end that has no limit is NaN.
+const kept = ({ low, high }, value) => (value < low ? low : value > high ? high : value);
 
 function movedWithin(possible, value, stderr, by) {
   const { low, high, exact } = possible, room = exact ? 0 : stderr;
-  if (low === null || high === null || by === 0) return kept(possible, value + by);
+  if (Number.isNaN(high - low) || by === 0) return kept(possible, value + by);
   const link = linkOf({ name: "logit", origin: low - room, unit: high - low + 2 * room });
   const bent = link.inverse(link.forward(value) + by / link.stretch(value));
   const leans = Number.isFinite(bent) && (exact || Math.abs(bent - value) > Math.abs(by));

@@ -92,7 +92,7 @@ def _any_kind(findings: Findings) -> Record:
 
 def _accuracy(accuracy: Accuracy) -> Record:
     figures = "typical typical_bound worst absolute_typical absolute_typical_bound absolute_worst"
-    found = _attributes(accuracy, f"summary {figures} advice notes")
+    found = _attributes(accuracy, f"summary {figures} advice notes of_chance")
     return found | {"where": dict(accuracy.where)}
 
 

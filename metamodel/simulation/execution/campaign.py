@@ -15,7 +15,7 @@ from metamodel.data.experiment import Experiment
 from metamodel.data.features import (
     MEAN,
     Asked,
-    Feature,
+    RunFeature,
     asked_in,
     looks_like_feature,
     sound_feature,
@@ -70,6 +70,7 @@ class Campaign:
         self.inputs, self.responses, self.controls = inputs, responses, controls
         # The feature that the response names, once the model's outputs show that it is one.
         self._asked: Asked | None = None
+        self._named = options.response if isinstance(options.response, str) else ""
         self._remarks: list[str] = []
         self.failures: dict[tuple[Point, int], str] = {}
         self._seed = int(options.seed)
@@ -154,10 +155,10 @@ class Campaign:
             self._store.set_cut(point, *cut)
         values = {}
         for replication, outputs in usable.items():
-            response, *controls = self._row(outputs)
+            first, *others = self._row(outputs)
             dropped = cut.observations if cut else 0
-            means = [after_warmup(response, dropped, self.feature)]
-            means += [after_warmup(control, dropped) for control in controls]
+            means = [after_warmup(first, dropped, self.feature)]
+            means += [after_warmup(output, dropped) for output in others]
             if np.isfinite(means).all():
                 values[replication] = means
             else:
@@ -231,7 +232,7 @@ class Campaign:
         return self.responses + self.controls
 
     @property
-    def feature(self) -> Feature:
+    def feature(self) -> RunFeature:
         """What is modelled of the response. It is settled by the first run."""
         return self._asked.feature if self._asked else MEAN
 
@@ -242,9 +243,10 @@ class Campaign:
         return f"a trace has no {feature.noun} after the warm-up{needs}"
 
     def _row(self, outputs: Outputs) -> list[Output]:
-        """What the response is taken of, and then the controls."""
-        response = values_asked(self._asked, outputs) if self._asked else outputs[self.responses[0]]
-        return [response, *(outputs[name] for name in self.controls)]
+        """What the responses are taken of, and then the controls."""
+        if self._asked is None:
+            return [outputs[name] for name in self._needed]
+        return [values_asked(self._asked, outputs), *(outputs[name] for name in self.controls)]
 
     def _split(
         self, batching: Batching, point: Point, replications: Iterable[int], cut: Cut
@@ -326,7 +328,7 @@ class Campaign:
         if output == single_run.UNNAMED_OUTPUT:
             output = self.responses[0] if self.responses else "y"
             # A lone number has always taken the response's name, whatever that looks like.
-            asked = sound_feature([output])
+            asked = sound_feature([self._named])
             if asked and (asked.columns[0] == "y" or np.ndim(value)):
                 output = asked.columns[0]
         return f"{output}_output" if output in (*self.inputs, "replication") else output
@@ -361,7 +363,7 @@ class Campaign:
         self._outputs_chosen = True
 
     def _choose_feature(self, outputs: Outputs) -> None:
-        if len(self.responses) != 1 or not looks_like_feature(text := self.responses[0]):
+        if not looks_like_feature(text := self._named):
             return
         if text in outputs:
             self._remarks.append(

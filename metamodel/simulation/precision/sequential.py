@@ -146,6 +146,11 @@ def run_until_precise(
         campaign.run({point: pilot})
         measured, cut = campaign.measure(point, pilot, rule)
         campaign.warnings({point: pilot}, len(measured))
+        if not campaign.feature.averages:
+            raise InputError(
+                f"This rule makes a mean precise, and {response} is a {campaign.feature.noun} over "
+                "runs. Use run, or let the model return a trace."
+            )
         tally = _Tally(list(measured.values()))
         last = performed = min_runs
         while (

@@ -9,7 +9,7 @@ from curves.errors import InputError
 from metamodel.data.arrays import Runs
 from metamodel.data.batches import Batching
 from metamodel.data.experiment import Experiment, with_fields
-from metamodel.data.features import MEAN, Feature
+from metamodel.data.features import MEAN, RunFeature
 from metamodel.data.grouping import last_label, of_runs
 from metamodel.data.kinds import Kinds
 from metamodel.data.levels import design_points, sorted_codes
@@ -143,7 +143,7 @@ def assemble(
     cuts: Mapping[Point, Cut],
     rules: Mapping[Point, Rule],
     batching: Batching | None = None,
-    feature: Feature = MEAN,
+    feature: RunFeature = MEAN,
 ) -> Experiment:
     """An Experiment from each run's response and controls, which `outputs` names in that order."""
     runs = sorted(values)
