@@ -54,8 +54,9 @@ def trimmed_runs(y: Floats, point: Codes) -> Floats:
 
 
 def _percentile(feature: RunFeature, y: Floats, point: Codes, count: Codes) -> Estimates:
-    """A percentile's variance is p(1 − p)/(n f²). The density f comes from the slope of the sorted runs against
-    their normal scores, near the percentile.
+    """A percentile's variance is p(1 − p)/(n f²).
+
+    The density f comes from the slope of the sorted runs against their normal scores, near it.
     """
     share, order, first = feature.share, np.lexsort((y, point)), np.cumsum(count) - count
     ordered, at = y[order], point[order]

@@ -21,7 +21,7 @@ from metamodel.data.grouping import (
     of_summary,
     stated_range,
 )
-from metamodel.data.levels import Floats
+from metamodel.data.levels import Codes, Floats
 from metamodel.data.options import Names
 from metamodel.data.pipeline import read_runs
 from metamodel.data.tables.given import given_inputs
@@ -259,6 +259,11 @@ class Experiment(GroupedRuns, Printable):
     def n_runs(self) -> int:
         """The number of runs, or of trials, over all design points."""
         return int(self.count.sum())
+
+    @property
+    def rows_a_point(self) -> Codes:
+        """Internal: the runs at each point, also where `count` counts their trials."""
+        return self.count if self.trials is None or self.point is None else np.bincount(self.point)
 
     @property
     def trials_a_run(self) -> float:

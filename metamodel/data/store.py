@@ -188,7 +188,7 @@ class Store:
 
 
 def after_warmup(output: Output, cut: int | None, feature: RunFeature = MEAN) -> float:
-    """A number as it is, and of a trace the feature of what the cut leaves, or NaN if too little."""
+    """A number as it is, and of a trace the feature of what the cut leaves, if enough, or NaN."""
     if isinstance(output, float):
         return output
     if cut is None or cut >= len(output) or not np.isfinite(output).all():

@@ -39,7 +39,7 @@ def continued(runs: Experiment, space: InputSpace, wanted: Mapping[Point, int]) 
     if runs.replication is None and runs.last_label is not None:
         # The runs are numbered through the whole file.
         return run_table(space, points, counts, runs.last_label + 1 + counts.cumsum() - counts)
-    used, start = runs.count if runs.point is None else np.bincount(runs.point), 1
+    used, start = runs.rows_a_point, 1
     if runs.replication is not None and runs.point is not None:
         used = np.zeros(runs.n_points, int)
         np.maximum.at(used, runs.point, runs.replication + 1)

@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
 from curves.errors import FitError, InputError
 from curves.operations import Array
 from metamodel.questions import requirements as asking
@@ -114,8 +112,8 @@ def _on_one_space(requirements: Sequence[Requirement]) -> tuple[InputSpace, list
 def _reading(quantity: Quantity, best: Array, level: float, limit: Limit | None = None) -> Reading:
     at = best[None]
     values, error = quantity.values(at), quantity.uncertainty(at)
-    ends = error.ends(quantity.possible, values, error.half_width(level))
-    plain = (quantity.name, *np.ravel([values, error.stderr, *ends]).tolist())
+    lower, upper = error.ends(quantity.possible, values, error.half_width(level))
+    plain = (quantity.name, values.item(), error.stderr.item(), lower.item(), upper.item())
     if limit is None:
         return Reading(*plain)
     return Reading(*plain, limit.low, limit.high, limit.chance(at).item(), limit.holds(at).item())

@@ -114,7 +114,7 @@ class Ensemble:
         curved = curved[: len(self._region.space) <= FEW_INPUTS]
         bases = [*curved, *(law.estimate for law in self._laws[:1])]
         # Terms added to the logit of a curve would make a formula that nobody could read.
-        bases = [] if self._scales[-1].link.name == "logit" else bases
+        bases = [] if self.noise.possible.two_sided else bases
         with Progress(self.asked.progress, "formulas grown") as progress:
             return self._growth.paths([*map(_trend, bases)], progress)
 

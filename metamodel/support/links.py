@@ -24,6 +24,8 @@ class Link:
     name = "original"
     # A value near zero on this scale still has the rounding error of a number of this size.
     floor = 0.0
+    # Whether the scale has just one end, its origin, which the runs may have chosen.
+    one_sided = False
 
     @property
     def moved(self) -> str:
@@ -63,7 +65,7 @@ class Link:
 
 
 class Log(Link):
-    name, floor = "log", 1.0
+    name, floor, one_sided = "log", 1.0, True
 
     @property
     def moved(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 
 from curves.errors import InputError
 from curves.operations import Array
-from metamodel.support.links import IDENTITY, Link, Logit
+from metamodel.support.links import Link, Logit
 
 Ends = tuple[float | None, float | None]
 
@@ -19,8 +19,8 @@ class Possible:
     """Between two limits an interval leans away from the nearer, as it is even on the logit scale.
 
     That is so for a curve that is `exact`, and never reaches a limit. Any other metamodel may be
-    wrong about how fast the truth nears a limit, so its intervals only ever grow by leaning, and its
-    scale ends a standard error beyond each limit. Else a value at a limit would leave all open.
+    wrong about how fast the truth nears a limit. So its intervals only grow by leaning, on a scale
+    that ends a standard error beyond each limit, or a value at a limit would leave all open.
     """
 
     low: float = -math.inf
@@ -48,17 +48,13 @@ class Possible:
         return np.clip(values, self.low, self.high) if self else values
 
     def errors_within(self, values: Array, errors: Array) -> Array:
-        """Errors that take no value beyond a limit. An infinite one still says that it is unknown."""
+        """Errors that take no value beyond a limit. An infinite one still stands for unknown."""
         return np.where(
             np.isinf(errors), errors, np.clip(errors, self.low - values, self.high - values)
         )
 
     def excludes(self, values: Array) -> Array:
         return (values < self.low) | (values > self.high)
-
-    @property
-    def scale(self) -> Link:
-        return Logit(self.low, self.high - self.low) if self.two_sided else IDENTITY
 
     def moved(self, values: Array, stderr: Array, by: Array) -> Array:
         """Where the values end after a move that would be `by` if there were no limits."""
@@ -99,7 +95,7 @@ def checked_range(given: Any) -> Ends | None:
     pair = list(given) if np.iterable(given) and not isinstance(given, str | dict) else []
     if len(pair) != 2 or not all(end is None or isinstance(end, Real) for end in pair):
         raise InputError(
-            f"y_range must be (low, high), with None for no limit, such as (0, None), not {given!r}."
+            f"y_range must be (low, high), such as (0, 1) or (0, None), not {given!r:.60}."
         )
     limits = Possible.of((pair[0], pair[1]))
     if not limits.low < limits.high:

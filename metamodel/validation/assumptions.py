@@ -50,7 +50,7 @@ def check_assumptions(estimate: Estimate, alpha: float) -> tuple[Check, ...]:
     normal, why_not = _normality(estimate, residuals), "there are too few replicates or residuals"
     few = "it needs single runs, three or more at a point or eight residuals in all"
     if not moments.are_plain_runs:
-        normal = variances = None
+        variances = None
         few = why_not = "a chance, a percentile or a spread is estimated without that assumption"
     enough = "Means of ten or more runs are near enough to normal unless the runs are very skewed."
     equal = "Is the noise of one size at all design points?"
@@ -98,6 +98,8 @@ def _normality(estimate: Estimate, residuals: Array | None) -> TestResult | None
 
     errors, point = estimate.noise.errors, estimate.runs.point
     moments = errors.moments
+    if not estimate.noise.plain.are_plain_runs:
+        return None
     if residuals is not None:
         result = shapiro(residuals[:: 1 + len(residuals) // _MOST_VALUES])
         return TestResult("Shapiro–Wilk W", float(result.statistic), (), float(result.pvalue))

@@ -87,7 +87,7 @@ def default_split(estimate: Estimate) -> str:
 
 def _replicated(runs: Experiment) -> bool:
     least = 2 * (1 if runs.feature.averages else runs.feature.fewest)
-    return runs.point is not None and np.bincount(runs.point).min() >= least
+    return runs.point is not None and runs.rows_a_point.min() >= least
 
 
 def double_cross_validate(estimate: Estimate, split: str) -> DoubleCrossValidation:
@@ -125,7 +125,8 @@ def _first_half(estimate: Estimate, split: str) -> Array:
         return chosen if runs.point is None else chosen[runs.point]
     if not _replicated(runs) or runs.point is None:
         raise InputError(
-            "A split by replications needs two or more single runs at every point, and a percentile twice the runs that it needs."
+            "A split by replications needs two or more single runs at every point, and a "
+            "percentile twice the runs that it needs."
         )
     if estimate.noise.errors.correlated and runs.replication is not None:
         course = estimate.noise.plain.course
@@ -149,7 +150,7 @@ def _errors(whole: Estimate, half: Estimate, chosen: Array) -> tuple[float, floa
     if runs.point is None or moments.deviations is None:
         y, count, within = moments.mean, runs.count, weight * moments.df * moments.sample_variance
     else:
-        count = np.ones(len(runs.point)) if runs.trials is None else runs.trials
+        count = np.ones(len(runs.point), int) if runs.trials is None else runs.trials.astype(int)
         y = moments.mean[runs.point] + moments.deviations / np.sqrt(count)
         curve, weight = curve[runs.point], weight[runs.point]
         within = weight * count * y * (1 - y) * (runs.trials is not None)

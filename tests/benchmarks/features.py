@@ -153,7 +153,7 @@ def limits(repeats):
         row(name, *map("{:.0f} of {}".format, np.nansum(results, axis=0), known))
 
 
-LIMITED = ("dose", "stockout", "late", "ruin", "blocking", "deadline")
+LIMITED = ("stockout", "late", "ruin", "blocking", "deadline")
 
 
 def along_course(course, repeat):

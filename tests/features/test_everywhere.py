@@ -102,7 +102,10 @@ def test_a_range_that_was_not_asked_for_is_told_and_spares_named_curves():
     )
     assert mm.fit(runs, "first_order", y_range=(0, None))([0, 0]) == 0
     shares = mm.read(frame(), x=["a", "b"], y="power")
-    assert any("y_range=(0, 1)" in note for note in mm.compare(shares, extra="a*b + c", families=[]).best.notes)
+    assert any(
+        "y_range=(0, 1)" in note
+        for note in mm.compare(shares, extra="a*b + c", families=[]).best.notes
+    )
     with pytest.raises(mm.InputError, match=r"short is at most 3, but it is .* in row"):
         mm.compare(runs, y_range=(None, 3))
 

@@ -175,6 +175,14 @@ def test_a_feature_of_a_trace_is_taken_within_each_run(rng, text, counter):
             mm.read(frame, x="load", y="p99(wait)")
 
 
+def test_an_input_that_was_not_selected_does_not_make_traces(rng):
+    load, servers, replication = np.indices((3, 4, 5)).reshape(3, -1)
+    columns = {"load": load, "servers": servers, "replication": replication}
+    frame = pd.DataFrame(columns).assign(wait=rng.random(60))
+    with pytest.warns(mm.MetamodelWarning, match="'servers'.* is not selected"):
+        assert mm.read(frame, x="load", y="median(wait)").n_runs == 60
+
+
 def traced(x, rng):
     wait = rng.exponential(x, 60)
     return {"wait": wait, "longest": wait.max()}

@@ -75,8 +75,9 @@ def grouped_runs(table: Table, roles: Roles, options: Options) -> GroupedRuns:
     table = table.warning(*_identical_runs(experiment), *_uncentred(experiment, roles))
     if roles.unused_trials:
         table = table.warning(
-            f"{roles.unused_trials!r} is not used, so {roles.y!r} is fitted as a count. If it holds "
-            f"the trials, pass --trials {names.typed(roles.unused_trials)} (trials=) to fit a chance."
+            f"{roles.unused_trials!r} is not used, so {roles.y!r} is fitted as a count. If it "
+            f"holds the trials, pass --trials {names.typed(roles.unused_trials)} (trials=) to "
+            "fit a chance."
         )
     if traces is not None and (options.warmup is not None or options.from_step is not None):
         experiment = replace(experiment, warmup=np.full(len(experiment.mean), warmup))
@@ -87,11 +88,13 @@ def _for_feature(table: Table, roles: Roles, options: Options) -> Options:
     """Where the rows are the steps or the observations of runs, a feature is taken over them."""
     if not options.asked or table.taken_within or options.steps != "auto":
         return options
-    stepped = find_traces(table, roles.x, roles.y, roles.labels, options) is not None
-    observed = roles.labels and len(table) >= _ROWS_A_RUN * table.distinct(
-        [*roles.x, *roles.labels]
-    )
-    return replace(options, steps="mean") if stepped or observed else options
+    within = find_traces(table, roles.x, roles.y, roles.labels, options) is not None
+    keys = [*roles.x, *roles.labels]
+    if not within and roles.replication and len(table) >= _ROWS_A_RUN * table.distinct(keys):
+        # An input that was not selected makes labels recur too.
+        label = table.codes(roles.replication)
+        within = not check_unselected(table, roles.x, roles.y, label, {*keys, *roles.outputs})[1]
+    return replace(options, steps="mean") if within else options
 
 
 def _without_answered_rows(table: Table, roles: Roles) -> Table:

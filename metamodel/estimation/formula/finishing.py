@@ -67,11 +67,14 @@ def _likeliest(noise: Noise, curve: Curve, optimum: Optimum) -> Array:
     problem, limits = likelihood_problem(noise, curve, optimum), optimum.problem.limits
     found = levenberg_marquardt(problem, optimum.theta[None], iterations=_STEPS, tolerance=1e-7)
     theta, cost = found.theta[0], found.cost[0]
+    if not np.isfinite(theta).all():  # It ran off to a limit of the curve.
+        return optimum.theta
     for _ in range(_SCORINGS if np.isfinite(cost) else 0):
         weighted = problem_for(_weighted_by(noise, curve, theta), curve, limits)
         local = examine(weighted, theta).unblocked
         moved = limits.step(theta, local.root @ local.pull)
-        if local.pull @ local.pull < 1e-18 or not cost_of(problem.residuals(moved)) < cost + 1e-9:
+        lower = np.isfinite(moved).all() and cost_of(problem.residuals(moved)) < cost + 1e-9
+        if not lower or local.pull @ local.pull < 1e-18:
             break
         theta = moved
     return theta

@@ -35,7 +35,7 @@ class Observations:
     # Whether there are no replicates, so that scatter about a smooth response counts as noise.
     unreplicated: bool
     link: Link = IDENTITY
-    # In the units of y, the values about which the means were taken to this scale, if not their own.
+    # For shares of trials, the smooth chances about which they were taken to this scale.
     about: Array | None = None
 
     def __len__(self) -> int:

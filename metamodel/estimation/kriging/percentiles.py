@@ -8,6 +8,7 @@ and the percentile is read between them. So what all the runs say of the spread 
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -32,6 +33,8 @@ from metamodel.support.numerics import quietly
 _RUNG, _TRIED = 0.25, (-1.25, 0.0, 1.25)
 # One run adds about this much variance or more to the log of a spread, and to a rung.
 _LEAST_NOISE = 0.5
+# The factor on the variance for the kernels of S and k, which no cross-validation has checked.
+_UNCHECKED = 1.2
 
 
 def middle_of(runs: Experiment) -> Experiment:
@@ -45,7 +48,7 @@ def middle_of(runs: Experiment) -> Experiment:
 
 @dataclass(frozen=True, eq=False)
 class Lift:
-    """`ladder` has k at the design points, with a column for each rung. `shape` is for its error."""
+    """`ladder` has k at the design points, a column a rung. `shape` gives its error."""
 
     link: Link
     spread: Member
@@ -89,7 +92,7 @@ class Percentiles(Blend):
 
     @cached_property
     def _middle(self) -> Blend:
-        return Blend(**{each.name: getattr(self, each.name) for each in fields(Blend)})
+        return Blend(**_parts_of(self))
 
     @cached_property
     def data(self) -> Observations:
@@ -129,8 +132,11 @@ def lifted(noise: Noise, middle: Blend, link: Link) -> Percentiles:
     """`noise` is that of the percentile, and `link` the scale of the most even spread."""
     lift = _lift(noise, middle, link)
     left_out = middle.possible.clip(lift.applied(noise.runs.inputs, middle.left_out))
-    own = {each.name: getattr(middle, each.name) for each in fields(Blend)}
-    return Percentiles(**own | {"noise": noise, "left_out": left_out}, lift=lift)
+    return Percentiles(**_parts_of(replace(middle, noise=noise, left_out=left_out)), lift=lift)
+
+
+def _parts_of(blend: Blend) -> dict[str, Any]:
+    return {each.name: getattr(blend, each.name) for each in fields(Blend)}
 
 
 def _lift(noise: Noise, middle: Blend, link: Link) -> Lift:
@@ -168,7 +174,7 @@ def _lift(noise: Noise, middle: Blend, link: Link) -> Lift:
         shape = replace(shape, data=replace(shape.data, common=common))
     of_spread = distances / smooth[point] - ratios[point] - turn * of_middle
     together = np.nan_to_num(np.corrcoef(of_middle, of_spread)[0, 1]) * np.sign(shape.data.y.mean())
-    return Lift(link, spread, shape, ladder, place, 1 + max(float(together), 0))
+    return Lift(link, spread, shape, ladder, place, _UNCHECKED * (1 + max(float(together), 0)))
 
 
 def _between(rungs: Array, place: float) -> Array:
@@ -186,7 +192,7 @@ def _spreads(runs: Experiment, distances: Array) -> Observations:
     assert runs.point is not None
     sizes, scatter, count = moments(distances, runs.point)
     varied, none = sizes > 0, np.zeros((len(count), 0))
-    roughness = max(np.mean((scatter / sizes)[varied] ** 2), _LEAST_NOISE)
+    roughness = max(float(np.mean((scatter / sizes)[varied] ** 2)), _LEAST_NOISE)
     sizes = np.where(varied, sizes * np.sqrt(count / (count - 1)), sizes[varied].min() / 2)
     own = np.where(varied, roughness / count, 1.0)
     return Observations(runs.inputs, np.log(sizes), own, none, 0.0, 1.0 * count, True, LOG)

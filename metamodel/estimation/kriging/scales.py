@@ -18,14 +18,15 @@ from metamodel.estimation.noise.moments import Moments
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.estimation.noise.smoothing import rank_basis
 from metamodel.region import spread_rows
-from metamodel.support.links import IDENTITY, Link, Log
+from metamodel.support.links import IDENTITY, Link, Log, Logit
+from metamodel.support.possible import Possible
 
 # A log needs runs on one side of its origin, or means whose relative errors are mostly below this.
 _NOISIEST_LOG = 0.6
 # The deviance that an origin must gain to be taken from the data. Chance gives about 1.
 _EVIDENCE = 12.0
-# A mean beyond this on the logit scale is at a limit, within rounding.
-_FARTHEST_LOGIT = 30
+# Where means reach a limit, the logit's own ends lie at least this share of the range beyond.
+_LEAST_ROOM = 1e-3
 _MOST_POINTS, _MOST_TERMS = 1000, 60
 
 
@@ -33,12 +34,20 @@ def scales_of(noise: Noise) -> list[Observations]:
     """That of the response, and the logit or a log scale too if the means allow it."""
     if noise.original.dispersion:
         return chance_scales(noise)
-    mean, link = noise.original.mean, None
-    if np.ptp(mean):
-        logit = noise.possible.scale
-        inside = logit != IDENTITY and bool(np.all(np.abs(logit(mean)) < _FARTHEST_LOGIT))
-        link = logit if inside else _log_scale(noise.original)
+    link = None
+    if np.ptp((moments := noise.original).mean):
+        link = _logit_scale(moments, noise.possible) or _log_scale(moments)
     return [observe(noise, each, link) for each in (IDENTITY, link)] if link else [observe(noise)]
+
+
+def _logit_scale(moments: Moments, possible: Possible) -> Link | None:
+    """Between the limits. Where a mean reaches one, as much wider as the next mean is near it."""
+    gaps = np.minimum(moments.mean - possible.low, possible.high - moments.mean)
+    span = possible.high - possible.low
+    if not possible.two_sided or not (inside := gaps > 1e-12 * span).any():
+        return None
+    room = 0.0 if inside.all() else float(f"{max(gaps[inside].min(), _LEAST_ROOM * span):.0e}")
+    return Logit(possible.low - room, span + 2 * room)
 
 
 def _log_scale(moments: Moments) -> Link | None:

@@ -68,7 +68,7 @@ def _dispersion(moments: Moments) -> Dispersion:
     if runs.trials is None or runs.point is None or runs.trials.max() == 1:
         return Dispersion()
     assert moments.deviations is not None
-    if not (df := float((np.bincount(runs.point) - 1)[mixed].sum())):
+    if not (df := float((runs.rows_a_point - 1)[mixed].sum())):
         return Dispersion(measured=False)
     squares = np.bincount(runs.point, moments.deviations**2)
     ratio = float((squares / moments.sample_variance)[mixed].sum()) / df
@@ -120,7 +120,7 @@ class Binomial(KnownVariance):
         return Covariance(optimum.root, self._df)
 
     def unexplained(self, optimum: Optimum) -> tuple[float, float] | None:
-        """With no replicates to measure it, the dispersion that a clear misfit shows, and its df."""
+        """Where no replicates measure it, the dispersion that a clear misfit shows, with its df."""
         test = None if self.dispersion.measured else self.lack_of_fit(optimum, optimum)
         return (test.statistic / test.df[0], test.df[0]) if test and is_clear(test) else None
 
@@ -130,7 +130,7 @@ class Binomial(KnownVariance):
         return float(moments.count @ each) / self.dispersion.factor / moments.memory
 
     def surprises(self, t: Array, optimum: Optimum) -> Array:
-        """A count that is seldom above zero is far from normal, so its exact tail sets the scale."""
+        """A count that is seldom above zero is far from normal, so its exact tail is taken."""
         trials = self.moments.count / self.dispersion.most
         scores = tail_scores(self.moments.mean, trials, optimum.fitted.clip(1e-300, 1))
         return t * np.where(optimum.residuals, scores / optimum.residuals, 0.0)

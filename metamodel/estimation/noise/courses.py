@@ -1,7 +1,7 @@
 """Time courses: runs that each give a value at many steps, where the step is an input.
 
 The steps of one run are correlated, as runs on common random numbers are. But the runs at other
-settings of the other inputs may be independent of them, and near steps are more alike than far ones.
+settings of the other inputs may be independent of them, and near steps are the most alike.
 """
 
 import math
@@ -18,7 +18,7 @@ from metamodel.data.tables import names
 _FEWEST_STEPS = 3
 # An input with this many levels along one label is treated as a step, whatever its name.
 _MANY_STEPS = 20
-# Normal scores of a correlation: that of neighbouring steps to count, and of settings to be doubted.
+# The normal scores at which steps count as correlated, and settings as perhaps so.
 _EVIDENT, _SUSPECT = 3.5, 2.0
 # With fewer settings nothing could show their runs to be independent, and little would be gained.
 _FEWEST_SETTINGS = 4

@@ -99,7 +99,7 @@ class Moments:
     @cached_property
     def median_df(self) -> float:
         """Of the points that have a variance."""
-        df = self.df if self.runs.trials is None else np.bincount(self.runs.point) - 1
+        df = self.df if self.runs.trials is None else self.runs.rows_a_point - 1
         return statistics.median(df[self.measured & (df > 0)].tolist() or [0.0])
 
     @property

@@ -33,7 +33,7 @@ def from_sums(count: int, squares: float, cubes: float) -> float:
 
 
 def pooled(cubes: Array, count: Array) -> tuple[float, float]:
-    """The mean skewness of samples, from their sums of standardised cubes, and its standard error."""
+    """From the sums of samples' standardised cubes, their mean skewness and its standard error."""
     skewness = np.mean(cubes * count / (count - 1) / (count - 2))
     return float(skewness), float(np.sqrt(_variance(count).sum()) / len(count))
 

@@ -29,8 +29,8 @@ def tests(findings: FitFindings, with_figures: bool) -> doc.Section:
         caption = f"How far each {findings.runs.feature.point_noun} lies from the curve."
         if np.isfinite(validation.absolute_error_bound):
             caption += (
-                " The bars cover all the true values at once, so one that stays clear of zero marks "
-                "a real miss. The error bound follows from the end that reaches farthest."
+                " The bars cover all the true values at once, so one that stays clear of zero "
+                "marks a real miss. The error bound follows from the farthest end."
             )
         blocks.append(doc.Figures.one("misfit", caption, plots.misfit, findings))
     blocks.append(doc.Folded("The design points", [_points(findings)]))

@@ -40,7 +40,7 @@ class Grown:
 
 def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grown | None:
     """Where the shapes' parameters make no clean fit, they are written in as constants."""
-    found, link = stage.sum, _tidied(stage.data, noise)
+    found, link = stage.sum, _tidied(stage.data)
     if own_weights:
         noise = _weighted_like(stage, noise)
     for free in [True, False][: 1 + bool(len(found.free))]:
@@ -55,15 +55,16 @@ def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grow
         optimum = examine(problem, theta) if chance else descend(problem, theta, _EVALUATIONS)
         estimate = optimum and finished(noise, curve, optimum, seed)
         if estimate and estimate.optimum.regular and _within_limits(estimate.optimum, found, free):
-            chosen = link.origin not in (0, noise.possible.low) and found.products
-            return Grown(estimate, found.size + bool(chosen))
+            return Grown(
+                estimate, found.size + bool(link.one_sided and link.origin and found.products)
+            )
     return None
 
 
-def _tidied(data: Observations, noise: Noise) -> Link:
+def _tidied(data: Observations) -> Link:
     """The link with a short origin, no farther from the means, so that its log stays defined."""
     link = data.link
-    if link.origin in (0, noise.possible.low):
+    if not (link.origin and link.one_sided):
         return link
     gap = float(link.inverse(data.y.min()) - link.origin)
     return replace(link, origin=tidy(link.origin + gap / 200, abs(gap), 3))

@@ -148,7 +148,8 @@ def _written(law: Law, known: Sequence[Atom], region: Region, data: Observations
     root = node("^", total(terms), number(1 / form.link))
     root = root if form.link == 1 else times(number(np.sign(data.y[0])), root)
     if data.link != IDENTITY:
-        root = substitute(parse(data.link.moved), {"u": number(data.link.inverse(0.0)), "z": root})
+        middle = number(data.link.inverse(np.zeros(1)).item())
+        root = substitute(parse(data.link.moved), {"u": middle, "z": root})
     description = f"A formula of {counted(law.size, 'parameter')} from the search for laws."
     curve = naming.curve(notation.write(simplify(root)), "", "law", description)
     return CurveTrend(relabelled(curve, labels), naming.theta)

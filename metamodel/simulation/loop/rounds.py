@@ -9,8 +9,6 @@ from itertools import count, islice
 from operator import attrgetter
 from typing import Any
 
-import numpy as np
-
 from curves.errors import InputError
 from curves.lookup import CurveLike
 from metamodel.data.experiment import Experiment
@@ -212,7 +210,7 @@ class _Loop:
                     f"{more + FEW_RUNS:,} at each of {points} points."
                 )
             self._join(self._perform(request))
-        while feature.counts_events and not np.ptp(self._experiment(self._plan).y):
+        while feature.counts_events and self._experiment(self._plan).mean.mean() in (0, 1):
             if not (more := min(self._used, self._budget - self._used) // points):
                 return
             self._join(self._perform(dict.fromkeys(self._pilot, more)))
