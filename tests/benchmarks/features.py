@@ -23,7 +23,8 @@ from tests.benchmarks.surfaces import kriging, rms
 from tests.outcomes import CHANCES, COURSES, LINES, SPREADS, UNSEEN_CHANCES, UNSEEN_SPREADS, Course
 
 # Other seeds served for tuning.
-SEED = int(__import__("os").environ.get("SEED", 2))
+SEED = 2
+LIMITED = ("stockout", "late", "ruin", "blocking", "deadline")
 
 
 def generator(name, repeat):
@@ -153,9 +154,6 @@ def limits(repeats):
         row(name, *map("{:.0f} of {}".format, np.nansum(results, axis=0), known))
 
 
-LIMITED = ("stockout", "late", "ruin", "blocking", "deadline")
-
-
 def along_course(course, repeat):
     rng = generator(course.name, repeat)
     runs, (x, truth) = course.read(course.frame(rng)), course.places(500, rng)
@@ -224,8 +222,7 @@ def beside_means(outcome, repeat):
         asked, plain = "y", frame.assign(y=rng.normal(truth, np.sqrt(truth * (1 - truth))))
     else:
         asked, plain = "p90(y)", frame
-    if not repeat > 1:  # A worker's first comparison compiles the catalogue.
-        seconds(outcome.read(plain))
+    seconds(outcome.read(plain))  # The first comparison compiles the curves.
     return [seconds(outcome.read(frame, asked)) / seconds(outcome.read(plain))]
 
 

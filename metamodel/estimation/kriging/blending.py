@@ -158,6 +158,8 @@ def blend(
     # So too where neighbours share a run's noise. Chances were linearised about all the points.
     sought = 1.0 if data.about is not None else laws
     inflation = max(inflation, _SOUGHT * sought, float(not folds or bool(noise.plain.course)))
+    if noise.plain.course and not data.unreplicated:  # Its noise is known from runs, not steps.
+        df = min(df, max(noise.plain.shared_df, 1.0))
     # Kriging follows a lone time course, noise and all. A left-out one differs by that of two runs.
     lone = noise.plain.course is not None and data.unreplicated
     hidden = float(np.sqrt(np.nanmean((data.y[rows] - predicted) ** 2) / 2)) * lone
@@ -178,7 +180,7 @@ def _with_bare(found: Blend, bare: Sequence[Member], chances: Array) -> Blend:
         low_weights=np.append(rest * old.low_weights, chances * old.low_weights.any()),
         errors=np.append(old.errors, new.errors),
     )
-    spare = max(runs.n_runs - runs.n_points, runs.n_points / 2)
+    spare = 0 if found.noise.plain.course else max(runs.n_runs - runs.n_points, runs.n_points / 2)
     inflation, df = rest * found.inflation + 1 - rest, max(found.df, min(found.df / rest**2, spare))
     return replace(
         found, members=(*found.members, *bare), weighting=weighting, inflation=inflation, df=df
