@@ -24,6 +24,7 @@ from metamodel.support.document import shortened, visible
 from metamodel.support.files import write_atomically
 from metamodel.support.formatting import number
 from metamodel.support.links import IDENTITY, LOG, Link
+from metamodel.support.possible import ANYTHING, Possible
 
 Draw = Callable[[Axes], object]
 
@@ -206,11 +207,13 @@ def dots(ax: Axes, x: Array, y: Array, **style: Any) -> None:
     ax.plot(x[chosen], y[chosen], linestyle="none", markeredgewidth=0, **style)
 
 
-def bars(ax: Axes, x: Array, y: Array, margin: Array, **style: Any) -> None:
+def bars(
+    ax: Axes, x: Array, y: Array, margin: Array, within: Possible = ANYTHING, **style: Any
+) -> None:
     """Dots with error bars, where the margins are finite and there is room for them."""
     known = np.isfinite(margin)
     if len(x) <= CROWD / 4 and known.any():
-        low, high = (y - margin)[known], (y + margin)[known]
+        low, high = within.clip(y - margin)[known], within.clip(y + margin)[known]
         ax.vlines(x[known], low, high, color=style.get("color", INK), linewidth=0.9, zorder=3)
     dots(ax, x, y, zorder=4, **style)
 

@@ -11,7 +11,7 @@ from metamodel.estimation.formula.shown import right_side
 from metamodel.selection.candidates import Candidate
 from metamodel.selection.round_numbers import round_offer
 from metamodel.selection.scoring import contains
-from metamodel.support.formatting import listed, number, percent
+from metamodel.support.formatting import error_size, listed, number, percent
 from metamodel.support.immutable import Result
 
 # A form whose criterion is within this of the best's is not ruled out.
@@ -102,13 +102,13 @@ def _differences(best: Estimate, others: Sequence[Estimate]) -> str:
     beyond = np.where(space.low >= 0, np.maximum(beyond, space.low / 2), beyond)
     beyond = np.where(space.discrete, np.ceil(beyond), beyond)
     gaps = _gaps(best, others, x)
-    inside = _size(gaps.max(), best.values(x)[gaps.argmax()])
+    inside = _size(best, gaps.max(), best.values(x)[gaps.argmax()])
     gaps_beyond, values = _gaps(best, others, beyond), best.values(beyond)
     usual = np.argsort(gaps_beyond)[int(0.9 * len(beyond))]
     return (
         f"In the region they differ from it by up to {inside}, near "
         f"{space.place(x[gaps.argmax()])}. A little beyond the region they differ by over "
-        f"{_size(gaps_beyond[usual], values[usual])} at a tenth of the settings."
+        f"{_size(best, gaps_beyond[usual], values[usual])} at a tenth of the settings."
     )
 
 
@@ -117,5 +117,7 @@ def _gaps(best: Estimate, others: Sequence[Estimate], x: Array) -> Array:
     return np.nan_to_num(gaps, posinf=0).max(axis=0)
 
 
-def _size(gap: float, level: float) -> str:
+def _size(best: Estimate, gap: float, level: float) -> str:
+    if best.noise.is_chance:
+        return error_size(gap, relative=False, chance=True)
     return percent(gap / abs(level)) if gap < abs(level) else number(gap, 2)

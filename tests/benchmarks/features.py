@@ -182,7 +182,7 @@ def true_curve(name, repeat):
     return [
         misfit,
         validation.verdict == "rejected",
-        ((box.lower < truth) & (truth < box.upper)).all(),
+        ((box.lower.values < truth) & (truth < box.upper.values)).all(),
     ]
 
 

@@ -6,6 +6,7 @@ import statsmodels.api as sm
 from scipy import optimize, special, stats
 
 import metamodel as mm
+from metamodel.solver.optimum import examine
 from tests.outcomes import CHANCES, LINES
 
 pytestmark = pytest.mark.filterwarnings("ignore::curves.errors.MetamodelWarning")
@@ -94,7 +95,7 @@ def test_a_true_curve_keeps_the_level_and_is_covered(name, rng):
         fit = mm.fit(runs, "logit" if chance else "linear", start=start)
         box = fit.conf_int()
         rejected.append(mm.validate(fit).verdict == "rejected")
-        covered.append(((box.lower < truth) & (truth < box.upper)).all())
+        covered.append(((box.lower.values < truth) & (truth < box.upper.values)).all())
     # A true rate of 5% goes beyond 7 in 50 about three times in a thousand.
     assert sum(rejected) <= 7 and sum(covered) >= 43
 
@@ -198,3 +199,11 @@ def test_rare_chances_keep_their_size():
     surface = mm.surface(mm.Experiment(x, rng.binomial(3000, outcome(x)), trials=3000))
     near = x[(outcome(x) > 5e-4) & (outcome(x) < 5e-3)]
     assert np.median(np.abs(np.log(surface(near) / outcome(near)))) < 0.3
+
+
+def test_a_parameter_whose_slope_overflows_counts_as_not_fixed():
+    """The weights of shares near 0 and 1 can do that to a curve that has run off to a limit."""
+    x = [1, 2, 3, 4]
+    problem = mm.fit(mm.Experiment(x, [1, 2.1, 2.9, 4]), "a + x/(b*1e300)").estimate.optimum.problem
+    with np.errstate(all="ignore"):
+        assert examine(problem, np.array([0.0, 1e-309])).rank == 1

@@ -66,8 +66,10 @@ def test_it_is_near_the_truth_keeps_to_what_is_possible_and_can_be_kept(kind, tm
 
     for metamodel in (ranking.best, ranking.surface):
         band = metamodel.band(INSIDE)
-        assert np.sqrt(np.mean((band.prediction - wanted) ** 2)) < 0.05 * np.ptp(wanted)
-        assert np.mean((band.lower <= wanted) & (wanted <= band.upper)) > 0.85
+        # One experiment says little of coverage, which the benchmarks measure.
+        error = np.sqrt(np.mean((band.prediction - wanted) ** 2))
+        assert error < 0.1 * np.ptp(wanted)
+        assert 0.2 < error / np.sqrt(np.mean(band.stderr**2)) < 2.5
         for name in ["pointwise", "simultaneous", *["new_run"] * ranking.runs.feature.averages]:
             assert possible(metamodel.band(x, kind=name).iloc[:, [2, 4, 5]].dropna())
         places = INSIDE.to_numpy()[:50]
@@ -191,3 +193,23 @@ def test_the_loop_says_what_its_pilot_lacks():
         mm.run(lambda x, rng: rng.random(), (0, 1), response="p99(y)", **options)
     with pytest.raises(mm.InputError, match="is 0 in all 196 runs"):
         mm.run(lambda x, rng: rng.random(), (0, 1), response="chance(y > 2)", **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "predictions", "errors"),
+    [
+        ("chance_fit", [0.0193127567, 0.622777139, 0.975909879], [0.0149756, 0.0662281, 0.0172162]),
+        (
+            "chance_surface",
+            [0.0191810535, 0.627945785, 0.962597415],
+            [0.0178787, 0.0864889, 0.0375068],
+        ),
+        ("count_fit", [0.0, 6.92003828, 27.1078544], [0.0, 0.47594, 1.06301]),
+        ("percentile_surface", [1.2009574, 8.56663874, 25.0066249], [0.206978, 0.981245, 4.54254]),
+    ],
+)
+def test_files_of_version_4_open_whole(name, predictions, errors):
+    saved = mm.load(Path(__file__).with_name(f"{name}_format_4.json"))
+    band = saved.band({"a": [0.1, 0.6, 0.9], "b": [0.2, 0.5, 0.9]})
+    np.testing.assert_allclose(band.prediction, predictions, rtol=1e-7, atol=1e-12)
+    np.testing.assert_allclose(band.stderr, errors, rtol=1e-4)

@@ -255,7 +255,7 @@ def reweighted(noise: Noise, run_variance: Array) -> Noise:
         errors=errors,
         settings=replace(noise.settings, estimator=estimator),
         reason="any misfit is added to the variances, so that the most precise points do not "
-        "dictate the fit",
+        "dictate the fit" + ", and the steps of a run are correlated" * bool(moments.course),
         allows_for_misfit=True,
     )
 
@@ -442,10 +442,12 @@ def _data_notes(noise: Noise) -> list[str]:
 def _data_warnings(noise: Noise) -> list[str]:
     errors, warnings = noise.errors, []
     if not errors.correlated and noise_tests.is_clear(noise_tests.common_numbers(noise.plain)[0]):
+        what = "Runs that share a replication label are correlated (common random numbers)"
+        if course := noise.plain.course:
+            what = f"The steps of a run along {course.name} are correlated"
         warnings.append(
-            "Runs that share a replication label are correlated (common random numbers), which "
-            f"{noise.settings.estimator} ignores, so its intervals and tests are off. "
-            "The estimator sandwich allows for it."
+            f"{what}, which {noise.settings.estimator} ignores, so its intervals and tests are "
+            "off. The estimator sandwich allows for it."
         )
     if skewness := noise_tests.harmful_skewness(errors.moments):
         warnings.append(

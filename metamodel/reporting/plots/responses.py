@@ -88,8 +88,9 @@ def curve(
     name = (
         f"{runs.feature.point_noun}s" if replicated else "runs"
     ) + ", carried into this slice" * moved
-    drawing.bars(ax, x[shown], means, margin, label=name)
-    drawing.frame(ax, y, means, [drawn, means - margin, means + margin])
+    drawing.bars(ax, x[shown], means, margin, predictor.possible, label=name)
+    ends = map(predictor.possible.clip, (means - margin, means + margin))
+    drawing.frame(ax, y, means, [drawn, *ends])
     return ax
 
 
@@ -110,7 +111,9 @@ def _by_level(ax: Axes, predictor: Predictor, index: int, margin: Array) -> Axes
         drawn.append(slices.trace(ax, predictor, np.full(2, level), index, place, shift=shift))
         here, (colour, _, marker) = runs.inputs[:, other] == level, drawing.series(place)
         x = runs.inputs[here, index] + shift
-        drawing.bars(ax, x, runs.mean[here], margin[here], color=colour, marker=marker)
+        drawing.bars(
+            ax, x, runs.mean[here], margin[here], predictor.possible, color=colour, marker=marker
+        )
         text = space.texts(space.rounded(runs.inputs[here][0]))[other]
         label = f"{literal(space.names[other], 20)} = {literal(text, 20)}"
         _key(ax, place, label, not space.categorical[index])

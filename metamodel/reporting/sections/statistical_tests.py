@@ -143,7 +143,7 @@ def assumptions(findings: Findings) -> doc.Section:
         opening = "These checks describe the noise. None of them counts towards the verdict."
         checks = [as_question(each, False) for each in findings.validation.assumptions]
         blocks += [doc.Paragraph(opening), *checks]
-    if not np.isnan(ratio := runs.heterogeneity):
+    if not (np.isnan(ratio := runs.heterogeneity) or findings.accuracy.of_chance):
         size = cells.score(ratio) if ratio < np.inf else "unbounded, as some runs do not vary"
         name = "Heterogeneity, the largest standard deviation over the smallest"
         blocks.append(doc.Facts([(name, size)]))
