@@ -28,7 +28,7 @@ def fresh_means(points=60, replications=30):
     table = mm.design(REGION, points, replications=replications, integers=whole, seed=FRESH_SEED)
     found = simulator.results(table, seed=FRESH_SEED)
     by_point = found.groupby(list(REGION))[list(UNITS)]
-    return by_point.mean().join(by_point.sem(), rsuffix="_stderr").reset_index()
+    return by_point.mean().join(by_point.sem().add_suffix("_stderr")).reset_index()
 
 
 def closer_look(best, cost):

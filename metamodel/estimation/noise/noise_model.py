@@ -250,12 +250,13 @@ def reweighted(noise: Noise, run_variance: Array) -> Noise:
     else:
         own_share = moments.smooth.leverage
         estimator, errors = "smoothed", Independent(moments, run_variance, own_share=own_share)
+    steps = errors.correlated and moments.course is not None
     return replace(
         noise,
         errors=errors,
         settings=replace(noise.settings, estimator=estimator),
         reason="any misfit is added to the variances, so that the most precise points do not "
-        "dictate the fit" + ", and the steps of a run are correlated" * bool(moments.course),
+        "dictate the fit" + ", and the steps of a run are correlated" * steps,
         allows_for_misfit=True,
     )
 
