@@ -42,7 +42,8 @@ class TestResult(Result):
     pvalue: float
 
     def __str__(self) -> str:
-        df = f" on {' and '.join(map(number, self.df))} df" if self.df else ""
+        finite = [number(each) for each in self.df if np.isfinite(each)]
+        df = f" on {' and '.join(finite)} df" if finite else ""
         return f"{self.name}: {number(self.statistic)}{df}, {p_value(self.pvalue)}"
 
 
