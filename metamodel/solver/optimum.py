@@ -110,9 +110,10 @@ def examine(problem: Problem, theta: Array, free: Array | None = None) -> Optimu
     terms = level + np.abs(theta) @ np.abs(gradient) * problem.whiten.scale
     rounding = min(32 * EPSILON * float(np.sqrt(terms @ terms)), 1e-6 * size)
 
-    # A parameter whose slope overflows has run off to a limit, where the runs cannot fix it.
-    jacobian[~np.isfinite(norms(jacobian))] = 0.0
     scale = norms(jacobian)
+    # A parameter whose slope overflows has run off to a limit, where the runs cannot fix it.
+    overflowed = ~np.isfinite(scale)
+    jacobian[overflowed], scale[overflowed] = 0.0, 0.0
     for j in np.flatnonzero(free & (scale * np.abs(theta) <= 1e-11 * size)).tolist():
         if _is_dead(problem, theta, j, scale[j], size):
             scale[j] = (size or 1.0) / (abs(theta[j]) or 1.0)
