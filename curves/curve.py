@@ -13,6 +13,7 @@ from curves.black_box import FunctionModel
 from curves.errors import InputError
 from curves.expression import Node, names_in_order, node, number, substitute, symbol
 from curves.labels import with_codes, with_labels
+from curves.latex import in_ascii
 from curves.model import Model, formula_model
 from curves.operations import Array
 from curves.parser import parse
@@ -20,6 +21,8 @@ from curves.parser import parse
 DOMAINS = {"any": "any x", "nonnegative": "x ≥ 0", "positive": "x > 0"}
 # The families whose formulas are written for some runs, in those runs' own names.
 _BUILT_FROM_RUNS = ("grown", "law")
+# After the name of a catalogue curve, this adds an effect for each label of the categories.
+SHIFTED = "_shifted"
 
 
 def generic_inputs(count: int) -> tuple[str, ...]:
@@ -170,7 +173,7 @@ class Curve:
     @property
     def latex(self) -> str:
         """The typeset formula."""
-        return notation.write(self.expression, "latex", labels=self.categories)
+        return in_ascii(notation.write(self.expression, "latex", labels=self.categories))
 
     @property
     def has_formula(self) -> bool:
@@ -185,7 +188,10 @@ class Curve:
     @property
     def is_straight(self) -> bool:
         """Whether this is the catalogue's straight line or plane."""
-        return not self.user_defined and self.name in ("linear", "first_order")
+        return not self.user_defined and self.name.removesuffix(SHIFTED) in (
+            "linear",
+            "first_order",
+        )
 
     @property
     def is_logit(self) -> bool:

@@ -3,10 +3,13 @@
 A label's code is its place among the labels of its input.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 
 from curves.errors import InputError, suggestion
 from curves.expression import Node, label, node, number, rewritten
+
+NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 
 Labels = Mapping[str, Sequence[str]]
 
@@ -90,6 +93,9 @@ def _known(constant: Node, known: Sequence[str], column: str) -> str:
     text = constant.value if constant.op == "label" else f"{constant.value:.15g}"
     if tuple(known) == SWITCH:
         text = {"0": "false", "1": "true"}.get(text, text.lower())
+    if text not in known and constant.op == "number":  # The label may be typed 01 or 1.0.
+        same = [each for each in known if NUMBER.fullmatch(each) and float(each) == constant.value]
+        text = same[0] if len(same) == 1 else text
     if text not in known:
         raise InputError(
             f"{text!r} is not a level of {column}.{suggestion(text, known)} "

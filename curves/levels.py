@@ -7,7 +7,7 @@ from functools import partial, reduce
 import numpy as np
 
 from curves import notation
-from curves.curve import Curve, FunctionCurve
+from curves.curve import SHIFTED, Curve, FunctionCurve
 from curves.errors import InputError, suggestion
 from curves.expression import Node, label, node, substitute, symbol, total
 from curves.operations import Array
@@ -87,6 +87,35 @@ def by_level(curve: Curve, per_level: Sequence[str], x: Array) -> Curve:
         pooled=curve,
         combinations=combinations,
         names_by_level=names,
+    )
+
+
+def shifted(curve: Curve, x: Array) -> Curve:
+    """Plus an effect for each label that occurs in `x`, but for the first of each category."""
+    taken, terms = {*curve.inputs, *curve.parameters}, {}
+    for name, known in curve.categories.items():
+        for code in np.unique(x[curve.inputs.index(name)]).astype(int)[1:]:
+            which = f"{name} " * (len(curve.categories) > 1) + known[code]
+            effect = notation.distinct(f"effect[{which}]", taken)
+            terms[effect] = _times(symbol(effect), _is_level(name, known[code]))
+    if not terms:
+        raise InputError(f"{curve.name}{SHIFTED} needs an input that is a category.")
+
+    def written(formula: str) -> str:
+        return notation.write(node("+", parse(formula), total(list(terms.values()))))
+
+    return Curve(
+        written(curve.formula),
+        name=curve.name + SHIFTED,
+        family=curve.family,
+        description=f"{curve.description} Each label shifts it by an effect of its own.",
+        domain=curve.domain,
+        inputs=curve.inputs,
+        parameters=(*curve.parameters, *terms),
+        positive=curve.positive,
+        same_as=curve.same_as and curve.same_as + SHIFTED,
+        computed_as=curve.computed_as and written(curve.computed_as),
+        labels=curve.labels,
     )
 
 

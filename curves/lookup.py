@@ -9,6 +9,7 @@ import numpy as np
 
 from curves.black_box import Function
 from curves.curve import (
+    SHIFTED,
     Curve,
     FunctionCurve,
     for_columns,
@@ -21,7 +22,7 @@ from curves.entries.one_input import BY_NAME
 from curves.errors import InputError, suggestion
 from curves.functions import from_function, parameter_names
 from curves.labels import SWITCH, as_user_meant
-from curves.levels import by_level, over_all_inputs
+from curves.levels import by_level, over_all_inputs, shifted
 from curves.operations import Array
 from curves.parser import NAME
 
@@ -200,7 +201,9 @@ def resolve(
     else be one of the numeric inputs alone. The parameters in `per_level` get a value a level.
     """
     data = _Data(tuple(columns), x, tuple(map(tuple, labels)) or ((),) * len(columns), calling)
-    if not any(labels):
+    if isinstance(given, str) and _key(given).endswith(SHIFTED) and NAME.fullmatch(given):
+        curve = shifted(data.of_numeric_inputs(_key(given).removesuffix(SHIFTED)), x)
+    elif not any(labels):
         curve = data.of_all_inputs(given)
     elif isinstance(given, FunctionCurve):
         narrow = (

@@ -8,8 +8,9 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from curves import latex
 from curves.expression import ZERO, Node, node
-from curves.labels import Labels, compared
+from curves.labels import NUMBER, Labels, compared
 from curves.operations import COMPARISONS, OPERATIONS
 from curves.parser import NAME
 from curves.portable import SPELLINGS, respelt
@@ -18,13 +19,6 @@ LANGUAGES = ("text", "python", "excel", "latex")
 
 # How tightly a piece of text binds.
 _SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
-
-_GREEK = re.compile(
-    "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|kappa|lambda|mu|nu|xi|rho|sigma|tau|phi|chi|psi"
-    "|omega"
-)
-_LATEX_ESCAPES = {c: "\\" + c for c in "#$%&_{} "} | {c: rf"\text{{{c}}}" for c in '-"`'}
-_LATEX_ESCAPES |= {"\\": r"\backslash{}", "^": r"\wedge{}", "~": r"\sim{}"}
 
 
 def write(
@@ -48,7 +42,7 @@ def spell(name: str, language: str) -> str:
         plain = NAME.fullmatch(name) and name not in ("pi", "π")
         return name if plain else f"`{name.replace('`', chr(39))}`"
     if language == "latex":
-        return _latex_name(name)
+        return latex.name(name)
     safe = "".join(
         c if f"_{c}".isidentifier() else "_" for c in unicodedata.normalize("NFKC", name)
     )
@@ -65,25 +59,22 @@ def distinct(name: str, taken: set[str]) -> str:
     return name
 
 
-def _latex_name(name: str) -> str:
-    if _GREEK.fullmatch(name):
-        return f"\\{name} "
-    if indexed := re.fullmatch(r"([A-Za-z])([0-9]*|[0-9]+_[0-9]+)", name):
-        return f"{indexed[1]}_{{{indexed[2].replace('_', ',')}}}" if indexed[2] else name
-    return _latex_text(name)
-
-
-def _latex_text(text: str) -> str:
-    escaped = "".join(_LATEX_ESCAPES.get(c, c) for c in text if c.isprintable())
-    return rf"\mathrm{{{escaped}}}"
-
-
 def _misleads_excel(text: Any, known: Sequence[Any]) -> bool:
     """Its = ignores case, and a cell that reads as a number is no longer text."""
     if not isinstance(text, str):
         return False
     twins = sum(str(other).casefold() == text.casefold() for other in known)
-    return twins > 1 or bool(re.fullmatch(r"(?i)true|false|[-+.\de]*\d", text))
+    return twins > 1 or text.lower() in ("true", "false") or bool(_as_entered(text))
+
+
+def _as_entered(label: Any) -> str:
+    """The number that Excel makes of a label that is typed into a cell, if it makes one."""
+    text = str(label)
+    if NUMBER.fullmatch(bare := text.removesuffix("%")) and math.isfinite(float(bare)):
+        return f"{float(bare) / (100 if bare != text else 1):.15g}"
+    if clock := re.fullmatch(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d))?", text):
+        return f"{3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)}/86400"
+    return ""
 
 
 class _Writer:
@@ -175,7 +166,7 @@ class _Writer:
 
     def _quoted(self, text: Any) -> str:
         if self.latex:
-            return _latex_text(f'"{text}"')
+            return latex.upright(f'"{text}"')
         if self.language == "excel":
             return (
                 '"' + text.replace('"', '""') + '"' if isinstance(text, str) else str(text).upper()
@@ -187,15 +178,29 @@ class _Writer:
             return self._condition(node("!=", part, ZERO))
         sign = getattr(COMPARISONS[part.op], self.language, "") or part.op
         if found := compared(part, self.labels):
+            equals = "=" if self.language == "excel" else "=="
             known, code = self.labels[found[0].value], found[1].value
             if code in range(len(known)):
-                name, text = self.write(found[0])[0], self._quoted(known[int(code)])
-                if self.language == "excel" and _misleads_excel(known[int(code)], known):
-                    return ("EXACT({}, {})" if sign == "=" else "NOT(EXACT({}, {}))").format(
-                        name, text
+                name, label = self.write(found[0])[0], known[int(code)]
+                if special := self._is_label(name, label, known):
+                    return (
+                        special if part.op == "==" else f"{special} {equals} {self._quoted(False)}"
                     )
-                return f"{name} {sign} {text}"
+                return f"{name} {sign} {self._quoted(label)}"
         return f" {sign} ".join(self.write(arg)[0] for arg in part.args)
+
+    def _is_label(self, name: str, label: Any, known: Sequence[Any]) -> str:
+        """A test that also meets the label in the other forms that it takes in this language."""
+        if self.language == "python" and isinstance(label, bool):
+            forms = (label, *(f'"{case(str(label))}"' for case in (str.upper, str.lower, str)))
+            return f"({' | '.join(f'({name} == {form})' for form in forms)})"
+        if self.language != "excel" or not _misleads_excel(label, known):
+            return ""
+        exact, entered = f"EXACT({name}, {self._quoted(label)})", _as_entered(label)
+        # Labels such as 1.1 and 1.10 become one number, which says nothing of which was meant.
+        if not entered or sum(_as_entered(other) == entered for other in known) > 1:
+            return exact
+        return f"({exact} + ({name} = {entered}) > 0)"
 
     def _indicator(self, part: Node) -> tuple[str, int]:
         condition = self._condition(part)

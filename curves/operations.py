@@ -67,6 +67,9 @@ OPERATORS = {
     "neg": Operation(operator.neg, ("-1",)),
 }
 
+# GAMMALN takes no negative number.
+_EXCEL_LGAMMA = "IF({0} > 0, GAMMALN({0}), LN(ABS(GAMMA({0}))))"
+
 FUNCTIONS = {
     "exp": Operation(np.exp, ("r",), r"\exp"),
     "expm1": Operation(np.expm1, ("exp(u)",), meaning="expm1(u) is exp(u) - 1."),
@@ -102,7 +105,7 @@ FUNCTIONS = {
     "erf": Operation(special.erf, ("2/sqrt(pi)*exp(-u^2)",)),
     "erfc": Operation(special.erfc, ("-2/sqrt(pi)*exp(-u^2)",)),
     "gamma": Operation(special.gamma, ("r*digamma(u)",), r"\Gamma"),
-    "lgamma": Operation(special.gammaln, ("digamma(u)",), r"\ln\Gamma", "GAMMALN({0})"),
+    "lgamma": Operation(special.gammaln, ("digamma(u)",), r"\ln\Gamma", _EXCEL_LGAMMA),
 }
 
 # These occur only in derivatives, which are never derived again.

@@ -6,6 +6,9 @@ Names are imported on first use, so that the command starts at once.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+import metamodel.support.name_clash  # noqa: F401 - it must come before `curves`
+
+# isort: split
 from curves.errors import FitError, InputError, MetamodelError, MetamodelWarning
 from metamodel.version import __version__ as __version__
 

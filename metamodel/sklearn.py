@@ -11,9 +11,12 @@ from metamodel.data import Experiment
 from metamodel.data.tables.categories import holds_labels
 from metamodel.fitting import fit
 from metamodel.questions.metamodel import Metamodel
+from metamodel.region import label_text
 from metamodel.selection import compare
 from metamodel.studies.study_questions import USES
 from metamodel.support.arguments import check_choice
+from metamodel.support.frames import as_pandas
+from metamodel.support.warnings import announce
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -33,7 +36,8 @@ class MetamodelRegressor(RegressorMixin, BaseEstimator):
     """Compares metamodels in `fit`, and predicts by the best formula or by the surface.
 
     Rows with the same inputs are replications. A column of text, of true and false, or of pandas'
-    category type is a category. A column that never varies is left out.
+    category type is a category. A column that never varies is left out, and a warning says if
+    it changes later.
 
     Parameters
     ----------
@@ -41,8 +45,8 @@ class MetamodelRegressor(RegressorMixin, BaseEstimator):
         What predicts: the best formula of the ranking, or its surface.
     candidates : curve or list of curves, optional
         As for `compare`. In a formula x1, x2, ... count the columns that vary.
-    categorical, integers : list of str or int, optional
-        The columns, by name or position, whose numbers are codes, and those that are whole.
+    categorical, integers : list of str, int or bool, optional
+        The columns, by name, position or a mask, whose numbers are codes, and those that are whole.
     options : dict, optional
         Further arguments of `compare`, such as `tolerance`, `grow` or `seed`.
 
@@ -117,6 +121,7 @@ class MetamodelRegressor(RegressorMixin, BaseEstimator):
                 integers=[name for name in names if name in self._named("integers")],
             )
 
+        self._constants = {name: own[0] for name, own in columns.items() if name not in used}
         runs = runs_in(used)
         self.metamodel_: Metamodel
         if runs.n_points in _SIMPLEST:
@@ -143,6 +148,12 @@ class MetamodelRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         table = validate_data(self, _untyped(X), reset=False, dtype=None, ensure_all_finite=False)
         columns, space = self._columns(table), self.metamodel_.runs.space
+        for name, value in self._constants.items():
+            if (changed := np.array([*map(label_text, columns[name])]) != label_text(value)).any():
+                announce(
+                    f"{name} was {label_text(value)} in all the runs, so its effect is unknown. "
+                    f"The prediction takes no notice of {label_text(columns[name][changed][0])}."
+                )
         at = {
             name: _checked(name, columns[name], labelled)
             for name, labelled in zip(space.names, space.categorical, strict=True)
@@ -163,7 +174,13 @@ class MetamodelRegressor(RegressorMixin, BaseEstimator):
     def _named(self, option: str) -> list[str]:
         given, names = getattr(self, option), self._names
         known: dict[Any, str] = dict(enumerate(names)) | {name: name for name in names}
-        wanted = [] if given is None else [given] if np.isscalar(given) else list(given)
+        wanted: Any = [] if given is None else [given] if np.isscalar(given) else list(given)
+        if wanted and all(isinstance(each, bool | np.bool_) for each in wanted):
+            if len(wanted) != len(names):
+                raise InputError(
+                    f"As a mask, {option} needs a value for each of {len(names)} columns."
+                )
+            wanted = np.flatnonzero(wanted).tolist()
         if unknown := [each for each in wanted if each not in known]:
             raise InputError(
                 f"{option} names {unknown[0]!r}, which is not a column or the position of one. "
@@ -174,7 +191,7 @@ class MetamodelRegressor(RegressorMixin, BaseEstimator):
 
 def _untyped(X: Any) -> Any:
     """So that each column of a frame keeps its own kind of value."""
-    return X.astype(object) if isinstance(X, pd.DataFrame) else X
+    return X.astype(object) if isinstance(X := as_pandas(X), pd.DataFrame) else X
 
 
 def _checked(name: str, column: Any, labelled: bool) -> Any:

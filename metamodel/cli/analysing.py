@@ -1,6 +1,5 @@
 """The commands that read runs: report, compare and fit."""
 
-import shlex
 import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ import metamodel as mm
 from curves.errors import InputError
 from metamodel.cli import options, terminal
 from metamodel.cli.keeping import SaveFlags
+from metamodel.support.commands import command_line, expanded
 
 Files = Annotated[
     list[str],
@@ -33,7 +33,7 @@ def report(
     comparing: options.CompareFlags,
     keeping: SaveFlags,
     output: Annotated[
-        options.Text, options.output_flag(".html, .md or .json. report.html by default.")
+        options.Text, options.output_flag(".html, .md, .json or .xlsx. report.html by default.")
     ] = None,
     title: Annotated[options.Text, options.flag("TEXT", "The report's heading.")] = None,
     digits: options.Digits = None,
@@ -125,6 +125,7 @@ def fit(
 
     if any(map(_is_study, files)):
         raise InputError("fit takes a file of runs. For a study file, use report or compare.")
+    files = expanded(files)
     source, judging = files if len(files) > 1 else files[0], standards.given()
     given: dict[str, Any] = method.given() | {
         "start": options.named_numbers("--start", start),
@@ -172,7 +173,7 @@ def write(result: Any, path: str, title: str | None = None) -> None:
             next(typed, None)
         elif word != "--json" and not word.startswith("--output="):
             words.append(word)
-    write_report(result, path, title, shlex.join(words))
+    write_report(result, path, title, command_line(words))
 
 
 def present(result: Any, as_json: bool, require_valid: bool, written: str | None) -> None:
@@ -232,7 +233,7 @@ def plan_from(
     """The study that the file or the flags describe. Flags override a study file's settings."""
     from metamodel.studies.study_file import Response, StudyPlan
 
-    given = comparing.given()
+    files, given = expanded(files), comparing.given()
     plan = study_in(files) or StudyPlan(files if len(files) > 1 else files[0], (Response({}, {}),))
     shared = {key: given.pop(key) for key in ("alpha", "seed") if key in given}
     plan = replace(plan, digits=digits or plan.digits)

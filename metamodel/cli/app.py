@@ -57,4 +57,5 @@ def main() -> None:
     for command in _COMMANDS:
         app.command(command.__name__.removesuffix("_runs"))(guarded(with_groups(command)))
     with write_faults_explained():
-        app(prog_name="metamodel")
+        # On Windows the * of a formula would pass for a wildcard. Names of files get theirs later.
+        app(prog_name="metamodel", windows_expand_args=False)

@@ -1,6 +1,5 @@
 """The commands that say which runs to make, for a simulator that the toolkit cannot drive."""
 
-import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,6 +10,7 @@ from metamodel.cli import options, terminal
 from metamodel.cli.analysing import Files, carried_out, plan_from
 from metamodel.cli.options import AsJson, CompareFlags, ReadFlags, Text, Texts
 from metamodel.cli.settings import cells
+from metamodel.support.commands import command_line
 from metamodel.support.formatting import counted, listed
 
 Output = Annotated[Text, options.output_flag("The CSV file. Standard output by default.")]
@@ -64,7 +64,7 @@ def design(
     _deliver(table, output, as_json)
     flags = [*_each("--x", space.names), *_each("--y", (y or ["RESPONSE"])[:1])]
     flags += [*_each("--integer", integers), *_each("--categorical", categorical)]
-    command = shlex.join(["metamodel", "report", output or "FILE", *flags])
+    command = command_line(["metamodel", "report", output or "FILE", *flags])
     terminal.tell("Note", [f"Make the runs, put each result in its row, and then use: {command}"])
 
 
@@ -73,6 +73,9 @@ def next_runs(
     reading: ReadFlags,
     comparing: CompareFlags,
     runs: Annotated[int | None, options.flag("COUNT", "How many runs to make next.")] = None,
+    same_format: Annotated[
+        bool, options.flag("--same-format", "Use the file's separator, decimal mark and encoding.")
+    ] = False,
     output: Output = None,
     as_json: AsJson = False,
 ) -> None:
@@ -112,7 +115,13 @@ def next_runs(
         f"{runs - len(new):,} at points that the design already has."
     )
     terminal.tell("Note", [shares])
-    _deliver(_in_columns_of(plan.data, first.reading, table, made), output, as_json)
+    table, like = _in_columns_of(plan.data, first.reading, table, made)
+    if (like.delimiter, like.mark) != (",", ".") and not (same_format or as_json):
+        advice = (
+            "To paste these rows below the file's, which are written otherwise, add --same-format."
+        )
+        terminal.tell("Note", [advice])
+    _deliver(table, output, as_json, *[like] * same_format)
 
 
 def _side(name: str, text: str, category: bool) -> Any:
@@ -131,18 +140,20 @@ def _each(option: str, values: Any) -> list[str]:
     return [word for value in values or () for word in (option, value)]
 
 
-def _in_columns_of(source: Any, reading: Any, table: Any, runs: Any) -> Any:
-    """Laid out as the file is, if that has a row for each run, so that the rows can be appended."""
+def _in_columns_of(source: Any, reading: Any, table: Any, runs: Any) -> tuple[Any, Any]:
+    """Laid out as the file is, if that has a row for each run, and how that file is written."""
     from metamodel.data.features import names_inside
     from metamodel.data.formats.recognition import read_table
     from metamodel.data.options import checked_options
     from metamodel.data.tables import names
+    from metamodel.data.tables.cells import Notation
 
     outputs = names_inside([runs.y_name]) if runs.feature.kind != "mean" else []
     label, outputs = table.columns[-1], outputs or [runs.y_name]
-    columns = [*table.columns, *outputs]
+    columns, like = [*table.columns, *outputs], Notation()
     if source != "-" and runs.y is not None:
         found = read_table(source, checked_options(**reading))
+        like = found.notation
         outputs = [next(iter(names.matches(each, found.columns)), each) for each in outputs]
         if {*runs.x_names, *outputs} <= set(found.columns) and not found.files:
             columns = found.columns
@@ -154,7 +165,7 @@ def _in_columns_of(source: Any, reading: Any, table: Any, runs: Any) -> Any:
                 values = wanted if isinstance(wanted, list) else [wanted]
                 if len(values) == 1 and (column := names.matches(name, others)):
                     table[column[0]] = values[0]
-    return table.reindex(columns=columns)
+    return table.reindex(columns=columns), like
 
 
 def _check_target(output: str | None, inputs: list[Any]) -> None:
@@ -169,14 +180,14 @@ def _check_target(output: str | None, inputs: list[Any]) -> None:
             )
 
 
-def _deliver(table: Any, output: str | None, as_json: bool) -> None:
+def _deliver(table: Any, output: str | None, as_json: bool, *like: Any) -> None:
     from metamodel.reporting.writers import json_records
     from metamodel.reporting.writers.export import csv_text, write_csv
 
     if output is not None:
-        write_csv(table, output)
+        write_csv(table, output, *like)
         terminal.tell("Written", [output])
     if as_json:
         terminal.show({"runs": json_records.rows(table)})
     elif output is None:
-        terminal.show(csv_text(table).removesuffix("\n"))
+        terminal.show_table(csv_text(table, *like), like[0].encoding if like else "utf-8")

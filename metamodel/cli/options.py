@@ -35,7 +35,7 @@ _standard = functools.partial(flag, panel="Validation")
 Text = str | None
 Texts = list[str] | None
 AsJson = Annotated[bool, flag("--json", "Print one JSON object and nothing else.")]
-ReportPath = Annotated[Text, output_flag("Write a report: .html, .md or .json.")]
+ReportPath = Annotated[Text, output_flag("Write a report: .html, .md, .json or .xlsx.")]
 RequireValid = Annotated[
     bool, flag("--require-valid", "Exit 1 unless valid, or approximate within the tolerance.")
 ]

@@ -53,14 +53,16 @@ def cells(text: str) -> list[str]:
 def points_in(path: str, space: Any) -> dict[str, Any]:
     from metamodel.data.formats.recognition import read_table
     from metamodel.data.options import Options
+    from metamodel.data.tables.names import unguarded
 
-    table = read_table(path, Options())
+    labelled = tuple(name for name, own in zip(space.names, space.labels, strict=True) if own)
+    table = read_table(path, Options(categorical=labelled))
     terminal.tell("Warning", table.warnings)
     if table.headless and len(table.columns) == len(space):
         columns = list(table.columns)
     else:
         columns = [table.find(name, "an input of the fit") for name in space.names]
     return {
-        name: table.frame[own].to_numpy(object) if labels else table.numbers(own)
+        name: table.frame[own].map(unguarded).to_numpy(object) if labels else table.numbers(own)
         for name, own, labels in zip(space.names, columns, space.labels, strict=True)
     }

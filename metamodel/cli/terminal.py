@@ -5,7 +5,6 @@ import functools
 import io
 import json
 import os
-import shlex
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +15,7 @@ from typing import Any, TextIO
 import typer
 
 from curves.errors import MetamodelError, MetamodelWarning
+from metamodel.support.commands import command_line
 from metamodel.support.files import strict
 
 NOT_VALID, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
@@ -38,6 +38,15 @@ def show(answer: str | dict[str, Any]) -> None:
         print(json.dumps(strict(answer), indent=2, allow_nan=False), flush=True)
 
 
+def show_table(text: str, encoding: str) -> None:
+    """What is piped to a file must not depend on the local code page."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        # It may be appended to a file, which has its byte-order mark already.
+        unmarked = {"utf-8-sig": "utf-8", "utf-16": "utf-16-le", "utf-32": "utf-32-le"}
+        sys.stdout.reconfigure(encoding=unmarked.get(encoding, encoding), errors="backslashreplace")
+    print("\t".join(map(_visible, text.split("\t"))), end="", flush=True)
+
+
 def tell(kind: str, sentences: Iterable[str]) -> None:
     """Each sentence once, however many fits or groups repeat it."""
     for sentence in sentences:
@@ -56,7 +65,7 @@ def _as_typed(error: MetamodelError) -> str:
     if not command or Path(command[2]) not in map(Path, sys.argv[1:]):
         return str(error)
     own = ["metamodel", *sys.argv[1:], *getattr(error, "flags", ())]
-    return str(error).replace(shlex.join(command), shlex.join(own))
+    return str(error).replace(command_line(command), command_line(own))
 
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
@@ -77,7 +86,11 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(BAD_INPUT) from None
         except KeyboardInterrupt:
             raise typer.Exit(INTERRUPTED) from None
-        except BrokenPipeError:
+        except OSError as error:
+            # Windows reports a pipe that was closed as an invalid argument.
+            invalid = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+            if not (invalid or isinstance(error, BrokenPipeError)):
+                raise
             _discard(sys.stdout)
             raise typer.Exit(BROKEN_PIPE) from None
 

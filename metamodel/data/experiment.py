@@ -29,6 +29,7 @@ from metamodel.region import Region
 from metamodel.region.space import SWITCH, label_text
 from metamodel.support.floats import floats
 from metamodel.support.formatting import Printable, counted, listed, number
+from metamodel.support.frames import as_pandas
 from metamodel.support.plain_text import text_table
 from metamodel.support.possible import Ends, checked_range
 from metamodel.support.warnings import announce
@@ -79,6 +80,8 @@ class Experiment(GroupedRuns, Printable):
         The design points, in increasing order. A category is held as the place of its label.
     x : ndarray
         The same, but flat for one input.
+    points : DataFrame
+        The same, with labels. Give this to `predict`.
     mean, sd, count : ndarray of shape (points,)
         Of the runs at each point. `sd` is NaN with one run. For a chance, a percentile or a spread,
         `mean` is that feature, and `sd` over the root of `count` its standard error. With trials,
@@ -131,6 +134,7 @@ class Experiment(GroupedRuns, Printable):
         trials: Any = None,
         y_range: Ends | None = None,
     ) -> None:
+        x, y, controls = map(as_pandas, (x, y, controls))
         shape = ResponseLayout(y)
         inputs, kinds = given_inputs(x, shape.n_rows, x_names, categorical, integers)
         runs, named = flatten(
@@ -193,6 +197,7 @@ class Experiment(GroupedRuns, Printable):
         >>> mm.Experiment.from_summary([0.5, 0.8], mean=[1.0, 4.1], sd=[0.2, 1.1], count=10).n_runs
         20
         """
+        x = as_pandas(x)
         inputs, kinds = given_inputs(x, floats(mean, "mean").size, x_names, categorical, integers)
         columns = []
         for name, values in {"mean": mean, "sd": sd, "count": count}.items():
@@ -211,7 +216,7 @@ class Experiment(GroupedRuns, Printable):
     def from_frame(
         cls, frame: Any, *, x: Any = None, y: Any = None, **options: Any
     ) -> "Experiment":
-        """An Experiment from a pandas data frame.
+        """An Experiment from a data frame of pandas, polars or Arrow.
 
         Parameters
         ----------
@@ -235,14 +240,19 @@ class Experiment(GroupedRuns, Printable):
         >>> mm.Experiment.from_frame(frame, integers="servers").space.integers
         ('servers',)
         """
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"from_frame needs a pandas DataFrame, not {type(frame).__name__}.")
+        if not isinstance(frame := as_pandas(frame), pd.DataFrame):
+            raise InputError(f"from_frame needs a data frame, not {type(frame).__name__}.")
         return announced(read_runs(frame, x=x, y=y, **options))
 
     @property
     def x(self) -> Floats:
         """The design points: flat for one input, else with a column for each."""
         return self.inputs[:, 0] if self.inputs.shape[1] == 1 else self.inputs
+
+    @property
+    def points(self) -> pd.DataFrame:
+        """The design points as a table, with the labels of categories, which `predict` takes."""
+        return self.space.table(self.inputs, {}).infer_objects()
 
     @property
     def size_text(self) -> str:

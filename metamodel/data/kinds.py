@@ -83,7 +83,7 @@ class Kinds:
             for code in np.argsort(-runs, kind="stable"):
                 label = labels[code]
                 plain = "".join(unicodedata.normalize("NFKC", str(label)).casefold().split())
-                usual = spellings.setdefault(plain.rstrip("."), label)
+                usual = spellings.setdefault(re.sub(r"(?<=\d)\.0+$", "", plain).rstrip("."), label)
                 if usual != label:
                     doubt = f"differs from {usual!r} only in how it is typed"
                 elif isinstance(label, str) and runs[code] == 1 and np.median(runs) > 5:

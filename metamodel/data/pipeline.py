@@ -1,7 +1,6 @@
 """The stages of reading: from a source to a table, and from the table to grouped runs."""
 
 import os
-import shlex
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -15,6 +14,7 @@ from metamodel.data.extraction.layouts import filled_down, to_long
 from metamodel.data.extraction.responses import with_feature
 from metamodel.data.extraction.roles import choose_roles
 from metamodel.data.extraction.runs import grouped_runs
+from metamodel.data.extraction.statistic_rows import with_statistics_as_columns
 from metamodel.data.extraction.summaries import find_summary, grouped_summary
 from metamodel.data.formats.recognition import read_table
 from metamodel.data.grouping import GroupedRuns
@@ -24,6 +24,7 @@ from metamodel.data.options import Options, as_flags, checked_options
 from metamodel.data.tables import names
 from metamodel.data.tables.table import Table
 from metamodel.region import label_text
+from metamodel.support.commands import command_line
 
 
 def read_runs_by(path: Any, by: Any, **options: Any) -> dict[str, GroupedRuns]:
@@ -78,7 +79,7 @@ def _with_command(source: Any, options: dict[str, Any]) -> Iterator[None]:
             error.flags = tuple(as_flags(added))
             words = [*map(os.fspath, paths), *as_flags(options), *error.flags]
             error.command = ("metamodel", "report", *words)
-        call = shlex.join(error.command) or ", ".join(f"{k}={v!r}" for k, v in added.items())
+        call = command_line(error.command) or ", ".join(f"{k}={v!r}" for k, v in added.items())
         error.args = (f"{error} If these are the columns that you mean, use:\n  {call}",)
         raise
 
@@ -100,7 +101,8 @@ def selected(table: Table, where: Mapping[str, Any]) -> Table:
 
 def _prepared(path: Any, options: Options) -> tuple[Table, Options, Callable[[Table], GroupedRuns]]:
     """The long table of the selected rows, and what groups the runs of any part of it."""
-    table, options = with_feature(filled_down(read_table(path, options), options), options)
+    table = with_statistics_as_columns(filled_down(read_table(path, options), options), options)
+    table, options = with_feature(table, options)
     # A condition on the levels in a wide table's header must wait until they are a column.
     early = {n: v for n, v in options.where.items() if names.matches(str(n), table.columns)}
     late = {name: value for name, value in options.where.items() if name not in early}

@@ -8,11 +8,13 @@ import pandas as pd
 
 from curves.errors import InputError
 from curves.operations import Array
+from metamodel.data import Experiment
 from metamodel.estimation.predictor import Predictor
 from metamodel.region import InputSpace, level_text
 from metamodel.support.arguments import finite_number
 from metamodel.support.floats import floats
 from metamodel.support.formatting import counted
+from metamodel.support.frames import as_pandas
 from metamodel.support.warnings import announce
 
 Held = Mapping[str, Any]
@@ -20,12 +22,37 @@ Held = Mapping[str, Any]
 
 def as_points(predictor: Predictor, x: Any) -> tuple[Array, tuple[int, ...]]:
     """`x` as rows, and the shape that an answer for it has."""
-    values = _encoded(predictor.runs.space, x)
+    runs, x = predictor.runs, as_pandas(x)
+    doubt = _mistaken_codes(runs, x)
+    try:
+        values = _encoded(runs.space, x)
+    except InputError as error:
+        raise InputError(f"{error} {doubt}".strip()) from None
+    announce([doubt] * bool(doubt))
     if not np.isfinite(values).all():
         raise InputError("x holds a missing or infinite value.")
     points = values.reshape(-1, values.shape[-1])
     warn_of_extrapolation(predictor, points)
     return points, values.shape[:-1]
+
+
+def _mistaken_codes(runs: Experiment, x: Any) -> str:
+    """Where labels are numbers, the codes that `Experiment.x` holds can pass for other labels."""
+    space = runs.space
+    if not (isinstance(x, np.ndarray) and x.dtype.kind == "f" and space.categorical.any()):
+        return ""
+    if not x.size or x.size % len(space) or x.size > runs.n_runs * len(space):
+        return ""
+    rows = x.reshape(-1, len(space))
+    if not {*map(tuple, rows.tolist())} <= {*map(tuple, runs.inputs.tolist())}:
+        return ""
+    for j in np.flatnonzero(space.categorical):
+        if any(space.labels[j][int(code)] != code for code in np.unique(rows[:, j])):
+            return (
+                f"x looks like rows of runs.x, which holds each label of {space.names[j]} as its "
+                "place from 0, but it is read as the labels. Give runs.points instead."
+            )
+    return ""
 
 
 def _encoded(space: InputSpace, x: Any) -> Array:

@@ -198,10 +198,13 @@ class InputSpace:
         codes = {label_text(label): code for code, label in enumerate(labels)}
         if list(codes) == ["false", "true"]:
             texts = [{"0": "false", "1": "true"}.get(text, text.lower()) for text in texts]
+        for value, text in zip(given.flat, texts, strict=True):
+            if text not in codes and len(same := _same_number(value, labels)) == 1:
+                codes[text] = same[0]
         if unknown := [text for text in texts if text not in codes]:
             raise InputError(
                 f"{unknown[0]!r} is not a level of {name}.{suggestion(unknown[0], codes)} "
-                f"Its levels are {listed(map(repr, codes), 30)}."
+                f"Its levels are {listed((repr(label_text(label)) for label in labels), 30)}."
             )
         return np.array([codes[text] for text in texts], dtype=float).reshape(given.shape)
 
@@ -246,6 +249,12 @@ class InputSpace:
             else f"{name} from {level_text(low)} to {level_text(high)}"
             for name, low, high, labels in sides
         )
+
+
+def _same_number(value: Any, labels: tuple[Label, ...]) -> list[int]:
+    """A program that reads the label 01 or 2.0 from a file may hold it as a number."""
+    numbers = pd.to_numeric(pd.Series([*map(label_text, (value, *labels))]), errors="coerce")
+    return np.flatnonzero(numbers[1:] == numbers[0]).tolist()
 
 
 def log_origin(values: Array) -> float:

@@ -13,7 +13,7 @@ from metamodel.reporting.writers.json_records import record
 from metamodel.studies import Study
 from metamodel.support.files import strict, write_atomically
 
-_EXTENSIONS = (".html", ".htm", ".md", ".json")
+_EXTENSIONS = (".html", ".htm", ".md", ".json", ".xlsx")
 _DEFAULT = "report.html"
 _SIGNATURES = (b'<meta name="generator" content="metamodel', b'"metamodel_version"')
 
@@ -30,7 +30,8 @@ def report(result: Any, path: PathLike, *, title: str | None = None) -> Path:
         `validate(fit, tolerance=...)`.
     path : path
         `.html` gives one file that opens offline, with a what-if panel. `.md` gives Markdown with
-        a folder of figures beside it, and `.json` gives the numbers.
+        a folder of figures beside it, `.json` gives the numbers, and `.xlsx` a workbook whose
+        formulas are live.
     title : str, optional
         The heading. By default it names the response and the inputs.
 
@@ -66,6 +67,11 @@ def write_report(
     if extension == ".json":
         content = json.dumps(strict(record(result)), indent=2, allow_nan=False)
         return write_atomically(path, content + "\n")
+
+    if extension == ".xlsx":
+        from metamodel.reporting.workbook.composing import workbook
+
+        return write_atomically(path, workbook(result, title))
 
     from metamodel.reporting.sections import composing
     from metamodel.reporting.writers import html_page, markdown_page

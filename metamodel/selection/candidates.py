@@ -4,7 +4,9 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from curves.curve import Curve
+import numpy as np
+
+from curves.curve import SHIFTED, Curve
 from curves.entries.several_inputs import FOR_CHANCES
 from curves.errors import InputError
 from curves.lookup import CurveLike, catalogue
@@ -17,6 +19,8 @@ from metamodel.support.tolerance import Standard
 from metamodel.validation import Validation
 
 _BY_CHANCE = 0.001
+# Beyond this many labels, growth and the laws are left to find their effects.
+_MOST_EFFECTS = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +137,12 @@ def gather_curves(runs: Experiment, pool: Pool, shares: bool = False) -> list[Cu
     if pool.whole_catalogue:
         ours += ["constant"] if runs.space.categorical.all() else catalogue(inputs)
     unsuited = () if shares or inputs == 1 else FOR_CHANCES
-    given += [each for each in ours if getattr(each, "name", each) not in unsuited]
+    ours = [each for each in ours if getattr(each, "name", each) not in unsuited]
+    given += ours
+    # An effect that is added to a chance would take it out of 0 to 1.
+    labels = [len(np.unique(codes)) - 1 for codes in runs.inputs.T[runs.space.categorical]]
+    if 0 < sum(labels) <= _MOST_EFFECTS and not shares:
+        given += [getattr(each, "name", each) + SHIFTED for each in ours]
     if not given:
         raise InputError(f"There are no candidates for data with {inputs} input(s).")
     by_name: dict[str, Curve] = {}

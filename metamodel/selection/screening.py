@@ -45,7 +45,7 @@ def quick_fits(
         size = len(curve.parameters)
         if size >= noise.runs.n_points or outside_domain(curve, noise.runs.inputs.T):
             continue
-        if (about := re.search(r"_in_x(\d+)$", curve.name)) and int(about[1]) - 1 in weak:
+        if (about := re.search(r"_in_x(\d+)", curve.name)) and int(about[1]) - 1 in weak:
             found[curve.name] = QuickFit(curve, np.zeros(size), math.inf, math.inf, math.inf)
             continue
         problem = thinned(problem_for(noise, curve, limits_for(curve, None, None)), _SAMPLE)

@@ -13,6 +13,7 @@ from metamodel.data.store import Point
 from metamodel.region.space import describe_point
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted
+from metamodel.support.frames import as_pandas
 
 
 def as_floats(values: Any, subject: str) -> NDArray[np.float64]:
@@ -65,7 +66,7 @@ def default_inputs(count: int) -> tuple[str, ...]:
 def as_design(design: Any) -> tuple[tuple[str, ...], list[Point]]:
     """The names of the inputs, and the points in the order given."""
     names: tuple[str, ...] = ()
-    if isinstance(design, pd.Series) and isinstance(design.name, str):
+    if isinstance(design := as_pandas(design), pd.Series) and isinstance(design.name, str):
         design = design.to_frame()
     if isinstance(design, Mapping | pd.DataFrame):
         names = as_names("The design's columns", [str(name) for name in design])

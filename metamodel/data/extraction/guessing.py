@@ -11,6 +11,7 @@ from metamodel.data.tables import names
 from metamodel.data.tables.categories import holds_labels
 from metamodel.data.tables.cells import is_numeric, mostly_numbers
 from metamodel.data.tables.table import Table
+from metamodel.support.formatting import counted, number
 
 _BOOKKEEPING = names.LABEL + names.STEP + names.SCENARIO + names.AGENT
 
@@ -44,14 +45,18 @@ def guess_columns(
     """The inputs and the response, each empty if it cannot be told."""
     if table.inputs is not None:
         return _as_the_format_says(table, free, x, y)
+    free = [name for name in free if not _is_numbering(table, name)]
     keys = {name: names.key(names.without_unit(name)) for name in free}
     if not y and len(literal := [name for name in free if keys[name] == "y"]) == 1:
         y = literal
-    if y and not x:
-        x = [name for name in free if re.fullmatch(r"x\d*", keys[name])]
+    if not x:
+        others = [name for name in free if name not in y]
+        x = [name for name in others if y and re.fullmatch(r"x\d*", keys[name])]
+        x = x or _design_columns(table, others)
+        stated = stated_inputs(table, others, by_scenario=not x)
+        x = [name for name in others if name in (*x, *stated)]
     if x and y:
         return x, y
-    x = x or _design_columns(table, [name for name in free if name not in y])
     rest = candidates(table, [name for name in free if name not in x + y], 2 - bool(x or y))
     if x:
         return x, y or (rest if len(rest) == 1 else [])
@@ -63,18 +68,37 @@ def guess_columns(
     return _input_and_response(table, *rest)
 
 
+def stated_inputs(table: Table, free: list[str], by_scenario: bool = True) -> list[str]:
+    """Those that a table of settings or the files' names give, or else that a scenario fixes."""
+    inputs = [name for name in free if name in table.settings]
+    scenario = next(
+        (n for n in table.columns if names.means(n, names.SCENARIO) or _is_numbering(table, n)),
+        None,
+    )
+    if by_scenario and scenario and not inputs and 1 < table.distinct([scenario]) <= len(table) / 2:
+        inputs = table.fixed_within(scenario, free)
+    return _separating(table, inputs)
+
+
+def _is_numbering(table: Table, name: str) -> bool:
+    """Words can name the levels of an input, and a data frame's index can hold its values."""
+    column = table.frame[name]
+    if not names.is_identifier(name) or name in table.settings or not is_numeric(column):
+        return False
+    return not (name == "index" and table.borrowed) and not (column.dropna() % 1).any()
+
+
 def _as_the_format_says(
     table: Table, free: list[str], x: list[str], y: list[str]
 ) -> tuple[list[str], list[str]]:
     inputs = [name for name in free if name in (table.inputs or ())]
     x = x or _separating(table, inputs) or (inputs if len(inputs) == 1 else [])
     if not x:
-        raise InputError(
-            f"No input varies in {table.source}: it holds one design point. Run the model at "
-            "several settings, or, if one of its columns is an input after all, pass --x NAME."
-        )
+        raise _one_design_point(table, y)
     others = [
-        n for n in free if n not in inputs and not names.means(n, names.SCENARIO + names.AGENT)
+        n
+        for n in free
+        if n not in inputs and not names.means(n, names.AGENT) and not names.is_identifier(n)
     ]
     # How long a run lasts can be its only output.
     outputs = candidates(
@@ -82,6 +106,24 @@ def _as_the_format_says(
     )
     outputs = [table.response] if table.response in free else outputs
     return x, y or (outputs if len(outputs) == 1 else [])
+
+
+def _one_design_point(table: Table, y: list[str]) -> InputError:
+    others = [n for n in table.columns if n in table.aside or names.means(n, names.SCENARIO)]
+    if others := [name for name in others if table.varies(name) and table.inputs == ()]:
+        return InputError(
+            f"{table.source} does not say what its inputs are. Put them in the names of the files, "
+            "as in clerks=2_load=0.5.csv, or in a table beside them with a row for each scenario. "
+            f"Or pass --x with a statistic that is an input, or with one of {names.quoted(others)}."
+        )
+    held = "one design point"
+    if y and table.inputs == () and is_numeric(runs := table.frame[y[0]].dropna()) and len(runs):
+        held += f", {counted(len(runs), 'run')} with a mean of {number(runs.mean(), 6)}"
+    folder = ", and give the folder of their files" * (table.inputs == ())
+    return InputError(
+        f"No input varies in {table.source}: it holds {held}. Run the model at several settings"
+        f"{folder}, or, if one of its columns is an input after all, pass --x NAME."
+    )
 
 
 def _separating(table: Table, inputs: list[str]) -> list[str]:
@@ -168,16 +210,22 @@ def unsafe_guess(table: Table, free: list[str], x: list[str], y: list[str]) -> U
         f"Pass {' and '.join(f'{flag} NAME' for flag in missing)}. "
     )
     free = [n for n in free if n not in (*x, *y, *table.aside) and not names.means(n, _BOOKKEEPING)]
-    if table.inputs:
-        free = [n for n in free if n not in table.inputs and not holds_labels(table.frame[n])]
+    free = [name for name in free if not _is_numbering(table, name)]
+    if inputs := table.inputs or (x if table.inputs == () else stated_inputs(table, [*x, *free])):
+        free = [n for n in free if n not in inputs and not holds_labels(table.frame[n])]
         message += (
-            f"Its inputs are {names.quoted(table.inputs, 30)}, and its outputs are "
+            f"Its inputs are {names.quoted(inputs, 30)}, and its outputs are "
             f"{names.quoted(free, 30) or 'missing'}."
         )
     elif table.headless:
         message += "It has no header, so its columns go by number, as in --x 1 --y 2."
     else:
         message += f"Its columns are {names.quoted(table.columns, 30)}."
+    if not x and (numbers := [name for name in table.columns if _is_numbering(table, name)]):
+        message += (
+            f" {numbers[0]!r} is an identifier, and no input. If another file gives the settings "
+            "for it, give the folder that holds both."
+        )
     if empty := [name for name in table.columns[:30] if not table.present(name).any()]:
         message += f" There are no values in {names.quoted(empty)}."
     if not table.inputs and len(table.columns) > 2 and numbered_columns(table):

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from curves.errors import InputError
+from metamodel.data.levels import Codes, Mask
 from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_error, is_numeric, mostly_numbers, readings
@@ -115,7 +116,7 @@ def _layout(table: Table, options: Options) -> str:
 def _point_columns(table: Table, options: Options) -> tuple[str, str, dict[str, float]]:
     """The largest set of names such as 0.5 or load=0.5: their stem, joining sign and levels."""
     groups: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
-    mark = options.decimal or table.notation.seen or ("," if table.notation.semicolons else ".")
+    mark = table.notation.mark
     for name in table.columns:
         parts = _LEVEL.fullmatch(name)
         stem, sign, text = ("", "", name) if readings(name) or not parts else parts.groups()
@@ -221,24 +222,37 @@ def filled_down(table: Table, options: Options) -> Table:
     )
     label = names.first_meaning(table.columns, names.LABEL)
     top = table.take(np.arange(min(len(table), 2)))
-    for name in [name for name in table.columns[:-1] if name not in table.aside]:
-        if name in (label, *responses) or top.present(name).all():
-            break
-        failed = table.frame[name].dropna().map(lambda cell: is_error(cell) or cell == -np.inf)
-        written = table.present(name).copy()
-        written[table.frame[name].notna().to_numpy()] |= failed.to_numpy(bool)
-        adjacent = (written[1:] & written[:-1]).sum()
-        if not written[0] or written.sum() < 2 or 4 * adjacent > written.sum():
-            break
+    leading = True
+    for place, name in enumerate(table.columns[:-1]):
+        if name in table.aside:
+            continue
         told = f"{name!r} is written only on the first row of each group; repeated it below."
+        if name in (label, *responses) or top.present(name).all():
+            leading = False
+            continue
+        written = _written(table, name)
+        sparse = written[0] and 4 * (written[1:] & written[:-1]).sum() <= written.sum() > 1
         # Gaps in a response must never be filled, so the column has to prove itself an input.
-        labels = table.codes(label) if label else None
-        if labels is not None and (labels[written] == labels[0]).all():
+        is_input = leading or name in asked or label in table.columns[place:]
+        if sparse and is_input and label and _starts_groups(table.codes(label), written):
             table = table.noting(told)
-        elif name in asked:
+        elif sparse and leading and name in asked:
             table = table.warning(told)
         else:
-            break
+            leading = False
+            continue
         source = np.maximum.accumulate(np.where(written, np.arange(len(table)), 0))
         table = table.with_column(name, table.frame[name].to_numpy()[source])
     return table
+
+
+def _written(table: Table, name: str) -> Mask:
+    """An error cell is no blank that the cell above could fill."""
+    failed = table.frame[name].dropna().map(lambda cell: is_error(cell) or cell == -np.inf)
+    written = table.present(name).copy()
+    written[table.frame[name].notna().to_numpy()] |= failed.to_numpy(bool)
+    return written
+
+
+def _starts_groups(labels: Codes, written: Mask) -> bool:
+    return bool((labels[written] == labels[0]).all())

@@ -128,7 +128,7 @@ def reduce_steps(table: Table, traces: Traces, roles: Roles, options: Options) -
         if feature != MEAN:
             told += f" For the {feature.noun} among the runs' last values, pass --steps last."
     certain = options.step or options.steps != "auto" or names.means(traces.step or "", names.STEP)
-    if certain:
+    if certain or (table.keyed and table.inputs is not None):
         reduced = reduced.noting(told)
     else:
         reduced = reduced.warning(

@@ -10,6 +10,7 @@ from metamodel.data.extraction.reduction import mean_over_agents, reduce_steps
 from metamodel.data.extraction.responses import with_events
 from metamodel.data.extraction.roles import Roles
 from metamodel.data.extraction.steps import find_traces, run_codes, step_column
+from metamodel.data.extraction.summaries import unused_statistics
 from metamodel.data.extraction.unselected import check_unselected
 from metamodel.data.features import MEAN
 from metamodel.data.grouping import GroupedRuns, last_label, of_runs, stated_range
@@ -73,6 +74,7 @@ def grouped_runs(table: Table, roles: Roles, options: Options) -> GroupedRuns:
         experiment = replace(experiment, last_label=last_label(table.frame[roles.replication]))
     table = table.noting(*roles.guesses(experiment.replication is not None))
     table = table.warning(*_identical_runs(experiment), *_uncentred(experiment, roles))
+    table = table.warning(*unused_statistics(table, roles.y, {*used, roles.unused_trials}))
     if roles.unused_trials:
         table = table.warning(
             f"{roles.unused_trials!r} is not used, so {roles.y!r} is fitted as a count. If it "

@@ -1,18 +1,25 @@
 """Tables that give each design point's mean, spread and count in place of its runs."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.data.extraction.guessing import candidates, guess_columns, unsafe_guess
+from metamodel.data.arrays import is_whole
+from metamodel.data.extraction.guessing import (
+    candidates,
+    guess_columns,
+    stated_inputs,
+    unsafe_guess,
+)
 from metamodel.data.extraction.unselected import pooling_warning
 from metamodel.data.grouping import GroupedRuns, of_summary, stated_range
 from metamodel.data.levels import combinations, design_points
 from metamodel.data.options import Options
 from metamodel.data.tables import names
-from metamodel.data.tables.cells import is_number
+from metamodel.data.tables.cells import is_number, is_numeric
 from metamodel.data.tables.table import Table
 
 
@@ -47,7 +54,7 @@ def find_summary(table: Table, options: Options, reserved: list[str]) -> Summary
         named = names.matches(options.y[0], free)
         wanted = names.key(options.y[0])
         means = {s: n for s, n in means.items() if n in named or (not named and s in (wanted, ""))}
-        if not means and named and (stated or wanted in spreads):
+        if not means and named and (stated or wanted in spreads or _leads(table, x, named[0])):
             means = {wanted: named[0]}
     elif not means:  # such as wait, wait_sd and n
         means = {names.key(name): name for name in free if names.key(name) in spreads}
@@ -79,14 +86,43 @@ def find_summary(table: Table, options: Options, reserved: list[str]) -> Summary
     ((subject, columns),) = complete.items()
     if not x and table.inputs is not None:
         x = guess_columns(table, free, [], [columns[0]])[0]
+    x = x or stated_inputs(table, [name for name in free if name not in columns], by_scenario=False)
     if not x:
         statistics = (*names.MEAN, *names.SPREAD, "min|max|median|lower|upper|ci|halfwidth")
         rest = [n for n in free if n not in columns and not _by_subject([n], statistics)]
-        x = candidates(table, [n for n in rest if n not in counts.values() and not is_number(n)], 1)
+        rest = [n for n in rest if n not in counts.values() and not is_number(n)]
+        x = candidates(table, [name for name in rest if not names.is_identifier(name)], 1)
         if len(x) != 1:
             raise unsafe_guess(table, rest, [], [columns[0]])
     response = options.y[0] if options.y and not subject else columns[0]
     return Summary(tuple(x), *columns, response)
+
+
+def _leads(table: Table, x: list[str], y: str) -> bool:
+    """Whether the response is followed by a bare spread and count, with a row for each point."""
+    following = table.columns[table.columns.index(y) + 1 :][:2]
+    spread, count = (names.first_meaning(following, kind) for kind in (names.SPREAD, names.COUNT))
+    if not spread or not count or not all(is_numeric(table.frame[n]) for n in following):
+        return False
+    is_plausible = table.varies(spread) and table.frame[spread].min() >= 0
+    is_plausible &= bool(is_whole(table.numbers(count)[table.present(y)], 1).all())
+    return is_plausible and table.distinct(x or table.columns[: table.columns.index(y)]) == len(
+        table
+    )
+
+
+def unused_statistics(table: Table, y: str, used: Collection[str | float | None]) -> list[str]:
+    """A warning of the spreads and counts that stand beside runs, and go unused."""
+    free = [n for n in table.columns if n not in (*used, *(table.inputs or ()), *table.settings)]
+    by_kind = [_by_subject(free, kind) for kind in (names.SPREAD, names.COUNT)]
+    found = [kind[subject] for kind in by_kind for subject in ("", names.key(y)) if subject in kind]
+    if not (found := [n for n in found if n not in table.aside and is_numeric(table.frame[n])]):
+        return []
+    return [
+        f"{names.quoted(found)} {'is' if len(found) == 1 else 'are'} not used, so each row counts "
+        f"as one run. If {y!r} is a mean of several runs, pass --layout summary, which takes their "
+        "spread and their count (or --count N)."
+    ]
 
 
 def _by_subject(columns: list[str], patterns: tuple[str, ...]) -> dict[str, str]:

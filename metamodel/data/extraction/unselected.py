@@ -35,6 +35,7 @@ def check_unselected(
     ]
     if not others:
         return table, []
+    known = [*table.settings, *(name for name in others if names.means(name, names.BLOCK))]
     inputs, point = design_points(table.frame[list(x)].to_numpy(np.float64))
     replicated = len(inputs) < len(point)
     pooled, resolving = [], []
@@ -42,14 +43,20 @@ def check_unselected(
         codes = table.codes(name)
         cell = joint_codes([point, codes])
         if cell.max() + 1 == len(inputs):
-            if (table.inputs is not None or replicated) and not names.means(name, names.SCENARIO):
+            if names.means(name, names.BLOCK):
+                table = table.warning(pooling_warning(table, name))
+            elif (table.inputs is not None or replicated) and not names.is_identifier(name):
                 table = _tell_tied(table, name, x, codes[first_rows(point)])
-        elif table.inputs is not None or _was_set(table, name, y, point, cell, label):
+        elif (
+            table.inputs is not None
+            or name in known
+            or _was_set(table, name, y, point, cell, label)
+        ):
             pooled.append(name)
         elif 2 * (cell.max() + 1) <= len(cell) and _resolves_labels(point, cell, label):
             resolving.append(name)
     pooled = pooled or resolving
-    for name in [name for name in pooled if not names.means(name, names.SCENARIO)] or pooled:
+    for name in [name for name in pooled if not names.is_identifier(name)] or pooled:
         table = table.warning(pooling_warning(table, name))
     return table, pooled
 
@@ -57,6 +64,12 @@ def check_unselected(
 def pooling_warning(table: Table, name: str) -> str:
     levels = [label_text(level) for level in table.levels(name)[0][:1000]]
     typed, condition = names.typed(name), names.typed(f"{name}={levels[0]}")
+    if names.means(name, names.BLOCK):
+        return (
+            f"{name!r} ({listed(levels, 4)}) is not used, so what differs between the blocks is "
+            f"pooled into the noise. To let each block shift the response, pass a further --x "
+            f"{typed}{f' --categorical {typed}' * is_numeric(table.frame[name])}."
+        )
     counts = any(levels == [str(k + i) for i in range(len(levels))] for k in (0, 1))
     advice = "Pass" if table.inputs is not None else "If it is an input, pass"
     warning = (

@@ -15,8 +15,9 @@ from metamodel.data.formats import netlogo
 from metamodel.data.formats.parsing import SPACES, Body, count_lines, too_wide
 from metamodel.data.limits import MOST, check_shape, check_size
 from metamodel.data.options import Options
+from metamodel.data.tables import names
 from metamodel.data.tables.cells import Notation, decimal_mark, is_number
-from metamodel.data.tables.cleaning import named_table
+from metamodel.data.tables.cleaning import check_not_pasted, named_table
 from metamodel.data.tables.header import ROWS_SEARCHED, Header, find_header, netlogo_start
 from metamodel.data.tables.table import Table
 from metamodel.support.formatting import counted
@@ -44,7 +45,7 @@ def read_delimited(data: bytes, source: str, options: Options, path: str | None 
     texts = [line.decode() for line in lines]
     delimiter = stated[1].decode("latin-1") if stated else _sniff(texts, options.decimal)
     rows, ends = _split(texts, delimiter)
-    notation = Notation.of(options, semicolons=delimiter == ";")
+    notation = Notation.of(options, delimiter)
     if (start := netlogo_start(rows)) is not None and netlogo.is_spreadsheet(rows[start]):
         every_row, _ = _split(data.decode().splitlines(keepends=True), delimiter)
         return netlogo.read_spreadsheet(every_row, start, source, notation)
@@ -56,6 +57,7 @@ def read_delimited(data: bytes, source: str, options: Options, path: str | None 
         raise InputError(
             f"{source} has no rows of numbers, only {texts[header.body - 1].strip()[:80]!r}."
         )
+    check_not_pasted({i + 1: row for i, row in enumerate(rows[: header.body])}, body[0], source, 2)
     first_line = ends[header.body - 1] if header.body else 0
     first_row = next(n for n, text in enumerate(texts[first_line:], first_line + 1) if text.strip())
     above = [text for line, text in comments.items() if line < first_row]
@@ -69,7 +71,10 @@ def read_delimited(data: bytes, source: str, options: Options, path: str | None 
     text = Body(data, offset, first_line, delimiter, width, source, path)
     if text.may_have_decimal_commas:
         notation = replace(notation, seen=decimal_mark(cell for row in body for cell in row[:50]))
-    frame = text.parse(notation)
+    titles = [names.tidy(cell) for cell in header.cells or ()]
+    titles += [f"column {place + 1}" for place in range(len(titles), width)]
+    labelled = {t for name in options.categorical for t in names.meant(name, titles)}
+    frame = text.parse(notation, [place for place, title in enumerate(titles) if title in labelled])
     frame.index = pd.RangeIndex(header.body + 1, header.body + 1 + len(frame))
     if header.cells is None:
         # With no header to go by, the usual row sets the width.

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from metamodel.data.levels import Codes, Mask
-from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric, is_text, readings
 from metamodel.data.tables.table import Table
 from metamodel.support.formatting import counted
@@ -127,15 +126,7 @@ def _inputs(table: Table, outputs: list[str]) -> tuple[str, ...] | None:
     scenario = table.codes("Scenario")
     if scenario.max() + 1 == len(table):
         return None
-    fixed = [
-        name
-        for name in table.columns[2:]
-        if name not in table.aside
-        and not names.means(name, names.SCENARIO)
-        and table.varies(name)
-        and (known := table.take(table.present(name))).distinct(["Scenario", name])
-        == known.distinct(["Scenario"])
-    ]
+    fixed = table.fixed_within("Scenario", table.columns[2:])
     parameters = [name for name in fixed if name not in outputs]
     enough = parameters and table.distinct(parameters) >= table.distinct(fixed)
     return tuple(parameters if enough else fixed or ["Scenario"] * bool(scenario.any()))

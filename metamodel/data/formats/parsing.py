@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -42,8 +43,11 @@ class Body:
         quoted = self.data.find(b'"', self.offset) >= 0
         return quoted and bool(_QUOTED_COMMA.search(self.data, self.offset))
 
-    def parse(self, notation: Notation) -> pd.DataFrame:
-        """A row for each line, even an empty one, so that rows keep their numbers."""
+    def parse(self, notation: Notation, texts: Sequence[int] = ()) -> pd.DataFrame:
+        """A row for each line, even an empty one, so that rows keep their numbers.
+
+        The columns at the places `texts` stay as they are typed.
+        """
         stream = io.BytesIO(self.data)
         stream.seek(self.offset)
         try:
@@ -62,7 +66,7 @@ class Body:
                     skipinitialspace=self.data.find(b" ", self.offset) >= 0,
                     keep_default_na=False,
                     na_values=["", *_COMMON_MISSING] if len(self.data) > LARGE else [""],
-                    **self._conversion(notation),
+                    **{"dtype": dict.fromkeys(texts, object) or None} | self._conversion(notation),
                 )
         except (ValueError, OverflowError, OSError, pd.errors.ParserWarning) as error:
             raise self._explained(str(error).strip()) from None

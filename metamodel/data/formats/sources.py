@@ -1,8 +1,10 @@
-"""From a path, a folder or a stream to bytes, and from bytes in any encoding to UTF-8."""
+"""From a path or a stream to bytes, and from bytes in any encoding to UTF-8."""
 
+import bz2
 import codecs
 import gzip
 import io
+import lzma
 import os
 import re
 import sys
@@ -12,10 +14,13 @@ from typing import IO, Any
 
 from curves.errors import InputError, suggestion
 from metamodel.data.limits import check_size
-from metamodel.data.tables.names import quoted
 
 SQLITE = b"SQLite format 3\0"
-_SUFFIXES = "csv tsv tab txt dat out sca json jsonl ndjson parquet xlsx xlsm xlsb xls ods"
+_PACKED: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9]1AY": bz2.open,
+    rb"\xfd7zXZ\0": lzma.open,
+}
 _CHUNK = 2**24
 _HELD_UNMEASURED = 2**28
 _MARKS = {
@@ -28,25 +33,6 @@ _MARKS = {
 _CODE_PAGES = [f"cp{page}" for page in (1250, 1251, 1253, 1254, 1255, 1256, 932, 936, 949, 950)]
 
 
-def files_in(folder: Path) -> tuple[list[Path], list[str]]:
-    """The data files directly in a folder, and a note on what was passed over."""
-    try:
-        entries = sorted(path for path in folder.iterdir() if path.name[0] not in ".~")
-    except OSError as error:
-        raise InputError(f"Cannot read {folder}: {error.strerror}.") from error
-    kinds = {path: Path(path.name.lower().removesuffix(".gz")).suffix[1:] for path in entries}
-    wanted = ["sca"] if "sca" in kinds.values() else _SUFFIXES.split()
-    files = {
-        path: None
-        for path in entries
-        if kinds[path] in wanted and path.is_file() and path.stem.lower() != "readme"
-    }
-    if not files:
-        raise InputError(f"The folder {folder} holds no data files ({_SUFFIXES}).")
-    others = [path.name for path in entries if path not in files]
-    return list(files), [f"Passed over {quoted(others)} in the folder."] if others else []
-
-
 def source_name(source: Any) -> str:
     if isinstance(source, str | os.PathLike):
         return "standard input" if source == "-" else Path(source).name or os.fspath(source)
@@ -57,7 +43,7 @@ def source_name(source: Any) -> str:
 def load(source: Any) -> tuple[bytes, str | None]:
     """The content of a file or stream, and the path of a file that holds it as it is.
 
-    Gzip is unpacked. Of a run store, only the opening mark is read.
+    Gzip and its like are unpacked. Of a run store, only the opening mark is read.
     """
     name, path = source_name(source), None
     try:
@@ -76,12 +62,13 @@ def load(source: Any) -> tuple[bytes, str | None]:
                 f"Cannot read runs from {type(source).__name__}: give a file, a folder, a list "
                 "of files, a stream or a data frame. For arrays, use Experiment(x, y)."
             )
-        return (_inflate(data, name), None) if data.startswith(b"\x1f\x8b") else (data, path)
+        unpacked = inflated(data, name)
+        return unpacked, path if unpacked is data else None
     except InputError:
         raise
     except FileNotFoundError:
         raise InputError(f"There is no file {source}.{_nearby(Path(source))}") from None
-    except (OSError, EOFError, ValueError, zlib.error) as error:
+    except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {name}: {reason}.") from error
 
@@ -118,8 +105,19 @@ def _drain(stream: IO[Any], name: str) -> bytes:
     return held.getvalue()
 
 
-def _inflate(packed: bytes, name: str) -> bytes:
-    with gzip.open(io.BytesIO(packed)) as stream:
+def inflated(data: bytes, name: str) -> bytes:
+    """The data itself, unless it is compressed."""
+    for mark, opened in _PACKED.items():
+        if re.match(mark, data):
+            try:
+                return _inflate(opened(io.BytesIO(data)), name)
+            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise InputError(f"Cannot read {name}: {error}.") from error
+    return data
+
+
+def _inflate(stream: Any, name: str) -> bytes:
+    with stream:
         held = io.BytesIO()
         while held.tell() < _HELD_UNMEASURED:
             if not held.write(stream.read(_CHUNK)):
@@ -135,8 +133,8 @@ def _inflate(packed: bytes, name: str) -> bytes:
         return held.getvalue()
 
 
-def as_utf8(data: bytes, encoding: str | None, name: str) -> tuple[bytes, list[str]]:
-    """The text in UTF-8 with no mark, and a note if its encoding had to be guessed."""
+def as_utf8(data: bytes, encoding: str | None, name: str) -> tuple[bytes, str, list[str]]:
+    """The text in UTF-8 with no mark, the encoding that it had, and a note if that is a guess."""
     marked = next((codec for mark, codec in _MARKS.items() if data.startswith(mark)), None)
     encoding = marked or encoding or _unmarked_utf16(data[:2000])
     notes = []
@@ -155,9 +153,10 @@ def as_utf8(data: bytes, encoding: str | None, name: str) -> tuple[bytes, list[s
     data = data.rstrip(b"\0\x1a")
     if b"\0" in data:
         raise InputError(
-            f"{name} is not text, a workbook, Parquet or gzip. Save it as CSV, or pass --encoding."
+            f"{name} is not text, a workbook, Parquet or an archive. Save it as CSV, or pass "
+            "--encoding."
         )
-    return data, notes
+    return data, encoding or "utf-8", notes
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

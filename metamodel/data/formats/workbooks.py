@@ -50,8 +50,8 @@ def _readable(source: str) -> Iterator[None]:
         raise
     except BaseException as error:  # a panic in the Rust reader is no Exception
         raise InputError(
-            f"{source} cannot be read as a workbook ({error}). If it is an archive, unpack it; "
-            "if it has a password, save it without."
+            f"{source} cannot be read as a workbook ({error}). If it has a password, save it "
+            "without."
         ) from error
 
 

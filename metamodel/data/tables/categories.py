@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from metamodel.data.levels import Floats, level_codes
+from metamodel.data.levels import Floats, first_rows, level_codes
 from metamodel.data.tables.cells import factorize, is_blank, is_missing, is_number, is_numeric
+from metamodel.data.tables.names import unguarded
 from metamodel.region.space import SWITCH, Label, label_text
 
 # These mark a missing number, but among labels they are as likely the name of a policy.
-ALSO_LABELS = re.compile(r"none|nil|missing|undefined|[+-]?(?:inf|infinity|∞)|-+", re.IGNORECASE)
-# The apostrophe that keeps a spreadsheet from running a label, which a design's CSV has.
-_GUARD = re.compile(r"^'(?=[=+@-])")
+_ALSO_LABELS = re.compile(r"none|nil|missing|undefined|[+-]?(?:inf|infinity|∞)|-+", re.IGNORECASE)
 
 
 def holds_labels(column: pd.Series) -> bool:
@@ -24,6 +23,19 @@ def holds_labels(column: pd.Series) -> bool:
     return bool(cells) and all(
         isinstance(cell, str | bool | np.bool_) and not is_number(cell) for cell in cells
     )
+
+
+def loses_labels(column: pd.Series, values: Floats) -> bool:
+    """Whether a label such as 01, 1.10 or "none" would not be written again as it was typed."""
+    codes, cells = factorize(column)
+    for cell, value in zip(cells, values[first_rows(codes + 1)[1:]].tolist(), strict=True):
+        text = unguarded(cell.strip()).replace(",", ".") if isinstance(cell, str) else None
+        if text is None or value != value:
+            if text and _ALSO_LABELS.fullmatch(text):
+                return True
+        elif text != label_text(value) and (text != repr(value) or text.endswith(".0")):
+            return True
+    return False
 
 
 def coded(column: pd.Series) -> tuple[Floats, tuple[Label, ...]]:
@@ -59,9 +71,9 @@ def _label(cell: Any) -> Label | None:
         return int(cell) if cell % 1 == 0 else cell
     if isinstance(cell, bool | int):
         return cell
-    text = _GUARD.sub("", str(cell).strip())
+    text = unguarded(str(cell).strip())
     return (
-        None if is_blank(cell) or (is_missing(text) and not ALSO_LABELS.fullmatch(text)) else text
+        None if is_blank(cell) or (is_missing(text) and not _ALSO_LABELS.fullmatch(text)) else text
     )
 
 

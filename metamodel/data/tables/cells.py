@@ -42,17 +42,27 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 
 @dataclass(frozen=True)
 class Notation:
-    """What is known of a file's decimal mark, for cells such as 1,234 that read either way."""
+    """How a file is written. Its decimal mark settles cells such as 1,234 that read either way."""
 
     stated: str | None = None
     seen: str | None = None
-    semicolons: bool = False
-    # Columns in which a word such as "none" is a label, though the other cells are numbers.
+    delimiter: str = ","
+    # Columns whose cells are labels, though they may look like numbers.
     categorical: tuple[str, ...] = ()
+    encoding: str = "utf-8"
 
     @classmethod
-    def of(cls, options: Options, semicolons: bool = False) -> "Notation":
-        return cls(options.decimal, None, semicolons, options.categorical)
+    def of(cls, options: Options, delimiter: str = ",") -> "Notation":
+        return cls(options.decimal, None, delimiter, options.categorical)
+
+    @property
+    def customary(self) -> str:
+        """Semicolons go with decimal commas, and other separators with points."""
+        return "," if self.delimiter == ";" else "."
+
+    @property
+    def mark(self) -> str:
+        return self.stated or self.seen or self.customary
 
 
 class CellError(Exception):
@@ -214,8 +224,8 @@ def _distinct_numbers(cells: list[Any], notation: Notation) -> tuple[Floats, lis
 def _customary_mark(
     cells: list[Any], doubtful: dict[int, dict[str, float]], notation: Notation
 ) -> str:
-    """Semicolons go with decimal commas, and other separators with points; else it is unsafe."""
-    custom = "," if notation.semicolons else "."
+    """A guess against the custom is unsafe."""
+    custom = notation.customary
     for place, options in doubtful.items():
         if custom not in cells[place]:
             raise CellError(

@@ -44,7 +44,9 @@ def named_table(frame: pd.DataFrame, header: Header, source: str, notation: Nota
     check_shape(source, *frame.shape)
     cells = [] if header.cells is None else list(header.cells)
     cells += [""] * (frame.shape[1] - len(cells))
-    titles = ["" if is_blank(cell) else names.tidy(label_text(cell)) for cell in cells]
+    titles = [
+        "" if is_blank(cell) else names.unguarded(names.tidy(label_text(cell))) for cell in cells
+    ]
     columns, unnamed = _named_columns(frame, titles)
     table = Table(
         pd.DataFrame(columns, index=frame.index, copy=False),
@@ -171,11 +173,36 @@ def _without_other_rows(table: Table) -> Table:
             break
         closing.append(row)
     if closing:
+        lines = {int(frame.index[row]): frame.iloc[row].tolist() for row in closing}
+        check_not_pasted(lines, table.columns, table.source, 1)
         table = table.noting(
             f"Passed over the text below the data, in {table.rows(closing[::-1])}."
         )
         drop[closing] = True
     return table.take(~drop) if drop.any() else table
+
+
+def check_not_pasted(
+    rows: dict[int, Sequence[Any]], usual: Sequence[Any], source: str, least: int
+) -> None:
+    """Lines that pass for text may be runs with another separator, if there are `least` of them."""
+    for mark in (",", ";", "\t", "|", None):
+        lines = {n: ",".join(str(c) for c in row if not is_blank(c)) for n, row in rows.items()}
+        split = {n: line.split(mark) for n, line in lines.items()}
+        found = [
+            n
+            for n, cells in split.items()
+            if len(cells) > sum(not is_blank(cell) for cell in rows[n])
+            and len(usual) - 1 <= len(cells) <= len(usual)
+            and sum(map(is_number, cells)) >= (len(cells) - 1 if mark is None else 1) > 0
+            and (mark or len(cells) > 2)
+        ]
+        if len(found) >= least:
+            raise InputError(
+                f"{source}, row {min(found)}: {lines[min(found)][:60]!r} has {mark or ' '!r} "
+                "between its cells, unlike the other rows. Write all rows alike, as `metamodel "
+                "next --same-format` does."
+            )
 
 
 def _repeats_numbered_header(frame: pd.DataFrame, texts: dict[str, Any]) -> Mask:
@@ -194,7 +221,7 @@ def _repeats_numbered_header(frame: pd.DataFrame, texts: dict[str, Any]) -> Mask
 def _is_decoration(cell: Any, name: str) -> bool:
     if not isinstance(cell, str):
         return False
-    text = cell.strip().lstrip("\ufeff")
+    text = names.unguarded(cell.strip().lstrip("\ufeff"))
     return (len(text) > 2 and not text.strip("-=_+:")) or (text == name and not is_number(text))
 
 

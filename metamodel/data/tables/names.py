@@ -1,11 +1,12 @@
 """Column names: finding the one that the user means, and what common names stand for."""
 
 import re
-import shlex
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from curves.errors import InputError, suggestion
+from metamodel.support.commands import command_line
 from metamodel.support.formatting import listed
 
 _NUMBERED = "(?:no|nr|num|number|id|idx|index)?"
@@ -24,13 +25,17 @@ CLOCK = (
     f"(?:observation|obs|customer|job|entity|batch|generation|iteration){_NUMBERED}",
 )
 SCENARIO = (f"(?:scenario|designpt|designpoint|point|config|configuration){_NUMBERED}",)
-AGENT = (f"agent{_NUMBERED}|who|(?:unique|turtle|person|individual|household)id",)
+AGENT = (f"agent{_NUMBERED}|who|(?:unique|obj|turtle|person|individual|household)id",)
+BLOCK = (f"(?:block|blk)s?{_NUMBERED}",)
 INDEX = (r"index|idx|id|row(?:no|number|id)?|unnamed\d+|agentid",)
 MEAN = ("mean|average|avg",)
 SD = ("sd|std|stdev|stddev|standarddeviation|stdeviation",)
 VARIANCE = ("var|variance",)
 STANDARD_ERROR = ("se|sem|stderr|stderror|standarderror",)
-COUNT = ("count|(?:n|num|numberof)?(?:runs|reps|replications|replicates)|samplesize", "n")
+COUNT = (
+    "count|(?:n|num|numberof)?(?:runs|reps|replications|replicates)|samplesize",
+    "n|num|(?:n|num)(?:rep|run|obs|sims?|samples?)",
+)
 SPREAD = SD + VARIANCE + STANDARD_ERROR
 _HOW_MANY = "(?:n|no|num|number|numberof|total)?"
 SUCCESSES = (f"{_HOW_MANY}success(?:es)?(?:count)?",)
@@ -47,6 +52,12 @@ def tidy(name: object) -> str:
     return "".join(letter for letter in words if letter.isprintable())[:_LONGEST].strip()
 
 
+def unguarded(cell: Any) -> Any:
+    """Without the apostrophe that keeps a spreadsheet from running the text, which our CSV has."""
+    guarded = isinstance(cell, str) and cell.startswith(("'=", "'+", "'-", "'@"))
+    return cell[1:] if guarded else cell
+
+
 def key(name: str) -> str:
     """What is left of a name without case, spacing and punctuation."""
     folded = unicodedata.normalize("NFKC", name).casefold()
@@ -60,6 +71,17 @@ def without_unit(name: str) -> str:
 
 def means(name: str, patterns: Sequence[str]) -> bool:
     return any(re.fullmatch(pattern, key(without_unit(name))) for pattern in patterns)
+
+
+def is_identifier(name: str) -> bool:
+    """Whether a column only tells scenarios or rows apart, by its name."""
+    counter = f"(?:sample|experiment|exp|design|param(?:eter)?set){_NUMBERED}|case(?:no|nr|number)"
+    ends_in_id = re.search(r"(?:[\W_](?i:id|idx)|[a-z](?:Id|ID))$", name)
+    return bool(ends_in_id) or means(name, (*SCENARIO, *INDEX, counter))
+
+
+def is_key(name: str) -> bool:
+    return is_identifier(name) or means(name, LABEL)
 
 
 def first_meaning(columns: Iterable[str], patterns: Sequence[str]) -> str | None:
@@ -81,14 +103,17 @@ def matches(name: str, columns: Sequence[str]) -> list[str]:
     )
 
 
+def meant(name: str, columns: Sequence[str]) -> list[str]:
+    """As `matches`, but in a file with no header a name can be a number."""
+    return matches(name, columns) or matches(f"column {name}", columns)
+
+
 def find(name: str, columns: Sequence[str], flag: str, source: str) -> str:
-    found = matches(name, columns)
+    found = meant(name, columns) if name.isdecimal() else matches(name, columns)
     if len(found) > 1:
         raise InputError(
             f"{flag} {name!r} could mean {quoted(found)} in {source}. Give it in full."
         )
-    if not found and name.isdecimal():
-        found = matches(f"column {name}", columns)
     if not found:
         raise InputError(
             f"{source} has no column {name!r} (for {flag}).{suggestion(name, columns)} "
@@ -103,4 +128,4 @@ def quoted(names: Iterable[str], most: int = 8) -> str:
 
 def typed(text: str) -> str:
     """As it would be typed after a flag."""
-    return shlex.quote(text)
+    return command_line([text])

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from metamodel.data.kinds import Kinds
 from metamodel.data.levels import Codes, Floats, Mask, joint_codes, level_codes, sorted_codes
 from metamodel.data.options import Options
 from metamodel.data.tables import names
-from metamodel.data.tables.categories import ALSO_LABELS, coded, holds_labels, natural_order
+from metamodel.data.tables.categories import coded, holds_labels, loses_labels, natural_order
 from metamodel.data.tables.cells import (
     CellError,
     Notation,
@@ -41,7 +40,8 @@ class Table:
     """Named columns, indexed by each row's place in its source.
 
     `inputs` is None unless the format says which columns are inputs, or they can be `inferred`
-    from the order that it gives its runs. `aside` holds columns that
+    from the order that it gives its runs. Otherwise `settings` are known to be inputs, and others
+    may be too. A `keyed` table was joined with another. `aside` holds columns that
     can be asked for by name but are never guessed, such as an index. A `borrowed` table shares
     its memory with the caller's data frame. A `finished` one cannot hold a run that was cut off.
     If the response's feature was `taken_within` each run, its column already holds that.
@@ -56,7 +56,9 @@ class Table:
     finished: bool = False
     taken_within: bool = False
     inferred: bool = False
+    keyed: bool = False
     inputs: tuple[str, ...] | None = None
+    settings: tuple[str, ...] = ()
     response: str | None = None
     controls: tuple[str, ...] = ()
     aside: frozenset[str] = frozenset()
@@ -84,13 +86,20 @@ class Table:
         frame[name] = values
         return replace(self, frame=frame)
 
+    def with_settings(self, columns: Iterable[str]) -> "Table":
+        """With these columns known to be inputs, and put first, as in a design."""
+        new = [n for n in columns if not names.means(n, names.LABEL + names.SCENARIO + names.INDEX)]
+        frame = self.frame[[*new, *(name for name in self.columns if name not in new)]]
+        if self.inputs is None:
+            return replace(self, frame=frame, settings=(*self.settings, *new))
+        return replace(self, frame=frame, inputs=(*self.inputs, *new))
+
     def find(self, name: str, flag: str) -> str:
         return names.find(name, self.columns, flag, self.source)
 
     def named(self, *asked: object) -> set[str]:
-        """The columns that these names can mean; in a file with no header, one can be a number."""
-        matches = partial(names.matches, columns=self.columns)
-        return {found for n in asked for found in matches(str(n)) or matches(f"column {n}")}
+        """The columns that these names can mean."""
+        return {found for name in asked for found in names.meant(str(name), self.columns)}
 
     def spare_name(self, name: str) -> str:
         while name in self.frame.columns:
@@ -160,9 +169,7 @@ class Table:
             except CellError:
                 continue
             absent = column[np.isnan(values)].dropna()
-            if name in declared and any(
-                ALSO_LABELS.fullmatch(str(cell).strip()) for cell in absent
-            ):
+            if name in declared and loses_labels(column, values):
                 continue
             if errors := [cell for cell in absent.unique() if is_error(cell)]:
                 # Missing as well, but no blank that the cell above could fill.
@@ -246,6 +253,18 @@ class Table:
 
     def distinct(self, columns: Iterable[str]) -> int:
         return int(self.groups(columns).max()) + 1
+
+    def fixed_within(self, group: str, columns: Iterable[str]) -> list[str]:
+        """Those that vary, but never within a group. Empty cells do not count."""
+        return [
+            name
+            for name in columns
+            if name not in self.aside
+            and not names.means(name, names.SCENARIO)
+            and self.varies(name)
+            and (known := self.take(self.present(name))).distinct([group, name])
+            == known.distinct([group])
+        ]
 
     def varies(self, name: str) -> bool:
         column = self.frame[name]

@@ -24,6 +24,7 @@ from metamodel.support import cells
 from metamodel.support.arguments import check_choice, check_probability, finite_number
 from metamodel.support.document import Block, Tabular
 from metamodel.support.formatting import listed, number
+from metamodel.support.frames import as_pandas
 from metamodel.support.numerics import norms, quietly
 from metamodel.support.warnings import announce
 
@@ -189,7 +190,7 @@ def _constraints(estimate: Estimate, values: Any, weights: Any) -> tuple[Array, 
 
 
 def _rows(weights: Any) -> list[Any]:
-    if isinstance(weights, pd.DataFrame):
+    if isinstance(weights := as_pandas(weights), pd.DataFrame):
         rows = [row for _, row in weights.iterrows()]
     elif isinstance(weights, list | tuple | np.ndarray) and not any(map(np.isscalar, weights)):
         rows = list(weights)

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from curves import notation, portable
+from curves import latex, notation, portable
 from curves.curve import generic_inputs
-from curves.expression import Node, node, number, rewritten, substitute, symbol
+from curves.expression import Node, node, number, rewritten, substitute, symbol, total
 from curves.operations import COMPARISONS, Array
 from curves.ranges import kept_within, span_of
 from curves.simplify import simplify
@@ -50,6 +50,8 @@ class TextCheck:
     estimate: Estimate
     # Whether a text must keep to the possible values outside the region too.
     anywhere: bool = False
+    # Whether the parameters stay as names.
+    symbolic: bool = False
 
     @cached_property
     def x(self) -> Array:
@@ -75,7 +77,9 @@ class TextCheck:
 
     @cached_property
     def given(self) -> dict[str, Any]:
-        return dict(zip(self.estimate.curve.inputs, self.x.T, strict=True))
+        curve = self.estimate.curve
+        values = [*self.x.T, *self.estimate.theta]
+        return dict(zip([*curve.inputs, *curve.parameters], values, strict=True))
 
     def computed(self, language: str, form: Node, more: Mapping[str, Any] | None = None) -> Array:
         given = self.given | dict(more or {})
@@ -91,7 +95,7 @@ class TextCheck:
         curve = self.estimate.curve
         numbers = dict(zip(curve.parameters, map(number, self.estimate.theta), strict=True))
         filled = [
-            substitute(root, numbers, simplify=False)
+            root if self.symbolic else substitute(root, numbers, simplify=False)
             for root in dict.fromkeys([curve.expression, curve.computed_expression])
         ]
         roots = dict.fromkeys(each for root in filled for each in (simplify(root), root))
@@ -180,6 +184,10 @@ def written(
     # Python and Excel hold a label that is a number or a truth value as just that.
     labels = space.labels if language in portable.SPELLINGS else label_texts(space)
     by_input = {name: known for name, known in zip(curve.inputs, labels, strict=True) if known}
+    for name in by_input if language == "excel" else ():
+        if name in form.names:  # Any other entry must be an error, and not count as the base level.
+            tests = [node("==", symbol(name), number(code)) for code in range(len(by_input[name]))]
+            form = node("/", form, total(tests))
     return notation.write(form, language, given, by_input)
 
 
@@ -206,6 +214,11 @@ def exact_formula(
         rounded = np.where(missed, check.values, check.computed(language, form))
         _check_rounding(check, rounded, digits)
     text = written(estimate, form, language, inputs)
+    if language == "latex" and latex.UNSPELT in (text := latex.in_ascii(text, renamed.values())):
+        announce(
+            "LaTeX has no command for some letters of the names, so their code points stand for "
+            "them. Give the inputs other symbols with `inputs`."
+        )
     return _within_excel(check, f"={text}", inputs) if language == "excel" else text
 
 
@@ -242,6 +255,11 @@ def _within_excel(check: TextCheck, text: str, inputs: list[str]) -> str:
     elif _nesting(text) > _EXCEL_NESTING:
         announce(f"The formula nests more functions than the {_EXCEL_NESTING} that Excel takes.")
     return text
+
+
+def fits_a_cell(text: str, share: float) -> bool:
+    """Whether it takes at most this share of the room that Excel has for a formula."""
+    return len(text) <= share * _EXCEL_LENGTH and _nesting(text) <= share * _EXCEL_NESTING
 
 
 def _nesting(text: str) -> int:

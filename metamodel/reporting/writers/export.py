@@ -8,11 +8,13 @@ from typing import Any
 import pandas as pd
 
 from curves.errors import InputError
+from metamodel.data.tables.cells import Notation
 from metamodel.support.files import write_atomically
 
 PathLike = str | os.PathLike[str]
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_PLAIN = Notation()
 
 
 def check_target(path: PathLike, inputs: Iterable[Any], extensions: Sequence[str] = ()) -> None:
@@ -42,11 +44,14 @@ def _is_read_from(source: Any, target: Path) -> bool:
         return False  # What is missing, or is no file at all, cannot be lost.
 
 
-def write_csv(table: pd.DataFrame, path: PathLike) -> Path:
-    return write_atomically(path, csv_text(table))
+def write_csv(table: pd.DataFrame, path: PathLike, like: Notation = _PLAIN) -> Path:
+    try:
+        return write_atomically(path, csv_text(table, like).encode(like.encoding))
+    except UnicodeError as error:
+        raise InputError(f"Cannot write {path} as {like.encoding}: {error}.") from None
 
 
-def csv_text(table: pd.DataFrame) -> str:
+def csv_text(table: pd.DataFrame, like: Notation = _PLAIN) -> str:
     """At full precision. Text that a spreadsheet would run as a formula gets an apostrophe."""
 
     def inert(cell: Any) -> Any:
@@ -54,4 +59,4 @@ def csv_text(table: pd.DataFrame) -> str:
         return f"'{cell}" if risky else cell
 
     safe = table.map(inert).rename(columns=inert)
-    return str(safe.to_csv(index=False, lineterminator="\n"))
+    return str(safe.to_csv(index=False, lineterminator="\n", sep=like.delimiter, decimal=like.mark))

@@ -42,7 +42,7 @@ def output_of(command: list[str], cwd: Any, timeout: float | None) -> str:
     ):
         try:
             process = subprocess.Popen(
-                command,
+                _as_found_from(cwd, command),
                 stdin=subprocess.DEVNULL,
                 stdout=output,
                 stderr=errors,
@@ -62,6 +62,13 @@ def output_of(command: list[str], cwd: Any, timeout: float | None) -> str:
             complaint = _text(errors).strip()[-300:]
             raise MetamodelError(f"ended with {ending}{complaint and f': {complaint!r}'}")
         return _text(output)
+
+
+def _as_found_from(cwd: Any, command: list[str]) -> list[str]:
+    """Windows would look for ./queue in this process's folder, and not in the program's."""
+    if sys.platform != "win32" or cwd is None or not {"/", "\\"} & set(command[0]):
+        return command
+    return [os.path.abspath(os.path.join(cwd, command[0])), *command[1:]]
 
 
 @contextlib.contextmanager

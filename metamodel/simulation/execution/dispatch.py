@@ -2,6 +2,7 @@
 
 import math
 import queue
+import sys
 import textwrap
 import time
 from abc import ABC, abstractmethod
@@ -16,6 +17,7 @@ from metamodel.simulation.execution import worker
 from metamodel.simulation.execution.calling_off import SECONDS_TO_STOP, Caller
 from metamodel.simulation.execution.global_generators import held_for
 from metamodel.simulation.execution.local_pool import HOW_TO_SHIP_A_MODEL, local_pool
+from metamodel.simulation.execution.on_dask import board_of, perform_once
 from metamodel.simulation.execution.single_run import Failure, Model, Run, RunResult, perform
 from metamodel.support.arguments import check_whole
 from metamodel.support.warnings import announce
@@ -28,7 +30,7 @@ ASSUMED_WORKERS = 32
 # On Windows, Ctrl-C does not end a wait that has no time limit.
 SECONDS_PER_WAIT = 0.5
 SECONDS_BETWEEN_ROLL_CALLS = 30.0
-MOST_LOCAL_WORKERS = 1024
+MOST_LOCAL_WORKERS, MOST_WINDOWS_WORKERS = 1024, 61
 
 
 class Dispatcher(ABC):
@@ -145,6 +147,9 @@ class OnProcesses(Parallel):
                 f"workers={width:,} is more than the {MOST_LOCAL_WORKERS:,} local processes "
                 "allowed. One for each core is the most that helps."
             )
+        if sys.platform == "win32" and width > MOST_WINDOWS_WORKERS:
+            announce(f"Windows allows {MOST_WINDOWS_WORKERS} local workers, so that many are used.")
+            width = MOST_WINDOWS_WORKERS
         super().__init__(model, width)
         self._pool: ProcessPoolExecutor | None = None
 
@@ -181,8 +186,11 @@ class OnDask(OnExecutor):
         self._next_roll_call = time.monotonic() + SECONDS_BETWEEN_ROLL_CALLS
 
     def close(self) -> None:
-        if self._owns_client:
-            with suppress(OSError):  # The runs are in hand, whatever has become of the scheduler.
+        with suppress(OSError):  # The runs are in hand, whatever has become of the scheduler.
+            if self._client.status == "running":
+                self._client.set_metadata(board_of(self._caller), {})
+        with suppress(OSError):
+            if self._owns_client:
                 self._client.close(timeout=SECONDS_TO_STOP)
 
     def _submit(self, run: Run) -> Future[RunResult]:
@@ -190,7 +198,7 @@ class OnDask(OnExecutor):
         if self._client.status != "running":
             raise BrokenExecutor
         try:
-            return super()._submit(run)
+            return self._executor.submit(perform_once, self._model, run, self._caller)
         except Exception as error:
             raise BrokenExecutor(f"{error}") from error
 

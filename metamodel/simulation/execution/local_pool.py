@@ -38,7 +38,7 @@ def local_pool(model: Model, width: int) -> Iterator[ProcessPoolExecutor]:
         cleanup.callback(context.kill_all)  # Only a second Ctrl-C leaves any by now.
         cleanup.enter_context(pool)
         cleanup.callback(last_resort.start)
-        cleanup.callback(stop.send_bytes, b"")
+        cleanup.callback(stop.send_bytes, b"stop")  # On Windows, a wait uses up an empty message.
         try:
             pool.submit(int).result()
         except (BrokenExecutor, pickle.PicklingError, AttributeError, TypeError) as error:

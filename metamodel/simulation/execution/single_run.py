@@ -17,6 +17,7 @@ from metamodel.simulation.conversion import as_floats
 from metamodel.simulation.execution.calling_off import Caller, current_caller
 from metamodel.simulation.execution.global_generators import seeded
 from metamodel.simulation.execution.program import Program
+from metamodel.support.frames import as_pandas
 
 Model = Callable[[Any, np.random.Generator], Any]
 
@@ -83,7 +84,7 @@ def _as_outputs(result: Any) -> Outputs:
         result = dataclasses.asdict(result)
     elif hasattr(result, "_asdict"):
         result = result._asdict()
-    elif isinstance(result, pd.DataFrame) or (
+    elif isinstance(result := as_pandas(result), pd.DataFrame) or (
         isinstance(result, pd.Series) and result.index.inferred_type == "string"
     ):
         result = dict(result.items())

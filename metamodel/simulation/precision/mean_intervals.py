@@ -19,6 +19,7 @@ from metamodel.simulation.conversion import as_masked
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_choice, check_positive, check_probability, check_whole
 from metamodel.support.formatting import counted, number, supported
+from metamodel.support.frames import as_pandas
 from metamodel.support.immutable import Result
 from metamodel.support.plain_text import text_table
 
@@ -281,7 +282,7 @@ def _runs_for(sample: Series, target: Target, level: float) -> int:
 
 def _samples(values: Any) -> tuple[dict[Any, Series], bool]:
     """Each response's values by name, and whether they were given as several."""
-    if isinstance(values, Mapping | pd.DataFrame):
+    if isinstance(values := as_pandas(values), Mapping | pd.DataFrame):
         given = {name: as_masked(column, f"Response {name!r}") for name, column in values.items()}
         if isinstance(values, pd.DataFrame) and len(given) < values.shape[1]:
             raise InputError("Two responses have the same name.")

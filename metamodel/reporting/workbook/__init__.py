@@ -1,0 +1,1 @@
+"""A result as a spreadsheet whose formulas are live."""
