@@ -194,6 +194,11 @@ class Curve:
         )
 
     @property
+    def is_shifted(self) -> bool:
+        """Internal: whether this is a catalogue curve plus an effect for each label."""
+        return not self.user_defined and self.name.endswith(SHIFTED)
+
+    @property
     def is_logit(self) -> bool:
         """Internal: whether this is the catalogue's chance whose log odds are straight."""
         return not self.user_defined and self.name == "logit"

@@ -30,6 +30,7 @@ _FINEST, _CONSTRAINED = 1e-15, 1e-11
 _STILL, _MOST_STILL, _MOST_IDLE = 1e-8, 3, 10
 # At a kink in a constraint it crawls, so it also ends after this many steps for each input.
 _MOST_CONSTRAINED_STEPS = 30
+_HAIR, _RESTORING_STEPS = 1e-2, 4
 _LATTICE = 8192
 _STARTS, _MOST_LABELLINGS, _MOST_RIVALS = 4, 24, 150
 
@@ -118,12 +119,25 @@ def _polish(
             return points(found.x.clip(0, 1))[0], found.fun
         return points(trail.last.clip(0, 1))[0], trail.found[0][0]
 
+    def restored(end: Array) -> Array:
+        """A descent can stall a hair outside a constraint, which Newton's steps then meet."""
+        trail, shares = _Trail(levels, np.inf), box.scaled(end)[free]
+        with contextlib.suppress(_Stalled, np.linalg.LinAlgError):
+            for _ in range(_RESTORING_STEPS):
+                slack, slopes = (each[1:] for each in trail.at(shares))
+                if not (-_HAIR < slack.min() < -ROUNDING):
+                    break
+                step = np.linalg.lstsq(slopes[slack < 0], -slack[slack < 0], rcond=None)[0]
+                shares = (shares + step).clip(0, 1)
+        return points(shares)[0]
+
     # A long step can leap a curved constraint and never find its way back.
     for reach in _REACHES:
         end, rise = descent(reach)
         was_inside, is_inside = violation(constraints, np.array([start, end])) == 0
         if not was_inside:
-            return end if is_inside else start
+            end = end if is_inside else restored(end)
+            return start if violation(constraints, end[None])[0] else end
         if is_inside and (rise < 1e-8 or not constraints):
             return end if rise < 0 else start
     return start

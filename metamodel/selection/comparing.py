@@ -241,11 +241,13 @@ def _attempts(
         progress.expected = len(curves)
         for curve in curves:
             name, fit = curve.name, quick.get(curve.name)
+            # A curve with an effect for each label costs too much to take far without a chance.
+            thorough = few and not curve.is_shifted
             if fit is None:
                 attempts[name] = fitted(noise, curve, asked.seed, starts.get(name))
             elif name in chosen:
-                attempts[name] = _finished(noise, fit, asked.seed, search=few)
-            elif few:
+                attempts[name] = _finished(noise, fit, asked.seed, search=thorough)
+            elif thorough:
                 attempts[name] = _finished(noise, fit, asked.seed, search=False)
             else:
                 reason = (

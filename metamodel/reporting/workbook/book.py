@@ -54,7 +54,7 @@ class Book:
         # A fixed date, so that the same result gives the same file.
         self.workbook.set_properties({"title": title[:250], "created": datetime(1980, 1, 1)})
         self.styles = {name: self.workbook.add_format(style) for name, style in _STYLES.items()}
-        self.main, self.workings = Sheet(self, "Model"), Sheet(self, "Workings")
+        self.main, self.workings = Page(self, "Model"), Page(self, "Workings")
         # By the name of a cell, the number that it holds.
         self.values: dict[str, Any] = {}
         self._taken: set[str] = set()
@@ -103,7 +103,7 @@ def _in_parts(root: Node) -> list[tuple[str, Node]]:
     return [*parts, ("", new[root])]
 
 
-class Sheet:
+class Page:
     def __init__(self, book: Book, title: str) -> None:
         self.book, self.title, self.row = book, title, 0
         self.cells = book.workbook.add_worksheet(title)

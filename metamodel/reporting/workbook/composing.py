@@ -18,7 +18,7 @@ from metamodel.reporting.findings import Decision, Findings, FitFindings, all_fi
 from metamodel.reporting.plots.slices import middle
 from metamodel.reporting.sections import answer
 from metamodel.reporting.workbook import slices
-from metamodel.reporting.workbook.book import Book, Live, Sheet
+from metamodel.reporting.workbook.book import Book, Live, Page
 from metamodel.reporting.workbook.inputs import Inputs
 from metamodel.studies import Study
 from metamodel.support.formatting import listed
@@ -62,7 +62,7 @@ def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
         form = TextCheck(fit.estimate, anywhere=True, symbolic=True).best_form("excel")[0]
         form = substitute(form, renamed, simplify=False)
         row = _prediction(book, label, name, form, limits.pop(label, []), inputs.outside(fit))
-        responses.append(slices.Response(fit, form, row))
+        responses.append(slices.Charted(fit, form, row))
     for text, readings in limits.items():
         form = _formula_in(inputs, text, spaces)
         _prediction(book, text, book.name(text if len(text) < 30 else "formula"), form, readings)
@@ -121,7 +121,7 @@ def _by_surface(result: Findings | Study | Decision) -> str:
     return " That rests on the surfaces, which have no formula, so the figures below differ." * used
 
 
-def _say(sheet: Sheet, text: str) -> None:
+def _say(sheet: Page, text: str) -> None:
     sheet.paragraph(text, len(_WIDTHS), sum(_WIDTHS))
 
 
@@ -177,7 +177,7 @@ def _prediction(
     return row
 
 
-def _describe(main: Sheet, findings: FitFindings, cells: dict[str, str], named: bool) -> None:
+def _describe(main: Page, findings: FitFindings, cells: dict[str, str], named: bool) -> None:
     fit, graded = findings.fit, answer.graded(findings)
     main.heading(f"How far to trust {findings.label if named else 'it'}")
     _say(main, " ".join([f"{graded.status.word.capitalize()}.", graded.headline, *graded.notes]))
@@ -204,7 +204,7 @@ def _runs(book: Book, reported: Sequence[FitFindings]) -> list[tuple[str, str] |
         sets.setdefault((each.runs.x_names, repr(shared), rows), []).append(k)
     places: list[tuple[str, str] | None] = [None] * len(reported)
     for number, members in enumerate(sets.values(), 1):
-        sheet = Sheet(book, "Runs" + f"_{number}" * (len(sets) > 1))
+        sheet = Page(book, "Runs" + f"_{number}" * (len(sets) > 1))
         columns = [
             *{(title, repr(v)): (title, v) for k in members for title, v in tables[k]}.values()
         ]
@@ -221,7 +221,7 @@ def _runs(book: Book, reported: Sequence[FitFindings]) -> list[tuple[str, str] |
     return places
 
 
-def _means(sheet: Sheet, runs: Experiment) -> tuple[str, str]:
+def _means(sheet: Page, runs: Experiment) -> tuple[str, str]:
     top = sheet.line(runs.x_names[0], runs.y_name, styles=("right header",))
     shown = list(zip(runs.x.tolist(), runs.mean.tolist(), strict=True))[
         :: 1 + runs.n_points // 1000

@@ -8,7 +8,7 @@ import numpy as np
 from curves.expression import ZERO, Node
 from metamodel.fitting import Fit
 from metamodel.reporting.plots.slices import along
-from metamodel.reporting.workbook.book import Book, Live, Sheet
+from metamodel.reporting.workbook.book import Book, Live, Page
 from metamodel.reporting.workbook.inputs import Choice, Inputs
 
 _PLACES = 41
@@ -16,7 +16,7 @@ _COLUMN, _ROWS_A_CHART = 6, 16
 _BLUE, _ORANGE, _GREY = "#1F6FB2", "#E07B00", "#595959"
 
 
-class Response(NamedTuple):
+class Charted(NamedTuple):
     """`row` is its line on the main sheet, and `means` are the cells of its inputs and means."""
 
     fit: Fit
@@ -37,8 +37,8 @@ def chooser(book: Book, inputs: Inputs, fit: Fit) -> Choice | None:
     return choice
 
 
-def draw(book: Book, inputs: Inputs, responses: Sequence[Response], choice: Choice | None) -> None:
-    sheet, names = Sheet(book, "Charts"), list(inputs.numbers)
+def draw(book: Book, inputs: Inputs, responses: Sequence[Charted], choice: Choice | None) -> None:
+    sheet, names = Page(book, "Charts"), list(inputs.numbers)
     if not names:
         for place, response in enumerate(responses):
             _insert(book, _bars(sheet, inputs, response), response, place)
@@ -77,7 +77,7 @@ def draw(book: Book, inputs: Inputs, responses: Sequence[Response], choice: Choi
         _insert(book, chart, response, place)
 
 
-def _grid(name: str, responses: Sequence[Response]) -> Any:
+def _grid(name: str, responses: Sequence[Charted]) -> Any:
     """Evenly on the input's own scale, over the widest range that it has."""
     spaces = [each.fit.runs.region.space for each in responses if name in each.fit.runs.x_names]
     spaces = [each for each in spaces if not each.labels[each.names.index(name)]]
@@ -86,7 +86,7 @@ def _grid(name: str, responses: Sequence[Response]) -> Any:
     return space.nearest(space.unscaled(shares))[:, space.names.index(name)]
 
 
-def _height(book: Book, inputs: Inputs, response: Response, there: dict[str, Live]) -> Live:
+def _height(book: Book, inputs: Inputs, response: Charted, there: dict[str, Live]) -> Live:
     """A pole beyond the runs would flatten the rest of the curve, so a gap stands for it."""
     height = book.live(response.formula, there)
     if (unsound := inputs.unsound(response.fit)) is ZERO:
@@ -96,7 +96,7 @@ def _height(book: Book, inputs: Inputs, response: Response, there: dict[str, Liv
     return Live(f"IF({apart}=0,{height.formula},NA())", "#N/A" if test.value else height.value)
 
 
-def _bars(sheet: Sheet, inputs: Inputs, response: Response) -> Any:
+def _bars(sheet: Page, inputs: Inputs, response: Charted) -> Any:
     space, book = response.fit.runs.space, sheet.book
     top = sheet.line(space.names[0], response.fit.runs.y_name, styles=("header",))
     cell = inputs.symbols(space)[0].value
@@ -124,7 +124,7 @@ def _axis(title: str) -> dict[str, Any]:
     return {"name": f"={title}", "major_gridlines": grid, "label_position": "low"}
 
 
-def _insert(book: Book, chart: Any, response: Response, place: int) -> None:
+def _insert(book: Book, chart: Any, response: Charted, place: int) -> None:
     chart.set_y_axis(_axis(book.main.place(response.row, 0)))
     chart.set_legend({"position": "bottom"})
     chart.set_size({"width": 520, "height": 20 * _ROWS_A_CHART - 12})
