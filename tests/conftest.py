@@ -1,5 +1,6 @@
 import gc
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,20 @@ def shared():
             pytest.fail(f"the reference data is missing from {SHARED}")
         pytest.skip("the reference data is not beside this checkout")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def program():
+    """The path of a program that a test needs, under any of its names."""
+
+    def find(*names):
+        if not (found := next(filter(None, map(shutil.which, names)), None)):
+            (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(
+                f"no {names[0]} on PATH"
+            )
+        return found
+
+    return find
 
 
 @pytest.fixture

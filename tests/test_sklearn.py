@@ -88,3 +88,15 @@ def test_too_few_design_points_for_a_comparison():
 def test_the_toolkit_does_not_load_scikit_learn():
     code = "import metamodel, sys; sys.exit('sklearn' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_a_mask_of_categories_and_a_constant_that_changes():
+    x = np.array([(a, 7, code) for a in (1, 2, 3) for code in (5, 1, 9)], float)
+    model = MetamodelRegressor(candidates="linear", categorical=[False, False, True]).fit(
+        x, x[:, 0]
+    )
+    assert model.metamodel_.runs.space.labels == ((), (1, 5, 9))
+    with pytest.warns(mm.MetamodelWarning, match="x2 was 7 in all the runs.* of 8"):
+        assert model.predict([[2, 8, 5]]) == pytest.approx([2])
+    with pytest.raises(mm.InputError, match="each of 3 columns"):
+        MetamodelRegressor(categorical=[True]).fit(x, x[:, 0])

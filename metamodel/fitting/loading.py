@@ -1,9 +1,10 @@
 """Opening a saved metamodel of any kind."""
 
 import os
+from contextlib import suppress
 from functools import partial
 
-from curves.errors import InputError
+from curves.errors import InputError, MetamodelError
 from metamodel.estimation import saving
 from metamodel.estimation.formula.storage import estimate_from
 from metamodel.estimation.kriging.blend import Blend
@@ -40,12 +41,23 @@ def load(path: str | os.PathLike[str]) -> Fit | Surface:
         content = saving.upgraded(content)
         runs = saving.runs_from(content["runs"])
         blend = blend_from(content["surface"], runs) if content.get("surface") else None
+        loaded: Fit | Surface
         if content["kind"] == "formula":
-            return Fit(estimate_from(content, runs), partial(_given, blend) if blend else None)
-        if content["kind"] != "surface" or blend is None:
+            loaded = Fit(estimate_from(content, runs), partial(_given, blend) if blend else None)
+        elif content["kind"] == "surface" and blend:
+            loaded = Surface(blend, int(content["seed"]))
+        else:
             raise ValueError(f"it is of the unknown kind {content['kind']!r}.")
-        return Surface(blend, int(content["seed"]))
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        # Much is rebuilt only on first use, and parts that do not fit together must show now.
+        for each in filter(None, [loaded.predictor, blend]):
+            each.values(runs.inputs[:2])
+            with suppress(MetamodelError):  # One that has no error bars still predicts.
+                each.uncertainty((runs.inputs[:2], 1.0))
+        if blend and blend.df < 0:
+            raise ValueError("its degrees of freedom are negative.")
+        str(runs)
+        return loaded
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
         raise InputError(f"{os.fspath(path)} is damaged: {error}") from error
 
 

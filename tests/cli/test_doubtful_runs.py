@@ -9,6 +9,7 @@ import pytest
 
 import metamodel as mm
 from metamodel.data.options import as_flags
+from tests.data.test_joined_files import RIGHT
 
 FAULTS = Path(__file__).parents[1] / "data" / "faults"
 FLAGS = {
@@ -20,7 +21,10 @@ FLAGS = {
     "netlogo_lists.csv": {"x": "grass", "y": "count sheep"},
     "netlogo_stats.csv": {"count": 5},
     "netlogo_error_cell.csv": {"from_step": 1},
-}
+    "summary_sd_num.txt": {"x": ["east", "north"], "y": "m"},
+    "successes_trials.xlsx": {"x": ["conc", "type"], "y": "dead"},
+    "ccd_two_blocks.csv": {"x": ["Speed", "Feed"], "y": "Strength"},
+} | {name: {"y": right[0]} for name, right in RIGHT.items()}
 
 
 @pytest.mark.parametrize("path", sorted(FAULTS.iterdir()), ids=lambda path: path.name)
@@ -30,7 +34,7 @@ def test_each_faulty_file(command, path):
     told = " ".join(done.err.split())
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", mm.MetamodelWarning)
-        if path.name in ("far_cell.ods", "jaamsim_one_scenario.dat"):
+        if path.name in ("far_cell.ods", "jaamsim_one_scenario.dat", "arena_one_scenario.out"):
             with pytest.raises(mm.InputError) as refusal:
                 mm.read(path)
             assert done.code == 2 and str(refusal.value) in told

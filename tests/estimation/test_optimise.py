@@ -253,3 +253,13 @@ def test_two_metamodels_of_one_name_are_both_described():
     )
     with pytest.raises(mm.InputError, match="y has a and y has b"):
         mm.optimise(minimise=first, subject_to=[(second, None, 5)])
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_whole_level_whose_best_place_starts_a_hair_outside_a_limit(seed):
+    x = pd.DataFrame(itertools.product([1.0, 2, 3, 4, 5], [1, 2, 3, 4]), columns=["r", "s"])
+    noise = 1 + 1e-4 * np.random.default_rng(seed).standard_normal((2, len(x)))
+    wait = mm.fit(mm.Experiment(x, 2 / (x.r * x.s) * noise[0], integers="s"), "a/(r*s)")
+    cost = mm.fit(mm.Experiment(x, (x.r + 2 * x.s) * noise[1], integers="s"), "a*r + b*s")
+    best = mm.optimise(minimise=cost, subject_to=[(wait, None, 0.25)])
+    assert best.inputs == {"r": pytest.approx(4, abs=0.01), "s": 2}

@@ -1,6 +1,7 @@
 """Named curves and formulas on runs with categories."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -172,3 +173,27 @@ def test_true_and_false_are_one_and_zero_to_a_curve_that_takes_them():
     numbers = runs_of(frame.astype({"policy": float}))
     for curve in ("linear", "a*policy + b*load", lambda x, a, b: a * x[0] + b * x[1]):
         assert_allclose(mm.fit(runs_of(frame), curve).params, mm.fit(numbers, curve).params)
+
+
+def test_blocks_shift_a_curve_as_in_the_textbook():
+    import statsmodels.formula.api as smf
+
+    frame = pd.read_csv(Path(__file__).parents[1] / "data" / "faults" / "ccd_two_blocks.csv")
+    runs = mm.read(frame, x=["Speed", "Feed", "Block"], y="Strength")
+    best = mm.compare(runs).best
+    peer = smf.ols("Strength ~ Block + Speed*Feed + I(Speed**2) + I(Feed**2)", frame).fit()
+    assert best.curve.name == "second_order_shifted"
+    assert best.params["effect[B2]"] == pytest.approx(peer.params["Block[T.B2]"])
+    assert best.stderr["effect[B2]"] == pytest.approx(peer.bse["Block[T.B2]"], rel=0.35)
+    assert best.maximum().estimate.iloc[:2].tolist() == pytest.approx([124.094, 46.476], abs=1e-3)
+
+
+def test_any_catalogue_curve_can_be_shifted_by_name():
+    x = pd.DataFrame(
+        [(u, d, m) for u in range(1, 7) for d in "abc" for m in "pq"], columns=[*"udm"]
+    )
+    y = 5 * np.exp(-0.4 * x.u) + x.d.map({"a": 0, "b": 1, "c": -2}) + 3 * (x.m == "q")
+    fit = mm.fit(mm.Experiment(x, y), "exponential_shifted")
+    assert fit.params.tolist()[1:] == pytest.approx([-0.4, 1, -2, 3])
+    with pytest.raises(mm.InputError, match="needs an input that is a category"):
+        mm.fit(mm.Experiment(x.u, y), "exponential_shifted")

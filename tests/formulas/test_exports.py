@@ -1,5 +1,6 @@
 """Whatever is printed or exported computes what the fit computes."""
 
+import subprocess
 import warnings
 from pathlib import Path
 
@@ -128,3 +129,30 @@ def test_a_grown_formula_with_awkward_names_and_labels():
     in_python, in_excel = fit.formula(), excel(fit.formula("excel"))
     assert_allclose([python(in_python, lambda_=u, exp_=v, rule__x_=w) for u, v, w in rows], fit(x))
     assert_allclose([in_excel(*row) for row in rows], fit(x))
+
+
+def test_python_matches_true_and_false_however_they_are_held():
+    x = {"load": [1, 2, 3] * 2, "fast": ["TRUE"] * 3 + ["FALSE"] * 3}
+    fit = mm.fit(mm.Experiment(x, [11, 12, 13, 1, 2, 3]), "a + b*load", per_level="a")
+    text = fit.formula("python")
+    for yes, no in [("TRUE", "FALSE"), ("true", "false"), ("True", "False"), (True, False), (1, 0)]:
+        found = [python(text, x1=2, x2=each) for each in (yes, no, np.array([yes, no]))]
+        assert np.hstack(found) == pytest.approx([12, 2, 12, 2])
+
+
+def test_latex_compiles_whatever_the_names_and_labels(program, tmp_path):
+    names = ["λ", "Größe µs", "façade Ångström", "łódź ąę", "Δt²", "°C ≥ 5 €", "нагрузка", "负载 ₫"]
+    x = {"u": [1, 2, 3] * len(names), "v": np.repeat(names, 3)}
+    fit = mm.fit(mm.Experiment(x, np.arange(3.0 * len(names)) ** 2), "linear_shifted")
+    with pytest.warns(mm.MetamodelWarning, match="code points"):
+        texts = [fit.formula("latex"), fit.curve.latex, curves.Curve("`λ`*`é x`*x").latex]
+    assert all(map(str.isascii, texts)) and r"\lambda" in texts[0] and r"\ddot{o}" in texts[0]
+    with pytest.warns(mm.MetamodelWarning, match="code points"):
+        assert r"\text{ü}" in fit.formula("latex", {"u": r"\text{ü}"})
+    body = "\n\n".join(f"${text}$" for text in texts)
+    (tmp_path / "a.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
+    )
+    command = [program("pdflatex"), "-interaction=nonstopmode", "-draftmode", "a.tex"]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert ended.returncode == 0, ended.stdout[-1000:]

@@ -1,5 +1,3 @@
-import os
-import shutil
 from functools import cache
 
 import pytest
@@ -18,12 +16,8 @@ QUIET = [
 
 
 @pytest.fixture(scope="session")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        if os.environ.get("CI") == "true":
-            pytest.fail("chromium is not on PATH")
-        pytest.skip("chromium is not on PATH")
+def browser(program):
+    chromium = program("chromium", "chromium-browser")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:

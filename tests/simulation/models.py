@@ -29,6 +29,15 @@ def deadly(x, rng):
     return noisy(x, rng)
 
 
+def deadly_among_others(x, rng, log, crowded):
+    """The run at 2 ends its process: when the others are under way, or else after they are done."""
+    time.sleep(0.4 if (x == 2) != crowded else 0.15 * crowded)
+    if x == 2:
+        with open(log, "a") as deaths:
+            deaths.write("x")
+    return deadly(x, rng)
+
+
 def dies_once(x, rng, marker):
     if x == 2 and not Path(marker).exists():
         Path(marker).touch()

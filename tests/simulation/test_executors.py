@@ -16,6 +16,7 @@ from metamodel.simulation.execution import dispatch, local_pool
 from tests.simulation.models import (
     ciw_queue,
     deadly,
+    deadly_among_others,
     dies_once,
     from_every_source,
     from_globals,
@@ -194,7 +195,14 @@ def test_dask_by_client(serial, cluster):
         assert client.status == "running"
 
 
-def test_dask_by_address_with_a_worker_that_dies(serial, cluster, tmp_path):
-    model = partial(dies_once, marker=tmp_path / "died")
-    runs = simulate(model, executor=cluster.scheduler_address)
-    assert (tmp_path / "died").exists() and runs.digest() == serial.digest()
+@pytest.mark.parametrize("workers", [1, 3])
+def test_a_run_that_kills_its_dask_worker_fails_and_spares_the_rest(cluster, tmp_path, workers):
+    """With several runs under way on one worker, each is tried alone to find the culprit."""
+    model = partial(deadly_among_others, log=tmp_path / "deaths", crowded=workers > 1)
+    asked = {"design": [1, 2, 3], "replications": 1}
+    with pytest.warns(mm.MetamodelWarning, match="worker died"):
+        if workers == 1:
+            asked = {"design": [2, 1, 3], "replications": 1, "workers": 1}
+        runs = simulate(model, executor=cluster.scheduler_address, **asked)
+    assert runs.digest() == simulate(noisy, design=[1, 3], replications=1).digest()
+    assert len((tmp_path / "deaths").read_text()) == (1 if workers == 1 else 2)

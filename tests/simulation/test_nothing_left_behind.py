@@ -49,6 +49,7 @@ def sleepers(tmp_path, monkeypatch):
 def study(model, place):
     os.setsid()
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # Under nohup it is inherited as ignored.
     options = {"workers": 2} if place == "workers" else {}
     if place in ("threads", "pool"):
         options["executor"] = (ThreadPoolExecutor if place == "threads" else ProcessPoolExecutor)(2)

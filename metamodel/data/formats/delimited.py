@@ -15,7 +15,6 @@ from metamodel.data.formats import netlogo
 from metamodel.data.formats.parsing import SPACES, Body, count_lines, too_wide
 from metamodel.data.limits import MOST, check_shape, check_size
 from metamodel.data.options import Options
-from metamodel.data.tables import names
 from metamodel.data.tables.cells import Notation, decimal_mark, is_number
 from metamodel.data.tables.cleaning import check_not_pasted, named_table
 from metamodel.data.tables.header import ROWS_SEARCHED, Header, find_header, netlogo_start
@@ -71,10 +70,7 @@ def read_delimited(data: bytes, source: str, options: Options, path: str | None 
     text = Body(data, offset, first_line, delimiter, width, source, path)
     if text.may_have_decimal_commas:
         notation = replace(notation, seen=decimal_mark(cell for row in body for cell in row[:50]))
-    titles = [names.tidy(cell) for cell in header.cells or ()]
-    titles += [f"column {place + 1}" for place in range(len(titles), width)]
-    labelled = {t for name in options.categorical for t in names.meant(name, titles)}
-    frame = text.parse(notation, [place for place, title in enumerate(titles) if title in labelled])
+    frame = text.parse(notation, notation.labelled(header.cells, width))
     frame.index = pd.RangeIndex(header.body + 1, header.body + 1 + len(frame))
     if header.cells is None:
         # With no header to go by, the usual row sets the width.

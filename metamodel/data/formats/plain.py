@@ -23,7 +23,7 @@ _CHUNK = 2**18
 
 def read_plain(path: Any, source: str, options: Options) -> Table | None:
     """The table, or None if the file has to go the long way."""
-    stated = options.encoding or options.decimal or options.categorical or options.sheet is not None
+    stated = options.encoding or options.decimal or options.sheet is not None
     if stated or not isinstance(path, str | os.PathLike) or path == "-" or not os.path.isfile(path):
         return None
     if (size := os.path.getsize(path)) <= 2 * LARGE or not pandas_is_exact():
@@ -47,9 +47,10 @@ def read_plain(path: Any, source: str, options: Options) -> Table | None:
         return None
     check_shape(source, lines, len(rows[0]))
     body = Body(head, offset, 1, ",", len(rows[0]), source, os.path.realpath(path))
-    frame = body.parse(Notation())
+    notation = Notation.of(options)
+    frame = body.parse(notation, notation.labelled(header.cells, body.width))
     frame.index += 2
-    return named_table(frame, header, source, Notation())
+    return named_table(frame, header, source, notation)
 
 
 def _plain_lines(stream: IO[bytes]) -> int | None:

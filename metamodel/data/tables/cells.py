@@ -13,6 +13,7 @@ import pandas as pd
 
 from metamodel.data.levels import Floats
 from metamodel.data.options import Options
+from metamodel.data.tables import names
 
 _MISSING = re.compile(
     r"|n\.?/?a\.?|<na>|[+-]?nan(?:\(\w*\))?|null|none|nil|missing|undefined|-+|[.?]"
@@ -49,11 +50,20 @@ class Notation:
     delimiter: str = ","
     # Columns whose cells are labels, though they may look like numbers.
     categorical: tuple[str, ...] = ()
+    # Those of groups, whose numbers are labels only if two spellings would merge.
+    groups: tuple[str, ...] = ()
     encoding: str = "utf-8"
 
     @classmethod
     def of(cls, options: Options, delimiter: str = ",") -> "Notation":
-        return cls(options.decimal, None, delimiter, options.categorical)
+        return cls(options.decimal, None, delimiter, options.categorical, options.by)
+
+    def labelled(self, header: Iterable[Any] | None, width: int) -> list[int]:
+        """The places of the columns whose cells must be seen as they were typed."""
+        titles = [names.tidy(cell) for cell in header or ()]
+        titles += [f"column {place + 1}" for place in range(len(titles), width)]
+        meant = {t for name in self.categorical + self.groups for t in names.meant(name, titles)}
+        return [place for place, title in enumerate(titles) if title in meant]
 
     @property
     def customary(self) -> str:

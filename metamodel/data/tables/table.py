@@ -161,7 +161,7 @@ class Table:
         if notation.seen is None:
             sample = (cell for column in texts.values() for cell in column.iloc[:5000])
             notation = replace(notation, seen=decimal_mark(sample))
-        declared = self.named(*notation.categorical)
+        declared, groups = self.named(*notation.categorical), self.named(*notation.groups)
         columns, remarked = dict(self.frame.items()), defaultdict(list)
         for name, column in texts.items():
             try:
@@ -170,6 +170,8 @@ class Table:
                 continue
             absent = column[np.isnan(values)].dropna()
             if name in declared and loses_labels(column, values):
+                continue
+            if name in groups and column.nunique() - absent.nunique() > pd.Series(values).nunique():
                 continue
             if errors := [cell for cell in absent.unique() if is_error(cell)]:
                 # Missing as well, but no blank that the cell above could fill.

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,11 +55,26 @@ class Book:
         # A fixed date, so that the same result gives the same file.
         self.workbook.set_properties({"title": title[:250], "created": datetime(1980, 1, 1)})
         self.styles = {name: self.workbook.add_format(style) for name, style in _STYLES.items()}
-        self.main, self.workings = Page(self, "Model"), Page(self, "Workings")
+        self.main = Page(self, "Model")
         # By the name of a cell, the number that it holds.
         self.values: dict[str, Any] = {}
         self._taken: set[str] = set()
         self._parts: dict[Node, list[tuple[str, Node]]] = {}
+
+    @cached_property
+    def workings(self) -> "Page":
+        return Page(self, "Workings")
+
+    def to_digits(self, size: float, digits: int, style: str = "plain") -> str:
+        """A style that shows a number of this size to so many digits. The cell keeps them all."""
+        power = math.floor(math.log10(size)) if 0 < size < math.inf else 0
+        plain = ("#,##0." + "0" * (digits - 1 - power)).rstrip(".")
+        shown = plain if -5 < power < 10 else f"0.{'0' * (digits - 1)}E+00"
+        if shown + style not in self.styles:
+            self.styles[shown + style] = self.workbook.add_format(
+                _STYLES[style] | {"num_format": shown}
+            )
+        return shown + style
 
     def name(self, wanted: str, value: Any = math.nan) -> str:
         """A free name for a cell, as near as can be to the one wanted."""
@@ -117,8 +133,8 @@ class Page:
                 *at, value.formula, look, "#NUM!" if undefined else value.value
             )
         elif isinstance(value, str) and value.startswith("<r>"):
-            # The writer would pass this on as its own markup.
-            self.cells.write_rich_string(*at, value[:1], value[1:_LONGEST_TEXT], look)
+            # Older versions of the writer would pass this on as their own markup.
+            self.cells.write_rich_string(*at, "<", "r", value[2:_LONGEST_TEXT], look)
         elif value == "":
             self.cells.write_blank(*at, None, look)
         elif isinstance(value, str):

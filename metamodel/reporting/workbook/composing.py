@@ -38,6 +38,7 @@ def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
     title = title or getattr(result, "title", None) or about + listed(first.x_names, 5)
     book = Book(title)
     main, spaces = book.main, [each.runs.space for each in reported]
+    _write_runs(book, reported)
     main.line(title, styles=("title",))
     _say(main, "Change the shaded cells. The predictions and the charts follow them.")
     for best in decisions:
@@ -61,7 +62,10 @@ def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
         renamed |= {own: symbol(cell) for own, cell in parameters[-1].items()}
         form = TextCheck(fit.estimate, anywhere=True, symbolic=True).best_form("excel")[0]
         form = substitute(form, renamed, simplify=False)
-        row = _prediction(book, label, name, form, limits.pop(label, []), inputs.outside(fit))
+        small = float(np.quantile(np.abs(fit.runs.mean), 0.25))
+        row = _prediction(
+            book, label, name, form, limits.pop(label, []), inputs.outside(fit), small
+        )
         responses.append(slices.Charted(fit, form, row))
     for text, readings in limits.items():
         form = _formula_in(inputs, text, spaces)
@@ -77,8 +81,6 @@ def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
         main.heading("Needs attention")
         for text in warnings:
             _say(main, text)
-    means = _runs(book, reported)
-    responses = [each._replace(means=own) for each, own in zip(responses, means, strict=True)]
     slices.draw(book, inputs, responses, choice)
     for column, width in enumerate((*_WIDTHS, 2)):
         main.cells.set_column(column, column, width)
@@ -149,6 +151,7 @@ def _prediction(
     form: Node,
     readings: Sequence[Reading],
     outside: Node | None = None,
+    size: float = 0.0,
 ) -> int:
     main, found = book.main, book.live(form)
     low = max((each.low for each in readings), default=-math.inf)
@@ -169,7 +172,13 @@ def _prediction(
     formula = "".join(f'IF({test},"{told}",' for test, _, told in checks) + f'"{fine}"'
     now = next((told for _, holds, told in checks if holds), fine)
     check = Live(formula + ")" * len(checks), now)
-    styles = ("wrapped", "result", "plain", "plain", "note")
+    styles = (
+        "wrapped",
+        book.to_digits(size or abs(found.value), 4, "result"),
+        "plain",
+        "plain",
+        "note",
+    )
     row = main.line(label, found, low, high, check, styles=styles)
     main.cells.set_row(row, 15 * math.ceil(len(label) / _WIDTHS[0]))
     main.define(name, row)
@@ -190,19 +199,24 @@ def _describe(main: Page, findings: FitFindings, cells: dict[str, str], named: b
     main.line("Parameter", "Estimate", "Std. error", "", "Name of its cell", styles=_HEADER)
     for (name, cell), error in zip(cells.items(), fit.estimate.stderr.tolist(), strict=True):
         error = float(f"{error:.2g}")
-        styles = ("plain", "plain", "plain", "plain", "note")
+        styles = (
+            "plain",
+            main.book.to_digits(abs(main.book.values[cell]), 6),
+            "plain",
+            "plain",
+            "note",
+        )
         main.define(cell, main.line(name, main.book.values[cell], error, None, cell, styles=styles))
 
 
-def _runs(book: Book, reported: Sequence[FitFindings]) -> list[tuple[str, str] | None]:
-    """A sheet for each set of runs. With one input, it gives the cells of inputs and responses."""
+def _write_runs(book: Book, reported: Sequence[FitFindings]) -> None:
+    """A sheet for each set of runs."""
     sets: dict[object, list[int]] = {}
     tables = [_columns(each.runs, each.label) for each in reported]
     for k, (each, table) in enumerate(zip(reported, tables, strict=True)):
         shared = [values for _, values in table[: len(each.runs.x_names)]]
         rows = None if each.runs.rows is None else each.runs.rows.tobytes()
         sets.setdefault((each.runs.x_names, repr(shared), rows), []).append(k)
-    places: list[tuple[str, str] | None] = [None] * len(reported)
     for number, members in enumerate(sets.values(), 1):
         sheet = Page(book, "Runs" + f"_{number}" * (len(sets) > 1))
         columns = [
@@ -214,21 +228,6 @@ def _runs(book: Book, reported: Sequence[FitFindings]) -> list[tuple[str, str] |
         sheet.cells.freeze_panes(1, 0)
         for column, (title, _) in enumerate(columns):
             sheet.cells.set_column(column, column, min(max(len(title) + 2, 13), 40))
-        for k in members:
-            runs = reported[k].runs
-            if len(runs.space) == 1 and not runs.space.labels[0]:
-                places[k] = _means(book.workings, runs)
-    return places
-
-
-def _means(sheet: Page, runs: Experiment) -> tuple[str, str]:
-    top = sheet.line(runs.x_names[0], runs.y_name, styles=("right header",))
-    shown = list(zip(runs.x.tolist(), runs.mean.tolist(), strict=True))[
-        :: 1 + runs.n_points // 1000
-    ]
-    for row in shown:
-        sheet.line(*row)
-    return sheet.place(top + 1, 0, len(shown)), sheet.place(top + 1, 1, len(shown))
 
 
 def _columns(runs: Experiment, label: str) -> list[tuple[str, list[object]]]:

@@ -49,8 +49,10 @@ class Choice:
             for code, label in enumerate(labels):
                 sheet.line(label, code)
             cells, codes = (sheet.place(first, column, len(labels)) for column in (0, 1))
-            # Unlike = and MATCH, this heeds case and knows no wildcards.
+            # EXACT heeds case and knows no wildcards, but how it spells a number varies.
             same, own = f"EXACT({self.name},{cells})", label_text(self.value)
+            if not all(isinstance(label, str) for label in labels):
+                same = f"(ISTEXT({cells})*{same}+(1-ISTEXT({cells}))*({cells}={self.name}))"
             value = float(texts.index(own)) if own in texts else math.nan
             formula = f"IF(SUMPRODUCT(1*{same})=1,SUMPRODUCT({same}*{codes}),NA())"
             name = self.book.name(f"{self.name}_code", value)
@@ -93,7 +95,11 @@ class Inputs:
         check = f'IF(OR({cell}<{ends[0]},{cell}>{ends[1]}),"OUTSIDE THE RANGE",{fine})'
         told = INSIDE if low <= value <= high else "OUTSIDE THE RANGE"
         flag = Live(f'IF(ISNUMBER({cell}),{check},"NOT A NUMBER")', told)
-        row = main.line(name, value, low, high, flag, styles=_STYLES)
+        shown = [
+            self.book.to_digits(abs(each), 5, style) if float(f"{each:.8g}") != each else style
+            for each, style in zip((value, low, high), _STYLES[1:], strict=False)
+        ]
+        row = main.line(name, value, low, high, flag, styles=("plain", *shown, "note"))
         main.define(cell, row)
         main.alert(row, 4, INSIDE)
         rule = {"validate": "integer" if whole else "decimal", "criteria": "between"}

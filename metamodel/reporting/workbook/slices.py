@@ -6,23 +6,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from curves.expression import ZERO, Node
+from metamodel.data import Experiment
 from metamodel.fitting import Fit
+from metamodel.region import spread_rows
 from metamodel.reporting.plots.slices import along
 from metamodel.reporting.workbook.book import Book, Live, Page
 from metamodel.reporting.workbook.inputs import Choice, Inputs
 
-_PLACES = 41
+_PLACES, _MOST_MEANS = 61, 1000
 _COLUMN, _ROWS_A_CHART = 6, 16
 _BLUE, _ORANGE, _GREY = "#1F6FB2", "#E07B00", "#595959"
 
 
 class Charted(NamedTuple):
-    """`row` is its line on the main sheet, and `means` are the cells of its inputs and means."""
+    """`row` is its line on the main sheet."""
 
     fit: Fit
     formula: Node
     row: int
-    means: tuple[str, str] | None = None
 
 
 def chooser(book: Book, inputs: Inputs, fit: Fit) -> Choice | None:
@@ -69,12 +70,21 @@ def draw(book: Book, inputs: Inputs, responses: Sequence[Charted], choice: Choic
         chart = book.workbook.add_chart({"type": "scatter", "subtype": "straight"})
         x, y = (sheet.place(2, each, _PLACES) for each in (0, column))
         _series(chart, "The formula", x, y, line={"color": _BLUE, "width": 2})
-        if response.means:
-            _series(chart, "The runs", *response.means, **_dots("circle", 5, _GREY))
+        if len(names) == 1 and list(response.fit.runs.x_names) == names:
+            means = _means(book.workings, response.fit.runs)
+            _series(chart, "Means of the runs", *means, **_dots("circle", 5, _GREY))
         here = (sheet.place(1, 0), book.main.place(response.row, 1))
         _series(chart, "This setting", *here, **_dots("diamond", 10, _ORANGE))
         chart.set_x_axis(_axis(sheet.place(0, 0)))
         _insert(book, chart, response, place)
+
+
+def _means(sheet: Page, runs: Experiment) -> tuple[str, str]:
+    top = sheet.line(runs.x_names[0], runs.y_name, styles=("right header",))
+    rows = spread_rows(runs.inputs, _MOST_MEANS)
+    for row in rows:
+        sheet.line(runs.x[row], runs.mean[row])
+    return sheet.place(top + 1, 0, len(rows)), sheet.place(top + 1, 1, len(rows))
 
 
 def _grid(name: str, responses: Sequence[Charted]) -> Any:
