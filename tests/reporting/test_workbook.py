@@ -205,9 +205,10 @@ def stored_values_are_right(made, calculated):
         for sheet in stored:
             for each in (c for row in sheet.iter_rows() for c in row if c.value is not None):
                 value = fresh[sheet.title][each.coordinate].value
-                if not str(each.value).startswith("#"):
+                if not isinstance(each.value, str | bool):
                     assert value == pytest.approx(each.value, rel=1e-9, abs=1e-12), (name, each)
-                assert str(each.value).startswith("#") == str(value).startswith("#"), (name, each)
+                else:
+                    assert value == each.value or each.value[0] == value[0] == "#", (name, each)
 
 
 def exported_formulas(fit, functions, sheet):

@@ -18,7 +18,9 @@ _CLOSING = ("Beginning replication", "Simulation run", "Output Summary for")
 
 
 def is_report(data: bytes) -> bool:
-    return bool(re.search(rb"(?im)^\s*(?:ARENA|SIMAN)\b.* Results\s*$", data[:2000]))
+    return bool(
+        re.search(rb"(?im)^\s*(?:ARENA|SIMAN)\b.* Results\s*$", data[:2000].replace(b"\r", b"\n"))
+    )
 
 
 def read_report(data: bytes, source: str, options: Options) -> Table:

@@ -29,7 +29,7 @@ def read_archive(files: list[File], source: str, options: Options) -> Table:
     held = {file.title: as_utf8(file.data, options.encoding, file.title)[0] for file in files}
     table = read_delimited(held[_EXPERIMENTS], f"{_EXPERIMENTS} of {source}", options)
     # A policy that has a name of its own may be all that tells two experiments apart.
-    labels = [n for n in ("policy", "model") if n in table.columns and is_numeric(table.frame[n])]
+    labels = [name for name in table.named("policy", "model") if is_numeric(table.frame[name])]
     inputs = [n for n in table.columns if n not in labels and not names.is_identifier(n)]
     table = replace(table, source=source, inputs=tuple(inputs), aside=table.aside | {*labels})
     outcomes = _outcomes(held, source)
@@ -37,7 +37,7 @@ def read_archive(files: list[File], source: str, options: Options) -> Table:
     scalars = [name for name, (_, kind) in outcomes.items() if kind == "ScalarOutcome"]
     if not asked and not table.named(*options.responses) and (options.y or len(outcomes) > 1):
         raise InputError(f"Pass --y with an outcome of {source}: {names.quoted(outcomes, 30)}.")
-    rows, count = table.frame.index.to_numpy() - 2, int(table.frame.index[-1]) - 1
+    count = len(table)
     for name in dict.fromkeys([*scalars, *(asked if options.y else list(outcomes))[:1]]):
         title, kind = outcomes[name]
         if title not in held:
@@ -45,14 +45,14 @@ def read_archive(files: list[File], source: str, options: Options) -> Table:
                 f"{source} has no table {title!r} for {name!r}. An outcome of more than two "
                 "dimensions must be reduced before it is saved."
             )
-        width = held[title].split(b"\n", 1)[0].count(b",") + 1
+        width = held[title].lstrip().split(b"\n", 1)[0].count(b",") + 1
         check_shape(title, count * width, len(table.columns) + 3)
-        cells = Body(held[title], 0, 0, ",", width, title, None).parse(Notation("."))
+        cells = Body(held[title].strip(), 0, 0, ",", width, title, None).parse(Notation("."))
         if kind == "TimeSeriesOutcome" and len(cells) == count + 1:
             cells = cells.iloc[1:]  # Its steps are numbered in a header.
         if len(cells) != count:
             raise InputError(f"{source} has {count:,} experiments, but {len(cells):,} of {name!r}.")
-        values, name = cells.to_numpy()[rows], table.spare_name(names.tidy(name))
+        values, name = cells.to_numpy(), table.spare_name(names.tidy(name))
         if width == 1:
             table = table.with_column(name, values[:, 0])
         else:

@@ -4,6 +4,7 @@ The key is the columns that two tables share, or one whose values are the names 
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -143,7 +144,11 @@ def _keys(results: Table, other: Table) -> Iterator[tuple[list[str], list[Any], 
 
 def _plain(text: str) -> str:
     number = readings(text).get(".") if len(text) < 16 else None
-    return text.casefold() if number is None else label_text(number)
+    return (
+        unicodedata.normalize("NFKC", names.tidy(text)).casefold()
+        if number is None
+        else label_text(number)
+    )
 
 
 def _values(table: Table, columns: list[str]) -> list[Any]:
@@ -169,10 +174,10 @@ def _named_in(title: str, shared: int, known: set[Any]) -> str | None:
 def _with_agents(table: Table, key: list[str]) -> Table:
     """Where the key is the run, several rows at one step can only be its agents."""
     step = names.first_meaning(table.columns, names.STEP)
-    by_run = len(key) == 1 and names.means(key[0], names.RUN) and key[0] in table.columns
-    if not (step and by_run) or names.first_meaning(table.columns, names.AGENT):
+    run = table.named(*key) if len(key) == 1 and names.means(key[0], names.RUN) else ()
+    if not (step and run) or names.first_meaning(table.columns, names.AGENT):
         return table
-    if table.distinct([*key, step]) == len(table):
+    if table.distinct([*run, step]) == len(table):
         return table
-    table = table.with_column("agent", np.arange(len(table)))
+    table = table.as_numbers([step]).with_column("agent", np.arange(len(table)))
     return replace(table, aside=table.aside | {"agent"})

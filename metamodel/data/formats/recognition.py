@@ -100,7 +100,10 @@ def _read_files(files: list[File], name: str, options: Options) -> Table:
         elif titles:
             table = recognised(content, options)
             places = table.frame.index.to_numpy(np.int64) + i * FILE_STRIDE
-            tables[i] = replace(table, frame=table.frame.set_axis(places), files=titles)
+            told = tuple(f"{file.title}: {text}" for text in table.warnings)
+            tables[i] = replace(
+                table, frame=table.frame.set_axis(places), files=titles, warnings=told
+            )
         else:
             return recognised(content, options)
     if runs and tables:

@@ -14,6 +14,8 @@ from metamodel.data.tables import names
 from metamodel.data.tables.categories import holds_labels
 from metamodel.data.tables.table import Table
 
+_SIMIO = re.compile(r"(?i)(.+)[_ ]Experiment ?([a-z]+)")
+
 
 def recognised(table: Table, options: Options) -> Table:
     columns = set(table.columns)
@@ -30,7 +32,7 @@ def recognised(table: Table, options: Options) -> Table:
         return _with_none_as_label(table).noting("Read as Mesa batch_run output.")
     if {"Statistic Name", "Statistic Type", "Database Identifier"} <= columns:
         return replace(table, inputs=()).noting("Read as Arena's summary statistics.")
-    if any(name.endswith("_ExperimentResponse") for name in columns):
+    if any((m := _SIMIO.fullmatch(name)) and m[2].lower() == "response" for name in columns):
         return _simio(table, options)
     if jaamsim.is_jaamsim(table):
         return jaamsim.jaamsim_runs(table)
@@ -77,12 +79,12 @@ def with_parameters(results: Table, parameters: Table) -> Table:
 
 def _simio(table: Table, options: Options) -> Table:
     """An experiment's grid: a row for each scenario, with the means of its replications."""
-    marked = {n: m for n in table.columns if (m := re.fullmatch("(.+)_Experiment([A-Z].*)", n))}
+    marked = {n: m for n in table.columns if (m := _SIMIO.fullmatch(n))}
     uses = Counter([*table.columns, *(found[1] for found in marked.values())])
     asked = table.named(*options.x, *options.responses, *options.by, *options.where)
     asked |= table.named(*options.categorical, *options.integers)
     short = {n: n if n in asked or uses[m[1]] > 1 else m[1] for n, m in marked.items()}
-    inputs = tuple(short[name] for name, found in marked.items() if found[2] == "Control")
+    inputs = tuple(short[name] for name, found in marked.items() if found[2].lower() == "control")
     aside = frozenset(table.columns) - marked.keys()
     table = replace(table, frame=table.frame.rename(columns=short), inputs=inputs, aside=aside)
     counts = ""

@@ -34,9 +34,8 @@ def are_alike(table: Table, first: Table) -> bool:
 def stacked(tables: list[Table], name: str) -> Table:
     """With a column `file`, if there are several."""
     first = tables[0]
-    warnings = tuple(f"{t.source}: {text}" for t in tables for text in t.warnings)
     if len(tables) == 1:
-        return replace(first, warnings=warnings)
+        return first
     lengths, titles = [*map(len, tables)], [table.source for table in tables]
     check_shape(name, sum(lengths), first.frame.shape[1])
     # Where inputs are told from the rows, one that is fixed within each file goes unseen.
@@ -48,7 +47,7 @@ def stacked(tables: list[Table], name: str) -> Table:
         inputs=first.inputs if stated else None,
         aside=frozenset().union(*(table.aside for table in tables)),
         notes=tuple(dict.fromkeys(note for table in tables for note in table.notes)),
-        warnings=warnings,
+        warnings=tuple(text for table in tables for text in table.warnings),
     )
     given = []
     for setting, (texts, explicit) in _settings_in_names(titles).items():
