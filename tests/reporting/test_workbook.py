@@ -97,7 +97,7 @@ def made(tmp_path_factory):
         }
         for name, result in results.items():
             mm.report(result, folder / f"{name}.xlsx")
-        patch.setattr(formula_text, "_EXCEL_LENGTH", 150)
+        patch.setattr(formula_text, "_EXCEL_LENGTH", 600)
         mm.report(results["labels"], folder / "long.xlsx")
     results["long"] = results["labels"]
     return {name: (result, folder / f"{name}.xlsx") for name, result in results.items()}
@@ -240,11 +240,8 @@ def test_its_parts_and_that_text_stays_text(made, tmp_path):
         assert b"<r>b</r>" not in archive.read("xl/sharedStrings.xml")
     study = openpyxl.load_workbook(made["study"][1])
     assert study["Model"]["A1"].data_type == "s" and study.sheetnames[:2] == ["Model", "Runs"]
-    assert (
-        max(map(len, formulas))
-        > 150
-        > 0.5 * len(row_of(openpyxl.load_workbook(made["long"][1]), NAMES["y"])[1].value)
-    )
+    parts = [row[1].value for row in openpyxl.load_workbook(made["long"][1])["Workings"].rows]
+    assert len(parts) > 100 and max(len(str(part)) for part in parts) <= 600
 
 
 def test_what_has_no_formula_is_refused(tmp_path):

@@ -108,12 +108,18 @@ class Book:
 
 def _in_parts(root: Node) -> list[tuple[str, Node]]:
     """In parts that use one another, if it is too long for a cell. The last has no name."""
-    if fits_a_cell(notation.write(root, "excel"), 0.8):
+
+    def fits(part: Node, share: float) -> bool:
+        """Any name may give way to the address of a cell."""
+        longest = {name: name.ljust(len("Workings!$AA$10000"), "_") for name in part.names}
+        return fits_a_cell(notation.write(part, "excel", longest), share)
+
+    if fits(root, 0.9):
         return [("", root)]
     parts, new = list[tuple[str, Node]](), dict[Node, Node]()
     for part in walk([root]):
         new[part] = node(part.op, *(new[arg] for arg in part.args)) if part.args else part
-        if not fits_a_cell(notation.write(new[part], "excel"), 0.2):
+        if part.args and not fits(new[part], 0.2):
             parts.append((f"`part {len(parts):04}", new[part]))
             new[part] = symbol(parts[-1][0])
     return [*parts, ("", new[root])]

@@ -10,7 +10,6 @@ from curves.expression import Node, substitute, symbol
 from metamodel.data import Experiment
 from metamodel.data.features import names_inside
 from metamodel.estimation.formula.formula_text import TextCheck
-from metamodel.estimation.formula.shown import glossary, rounded_formula
 from metamodel.questions.best_setting import BestSetting, Reading
 from metamodel.questions.quantities import Exact
 from metamodel.region import InputSpace
@@ -34,19 +33,22 @@ _AMONG, _WITHIN = "among the runs", "within the limits"
 def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
     reported, decisions, limits = _contents(result)
     first = reported[0].runs
-    about = f"{listed(each.label or first.y_name for each in reported)} against "
-    title = title or getattr(result, "title", None) or about + listed(first.x_names, 5)
+    inputs_named = (
+        listed(first.x_names) if len(first.x_names) < 4 else f"{len(first.x_names)} inputs"
+    )
+    about = f"{first.y_name} against {inputs_named}" if len(reported) == 1 else "Metamodel study"
+    title = title or getattr(result, "title", None) or about
     book = Book(title)
     main, spaces = book.main, [each.runs.space for each in reported]
     _write_runs(book, reported)
     main.line(title, styles=("title",))
     _say(main, "Change the shaded cells. The predictions and the charts follow them.")
-    for best in decisions:
-        _say(main, best.summary + _by_surface(result))
+    for group, best in decisions.items():
+        _say(main, f"For {group}: " * bool(group) + best.summary + _by_surface(result))
 
     main.heading("Inputs")
     main.line("Input", "Value", "From", "To", "Check", styles=_HEADER)
-    inputs = Inputs(book, spaces, _start(reported, decisions))
+    inputs = Inputs(book, spaces, _start(reported, [*decisions.values()]))
     choice = slices.chooser(book, inputs, reported[0].fit)
 
     main.heading("Predictions")
@@ -70,7 +72,7 @@ def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
     for text, readings in limits.items():
         form = _formula_in(inputs, text, spaces)
         _prediction(book, text, book.name(text if len(text) < 30 else "formula"), form, readings)
-    if any(best.required_chance for best in decisions):
+    if any(best.required_chance for best in decisions.values()):
         _say(
             main, "These checks hold the prediction against a limit, with no margin for its error."
         )
@@ -93,8 +95,8 @@ def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
 
 def _contents(
     result: Findings | Study | Decision,
-) -> tuple[list[FitFindings], list[BestSetting], dict[str, list[Reading]]]:
-    """The formulas, the decisions, and by a response's label or a formula's text its limits."""
+) -> tuple[list[FitFindings], dict[str, BestSetting], dict[str, list[Reading]]]:
+    """The formulas, the decisions by group, and the limits by response or by formula."""
     reported: Sequence[Findings]
     settings: Mapping[str | None, BestSetting] = {}
     if isinstance(result, Study):
@@ -110,12 +112,15 @@ def _contents(
             "write the report as .html."
         )
     limits: dict[str, list[Reading]] = {}
+    decisions = {}
     for group, best in settings.items():
+        words = result.plan.group_in_words(group) if isinstance(result, Study) and group else ""
+        decisions[words] = best
         for reading in best.readings:
             label = result.plan.label(reading.name, group) if isinstance(result, Study) else ""
             key = label if label in (each.label for each in fits) else reading.name
             limits.setdefault(key, []).append(reading)
-    return fits, list(settings.values()), limits
+    return fits, decisions, limits
 
 
 def _by_surface(result: Findings | Study | Decision) -> str:
@@ -192,10 +197,10 @@ def _describe(main: Page, findings: FitFindings, cells: dict[str, str], named: b
     _say(main, " ".join([f"{graded.status.word.capitalize()}.", graded.headline, *graded.notes]))
     for topic, status, text in graded.lines:
         _say(main, f"{topic}: {f'{status.word}. ' if status else ''}{text}")
-    main.heading(f"The formula{f' for {findings.label}' * named}")
-    _say(main, rounded_formula(fit.estimate, "text"))
-    if words := " ".join(glossary(fit.curve)):
-        _say(main, words)
+    shown = answer.formula(findings, copies=False)
+    main.heading(shown.label + f": {findings.label}" * named)
+    for text in filter(None, [shown.text, shown.note]):
+        _say(main, text)
     main.line("Parameter", "Estimate", "Std. error", "", "Name of its cell", styles=_HEADER)
     for (name, cell), error in zip(cells.items(), fit.estimate.stderr.tolist(), strict=True):
         error = float(f"{error:.2g}")

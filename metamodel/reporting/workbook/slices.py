@@ -136,6 +136,7 @@ def _axis(title: str) -> dict[str, Any]:
 
 def _insert(book: Book, chart: Any, response: Charted, place: int) -> None:
     chart.set_y_axis(_axis(book.main.place(response.row, 0)))
+    chart.set_title({"none": True})
     chart.set_legend({"position": "bottom"})
     chart.set_size({"width": 520, "height": 20 * _ROWS_A_CHART - 12})
     book.main.cells.insert_chart(0, _COLUMN, chart, {"y_offset": 8 + 20 * _ROWS_A_CHART * place})
