@@ -157,3 +157,8 @@ def find_copies(point: Codes, label: Codes, y: Floats) -> tuple[Mask, Mask]:
     differs = np.zeros(int(point.max()) + 1, bool)
     differs[point[np.abs(y / 2 - y[original] / 2) > ROUNDING * np.abs(y)]] = True
     return repeats & ~differs[point], repeats & differs[point]
+
+
+def counts_up(values: np.ndarray) -> bool:
+    """Whether they go up one by one, from 0 or 1."""
+    return len(values) > 0 and values[0] in (0, 1) and bool((values[1:] == values[:-1] + 1).all())

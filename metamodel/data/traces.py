@@ -111,9 +111,7 @@ def _is_clock(table: Table, name: str) -> bool:
     if names.means(name, names.CLOCK):
         rises = np.diff(column.to_numpy()) >= 0 if is_numeric(column) else np.empty(0)
         return bool(rises.sum() > 0.75 * len(rises))
-    return name == table.columns[0] and (
-        layouts.is_counter(table, name) or _is_even_grid(table, name)
-    )
+    return name == table.columns[0] and (table.is_counter(name) or _is_even_grid(table, name))
 
 
 def _is_even_grid(table: Table, name: str) -> bool:

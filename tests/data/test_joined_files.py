@@ -201,6 +201,33 @@ def test_an_identifier_is_never_guessed_to_be_an_input(parse, name):
     assert parse(RUNS.replace("scenario", name), x=name).n_points == 3
 
 
+def test_nor_is_another_output_where_the_inputs_are_in_another_file(parse):
+    runs = pd.read_csv(io.StringIO(RUNS)).assign(busy=[0.3, 0.4, 0.52, 0.5, 0.7, 0.71])
+    for options in ({}, {"y": "wait"}):
+        with pytest.raises(mm.InputError, match="is an identifier, and no input"):
+            parse(runs.to_csv(index=False), **options)
+    swept = runs.assign(busy=[0.3, 0.4] * 3).drop(columns="replication")
+    assert parse(swept.to_csv(index=False), y="wait").x_names == ("busy",)
+
+
+def test_a_key_of_any_name_that_counts_the_settings_is_no_input(parse):
+    results = "k,rep,wait\n" + "".join(f"{k},{r},{k + r / 3}\n" for k in range(4) for r in (1, 2))
+    design = "k,a,b\n0,1,5\n1,1,6\n2,2,5\n3,2,6"
+    assert parse(zipped({"one.csv": design, "two.csv": results})).x_names == ("a", "b")
+    prices = "k,rent,fee\n0,1,5\n1,2,6\n2,3,7\n3,4,9"
+    assert "k" in parse(zipped({"one.csv": prices, "two.csv": results}), y="wait").x_names
+
+
+def test_a_folder_for_each_scenario(parse, tmp_path):
+    for load in (1, 2, 3):
+        (folder := tmp_path / "all" / f"load={load}").mkdir(parents=True)
+        (folder / f"out{'abc'[load - 1]}.csv").write_text(f"wait\n{load}1\n{load}2\n")
+    (tmp_path / "all" / "load=4").symlink_to(folder)
+    assert parse(tmp_path / "all").mean.tolist() == [11.5, 21.5, 31.5]
+    (tmp_path / "all" / "runs.csv").write_text("x,y\n1,2\n2,3\n")
+    assert parse(tmp_path / "all").mean.tolist() == [2, 3]
+
+
 @pytest.mark.parametrize(
     "files",
     [
@@ -215,6 +242,7 @@ def test_an_identifier_is_never_guessed_to_be_an_input(parse, name):
             "design.csv": SCENARIOS,
         },
         {f"scenario_{s}.csv": f"wait\n{s}1\n{s}2" for s in (1, 2, 3)} | {"list.csv": SCENARIOS},
+        {f"s{s}.csv": f"wait\n{s}1\n{s}2" for s in (1, 2, 3)} | {"list.csv": SCENARIOS},
         {f"Shop {n}.txt": f"rep,wait\n1,{s}1\n2,{s}2" for s, n in enumerate("ABC", 1)}
         | {"plan.csv": "name,load\nc,0.9\na,0.5\nb,0.7"},
         {
@@ -275,7 +303,7 @@ def test_a_statistic_a_row_from_any_tool(parse, naming):
     values = ["Run 1", "Run 2", "Run 3"]
     wide = pd.DataFrame(rows, columns=["load", naming, "unit", *values, "Mean", "Half width"])
     long = wide.melt(["load", naming], values, "replication")
-    for table in (wide, long):
+    for table in (wide, long, wide.rename(columns=lambda name: name.removeprefix("Run "))):
         runs = parse(table.to_csv(index=False), y="wait")
         assert (
             runs.x_names == ("load",) and runs.mean.tolist() == [12, 22, 32] and not runs.warnings
@@ -289,6 +317,8 @@ def test_a_mean_with_its_spread_and_count(parse):
     assert (runs.n_points, runs.n_runs, runs.mean[0]) == (30, 3200, pytest.approx(34.90171))
     plain = parse(FAULTS / "summary_sd_num.txt", x=["east", "north"], y="m", layout="long")
     assert plain.n_runs == 30 and "'sd' and 'num' are not used" in plain.warnings[0]
+    (told,) = parse("x,wait,Half Width\n1,2,0.1\n2,3,0.3\n", x="x", y="wait").warnings
+    assert "'Half Width' is not used" in told
 
 
 def test_trials_and_blocks_that_go_unused(parse):

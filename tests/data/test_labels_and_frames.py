@@ -117,6 +117,13 @@ def test_pasted_rows_with_another_separator_are_never_lost(parse, own, pasted, r
         parse(text)
 
 
+@pytest.mark.parametrize("mark", ";\t|")
+def test_settings_above_and_below_the_runs_are_no_pasted_rows(parse, mark):
+    settings = f"seed{mark}42\nlength{mark}1000\n"
+    runs = "load,wait\n" + "".join(f"{k % 5},{k}.25\n" for k in range(20))
+    assert parse(settings + runs).n_runs == parse(runs + settings).n_runs == 20
+
+
 def edits(value):
     """The content, with each of its parts spoilt in turn."""
     if isinstance(value, dict):

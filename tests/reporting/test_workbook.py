@@ -233,7 +233,7 @@ def test_its_parts_and_that_text_stays_text(made, tmp_path):
     formulas = [c.value for s in book for row in s.iter_rows() for c in row if c.data_type == "f"]
     assert not any(text in formula for formula in formulas for text in ("1+1", "SUM(A1)", 'q"'))
     assert any(fit.accuracy.summary in str(row[0].value) for row in book["Model"].iter_rows())
-    runs = pd.read_excel(path, "Runs", dtype={"R": str})
+    runs = pd.read_excel(path, "Runs", engine="openpyxl", dtype={"R": str})
     assert runs.columns.tolist() == list(NAMES.values()) and runs.R.tolist() == LABELS * 4
     assert mm.report(fit, tmp_path / "again.xlsx").read_bytes() == path.read_bytes()
     with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as archive:

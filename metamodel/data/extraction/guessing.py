@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.data.extraction.layouts import is_counter, numbered_columns
+from metamodel.data.extraction.layouts import numbered_columns
 from metamodel.data.levels import first_rows, joint_codes
 from metamodel.data.tables import names
 from metamodel.data.tables.categories import holds_labels
@@ -34,7 +34,7 @@ def candidates(table: Table, free: list[str], wanted: int) -> list[str]:
     named = [name for name in numeric if name not in table.aside]
     varying = [name for name in named if table.varies(name)]
     plain = [name for name in varying if not names.means(name, names.STEP + names.SCENARIO)]
-    unnamed = [name for name in numeric if name in varying or not is_counter(table, name)]
+    unnamed = [name for name in numeric if name in varying or not table.is_counter(name)]
     choices = (plain, varying, named, unnamed)
     return next((choice for choice in choices if len(choice) >= wanted), [])
 
@@ -62,10 +62,21 @@ def guess_columns(
         return x, y or (rest if len(rest) == 1 else [])
     if y:
         designed = [name for name in rest if _is_replicated(table, name)]
-        return rest if len(rest) == 1 else designed if len(designed) == 1 else [], y
-    if len(rest) != 2:
-        return [], []
-    return _input_and_response(table, *rest)
+        x = rest if len(rest) == 1 else designed if len(designed) == 1 else []
+    elif len(rest) == 2:
+        x, y = _input_and_response(table, *rest)
+    return [name for name in x if not _is_drawn_anew(table, name)], y
+
+
+def _is_drawn_anew(table: Table, name: str) -> bool:
+    """An output differs among the runs of a scenario, and is not swept alike in each."""
+    for key in table.columns:
+        if _is_numbering(table, key) and not names.means(key, names.LABEL + names.AGENT):
+            scenarios, pairs = table.distinct([key]), table.distinct([key, name])
+            swept = 2 * pairs > scenarios * table.distinct([name])
+            if 1 < scenarios <= len(table) / 2 < pairs and not swept:
+                return True
+    return False
 
 
 def stated_inputs(table: Table, free: list[str], by_scenario: bool = True) -> list[str]:

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.data.levels import Codes, Mask
+from metamodel.data.levels import Codes, Mask, counts_up
 from metamodel.data.options import Options
 from metamodel.data.tables import names
-from metamodel.data.tables.cells import is_error, is_numeric, mostly_numbers, readings
+from metamodel.data.tables.cells import is_error, mostly_numbers, readings
 from metamodel.data.tables.table import Table
 
 _NUMBERED = re.compile(r"(?P<stem>.*?)[\s_.#:-]*[(\[]?(?P<number>\d+)[)\]]?")
@@ -46,18 +46,15 @@ def replication_columns(table: Table, y: tuple[str, ...]) -> list[str]:
     return found[0] if len(found) == 1 else []
 
 
+def counting_columns(table: Table) -> list[str]:
+    """Columns headed 1, 2, 3 and so on, which are replications unless another column is."""
+    bare = [name for name in table.columns if re.fullmatch("[0-9]{1,9}", name)]
+    counts = len(bare) > 1 and counts_up(np.array([*map(int, bare)]))
+    return bare if counts and not names.first_meaning(table.columns, names.LABEL) else []
+
+
 def is_statistic(name: str) -> bool:
     return names.means(name, _STATISTICS)
-
-
-def is_counter(table: Table, name: str) -> bool:
-    """Whether a column just counts the rows."""
-    column = table.frame[name]
-    return is_numeric(column) and _counts(column.to_numpy())
-
-
-def _counts(values: np.ndarray) -> bool:
-    return len(values) > 0 and values[0] in (0, 1) and bool((values[1:] == values[:-1] + 1).all())
 
 
 def to_long(table: Table, options: Options) -> tuple[Table, Options]:
@@ -97,14 +94,14 @@ def _layout(table: Table, options: Options) -> str:
     labelled = any(names.means(name, names.LABEL) for name in named)
     if not labelled and names.first_meaning(table.columns, names.MEAN) and "%" in "".join(levels):
         return "long"  # a summary with its percentiles
-    counting = _counts(np.array(list(levels.values())))
+    counting = counts_up(np.array(list(levels.values())))
     if stem:
         given = bool(options.x) and names.key(options.x[0]) == names.key(stem)
         fractional = len(named) == labelled and any(level % 1 for level in levels.values())
         return "point-columns" if given or "=" in sign or fractional else "long"
-    if labelled or (not counting and not named and all(is_counter(table, n) for n in others)):
+    if labelled or (not counting and not named and all(table.is_counter(n) for n in others)):
         return "point-columns"
-    if counting and (named or not all(is_counter(table, name) for name in others)):
+    if counting and (named or not all(table.is_counter(name) for name in others)):
         return "replication-columns"
     raise InputError(
         f"The columns of {table.source} are headed by numbers ({names.quoted(levels, 4)}). Pass "
@@ -148,9 +145,7 @@ def _from_replication_columns(table: Table, options: Options) -> tuple[Table, Op
                 f"{table.source} has several sets of numbered columns, such as "
                 f"{names.quoted(group[0] for group in numbered)}. Name one set with --y."
             )
-        has_input = options.x or (
-            free and free[0] in table.aside and not is_counter(table, free[0])
-        )
+        has_input = options.x or (free and free[0] in table.aside and not table.is_counter(free[0]))
         columns = numbered[0] if numbered else named[0 if has_input else 1 :]
     columns = [name for name in columns if name not in kept]
     if not columns:

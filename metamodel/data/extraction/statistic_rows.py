@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from curves.errors import InputError
-from metamodel.data.extraction.layouts import is_statistic, replication_columns
+from metamodel.data.extraction.layouts import counting_columns, is_statistic, replication_columns
 from metamodel.data.levels import combinations, first_rows, joint_codes
 from metamodel.data.limits import check_shape
 from metamodel.data.options import Options
@@ -26,6 +26,7 @@ _DESCRIBING = ("stat(?:istic)?type|units?|database.*",)
 def with_statistics_as_columns(table: Table, options: Options) -> Table:
     """The table as it is, unless one of its columns says what the numbers of each row are."""
     values = replication_columns(table, ()) or [n for n in table.columns if names.key(n) == "value"]
+    values = values or counting_columns(table)
     asked = table.named(*options.x, *options.by, *options.where)
     naming = _naming_column(table, options, asked) if values else None
     if naming is None:

@@ -114,14 +114,14 @@ def _leads(table: Table, x: list[str], y: str) -> bool:
 def unused_statistics(table: Table, y: str, used: Collection[str | float | None]) -> list[str]:
     """A warning of the spreads and counts that stand beside runs, and go unused."""
     free = [n for n in table.columns if n not in (*used, *(table.inputs or ()), *table.settings)]
-    by_kind = [_by_subject(free, kind) for kind in (names.SPREAD, names.COUNT)]
+    by_kind = [_by_subject(free, kind) for kind in (names.SPREAD, names.OTHER_SPREAD, names.COUNT)]
     found = [kind[subject] for kind in by_kind for subject in ("", names.key(y)) if subject in kind]
     if not (found := [n for n in found if n not in table.aside and is_numeric(table.frame[n])]):
         return []
     return [
         f"{names.quoted(found)} {'is' if len(found) == 1 else 'are'} not used, so each row counts "
         f"as one run. If {y!r} is a mean of several runs, pass --layout summary, which takes their "
-        "spread and their count (or --count N)."
+        "standard deviation or error and their count (or --count N)."
     ]
 
 

@@ -11,6 +11,7 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -40,14 +41,17 @@ class File:
 
 def files_of(sources: list[Any], name: str) -> tuple[list[File], list[str]]:
     """The data files that these sources are or hold, and notes on what was passed over."""
-    places, notes = [], []
+    places, titles, notes = list[Any](), list[str](), list[str]()
     for source in sources:
-        is_folder = isinstance(source, str | os.PathLike) and os.path.isdir(source)
-        inside, passed_over = _in_folder(source) if is_folder and source != "-" else ([source], [])
-        places += inside
-        notes += passed_over
+        if isinstance(source, str | os.PathLike) and source != "-" and os.path.isdir(source):
+            inside, passed_over = _in_folder(source)
+            places += [Path(source, title) for title in inside]
+            titles += inside
+            notes += passed_over
+        else:
+            places.append(source)
+            titles.append(source_name(source))
     check_size(name, len(places), "files")
-    titles = [source_name(place) for place in places]
     if len(set(titles)) < len(titles):
         titles = [
             Path(place).as_posix() if isinstance(place, str | os.PathLike) else f"stream {i + 1}"
@@ -91,13 +95,20 @@ def _data_files(
     return list(chosen), [f"Passed over {quoted(others)} in the {where.split()[0]}."] * bool(others)
 
 
-def _in_folder(folder: Any) -> tuple[list[Path], list[str]]:
+def _in_folder(folder: Any) -> tuple[list[str], list[str]]:
+    """If it holds no data files itself, those of the folders directly in it."""
+    where = f"folder {folder}"
     try:
-        is_file = {path.name: path.is_file() for path in Path(folder).iterdir()}
+        own = {path.name: path for path in Path(folder).iterdir()}
+        with suppress(InputError):
+            return _data_files(own, {name for name in own if own[name].is_file()}, where)
+        for name, inner in [*own.items()]:
+            if inner.is_dir() and not inner.is_symlink() and name[0] not in ".~":
+                own |= {f"{name}/{path.name}": path for path in own.pop(name).iterdir()}
+                check_size(where, len(own), "files")
+        return _data_files(own, {name for name in own if own[name].is_file()}, where)
     except OSError as error:
-        raise InputError(f"Cannot read {folder}: {error.strerror}.") from error
-    chosen, notes = _data_files(is_file, {*filter(is_file.get, is_file)}, f"folder {folder}")
-    return [Path(folder, name) for name in chosen], notes
+        raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from error
 
 
 def _in_archive(data: bytes, title: str, held: int) -> tuple[list[File], list[str]] | None:

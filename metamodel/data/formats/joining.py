@@ -86,7 +86,9 @@ def joined(results: Table, other: Table, of_settings: bool) -> Table | None:
     for key, own, theirs in _keys(results, other):
         known = set(theirs) - {None}
         matched = np.array([each in known for each in own])
-        is_named = all(map(names.is_key, key)) or not results.named(*key)
+        # Any name will do for a column that only counts the settings of several inputs.
+        counts = len(key) == 1 and other.is_counter(key[0]) and _is_a_design(other, key[0])
+        is_named = counts or all(map(names.is_key, key)) or not results.named(*key)
         if matched.mean() > (0 if is_named else 0.5):
             break
     else:
@@ -105,6 +107,8 @@ def joined(results: Table, other: Table, of_settings: bool) -> Table | None:
         )
     rows = places.reindex(pd.Index(own, dtype=object))[matched].to_numpy(np.intp)
     table = replace(results, aside=results.aside | (other.aside & {*columns}), keyed=True)
+    if counts and not names.is_key(key[0]):
+        table = replace(table, aside=table.aside | results.named(*key))
     if not matched.all():
         table = table.take(matched).warning(
             f"Left out {counted(int((~matched).sum()), 'row')} whose {names.quoted(key)} is not in "
@@ -118,6 +122,14 @@ def joined(results: Table, other: Table, of_settings: bool) -> Table | None:
         table = table.with_settings([n for n in columns if n not in (*key, *table.aside)])
     note = f"Joined {other.source} to the results by {names.quoted(key)}."
     return _with_agents(table, key).noting(*other.notes, note).warning(*other.warnings)
+
+
+def _is_a_design(table: Table, key: str) -> bool:
+    """Its other columns tell the rows apart, and do not all rise or fall with the key."""
+    others = [name for name in table.columns if name != key and name not in table.aside]
+    numbers = table.frame[others].select_dtypes("number").diff().iloc[1:]
+    turns = (numbers.gt(0).any() & numbers.lt(0).any()).any()
+    return len(others) > 1 and bool(turns) and table.distinct(others) == len(table)
 
 
 def _keys(results: Table, other: Table) -> Iterator[tuple[list[str], list[Any], list[Any]]]:
@@ -166,6 +178,7 @@ def _named_in(title: str, shared: int, known: set[Any]) -> str | None:
     """The longest known name that a file's title is, less its suffixes and a common opening."""
     starts = [0, *(m.end() for m in re.finditer(r"[-_ .]", title[:shared]))]
     starts += [m.end() for m in re.finditer("/", title)]
+    starts.append(len(title[:shared].rstrip("0123456789.")))
     ends = [*(m.start() for m in re.finditer(r"/|(?<!\d)\.|\.(?!\d)", title)), len(title)]
     spans = sorted((title[a:b] for a in starts for b in ends if a < b), key=len, reverse=True)
     return next((text for text in map(_plain, spans) if text in known), None)

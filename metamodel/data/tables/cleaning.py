@@ -20,6 +20,7 @@ from metamodel.data.tables.cells import (
     is_missing,
     is_number,
     is_numeric,
+    is_text,
     readings,
 )
 from metamodel.data.tables.header import Header
@@ -174,7 +175,7 @@ def _without_other_rows(table: Table) -> Table:
         closing.append(row)
     if closing:
         lines = {int(frame.index[row]): frame.iloc[row].tolist() for row in closing}
-        check_not_pasted(lines, table.columns, table.source, 1)
+        check_not_pasted(lines, frame.iloc[int(np.argmin(drop))].tolist(), table.source, 1)
         table = table.noting(
             f"Passed over the text below the data, in {table.rows(closing[::-1])}."
         )
@@ -185,17 +186,21 @@ def _without_other_rows(table: Table) -> Table:
 def check_not_pasted(
     rows: dict[int, Sequence[Any]], usual: Sequence[Any], source: str, least: int
 ) -> None:
-    """Lines that pass for text may be runs with another separator, if there are `least` of them."""
+    """Lines that pass for text may be runs with another separator, if there are `least` of them.
+
+    Such a line is as long as a `usual` row, with no more words in it, where "seed;42" has one.
+    """
+    words = sum(map(is_text, usual))
+    lines = {n: ",".join(str(c) for c in row if not is_blank(c)) for n, row in rows.items()}
     for mark in (",", ";", "\t", "|", None):
-        lines = {n: ",".join(str(c) for c in row if not is_blank(c)) for n, row in rows.items()}
         split = {n: line.split(mark) for n, line in lines.items()}
         found = [
             n
             for n, cells in split.items()
-            if len(cells) > sum(not is_blank(cell) for cell in rows[n])
+            if len(cells) > max(sum(not is_blank(cell) for cell in rows[n]), 1 if mark else 2)
             and len(usual) - 1 <= len(cells) <= len(usual)
-            and sum(map(is_number, cells)) >= (len(cells) - 1 if mark is None else 1) > 0
-            and (mark or len(cells) > 2)
+            and any(map(is_number, cells))
+            and sum(map(is_text, cells)) <= (words if mark else min(words, 1))
         ]
         if len(found) >= least:
             raise InputError(

@@ -37,9 +37,11 @@ COUNT = (
     "n|num|(?:n|num)(?:rep|run|obs|sims?|samples?)",
 )
 SPREAD = SD + VARIANCE + STANDARD_ERROR
+# Spreads that a summary cannot use, as their level or their meaning is not stated.
+OTHER_SPREAD = (r"halfwidth\d*|ci\d*|\d+ci|sigma",)
 _HOW_MANY = "(?:n|no|num|number|numberof|total)?"
 SUCCESSES = (f"{_HOW_MANY}success(?:es)?(?:count)?",)
-TRIALS = (f"{_HOW_MANY}(?:trials|attempts|tries)", "total|tested|exposed|outof|samplesize|n")
+TRIALS = (f"{_HOW_MANY}(?:trials|attempts|tries)", "n?(?:total|tested|exposed)|outof|samplesize|n")
 
 # Names are cut here, so that a line that is no header cannot hold up the patterns.
 _LONGEST = 500
@@ -75,7 +77,7 @@ def means(name: str, patterns: Sequence[str]) -> bool:
 
 def is_identifier(name: str) -> bool:
     """Whether a column only tells scenarios or rows apart, by its name."""
-    counter = f"(?:sample|experiment|exp|design|param(?:eter)?set){_NUMBERED}|case(?:no|nr|number)"
+    counter = f"(?:sample|experiment|exp|design|case|cfg|param(?:eter)?set){_NUMBERED}"
     ends_in_id = re.search(r"(?:[\W_](?i:id|idx)|[a-z](?:Id|ID))$", name)
     return bool(ends_in_id) or means(name, (*SCENARIO, *INDEX, counter))
 

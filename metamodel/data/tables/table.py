@@ -12,7 +12,15 @@ from curves.errors import InputError
 from metamodel.data.arrays import row_list
 from metamodel.data.grouping import GroupedRuns
 from metamodel.data.kinds import Kinds
-from metamodel.data.levels import Codes, Floats, Mask, joint_codes, level_codes, sorted_codes
+from metamodel.data.levels import (
+    Codes,
+    Floats,
+    Mask,
+    counts_up,
+    joint_codes,
+    level_codes,
+    sorted_codes,
+)
 from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.categories import coded, holds_labels, loses_labels, natural_order
@@ -267,6 +275,10 @@ class Table:
             and (known := self.take(self.present(name))).distinct([group, name])
             == known.distinct([group])
         ]
+
+    def is_counter(self, name: str) -> bool:
+        """Whether a column just counts the rows."""
+        return is_numeric(column := self.frame[name]) and counts_up(column.to_numpy())
 
     def varies(self, name: str) -> bool:
         column = self.frame[name]
