@@ -169,6 +169,8 @@ def test_the_layouts_of_the_ema_workbench(parse):
     assert runs.y == pytest.approx(series.max(axis=1)[1:]) and "row 2" in runs.warnings[0]
     with pytest.raises(mm.InputError, match="24 experiments, but 23"):
         parse(tarred(files | {"shortage.cls": "1\n" * 23}), y="shortage")
+    with pytest.raises(mm.InputError, match=r"peak_level\.cls .* 2 values in its first row"):
+        parse(tarred(files | {"peak_level.cls": b"4," + files["peak_level.cls"]}), y="shortage")
 
 
 def test_agentpy_with_recorded_variables(parse):

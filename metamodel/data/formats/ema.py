@@ -46,6 +46,8 @@ def read_archive(files: list[File], source: str, options: Options) -> Table:
                 "dimensions must be reduced before it is saved."
             )
         width = held[title].lstrip().split(b"\n", 1)[0].count(b",") + 1
+        if width > 1 and name in scalars:
+            raise InputError(f"{title} of {source} has {width} values in its first row, not one.")
         check_shape(title, count * width, len(table.columns) + 3)
         cells = Body(held[title].strip(), 0, 0, ",", width, title, None).parse(Notation("."))
         if kind == "TimeSeriesOutcome" and len(cells) == count + 1:
