@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from metamodel.data import Experiment
 from metamodel.fitting.groups import GroupComparison, groups_table
 from metamodel.questions import BestSetting
 from metamodel.region import Label
@@ -39,10 +40,7 @@ def compose(
         document = _several(result.reported, {"": result.best}, [], command)
         return replace(document, title=title or "The best setting")
     reported, title = all_findings_of(result), title or result.title
-    settings = {
-        "" if group is None else result.plan.group_in_words(group): best
-        for group, best in result.best_settings.items()
-    }
+    settings = settings_of(result)
     if len(reported) == 1:
         document = _single(reported[0], title, command, settings)
     else:
@@ -54,8 +52,21 @@ def compose(
     return replace(document, subtitle=result.plan.description or document.subtitle)
 
 
-def _start(settings: Settings) -> Mapping[str, Label]:
-    """The sliders begin at the best setting, where there is one."""
+def settings_of(study: Study) -> Settings:
+    return {
+        "" if group is None else study.plan.group_in_words(group): best
+        for group, best in study.best_settings.items()
+    }
+
+
+def subject(runs: Experiment, most_named: int) -> str:
+    names = runs.x_names
+    inputs = listed(names) if len(names) <= most_named else f"{len(names)} inputs"
+    return f"{runs.y_name} against {inputs}"
+
+
+def start_of(settings: Settings) -> Mapping[str, Label]:
+    """Inputs that a reader can change begin at the best setting, where there is one."""
     return next(iter(settings.values())).inputs if len(settings) == 1 else {}
 
 
@@ -67,13 +78,12 @@ def _single(
     findings: Findings, title: str | None, command: str | None, settings: Settings
 ) -> doc.Document:
     runs = findings.runs
-    names = runs.x_names
-    about = f"{runs.y_name} against {listed(names) if len(names) <= 5 else f'{len(names)} inputs'}"
+    about = subject(runs, 5)
     source = f", from {runs.source}" if runs.source else ""
     kind = "Metamodel report" if isinstance(findings, FitFindings) else "Report on a surface"
     subtitle = f"A metamodel of {about}{source}" if title else f"{kind}{source}"
     sections = [*_best(settings), *_sections(findings, True, command)]
-    blocks = opening.blocks(findings, True, _start(settings))
+    blocks = opening.blocks(findings, True, start_of(settings))
     return doc.Document(title or about, subtitle, blocks, sections)
 
 
@@ -124,7 +134,7 @@ def _several(
         blocks.append(doc.Bullets(list(warnings), "Needs attention"))
     together = len(reported) <= _MOST_IN_PANEL
     blocks += _best(settings)
-    blocks += opening.what_if(reported, _start(settings)) if together else []
+    blocks += opening.what_if(reported, start_of(settings)) if together else []
     apart = not any(isinstance(block, doc.WhatIf) for block in blocks)
     sections = [
         doc.Section(each.label, [*opening.blocks(each, apart, {}), *_sections(each, in_full, None)])

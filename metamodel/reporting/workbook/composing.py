@@ -16,11 +16,11 @@ from metamodel.region import InputSpace
 from metamodel.reporting.findings import Decision, Findings, FitFindings, all_findings_of
 from metamodel.reporting.plots.slices import middle
 from metamodel.reporting.sections import answer
+from metamodel.reporting.sections.composing import Settings, settings_of, start_of, subject
 from metamodel.reporting.workbook import slices
 from metamodel.reporting.workbook.book import Book, Live, Page
 from metamodel.reporting.workbook.inputs import Inputs
 from metamodel.studies import Study
-from metamodel.support.formatting import listed
 from metamodel.support.numerics import quietly
 
 _WIDTHS = (34, 15, 12, 12, 44)
@@ -32,11 +32,7 @@ _AMONG, _WITHIN = "among the runs", "within the limits"
 @quietly
 def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
     reported, decisions, limits = _contents(result)
-    first = reported[0].runs
-    inputs_named = (
-        listed(first.x_names) if len(first.x_names) < 4 else f"{len(first.x_names)} inputs"
-    )
-    about = f"{first.y_name} against {inputs_named}" if len(reported) == 1 else "Metamodel study"
+    about = subject(reported[0].runs, 3) if len(reported) == 1 else "Metamodel study"
     title = title or getattr(result, "title", None) or about
     book = Book(title)
     main, spaces = book.main, [each.runs.space for each in reported]
@@ -48,7 +44,7 @@ def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
 
     main.heading("Inputs")
     main.line("Input", "Value", "From", "To", "Check", styles=_HEADER)
-    inputs = Inputs(book, spaces, _start(reported, [*decisions.values()]))
+    inputs = Inputs(book, spaces, _start(reported, decisions))
     choice = slices.chooser(book, inputs, reported[0].fit)
 
     main.heading("Predictions")
@@ -95,14 +91,17 @@ def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
 
 def _contents(
     result: Findings | Study | Decision,
-) -> tuple[list[FitFindings], dict[str, BestSetting], dict[str, list[Reading]]]:
+) -> tuple[list[FitFindings], Settings, dict[str, list[Reading]]]:
     """The formulas, the decisions by group, and the limits by response or by formula."""
     reported: Sequence[Findings]
     settings: Mapping[str | None, BestSetting] = {}
+    decisions: Settings = {}
     if isinstance(result, Study):
         reported, settings = all_findings_of(result), result.best_settings
+        decisions = settings_of(result)
     elif isinstance(result, Decision):
         reported, settings = result.reported, {None: result.best}
+        decisions = {"": result.best}
     else:
         reported = [result]
     fits = [each for each in reported if isinstance(each, FitFindings)]
@@ -112,10 +111,7 @@ def _contents(
             "write the report as .html."
         )
     limits: dict[str, list[Reading]] = {}
-    decisions = {}
     for group, best in settings.items():
-        words = result.plan.group_in_words(group) if isinstance(result, Study) and group else ""
-        decisions[words] = best
         for reading in best.readings:
             label = result.plan.label(reading.name, group) if isinstance(result, Study) else ""
             key = label if label in (each.label for each in fits) else reading.name
@@ -132,12 +128,12 @@ def _say(sheet: Page, text: str) -> None:
     sheet.paragraph(text, len(_WIDTHS), sum(_WIDTHS))
 
 
-def _start(reported: Sequence[FitFindings], decisions: Sequence[BestSetting]) -> dict[str, object]:
+def _start(reported: Sequence[FitFindings], decisions: Settings) -> dict[str, object]:
     """The best setting, where there is one, and else the middle of the runs."""
     start: dict[str, object] = {}
     for runs in (each.runs for each in reversed(reported)):
         start |= runs.space.table(middle(runs)[None], {}).to_dict("records")[0]
-    return start | (decisions[0].inputs if len(decisions) == 1 else {})
+    return {**start, **start_of(decisions)}
 
 
 def _formula_in(inputs: Inputs, text: str, spaces: Sequence[InputSpace]) -> Node:
