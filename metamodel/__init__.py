@@ -27,7 +27,7 @@ _PUBLIC = {
     "data": "Experiment read read_groups read_traces",
     "fitting": """ControlSummary Curvature Ellipsoid Fault Fit Fits GroupComparison Surface
         TestResult compare_groups fit fit_many load meta_experiment""",
-    "questions": "Accuracy BestSetting optimise",
+    "questions": "Accuracy BestSetting Calibration Propagation calibrate frontier optimise",
     "validation": "Agreement Check DoubleCrossValidation FreshRuns Validation validate",
     "designs": "design",
     "selection": "Finding Ranking compare surface",

@@ -105,7 +105,7 @@ def optimise(
     goal, objective = requirements.goal_of(minimise, maximise)
     by_name = _by_name(files)
     spaces = {name: each.runs.space for name, each in by_name.items()}
-    wanted = requirements.requirements_in_words(objective, subject_to or (), spaces)
+    wanted = requirements.requirements_in_words([objective], subject_to or (), spaces)
     asked_for = requirements.SearchOptions(
         goal, requirements.hold_in_words(held, wanted, spaces), **given
     )

@@ -1,17 +1,27 @@
 """The BestSetting: what `optimise` found."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from metamodel.region import level_text
+from metamodel.region.uncertain import in_words
 from metamodel.support import cells
 from metamodel.support.document import Block, Bullets, Paragraph, Tabular
 from metamodel.support.formatting import listed, number, supported
 from metamodel.support.immutable import Result
 from metamodel.support.plain_text import plain
+
+
+def chance_text(chance: float, certain: bool = False) -> str:
+    if math.isnan(chance):
+        return "unknown"
+    if not (certain or 0.001 <= chance <= 0.999):
+        return "> 99.9%" if chance > 0.5 else "< 0.1%"
+    return f"{number(100 * chance, 3)}%"
 
 
 class Reading(NamedTuple):
@@ -36,11 +46,13 @@ class Reading(NamedTuple):
 
     @property
     def chance_text(self) -> str:
-        if math.isnan(self.chance):
-            return "unknown"
-        if self.stderr and not 0.001 <= self.chance <= 0.999:
-            return "> 99.9%" if self.chance > 0.5 else "< 0.1%"
-        return f"{number(100 * self.chance, 3)}%"
+        return chance_text(self.chance, certain=not self.stderr)
+
+    @property
+    def miss_text(self) -> str:
+        if self.low <= self.estimate <= self.high:
+            return f"the chance that {self.name} is {self.bounds_text} is only {self.chance_text}"
+        return f"{self.name} is {self.value_texts[0]} and should be {self.bounds_text}"
 
     @property
     def value_texts(self) -> list[str]:
@@ -65,6 +77,14 @@ class BestSetting(Result):
     limits : data frame
         A row for each limit, by name: the same four, its `low` and `high`, the `chance` that the
         simulator's true mean is within them, and whether the limit is `met`.
+    joint_chance : float
+        The chance that all the limits hold together. After `seek` it is a lower bound.
+    correlation : data frame
+        Between the errors of the metamodels, by response. It is empty after `seek`.
+    uncertain : dict
+        In words, the distribution of each input that was averaged over, and is not in `inputs`.
+    together : bool
+        Whether `required_chance` and `level` are for all limits and all intervals at once.
     goal : {"minimise", "maximise"}
         What was asked of the objective.
     level : float
@@ -94,6 +114,21 @@ class BestSetting(Result):
     """Internal: the setting in words."""
     readings: tuple[Reading, ...]
     """Internal: the objective, and then the limits."""
+    _: KW_ONLY
+    together: bool = False
+    uncertain: dict[str, str] = field(default_factory=dict)
+    correlation: pd.DataFrame = field(default_factory=pd.DataFrame)
+    middle: dict[str, Any] = field(default_factory=dict)
+    """Internal: the setting, with each uncertain input at a central value."""
+    sampled_chance: float = math.nan
+    """Internal: the share of the scenarios that keep every limit, if several are in doubt."""
+
+    @property
+    def joint_chance(self) -> float:
+        """Sampling must not take it beyond what the limits' own chances allow."""
+        chances = np.array([each.chance for each in self.readings])
+        least = np.maximum(1 - (1 - chances).sum(), 0)
+        return float(np.minimum(np.fmax(self.sampled_chance, least), chances.min()))
 
     @property
     def inputs(self) -> dict[str, Any]:
@@ -117,16 +152,14 @@ class BestSetting(Result):
         first, *limits = self.readings
         sure = ""
         if self.required_chance is not None:
-            each = "each " * (len(limits) > 1)
+            each = ("all together " if self.together else "each ") * (len(limits) > 1)
             sure = f", {each}with a chance of {number(100 * self.required_chance)}%"
         if not self.feasible:
-            unmet = [each for each in limits if not each.met]
-            missed = [
-                f"{e.name} is {e.value_texts[0]} and should be {e.bounds_text}" for e in unmet
-            ]
+            missed = [each.miss_text for each in limits if not each.met]
             return f"{self._none_meets}{sure}. The nearest is {self.place}, where {listed(missed)}."
         extreme = "least" if self.goal == "minimise" else "greatest"
         within = f" within the limits{sure}{',' * bool(sure)}" if limits else ""
+        extreme += " average" * bool(self.uncertain)
         return f"The {extreme} {first.name}{within} is {first.value_texts[0]}, at {self.place}."
 
     @property
@@ -151,6 +184,14 @@ def setting_blocks(best: BestSetting) -> list[Block]:
         for value, lower, upper in [map(cells.signed, each.value_texts)]
     ]
     header = ["Quantity", "Aim", "Estimate", f"{number(100 * best.level)}% interval"]
-    caption = "The chance is that of the simulator's true value being within the limit."
-    table = Tabular([*header, *["Chance"] * bool(limits)], rows, caption * bool(limits), left=2)
+    words = ["The chance is that of the simulator's true value being within the limit."] * bool(
+        limits
+    )
+    if not math.isnan(best.sampled_chance):
+        words.append(f"The chance that all the limits hold is {chance_text(best.joint_chance)}.")
+    if best.uncertain:
+        over = ", and the chances are over them too" * bool(limits)
+        words.insert(0, f"The estimates are averages over {in_words(best.uncertain)}{over}.")
+    words += ["The intervals hold together."] * best.together
+    table = Tabular([*header, *["Chance"] * bool(limits)], rows, " ".join(words), left=2)
     return [Paragraph(best.summary), table]

@@ -9,11 +9,11 @@ import numpy as np
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.questions.limits import Limit
-from metamodel.questions.quantities import Exact, Modelled, Quantity
+from metamodel.questions.quantities import Modelled, Quantity, Valued
 from metamodel.region import InputSpace
 from metamodel.region.search import Constraint, Heights, lowest, violation
 
-_CLOUD, _FEW = 2000, 100
+_CLOUD, _ROUGH, _FEW = 2000, 300, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,11 +26,16 @@ class Choices:
     box: InputSpace
     quantities: Sequence[Quantity]
     filled: bool = True
+    # Of the cloud of settings that a search starts from.
+    size: int = _CLOUD
 
     @classmethod
-    def for_all(cls, box: InputSpace, quantities: Sequence[Quantity]) -> "Choices":
+    def for_all(
+        cls, box: InputSpace, quantities: Sequence[Quantity], rough: bool = False
+    ) -> "Choices":
+        """A `rough` cloud is smaller, for a search in which each setting is dear."""
         for filled in (True, False):
-            if len((choices := cls(box, quantities, filled)).cloud):
+            if len((choices := cls(box, quantities, filled, _ROUGH if rough else _CLOUD)).cloud):
                 return choices
         caveats = [each.predictor.soundness.caveat for each in choices.modelled]
         raise InputError(
@@ -54,8 +59,8 @@ class Choices:
     @cached_property
     def cloud(self) -> Array:
         """Settings all over, and the design points, which are there however thin the part is."""
-        designs = [each.design_in(self.box, _CLOUD // 4) for each in self.modelled]
-        points = np.vstack([self.box.scattered(_CLOUD, np.random.default_rng(0)), *designs])
+        designs = [each.design_in(self.box, self.size // 4) for each in self.modelled]
+        points = np.vstack([self.box.scattered(self.size, np.random.default_rng(0)), *designs])
         return np.unique(self.among(points), axis=0)
 
     def among(self, points: Array) -> Array:
@@ -66,23 +71,32 @@ class Choices:
         points = points[violation(self.constraints, points) == 0]
         return points[np.isfinite([each.values(points) for each in self.quantities]).all(axis=0)]
 
-    def relief(self, quantity: Quantity) -> float:
+    def relief(self, quantity: Valued) -> float:
         """How much a quantity varies, whatever it does in a steep corner."""
         low, high = np.quantile(values := quantity.values(self.cloud), [0.1, 0.9])
         return float(max(high - low or np.ptp(values), 1e-6 * abs(high)) or 1.0)
 
-    def best(self, objective: Quantity, sign: int, limits: Sequence[Limit] = ()) -> Array:
+    def best(
+        self,
+        objective: Valued,
+        sign: int,
+        limits: Sequence[Limit] = (),
+        starts: Array | None = None,
+    ) -> Array:
         """Where `sign` times the objective is least. If nothing meets the limits, the nearest."""
-        scale = sign * self.relief(objective)
+        scale = sign * self.relief(getattr(objective, "inner", objective))
 
         def heights(points: Array) -> Array:
             found = objective.values(points) / scale
             return np.where(np.isfinite(found), found, np.inf)
 
         constraints = [*self.constraints, *(each.slack for each in limits)]
-        best = lowest(self.box, heights, constraints, self._starts(heights, limits))
+        cloud = self._starts(heights, limits) if starts is None else starts
+        best = lowest(self.box, heights, constraints, cloud)
         if violation(constraints, best[None])[0]:
-            return self._nearest(heights, limits, np.vstack([best, self.cloud]))
+            return self._nearest(
+                heights, limits, np.vstack([best, self.cloud if starts is None else starts])
+            )
         return best
 
     def _starts(self, heights: Heights, limits: Sequence[Limit]) -> Array:
@@ -96,8 +110,8 @@ class Choices:
     def _nearest(self, heights: Heights, limits: Sequence[Limit], cloud: Array) -> Array:
         """The best of the nearest settings. An exact limit, such as a budget, comes first."""
         box, kept = self.box, self.constraints
-        for kind in (Exact, Modelled):
-            if group := [each for each in limits if isinstance(each.quantity, kind)]:
+        for exact in (True, False):
+            if group := [each for each in limits if each.quantity.exact == exact]:
 
                 def distances(points: Array, group: list[Limit] = group) -> Array:
                     squares = sum((each.shortfall(points) ** 2).sum(axis=1) for each in group)

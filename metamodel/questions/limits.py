@@ -9,7 +9,7 @@ from scipy import special
 from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.predictor import Uncertainty
-from metamodel.questions.quantities import Quantity
+from metamodel.questions.quantities import Valued
 from metamodel.region.search import violation
 
 # As a share of a limit's scale. The search aims just inside, so that rounding leaves it inside.
@@ -21,12 +21,18 @@ _FAR = 1e12
 class Limit:
     """An end that is not limited is infinite. `relief` is how much the quantity varies."""
 
-    quantity: Quantity
+    quantity: Valued
     low: float
     high: float
     relief: float
     required: float | None = None
     eased_by: Array | float = 0.0
+
+    @property
+    def scales(self) -> Array:
+        """For each end that is limited, what its slack is a share of."""
+        ends = np.abs([self.low, self.high])
+        return np.clip(ends[np.isfinite(ends)], 1e-3 * self.relief, self.relief)
 
     def slack(self, points: Array) -> Array:
         """How far inside each end each point is, with room for the required chance."""
@@ -43,8 +49,7 @@ class Limit:
         # A limit that every possible value meets needs no margin for rounding.
         possible = self.quantity.possible
         gaps[[self.low <= possible.low, self.high >= possible.high]] += self.relief
-        scales = np.clip(np.abs(ends[limited]), 1e-3 * self.relief, self.relief)
-        slack = gaps[limited].T / scales - _INSIDE * (self.low < self.high)
+        slack = gaps[limited].T / self.scales - _INSIDE * (self.low < self.high)
         return np.nan_to_num(slack, nan=-_FAR).clip(-_FAR, _FAR) + self.eased_by
 
     def shortfall(self, points: Array) -> Array:
@@ -53,7 +58,8 @@ class Limit:
     def eased_to(self, point: Array) -> "Limit":
         """Just so far that it holds at this point."""
         at = point[None]
-        return self if self.holds(at)[0] else replace(self, eased_by=self.shortfall(at))
+        more = 0.0 if self.holds(at)[0] else self.shortfall(at)
+        return replace(self, eased_by=self.eased_by + more)
 
     def holds(self, points: Array) -> Array:
         return violation([self.slack], points) == 0

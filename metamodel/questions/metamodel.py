@@ -7,7 +7,7 @@ import pandas as pd
 
 from metamodel.data import Experiment
 from metamodel.estimation.predictor import Predictor
-from metamodel.questions import bands, inverse, optimum, sensitivity
+from metamodel.questions import bands, inverse, optimum, propagation, sensitivity
 from metamodel.questions.points import Held
 from metamodel.support.immutable import Result
 
@@ -214,7 +214,9 @@ class Metamodel(Result, ABC):
         """
         return optimum.extreme(self._allowing(misfit), -1, level, hold, self._seed)
 
-    def sensitivity(self, level: float = 0.95, *, misfit: bool | None = None) -> pd.DataFrame:
+    def sensitivity(
+        self, level: float = 0.95, *, misfit: bool | None = None, uncertain: Any = None
+    ) -> pd.DataFrame:
         """Which inputs matter: Sobol's shares of the response's variance over the region.
 
         Each input is taken as uniform over its range or its levels, and independent of the
@@ -224,6 +226,8 @@ class Metamodel(Result, ABC):
         ----------
         level, misfit
             As for `band`.
+        uncertain : dict or data frame, optional
+            Distributions, as for `propagate`, of the inputs that are not to be uniform.
 
         Returns
         -------
@@ -241,4 +245,33 @@ class Metamodel(Result, ABC):
         >>> plane.sensitivity()["main"].round(2).tolist()
         [0.2, 0.8]
         """
-        return sensitivity.sensitivity(self._allowing(misfit), level, self._seed)
+        return sensitivity.sensitivity(self._allowing(misfit), level, self._seed, uncertain)
+
+    def propagate(
+        self, uncertain: Any, *, hold: Held | None = None, level: float = 0.95
+    ) -> propagation.Propagation:
+        """The distribution of the mean response when inputs are uncertain, and what makes it wide.
+
+        It warns if the distributions reach outside the region, and refuses if they mostly do.
+
+        Parameters
+        ----------
+        uncertain : dict or data frame
+            By input: a frozen distribution of SciPy, a text such as ``"normal(0.7, 0.05)"``, a
+            sample, or a dict of chances by label. The columns of a data frame are a joint sample.
+        hold : mapping, optional
+            The values of all the other inputs.
+        level : float
+            The confidence of the intervals.
+
+        Returns
+        -------
+        Propagation
+
+        Examples
+        --------
+        >>> line = mm.fit(mm.Experiment([1, 2, 3, 4], [2.1, 3.9, 6.1, 7.9]), "linear")
+        >>> line.propagate({"x": "normal(2.5, 0.25)"}).table.loc["sd", "estimate"].round(2).item()
+        0.49
+        """
+        return propagation.propagate(self.predictor, uncertain, hold, level)

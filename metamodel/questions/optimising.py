@@ -2,21 +2,26 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from curves.errors import FitError, InputError
 from curves.operations import Array
 from metamodel.questions import requirements as asking
 from metamodel.questions.best_setting import BestSetting, Reading
 from metamodel.questions.choices import Choices
 from metamodel.questions.limits import Limit
 from metamodel.questions.metamodel import Metamodel
-from metamodel.questions.points import Held, doubts_at, held_box
-from metamodel.questions.quantities import Exact, Modelled, Quantity, shared_space
+from metamodel.questions.points import Held, held_box
+from metamodel.questions.quantities import Modelled, Valued, doubts, mismatches
 from metamodel.questions.requirements import Requirement, SearchOptions
-from metamodel.region import InputSpace
-from metamodel.support.formatting import listed, number
+from metamodel.questions.scenarios import Averaged, Risk, Scenarios, best_at_risk, within_reach
+from metamodel.questions.together import error_correlation
+from metamodel.region.uncertain import Uncertain
+from metamodel.support.correlation import level_of_each
+from metamodel.support.formatting import number
 from metamodel.support.numerics import quietly
 from metamodel.support.warnings import announce
 
@@ -32,6 +37,8 @@ def optimise(
     hold: Held | None = None,
     level: float = 0.95,
     chance: float | None = None,
+    uncertain: Any = None,
+    together: bool = False,
 ) -> BestSetting:
     """The best inputs for one metamodel, or for a known formula, under limits on others.
 
@@ -52,6 +59,12 @@ def optimise(
     chance : float, optional
         Require each limit to hold for the simulator's true mean with at least this chance.
         Without it a limit is met by the prediction, and one that binds holds about half the time.
+    uncertain : dict or data frame, optional
+        Distributions of the inputs that are not chosen, as for `propagate`. The objective and the
+        limits are then means over them, and a chance is over them as well as the metamodel's error.
+    together : bool
+        Whether `chance` and `level` are for all the limits, and all the intervals, at once. They
+        then allow for the correlation between responses of the same runs.
 
     Returns
     -------
@@ -67,8 +80,8 @@ def optimise(
     (0.5, 0.95)
     """
     goal, objective = asking.goal_of(minimise, maximise)
-    options = SearchOptions(goal, hold, level, chance)
-    best = best_setting(asking.requirements_of(objective, subject_to), options)
+    options = SearchOptions(goal, hold, level, chance, uncertain, together)
+    best = best_setting(asking.requirements_of([objective], subject_to), options)
     announce(best.warnings)
     return best
 
@@ -76,73 +89,78 @@ def optimise(
 @quietly
 def best_setting(requirements: Sequence[Requirement], options: SearchOptions) -> BestSetting:
     """The first of the requirements is the objective."""
-    space, quantities = _on_one_space(requirements)
-    choices = Choices.for_all(held_box(space, options.hold), quantities)
-    limits = [
+    space, quantities = asking.on_one_space(requirements)
+    box, correlation = held_box(space, options.hold), error_correlation(space, quantities)
+    uncertain = Uncertain.of(box, options.uncertain, options.hold or ())
+    scenarios, varied = Scenarios.of(uncertain, correlation[1:, 1:]), set(uncertain.texts)
+    within_reach(box, scenarios.points, [])
+    choices = Choices.for_all(box.holding(scenarios.middle), quantities, rough=bool(varied))
+    means = [Averaged(each, scenarios) if each.inputs & varied else each for each in quantities]
+    plain = [
         Limit(quantity, required.low, required.high, choices.relief(quantity), options.chance)
         for quantity, required in zip(quantities[1:], requirements[1:], strict=True)
     ]
-    best = choices.best(quantities[0], 1 if options.goal == "minimise" else -1, limits)
-    readings = [_reading(quantities[0], best, options.level)]
-    readings += [_reading(limit.quantity, best, options.level, limit) for limit in limits]
-    warnings = [*_mismatches(space, quantities), *_doubts(choices.modelled, best)]
-    warnings += _beyond_the_runs(quantities[0], readings[0], options.goal)
+    # A limit that has a chance of its own, by its place among the limits.
+    unsure = {
+        k: e for k, e in enumerate(plain) if means[k + 1] is not e.quantity or not e.quantity.exact
+    }
+    own = [
+        Risk.of({k: each}, scenarios, options.chance) if isinstance(mean, Averaged) else each
+        for k, (each, mean) in enumerate(zip(plain, means[1:], strict=True))
+    ]
+    joint = Risk.of(unsure, scenarios, options.chance) if len(unsure) > 1 else None
+    if options.chance is None:
+        kept = [replace(each, quantity=mean) for each, mean in zip(plain, means[1:], strict=True)]
+    else:
+        kept = own
+    searched = kept
+    if joint and options.together and options.chance:
+        searched = [joint, *(each for k, each in enumerate(plain) if k not in unsure)]
+    best = best_at_risk(choices, means[0], 1 if options.goal == "minimise" else -1, searched)
+
+    responses = list(
+        {id(e.predictor): k for k, e in enumerate(quantities) if isinstance(e, Modelled)}.values()
+    )
+    between, at = correlation[np.ix_(responses, responses)], best[None]
+    level = level_of_each(between, options.level) if options.together else options.level
+    readings = [_reading(each, best, level) for each in means]
+    for k, (limit, risk) in enumerate(zip(kept, own, strict=True), 1):
+        chance, met = risk.chance(at).item(), limit.holds(at).item()
+        readings[k] = readings[k]._replace(low=limit.low, high=limit.high, chance=chance, met=met)
+    sampled = joint.chance(at).item() if joint else math.nan
+    if joint and searched is not kept and not joint.holds(at)[0]:
+        weakest = 1 + min(unsure, key=lambda k: readings[k + 1].chance)
+        readings[weakest] = readings[weakest]._replace(met=False)
+
+    warnings = [*mismatches(space, quantities), *doubts(choices.modelled, at)]
+    warnings += within_reach(box, scenarios.around(best), quantities)[1] if varied else ()
+    warnings += _beyond_the_runs(means[0], readings[0], options.goal)
     open_ = [each.name for each in readings if math.isinf(each.upper + each.stderr)]
     warnings += [f"The runs do not determine {name} at this setting." for name in open_]
-    setting = tuple(space.plain(best).items())
-    asked, once = (options.goal, options.level, options.chance), tuple(dict.fromkeys(warnings))
-    return BestSetting(*asked, once, setting, space.place(best), tuple(readings))
+    chosen = space.only(~uncertain.varied)
+    return BestSetting(
+        options.goal,
+        options.level,
+        options.chance,
+        tuple(dict.fromkeys(warnings)),
+        tuple(chosen.plain(best[~uncertain.varied]).items()),
+        chosen.place(best[~uncertain.varied]) or "the only setting",
+        tuple(readings),
+        together=bool(options.together),
+        uncertain=uncertain.texts,
+        middle=space.plain(best),
+        sampled_chance=sampled,
+        correlation=pd.DataFrame(between, *[[quantities[k].name for k in responses]] * 2),
+    )
 
 
-def _on_one_space(requirements: Sequence[Requirement]) -> tuple[InputSpace, list[Quantity]]:
-    sources = [each.source for each in requirements]
-    spaces = [each.runs.region.space for each in sources if isinstance(each, Metamodel)]
-    if not spaces:
-        raise InputError(
-            "optimise needs a metamodel, as the objective or in a limit, since its runs give the "
-            "inputs and their ranges."
-        )
-    space = shared_space(spaces)
-    quantities: list[Quantity] = []
-    for required in requirements:
-        if isinstance(required.source, str):
-            quantities.append(Exact.on(space, required.source, spaces))
-        elif pole := required.source.predictor.soundness.pole:
-            raise FitError(f"For {required.name}: {pole} Choose another curve to optimise with.")
-        else:
-            quantities.append(Modelled.on(space, required.name, required.source.predictor))
-    return space, quantities
-
-
-def _reading(quantity: Quantity, best: Array, level: float, limit: Limit | None = None) -> Reading:
-    at = best[None]
-    values, error = quantity.values(at), quantity.uncertainty(at)
+def _reading(quantity: Valued, best: Array, level: float) -> Reading:
+    values, error = quantity.values(best[None]), quantity.uncertainty(best[None])
     lower, upper = error.ends(quantity.possible, values, error.half_width(level))
-    plain = (quantity.name, values.item(), error.stderr.item(), lower.item(), upper.item())
-    if limit is None:
-        return Reading(*plain)
-    return Reading(*plain, limit.low, limit.high, limit.chance(at).item(), limit.holds(at).item())
+    return Reading(quantity.name, values.item(), error.stderr.item(), lower.item(), upper.item())
 
 
-def _mismatches(space: InputSpace, quantities: list[Quantity]) -> list[str]:
-    """One input under two names would be taken for two, so inputs that differ are pointed out."""
-    if any(len(each.inputs) == len(space) for each in quantities):
-        return []
-    modelled = [each for each in quantities if isinstance(each, Modelled)]
-    phrases = [f"{each.name} has {', '.join(each.predictor.runs.x_names)}" for each in modelled]
-    own = listed(dict.fromkeys(phrases))
-    linked = next(each.inputs for each in quantities if each.inputs)
-    for _ in quantities:
-        linked = linked.union(*(each.inputs for each in quantities if each.inputs & linked))
-    if len(linked) < len(space):
-        raise InputError(
-            f"Inputs are matched by name, and these metamodels have none in common: {own}. "
-            "Give the same input the same name in all the runs."
-        )
-    return [f"The metamodels differ in their inputs, which are matched by name: {own}."]
-
-
-def _beyond_the_runs(objective: Quantity, reading: Reading, goal: str) -> Iterable[str]:
+def _beyond_the_runs(objective: Valued, reading: Reading, goal: str) -> Iterable[str]:
     """A search finds where a metamodel errs in its favour, and that is where no run checks it."""
     if not isinstance(objective, Modelled):
         return
@@ -159,17 +177,3 @@ def _beyond_the_runs(objective: Quantity, reading: Reading, goal: str) -> Iterab
             f"{number(runs.mean[record])}. To confirm it, make some runs at this setting, or let "
             f"seek or `metamodel next --{goal}` choose further runs."
         )
-
-
-def _doubts(modelled: list[Modelled], best: Array) -> Iterable[str]:
-    for each in modelled:
-        runs, soundness, at = each.predictor.runs, each.predictor.soundness, each.own(best[None])
-        if soundness.swing:
-            yield f"For {each.name}: {soundness.swing}"
-        if runs.space.outside(at)[0]:
-            yield (
-                f"A held value is outside the experimental region of {each.name}, {runs.space}. "
-                "Nothing has checked this extrapolation."
-            )
-        else:
-            yield from (f"For {each.name}: {doubt}" for doubt in doubts_at(each.predictor, at))

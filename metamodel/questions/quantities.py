@@ -1,7 +1,8 @@
 """Metamodels and formulas as functions on the one region that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from curves.errors import InputError
 from curves.expression import Node, evaluate
 from curves.operations import Array
 from metamodel.estimation.predictor import Predictor, Uncertainty
+from metamodel.questions.points import doubts_at
 from metamodel.region import InputSpace, label_text, level_text
 from metamodel.region.limits import input_formula
 from metamodel.region.restrictions import Restriction
@@ -51,6 +53,23 @@ def shared_space(spaces: Sequence[InputSpace]) -> InputSpace:
     return InputSpace(names, lowest.copy(), highest.copy(), integers, tuple(labels), origins)
 
 
+class Valued(Protocol):
+    """What a search can aim at, or keep within limits."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def possible(self) -> Possible: ...
+
+    @property
+    def exact(self) -> bool: ...
+
+    def values(self, points: Array) -> Array: ...
+
+    def uncertainty(self, points: Array) -> Uncertainty: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Modelled:
     """A metamodel of a response."""
@@ -60,6 +79,7 @@ class Modelled:
     # For each of its inputs, the column in the shared space, and its own codes of those labels.
     columns: list[int]
     codes: dict[int, Array]
+    exact = False
 
     @classmethod
     def on(cls, space: InputSpace, name: str, predictor: Predictor) -> "Modelled":
@@ -83,6 +103,11 @@ class Modelled:
         for j, codes in self.codes.items():
             points[:, j] = codes[points[:, j].astype(int)]
         return points
+
+    def speaks(self, points: Array) -> Array:
+        """Where it is sound, and its runs say something."""
+        own = self.own(points)
+        return self.predictor.soundness.allows(own) & ~self.predictor.runs.region.silent(own)
 
     def slack(self, restrictions: Sequence[Restriction], points: Array) -> Array:
         own = self.own(points)
@@ -118,6 +143,7 @@ class Exact:
     root: Node
     space: InputSpace
     possible = ANYTHING
+    exact = True
 
     @classmethod
     def on(cls, space: InputSpace, text: str, spaces: Sequence[InputSpace]) -> "Exact":
@@ -128,6 +154,9 @@ class Exact:
     def inputs(self) -> set[str]:
         return set(self.root.names)
 
+    def speaks(self, points: Array) -> Array:
+        return np.ones(len(points), bool)
+
     def values(self, points: Array) -> Array:
         columns = dict(zip(self.space.names, points.T, strict=True))
         return evaluate(self.root, columns) + np.zeros(len(points))
@@ -137,3 +166,35 @@ class Exact:
 
 
 Quantity = Modelled | Exact
+
+
+def mismatches(space: InputSpace, quantities: Sequence[Quantity]) -> list[str]:
+    """One input under two names would be taken for two, so inputs that differ are pointed out."""
+    if any(len(each.inputs) == len(space) for each in quantities):
+        return []
+    modelled = [each for each in quantities if isinstance(each, Modelled)]
+    phrases = [f"{each.name} has {', '.join(each.predictor.runs.x_names)}" for each in modelled]
+    own = listed(dict.fromkeys(phrases))
+    linked = next(each.inputs for each in quantities if each.inputs)
+    for _ in quantities:
+        linked = linked.union(*(each.inputs for each in quantities if each.inputs & linked))
+    if len(linked) < len(space):
+        raise InputError(
+            f"Inputs are matched by name, and these metamodels have none in common: {own}. "
+            "Give the same input the same name in all the runs."
+        )
+    return [f"The metamodels differ in their inputs, which are matched by name: {own}."]
+
+
+def doubts(modelled: Iterable[Modelled], settings: Array) -> Iterator[str]:
+    for each in modelled:
+        runs, soundness, at = each.predictor.runs, each.predictor.soundness, each.own(settings)
+        if soundness.swing:
+            yield f"For {each.name}: {soundness.swing}"
+        if runs.space.outside(at).any():
+            yield (
+                f"A held value is outside the experimental region of {each.name}, {runs.space}. "
+                "Nothing has checked this extrapolation."
+            )
+        else:
+            yield from (f"For {each.name}: {doubt}" for doubt in doubts_at(each.predictor, at))

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
-from curves.errors import InputError, suggestion
+from curves.errors import FitError, InputError, suggestion
 from curves.parser import parse
 from metamodel.questions.metamodel import Metamodel
 from metamodel.questions.points import Held, from_text, held_box
-from metamodel.questions.quantities import Exact, shared_space
+from metamodel.questions.quantities import Exact, Modelled, Quantity, shared_space
 from metamodel.region import InputSpace
 from metamodel.region.limits import stated_limits
 from metamodel.support.arguments import check_probability
@@ -37,6 +37,8 @@ class SearchOptions:
     hold: Held | None = None
     level: float = 0.95
     chance: float | None = None
+    uncertain: Any = None
+    together: bool = False
 
     def __post_init__(self) -> None:
         check_probability("level", self.level)
@@ -50,9 +52,29 @@ def goal_of(minimise: Any, maximise: Any) -> tuple[str, Any]:
     return ("minimise", minimise) if maximise is None else ("maximise", maximise)
 
 
-def requirements_of(objective: Any, subject_to: Any) -> list[Requirement]:
-    """The objective, and then the limits."""
-    return [_requirement(objective), *(_requirement(*each) for each in _triples(subject_to))]
+def requirements_of(goals: Sequence[Any], subject_to: Any = ()) -> list[Requirement]:
+    """The goals, and then the limits."""
+    return [*map(_requirement, goals), *(_requirement(*each) for each in _triples(subject_to))]
+
+
+def on_one_space(requirements: Sequence[Requirement]) -> tuple[InputSpace, list[Quantity]]:
+    sources = [each.source for each in requirements]
+    spaces = [each.runs.region.space for each in sources if isinstance(each, Metamodel)]
+    if not spaces:
+        raise InputError(
+            "This needs a metamodel, as the objective or in a limit, since its runs give the "
+            "inputs and their ranges."
+        )
+    space = shared_space(spaces)
+    quantities: list[Quantity] = []
+    for required in requirements:
+        if isinstance(required.source, str):
+            quantities.append(Exact.on(space, required.source, spaces))
+        elif pole := required.source.predictor.soundness.pole:
+            raise FitError(f"For {required.name}: {pole} Choose another curve.")
+        else:
+            quantities.append(Modelled.on(space, required.name, required.source.predictor))
+    return space, quantities
 
 
 def _triples(subject_to: Any) -> list[Sequence[Any]]:
@@ -68,7 +90,7 @@ def _triples(subject_to: Any) -> list[Sequence[Any]]:
 def _requirement(source: Any, low: Any = None, high: Any = None) -> Requirement:
     if not isinstance(source, Metamodel | str):
         raise InputError(
-            f"optimise takes a Fit, a Surface or a formula's text, not {type(source).__name__}. "
+            f"This takes a Fit, a Surface or a formula's text, not {type(source).__name__}. "
             "Of a ranking, pass its best or its surface."
         )
     name = source if isinstance(source, str) else source.runs.y_name
@@ -86,11 +108,10 @@ def _checked_ends(name: str, low: Any, high: Any) -> tuple[float, float]:
 
 
 def requirements_in_words(
-    objective: str, limits: Iterable[str], spaces: Mapping[str, InputSpace]
+    goals: Iterable[str], limits: Iterable[str], spaces: Mapping[str, InputSpace]
 ) -> list[Requirement]:
     """Each source is text: a checked formula, or the name of a response in `spaces`."""
-    objective = _as_named(objective.strip(), spaces)
-    requirements = [Requirement(objective, objective)]
+    requirements = [Requirement(*[as_named(goal.strip(), spaces)] * 2) for goal in goals]
     requirements += [each for text in limits for each in _limits_in_words(text, spaces)]
     named = [spaces[each.name] for each in requirements if each.name in spaces]
     for text in (each.name for each in requirements if each.name not in spaces):
@@ -129,7 +150,7 @@ def _input_names(spaces: Iterable[InputSpace]) -> set[str]:
     return {name for space in spaces for name in space.names}
 
 
-def _as_named(text: str, responses: Collection[str]) -> str:
+def as_named(text: str, responses: Collection[str]) -> str:
     """A response such as chance(wait > 20) is the same one however it is spaced."""
     alike = (name for name in responses if "".join(name.split()) == "".join(text.split()))
     return text if text in responses or "(" not in text else next(alike, text)
@@ -137,7 +158,7 @@ def _as_named(text: str, responses: Collection[str]) -> str:
 
 def _limits_in_words(text: str, responses: Collection[str]) -> Iterator[Requirement]:
     for name, low, high, strict in stated_limits(text, responses):
-        name = _as_named(name, responses)
+        name = as_named(name, responses)
         # For a formula of whole inputs, reading < as <= would change the answer.
         if strict and name not in responses:
             raise InputError(

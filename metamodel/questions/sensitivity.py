@@ -1,4 +1,4 @@
-"""Which inputs matter: Sobol's indices of a metamodel, with each input uniform on its range.
+"""Which inputs matter: Sobol's indices of a metamodel, for inputs that vary independently.
 
 A and B are samples of the region, and A_u is A with the inputs u taken from B. With V the
 variance of f, the share that u explains is mean(f(B)·(f(A_u) − f(A)))/V, and the share in which
@@ -12,24 +12,27 @@ move the index. Percentiles would not do: error can only raise an index that is 
 import itertools
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
 
-from curves.errors import FitError
+from curves.errors import FitError, InputError
 from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.predictor import Predictor
+from metamodel.questions.scenarios import within_reach
 from metamodel.region import InputSpace, Region
 from metamodel.region.cuts import largest_box
+from metamodel.region.uncertain import Uncertain, in_words
 from metamodel.support.arguments import check_probability
 from metamodel.support.document import Block, Tabular
 from metamodel.support.formatting import listed, number
 from metamodel.support.numerics import norms, quietly
 from metamodel.support.warnings import announce
 
-_DRAWS = 400
+_DRAWS, _CHECKED = 400, 8192
 # Independent scramblings of Sobol's sequence, whose spread is the error of sampling.
 _SCRAMBLINGS = 8
 _POINTS_FOR_DRAWS = 2000
@@ -49,6 +52,9 @@ class _Scheme:
 
     predictor: Predictor
     region: Region
+    uncertain: Uncertain
+    # Whether each two inputs are varied only together.
+    linked: Array
     pairs: tuple[tuple[int, int], ...] = ()
 
     @property
@@ -61,10 +67,10 @@ class _Scheme:
     def points(self, shares: Array) -> Array:
         """From rows of the shares of A and B, one sample after another."""
         first, second = (
-            self.region.filled(self.box.at(shares[:, k::2]), int(shares[0, k] * 2**32))
-            for k in (0, 1)
+            self.region.filled(self.box.nearest(self.uncertain.at(half)), int(half[0, 0] * 2**32))
+            for half in (shares[:, ::2], shares[:, 1::2])
         )
-        alone = self.region.linked
+        alone = self.linked
         swaps = [*alone, *(alone[i] | alone[j] for i, j in self.pairs)]
         return np.vstack([first, second, *(np.where(swap, second, first) for swap in swaps)])
 
@@ -91,7 +97,7 @@ class _Scheme:
 
 
 @quietly
-def sensitivity(predictor: Predictor, level: float, seed: int) -> pd.DataFrame:
+def sensitivity(predictor: Predictor, level: float, seed: int, given: Any = None) -> pd.DataFrame:
     check_probability("level", level)
     runs, soundness = predictor.runs, predictor.soundness
     if soundness.pole:
@@ -103,16 +109,21 @@ def sensitivity(predictor: Predictor, level: float, seed: int) -> pd.DataFrame:
     box, warnings = region.space, [*filter(None, [soundness.swing]), *doubts]
     seeds = rng.integers(2**32, size=_SCRAMBLINGS).tolist()
     engines = [scipy.stats.qmc.Sobol(2 * len(box), seed=each) for each in seeds]
-    scheme, count = _Scheme(predictor, region), len(box)
+    uncertain, linked = Uncertain.of(box, given), region.linked
+    if uncertain.parts:
+        warnings += within_reach(box, uncertain.sample(_CHECKED)[0], [])[1]
+        uncertain, linked, told = _independent(uncertain, linked)
+        warnings += told
+    scheme, count = _Scheme(predictor, region, uncertain, linked), len(box)
     shares = engines[0].random(2 ** max(7, int(math.log2(_POINTS_FOR_DRAWS / len(scheme)))))
     values, varying = scheme.values(shares), box.high > box.low
     # The share of inputs that move together could belong to any one of them.
-    alone, clear = region.linked.sum(axis=1) == 1, varying
+    alone, clear = linked.sum(axis=1) == 1, varying
     if np.ptp(values) <= 1e-12 * np.abs(values).max() or not np.ptp(runs.mean):
         warnings.append(f"The metamodel of {runs.y_name} is constant, so no input matters to it.")
         # Noise may hide effects, and they could be shared among the inputs in any way.
         estimate, half = np.zeros(2 * count), np.tile(varying * float((runs.sd > 0).any()), 2)
-    elif region.linked[varying][:, varying].all():
+    elif linked[varying][:, varying].all():
         estimate, half = np.tile(varying * 1.0, 2), np.zeros(2 * count)
     else:
         scheme = replace(scheme, pairs=_leading_pairs(scheme, shares, values))
@@ -129,7 +140,29 @@ def sensitivity(predictor: Predictor, level: float, seed: int) -> pd.DataFrame:
     announce(warnings)
     table = _table(scheme, estimate, half, alone & clear)
     table.attrs |= {"level": level, "region": str(box), "warnings": warnings}
+    table.attrs |= {"uncertain": uncertain.texts} if uncertain.parts else {}
     return table
+
+
+def _independent(uncertain: Uncertain, linked: Array) -> tuple[Uncertain, Array, list[str]]:
+    """The columns of one table are linked, unless their ranks show no dependence."""
+    box, warnings = uncertain.box, []
+    for part in [each for each in uncertain.parts if len(each.inputs) > 1]:
+        names = listed(box.names[j] for j in part.inputs)
+        told = f"Sobol's indices need independent inputs, and {names} come from one table."
+        if not part.dependent:
+            uncertain = uncertain.apart(part)
+            warnings.append(f"{told} It shows no dependence, so they are varied independently.")
+            continue
+        group = linked[part.inputs].any(axis=0)
+        if group[box.high > box.low].all():
+            raise InputError(
+                f"{told} They depend on each other there, so none has a share of its own. "
+                "`propagate` allows for dependence. To ignore it, give each column as an array."
+            )
+        linked = linked | np.outer(group, group)
+        warnings.append(f"{told} They are varied together, and each shows their joint share.")
+    return uncertain, linked, warnings
 
 
 def _sampled_region(predictor: Predictor) -> tuple[Region, list[str]]:
@@ -166,7 +199,7 @@ def _leading_pairs(scheme: _Scheme, shares: Array, values: Array) -> tuple[tuple
     values = values / np.abs(values).max()
     effects = ((values[2:] - values[0]) ** 2).mean(axis=1)
     leaders = np.sort(np.argsort(-effects)[:_INPUTS_PAIRED]).tolist()
-    pairs = tuple(p for p in itertools.combinations(leaders, 2) if not scheme.region.linked[p])
+    pairs = tuple(p for p in itertools.combinations(leaders, 2) if not scheme.linked[p])
     rows = shares if len(pairs) <= _PAIRS_KEPT else shares[:_ROWS_FOR_PAIRS]
     few = replace(scheme, pairs=pairs).values(rows)
     few /= np.abs(few).max() or 1.0
@@ -234,10 +267,13 @@ def sensitivity_blocks(table: pd.DataFrame, response: str) -> list[Block]:
     interval = f"{number(100 * table.attrs['level'])}% interval"
     ordered = table.sort_values("total", ascending=False, kind="stable")
     rows = [[name, *cells(*row[:3]), *cells(*row[3:])] for name, *row in ordered.itertuples()]
+    sampled, texts = f"{table.attrs['region']}, each uniformly", table.attrs.get("uncertain")
+    if texts:
+        sampled = in_words(dict.fromkeys(table.index, "uniform over the region") | texts)
     caption = (
-        f"Sobol's shares of the variance of {response}, with {table.attrs['region']}, each "
-        "uniformly. The main share is what an input explains alone, and the total adds its "
-        "interactions. The intervals carry the metamodel's own uncertainty."
+        f"Sobol's shares of the variance of {response}, with {sampled}. The main share is what an "
+        "input explains alone, and the total adds its interactions. "
+        "The intervals carry the metamodel's own uncertainty."
     )
     blocks: list[Block] = [Tabular(["Input", "Main", interval, "Total", interval], rows, caption)]
     if pairs := [list(each.values()) for each in table.attrs["interactions"]]:

@@ -8,6 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -184,6 +185,12 @@ class InputSpace:
         low[list(values)] = high[list(values)] = list(values.values())
         return replace(self, low=low, high=high)
 
+    def only(self, kept: Array) -> "InputSpace":
+        """Without the inputs that the mask leaves out."""
+        names, labels = (tuple(compress(each, kept)) for each in (self.names, self.labels))
+        ends = self.low[kept], self.high[kept]
+        return InputSpace(names, *ends, self.integers, labels, self.origins[kept])
+
     def outside(self, points: Array) -> Array:
         slack = 1e-9 * (self.high - self.low)
         return np.asarray(((points < self.low - slack) | (points > self.high + slack)).any(axis=1))
@@ -248,6 +255,12 @@ class InputSpace:
             for index, name in enumerate(self.names)
         }
         return pd.DataFrame({**inputs, **columns})
+
+    def typed(self, points: Array, columns: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """As `table`, with whole inputs as integers."""
+        table = self.table(points, columns or {}).infer_objects()
+        titles = zip(table.columns, self.names, strict=False)
+        return table.astype({title: int for title, name in titles if name in self.integers})
 
     def __str__(self) -> str:
         sides = zip(self.names, self.low, self.high, self.labels, strict=True)

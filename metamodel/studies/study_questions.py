@@ -53,7 +53,7 @@ class Questions:
             limits = as_list(asked.get("subject_to", []))
             for group in dict.fromkeys(group for groups in runs.values() for group in groups):
                 spaces = {name: own[group].space for name, own in runs.items() if group in own}
-                found = requirements.requirements_in_words(objective, limits, spaces)
+                found = requirements.requirements_in_words([objective], limits, spaces)
                 hold = requirements.hold_in_words(asked.get("hold", {}), found, spaces)
                 self.requirements[group] = found, SearchOptions(goal, hold, **options)
 

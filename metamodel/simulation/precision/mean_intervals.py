@@ -1,6 +1,7 @@
 """Intervals for means and proportions, and the runs that a precision takes.
 
 With k responses, each interval has level 1 − α/k, so that all hold together at 1 − α.
+Responses of the same runs can do with a lower level, as far as they are correlated.
 """
 
 import bisect
@@ -18,7 +19,8 @@ from metamodel.estimation.noise.skewness import FEWEST_SKEWED_RUNS, reaches, sho
 from metamodel.simulation.conversion import as_masked
 from metamodel.simulation.warmup.detectors import Series
 from metamodel.support.arguments import check_choice, check_positive, check_probability, check_whole
-from metamodel.support.formatting import counted, number, supported
+from metamodel.support.correlation import correlation_of, level_of_each
+from metamodel.support.formatting import counted, listed, number, supported
 from metamodel.support.frames import as_pandas
 from metamodel.support.immutable import Result
 from metamodel.support.plain_text import text_table
@@ -130,7 +132,9 @@ class Target:
         return abs(mean) * self.relative_error / (1 + self.relative_error)
 
 
-def mean_interval(values: Any, *, level: float = 0.95) -> Interval | JointIntervals:
+def mean_interval(
+    values: Any, *, level: float = 0.95, paired: bool = False
+) -> Interval | JointIntervals:
     """The t interval for the mean of independent runs.
 
     If the runs are clearly skewed, the side of their long tail is lengthened by Hall's correction.
@@ -142,6 +146,9 @@ def mean_interval(values: Any, *, level: float = 0.95) -> Interval | JointInterv
         array. The masked values of a masked array are left out.
     level : float
         The confidence level, for all responses together, by Bonferroni.
+    paired : bool
+        Whether the responses come from the same runs, in the same order. Their correlation then
+        makes the intervals narrower than Bonferroni's, and they still hold together.
 
     Returns
     -------
@@ -155,6 +162,7 @@ def mean_interval(values: Any, *, level: float = 0.95) -> Interval | JointInterv
     """
     samples, several = _samples(values)
     each = shared_level(level, len(samples))
+    each = _level_if_paired([*samples.values()], level) if paired else each
     intervals = tuple(
         t_interval(sample, each, _clear_skewness(sample)) for sample in samples.values()
     )
@@ -244,6 +252,19 @@ def shared_level(level: float, responses: int) -> float:
     if not responses:
         raise InputError("There is no response to estimate.")
     return level if responses == 1 else 1 - (1 - level) / responses
+
+
+def _level_if_paired(samples: list[Series], level: float) -> float:
+    """Each t statistic has its own standard deviation, so with few runs they are less alike."""
+    if len(counts := {*map(len, samples)}) > 1:
+        raise InputError(
+            f"Paired responses need a value for each run, but have {listed(sorted(counts))}."
+        )
+    correlation, kept = (
+        correlation_of(np.array([e - e.mean() for e in samples]).T),
+        1 - 1 / min(counts),
+    )
+    return level_of_each(correlation * kept + (1 - kept) * np.eye(len(samples)), level)
 
 
 def t_half_width(sd: float, count: int, level: float, skewness: float = 0.0) -> float:

@@ -1,0 +1,1 @@
+"""The inputs that agree with measurements of the real system."""
