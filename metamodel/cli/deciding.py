@@ -1,148 +1,254 @@
-"""The commands that say which inputs matter, and which setting is best."""
+"""The commands that put a question to saved metamodels, or to those of a study file."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from curves.errors import FitError, InputError
 from metamodel.cli import options, terminal
 from metamodel.cli.analysing import study_in, write
-from metamodel.cli.options import AsJson, ReportPath, Text, Texts
-from metamodel.cli.settings import loaded, named_texts
+from metamodel.cli.options import AsJson, Group, ReportPath, Text, Texts
+from metamodel.cli.settings import distributions, loaded, measurements, named_texts
 
-Level = Annotated[float | None, options.flag("--level LEVEL", "0.95 by default.")]
-Use = Annotated[Text, options.flag("KIND", "For a study file: formula (default) or surface.")]
+File = Annotated[str, options.argument("FILE", "A saved metamodel, or a study file.")]
+Files = Annotated[
+    list[str],
+    options.argument(
+        "FILE", "Saved metamodels, each known by its response or its file, or a study file."
+    ),
+]
+Hold = Annotated[Texts, options.flag("NAME=VALUE", "Keep an input at a value.")]
+Limits = Annotated[
+    Texts, options.flag("LIMIT", 'Such as "wait <= 2" or "3 <= a + b <= 9". Repeatable.')
+]
+Chance = Annotated[float | None, options.flag("P", "Require each limit to hold with this chance.")]
+Uncertain = Annotated[
+    Texts,
+    options.flag(
+        "NAME=TEXT",
+        'Such as "load=normal(0.7, 0.05)" or rule=a:0.3,b:0.7, or a file of samples. Repeatable.',
+    ),
+]
+
+
+@dataclass
+class Flags(Group):
+    level: Annotated[float | None, options.flag("--level LEVEL", "0.95 by default.")] = None
+    use: Annotated[
+        Text, options.flag("KIND", "For a study file: formula (default) or surface.")
+    ] = None
+    as_json: AsJson = False
 
 
 def sensitivity(
-    file: Annotated[str, options.argument("FILE", "A saved metamodel, or a study file.")],
-    level: Level = None,
-    use: Use = None,
+    file: File,
+    flags: Flags,
+    uncertain: Uncertain = None,
     output: Annotated[Text, options.output_flag("Write the indices as CSV.")] = None,
-    as_json: AsJson = False,
 ) -> None:
     """Say which inputs matter, by Sobol's indices with their intervals.
 
     Example: metamodel sensitivity wait.json
     """
-    import pandas as pd
-
-    from metamodel.questions.sensitivity import sensitivity_blocks
-    from metamodel.reporting.writers import json_records
-    from metamodel.reporting.writers.export import check_target, write_csv
-    from metamodel.support.plain_text import plain
-
-    plan = _plan_in([file], use)
-    if output is not None:
-        check_target(output, plan.files if plan else [file], [".csv"])
-    if plan:
-        asked = options.overridden(plan.sensitivity, level=level, use=use)
-        study = _answered(replace(plan, sensitivity=asked, optimise=None))
-        record, words = json_records.answers(study), study.answers.text
-        table = pd.concat(study.sensitivities, names=["response"])
-    else:
-        metamodel = loaded(file)
-        table, name = (
-            metamodel.sensitivity(**options.overridden({}, level=level)),
-            metamodel.runs.y_name,
-        )
-        record = {"response": name} | json_records.sensitivity(table)
-        words = plain(sensitivity_blocks(table, name))
-    if output is not None:
-        write_csv(table.reset_index(), output)
-        terminal.tell("Written", [output])
-    terminal.show(record if as_json else words)
+    _ask("sensitivity", [file], flags, None, output, uncertain=distributions(uncertain))
 
 
 def optimise(
-    files: Annotated[
-        list[str],
-        options.argument(
-            "FILE", "Saved metamodels, each known by its response or its file, or a study file."
-        ),
-    ],
+    files: Files,
+    flags: Flags,
     minimise: Annotated[
         Text, options.flag("--minimise WHAT", "A response, or a formula in the inputs.")
     ] = None,
     maximise: Annotated[Text, options.flag("--maximise WHAT", "The same.")] = None,
-    subject_to: Annotated[
-        Texts, options.flag("LIMIT", 'Such as "wait <= 2" or "3 <= a + b <= 9". Repeatable.')
-    ] = None,
-    hold: Annotated[Texts, options.flag("NAME=VALUE", "Keep an input at a value.")] = None,
-    chance: Annotated[
-        float | None, options.flag("P", "Require each limit to hold with this chance.")
-    ] = None,
-    level: Level = None,
-    use: Use = None,
+    subject_to: Limits = None,
+    hold: Hold = None,
+    chance: Chance = None,
+    together: Annotated[
+        bool, options.flag("--together", "The chance and the level are for all responses at once.")
+    ] = False,
+    uncertain: Uncertain = None,
     output: ReportPath = None,
-    as_json: AsJson = False,
 ) -> None:
     """Find the best inputs under limits, or the nearest if no setting meets them.
 
     Example: metamodel optimise wait.json --minimise "40*servers" --subject-to "wait <= 2"
     """
-    from metamodel.questions import requirements
-    from metamodel.questions.best_setting import setting_blocks
-    from metamodel.questions.optimising import best_setting
-    from metamodel.reporting.findings import Decision, findings_of
-    from metamodel.reporting.writers import json_records
+    asked = {"minimise": minimise, "maximise": maximise, "subject_to": subject_to, "chance": chance}
+    more = {"hold": hold, "together": together or None, "uncertain": distributions(uncertain)}
+    _ask("optimise", files, flags, output, None, **asked, **more)
+
+
+def frontier(
+    files: Files,
+    flags: Flags,
+    minimise: Annotated[
+        Texts,
+        options.flag("--minimise WHAT", "A response, or a formula in the inputs. Repeatable."),
+    ] = None,
+    maximise: Annotated[Texts, options.flag("--maximise WHAT", "The same.")] = None,
+    subject_to: Limits = None,
+    hold: Hold = None,
+    chance: Chance = None,
+    points: Annotated[int | None, options.flag("COUNT", "The most settings to give.")] = None,
+    save: Annotated[Text, options.flag("PATH", "Write the settings as CSV.")] = None,
+    output: ReportPath = None,
+) -> None:
+    """Find the settings that no other beats on every one of two or three goals.
+
+    Example: metamodel frontier wait.json --minimise wait --minimise "40*servers"
+    """
+    asked = {"minimise": minimise, "maximise": maximise, "subject_to": subject_to, "chance": chance}
+    _ask("frontier", files, flags, output, save, hold=hold, points=points, **asked)
+
+
+def propagate(
+    file: File,
+    flags: Flags,
+    uncertain: Uncertain = None,
+    hold: Hold = None,
+    save: Annotated[Text, options.flag("PATH", "Write the samples as CSV.")] = None,
+    output: ReportPath = None,
+) -> None:
+    """Give the distribution of the response when inputs are uncertain, and what makes it wide.
+
+    Example: metamodel propagate wait.json --uncertain "load=normal(0.7, 0.05)" --hold servers=3
+    """
+    _ask("propagate", [file], flags, output, save, hold=hold, uncertain=distributions(uncertain))
+
+
+def calibrate(
+    files: Files,
+    flags: Flags,
+    observed: Annotated[
+        Texts,
+        options.flag(
+            "NAME=VALUE,ERROR",
+            "A measurement and its standard error. Repeatable. Or a file of observations.",
+        ),
+    ] = None,
+    prior: Annotated[Texts, options.flag("NAME=TEXT", "As --uncertain of propagate.")] = None,
+    hold: Hold = None,
+    save: Annotated[
+        Text, options.flag("PATH", "Write the samples as CSV, for --uncertain or next --near.")
+    ] = None,
+    output: ReportPath = None,
+) -> None:
+    """Find the inputs that agree with measurements of the real system.
+
+    Example: metamodel calibrate wait.json busy.json --observed measured.csv --save samples.csv
+    """
+    asked = {"observed": measurements(observed), "prior": distributions(prior)}
+    _ask("calibrate", files, flags, output, save, hold=hold, **asked)
+
+
+def _ask(verb: str, files: list[str], flags: Flags, report: Text, save: Text, **given: Any) -> None:
+    from metamodel.reporting.writers.export import check_target, write_csv
     from metamodel.reporting.writing import check_report_path
-    from metamodel.support.plain_text import plain
+    from metamodel.studies.study_file import files_in
 
-    given, held = options.overridden({}, chance=chance, level=level), named_texts("--hold", hold)
-    plan = _plan_in(files, use)
-    if output is not None:
-        check_report_path(output, plan.files if plan else files)
-    if plan:
-        asked = options.overridden(plan.optimise, subject_to=subject_to or None, use=use, **given)
-        if minimise is not None or maximise is not None:
-            asked |= {"minimise": minimise, "maximise": maximise}
-        asked["hold"] = {**asked.get("hold", {}), **held}
-        study = _answered(replace(plan, optimise=asked, sensitivity=None))
-        _report(study, output)
-        terminal.show(json_records.answers(study) if as_json else study.answers.text)
-        return
-    goal, objective = requirements.goal_of(minimise, maximise)
-    by_name = _by_name(files)
-    spaces = {name: each.runs.space for name, each in by_name.items()}
-    wanted = requirements.requirements_in_words([objective], subject_to or (), spaces)
-    asked_for = requirements.SearchOptions(
-        goal, requirements.hold_in_words(held, wanted, spaces), **given
-    )
-    wanted = requirements.with_metamodels(wanted, by_name)
-    used = [each.source for each in wanted]
-    for file in files:
-        if by_name[file] not in used:
-            unused = f"{file} is not used: neither the objective nor a limit names it."
-            terminal.tell("Warning", [unused])
-    best = best_setting(wanted, asked_for)
-    terminal.tell("Warning", best.warnings)
-    if output is not None:
-        named = {each.name: by_name[each.name] for each in wanted if each.name in by_name}
-        reported = tuple(replace(findings_of(each), label=name) for name, each in named.items())
-        _report(Decision(best, reported), output)
-    terminal.show(json_records.best_setting(best) if as_json else plain(setting_blocks(best)))
-
-
-def _plan_in(files: list[str], use: str | None) -> Any:
-    """None for saved metamodels."""
     plan = study_in(files)
-    if plan is None and use is not None:
+    if plan is None and flags.use is not None:
         raise InputError("--use goes with a study file. A saved metamodel is used as it is.")
-    return plan
+    asked = _over(
+        plan.questions.get(verb, {}) if plan else {}, level=flags.level, use=flags.use, **given
+    )
+    sources = [*(plan.files if plan else files), *files_in(asked)]
+    if report is not None:
+        check_report_path(report, sources)
+    if save is not None:
+        check_target(save, sources, [".csv"])
+    result, record, answers = (
+        _of_study(verb, asked, plan) if plan else _of_files(verb, asked, files)
+    )
+    if save is not None:
+        write_csv(_as_table(answers, bool(plan)), save)
+    if report is not None:
+        write(result(), report)
+    terminal.tell("Written", filter(None, [save, report]))
+    terminal.tell(
+        "Note",
+        [
+            note
+            for each in answers
+            for note in getattr(each.answer, "notes", ())
+            if verb == "calibrate"
+        ],
+    )
+    terminal.show(record if flags.as_json else "\n\n".join(each.text for each in answers))
 
 
-def _answered(plan: Any) -> Any:
+def _over(table: dict[str, Any], **flags: Any) -> dict[str, Any]:
+    """A goal replaces the table's. Held values and distributions replace those of their inputs."""
+    from metamodel.studies.study_file import as_list
+
+    given = {key: value for key, value in flags.items() if value not in (None, [], ())}
+    if given.keys() & {"minimise", "maximise"}:
+        given = {"minimise": None, "maximise": None} | given
+    for key in given.keys() & {"uncertain", "prior"}:
+        given[key] = [*as_list(table.get(key, [])), *given[key]]
+    if "hold" in given:
+        given["hold"] = table.get("hold", {}) | named_texts("--hold", given["hold"])
+    return table | given
+
+
+def _of_study(verb: str, asked: dict[str, Any], plan: Any) -> tuple[Any, Any, list[Any]]:
+    """What makes the report's subject, the JSON record, and the answers."""
     from metamodel.reporting.findings import all_findings_of
+    from metamodel.reporting.writers import json_records
     from metamodel.studies.study import carry_out
 
-    study = carry_out(plan)
+    needed = {
+        k: v for k, v in plan.questions.items() if k == "calibrate" and asked.get("calibrated")
+    }
+    study = carry_out(replace(plan, questions=needed | {verb: asked}))
     for findings in all_findings_of(study):
         terminal.tell("Warning", findings.warnings)
-    if not study.answers.text:
-        raise FitError(" ".join(study.answers.failures))
+    if not study.answers.to(verb):
+        raise FitError(
+            " ".join(
+                [*(each.answer.summary for each in study.answers.found), *study.answers.failures]
+            )
+        )
     terminal.tell("Warning", study.answers.failures)
-    return study
+    return lambda: study, json_records.answers(study), study.answers.to(verb)
+
+
+def _of_files(verb: str, asked: dict[str, Any], files: list[str]) -> tuple[Any, Any, list[Any]]:
+    from metamodel.reporting.findings import Decision, findings_of
+    from metamodel.reporting.writers import json_records
+    from metamodel.studies.asking import questions_of, warnings_of
+    from metamodel.studies.study_questions import Answered
+
+    by_name = _by_name(files)
+    names, answering, about = questions_of(
+        verb, asked, {n: e.runs.space for n, e in by_name.items()}
+    )[0]
+    used = {name: by_name[name] for name in names}
+    for file in (file for file in files if by_name[file] not in used.values()):
+        terminal.tell("Warning", [f"{file} is not used: nothing that was asked names it."])
+    answer = answering(used, {})
+    terminal.tell("Warning", warnings_of(answer))
+
+    def decision() -> Decision:
+        return Decision(answer, tuple(replace(findings_of(e), label=n) for n, e in used.items()))
+
+    record = ({"response": about} if about else {}) | json_records.answer(answer)
+    return decision, record, [Answered(verb, None, about, about or "", answer)]
+
+
+def _as_table(answers: list[Any], of_study: bool) -> Any:
+    """In a study, a first column tells the responses or the groups apart."""
+    import pandas as pd
+
+    tables = {}
+    for verb, _, _, label, answer in answers:
+        table = answer.reset_index() if verb == "sensitivity" else answer
+        table = pd.DataFrame({"value": answer.samples}) if verb == "propagate" else table
+        tables[label] = answer.samples if verb == "calibrate" else table
+    if not (of_study and label):
+        return tables[label]
+    joined = pd.concat(tables, names=["response" if answers[0].response else "group"])
+    return joined.reset_index(0, allow_duplicates=True)
 
 
 def _by_name(files: list[str]) -> dict[str, Any]:
@@ -158,9 +264,3 @@ def _by_name(files: list[str]) -> dict[str, Any]:
         if stems.count(stem) == 1 and stem not in taken:
             by_name[stem] = metamodel
     return by_name | by_path
-
-
-def _report(result: Any, path: str | None) -> None:
-    if path is not None:
-        write(result, path)
-        terminal.tell("Written", [path])

@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import metamodel as mm
-from curves.errors import InputError
+from curves.errors import FitError, InputError
 from metamodel.cli import options, terminal
 from metamodel.cli.analysing import Files, carried_out, plan_from
 from metamodel.cli.options import AsJson, CompareFlags, GoalFlags, ReadFlags, Text, Texts
-from metamodel.cli.settings import cells
+from metamodel.cli.settings import cells, distributions
 from metamodel.support.commands import command_line
 from metamodel.support.formatting import counted, listed
 
@@ -79,6 +79,9 @@ def next_runs(
     comparing: CompareFlags,
     goal: GoalFlags,
     runs: Annotated[int | None, options.flag("COUNT", "How many runs to make next.")] = None,
+    near: Annotated[
+        Texts, options.flag("SAMPLES", "Where to run: a file from calibrate --save, or NAME=TEXT.")
+    ] = None,
     same_format: Annotated[
         bool, options.flag("--same-format", "Use the file's separator, decimal mark and encoding.")
     ] = False,
@@ -88,6 +91,7 @@ def next_runs(
     """Write the further runs that would help most: new points, or more replications.
 
     With --minimise or --maximise they are the runs that best lead to that goal, as in seek.
+    With --near, or a study file that calibrates, they lie among those samples.
 
     Example: metamodel next runs.csv --runs 100 -o more.csv
     """
@@ -105,7 +109,9 @@ def next_runs(
     _check_target(output, plan.files)
     asked = goal.over(None)
     if asked["minimise"] is None and asked["maximise"] is None:
-        made, table, note = _for_accuracy(plan, runs, asked["subject_to"])
+        made, table, note = _for_accuracy(plan, runs, asked["subject_to"], distributions(near))
+    elif near:
+        raise InputError("Give either a goal or --near, which says where the runs are to lie.")
     else:
         made, table, note = _for_goal(plan, runs, asked)
     terminal.tell("Warning", made.warnings)
@@ -130,14 +136,22 @@ def next_runs(
     _deliver(table, output, as_json, *[like] * same_format)
 
 
-def _for_accuracy(plan: Any, count: int, subject_to: Any) -> tuple[Any, Any, str]:
+def _for_accuracy(plan: Any, count: int, subject_to: Any, near: Any) -> tuple[Any, Any, str]:
     """The runs so far, those to make, and how things stand."""
+    from metamodel.studies import asking
+
     if len(plan.responses) > 1:
         terminal.tell("Note", ["The first response steers the runs."])
-    first = replace(plan.responses[0], real=(), derived={})
-    found = carried_out(replace(plan, responses=(first,), sensitivity=None, optimise=None))
+    asked = {k: v for k, v in plan.questions.items() if k == "calibrate" and not near}
+    responses = [replace(each, real=(), derived={}) for each in plan.responses]
+    found = carried_out(replace(plan, responses=responses[: None if asked else 1], questions=asked))
     ranking = found.analyses[0].ranking if isinstance(found, mm.Study) else found
-    table = ranking.next_runs(count, subject_to=subject_to)
+    near = asking.distributions(near, ranking.runs.space, {}) or None
+    if asked:
+        if not (near := found.calibrations.get(None)):
+            raise FitError(" ".join(found.answers.failures))
+        terminal.tell("Note", [f"The runs go where the calibration's samples lie. {near.summary}"])
+    table = ranking.next_runs(count, subject_to=subject_to, near=near)
     return ranking.runs, table, f"The surface so far: {ranking.surface.accuracy.summary}"
 
 

@@ -69,7 +69,7 @@ def run(
         terminal.tell(
             "Note", ["The first response steers the runs. `metamodel report` analyses them all."]
         )
-    if plan.sensitivity is not None or plan.optimise is not None:
+    if plan.questions:
         terminal.tell("Note", ["`metamodel report` answers the study's questions from the store."])
     options = overridden(response.comparing, grow=grow, budget=budget, workers=workers)
     options |= {"response": response.reading.get("y"), "y_range": response.reading.get("y_range")}

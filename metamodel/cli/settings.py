@@ -1,6 +1,7 @@
 """Saved metamodels, and the settings of their inputs as a command line or a file gives them."""
 
 import csv
+import os
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import metamodel as mm
 from curves.errors import InputError
 from metamodel.cli import terminal
-from metamodel.cli.options import pairs
+from metamodel.cli.options import as_number, pair, pairs
 
 
 def loaded(path: str) -> Any:
@@ -21,6 +22,39 @@ def loaded(path: str) -> Any:
 def named_texts(option: str, texts: Iterable[str] | None) -> dict[str, str]:
     """As `pairs`, but a label may hold a comma."""
     return pairs(option, [part for text in texts or () for part in re.split(",(?=[^,]*=)", text)])
+
+
+def distributions(texts: Iterable[str] | None) -> list[Any]:
+    """Each is a file of samples, or a dict that gives one input a text, or chances by label."""
+    found: list[Any] = []
+    for text in texts or ():
+        if "=" not in text or os.path.exists(text):
+            found.append(text)
+            continue
+        name, value = pair("A distribution", text)
+        parts = [cell.rpartition(":") for cell in cells(value)]
+        if parts and all(colon for _, colon, _ in parts):
+            found.append(
+                {name: {k.strip(): as_number(f"The chance of {k}", p) for k, _, p in parts}}
+            )
+        else:
+            found.append({name: value})
+    return found
+
+
+def measurements(texts: list[str] | None) -> Any:
+    """A file of observations, or the numbers for each response."""
+    if not texts or (len(texts) == 1 and ("=" not in texts[0] or os.path.exists(texts[0]))):
+        return texts and texts[0]
+    found = {}
+    # The name of a chance may hold an equals sign.
+    for name, _, numbers in (text.rpartition("=") for text in texts):
+        if not (name := name.strip()) or name in found:
+            raise InputError(
+                "--observed takes one file, or NAME=VALUE,ERROR once for each response."
+            )
+        found[name] = [as_number(f"--observed {name}", each) for each in re.split(",|±", numbers)]
+    return found
 
 
 def typed_points(texts: Iterable[str], space: Any) -> dict[str, list[Any]]:

@@ -18,11 +18,15 @@ from metamodel.designs.seeking.proposals import Proposer, in_blocks, runs_a_poin
 from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.landscape.sample import Sample
 from metamodel.estimation.predictor import Predictor
+from metamodel.questions import Calibration
 from metamodel.region import InputSpace, Region
 from metamodel.region.limits import Allowed, limit_texts, stated_limits
+from metamodel.region.uncertain import Uncertain
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import listed, supported
 from metamodel.support.tolerance import Tolerance
+
+_FOCUSED = 1024
 
 
 def check_count(count: int) -> None:
@@ -36,13 +40,19 @@ def next_runs(
     count: int,
     rivals: Sequence[Predictor] = (),
     subject_to: Any = (),
+    near: Any = None,
 ) -> pd.DataFrame:
     check_count(count)
     region = _to_fill(surface.runs)
     limited = [each.name for text in limit_texts(subject_to) for each in stated_limits(text)]
     if surface.runs.y_name in limited:
         raise InputError(f"A limit on {surface.runs.y_name} needs a goal: minimise or maximise.")
-    planner = Planner(surface, region, tolerance, (), rivals, Allowed.of(region.space, subject_to))
+    allowed, focus = Allowed.of(region.space, subject_to), None
+    if near is not None:
+        given = near.places.filter(region.space.names) if isinstance(near, Calibration) else near
+        places = Uncertain.of(region.space, given).sample(_FOCUSED)[0]
+        focus, rivals = region.filled(region.space.nearest(places)), ()
+    planner = Planner(surface, region, tolerance, (), rivals, allowed, focus)
     return continued(surface.runs, region.space, planner.plan(int(count)))
 
 

@@ -50,6 +50,7 @@ class Planner:
 
     `barren` are points where every run failed. The part of the region nearest to them is avoided.
     `rivals` are formulas that fit alike, the first of which the runs should tell from the others.
+    With a `focus`, those places stand for the whole region, and all runs are made among them.
     """
 
     truth: Blend
@@ -58,6 +59,7 @@ class Planner:
     barren: Collection[Point] = ()
     rivals: Sequence[Predictor] = ()
     allowed: Allowed | None = None
+    focus: Array | None = None
 
     @property
     def runs(self) -> Experiment:
@@ -92,7 +94,7 @@ class Planner:
         belief, old = self._belief(), len(self._replicated)
         noisy = self.truth.noise.plain.noise_measured
         started = np.arange(len(self._candidates)) < old
-        open_ = ~started | noisy
+        open_ = ~started | (noisy and (self.focus is None or old == len(started)))
         for _ in range(_MOST_CHOICES):
             size = min(step, left)
             if size < step and noisy:
@@ -166,7 +168,8 @@ class Planner:
 
     def _places(self, count: int, levels: int = _LEVELS) -> tuple[Array, Array]:
         """Tidy points all over the region, and the share of it that each stands for."""
-        even, edges = np.split(self.region.survey(count), [count])
+        survey = self.region.survey(count) if self.focus is None else self.focus[:count]
+        even, edges = np.split(survey, [count])
         even, edges = self.region.tidied(even, levels), self.region.tidied(edges, levels)
         if self.allowed and self.allowed.limits:
             even, edges = self.allowed.among(even, levels), self.allowed.nearest(edges, levels)
@@ -175,7 +178,7 @@ class Planner:
         if self.barren:
             usable = self._room(points, x) < self._room(points, np.array(list(self.barren)))
             points, shares = points[usable], shares[usable]
-        if len(points) < _FEWEST_PLACES:
+        if len(points) < (_FEWEST_PLACES if self.focus is None else 1):
             points, shares = x[self._replicated], np.ones(len(self._replicated))
         points, which = np.unique(points, axis=0, return_inverse=True)
         return points, np.bincount(which.ravel(), shares)
@@ -191,6 +194,8 @@ class Planner:
     @cached_property
     def _clearance(self) -> float:
         hole = _CLEARANCE * float(self._room(self._targets[0], self.runs.inputs).max())
+        if self.focus is not None:
+            hole = min(hole, float(self.space.embedded(self.focus).std(axis=0).max()) / 2)
         return min(hole, 0.5 / self.space.span.max()) if self.space.discrete.all() else hole
 
     @cached_property
@@ -250,7 +255,7 @@ class Planner:
 
     def _whole_replications(self, count: int) -> Request:
         """Common random numbers move all means together, and only new replications undo that."""
-        if not self.truth.noise.errors.correlated:
+        if not self.truth.noise.errors.correlated or self.focus is not None:
             return {}
         x = self.runs.inputs[self._replicated]
         shared = (self._data.common[self._replicated] ** 2).sum(axis=1)

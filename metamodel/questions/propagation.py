@@ -147,7 +147,8 @@ def propagate(predictor: Predictor, given: Any, hold: Held | None, level: float)
         raise InputError("Give a distribution to at least one input. For one setting, use band.")
     if loose := box.only(~uncertain.varied & (box.high > box.low)).names:
         raise InputError(
-            f"Every input needs a distribution or a held value, and {listed(loose, 30)} lacks both."
+            "Every input needs a distribution or a held value, but both are missing for "
+            f"{listed(loose, 30)}."
         )
     points, luck = uncertain.sample(_SAMPLES, 1)
     usable, warnings = within_reach(box, points, [response])
@@ -174,7 +175,8 @@ def propagate(predictor: Predictor, given: Any, hold: Held | None, level: float)
     return Propagation(
         name,
         samples,
-        *np.quantile(samples, [(1 - level) / 2, (1 + level) / 2]).tolist(),
+        float(np.quantile(samples, (1 - level) / 2)),
+        float(np.quantile(samples, (1 + level) / 2)),
         _table(predictor, points, values, level),
         pd.DataFrame(variance, pd.Index([*_SOURCES], name="source")),
         uncertain.texts,

@@ -111,7 +111,8 @@ def requirements_in_words(
     goals: Iterable[str], limits: Iterable[str], spaces: Mapping[str, InputSpace]
 ) -> list[Requirement]:
     """Each source is text: a checked formula, or the name of a response in `spaces`."""
-    requirements = [Requirement(*[as_named(goal.strip(), spaces)] * 2) for goal in goals]
+    goals = [_as_named(goal.strip(), spaces) for goal in goals]
+    requirements = [Requirement(goal, goal) for goal in goals]
     requirements += [each for text in limits for each in _limits_in_words(text, spaces)]
     named = [spaces[each.name] for each in requirements if each.name in spaces]
     for text in (each.name for each in requirements if each.name not in spaces):
@@ -150,7 +151,7 @@ def _input_names(spaces: Iterable[InputSpace]) -> set[str]:
     return {name for space in spaces for name in space.names}
 
 
-def as_named(text: str, responses: Collection[str]) -> str:
+def _as_named(text: str, responses: Collection[str]) -> str:
     """A response such as chance(wait > 20) is the same one however it is spaced."""
     alike = (name for name in responses if "".join(name.split()) == "".join(text.split()))
     return text if text in responses or "(" not in text else next(alike, text)
@@ -158,7 +159,7 @@ def as_named(text: str, responses: Collection[str]) -> str:
 
 def _limits_in_words(text: str, responses: Collection[str]) -> Iterator[Requirement]:
     for name, low, high, strict in stated_limits(text, responses):
-        name = as_named(name, responses)
+        name = _as_named(name, responses)
         # For a formula of whole inputs, reading < as <= would change the answer.
         if strict and name not in responses:
             raise InputError(

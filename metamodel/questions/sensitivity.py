@@ -154,7 +154,7 @@ def _independent(uncertain: Uncertain, linked: Array) -> tuple[Uncertain, Array,
             uncertain = uncertain.apart(part)
             warnings.append(f"{told} It shows no dependence, so they are varied independently.")
             continue
-        group = linked[part.inputs].any(axis=0)
+        group = linked[part.inputs].max(axis=0)
         if group[box.high > box.low].all():
             raise InputError(
                 f"{told} They depend on each other there, so none has a share of its own. "

@@ -19,9 +19,10 @@ from metamodel.questions.limits import Limit
 from metamodel.questions.metamodel import Metamodel
 from metamodel.questions.optimising import best_setting
 from metamodel.questions.points import Held, held_box
-from metamodel.questions.quantities import Quantity, doubts, mismatches
+from metamodel.questions.quantities import Exact, Quantity, doubts, mismatches
 from metamodel.questions.requirements import Requirement, SearchOptions
 from metamodel.region import label_text
+from metamodel.region.limits import Allowed, Stated
 from metamodel.region.search import polish, violation
 from metamodel.support import cells
 from metamodel.support.arguments import check_whole
@@ -30,7 +31,8 @@ from metamodel.support.formatting import listed, number
 from metamodel.support.numerics import quietly
 from metamodel.support.warnings import announce
 
-_CROWD, _BROOD, _GENERATIONS, _SCOUTS, _STEPS = 400, 400, 20, 9, 12
+POINTS = 33
+_CROWD, _BROOD, _GENERATIONS, _SCOUTS, _STEPS, _FINE = 400, 400, 20, 9, 40, 1e12
 # In shares of the goals' ranges: a gain that is no reason to give anything up, settings that count
 # as one, and how far a front must bulge to have a knee.
 _TRIFLE, _SAME, _BULGE = 1e-7, 1e-5, 0.05
@@ -44,7 +46,7 @@ def frontier(
     hold: Held | None = None,
     level: float = 0.95,
     chance: float | None = None,
-    points: int = 33,
+    points: int = POINTS,
 ) -> pd.DataFrame:
     """The settings that no other beats on every one of two or three goals, under limits.
 
@@ -160,6 +162,14 @@ class _Front:
         return np.column_stack([each.values(points) for each in self.goals]) / self.scales
 
     def allowed(self, points: Array) -> Array:
+        """Limits on formulas may leave a part too thin to hit, so points are moved onto them."""
+        exact = [(e, e.quantity.root) for e in self.limits if isinstance(e.quantity, Exact)]
+        stated = tuple(Stated("", each.low, each.high) for each, _ in exact)
+        if exact:
+            moving = Allowed(self.choices.box, stated, tuple(root for _, root in exact))
+            points = np.vstack(
+                [points[(kept := moving.holds(points))], moving.nearest(points[~kept], _FINE)]
+            )
         points = self.choices.among(points)
         return (
             points[violation([each.slack for each in self.limits], points) == 0]
@@ -188,10 +198,11 @@ class _Front:
         no_worse = np.all([column[:, None] <= column for column in mixed.T], axis=0)
         rows = np.flatnonzero(~(no_worse & ~no_worse.T).any(axis=0))
         places, room = _in_unit_box(heights[rows]), np.full(len(rows), np.inf)
-        chosen, ends = [], [*places.argmin(axis=0)]
+        chosen: list[int] = []
+        ends = [*places.argmin(axis=0)]
         while len(chosen) < most and room.max() > _SAME**2:
             if room[row := ends.pop() if ends else room.argmax()] > _SAME**2:
-                chosen.append(row)
+                chosen.append(int(row))
                 room = np.minimum(room, ((places - places[row]) ** 2).sum(axis=1))
         return points[rows[chosen]]
 
@@ -214,9 +225,15 @@ class _Front:
         tops = self.heights(start[None])
         constraints = [*self.choices.constraints, *(each.slack for each in self.limits)]
         constraints.append(lambda points: tops - self.heights(points))
-        return polish(
-            self.choices.box, lambda points: self.heights(points).sum(axis=1), constraints, start
+        box, height = self.choices.box, lambda points: self.heights(points).sum(axis=1)
+        # A descent may stall a hair beyond a constraint, and a second one then meets it.
+        rough = polish(box, height, constraints, start, _STEPS)
+        end = (
+            polish(box, height, constraints, rough)
+            if violation(constraints, rough[None])[0]
+            else rough
         )
+        return start if violation(constraints, end[None])[0] else end
 
 
 def _in_unit_box(heights: Array) -> Array:
@@ -233,7 +250,8 @@ def _columns(
     inputs: Sequence[str],
 ) -> tuple[list[str], dict[str, Array]]:
     """Each quantity's name in the table, and the columns after the inputs."""
-    names, owners, columns = [], {}, {}
+    names, columns = [], {}
+    owners: dict[str, int] = {}
     places = found if len(found) else np.zeros((1, len(inputs)))
     for each, limit in zip(
         quantities, [*[None] * (len(quantities) - len(limits)), *limits], strict=True

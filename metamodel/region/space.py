@@ -72,7 +72,7 @@ class InputSpace:
 
     @cached_property
     def categorical(self) -> Array:
-        return np.array([bool(labels) for labels in self.labels])
+        return np.array([bool(labels) for labels in self.labels], bool)
 
     @cached_property
     def numeric(self) -> Array:
@@ -82,7 +82,7 @@ class InputSpace:
     @cached_property
     def discrete(self) -> Array:
         """Which inputs have nothing between their levels: the whole ones and the categories."""
-        return self.categorical | np.array([name in self.integers for name in self.names])
+        return self.categorical | np.array([name in self.integers for name in self.names], bool)
 
     @cached_property
     def span(self) -> Array:
@@ -187,7 +187,7 @@ class InputSpace:
 
     def only(self, kept: Array) -> "InputSpace":
         """Without the inputs that the mask leaves out."""
-        names, labels = (tuple(compress(each, kept)) for each in (self.names, self.labels))
+        names, labels = tuple(compress(self.names, kept)), tuple(compress(self.labels, kept))
         ends = self.low[kept], self.high[kept]
         return InputSpace(names, *ends, self.integers, labels, self.origins[kept])
 

@@ -79,8 +79,19 @@ class Uncertain:
                 "Give the distributions as a dict by input, such as {'load': 'normal(0.7, 0.05)'}, "
                 f"or as a data frame of samples, not {type(given).__name__}."
             )
-        taken, parts, tables = [*map(box.index, held)], [], []
+        taken, parts = [*map(box.index, held)], []
+        tables: list[list[tuple[int, pd.Series]]] = []
+        columns = [name for name, each in given.items() if isinstance(each, pd.Series)]
+        # A table may have more columns than this metamodel has inputs.
+        spare = [name for name in columns if name not in box.names] * bool(
+            {*columns} & {*box.names}
+        )
+        announce(
+            f"The sample's column {name!r} is not an input, and is not used." for name in spare
+        )
         for name, each in given.items():
+            if name in spare:
+                continue
             if (index := box.index(name)) in taken:
                 raise InputError(f"{name} is given twice. It may be held, or have a distribution.")
             taken.append(index)

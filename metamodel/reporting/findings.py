@@ -12,7 +12,7 @@ import pandas as pd
 from curves.errors import FitError, InputError, MetamodelWarning
 from metamodel.data import Experiment
 from metamodel.fitting import Fit, Surface
-from metamodel.questions import Accuracy, BestSetting
+from metamodel.questions import Accuracy, BestSetting, Calibration, Propagation
 from metamodel.selection import Ranking
 from metamodel.studies import Study
 from metamodel.validation import Validation, validate
@@ -153,10 +153,15 @@ class FitFindings(Findings):
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """A best setting, with the saved metamodels that it rests on."""
+    """The answer to a question, with any saved metamodels that it rests on."""
 
-    best: BestSetting
-    reported: tuple[Findings, ...]
+    answer: Any
+    reported: tuple[Findings, ...] = ()
+
+
+def is_answer(result: Any) -> bool:
+    front = isinstance(result, pd.DataFrame) and "goals" in result.attrs
+    return front or isinstance(result, BestSetting | Calibration | Propagation)
 
 
 def was_sought(result: Any) -> bool:

@@ -12,6 +12,7 @@ from metamodel.reporting.findings import (
     Findings,
     all_findings_of,
     findings_of,
+    is_answer,
     was_sought,
 )
 from metamodel.reporting.writers.export import PathLike, check_target
@@ -31,8 +32,9 @@ def report(result: Any, path: PathLike, *, title: str | None = None) -> Path:
 
     Parameters
     ----------
-    result : Fit, Surface, Validation, Ranking, Study, or what run or seek gives
-        What to report. A bare `Fit` is validated with the defaults: for a tolerance, pass
+    result : Fit, Surface, Validation, Ranking, Study, or the answer to a question
+        What to report. An answer is what `run`, `seek`, `optimise`, `frontier`, `propagate` or
+        `calibrate` gives. A bare `Fit` is validated with the defaults: for a tolerance, pass
         `validate(fit, tolerance=...)`.
     path : path
         `.html` gives one file that opens offline, with a what-if panel. `.md` gives Markdown with
@@ -64,6 +66,7 @@ def write_report(
     elif was_sought(result):
         reported, files = [], [result.runs.source] if result.runs.source else []
     else:
+        result = Decision(result) if is_answer(result) else result
         result = result if isinstance(result, Decision) else findings_of(result)
         reported, files = list(result.reported) if isinstance(result, Decision) else [result], []
     check_report_path(path, files, was_sought(result))

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -174,6 +175,7 @@ class Ranking(Result):
         subject_to: str | Sequence[str] = (),
         chance: float = 0.9,
         others: Sequence[Experiment] = (),
+        near: Any = None,
     ) -> pd.DataFrame:
         """The further runs that would most reduce the surface's error, or best lead to a goal.
 
@@ -190,6 +192,9 @@ class Ranking(Result):
             the limits may name only inputs.
         others : list of Experiment, optional
             The runs of any other responses that the goal or the limits name.
+        near : Calibration, dict or data frame, optional
+            Where the runs are to lie, in place of a goal: among a calibration's samples, or among
+            distributions as `propagate` takes them.
 
         Returns
         -------
@@ -206,6 +211,10 @@ class Ranking(Result):
         """
         check_count(count)
         if minimise is not None or maximise is not None:
+            if near is not None:
+                raise InputError(
+                    "Give either a goal or near, which says where the runs are to lie."
+                )
             responses = [self.runs, *([others] if isinstance(others, Experiment) else others)]
             aims = aims_on(
                 responses,
@@ -218,7 +227,7 @@ class Ranking(Result):
         names = self.finding.others if self.finding else ()
         rivals = [self.best.estimate, *(self[name].estimate for name in names)] if names else []
         tolerance = self.ensemble.asked.standard.tolerance
-        return next_runs(self.ensemble.surface(), tolerance, count, rivals, subject_to)
+        return next_runs(self.ensemble.surface(), tolerance, count, rivals, subject_to, near)
 
     def __len__(self) -> int:
         return len(self.candidates)

@@ -11,7 +11,7 @@ from curves.errors import FitError, InputError, MetamodelError
 from metamodel.data import Experiment, read, read_groups
 from metamodel.estimation.formula.derived import derived_blocks, derived_table
 from metamodel.fitting.groups import GroupComparison, compare_groups
-from metamodel.questions.best_setting import BestSetting
+from metamodel.questions import BestSetting, Calibration, Propagation
 from metamodel.region import label_text
 from metamodel.selection.comparing import compare
 from metamodel.selection.ranking import Ranking
@@ -109,12 +109,27 @@ class Study(Result):
     @property
     def sensitivities(self) -> dict[str, pd.DataFrame]:
         """What `[sensitivity]` asks for, by the label of each analysis."""
-        return {label: table.copy() for label, table in self.answers.sensitivities.items()}
+        return {each.label: each.answer.copy() for each in self.answers.to("sensitivity")}
 
     @property
     def best_settings(self) -> dict[str | None, BestSetting]:
         """What `[optimise]` asks for, by group. A study without groups has it under None."""
-        return dict(self.answers.best_settings)
+        return {each.group: each.answer for each in self.answers.to("optimise")}
+
+    @property
+    def frontiers(self) -> dict[str | None, pd.DataFrame]:
+        """What `[frontier]` asks for, by group."""
+        return {each.group: each.answer.copy() for each in self.answers.to("frontier")}
+
+    @property
+    def calibrations(self) -> dict[str | None, Calibration]:
+        """What `[calibrate]` asks for, by group."""
+        return {each.group: each.answer for each in self.answers.to("calibrate")}
+
+    @property
+    def propagations(self) -> dict[str, Propagation]:
+        """What `[propagate]` asks for, by the label of each analysis."""
+        return {each.label: each.answer for each in self.answers.to("propagate")}
 
     @property
     def title(self) -> str:

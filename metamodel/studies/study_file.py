@@ -14,6 +14,15 @@ from metamodel.support.arguments import as_tolerance, check_probability
 
 FORMAT_VERSION = 1
 FIT_OPTIONS = ("estimator", "inference", "transform", "control_method")
+# The tables that ask questions, in the order in which they are answered, and what each gives.
+QUESTIONS = {
+    "calibrate": "calibration",
+    "sensitivity": "sensitivity indices",
+    "propagate": "distribution",
+    "optimise": "best setting",
+    "frontier": "frontier",
+}
+_MAY_BE_FILES = ("observed", "prior", "uncertain")
 _LARGEST_FILE = 10_000_000
 
 
@@ -79,6 +88,11 @@ _RUNNING = (
     "categorical",
     "subject_to",
 )
+_TABLE_OR_FILE = _of("a table, or the name of a file", dict, str)
+_DISTRIBUTIONS = _one_or_more("a table, the name of a file, or a list of such", _TABLE_OR_FILE)
+_ASKING = {"level": _NUMBER, "use": _TEXT}
+_UNCERTAIN = {"uncertain": _DISTRIBUTIONS, "calibrated": _SWITCH}
+_SEARCHING = {"subject_to": _LIMITS, "hold": _TABLE, "chance": _NUMBER, **_ASKING}
 _TOP = "the top of the file"
 _KEYS = {
     _TOP: {
@@ -88,9 +102,7 @@ _KEYS = {
         "alpha": _NUMBER,
         "seed": _WHOLE,
         "digits": Kind("a whole number, 1 or more", lambda v: _WHOLE.accepts(v) and v > 0),
-        **dict.fromkeys(
-            ["data", "analysis", "simulator", "sensitivity", "optimise", "seek"], _TABLE
-        ),
+        **dict.fromkeys(["data", "analysis", "simulator", "seek", *QUESTIONS], _TABLE),
         "response": _TABLES,
     },
     "[data]": {"file": _NAMES, "by": _NAMES, **_READING},
@@ -109,13 +121,17 @@ _KEYS = {
         "label": _TEXT,
         "group": _NUMBER_OR_TEXT,
     },
-    "[sensitivity]": {"responses": _NAMES, "level": _NUMBER, "use": _TEXT},
+    "[calibrate]": {"observed": _TABLE_OR_FILE, "prior": _DISTRIBUTIONS, "hold": _TABLE, **_ASKING},
+    "[sensitivity]": {"responses": _NAMES, **_UNCERTAIN, **_ASKING},
+    "[propagate]": {"responses": _NAMES, **_UNCERTAIN, "hold": _TABLE, **_ASKING},
     "[optimise]": {
-        **dict.fromkeys(["minimise", "maximise", "use"], _TEXT),
-        **dict.fromkeys(["level", "chance"], _NUMBER),
-        "subject_to": _LIMITS,
-        "hold": _TABLE,
+        "minimise": _TEXT,
+        "maximise": _TEXT,
+        **_SEARCHING,
+        "together": _SWITCH,
+        **_UNCERTAIN,
     },
+    "[frontier]": {"minimise": _NAMES, "maximise": _NAMES, **_SEARCHING, "points": _WHOLE},
     "[seek]": {"minimise": _TEXT, "maximise": _TEXT, "subject_to": _LIMITS, "chance": _NUMBER},
     "[simulator]": {
         **dict.fromkeys(["file", "function", "store"], _TEXT),
@@ -185,8 +201,7 @@ class StudyPlan:
     simulator: Simulator | None = None
     path: Path | None = None
     # The tables that ask questions of the metamodels.
-    sensitivity: Mapping[str, Any] | None = None
-    optimise: Mapping[str, Any] | None = None
+    questions: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     digits: int | None = None
     # What is to be sought by driving the simulator.
     seek: Mapping[str, Any] | None = None
@@ -206,8 +221,8 @@ class StudyPlan:
         )
         return replace(self, responses=responses)
 
-    def group_in_words(self, group: str) -> str:
-        return f"{', '.join(as_list(self.by))} = {group}"
+    def group_in_words(self, group: str | None) -> str:
+        return "" if group is None else f"{', '.join(as_list(self.by))} = {group}"
 
     def label(self, name: str, group: str | None) -> str:
         return name if group is None else f"{name} ({self.group_in_words(group)})"
@@ -216,7 +231,13 @@ class StudyPlan:
     def files(self) -> list[Any]:
         """All that the study rests on, which no output may replace."""
         simulator = [self.simulator.file, self.simulator.store] if self.simulator else []
-        return [file for file in (self.path, *as_list(self.data), *simulator) if file is not None]
+        asked = [file for table in self.questions.values() for file in files_in(table)]
+        return [*filter(None, (self.path, *as_list(self.data), *simulator, *asked))]
+
+
+def files_in(question: Mapping[str, Any]) -> list[Any]:
+    given = (each for key in _MAY_BE_FILES for each in as_list(question.get(key, [])))
+    return [each for each in given if not isinstance(each, Mapping)]
 
 
 def read_plan(path: str | os.PathLike[str]) -> StudyPlan:
@@ -263,9 +284,8 @@ def _plan(top: dict[str, Any], path: Path) -> StudyPlan:
         by=data.get("by"),
         simulator=simulator,
         path=path,
-        sensitivity=_optional(top, "sensitivity"),
-        optimise=_optional(top, "optimise"),
-        seek=_optional(top, "seek"),
+        questions={key: _question(top[key], key, path.parent) for key in QUESTIONS if key in top},
+        seek=_checked(top["seek"], "[seek]") if "seek" in top else None,
         **{
             key: top[key]
             for key in ("alpha", "seed", "title", "description", "digits")
@@ -284,8 +304,13 @@ def _check_shares(shares: list[float | None]) -> None:
         raise InputError("The stated alpha_share leaves nothing for the responses without one.")
 
 
-def _optional(top: dict[str, Any], key: str) -> dict[str, Any] | None:
-    return _checked(top[key], f"[{key}]") if key in top else None
+def _question(table: dict[str, Any], key: str, folder: Path) -> dict[str, Any]:
+    def located(value: Any) -> Any:
+        if isinstance(value, list):
+            return [*map(located, value)]
+        return folder / value if isinstance(value, str) else value
+
+    return _checked(table, f"[{key}]") | {k: located(table[k]) for k in _MAY_BE_FILES if k in table}
 
 
 def as_list(value: Any) -> list[Any]:

@@ -1,21 +1,16 @@
 """The questions that a study file asks of its metamodels, and their answers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-
-import pandas as pd
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 from curves.errors import FitError, InputError
 from metamodel.data import Experiment
-from metamodel.questions import requirements
-from metamodel.questions.best_setting import BestSetting, setting_blocks
 from metamodel.questions.metamodel import Metamodel
-from metamodel.questions.optimising import best_setting
-from metamodel.questions.requirements import Requirement, SearchOptions
-from metamodel.questions.sensitivity import sensitivity_blocks
 from metamodel.selection.ranking import Ranking
-from metamodel.studies.study_file import StudyPlan, as_list
-from metamodel.support.arguments import check_choice, check_probability
+from metamodel.studies.asking import Question, blocks_of, questions_of, warnings_of
+from metamodel.studies.study_file import QUESTIONS, StudyPlan, as_list
+from metamodel.support.arguments import check_choice
 from metamodel.support.plain_text import plain
 from metamodel.support.warnings import announce
 
@@ -23,74 +18,87 @@ Group = str | None
 USES = ("formula", "surface")
 
 
+class Answered(NamedTuple):
+    """`label` is the response and the group in words, as far as the question has them."""
+
+    verb: str
+    group: Group
+    response: str | None
+    label: str
+    answer: Any
+
+    @property
+    def text(self) -> str:
+        heading = f"The {QUESTIONS[self.verb]} for {self.label}\n"
+        named = self.group is not None and self.verb != "sensitivity"
+        return heading * named + plain(blocks_of(self.answer, self.label))
+
+
 @dataclass(frozen=True, eq=False)
 class Answers:
     """`failures` are sentences on the questions that a metamodel could not answer."""
 
-    sensitivities: dict[str, pd.DataFrame] = field(default_factory=dict)
-    best_settings: dict[Group, BestSetting] = field(default_factory=dict)
+    found: tuple[Answered, ...] = ()
     failures: tuple[str, ...] = ()
-    text: str = ""
+
+    def to(self, verb: str) -> list[Answered]:
+        return [each for each in self.found if each.verb == verb]
+
+    @property
+    def text(self) -> str:
+        return "\n\n".join(each.text for each in self.found)
 
 
 class Questions:
     def __init__(self, plan: StudyPlan, runs: Mapping[str, Mapping[Group, Experiment]]) -> None:
         """Checked against each response's runs, so that a misspelt name costs no fitting."""
-        for table in filter(None, (plan.sensitivity, plan.optimise)):
-            check_choice("value of use", table.get("use", USES[0]), USES)
-            check_probability("level", table.get("level", 0.95))
         self.plan = plan
-        # The responses whose sensitivity is wanted, and by group what is to be optimised.
-        self.responses: list[str] = []
-        self.requirements: dict[Group, tuple[list[Requirement], SearchOptions]] = {}
-        if plan.sensitivity is not None:
-            self.responses = as_list(plan.sensitivity.get("responses", list(runs)))
-            for name in self.responses:
+        self.asked: list[tuple[str, Group, Question]] = []
+        for verb in (verb for verb in QUESTIONS if verb in plan.questions):
+            table = plan.questions[verb]
+            check_choice("value of use", table.get("use", USES[0]), USES)
+            for name in as_list(table.get("responses", [])):
                 check_choice("response", name, runs)
-        if (asked := plan.optimise) is not None:
-            goal, objective = requirements.goal_of(asked.get("minimise"), asked.get("maximise"))
-            options = {key: asked[key] for key in ("level", "chance") if key in asked}
-            limits = as_list(asked.get("subject_to", []))
+            if table.get("calibrated") and "calibrate" not in plan.questions:
+                raise InputError(f"calibrated in [{verb}] needs a [calibrate] table.")
             for group in dict.fromkeys(group for groups in runs.values() for group in groups):
                 spaces = {name: own[group].space for name, own in runs.items() if group in own}
-                found = requirements.requirements_in_words([objective], limits, spaces)
-                hold = requirements.hold_in_words(asked.get("hold", {}), found, spaces)
-                self.requirements[group] = found, SearchOptions(goal, hold, **options)
+                self.asked += [(verb, group, each) for each in questions_of(verb, table, spaces)]
 
     def answered(self, rankings: Mapping[tuple[str, Group], Ranking]) -> Answers:
         """A question that fails does not take the rankings with it."""
-        plan, tables, settings, failures, texts = self.plan, {}, {}, [], []
-
-        def metamodel(name: str, group: Group, asked: Mapping | None) -> Metamodel:
-            ranking = rankings[name, group]
-            if asked and asked.get("use") == "surface":
-                return ranking.surface
-            if not ranking.recommended:
-                announce(
-                    f"The answers for {plan.label(name, group)} rest on a formula that is "
-                    f'{ranking.verdict}. With use = "surface" they may be more accurate.'
-                )
-            return ranking.best
-
-        for name, group in (key for key in rankings if key[0] in self.responses):
-            label, level = plan.label(name, group), (plan.sensitivity or {}).get("level", 0.95)
+        plan, failures = self.plan, []
+        found: list[Answered] = []
+        for verb, group, (names, answer, about) in self.asked:
+            table = plan.questions[verb]
+            label = plan.label(about, group) if about else plan.group_in_words(group)
             try:
-                tables[label] = metamodel(name, group, plan.sensitivity).sensitivity(level)
-                texts.append(plain(sensitivity_blocks(tables[label], label)))
-            except FitError as error:
-                failures.append(f"There are no sensitivity indices for {label}. {error}")
-        for group, (wanted, options) in self.requirements.items():
-            within = "" if group is None else f" for {plan.group_in_words(group)}"
-            names = [each.name for each in wanted if (each.name, group) in rankings]
-            try:
-                by_name = {name: metamodel(name, group, plan.optimise) for name in names}
-                best = settings[group] = best_setting(
-                    requirements.with_metamodels(wanted, by_name), options
-                )
+                samples = _calibrated(found, group) if table.get("calibrated") else {}
+                by_name = {
+                    name: _used(rankings[name, group], table, plan.label(name, group))
+                    for name in names
+                }
+                found.append(Answered(verb, group, about, label, answer(by_name, samples)))
+                announce(() if about else warnings_of(found[-1].answer))
             except (FitError, InputError) as error:
-                failures.append(f"There is no best setting{within}. {error}")
-            else:
-                announce(best.warnings)
-                heading = f"The best setting{within}\n" * bool(within)
-                texts.append(heading + plain(setting_blocks(best)))
-        return Answers(tables, settings, tuple(failures), "\n\n".join(texts))
+                lacking = f"There {'are' if verb == 'sensitivity' else 'is'} no {QUESTIONS[verb]}"
+                failures.append(f"{lacking}{f' for {label}' * bool(label)}. {error}")
+        return Answers(tuple(found), tuple(failures))
+
+
+def _used(ranking: Ranking, table: Mapping[str, Any], label: str) -> Metamodel:
+    if table.get("use") == "surface":
+        return ranking.surface
+    if not ranking.recommended:
+        announce(
+            f"The answers for {label} rest on a formula that is {ranking.verdict}. "
+            'With use = "surface" they may be more accurate.'
+        )
+    return ranking.best
+
+
+def _calibrated(found: list[Answered], group: Group) -> dict[str, Any]:
+    for each in found:
+        if (each.verb, each.group) == ("calibrate", group) and each.answer.plausible:
+            return {**each.answer.samples}
+    raise FitError("It rests on the calibration, which found no setting that agrees.")

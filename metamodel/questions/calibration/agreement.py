@@ -48,7 +48,8 @@ def fitness_of(
     )
     wholes = [own for k in np.unique(response) if len(own := cells[response == k]) > 1]
     singles = [cells[[cell]] for cell in (least(-sizes, _MOST_SUSPECTS) if wholes else cells)]
-    starts, suspects = np.vstack([samples[best], cloud]), []
+    starts = np.vstack([samples[best], cloud])
+    suspects: list[tuple[Array, Array | None]] = []
     for rivals in (singles, wholes):
         for dropped in rivals * (not suspects):
             kept = np.setdiff1d(cells, dropped)

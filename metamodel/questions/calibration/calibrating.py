@@ -153,7 +153,8 @@ def _by_name(metamodels: Any) -> dict[str, Metamodel]:
 
 def _evidence(by_name: Mapping[str, Metamodel], observed: Any) -> tuple[Evidence, list[str]]:
     """On the region of the responses that were measured."""
-    names, warnings = tuple(by_name), []
+    names = tuple(by_name)
+    warnings: list[str] = []
     for _ in range(2):
         space, quantities = on_one_space([Requirement(name, by_name[name]) for name in names])
         found = measurements_of(observed, names, space)

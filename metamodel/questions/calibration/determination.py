@@ -76,16 +76,16 @@ def _figures(box: InputSpace, samples: Array, level: float) -> Array:
 
 
 def _table(box: InputSpace, figures: Array, status: Array) -> pd.DataFrame:
-    sought = np.flatnonzero(box.high > box.low)
-    columns = {"estimate": [box.decode(j, figures[0, j]) for j in sought]}
-    columns |= zip(
-        ("lower", "upper", "status"), (e[sought] for e in (*figures[1:], status)), strict=True
-    )
-    return pd.DataFrame(columns, pd.Index([box.names[j] for j in sought], name="input"))
+    sought = box.high > box.low
+    estimates = [box.decode(j, value) for j, value in enumerate(figures[0]) if sought[j]]
+    lower, upper = figures[1:, sought]
+    columns = {"estimate": estimates, "lower": lower, "upper": upper, "status": status[sought]}
+    return pd.DataFrame(columns, pd.Index(box.only(sought).names, name="input"))
 
 
 def _solutions(box: InputSpace, figures: Array, chances: list[float]) -> pd.DataFrame:
-    sought, columns = box.high > box.low, {}
+    sought = box.high > box.low
+    columns: dict[str, Array] = {}
     for j in np.flatnonzero(box.numeric):
         name = box.names[j]
         columns |= {f"{name}_lower": figures[:, 1, j], f"{name}_upper": figures[:, 2, j]}

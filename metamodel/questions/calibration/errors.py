@@ -63,7 +63,7 @@ def of_measurements(
     found: Measurements, responses: Sequence[Modelled], space: InputSpace, places: Array
 ) -> tuple[Array, list[Errors]]:
     """The correlation between responses, and each one's errors. `places` fit well, best first."""
-    count, stated = found.count, np.isfinite(found.stated).any(axis=(1, 2))
+    count, stated = found.count, np.isfinite(found.stated).sum(axis=(1, 2)) > 0
     deviations = found.values - found.mean[..., None]
     df, each = (count - 1).clip(0), []
     variance = np.nansum(deviations**2, axis=2) / df.clip(1)

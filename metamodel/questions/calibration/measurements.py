@@ -72,7 +72,7 @@ def measurements_of(observed: Any, responses: Sequence[str], space: InputSpace) 
             f"Their columns are {listed(map(repr, frame.columns)) or 'none'}."
         )
     known, rows = np.isin(space.names, list(given)), np.zeros((len(frame), len(space)))
-    for j in np.flatnonzero(known):
+    for j in np.flatnonzero(known).tolist():
         if given[name := space.names[j]].isna().any():
             raise InputError(f"Each measurement needs its {name}, and some have none.")
         rows[:, j] = space.encode(j, given[name])

@@ -46,7 +46,7 @@ class Evidence:
         return np.where(self.found.known, self.found.conditions, settings[:, None])
 
     def speaks(self, settings: Array) -> Array:
-        return self._by_cell(settings, lambda each, x: each.speaks(x)).all(axis=1)
+        return self._by_cell(settings, lambda each, x: each.speaks(x)).min(axis=1)
 
     def values(self, settings: Array) -> Array:
         return self._by_cell(settings, lambda each, x: each.values(x))
@@ -139,7 +139,7 @@ class Misfit:
         """The log-likelihood with each setting's own errors."""
         if len(self.usual) > _MOST_LOCAL:
             return self.rough(misses)
-        known = np.isfinite(stderr := self.stderr(settings)).all(axis=1)
+        known = np.isfinite((stderr := self.stderr(settings)).sum(axis=1))
         roots = np.linalg.cholesky(self.covariance(np.where(known[:, None], stderr, 0)))
         squares = (np.linalg.solve(roots, misses[..., None]) ** 2).sum(axis=(1, 2))
         sizes = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)

@@ -4,6 +4,7 @@ Without `ax`, a new pyplot figure is made. `result` is a Fit, a Surface, a Valid
 or the outcome of `run`. No function changes matplotlib's settings.
 """
 
+from metamodel.reporting.plots.answers import calibration, frontier, propagation
 from metamodel.reporting.plots.diagnostics import (
     cross_validation,
     influence,
@@ -20,4 +21,4 @@ from metamodel.reporting.plots.searches import around
 
 __all__ = ["agreement", "candidates", "contour", "cross_validation", "curve", "groups", "history"]
 __all__ += ["influence", "left_out", "misfit", "normality", "region", "residuals", "sensitivity"]
-__all__ += ["around", "spread", "tradeoff", "warmup"]
+__all__ += ["around", "calibration", "frontier", "propagation", "spread", "tradeoff", "warmup"]

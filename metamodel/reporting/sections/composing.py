@@ -33,30 +33,36 @@ def compose(
     result: Findings | Study | Decision, title: str | None, command: str | None
 ) -> doc.Document:
     if isinstance(result, Findings):
-        return _single(result, title, command, {})
+        return _single(result, title, command, [], {})
     if isinstance(result, Decision):
-        if not result.reported:  # The objective and the limits are all formulas in the inputs.
-            return doc.Document(title or "The best setting", "", [], _best({"": result.best}))
-        document = _several(result.reported, {"": result.best}, [], command)
-        return replace(document, title=title or "The best setting")
-    reported, title = all_findings_of(result), title or result.title
-    settings = settings_of(result)
+        section = decisions.answer(result.answer)
+        if not result.reported:
+            return doc.Document(title or section.title, "", section.blocks, [])
+        document = _several(result.reported, [section], start_of(settings_of(result)), [], command)
+        return replace(document, title=title or section.title)
+    reported, title, start = (
+        all_findings_of(result),
+        title or result.title,
+        start_of(settings_of(result)),
+    )
+    found = [each for each in result.answers.found if each.verb != "sensitivity"]
+    answers = [decisions.answer(each.answer, each.label) for each in found]
     if len(reported) == 1:
-        document = _single(reported[0], title, command, settings)
+        document = _single(reported[0], title, command, answers, start)
     else:
         words = " ".join([result.summary, *result.notes])
-        document = _several(reported, settings, [("Verdict", None, words)], command)
+        document = _several(reported, answers, start, [("Verdict", None, words)], command)
         groups = [_groups(result, name, found) for name, found in result.comparisons.items()]
         sections = [*groups, *document.sections]
         document = replace(document, title=title or "Metamodel study", sections=sections)
     return replace(document, subtitle=result.plan.description or document.subtitle)
 
 
-def settings_of(study: Study) -> Settings:
-    return {
-        "" if group is None else study.plan.group_in_words(group): best
-        for group, best in study.best_settings.items()
-    }
+def settings_of(result: Findings | Study | Decision) -> Settings:
+    if isinstance(result, Study):
+        return {each.label: each.answer for each in result.answers.to("optimise")}
+    best = getattr(result, "answer", None)
+    return {"": best} if isinstance(best, BestSetting) else {}
 
 
 def subject(runs: Experiment, most_named: int) -> str:
@@ -67,23 +73,23 @@ def subject(runs: Experiment, most_named: int) -> str:
 
 def start_of(settings: Settings) -> Mapping[str, Label]:
     """Inputs that a reader can change begin at the best setting, where there is one."""
-    return next(iter(settings.values())).inputs if len(settings) == 1 else {}
-
-
-def _best(settings: Settings) -> list[doc.Section]:
-    return [decisions.best_setting(best, group) for group, best in settings.items()]
+    return next(iter(settings.values())).middle if len(settings) == 1 else {}
 
 
 def _single(
-    findings: Findings, title: str | None, command: str | None, settings: Settings
+    findings: Findings,
+    title: str | None,
+    command: str | None,
+    answers: list[doc.Section],
+    start: Mapping[str, Label],
 ) -> doc.Document:
     runs = findings.runs
     about = subject(runs, 5)
     source = f", from {runs.source}" if runs.source else ""
     kind = "Metamodel report" if isinstance(findings, FitFindings) else "Report on a surface"
     subtitle = f"A metamodel of {about}{source}" if title else f"{kind}{source}"
-    sections = [*_best(settings), *_sections(findings, True, command)]
-    blocks = opening.blocks(findings, True, start_of(settings))
+    sections = [*answers, *_sections(findings, True, command)]
+    blocks = opening.blocks(findings, True, start)
     return doc.Document(title or about, subtitle, blocks, sections)
 
 
@@ -109,7 +115,8 @@ def _of_formula(findings: FitFindings, in_full: bool) -> list[doc.Section | None
 
 def _several(
     reported: Sequence[Findings],
-    settings: Settings,
+    answers: list[doc.Section],
+    start: Mapping[str, Label],
     lines: list[tuple[str, doc.Status | None, str]],
     command: str | None,
 ) -> doc.Document:
@@ -133,8 +140,8 @@ def _several(
     if warnings := dict.fromkeys(text for each in reported for text in each.runs.warnings):
         blocks.append(doc.Bullets(list(warnings), "Needs attention"))
     together = len(reported) <= _MOST_IN_PANEL
-    blocks += _best(settings)
-    blocks += opening.what_if(reported, start_of(settings)) if together else []
+    blocks += answers
+    blocks += opening.what_if(reported, start) if together else []
     apart = not any(isinstance(block, doc.WhatIf) for block in blocks)
     sections = [
         doc.Section(each.label, [*opening.blocks(each, apart, {}), *_sections(each, in_full, None)])

@@ -13,6 +13,7 @@ from metamodel.estimation.formula.formula_text import TextCheck
 from metamodel.questions.best_setting import BestSetting, Reading
 from metamodel.questions.quantities import Exact
 from metamodel.region import InputSpace
+from metamodel.region.uncertain import in_words
 from metamodel.reporting.findings import Decision, Findings, FitFindings, all_findings_of
 from metamodel.reporting.plots.slices import middle
 from metamodel.reporting.sections import answer
@@ -41,6 +42,11 @@ def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
     _say(main, "Change the shaded cells. The predictions and the charts follow them.")
     for group, best in decisions.items():
         _say(main, f"For {group}: " * bool(group) + best.summary + _by_surface(result))
+        if best.uncertain:
+            _say(
+                main,
+                f"That is over {in_words(best.uncertain)}. The figures below are for one case.",
+            )
 
     main.heading("Inputs")
     main.line("Input", "Value", "From", "To", "Check", styles=_HEADER)
@@ -95,13 +101,11 @@ def _contents(
     """The formulas, the decisions by group, and the limits by response or by formula."""
     reported: Sequence[Findings]
     settings: Mapping[str | None, BestSetting] = {}
-    decisions: Settings = {}
+    decisions = settings_of(result)
     if isinstance(result, Study):
         reported, settings = all_findings_of(result), result.best_settings
-        decisions = settings_of(result)
     elif isinstance(result, Decision):
-        reported, settings = result.reported, {None: result.best}
-        decisions = {"": result.best}
+        reported, settings = result.reported, dict.fromkeys([None][: len(decisions)], result.answer)
     else:
         reported = [result]
     fits = [each for each in reported if isinstance(each, FitFindings)]
@@ -120,7 +124,10 @@ def _contents(
 
 
 def _by_surface(result: Findings | Study | Decision) -> str:
-    used = isinstance(result, Study) and (result.plan.optimise or {}).get("use") == "surface"
+    used = (
+        isinstance(result, Study)
+        and result.plan.questions.get("optimise", {}).get("use") == "surface"
+    )
     return " That rests on the surfaces, which have no formula, so the figures below differ." * used
 
 

@@ -9,7 +9,7 @@ from metamodel.data import Experiment
 from metamodel.estimation.distributions import TestResult
 from metamodel.fitting import Fit, Surface
 from metamodel.fitting.groups import GroupComparison
-from metamodel.questions import Accuracy, BestSetting
+from metamodel.questions import Accuracy, BestSetting, Propagation
 from metamodel.reporting import grading
 from metamodel.reporting.findings import (
     Decision,
@@ -26,11 +26,19 @@ from metamodel.version import __version__
 
 Record = dict[str, Any]
 
+_LISTS = {
+    "calibrate": "calibrations",
+    "sensitivity": "sensitivities",
+    "propagate": "propagations",
+    "optimise": "best_settings",
+    "frontier": "frontiers",
+}
+
 
 def record(result: Any) -> Record:
     if isinstance(result, Decision):
         metamodels = {each.label: _any_kind(each) for each in result.reported}
-        body = best_setting(result.best) | {"metamodels": metamodels}
+        body = answer(result.answer) | {"metamodels": metamodels}
     elif was_sought(result):
         body = _sought(result)
     else:
@@ -59,22 +67,43 @@ def _study(study: Study) -> Record:
 
 
 def answers(study: Study) -> Record:
-    tables, found = study.sensitivities, {}
-    if study.plan.sensitivity is not None:
-        found["sensitivities"] = [
-            _attributes(each, "response group") | sensitivity(tables[each.label])
-            for each in study.analyses
-            if each.label in tables
+    return {
+        key: [
+            ({"response": each.response} if each.response else {})
+            | {"group": each.group}
+            | answer(each.answer)
+            for each in study.answers.to(verb)
         ]
-    if study.plan.optimise is not None:
-        found["best_settings"] = [
-            {"group": group} | best_setting(best) for group, best in study.best_settings.items()
-        ]
-    return found
+        for verb, key in _LISTS.items()
+        if verb in study.plan.questions
+    }
 
 
-def sensitivity(table: pd.DataFrame) -> Record:
-    return {"indices": rows(table.reset_index()), **table.attrs}
+def answer(found: Any) -> Record:
+    if isinstance(found, BestSetting):
+        return best_setting(found)
+    if isinstance(found, pd.DataFrame):
+        listed = (
+            {"settings": rows(found)}
+            if "goals" in found.attrs
+            else {"indices": rows(found.reset_index())}
+        )
+        return listed | found.attrs
+    if isinstance(found, Propagation):
+        tables = {name: getattr(found, name).to_dict("index") for name in ("table", "variance")}
+        return (
+            _attributes(found, "summary advice lower upper level uncertain held warnings") | tables
+        )
+    return _attributes(found, "summary plausible pvalue at_odds level notes warnings") | {
+        "table": found.table.to_dict("index"),
+        "solutions": rows(found.solutions),
+        "measurements": rows(found.measurements.reset_index(allow_duplicates=True)),
+        "correlation": _matrix(found.correlation),
+    }
+
+
+def _matrix(table: pd.DataFrame) -> Record:
+    return {"responses": list(table.columns), "values": table.to_numpy()}
 
 
 def best_setting(best: BestSetting) -> Record:
@@ -82,6 +111,8 @@ def best_setting(best: BestSetting) -> Record:
         **_attributes(best, "summary feasible inputs goal level required_chance warnings"),
         "objective": {"name": best.objective.name, **best.objective.to_dict()},
         "limits": rows(best.limits.reset_index()),
+        **_attributes(best, "joint_chance together uncertain"),
+        "correlation": _matrix(best.correlation),
     }
 
 
