@@ -94,7 +94,9 @@ class Planner:
         belief, old = self._belief(), len(self._replicated)
         noisy = self.truth.noise.plain.noise_measured
         started = np.arange(len(self._candidates)) < old
-        open_ = ~started | (noisy and (self.focus is None or old == len(started)))
+        open_ = ~started | noisy
+        if self.focus is not None:
+            open_ &= self._room(self._candidates, self._targets[0]) <= self._clearance
         for _ in range(_MOST_CHOICES):
             size = min(step, left)
             if size < step and noisy:

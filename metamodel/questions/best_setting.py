@@ -120,6 +120,8 @@ class BestSetting(Result):
     correlation: pd.DataFrame = field(default_factory=pd.DataFrame)
     middle: dict[str, Any] = field(default_factory=dict)
     """Internal: the setting, with each uncertain input at a central value."""
+    averaged: bool = False
+    """Internal: whether the objective depends on an uncertain input."""
     sampled_chance: float = math.nan
     """Internal: the share of the scenarios that keep every limit, if several are in doubt."""
 
@@ -159,7 +161,7 @@ class BestSetting(Result):
             return f"{self._none_meets}{sure}. The nearest is {self.place}, where {listed(missed)}."
         extreme = "least" if self.goal == "minimise" else "greatest"
         within = f" within the limits{sure}{',' * bool(sure)}" if limits else ""
-        extreme += " average" * bool(self.uncertain)
+        extreme += " average" * self.averaged
         return f"The {extreme} {first.name}{within} is {first.value_texts[0]}, at {self.place}."
 
     @property

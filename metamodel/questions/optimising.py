@@ -149,6 +149,7 @@ def best_setting(requirements: Sequence[Requirement], options: SearchOptions) ->
         together=bool(options.together),
         uncertain=uncertain.texts,
         middle=space.plain(best),
+        averaged=isinstance(means[0], Averaged),
         sampled_chance=sampled,
         correlation=pd.DataFrame(between, *[[quantities[k].name for k in responses]] * 2),
     )

@@ -118,7 +118,7 @@ class Propagation(Result):
         ]
         held = listed(f"{name} = {value}" for name, value in self.held.items())
         caption = (
-            f"With {in_words(self.uncertain)}{f', and {held}' * bool(held)}. The intervals are for "
+            f"With {in_words(self.uncertain)}{f', at {held}' * bool(held)}. The intervals are for "
             "the metamodel's error."
         )
         header = [self.response, "Estimate", f"{number(100 * self.level)}% interval"]

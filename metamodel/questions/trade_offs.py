@@ -272,7 +272,8 @@ def _columns(
 
 def front_blocks(table: pd.DataFrame) -> list[Block]:
     inputs, goals = table.attrs["inputs"], table.attrs["goals"]
-    shown = [*inputs, *(name for name in goals if name not in inputs)]
+    varying = [name for name in inputs if table[name].nunique() > 1 or len(table) == 1]
+    shown = [*varying, *(name for name in goals if name not in inputs)]
 
     def cell(row: Any, name: str) -> str:
         if f"{name}_lower" in row:

@@ -7,7 +7,7 @@ from scipy import special
 from curves.operations import Array
 from metamodel.support.numerics import norms
 
-_DIRECTIONS = 13
+_DIRECTIONS = 12
 
 
 def correlation_of(deviations: Array) -> Array:

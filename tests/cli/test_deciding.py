@@ -1,4 +1,4 @@
-"""Sensitivity, the best setting and labels, from the command and from a study file."""
+"""The questions, and labels, from the command and from a study file."""
 
 import itertools
 import pickle
@@ -145,6 +145,83 @@ def test_a_question_that_fails_leaves_the_rankings(command):
     finished = command("compare pole.toml")
     assert finished.code == 0 and "There are no sensitivity indices for y" in finished.out
     assert command("sensitivity pole.toml").code == 2
+
+
+def test_from_measurements_to_a_decision_by_files(command):
+    Path("seen.csv").write_text(
+        "wait;wait_stderr;rule;servers\n0,5;0,01;fifo;2\n0,25;0,01;none;2\n"
+    )
+    found = command("calibrate wait.json --observed seen.csv --save rate.csv --json -o c.md").json
+    assert found["plausible"] and found["table"]["rate"]["estimate"] == near(2)
+    assert "The calibrated inputs" in Path("c.md").read_text()
+    rules = "rule=fifo:0.5,none:0.5"
+    spread = command(
+        f"propagate wait.json --uncertain rate.csv --uncertain {rules} --hold servers=3 --json"
+    )
+    assert spread.json["table"]["mean"]["estimate"] == near(0.25)
+    best = command(
+        f"optimise wait.json --minimise servers --subject-to wait<=0.3 --chance 0.9 --json "
+        f"--uncertain rate.csv --uncertain {rules} -o best.xlsx"
+    )
+    assert best.json["inputs"] == {"servers": 4} and best.json["joint_chance"] == 1
+    more = command(
+        "next shop.csv --x rate --x servers --y cost --curve a*x1+b*x2 --where rule=none --runs "
+        "6 --near rate.csv --json"
+    )
+    assert all(1.8 < row["rate"] < 2.2 for row in more.json["runs"])
+
+
+def test_a_frontier_from_the_command(command):
+    asked = "frontier wait.json cost.json --minimise wait --minimise cost --hold rule=fifo"
+    found = command(f"{asked} --points 7 --save front.csv -o front.html --json").json
+    assert [row["wait"] for row in found["settings"]][::6] == near([0.1, 2])
+    assert pd.read_csv("front.csv").knee.sum() == 1 and "knee" in Path("front.html").read_text()
+
+
+CALIBRATING = """[calibrate]
+observed = { cost = [7, 0.01] }
+prior = { servers = { 2 = 1.0 } }
+[propagate]
+responses = "wait"
+calibrated = true
+hold = { servers = 4 }
+[frontier]
+minimise = ["wait", "servers"]
+hold = { rate = 2 }
+"""
+
+
+def test_a_study_passes_its_calibration_on(command):
+    Path("more.toml").write_text(STUDY + CALIBRATING)
+    study = pickle.loads(pickle.dumps(mm.compare_study("more.toml")))
+    assert study.calibrations["fifo"].table.estimate.tolist() == near([3, 2])
+    assert study.propagations["wait (rule = fifo)"].samples.mean() == near(1 / 6)
+    assert study.frontiers["none"].servers.tolist() == [4, 3, 2, 1]
+    found = command("propagate more.toml --hold servers=1 --json --save all.csv").json
+    assert [each["lower"] for each in found["propagations"]] == near([0.662, 0.331])
+    assert pd.read_csv("all.csv").response.nunique() == 2
+    Path("odd.toml").write_text(STUDY + CALIBRATING.replace("[7,", "[70,"))
+    refused = command("propagate odd.toml")
+    assert refused.code == 2 and "No setting agrees" in refused.err
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("calibrate wait.json", "give the measurements"),
+        ("calibrate wait.json --observed wait=1", "its standard error"),
+        ("calibrate wait.json --observed wait=1,x", "needs a number"),
+        ("calibrate wait.json --observed absent.csv", "absent.csv"),
+        ("calibrate wait.json --observed shop.csv --save shop.csv", "is an input"),
+        ("propagate wait.json --uncertain rate=exit(1)", "Cannot read"),
+        ("propagate wait.json --uncertain rule=fifo:0.5,lifo:0.5", "Its levels are"),
+        ("propagate wait.json --uncertain rate=uniform(1,2)", "missing for servers and rule"),
+        ("frontier wait.json --minimise wait", "two or three goals"),
+    ],
+)
+def test_bad_distributions_and_measurements(command, words, message):
+    finished = command(words)
+    assert finished.code == 2 and message in finished.err and not finished.out
 
 
 def test_predict_takes_labels(command):

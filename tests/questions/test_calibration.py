@@ -179,14 +179,15 @@ def test_next_runs_go_where_the_samples_lie():
     assert table.a.nunique() > 2
 
 
-def test_surfaces_of_a_noisy_queue_cover_the_truth():
-    problem, rng = TUNING[0], np.random.default_rng(0)
-    surfaces, covered = [*map(mm.surface, problem.runs(rng))], []
-    for truth, observed in (problem.measured(rng) for _ in range(4)):
-        table, ideal = mm.calibrate(surfaces, observed=observed).table, problem.ideal(observed, rng)
+def test_a_noisy_queue_is_covered_nearly_as_tightly_as_by_its_true_mean():
+    problem, rng, covered = TUNING[0], np.random.default_rng(0), []
+    curves = ["c*p0/p1/(p1 - d*p0)", "c*p0/p1"]
+    fits = [mm.fit(*each) for each in zip(problem.runs(rng, 0.5), curves, strict=True)]
+    for truth, observed in (problem.measured(rng) for _ in range(6)):
+        table, ideal = mm.calibrate(fits, observed=observed).table, problem.ideal(observed, rng)
         covered += [*((table.lower < truth) & (truth < table.upper))]
-        assert (table.upper - table.lower < 2 * (ideal.upper - ideal.lower)).all()
-    assert sum(covered) >= 6
+        assert ((table.upper - table.lower) / (ideal.upper - ideal.lower)).between(0.85, 1.5).all()
+    assert sum(covered) >= 10
 
 
 @pytest.mark.parametrize(

@@ -76,7 +76,7 @@ def test_the_level_of_each_matches_dunnetts_table(count, correlation, reach):
 
 def test_paired_mean_intervals_cover_together_and_are_narrower():
     rng, matrix = np.random.default_rng(0), np.where(np.eye(4), 1, 0.9)
-    samples = rng.multivariate_normal(np.zeros(4), matrix, (300, 12))
+    samples = rng.multivariate_normal(np.zeros(4), matrix, (300, 20))
     found = [mm.mean_interval(each, level=0.8, paired=True) for each in samples]
     covered = [all(one.lower < 0 < one.upper for one in each.values()) for each in found]
     assert np.mean(covered) == pytest.approx(0.81, abs=0.05)

@@ -30,6 +30,9 @@ def arguments():
     return dict.fromkeys(mm.plots.__all__, ranking) | {
         "agreement": ranking.validation.against([2, 3], [9, 11]),
         "around": mm.seek(lambda x, rng: x + rng.normal(), (0, 9), minimise="y", budget=20, seed=1),
+        "calibration": mm.calibrate(ranking.best, observed={ranking.runs.y_name: (11, 0.5)}),
+        "frontier": mm.frontier(minimise=[ranking.best], maximise=ranking.runs.x_names, points=3),
+        "propagation": ranking.best.propagate({"x": "uniform(2, 5)"}),
         "contour": result("grown"),
         "groups": {"_first": ranking, "$second": result("controlled")},
         "history": outcome,

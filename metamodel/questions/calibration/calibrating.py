@@ -32,6 +32,10 @@ _SAMPLES, _WORK = (1024, 4096), 5e6
 _ANCHORS = 16
 # The first pass stops short, so that the errors found from its samples can widen it.
 _FIRST_PASS = 0.7
+_MORE_RUNS = (
+    "The metamodels' errors are large beside those of the measurements, so more runs among the "
+    "samples would narrow the intervals. next_runs(near=...) and `metamodel next --near` give them."
+)
 
 
 def calibrate(
@@ -125,7 +129,7 @@ def calibration_of(
         fitness.pvalue,
         pd.DataFrame(evidence.correlation, *[list(evidence.found.responses)] * 2),
         level,
-        misfit.notes,
+        misfit.notes + (_MORE_RUNS,) * bool(fitness.pvalue >= RISK and misfit.runs_limit),
         (*warnings, *shown.warnings),
         shown.findings,
         box.only(sought),

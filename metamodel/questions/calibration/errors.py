@@ -4,6 +4,7 @@ Each is a matrix over responses and conditions, with the conditions of one respo
 """
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,9 @@ _DRAWS, _MOST_DRAWN = 1000, 400
 _FEWEST_IN_A_ROW = 8
 # The normal score at which the steps of a course count as correlated.
 _EVIDENT = 2.5
+# The deviance at which observations lack the runs' pattern of noise, and the p-value at which they
+# have one of their own.
+_CLEARLY, _UNEQUAL = 4.0, 0.01
 
 
 class Errors(NamedTuple):
@@ -63,52 +67,66 @@ def of_measurements(
     found: Measurements, responses: Sequence[Modelled], space: InputSpace, places: Array
 ) -> tuple[Array, list[Errors]]:
     """The correlation between responses, and each one's errors. `places` fit well, best first."""
-    count, stated = found.count, np.isfinite(found.stated).sum(axis=(1, 2)) > 0
-    deviations = found.values - found.mean[..., None]
-    df, each = (count - 1).clip(0), []
-    variance = np.nansum(deviations**2, axis=2) / df.clip(1)
+    count, stated = found.count.clip(1), np.isfinite(found.stated).sum(axis=(1, 2)) > 0
+    deviations, series = found.values - found.mean[..., None], _Series.of(found, space)
+    variance = np.nansum(deviations**2, axis=2) / (count - 1).clip(1)
     variance[variance <= (1e-12 * found.mean) ** 2] = 0
-    replicated = ~stated & variance.any(axis=1)
+    replicated, each = ~stated & variance.any(axis=1), []
     for k, response in enumerate(responses):
         if stated[k]:
-            each.append(
-                Errors(np.diag(1 / found.weights[k].sum(axis=1).clip(1e-200) * (count[k] > 0)))
-            )
+            weights = found.weights[k].sum(axis=1)
+            each.append(Errors(np.diag(1 / np.where(weights > 0, weights, np.inf))))
             continue
+        sd, shared = _of_runs(response, series, places)
         if replicated[k]:
-            own = _replicated(found, deviations[k], variance[k], df[k])
+            own = _replicated(series, deviations[k], variance[k], count[k] - 1, sd, shared)
             deviations[k] /= np.sqrt(np.diag(own.covariance))[:, None]
         else:
-            own = _like_runs(found, k, response, space, places)
-        each.append(
-            own._replace(covariance=own.covariance / np.sqrt(np.outer(*[count[k].clip(1)] * 2)))
-        )
-    between, pairs = np.eye(len(responses)), df.sum(axis=1).max()
+            misses = found.mean[k] - response.values(places[0])
+            own = _single(response.name, series, misses, sd, shared)
+        each.append(own._replace(covariance=own.covariance / np.outer(*[count[k] ** 0.5] * 2)))
+    between, pairs = np.eye(len(responses)), (count - 1).sum(axis=1).max()
     if replicated.any():
         # Few observations overstate a correlation, and a difference would then seem exact.
-        kept = pairs / (pairs + replicated.sum())
         rows = deviations[replicated].reshape(replicated.sum(), -1)
-        between[np.ix_(replicated, replicated)] = kept * correlation_of(rows.T)
+        between[np.ix_(replicated, replicated)] = (
+            correlation_of(rows.T) * pairs / (pairs + len(rows))
+        )
     if (single := ~stated & ~replicated).any():
-        predictors = [e.predictor for e, alone in zip(responses, single, strict=True) if alone]
+        predictors = [each.predictor for each in compress(responses, single)]
         between[np.ix_(single, single)] = noise_correlation(predictors)
     np.fill_diagonal(between, 1)
     return between, each
 
 
-def _along(found: Measurements) -> tuple[int, Array, Array]:
-    """The known input that has the most values, and by condition its value and its series."""
-    index = int(np.argmax([len(np.unique(column)) for column in found.conditions.T]))
-    others = np.where(np.arange(len(found.known)) == index, 0, found.conditions)
-    return (
-        index,
-        found.conditions[:, index],
-        np.unique(others, axis=0, return_inverse=True)[1].ravel(),
-    )
+class _Series(NamedTuple):
+    """The conditions, as steps along the known input that has the most values."""
 
+    name: str
+    conditions: Array
+    steps: Array
+    # By condition, a code for the values of the other known inputs.
+    line: Array
 
-def _distances(steps: Array, series: Array) -> Array:
-    return np.where(series == series[:, None], np.abs(steps - steps[:, None]), np.inf)
+    @classmethod
+    def of(cls, found: Measurements, space: InputSpace) -> "_Series":
+        conditions = found.conditions
+        index = int(np.argmax([len(np.unique(each)) for each in conditions.T] * ~space.categorical))
+        others = np.where((np.arange(len(space)) == index) & ~space.categorical, 0, conditions)
+        line = np.unique(others, axis=0, return_inverse=True)[1].ravel()
+        return cls(space.names[index], conditions, conditions[:, index], line)
+
+    @property
+    def distances(self) -> Array:
+        apart = np.abs(self.steps - self.steps[:, None])
+        return np.where(self.line == self.line[:, None], apart, np.inf)
+
+    def scatter(self, paths: Array) -> Array:
+        """Squares whose mean is the variance from step to step. A smooth misfit is not in them."""
+        order = np.lexsort((self.steps, self.line))
+        order = order[np.isfinite(paths[:, order]).any(axis=0)]
+        bends = np.diff(paths[:, order], 2)[:, self.line[order][2:] == self.line[order][:-2]]
+        return bends[np.isfinite(bends)] ** 2 / 6
 
 
 def _lasting(paths: Array, distances: Array, wanted: Array) -> Array:
@@ -117,14 +135,12 @@ def _lasting(paths: Array, distances: Array, wanted: Array) -> Array:
     `paths` are standardised, with a row a run and a column a step.
     """
     seen, paths = np.isfinite(paths) * 1.0, np.nan_to_num(paths)
-    pairs = np.isfinite(distances) & (distances > 0)
-    if not pairs.any():
+    if not (pairs := np.isfinite(distances) & (distances > 0)).any():
         return np.zeros_like(wanted)
     counts, sums = (seen.T @ seen)[pairs], (paths.T @ paths)[pairs] / np.mean(paths[seen > 0] ** 2)
     reaches = np.geomspace(distances[pairs].min(), 30 * distances[pairs].max(), 16)
-    products, squares = np.transpose(
-        [(s @ sums, s**2 @ counts) for b in reaches for s in [np.exp(-distances[pairs] / b)]]
-    )
+    shapes = (np.exp(-distances[pairs] / reach) for reach in reaches)
+    products, squares = np.transpose([(each @ sums, each**2 @ counts) for each in shapes])
     # Each pair is there twice, and deviations from one mean mirror each other.
     scores = np.nan_to_num(products / np.sqrt(3 * squares))
     best = scores.argmax()
@@ -132,47 +148,57 @@ def _lasting(paths: Array, distances: Array, wanted: Array) -> Array:
     return share * np.exp(-wanted / reaches[best])
 
 
-def _replicated(found: Measurements, deviations: Array, variance: Array, df: Array) -> Errors:
-    x = found.conditions[:, found.known] if found.known.any() else found.conditions
-    steady, distances = steadied(x, variance, df, None), _distances(*_along(found)[1:])
-    paths = np.where(df[:, None] > 0, deviations / np.sqrt(steady)[:, None], np.nan).T
-    correlation = np.where(np.eye(len(df)), 1.0, _lasting(paths, distances, distances))
-    worth = np.median(smooth(x, variance, df).df) * len(df) / (correlation**2).sum()
-    return Errors(correlation * np.sqrt(np.outer(steady, steady)), max(worth, df.max()))
+def _of_runs(response: Modelled, series: _Series, places: Array) -> tuple[Array, Array]:
+    """By condition a simulated run's standard deviation, and the correlation that steps share."""
+    runs, x = response.predictor.runs, response.own(np.vstack(list(places)))
+    variance = variance_of_run(response.predictor, x).reshape(places.shape[:2]).mean(axis=0)
+    sd, moments = np.sqrt(np.nan_to_num(variance) * runs.feature.averages), reduce_runs(runs)
+    if not (course := moments.course) or course.name != series.name or moments.standardised is None:
+        return sd, np.zeros_like(series.distances)
+    steps = np.unique(runs.inputs[:, runs.x_names.index(course.name)])
+    paths = np.full((course.run.max() + 1, len(steps)), np.nan)
+    paths[course.run, course.step[course.point]] = moments.standardised
+    return sd, _lasting(paths, np.abs(steps - steps[:, None]), series.distances)
 
 
-def _like_runs(
-    found: Measurements, k: int, response: Modelled, space: InputSpace, places: Array
+def _replicated(
+    series: _Series, deviations: Array, variance: Array, df: Array, sd: Array, shared: Array
 ) -> Errors:
+    """Few observations say little of the pattern of their errors, so the runs lend theirs."""
+    distances, eye = series.distances, np.eye(len(df))
+
+    def worth(shared: Array) -> float:
+        """The share of the degrees of freedom that correlated steps leave."""
+        return len(df) / (np.where(eye, 1, shared) ** 2).sum()
+
+    # One size serves all conditions, times the runs' pattern or not, unless they clearly differ.
+    shapes = [sd**2] * bool(sd.all()) + [np.ones(len(df))]
+    pooled = [shape * np.average(variance / shape, weights=df) for shape in shapes]
+    seen = variance > 0
+    misfits = [df[seen] @ np.log(each / variance)[seen] * worth(shared) for each in pooled]
+    best = int(np.argmin(misfits + _CLEARLY * np.arange(len(pooled))))
+    steady, total = pooled[best], df.sum()
+    bartlett = misfits[best] / (1 + np.mean(1 / df[seen]) / 3)
+    if special.chdtrc(seen.sum() - 1, bartlett) < _UNEQUAL:
+        steady = steadied(series.conditions, variance, df, None)
+        total = np.median(smooth(series.conditions, variance, df).df)
+    paths = (deviations * np.sqrt((df + 1) / (steady * df))[:, None]).T
+    shared = max(shared, _lasting(paths, distances, distances), key=np.sum)
+    scatter = series.scatter(paths) if shared.any() else np.empty(0)
+    own = max(1 - shared[0, 0], scatter.sum() / max(len(scatter), 1))
+    covariance = (shared + own * eye) * np.sqrt(np.outer(steady, steady))
+    return Errors(covariance, max(min(total, df.sum() * worth(shared)), df.max()))
+
+
+def _single(name: str, series: _Series, misses: Array, sd: Array, shared: Array) -> Errors:
     """Single observations vary as runs do. Along a series, their own scatter takes over."""
-    predictor, (index, steps, series) = response.predictor, _along(found)
-    runs, name, distances = predictor.runs, response.name, _distances(steps, series)
-    variance = variance_of_run(predictor, response.own(np.vstack(list(places))))
-    sd = np.sqrt(
-        np.nan_to_num(variance.reshape(places.shape[:2]).mean(axis=0)) * runs.feature.averages
-    )
-    moments, shared = reduce_runs(runs), np.zeros_like(distances)
-    course, standard = moments.course, moments.standardised
-    if course and course.name == space.names[index] and standard is not None:
-        own = np.unique(runs.inputs[:, runs.x_names.index(course.name)])
-        paths = np.full((course.run.max() + 1, len(own)), np.nan)
-        paths[course.run, course.step[course.point]] = standard
-        shared = _lasting(paths, np.abs(own - own[:, None]), distances)
-    shape = sd if sd.all() else np.ones(len(sd))
-    order = [i for i in np.lexsort((steps, series)) if found.count[k, i]]
-    misses = ((found.mean[k] - response.values(places[0])) / shape)[order]
-    # Second differences take out a smooth misfit, which must not pass for noise.
-    bends = np.diff(misses, 2)[series[order][2:] == series[order][:-2]]
+    shape, lasting = sd if sd.all() else np.ones(len(sd)), shared * np.outer(sd, sd)
     advice = f"If its error is known, give it in a column {name}_stderr."
-    if len(bends) + 2 >= _FEWEST_IN_A_ROW:
-        scatter = np.diag(np.mean(bends**2) / 6 * shape**2)
-        lasting = ", plus what the steps of one simulated run share" * bool(shared.any())
-        note = f"The error of {name} is taken from its scatter along {space.names[index]}{lasting}."
-        return Errors(shared * np.outer(sd, sd) + scatter, len(bends) / 2, f"{note} {advice}")
+    if len(scatter := series.scatter((misses / shape)[None])) + 2 >= _FEWEST_IN_A_ROW:
+        more = ", plus what the steps of one simulated run share" * bool(shared.any())
+        note = f"The error of {name} is taken from its scatter along {series.name}{more}. {advice}"
+        return Errors(lasting + np.diag(scatter.mean() * shape**2), len(scatter) / 2, note)
     if not sd.any():
-        raise InputError(
-            f"Nothing shows the error of the measurement of {name}. Repeat the observation. "
-            f"{advice}"
-        )
+        raise InputError(f"Nothing shows the error of {name}. Repeat the observation. {advice}")
     note = f"An observation of {name} is taken to vary as one run of the simulator does. {advice}"
-    return Errors(np.where(np.eye(len(sd)), 1.0, shared) * np.outer(sd, sd), note=note)
+    return Errors(lasting + np.diag(sd**2 - np.diag(lasting)), note=note)

@@ -119,6 +119,11 @@ class Misfit:
         root = np.linalg.cholesky(self.covariance(self.usual))
         return linalg.solve_triangular(root, np.eye(len(root)), lower=True).T
 
+    @property
+    def runs_limit(self) -> bool:
+        """Whether, in some direction, the metamodels' errors are most of the whole."""
+        return bool(np.linalg.eigvalsh(self.whitening.T @ self.measured @ self.whitening)[0] < 0.5)
+
     def rough(self, misses: Array) -> Array:
         """The log-likelihood with the usual errors."""
         return self._softened(((misses @ self.whitening) ** 2).sum(axis=1))

@@ -255,14 +255,14 @@ def shared_level(level: float, responses: int) -> float:
 
 
 def _level_if_paired(samples: list[Series], level: float) -> float:
-    """Each t statistic has its own standard deviation, so with few runs they are less alike."""
+    """Few runs overstate a correlation, and their t statistics are less alike than their means."""
     if len(counts := {*map(len, samples)}) > 1:
         raise InputError(
             f"Paired responses need a value for each run, but have {listed(sorted(counts))}."
         )
     correlation, kept = (
         correlation_of(np.array([e - e.mean() for e in samples]).T),
-        1 - 1 / min(counts),
+        1 - 3 / (min(counts) + 1),
     )
     return level_of_each(correlation * kept + (1 - kept) * np.eye(len(samples)), level)
 
