@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,12 @@ from curves.operations import Array
 from metamodel.questions import requirements as asking
 from metamodel.questions.best_setting import BestSetting, Reading
 from metamodel.questions.choices import Choices
-from metamodel.questions.limits import Limit
 from metamodel.questions.metamodel import Metamodel
 from metamodel.questions.points import Held, held_box
 from metamodel.questions.quantities import Modelled, Valued, doubts, mismatches
 from metamodel.questions.requirements import Requirement, SearchOptions
-from metamodel.questions.scenarios import Averaged, Risk, Scenarios, best_at_risk, within_reach
+from metamodel.questions.risks import Demands, best_at_risk
+from metamodel.questions.scenarios import Averaged, Scenarios, within_reach
 from metamodel.questions.together import error_correlation
 from metamodel.region.uncertain import Uncertain
 from metamodel.support.correlation import level_of_each
@@ -92,47 +91,27 @@ def best_setting(requirements: Sequence[Requirement], options: SearchOptions) ->
     space, quantities = asking.on_one_space(requirements)
     box, correlation = held_box(space, options.hold), error_correlation(space, quantities)
     uncertain = Uncertain.of(box, options.uncertain, options.hold or ())
-    scenarios, varied = Scenarios.of(uncertain, correlation[1:, 1:]), set(uncertain.texts)
+    scenarios, varied = Scenarios.of(uncertain, correlation[1:, 1:]), bool(uncertain.parts)
+    # Distributions that are mostly outside the region are refused before the search.
     within_reach(box, scenarios.points, [])
-    choices = Choices.for_all(box.holding(scenarios.middle), quantities, rough=bool(varied))
-    means = [Averaged(each, scenarios) if each.inputs & varied else each for each in quantities]
-    plain = [
-        Limit(quantity, required.low, required.high, choices.relief(quantity), options.chance)
-        for quantity, required in zip(quantities[1:], requirements[1:], strict=True)
-    ]
-    # A limit that has a chance of its own, by its place among the limits.
-    unsure = {
-        k: e for k, e in enumerate(plain) if means[k + 1] is not e.quantity or not e.quantity.exact
-    }
-    own = [
-        Risk.of({k: each}, scenarios, options.chance) if isinstance(mean, Averaged) else each
-        for k, (each, mean) in enumerate(zip(plain, means[1:], strict=True))
-    ]
-    joint = Risk.of(unsure, scenarios, options.chance) if len(unsure) > 1 else None
-    if options.chance is None:
-        kept = [replace(each, quantity=mean) for each, mean in zip(plain, means[1:], strict=True)]
-    else:
-        kept = own
-    searched = kept
-    if joint and options.together and options.chance:
-        searched = [joint, *(each for k, each in enumerate(plain) if k not in unsure)]
-    best = best_at_risk(choices, means[0], 1 if options.goal == "minimise" else -1, searched)
-
-    responses = list(
-        {id(e.predictor): k for k, e in enumerate(quantities) if isinstance(e, Modelled)}.values()
+    choices = Choices.for_all(box.holding(scenarios.middle), quantities, rough=varied)
+    means = [*map(scenarios.mean_of, quantities)]
+    limits = asking.limits_on(choices, requirements, 1, options.chance)
+    demands = Demands(limits, means[1:], scenarios, options.chance, options.together)
+    best = best_at_risk(
+        choices, means[0], 1 if options.goal == "minimise" else -1, demands.searched
     )
-    between, at = correlation[np.ix_(responses, responses)], best[None]
-    level = level_of_each(between, options.level) if options.together else options.level
-    readings = [_reading(each, best, level) for each in means]
-    for k, (limit, risk) in enumerate(zip(kept, own, strict=True), 1):
-        chance, met = risk.chance(at).item(), limit.holds(at).item()
-        readings[k] = readings[k]._replace(low=limit.low, high=limit.high, chance=chance, met=met)
-    sampled = joint.chance(at).item() if joint else math.nan
-    if joint and searched is not kept and not joint.holds(at)[0]:
-        weakest = 1 + min(unsure, key=lambda k: readings[k + 1].chance)
-        readings[weakest] = readings[weakest]._replace(met=False)
 
-    warnings = [*mismatches(space, quantities), *doubts(choices.modelled, at)]
+    places = {id(each.predictor): quantities.index(each) for each in choices.modelled}.values()
+    between = pd.DataFrame(correlation, *[[each.name for each in quantities]] * 2).iloc[
+        [*places], [*places]
+    ]
+    level = level_of_each(between.to_numpy(), options.level) if options.together else options.level
+    readings = [_reading(means[0], best, level)] + [
+        _reading(mean, best, level, limit.low, limit.high, *judged)
+        for mean, limit, judged in zip(means[1:], limits, demands.judged(best), strict=True)
+    ]
+    warnings = [*mismatches(space, quantities), *doubts(choices.modelled, best[None])]
     warnings += within_reach(box, scenarios.around(best), quantities)[1] if varied else ()
     warnings += _beyond_the_runs(means[0], readings[0], options.goal)
     open_ = [each.name for each in readings if math.isinf(each.upper + each.stderr)]
@@ -150,15 +129,16 @@ def best_setting(requirements: Sequence[Requirement], options: SearchOptions) ->
         uncertain=uncertain.texts,
         middle=space.plain(best),
         averaged=isinstance(means[0], Averaged),
-        sampled_chance=sampled,
-        correlation=pd.DataFrame(between, *[[quantities[k].name for k in responses]] * 2),
+        sampled_chance=demands.joint.chance(best[None]).item() if demands.joint else math.nan,
+        correlation=between,
     )
 
 
-def _reading(quantity: Valued, best: Array, level: float) -> Reading:
+def _reading(quantity: Valued, best: Array, level: float, *limit: Any) -> Reading:
     values, error = quantity.values(best[None]), quantity.uncertainty(best[None])
     lower, upper = error.ends(quantity.possible, values, error.half_width(level))
-    return Reading(quantity.name, values.item(), error.stderr.item(), lower.item(), upper.item())
+    figures = np.concatenate([values, error.stderr, lower, upper]).tolist()
+    return Reading._make([quantity.name, *figures, *(limit or Reading._field_defaults.values())])
 
 
 def _beyond_the_runs(objective: Valued, reading: Reading, goal: str) -> Iterable[str]:

@@ -15,6 +15,7 @@ from metamodel.questions.points import Held, held_box
 from metamodel.questions.quantities import Modelled, doubts
 from metamodel.questions.scenarios import within_reach
 from metamodel.questions.together import variance_of_run
+from metamodel.region import label_text
 from metamodel.region.uncertain import Uncertain, in_words
 from metamodel.support import cells
 from metamodel.support.arguments import check_probability
@@ -114,9 +115,9 @@ class Propagation(Result):
         rows = [
             [name, cells.supported(value, error), cells.between(ends, error)]
             for name, value, *ends in self.table.itertuples()
-            for error in [max((ends[1] - ends[0]) / 4, 1e-3 * self.table.estimate["sd"])]
+            for error in [max((ends[1] - ends[0]) / 4, 1e-2 * self.table.estimate["sd"])]
         ]
-        held = listed(f"{name} = {value}" for name, value in self.held.items())
+        held = listed(f"{name} = {label_text(value)}" for name, value in self.held.items())
         caption = (
             f"With {in_words(self.uncertain)}{f', at {held}' * bool(held)}. The intervals are for "
             "the metamodel's error."

@@ -186,14 +186,14 @@ def mismatches(space: InputSpace, quantities: Sequence[Quantity]) -> list[str]:
     return [f"The metamodels differ in their inputs, which are matched by name: {own}."]
 
 
-def doubts(modelled: Iterable[Modelled], settings: Array) -> Iterator[str]:
+def doubts(modelled: Iterable[Modelled], settings: Array, kind: str = "held") -> Iterator[str]:
     for each in modelled:
         runs, soundness, at = each.predictor.runs, each.predictor.soundness, each.own(settings)
         if soundness.swing:
             yield f"For {each.name}: {soundness.swing}"
         if runs.space.outside(at).any():
             yield (
-                f"A held value is outside the experimental region of {each.name}, {runs.space}. "
+                f"A {kind} value is outside the experimental region of {each.name}, {runs.space}. "
                 "Nothing has checked this extrapolation."
             )
         else:

@@ -8,6 +8,8 @@ from typing import Any
 
 from curves.errors import FitError, InputError, suggestion
 from curves.parser import parse
+from metamodel.questions.choices import Choices
+from metamodel.questions.limits import Limit
 from metamodel.questions.metamodel import Metamodel
 from metamodel.questions.points import Held, from_text, held_box
 from metamodel.questions.quantities import Exact, Modelled, Quantity, shared_space
@@ -75,6 +77,16 @@ def on_one_space(requirements: Sequence[Requirement]) -> tuple[InputSpace, list[
         else:
             quantities.append(Modelled.on(space, required.name, required.source.predictor))
     return space, quantities
+
+
+def limits_on(
+    choices: Choices, requirements: Sequence[Requirement], goals: int, chance: float | None
+) -> list[Limit]:
+    """The requirements are those of the quantities of `choices`, and the first few are goals."""
+    return [
+        Limit(quantity, required.low, required.high, choices.relief(quantity), chance)
+        for quantity, required in zip(choices.quantities[goals:], requirements[goals:], strict=True)
+    ]
 
 
 def _triples(subject_to: Any) -> list[Sequence[Any]]:

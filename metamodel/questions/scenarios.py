@@ -1,9 +1,4 @@
-"""Quantities and limits over scenarios: samples of the uncertain inputs and the metamodels' errors.
-
-A limit holds with a chance p if that share of the scenarios keeps it, so its slack is a low
-quantile of their margins. A search takes a smoothed quantile of a few scenarios, and is then
-corrected by what all of them give at the setting that it found.
-"""
+"""Scenarios: samples of the uncertain inputs and of the metamodels' errors, and means over them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,8 +11,6 @@ from curves.errors import InputError
 from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.predictor import Uncertainty
-from metamodel.questions.choices import Choices
-from metamodel.questions.limits import Limit
 from metamodel.questions.quantities import Exact, Modelled, Quantity, Valued
 from metamodel.region import InputSpace
 from metamodel.region.restrictions import ROUNDING
@@ -27,9 +20,7 @@ from metamodel.support.formatting import listed, percent
 from metamodel.support.possible import Possible
 
 _SCENARIOS, _SEARCHED, _SEARCHED_IF_DEAR, _DRAWS = 8192, 1024, 128, 2000
-_AT_ONCE, _MOST_CORRECTIONS = 2**16, 8
-# In shares of a limit's scale.
-_SETTLED, _FAR = 2e-4, 1e3
+_AT_ONCE = 2**16
 # Shares of the samples that may lie outside the region without a warning, and at all.
 _UNNOTICED, _MOST_OUTSIDE = 0.0005, 0.2
 
@@ -93,6 +84,10 @@ class Scenarios:
         nearest = ((places - np.median(places[which], axis=0)) ** 2).sum(axis=1).argmin()
         return {j: rows[nearest, j] for j in np.flatnonzero(self.varied).tolist()}
 
+    def mean_of(self, quantity: Quantity) -> Valued:
+        varied = quantity.inputs & {*self.box.only(self.varied).names}
+        return Averaged(quantity, self) if varied else quantity
+
     def around(self, setting: Array) -> Array:
         return np.where(self.varied, self.points, setting)
 
@@ -139,98 +134,3 @@ class Averaged:
         df = np.median(inner.uncertainty(places).df, keepdims=True)
         reach = np.quantile(np.abs(errors.mean(axis=1)), 0.95, method="higher")
         return Uncertainty(np.nan_to_num(reach / t_upper(df, 0.025), nan=np.inf, posinf=np.inf), df)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Risk(Limit):
-    """That some `limits`, by their column of luck, all hold in the `required` share of scenarios.
-
-    A `rough` one takes a metamodel's standard error from the middle scenario, and is smoothed.
-    """
-
-    limits: dict[int, Limit]
-    scenarios: Scenarios
-    rough: bool = False
-
-    @classmethod
-    def of(cls, limits: dict[int, Limit], scenarios: Scenarios, chance: float | None) -> "Risk":
-        first = min(limits.values(), key=lambda each: each.quantity.exact)
-        ends = first.quantity, first.low, first.high, first.relief
-        return cls(*ends, chance, limits=limits, scenarios=scenarios)
-
-    def slack(self, points: Array) -> Array:
-        if self.required is None:
-            return super().slack(points)
-        margins = np.sort(self._margins(points), axis=1)
-        ranks, place = np.arange(margins.shape[1]), (1 - self.required) * margins.shape[1]
-        width = 1 + min(place, len(ranks) - place) / 3
-        weights = (width - np.abs(ranks - place)).clip(0) if self.rough else ranks == int(place)
-        return margins @ (weights / weights.sum())[:, None] + self.eased_by
-
-    def chance(self, points: Array) -> Array:
-        return (self._margins(points) >= -ROUNDING).mean(axis=1)
-
-    def _margins(self, points: Array) -> Array:
-        margins = [self._margins_of(limit, k, points) for k, limit in self.limits.items()]
-        return np.nan_to_num(np.min(margins, axis=0), nan=-_FAR).clip(-_FAR, _FAR)
-
-    def _margins_of(self, limit: Limit, column: int, points: Array) -> Array:
-        quantity, possible = limit.quantity, limit.quantity.possible
-
-        def errors(at: Array) -> Array:
-            error = quantity.uncertainty(at)
-            return np.array([error.stderr * error.widening, error.df])
-
-        values = self.scenarios.each(quantity.values, points)
-        if not quantity.exact:
-            stderr, df = (
-                errors(points)[..., None] if self.rough else self.scenarios.each(errors, points)
-            )
-            move = Uncertainty(stderr, df).reach(t_upper(df, self.scenarios.luck[:, column]))
-            values = np.where(np.isinf(move), np.nan, possible.moved(values, stderr, move))
-        low = limit.low if limit.low > possible.low else -np.inf
-        high = limit.high if limit.high < possible.high else np.inf
-        return np.minimum(values - low, high - values) / limit.scales.min(initial=limit.relief)
-
-
-def best_at_risk(choices: Choices, objective: Valued, sign: int, limits: Sequence[Limit]) -> Array:
-    """As `Choices.best`, where the objective may be averaged, and a limit averaged or a `Risk`."""
-
-    def few(quantity: Valued) -> Valued:
-        if not isinstance(quantity, Averaged):
-            return quantity
-        return replace(quantity, scenarios=quantity.scenarios.to_search(choices.quantities))
-
-    def roughened(limit: Limit) -> Limit:
-        if isinstance(limit, Risk):
-            return replace(
-                limit, scenarios=limit.scenarios.to_search(choices.quantities), rough=True
-            )
-        return replace(limit, quantity=few(limit.quantity))
-
-    if not any(
-        isinstance(each, Averaged | Risk)
-        for each in [objective, *limits, *(each.quantity for each in limits)]
-    ):
-        return choices.best(objective, sign, limits)
-    rough, objective = [*map(roughened, limits)], few(objective)
-    tried: list[tuple[float, float, Array]] = []
-    best = choices.best(objective, sign, rough)
-    for _ in range(_MOST_CORRECTIONS):
-        at = best[None]
-        slacks = [each.slack(at) for each in limits]
-        shortfall = sum(float((-each - ROUNDING).clip(0).sum()) for each in slacks)
-        tried.append((shortfall, sign * objective.values(at).item(), best))
-        gaps = [true - each.slack(at) for true, each in zip(slacks, rough, strict=True)]
-        if not shortfall and all((np.abs(gap) < 2 * _SETTLED).all() for gap in gaps):
-            break
-        # A limit that is missed again and again is aimed at from further inside.
-        hair = _SETTLED * sum(each[0] > 0 for each in tried[1:])
-        rough = [
-            replace(each, eased_by=each.eased_by + gap - hair * (gap != 0))
-            for each, gap in zip(rough, gaps, strict=True)
-        ]
-        best = choices.best(objective, sign, rough, at)
-        if sum(np.allclose(best, each[2], rtol=1e-7, atol=0) for each in tried) > 1:
-            break
-    return min(tried, key=lambda each: each[:2])[2]

@@ -30,6 +30,8 @@ def variance_of_run(predictor: Predictor, x: Array) -> Array:
 
 def noise_correlation(predictors: Sequence[Predictor]) -> Array:
     """Runs are paired by their design point and their order there. Others count as independent."""
+    if len(predictors) == 1:
+        return np.ones((1, 1))
     codes: dict[tuple, int] = {}
     columns = []
     for predictor in predictors:

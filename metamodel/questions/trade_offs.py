@@ -104,36 +104,20 @@ def front_of(
     check_front(goals, count)
     (space, quantities), size = asking.on_one_space(requirements), len(goals)
     choices = Choices.for_all(held_box(space, options.hold), quantities)
-    limits = [
-        Limit(quantity, required.low, required.high, choices.relief(quantity), options.chance)
-        for quantity, required in zip(quantities[size:], requirements[size:], strict=True)
-    ]
+    limits = asking.limits_on(choices, requirements, size, options.chance)
     signs = [1 if goal == "minimise" else -1 for goal in goals]
     scales = np.multiply(signs, [*map(choices.relief, quantities[:size])])
     front = _Front(choices, quantities[:size], scales, limits)
     ends = np.array([choices.best(*each, limits) for each in zip(quantities, signs, strict=False)])
     found = front.sought(front.allowed(np.vstack([ends, choices.cloud])), count)
     names, columns = _columns(quantities, limits, found, options.level, space.names)
-    heights, knee = _in_unit_box(front.heights(found)), np.zeros(len(found), bool)
-    warnings = [
-        *mismatches(space, quantities),
-        *doubts(choices.modelled, found if len(found) else ends),
-    ]
+    knee, places = np.zeros(len(found), bool), found if len(found) else ends
+    warnings = [*mismatches(space, quantities), *doubts(choices.modelled, places)]
     if len(found):
-        bent = heights.sum(axis=1).min() < 1 - _BULGE
-        knee[(heights.sum(axis=1) if bent else heights.max(axis=1)).argmin()] = True
-        place, about = space.place(found[knee][0]), listed(names[:size])
-        values = listed(
-            f"{n} is {number(q.values(found[knee]).item())}"
-            for n, q in zip(names[:size], quantities, strict=False)
-        )
-        opening = f"These {len(found):,} settings trade off {about}. " + (
-            "The knee, past which a gain on one goal costs much on another, is"
-            if bent
-            else "The front has no real knee. The most even compromise is"
-        )
-        opening = opening if len(found) > 1 else f"There is no conflict: {about} are all best"
-        summary = f"{opening} at {place}, where {values}."
+        row, opening = _knee(front.heights(found), listed(names[:size]))
+        knee[row], values = True, zip(names, front.heights(found)[row] * scales, strict=False)
+        where = listed(f"{name} is {number(value)}" for name, value in values)
+        summary = f"{opening} at {space.place(found[row])}, where {where}."
     else:
         first = [requirements[0], *requirements[size:], *requirements[1:size]]
         warnings.append(summary := best_setting(first, replace(options, goal=goals[0])).summary)
@@ -157,8 +141,6 @@ class _Front:
 
     def heights(self, points: Array) -> Array:
         """A column a goal, each to be low."""
-        if not len(points):
-            return np.empty((0, len(self.goals)))
         return np.column_stack([each.values(points) for each in self.goals]) / self.scales
 
     def allowed(self, points: Array) -> Array:
@@ -236,9 +218,19 @@ class _Front:
         return start if violation(constraints, end[None])[0] else end
 
 
+def _knee(heights: Array, goals: str) -> tuple[int, str]:
+    """Where the front bulges furthest beyond its ends, and the start of a sentence on it."""
+    if len(heights) == 1:
+        return 0, f"There is no conflict: {goals} are all best"
+    heights, opening = _in_unit_box(heights), f"These {len(heights):,} settings trade off {goals}."
+    if (sums := heights.sum(axis=1)).min() < sums[heights.argmin(axis=0)].min() - _BULGE:
+        words = "The knee, past which a gain on one goal costs much on another, is"
+        return sums.argmin(), f"{opening} {words}"
+    evenest = heights.max(axis=1).argmin()
+    return evenest, f"{opening} The front has no real knee. The most even compromise is"
+
+
 def _in_unit_box(heights: Array) -> Array:
-    if not len(heights):
-        return heights
     return (heights - heights.min(axis=0)) / np.ptp(heights, axis=0).clip(_SAME**0.5)
 
 

@@ -8,6 +8,7 @@ weights usable. The crowd is then resampled, and spread out again by Metropolis 
 import contextlib
 import warnings
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -23,18 +24,37 @@ _MOST_STAGES, _MOST_STEPS, _MOST_CLUSTERS = 100, 12, 12
 _PLACES_AN_INPUT, _TAILS = 30, 8
 
 
-def tempered(z: Array, logs: Callable[[Array], Array], rng: np.random.Generator) -> Array:
-    """`logs` gives a and b as columns, with −∞ where a place is impossible."""
-    count, known, reached = len(z), logs(z), 0.0
+class Crowd(NamedTuple):
+    """Places of one `family` have not leapt since they were copies. `reached` is the last β."""
+
+    z: Array
+    family: Array
+    reached: float = 0.0
+
+    @property
+    def worth(self) -> float:
+        """In independent samples."""
+        return float(len(self.z) ** 2 / (np.unique(self.family, return_counts=True)[1] ** 2).sum())
+
+
+def tempered(
+    crowd: Crowd, logs: Callable[[Array], Array], rng: np.random.Generator, hopeless: float = np.inf
+) -> Crowd:
+    """`logs` gives a and b as columns, with −∞ or NaN where a place is impossible.
+
+    It stops short once even the best place has lost `hopeless` of its log-density.
+    """
+    count, known, reached = len(crowd.z), logs(crowd.z), 0.0
     for _ in range(_MOST_STAGES):
         rises = np.nan_to_num(known[:, 1] - known[:, 0], nan=-np.inf, neginf=-np.inf)
+        if reached == 1 or (reached and reached * rises.max() < -hopeless):
+            return crowd
         rise = _largest_rise(rises, 1 - reached)
         reached = 1.0 if rise == 1 - reached else reached + rise
         ends = special.softmax(rise * rises).cumsum()
         picks = ends.searchsorted(ends[-1] * (rng.random() + np.arange(count)) / count)
-        z, known = _spread(z[picks], known[picks], logs, reached, rng)
-        if reached == 1:
-            return z
+        crowd, known = Crowd(crowd.z[picks], crowd.family[picks], reached), known[picks]
+        _spread(crowd, known, logs, rng)
     raise FitError("The measurements are too precise to sample. Give them larger standard errors.")
 
 
@@ -49,9 +69,10 @@ def _largest_rise(rises: Array, left: float) -> float:
 
 
 def _spread(
-    z: Array, known: Array, logs: Callable[[Array], Array], share: float, rng: np.random.Generator
-) -> tuple[Array, Array]:
-    """A leap is drawn from a mixture like the crowd. If few succeed, short steps come between."""
+    crowd: Crowd, known: Array, logs: Callable[[Array], Array], rng: np.random.Generator
+) -> None:
+    """In place, by leaps from a mixture like the crowd, with short steps between if few succeed."""
+    z, family, share = crowd
 
     def density(z: Array, known: Array) -> Array:
         return np.nan_to_num(known @ [1 - share, share], nan=-np.inf) - (z**2).sum(axis=1) / 2
@@ -66,11 +87,11 @@ def _spread(
         found = logs(trials)
         taken = np.log(rng.random(len(z))) < density(trials, found) - density(z, known) + odds
         z[taken], known[taken] = trials[taken], found[taken]
+        family[taken & leaping] = rng.random((taken & leaping).sum())
         stuck &= ~taken
         if 1 - stuck.mean() > _MOVED:
             break
         leaping = not leaping or taken.mean() > 0.15
-    return z, known
 
 
 def _mixture_like(z: Array, rng: np.random.Generator) -> Callable[[Array], tuple[Array, Array]]:

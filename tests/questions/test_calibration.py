@@ -128,6 +128,15 @@ def test_a_ridge_is_shown_and_named():
     assert found.table.estimate["a"] == pytest.approx(3**0.5, abs=0.06)
 
 
+def test_a_thin_ridge_is_sampled_whole_or_with_a_warning():
+    fit = exactly(SQUARE, "a*b")
+    found = mm.calibrate(fit, observed={"y": (3, 0.001)})
+    ends = found.table.loc["a", ["lower", "estimate", "upper"]].tolist()
+    assert ends == pytest.approx(3 ** np.array([0.025, 0.5, 0.975]), abs=0.1) and not found.warnings
+    with pytest.warns(mm.MetamodelWarning, match="too thin to sample"):
+        mm.calibrate(fit, observed={"y": (3, 0)})
+
+
 def test_separate_solutions_get_their_own_chances():
     fit = exactly(SQUARE, "(a - 2.5)^2")
     found = mm.calibrate(fit, observed={"y": (1, 0.02)}, prior={"a": "triangular(1, 1, 4)"})
@@ -145,7 +154,7 @@ def test_whole_inputs_and_labels_are_calibrated():
     found = mm.calibrate(fit, observed={"y": (3, 0.05)}, prior=prior)
     shares = found.samples.value_counts(normalize=True).to_dict()
     assert shares == pytest.approx({(2, "fast"): 0.8, (4, "slow"): 0.2}, abs=0.04)
-    assert found.table.estimate.tolist() == [2, "fast"] and "fast 8" in str(found)
+    assert found.table.estimate.tolist() == [2, "fast"] and "% and slow " in str(found)
 
 
 def test_a_measurement_out_of_reach_is_named(sums):
@@ -160,6 +169,23 @@ def test_measurements_that_conflict_are_not_blamed_on_one(sums):
     observed = {"u": (5, 0.05), "v": (-1, 0.05), "w": (2.5, 0.05)}
     with pytest.warns(mm.MetamodelWarning, match="Those of u, v and w conflict"):
         mm.calibrate([*sums, exactly(SQUARE, "a", "w")], observed=observed)
+
+
+def test_a_prior_that_the_measurements_contradict(sums):
+    asked = {"prior": {"a": "normal(2, 0.1)"}, "hold": {"b": 2}}
+    with pytest.warns(mm.MetamodelWarning, match="point to a = 3.8, but the prior"):
+        assert not mm.calibrate(sums[0], observed={"u": (5.8, 0.05)}, **asked).plausible
+    with pytest.warns(mm.MetamodelWarning, match="far out in the tail of the prior"):
+        mm.calibrate(sums[0], observed={"u": (4.45, 0.01)}, **asked)
+    with pytest.warns(mm.MetamodelWarning, match="against the edge of the region"):
+        mm.calibrate(sums[0], observed={"u": (6, 0.05)}, hold={"b": 2})
+
+
+def test_no_event_in_a_few_trials_is_no_chance_of_zero():
+    x = np.linspace(0, 1, 11)
+    fit = mm.fit(mm.Experiment(x, (9000 * x + 1).round(), trials=10_000), "a + b*x")
+    upper = mm.calibrate(fit, observed={"y": [0] * 30}).table.upper.item()
+    assert 0.9 * upper == pytest.approx(stats.beta(1, 31).ppf(0.975), abs=0.025)
 
 
 def test_a_prior_from_an_earlier_calibration(sums):

@@ -41,6 +41,14 @@ def fitness_of(
     nearest, pvalue = samples[best[pvalues.argmax()]], float(pvalues.max())
     if pvalue >= RISK:
         return Fitness(nearest, pvalue, _table(misfit, nearest, []), [])
+    nearest, sought = (
+        _nearest(misfit, box, np.vstack([samples[best], cloud]), cells),
+        box.high > box.low,
+    )
+    if _judged(strict, nearest[None], cells)[0] >= RISK:
+        place = box.only(sought).place(nearest[sought])
+        told = f"They point to {place}, but the prior all but rules that out."
+        return Fitness(nearest, pvalue, _table(misfit, nearest, []), [told])
     # Leave out one of the worst measurements at a time, or else all those of one response.
     response, sizes = (
         evidence.cells // len(evidence.found.conditions),
@@ -57,10 +65,9 @@ def fitness_of(
             if rest is None or _judged(strict, rest[None], kept)[0] >= RISK:
                 suspects.append((dropped, rest))
     rest = suspects[0][1] if len(suspects) == 1 else None
-    nearest = _nearest(misfit, box, samples[best], cells) if rest is None else rest
+    nearest = nearest if rest is None else rest
     blamed = [cell for dropped, _ in suspects for cell in dropped]
     table = _table(misfit, nearest, blamed or cells[sizes >= min(3, sizes.max())])
-    sought = box.high > box.low
     place = box.only(sought).place(nearest[sought])
     where = f"The {'nearest setting is' if rest is None else 'others agree with'} {place}"
     return Fitness(nearest, pvalue, table, _in_words(table, [each for each, _ in suspects], where))

@@ -21,7 +21,7 @@ from metamodel.questions.requirements import Requirement, on_one_space
 from metamodel.questions.scenarios import within_reach
 from metamodel.questions.together import error_correlation
 from metamodel.region import InputSpace
-from metamodel.region.tempering import tempered
+from metamodel.region.tempering import Crowd, tempered
 from metamodel.region.uncertain import CAUTION, Uncertain
 from metamodel.support.arguments import check_probability
 from metamodel.support.numerics import least, quietly
@@ -32,6 +32,11 @@ _SAMPLES, _WORK = (1024, 4096), 5e6
 _ANCHORS = 16
 # The first pass stops short, so that the errors found from its samples can widen it.
 _FIRST_PASS = 0.7
+_LEAST_WORTH = 200
+_TOO_THIN = (
+    "The settings that agree lie on a ridge too thin to sample well, so the intervals may be too "
+    "short. Give the measurements larger errors, or hold one of the inputs."
+)
 _MORE_RUNS = (
     "The metamodels' errors are large beside those of the measurements, so more runs among the "
     "samples would narrow the intervals. next_runs(near=...) and `metamodel next --near` give them."
@@ -108,12 +113,13 @@ def calibration_of(
     before = checked_prior(evidence.found, evidence.space, prior, hold)
     box, cloud = before.box, before.sample(_SAMPLES[1])[0]
     warnings += within_reach(box, cloud, [], "They are left out.")[1]
-    shares, samples, misfit = _sampled(evidence, before, level)
+    shares, samples, misfit, worth = _sampled(evidence, before, level)
     strict, cloud = Misfit.about(evidence, _anchors(misfit, samples), 1 - RISK), box.nearest(cloud)
     fitness = fitness_of(misfit, strict, box, samples, cloud[: _SAMPLES[0]])
-    warnings += doubts(evidence.responses, evidence.places(fitness.nearest[None])[0])
+    warnings += doubts(evidence.responses, evidence.places(fitness.nearest[None])[0], "known")
     if fitness.pvalue >= RISK:
         shown = shown_by(misfit, before, shares, samples, cloud)
+        warnings += [_TOO_THIN] * (worth < _LEAST_WORTH)
     else:
         shown = Shown.nearest(box, fitness.nearest, fitness.findings)
     sought, conditions = box.high > box.low, evidence.found.conditions
@@ -168,46 +174,49 @@ def _evidence(by_name: Mapping[str, Metamodel], observed: Any) -> tuple[Evidence
     return evidence, [*warnings, *mismatches(space, responses)]
 
 
-def _sampled(evidence: Evidence, prior: Uncertain, level: float) -> tuple[Array, Array, Misfit]:
-    """Samples as shares of the prior and as settings, and the misfit that they follow.
+def _sampled(
+    evidence: Evidence, prior: Uncertain, level: float
+) -> tuple[Array, Array, Misfit, float]:
+    """Samples as shares of the prior and as settings, their misfit, and how many they are worth.
 
     A first pass holds the metamodels' errors at a usual size, as they are dear to compute.
     """
     box, rng = prior.box, np.random.default_rng(0)
-    free = np.flatnonzero(box.high > box.low)
+    free = np.eye(len(box))[box.high > box.low]
     work = sum(each.predictor.cost for each in evidence.responses) * len(evidence.found.conditions)
-
-    def shares_at(z: Array) -> Array:
-        return special.ndtr(z) @ np.eye(len(box))[free]
 
     def missed(z: Array) -> tuple[Array, Array]:
         """The settings, and their misses, which are NaN where a setting is ruled out."""
-        settings = box.nearest(wanted := prior.at(shares_at(z)))
+        wanted = prior.at(special.ndtr(z) @ free)
         for each in evidence.responses:
-            settings = box.nearest(each.onto_runs(settings, box))
+            wanted = each.onto_runs(wanted, box)
+        settings = box.nearest(wanted)
         usable = ~box.outside(wanted) & evidence.speaks(settings)
-        return settings, np.where(
-            usable[:, None], evidence.observed - evidence.values(settings), np.nan
-        )
+        misses = evidence.observed - evidence.values(settings)
+        return settings, np.where(usable[:, None], misses, np.nan)
 
     def first_pass(z: Array) -> Array:
         return np.outer(first.rough(missed(z)[1]), [0, _FIRST_PASS])
 
     def second_pass(z: Array) -> Array:
         settings, misses = missed(z)
-        return np.column_stack([_FIRST_PASS * first.rough(misses), second.exact(settings, misses)])
+        before = _FIRST_PASS * crowd.reached * first.rough(misses)
+        return np.column_stack([before, power * second.exact(settings, misses)])
 
     z = rng.standard_normal((int(np.clip(_WORK / work, *_SAMPLES)), len(free)))
     settings, misses = missed(z)
     if not (usable := np.isfinite(misses).all(axis=1)).any():
         raise FitError("The runs say nothing of the conditions that were measured, at any setting.")
-    spreads = misses[usable].std(axis=0).clip(1e-150)
-    nearest = least(((misses[usable] / spreads) ** 2).sum(axis=1), _ANCHORS)
-    first = Misfit.about(evidence, settings[usable][nearest], level)
-    z = tempered(z, first_pass, rng)
-    second = Misfit.about(evidence, _anchors(first, missed(z)[0]), level)
-    z = rng.permutation(tempered(z, second_pass, rng))
-    return shares_at(z), missed(z)[0], second
+    distances = ((misses[usable] / misses[usable].std(axis=0).clip(1e-150)) ** 2).sum(axis=1)
+    first = Misfit.about(evidence, settings[usable][least(distances, _ANCHORS)], level)
+    crowd = tempered(Crowd(z, rng.random(len(z))), first_pass, rng, first.hopeless)
+    settings, misses = missed(crowd.z)
+    second = Misfit.about(evidence, _anchors(first, settings), level)
+    # If no setting agrees, the samples need not chase the nearest into a corner.
+    power = second.hopeless / max(-second.rough(misses).max(), second.hopeless)
+    last = tempered(crowd, second_pass, rng)
+    z = rng.permutation(last.z)
+    return special.ndtr(z) @ free, missed(z)[0], second, last.worth
 
 
 def _anchors(misfit: Misfit, samples: Array) -> Array:

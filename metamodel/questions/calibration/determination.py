@@ -27,7 +27,9 @@ _WINDOW, _GAP, _LEAST_SHARE = 0.006, 5, 0.02
 _NARROW, _LOOSE = 0.5, 0.8
 _PLACES, _LINKED = 24, 0.3
 # An interval that ends within this share of its width of the region's edge is cut off by it.
-_AT_THE_EDGE = 0.01
+_AT_THE_EDGE = 0.02
+# An estimate with less than this share of its prior beyond it is a surprise.
+_IN_THE_TAIL = 0.001
 
 
 class Shown(NamedTuple):
@@ -52,19 +54,34 @@ def shown_by(
     # Gaps are sought among the shares, so that those of the prior itself do not count.
     joint = [j for part in prior.parts if len(part.inputs) > 1 for j in part.inputs]
     parts = _parted(shares[:, np.setdiff1d(np.flatnonzero(box.numeric), joint).astype(int)])
-    each = np.array([_figures(box, samples[part], level) for part in parts])
-    figures = np.vstack([each[0, 0], _figures(box, samples, level)[1:]])
+    each_solution = np.array([_figures(box, samples[part], level) for part in parts])
+    figures = np.vstack([each_solution[0, 0], _figures(box, samples, level)[1:]])
     status, groups = _statuses(misfit, box, samples, cloud)
-    status[(each[:, 1].max(axis=0) > each[:, 2].min(axis=0)) & (status != COMBINED)] = SEPARATE
-    findings = filter(None, (_combination(box, samples, group, level) for group in groups))
+    apart = each_solution[:, 1].max(axis=0) > each_solution[:, 2].min(axis=0)
+    status[apart & (status != COMBINED)] = SEPARATE
+    tied = np.zeros(len(box), bool)
+    for each in misfit.evidence.responses:
+        tied[each.columns] |= each.predictor.runs.region.linked.sum(axis=1) > 1
+    findings = [
+        _combination(box, samples, group, level) for group in groups if not tied[group].any()
+    ]
     room = np.minimum(figures[1] - box.low, box.high - figures[2]) / (figures[2] - figures[1])
     cut = listed(box.only((status == DETERMINED) & ~box.discrete & (room < _AT_THE_EDGE)).names)
-    warning = (
+    outlying = np.abs(np.median(shares, axis=0) - 0.5) > 0.5 - _IN_THE_TAIL
+    surprising = listed(box.only(outlying & prior.varied & ~np.isin(range(len(box)), joint)).names)
+    warnings = [
         f"The samples of {cut} crowd against the edge of the region, and the truth may lie beyond "
-        "it. Make runs further out."
+        "it. Make runs further out." * bool(cut),
+        f"The measurements put {surprising} far out in the tail of the prior. Check both."
+        * bool(surprising),
+    ]
+    solutions = _solutions(box, each_solution, [len(part) / len(samples) for part in parts])
+    return Shown(
+        _table(box, figures, status),
+        solutions,
+        (*filter(None, findings),),
+        (*filter(None, warnings),),
     )
-    solutions = _solutions(box, each, [len(part) / len(samples) for part in parts])
-    return Shown(_table(box, figures, status), solutions, (*findings,), (warning,) * bool(cut))
 
 
 def _figures(box: InputSpace, samples: Array, level: float) -> Array:

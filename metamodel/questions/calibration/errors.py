@@ -71,11 +71,18 @@ def of_measurements(
     deviations, series = found.values - found.mean[..., None], _Series.of(found, space)
     variance = np.nansum(deviations**2, axis=2) / (count - 1).clip(1)
     variance[variance <= (1e-12 * found.mean) ** 2] = 0
-    replicated, each = ~stated & variance.any(axis=1), []
+    yes_or_no = np.isin(np.nan_to_num(found.values), [0, 1]).all(axis=(1, 2))
+    events = ~stated & yes_or_no & [e.possible.low == 0 and e.possible.high == 1 for e in responses]
+    replicated, each = ~stated & ~events & variance.any(axis=1), []
     for k, response in enumerate(responses):
         if stated[k]:
             weights = found.weights[k].sum(axis=1)
             each.append(Errors(np.diag(1 / np.where(weights > 0, weights, np.inf))))
+            continue
+        if events[k]:
+            # Agresti and Coull's share, as no event in a few trials is no proof of a chance of 0.
+            share = (np.nan_to_num(found.mean[k]) * count[k] + 2) / (count[k] + 4)
+            each.append(Errors(np.diag(share * (1 - share) / count[k])))
             continue
         sd, shared = _of_runs(response, series, places)
         if replicated[k]:

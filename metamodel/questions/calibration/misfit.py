@@ -126,14 +126,12 @@ class Misfit:
 
     def rough(self, misses: Array) -> Array:
         """The log-likelihood with the usual errors."""
-        return self._softened(((misses @ self.whitening) ** 2).sum(axis=1))
+        return -((misses @ self.whitening) ** 2).sum(axis=1) / 2
 
-    def _softened(self, squares: Array) -> Array:
-        """Minus half of χ², until that is beyond belief. If no setting agrees, the samples then
-        stay spread about the nearest, and need not chase it into a corner.
-        """
-        far = special.chdtri(len(self.usual) + len(self.evidence.space), _BEYOND_BELIEF)
-        return -np.where(squares > far, far * (1 + np.log(squares / far)), squares) / 2
+    @property
+    def hopeless(self) -> float:
+        """A fall in the log-likelihood that the true setting would never show."""
+        return special.chdtri(len(self.usual) + len(self.evidence.space), _BEYOND_BELIEF) / 2
 
     def stderr(self, settings: Array) -> Array:
         if len(self.usual) > _MOST_LOCAL:
@@ -148,4 +146,4 @@ class Misfit:
         roots = np.linalg.cholesky(self.covariance(np.where(known[:, None], stderr, 0)))
         squares = (np.linalg.solve(roots, misses[..., None]) ** 2).sum(axis=(1, 2))
         sizes = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-        return np.where(known, self._softened(squares) - sizes, -np.inf)
+        return np.where(known, -squares / 2 - sizes, -np.inf)

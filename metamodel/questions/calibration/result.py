@@ -37,7 +37,8 @@ class Calibration(Result):
     measurements : data frame
         By response, and for each condition: the `observed` mean and its `stderr`, what is
         `predicted` at the nearest setting and its `metamodel_stderr`, the miss in standard errors
-        as a `score`, and whether the measurement is `at_odds`.
+        as a `score`, and whether the measurement is `at_odds`. A standard error that rests on few
+        observations is widened, so that it gives the interval of a t.
     pvalue : float
         Of the misses at the nearest setting. Below 0.01, the result is not `plausible`.
     correlation : data frame

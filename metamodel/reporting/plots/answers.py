@@ -96,7 +96,7 @@ def frontier(table: pd.DataFrame, *, goals: Sequence[str] = (), ax: Axes | None 
             lines(table[other], table[f"{own}_lower"], table[f"{own}_upper"], color=BLUE, alpha=0.5)
     drawing.dots(ax, table[x].to_numpy(), table[y].to_numpy(), color=BLUE, label="unbeaten")
     ring: dict[str, Any] = {"markersize": 11, "markerfacecolor": "none", "color": ORANGE}
-    ax.plot(table[x][table.knee], table[y][table.knee], "o", label="knee", **ring)
+    ax.plot(table[x][table.knee], table[y][table.knee], "o", label="best compromise", **ring)
     if not (table[x] % 1).any():
         drawing.whole_ticks(ax.xaxis)
     drawing.legend(ax)
