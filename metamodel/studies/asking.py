@@ -33,7 +33,7 @@ Spaces = Mapping[str, InputSpace]
 Metamodels = Mapping[str, Metamodel]
 
 
-class Question(NamedTuple):
+class Query(NamedTuple):
     """`answer` takes the metamodels of the `responses`, and any samples of a calibration."""
 
     responses: Sequence[str]
@@ -42,7 +42,7 @@ class Question(NamedTuple):
     about: str | None = None
 
 
-def questions_of(verb: str, asked: Asked, spaces: Spaces) -> list[Question]:
+def questions_of(verb: str, asked: Asked, spaces: Spaces) -> list[Query]:
     """`spaces` are those of the responses, by each name that they are known by."""
     check_probability("level", asked.get("level", 0.95))
     if verb not in ("sensitivity", "propagate"):
@@ -67,7 +67,7 @@ def warnings_of(answer: Any) -> Sequence[str]:
     return answer.attrs["warnings"] if isinstance(answer, pd.DataFrame) else answer.warnings
 
 
-def _of_one(verb: str, asked: Asked, name: str, spaces: Spaces) -> Question:
+def _of_one(verb: str, asked: Asked, name: str, spaces: Spaces) -> Query:
     hold = requirements.hold_in_words(asked.get("hold", {}), [Requirement(name, name)], spaces)
     given, level = (
         distributions(asked.get("uncertain"), spaces[name], hold),
@@ -80,7 +80,7 @@ def _of_one(verb: str, asked: Asked, name: str, spaces: Spaces) -> Question:
             return by_name[name].sensitivity(level, uncertain=uncertain)
         return by_name[name].propagate(uncertain, hold=hold, level=level)
 
-    return Question([name], answer, name)
+    return Query([name], answer, name)
 
 
 def _searched(
@@ -94,7 +94,7 @@ def _searched(
     return wanted, [each.name for each in wanted if each.name in spaces], options
 
 
-def _optimise(asked: Asked, spaces: Spaces) -> Question:
+def _optimise(asked: Asked, spaces: Spaces) -> Query:
     goal, objective = requirements.goal_of(asked.get("minimise"), asked.get("maximise"))
     wanted, used, options = _searched([objective], asked, spaces)
     space, hold = shared_space([spaces[name] for name in used]), options.hold or {}
@@ -104,16 +104,16 @@ def _optimise(asked: Asked, spaces: Spaces) -> Question:
         chosen = replace(options, goal=goal, uncertain=_with_samples(given, samples, space, hold))
         return best_setting(requirements.with_metamodels(wanted, by_name), chosen)
 
-    return Question(used, answer)
+    return Query(used, answer)
 
 
-def _frontier(asked: Asked, spaces: Spaces) -> Question:
+def _frontier(asked: Asked, spaces: Spaces) -> Query:
     pairs = [
         (goal, text) for goal in ("minimise", "maximise") for text in as_list(asked.get(goal) or [])
     ]
     check_front(goals := [goal for goal, _ in pairs], count := asked.get("points", POINTS))
     wanted, used, options = _searched([text for _, text in pairs], asked, spaces)
-    return Question(
+    return Query(
         used,
         lambda by_name, _: front_of(
             requirements.with_metamodels(wanted, by_name), goals, options, count
@@ -121,7 +121,7 @@ def _frontier(asked: Asked, spaces: Spaces) -> Question:
     )
 
 
-def _calibrate(asked: Asked, spaces: Spaces) -> Question:
+def _calibrate(asked: Asked, spaces: Spaces) -> Query:
     if not (observed := asked.get("observed")):
         raise InputError(
             "To calibrate, give the measurements: --observed, or observed in [calibrate]."
@@ -136,7 +136,7 @@ def _calibrate(asked: Asked, spaces: Spaces) -> Question:
     )
     prior, level = distributions(asked.get("prior"), space, hold), asked.get("level", 0.95)
     checked_prior(measurements_of(observed, used, space), space, prior, hold)
-    return Question(
+    return Query(
         used,
         lambda by_name, _: calibration_of(
             {n: by_name[n] for n in used}, observed, prior, hold, level

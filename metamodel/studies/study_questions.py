@@ -8,7 +8,7 @@ from curves.errors import FitError, InputError
 from metamodel.data import Experiment
 from metamodel.questions.metamodel import Metamodel
 from metamodel.selection.ranking import Ranking
-from metamodel.studies.asking import Question, blocks_of, questions_of, warnings_of
+from metamodel.studies.asking import Query, blocks_of, questions_of, warnings_of
 from metamodel.studies.study_file import QUESTIONS, StudyPlan, as_list
 from metamodel.support.arguments import check_choice
 from metamodel.support.plain_text import plain
@@ -53,7 +53,7 @@ class Questions:
     def __init__(self, plan: StudyPlan, runs: Mapping[str, Mapping[Group, Experiment]]) -> None:
         """Checked against each response's runs, so that a misspelt name costs no fitting."""
         self.plan = plan
-        self.asked: list[tuple[str, Group, Question]] = []
+        self.asked: list[tuple[str, Group, Query]] = []
         for verb in (verb for verb in QUESTIONS if verb in plan.questions):
             table = plan.questions[verb]
             check_choice("value of use", table.get("use", USES[0]), USES)

@@ -54,6 +54,17 @@ def test_the_help_desk_made_its_data_and_loses_calls_as_its_chain_does():
     assert desk.exact_lost(2, 1, 0, 0) == pytest.approx(40)
 
 
+def test_the_fleet_made_its_data_and_follows_its_chain():
+    fleet, data = simulator("fleet"), table("fleet")
+    pd.testing.assert_frame_equal(fleet.results(data.head(2), fleet.SEED), data.head(2))
+    pd.testing.assert_frame_equal(fleet.records(), pd.read_csv(STUDIES / "fleet" / "records.csv"))
+    # A swamped workshop takes longer to settle than a run's warm-up.
+    calm = data[data.failures * data.repair * 40 / 365 < 0.8 * data.mechanics]
+    assert_means(calm.groupby(list(fleet.REGION)).downtime, lambda x: fleet.exact(*x)["downtime"])
+    # With a mechanic for every bus and no spares, each bus is up or down on its own.
+    assert fleet.exact(365, 1, 40, 0) == pytest.approx({"uncovered": 50, "downtime": 1})
+
+
 def test_mm1_follows_lindleys_recursion():
     gaps, services = np.random.default_rng(0).exponential(size=(2, 200))
     waits = [0.0]

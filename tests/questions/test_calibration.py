@@ -181,6 +181,7 @@ def test_a_prior_that_the_measurements_contradict(sums):
         mm.calibrate(sums[0], observed={"u": (6, 0.05)}, hold={"b": 2})
 
 
+@pytest.mark.filterwarnings("ignore:.*against the edge")
 def test_no_event_in_a_few_trials_is_no_chance_of_zero():
     x = np.linspace(0, 1, 11)
     fit = mm.fit(mm.Experiment(x, (9000 * x + 1).round(), trials=10_000), "a + b*x")
@@ -205,6 +206,7 @@ def test_next_runs_go_where_the_samples_lie():
     assert table.a.nunique() > 2
 
 
+@pytest.mark.filterwarnings("ignore:.*against the edge")
 def test_a_noisy_queue_is_covered_nearly_as_tightly_as_by_its_true_mean():
     problem, rng, covered = TUNING[0], np.random.default_rng(0), []
     curves = ["c*p0/p1/(p1 - d*p0)", "c*p0/p1"]

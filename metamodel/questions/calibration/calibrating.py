@@ -12,7 +12,7 @@ from curves.operations import Array
 from metamodel.questions.calibration.agreement import RISK, fitness_of
 from metamodel.questions.calibration.determination import Shown, shown_by
 from metamodel.questions.calibration.measurements import Measurements, measurements_of
-from metamodel.questions.calibration.misfit import Evidence, Misfit
+from metamodel.questions.calibration.misfit import Measured, Misfit
 from metamodel.questions.calibration.result import Calibration
 from metamodel.questions.metamodel import Metamodel
 from metamodel.questions.points import Held, held_box
@@ -161,7 +161,7 @@ def _by_name(metamodels: Any) -> dict[str, Metamodel]:
     return dict(zip(names, given, strict=True))
 
 
-def _evidence(by_name: Mapping[str, Metamodel], observed: Any) -> tuple[Evidence, list[str]]:
+def _evidence(by_name: Mapping[str, Metamodel], observed: Any) -> tuple[Measured, list[str]]:
     """On the region of the responses that were measured."""
     names = tuple(by_name)
     warnings: list[str] = []
@@ -170,12 +170,12 @@ def _evidence(by_name: Mapping[str, Metamodel], observed: Any) -> tuple[Evidence
         found = measurements_of(observed, names, space)
         names, warnings = found.responses, warnings or list(found.warnings)
     responses = [each for each in quantities if isinstance(each, Modelled)]
-    evidence = Evidence(space, found, responses, error_correlation(space, responses))
+    evidence = Measured(space, found, responses, error_correlation(space, responses))
     return evidence, [*warnings, *mismatches(space, responses)]
 
 
 def _sampled(
-    evidence: Evidence, prior: Uncertain, level: float
+    evidence: Measured, prior: Uncertain, level: float
 ) -> tuple[Array, Array, Misfit, float]:
     """Samples as shares of the prior and as settings, their misfit, and how many they are worth.
 

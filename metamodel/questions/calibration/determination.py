@@ -119,22 +119,16 @@ def _parted(shares: Array, least: float | None = None) -> list[Array]:
     axes = np.linalg.svd(distinct - distinct.mean(axis=0), full_matrices=False)[2]
     for axis in np.vstack([np.eye(shares.shape[1]), axes]):
         along = np.sort(distinct @ axis)
-        spans, edge = (
-            along[window:] - along[:-window],
-            max(int(least * len(distinct) / len(rows)), 2 * window),
-        )
+        spans = along[window:] - along[:-window]
+        edge = max(int(least * len(distinct) / len(rows)), 2 * window)
         places = np.arange(edge, len(spans) - edge + window)
         for place in places[np.argsort(-spans[places])[: 3 * window : window]]:
-            if spans[place] > _GAP * max(
-                np.median(spans[: place - window + 1]), np.median(spans[place + 1 :])
-            ):
+            usual = max(np.median(spans[: place - window + 1]), np.median(spans[place + 1 :]))
+            if spans[place] > _GAP * usual:
                 widest = place + np.diff(along[place : place + window + 1]).argmax()
                 below = shares @ axis < along[widest : widest + 2].mean()
-                parts = [
-                    rows[side][each]
-                    for side in (below, ~below)
-                    for each in _parted(shares[side], least)
-                ]
+                sides = [rows[below], rows[~below]]
+                parts = [side[each] for side in sides for each in _parted(shares[side], least)]
                 return sorted(parts, key=len, reverse=True)
     return [rows]
 
@@ -205,9 +199,9 @@ def _combination(space: InputSpace, samples: Array, group: list[int], level: flo
     for name, weight in zip(names[1:], weights[1:], strict=True):
         factor = number(abs(weight)) * bool(abs(weight) != 1)
         if weight and in_logs:
-            text += "*/"[bool(weight < 0)] + name + f"^{factor}" * bool(factor)
+            text += ("*" if weight > 0 else "/") + name + f"^{factor}" * bool(factor)
         elif weight:
-            text += f" {'+-'[bool(weight < 0)]} " + f"{factor}*" * bool(factor) + name
+            text += (" + " if weight > 0 else " - ") + f"{factor}*" * bool(factor) + name
     ends = np.quantile(np.exp(values) if in_logs else values, [(1 - level) / 2, (1 + level) / 2])
     return (
         f"Of those, {text} lies between "

@@ -24,7 +24,7 @@ _AT_ONCE, _FLOOR, _BEYOND_BELIEF = 20_000, 1e-6, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Measured:
     """A cell is a response at a condition. Only the cells that were measured have a column."""
 
     space: InputSpace
@@ -74,7 +74,7 @@ class Evidence:
 
 @dataclass(frozen=True, eq=False)
 class Misfit:
-    evidence: Evidence
+    evidence: Measured
     level: float
     # The measurements' covariance, and the correlation and usual size of the metamodels' errors.
     measured: Array
@@ -83,7 +83,7 @@ class Misfit:
     notes: tuple[str, ...]
 
     @classmethod
-    def about(cls, evidence: Evidence, anchors: Array, level: float) -> "Misfit":
+    def about(cls, evidence: Measured, anchors: Array, level: float) -> "Misfit":
         """The best of the anchors comes first."""
         places, cells = evidence.places(anchors), np.ix_(evidence.cells, evidence.cells)
         between, each = errors.of_measurements(
