@@ -8,7 +8,7 @@ from curves.errors import FitError, InputError
 from metamodel.cli import options, terminal
 from metamodel.cli.analysing import study_in, write
 from metamodel.cli.options import AsJson, Group, ReportPath, Text, Texts
-from metamodel.cli.settings import distributions, loaded, measurements, named_texts
+from metamodel.cli.settings import columns_of, distributions, loaded, measurements, named_texts
 
 File = Annotated[str, options.argument("FILE", "A saved metamodel, or a study file.")]
 Files = Annotated[
@@ -160,6 +160,11 @@ def _ask(verb: str, files: list[str], flags: Flags, report: Text, save: Text, **
     result, record, answers = (
         _of_study(verb, asked, plan) if plan else _of_files(verb, asked, files)
     )
+    if save is not None and not all(
+        each.answer.plausible for each in answers if verb == "calibrate"
+    ):
+        terminal.tell("Warning", [f"{save} is not written, as no setting agrees."])
+        save = None
     if save is not None:
         write_csv(_as_table(answers, bool(plan)), save)
     if report is not None:
@@ -184,11 +189,21 @@ def _over(table: dict[str, Any], **flags: Any) -> dict[str, Any]:
     given = {key: value for key, value in flags.items() if value not in (None, [], ())}
     if given.keys() & {"minimise", "maximise"}:
         given = {"minimise": None, "maximise": None} | given
-    for key in given.keys() & {"uncertain", "prior"}:
-        given[key] = [*as_list(table.get(key, [])), *given[key]]
-    if "hold" in given:
-        given["hold"] = table.get("hold", {}) | named_texts("--hold", given["hold"])
+    held = named_texts("--hold", given.pop("hold", None))
+    kept = table.get("hold", {})
+    for key in {"uncertain", "prior"} & {*table, *given}:
+        for each in given.get(key, []):
+            kept = _without(kept, each if isinstance(each, dict) else columns_of(each))
+        given[key] = [
+            *(_without(e, held) for e in as_list(table.get(key, []))),
+            *given.get(key, []),
+        ]
+    given["hold"] = kept | held
     return table | given
+
+
+def _without(given: Any, names: Any) -> Any:
+    return {k: v for k, v in given.items() if k not in names} if isinstance(given, dict) else given
 
 
 def _of_study(verb: str, asked: dict[str, Any], plan: Any) -> tuple[Any, Any, list[Any]]:

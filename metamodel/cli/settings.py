@@ -28,7 +28,7 @@ def distributions(texts: Iterable[str] | None) -> list[Any]:
     """Each is a file of samples, or a dict that gives one input a text, or chances by label."""
     found: list[Any] = []
     for text in texts or ():
-        if "=" not in text or os.path.exists(text):
+        if os.path.exists(text) or not {*"=("} & {*text}:
             found.append(text)
             continue
         name, value = pair("A distribution", text)
@@ -42,6 +42,13 @@ def distributions(texts: Iterable[str] | None) -> list[Any]:
     return found
 
 
+def columns_of(path: str) -> list[str]:
+    from metamodel.data.formats.recognition import read_table
+    from metamodel.data.options import Options
+
+    return read_table(path, Options()).columns
+
+
 def measurements(texts: list[str] | None) -> Any:
     """A file of observations, or the numbers for each response."""
     if not texts or (len(texts) == 1 and ("=" not in texts[0] or os.path.exists(texts[0]))):
@@ -49,9 +56,9 @@ def measurements(texts: list[str] | None) -> Any:
     found = {}
     # The name of a chance may hold an equals sign.
     for name, _, numbers in (text.rpartition("=") for text in texts):
-        if not (name := name.strip()) or name in found:
+        if not (name := name.strip()) or name in found or re.search(r"=[\d.]+,", name):
             raise InputError(
-                "--observed takes one file, or NAME=VALUE,ERROR once for each response."
+                "--observed takes one file, or NAME=VALUE,ERROR. Repeat it for each response."
             )
         found[name] = [as_number(f"--observed {name}", each) for each in re.split(",|±", numbers)]
     return found

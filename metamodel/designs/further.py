@@ -19,12 +19,14 @@ from metamodel.estimation.kriging.blend import Blend
 from metamodel.estimation.landscape.sample import Sample
 from metamodel.estimation.predictor import Predictor
 from metamodel.questions import Calibration
+from metamodel.questions.scenarios import within_reach
 from metamodel.region import InputSpace, Region
 from metamodel.region.limits import Allowed, limit_texts, stated_limits
 from metamodel.region.uncertain import Uncertain
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import listed, supported
 from metamodel.support.tolerance import Tolerance
+from metamodel.support.warnings import announce
 
 _FOCUSED = 1024
 
@@ -51,6 +53,7 @@ def next_runs(
     if near is not None:
         given = near.places.filter(region.space.names) if isinstance(near, Calibration) else near
         places = Uncertain.of(region.space, given).sample(_FOCUSED)[0]
+        announce(within_reach(region.space, places, [], "Their runs go to its edge.")[1])
         focus, rivals = region.filled(region.space.nearest(places)), ()
     planner = Planner(surface, region, tolerance, (), rivals, allowed, focus)
     return continued(surface.runs, region.space, planner.plan(int(count)))

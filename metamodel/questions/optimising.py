@@ -114,6 +114,9 @@ def best_setting(requirements: Sequence[Requirement], options: SearchOptions) ->
     warnings = [*mismatches(space, quantities), *doubts(choices.modelled, best[None])]
     warnings += within_reach(box, scenarios.around(best), quantities)[1] if varied else ()
     warnings += _beyond_the_runs(means[0], readings[0], options.goal)
+    warnings += ["Every input is uncertain, so nothing is left to choose."] * bool(
+        uncertain.varied.all()
+    )
     open_ = [each.name for each in readings if math.isinf(each.upper + each.stderr)]
     warnings += [f"The runs do not determine {name} at this setting." for name in open_]
     chosen = space.only(~uncertain.varied)

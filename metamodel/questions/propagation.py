@@ -10,7 +10,7 @@ import pandas as pd
 from curves.errors import FitError, InputError
 from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
-from metamodel.estimation.predictor import Predictor
+from metamodel.estimation.predictor import Predictor, Uncertainty
 from metamodel.questions.points import Held, held_box
 from metamodel.questions.quantities import Modelled, doubts
 from metamodel.questions.scenarios import within_reach
@@ -145,7 +145,7 @@ def propagate(predictor: Predictor, given: Any, hold: Held | None, level: float)
         raise FitError(f"{pole} Its variance has no bound. Choose another curve.")
     uncertain, response = Uncertain.of(box, given, hold or ()), Modelled.on(box, name, predictor)
     if not uncertain.parts:
-        raise InputError("Give a distribution to at least one input. For one setting, use band.")
+        raise InputError("Give a distribution to at least one input, or else ask for a prediction.")
     if loose := box.only(~uncertain.varied & (box.high > box.low)).names:
         raise InputError(
             "Every input needs a distribution or a held value, but both are missing for "
@@ -200,8 +200,11 @@ def _table(predictor: Predictor, points: Array, values: Array, level: float) -> 
     half = np.nan_to_num(
         np.quantile(np.abs(figures(few + errors) - figures(few)), level, axis=1), nan=np.inf
     )
-    found = figures(values)[:, None] + np.outer(half, [0, -1, 1])
-    ends = predictor.possible.clip(found)
-    ends[1] = found[1].clip(0)
+    found, error = (
+        figures(values),
+        Uncertainty(half / t_upper(np.inf, (1 - level) / 2), half + np.inf),
+    )
+    ends = np.column_stack([found, *error.ends(predictor.possible, found, half)])
+    ends[1] = (found[1] + half[1] * np.array([0, -1, 1])).clip(0)
     index = pd.Index(["mean", "sd", *_PERCENTILES], name="figure")
     return pd.DataFrame(ends, index, ["estimate", "lower", "upper"])

@@ -23,10 +23,18 @@ _SCENARIOS, _SEARCHED, _SEARCHED_IF_DEAR, _DRAWS = 8192, 1024, 128, 2000
 _AT_ONCE = 2**16
 # Shares of the samples that may lie outside the region without a warning, and at all.
 _UNNOTICED, _MOST_OUTSIDE = 0.0005, 0.2
+_MOVED = (
+    "They are moved to its edge or left out, so the tails of the answer are too short, and a "
+    "chance may be off by as much as that share."
+)
 
 
 def within_reach(
-    box: InputSpace, points: Array, quantities: Sequence[Quantity], fate: str = ""
+    box: InputSpace,
+    points: Array,
+    quantities: Sequence[Quantity],
+    fate: str = _MOVED,
+    most: float = _MOST_OUTSIDE,
 ) -> tuple[Array, list[str]]:
     """Whether the runs speak of each sample once it is moved into the box, and any warning."""
     beyond = np.abs(points - (inside := box.nearest(points))) > ROUNDING * box.span
@@ -42,10 +50,9 @@ def within_reach(
     ]
     sides += ["the runs say nothing of some combinations"] * (not usable.all())
     told = f"{percent(share)} of the samples lie outside the region of the runs: {listed(sides)}."
-    if share > _MOST_OUTSIDE:
+    if share > most:
         raise InputError(f"{told} That is too many. Make runs there, or narrow the distributions.")
-    moved = "They are moved to its edge or left out, so the tails of the answer are too short."
-    return usable, [f"{told} {fate or moved}"]
+    return usable, [f"{told} {fate}"]
 
 
 @dataclass(frozen=True, eq=False)

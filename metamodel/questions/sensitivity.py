@@ -158,7 +158,7 @@ def _independent(uncertain: Uncertain, linked: Array) -> tuple[Uncertain, Array,
         if group[box.high > box.low].all():
             raise InputError(
                 f"{told} They depend on each other there, so none has a share of its own. "
-                "`propagate` allows for dependence. To ignore it, give each column as an array."
+                "`propagate` allows for dependence. To ignore it, give each a distribution."
             )
         linked = linked | np.outer(group, group)
         warnings.append(f"{told} They are varied together, and each shows their joint share.")

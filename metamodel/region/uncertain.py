@@ -27,6 +27,7 @@ _CALL = re.compile(r"(?s)\s*(\w+)\s*\((.*)\)\s*")
 # A sample's `attrs` may hold, under this key, a sentence for whoever uses it.
 CAUTION = "caution"
 _EDGE, _SUM_OF_CHANCES, _BEYOND_CHANCE = 1e-12, 0.011, 3.5
+_BY_LABEL = "{} is a category, so give each of its labels a chance."
 _TEXTS = {
     "normal": "mean, sd",
     "lognormal": "mean, sd",
@@ -72,6 +73,8 @@ class Uncertain:
     @classmethod
     def of(cls, box: InputSpace, given: Any, held: Collection[str] = ()) -> "Uncertain":
         box, given = replace(box, origins=np.array(np.nan)), as_pandas(given)
+        # A calibration stands for its samples.
+        given = given if isinstance(given, pd.DataFrame) else getattr(given, "samples", given)
         if given is None:
             return cls(box)
         if not isinstance(given, Mapping | pd.DataFrame):
@@ -90,15 +93,15 @@ class Uncertain:
             f"The sample's column {name!r} is not an input, and is not used." for name in spare
         )
         for name, each in given.items():
-            if name in spare:
+            if name in spare or (name in columns and box.index(name) in map(box.index, held)):
                 continue
             if (index := box.index(name)) in taken:
                 raise InputError(f"{name} is given twice. It may be held, or have a distribution.")
             taken.append(index)
             if not isinstance(each, pd.Series) or _holds_chances(box, index, each):
                 parts.append(_distribution(box, index, each))
-            # The columns of one table share its index, however they were taken from it.
-            elif kin := [table for table in tables if each.index.is_(table[0][1].index)]:
+            # Columns with the same index are of one table, as they are to pandas.
+            elif kin := [table for table in tables if each.index.equals(table[0][1].index)]:
                 kin[0].append((index, each))
             else:
                 tables.append([(index, each)])
@@ -167,7 +170,7 @@ def _distribution(box: InputSpace, index: int, given: Any) -> Distribution:
     if not (quantile := getattr(frozen, "ppf", None) or getattr(frozen, "icdf", None)):
         return _of_samples(box, {index: given})
     if box.categorical[index]:
-        raise InputError(f"{name} is a category, so give each of its labels a chance, in a dict.")
+        raise InputError(_BY_LABEL.format(name))
     try:
         sound = np.isfinite(middle := quantile(0.5)) and np.ndim(middle) == 0
     except (TypeError, ValueError):
@@ -225,6 +228,8 @@ def _parsed(name: str, text: str) -> Any:
 def _of_samples(box: InputSpace, columns: Mapping[int, Any]) -> Distribution:
     for index, values in columns.items():
         if np.ndim(values := np.asarray(values, object)) != 1 or len(values) < 3:
+            if box.categorical[index]:
+                raise InputError(_BY_LABEL.format(box.names[index]))
             raise InputError(
                 f"{box.names[index]} needs a distribution, such as 'normal(5, 1)' or "
                 "'uniform(4, 6)', or a flat sample of 3 values or more. To fix it, use hold."

@@ -21,12 +21,15 @@ from metamodel.questions.quantities import shared_space
 from metamodel.questions.requirements import Requirement, SearchOptions
 from metamodel.questions.sensitivity import sensitivity_blocks
 from metamodel.questions.trade_offs import POINTS, check_front, front_blocks, front_of
-from metamodel.region import InputSpace
+from metamodel.region import InputSpace, label_text
 from metamodel.region.uncertain import Uncertain
 from metamodel.studies.study_file import as_list
 from metamodel.support.arguments import check_probability
 from metamodel.support.document import Block
 from metamodel.support.warnings import announce
+
+# Under this key a table may have the columns that make the groups, and the label of one group.
+GROUP = "group"
 
 Asked = Mapping[str, Any]
 Spaces = Mapping[str, InputSpace]
@@ -70,12 +73,12 @@ def warnings_of(answer: Any) -> Sequence[str]:
 def _of_one(verb: str, asked: Asked, name: str, spaces: Spaces) -> Query:
     hold = requirements.hold_in_words(asked.get("hold", {}), [Requirement(name, name)], spaces)
     given, level = (
-        distributions(asked.get("uncertain"), spaces[name], hold),
+        distributions(asked.get("uncertain"), spaces[name], hold, asked.get(GROUP)),
         asked.get("level", 0.95),
     )
 
     def answer(by_name: Metamodels, samples: Asked) -> Any:
-        uncertain = _with_samples(given, samples, spaces[name], hold)
+        uncertain = _with_samples(given, samples, spaces[name])
         if verb == "sensitivity":
             return by_name[name].sensitivity(level, uncertain=uncertain)
         return by_name[name].propagate(uncertain, hold=hold, level=level)
@@ -98,10 +101,10 @@ def _optimise(asked: Asked, spaces: Spaces) -> Query:
     goal, objective = requirements.goal_of(asked.get("minimise"), asked.get("maximise"))
     wanted, used, options = _searched([objective], asked, spaces)
     space, hold = shared_space([spaces[name] for name in used]), options.hold or {}
-    given = distributions(asked.get("uncertain"), space, hold)
+    given = distributions(asked.get("uncertain"), space, hold, asked.get(GROUP))
 
     def answer(by_name: Metamodels, samples: Asked) -> BestSetting:
-        chosen = replace(options, goal=goal, uncertain=_with_samples(given, samples, space, hold))
+        chosen = replace(options, goal=goal, uncertain=_with_samples(given, samples, space))
         return best_setting(requirements.with_metamodels(wanted, by_name), chosen)
 
     return Query(used, answer)
@@ -128,13 +131,18 @@ def _calibrate(asked: Asked, spaces: Spaces) -> Query:
         )
     space = shared_space(list(spaces.values()))
     if not isinstance(observed, Mapping):
-        observed = table_in(observed, space, [*spaces, *(f"{name}_stderr" for name in spaces)])
+        observed = table_in(
+            observed, space, asked.get(GROUP), [*spaces, *(f"{name}_stderr" for name in spaces)]
+        )
     used = measurements_of(observed, list(spaces), space).responses
     space = shared_space([spaces[name] for name in used])
     hold = requirements.hold_in_words(
         asked.get("hold", {}), [Requirement(n, n) for n in used], spaces
     )
-    prior, level = distributions(asked.get("prior"), space, hold), asked.get("level", 0.95)
+    prior, level = (
+        distributions(asked.get("prior"), space, hold, asked.get(GROUP)),
+        asked.get("level", 0.95),
+    )
     checked_prior(measurements_of(observed, used, space), space, prior, hold)
     return Query(
         used,
@@ -144,25 +152,24 @@ def _calibrate(asked: Asked, spaces: Spaces) -> Query:
     )
 
 
-def distributions(given: Any, space: InputSpace, hold: Asked) -> dict[str, Any]:
+def distributions(given: Any, space: InputSpace, hold: Asked, group: Any = None) -> dict[str, Any]:
     """From tables of distributions, and files of samples. A later one replaces an earlier."""
     found: dict[str, Any] = {}
     for each in as_list(given or []):
-        found |= each if isinstance(each, Mapping) else {**table_in(each, space)}
+        found |= each if isinstance(each, Mapping) else {**table_in(each, space, group)}
     Uncertain.of(space, found, hold)
     return found
 
 
-def _with_samples(given: Asked, samples: Asked, space: InputSpace, hold: Asked) -> Asked:
+def _with_samples(given: Asked, samples: Asked, space: InputSpace) -> Asked:
     """What a question states of an input comes before what was calibrated."""
-    stated = [space.names[space.index(name)] for name in hold]
-    return {**{n: s for n, s in samples.items() if n in space.names and n not in stated}, **given}
+    return {**{name: samples[name] for name in space.names if name in samples}, **given}
 
 
 def table_in(
-    path: str | os.PathLike[str], space: InputSpace, numbers: Sequence[str] = ()
+    path: str | os.PathLike[str], space: InputSpace, group: Any, numbers: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """A file whose columns may be inputs, or other `numbers`."""
+    """A file whose columns may be inputs, or other `numbers`. Of several groups, one is kept."""
     labelled = space.only(space.categorical).names
     table = read_table(path, Options(categorical=labelled))
     announce(table.warnings)
@@ -170,4 +177,12 @@ def table_in(
     for name in [*space.names, *numbers]:
         for own in names.matches(name, table.columns):
             frame[own] = frame[own].map(names.unguarded) if name in labelled else table.numbers(own)
+    by, label = group or ([], None)
+    for columns in (by, [GROUP]) if by else ():
+        if {*columns} <= {*frame}:
+            labels = frame[columns].map(label_text).agg(", ".join, axis=1)
+            labels = labels.str.removeprefix(f"{', '.join(by)} = ")
+            if not (labels == label).any():
+                raise InputError(f"{os.fspath(path)} has no row for the group {label}.")
+            return frame[labels == label].drop(columns=columns)
     return frame

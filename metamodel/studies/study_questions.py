@@ -8,7 +8,7 @@ from curves.errors import FitError, InputError
 from metamodel.data import Experiment
 from metamodel.questions.metamodel import Metamodel
 from metamodel.selection.ranking import Ranking
-from metamodel.studies.asking import Query, blocks_of, questions_of, warnings_of
+from metamodel.studies.asking import GROUP, Query, blocks_of, questions_of, warnings_of
 from metamodel.studies.study_file import QUESTIONS, StudyPlan, as_list
 from metamodel.support.arguments import check_choice
 from metamodel.support.plain_text import plain
@@ -52,18 +52,20 @@ class Answers:
 class Questions:
     def __init__(self, plan: StudyPlan, runs: Mapping[str, Mapping[Group, Experiment]]) -> None:
         """Checked against each response's runs, so that a misspelt name costs no fitting."""
-        self.plan = plan
+        self.plan, order = plan, [None, *runs]
         self.asked: list[tuple[str, Group, Query]] = []
         for verb in (verb for verb in QUESTIONS if verb in plan.questions):
-            table = plan.questions[verb]
+            table = dict(plan.questions[verb])
             check_choice("value of use", table.get("use", USES[0]), USES)
             for name in as_list(table.get("responses", [])):
                 check_choice("response", name, runs)
             if table.get("calibrated") and "calibrate" not in plan.questions:
                 raise InputError(f"calibrated in [{verb}] needs a [calibrate] table.")
             for group in dict.fromkeys(group for groups in runs.values() for group in groups):
-                spaces = {name: own[group].space for name, own in runs.items() if group in own}
-                self.asked += [(verb, group, each) for each in questions_of(verb, table, spaces)]
+                spaces = {name: by[group].space for name, by in runs.items() if group in by}
+                own = table | {GROUP: (as_list(plan.by), group)} if plan.by else table
+                self.asked += [(verb, group, each) for each in questions_of(verb, own, spaces)]
+        self.asked.sort(key=lambda each: ([*QUESTIONS].index(each[0]), order.index(each[2].about)))
 
     def answered(self, rankings: Mapping[tuple[str, Group], Ranking]) -> Answers:
         """A question that fails does not take the rankings with it."""

@@ -203,6 +203,17 @@ def test_a_study_passes_its_calibration_on(command):
     Path("odd.toml").write_text(STUDY + CALIBRATING.replace("[7,", "[70,"))
     refused = command("propagate odd.toml")
     assert refused.code == 2 and "No setting agrees" in refused.err
+    assert "is not written" in command("calibrate odd.toml --save odd.csv").err
+    assert not Path("odd.csv").exists()
+
+
+def test_each_group_gets_its_own_rows_and_flags_replace_held_values(command):
+    Path("seen.csv").write_text("rule,servers,cost,cost_stderr\nfifo,2,6,0.001\nnone,2,8,0.001\n")
+    Path("held.toml").write_text(STUDY + "[propagate]\nhold = { servers = 1, rate = 1 }")
+    found = command("calibrate plain.toml --observed seen.csv --save own.csv --json").json
+    assert [each["table"]["rate"]["estimate"] for each in found["calibrations"]] == near([2, 4])
+    found = command("propagate held.toml --uncertain own.csv --uncertain servers=2:1 --json").json
+    assert [each["lower"] for each in found["propagations"]][::2] == near([0.5, 6])
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Calibration against exact posteriors, and what it says of ridges, modes and conflicts."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -204,6 +206,8 @@ def test_next_runs_go_where_the_samples_lie():
     table = ranking.next_runs(30, near=found)
     assert len(table) == 30 and (table.a * table.b).between(4.5, 5.5).all()
     assert table.a.nunique() > 2
+    with pytest.raises(mm.InputError, match="outside the region"):
+        ranking.next_runs(5, near={"a": "normal(9, 1)"})
 
 
 @pytest.mark.filterwarnings("ignore:.*against the edge")
@@ -238,6 +242,32 @@ def test_a_noisy_queue_is_covered_nearly_as_tightly_as_by_its_true_mean():
 def test_bad_calibrations(sums, asked, message):
     with pytest.raises(mm.InputError, match=message):
         mm.calibrate(sums, **asked)
+
+
+def test_stated_errors_that_the_rows_belie(sums):
+    with pytest.warns(mm.MetamodelWarning, match="conflict, given their stated errors"):
+        found = mm.calibrate(
+            sums[0], observed=pd.DataFrame({"b": 2, "u": [4, 5], "u_stderr": 0.01})
+        )
+    assert found.table.upper["a"] - found.table.lower["a"] > 2
+    with pytest.warns(mm.MetamodelWarning, match="If they are two observations"):
+        mm.calibrate(sums[0], observed={"u": [5.1, 5.3]})
+
+
+def test_conditions_in_the_index_and_a_vague_prior(sums):
+    observed = pd.DataFrame({"b": [1, 3], "u": [3, 5], "u_stderr": 0.1}).set_index("b")
+    with pytest.warns(mm.MetamodelWarning, match="They are left out"):
+        assert_normal(
+            mm.calibrate(sums[0], observed=observed, prior={"a": "normal(2, 4)"}), 2, 0.005
+        )
+
+
+def test_solutions_show_their_labels_whatever_the_inputs_are_called():
+    x = grid(chance=(0, 9), rule=["slow", "fast"])
+    fit = mm.fit(noisy(x, x.chance + 4 * (x.rule == "slow")), "c + d*chance", per_level="c")
+    found = mm.calibrate(fit, observed={"y": (7, 0.1)})
+    assert {*found.table.status} == {"separate values"}
+    assert re.search(r"% +(3\.0|2\.9)\d \(.*\) +slow", str(found))
 
 
 def test_metamodels_go_by_name(sums):

@@ -120,6 +120,8 @@ def test_a_chance_stays_a_chance():
     fit = mm.fit(mm.Experiment(x, successes, trials=20), "1/(1 + exp(a - b*x))")
     samples = fit.propagate({"x": "uniform(0, 6)"}).samples
     assert samples.min() >= 0 and samples.max() <= 1
+    rare = fit.propagate({"x": "uniform(0, 1)"}).table.loc["median", ["lower", "upper"]]
+    assert rare.tolist() == pytest.approx(fit.band(0.5).iloc[0, -2:].tolist(), rel=0.25)
 
 
 def test_labels_have_chances(shop):
@@ -132,8 +134,9 @@ def test_labels_have_chances(shop):
 
 def test_samples_of_one_table_keep_their_dependence(plane):
     table = paired(-0.8)
-    for given in (table, {"b": table.b, "a": table["a"]}):
+    for given in (table, {"b": table.b[table.a > -9], "a": table["a"][table.a > -9]}):
         assert plane.propagate(given).samples.var() == pytest.approx((table @ [1, 2]).var(), 0.01)
+    assert plane.propagate(table, hold={"b": 1}).samples.var() == pytest.approx(table.a.var(), 0.01)
     apart = {name: column.to_numpy() for name, column in table.items()}
     assert plane.propagate(apart).samples.var() == pytest.approx(table.var() @ [1, 4], 0.01)
 

@@ -32,6 +32,8 @@ _SAMPLES, _WORK = (1024, 4096), 5e6
 _ANCHORS = 16
 # The first pass stops short, so that the errors found from its samples can widen it.
 _FIRST_PASS = 0.7
+# A vague prior may reach far beyond the region.
+_MOST_CUT_OFF = 0.9
 _LEAST_WORTH = 200
 _TOO_THIN = (
     "The settings that agree lie on a ridge too thin to sample well, so the intervals may be too "
@@ -112,7 +114,7 @@ def calibration_of(
     evidence, warnings = _evidence(by_name, observed)
     before = checked_prior(evidence.found, evidence.space, prior, hold)
     box, cloud = before.box, before.sample(_SAMPLES[1])[0]
-    warnings += within_reach(box, cloud, [], "They are left out.")[1]
+    warnings += within_reach(box, cloud, [], "They are left out.", _MOST_CUT_OFF)[1]
     shares, samples, misfit, worth = _sampled(evidence, before, level)
     strict, cloud = Misfit.about(evidence, _anchors(misfit, samples), 1 - RISK), box.nearest(cloud)
     fitness = fitness_of(misfit, strict, box, samples, cloud[: _SAMPLES[0]])

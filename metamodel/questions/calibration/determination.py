@@ -58,6 +58,7 @@ def shown_by(
     figures = np.vstack([each_solution[0, 0], _figures(box, samples, level)[1:]])
     status, groups = _statuses(misfit, box, samples, cloud)
     apart = each_solution[:, 1].max(axis=0) > each_solution[:, 2].min(axis=0)
+    apart |= box.categorical & (np.ptp(each_solution[:, 0], axis=0) > 0)
     status[apart & (status != COMBINED)] = SEPARATE
     tied = np.zeros(len(box), bool)
     for each in misfit.evidence.responses:

@@ -1,11 +1,12 @@
 """Measurements of the real system, as a user gives them, on a grid of responses and conditions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from curves.errors import InputError, suggestion
 from curves.operations import Array
@@ -14,8 +15,9 @@ from metamodel.region import InputSpace
 from metamodel.support.floats import floats
 from metamodel.support.formatting import listed
 from metamodel.support.frames import as_pandas
+from metamodel.support.numerics import quietly
 
-_MOST_CELLS = 2000
+_MOST_CELLS, _BELIED = 2000, 0.001
 _FORMS = (
     "a dict such as {'wait': (4.1, 0.2)}, with a value and its standard error for each response, "
     "or a data frame with a row for each observation"
@@ -53,6 +55,7 @@ class Measurements:
         return np.nansum(self.weights * self.values, axis=2) / self.weights.sum(axis=2)
 
 
+@quietly
 def measurements_of(observed: Any, responses: Sequence[str], space: InputSpace) -> Measurements:
     frame = _as_frame(observed, responses)
     titles = {str(title): title for title in frame.columns}
@@ -69,7 +72,8 @@ def measurements_of(observed: Any, responses: Sequence[str], space: InputSpace) 
     if not measured:
         raise InputError(
             f"The measurements need a column named after a response: {listed(responses)}. "
-            f"Their columns are {listed(map(repr, frame.columns)) or 'none'}."
+            f"Their columns are {listed(map(repr, frame.columns)) or 'none'}. For a chance, "
+            "its column holds 1 where the event happened and 0 where it did not."
         )
     known, rows = np.isin(space.names, list(given)), np.zeros((len(frame), len(space)))
     for j in np.flatnonzero(known).tolist():
@@ -103,12 +107,31 @@ def measurements_of(observed: Any, responses: Sequence[str], space: InputSpace) 
         f"used.{suggestion(title, [*responses, *space.names])}"
         for title in titles
     ]
-    return Measurements(tuple(measured), known, conditions, grid[:, 0], grid[:, 1], tuple(warnings))
+    found = Measurements(tuple(measured), known, conditions, grid[:, 0], grid[:, 1])
+    # Rows of one condition are merged, so a conflict among them must be noticed first.
+    squares = np.nansum(((found.values - found.mean[..., None]) / found.stated) ** 2, axis=(1, 2))
+    for k in np.flatnonzero(
+        special.chdtrc((found.count - 1).clip(0).sum(axis=1), squares) < _BELIED
+    ):
+        if (found.count[k] > 1).any():
+            found.stated[k] = np.nan
+            warnings.append(
+                f"Measurements of {measured[k]} under one condition conflict, given their stated "
+                "errors. Their scatter is used in place of those."
+            )
+    warnings += [
+        f"The two numbers for {name} are read as a value and its standard error. If they are two "
+        "observations, give them as rows of a table."
+        for name, (value, error) in zip(measured, cells[:, :, 0], strict=True)
+        if isinstance(observed, Mapping) and abs(error - value) < abs(value) / 3
+    ]
+    return replace(found, warnings=tuple(warnings))
 
 
 def _as_frame(observed: Any, responses: Sequence[str]) -> pd.DataFrame:
     if isinstance(observed := as_pandas(observed), pd.DataFrame):
-        return observed
+        named = [name for name in observed.index.names if name and name not in observed]
+        return observed.reset_index(named) if named else observed
     if not isinstance(observed, Mapping) or not observed:
         raise InputError(f"observed must be {_FORMS}.")
     columns = {}

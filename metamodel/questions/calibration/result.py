@@ -114,30 +114,24 @@ class Calibration(Result):
                 for name, *row, status in self.table.itertuples()
             ]
             blocks.append(Tabular(["Input", "Status", "Estimate", interval], rows, left=2))
-        if self.plausible and len(self.solutions) > 1:
-            names = [name for name in self.table.index if f"{name}_lower" in self.solutions]
-            rows = [
-                [
-                    percent(row["chance"]),
-                    *(
-                        "{} ({})".format(
-                            *self._cells(n, row[n], row[f"{n}_lower"], row[f"{n}_upper"])
-                        )
-                        for n in names
-                    ),
-                ]
-                for row in self.solutions.to_dict("records")
-            ]
-            blocks.append(
-                Tabular(
-                    ["Solution's chance", *names],
-                    rows,
-                    f"In brackets is the {interval} within each solution.",
-                )
-            )
+        if len(self.solutions) > 1:
+            caption = f"In brackets is the {interval} within each solution."
+            rows = [*map(self._solution, self.solutions.to_dict("records"))]
+            blocks.append(Tabular(["Solution's chance", *self.box.names], rows, caption))
         return [*blocks, self._measurements]
 
-    def _cells(self, name: str, value: Any, lower: float, upper: float) -> list[str]:
+    def _solution(self, row: dict[str, Any]) -> list[str]:
+        texts = [percent(row["chance"])]
+        for name, value in zip(self.box.names, row.values(), strict=False):
+            ends = row.get(f"{name}_lower"), row.get(f"{name}_upper")
+            texts.append(
+                label_text(value)
+                if None in ends
+                else "{} ({})".format(*self._cells(name, value, *ends))
+            )
+        return texts
+
+    def _cells(self, name: str, value: Any, lower: Any, upper: Any) -> list[str]:
         if math.isnan(lower):
             chances = self.samples[name].value_counts(normalize=True)
             return [
