@@ -64,11 +64,11 @@ def inverse(designs, problems=KEPT_OUT):
         "True mean",
         *(f"{k}: {c}" for k in ("Surface", "Formula") for c in columns),
     )
-    every = []
     for problem in problems:
-        every.append(in_parallel(on_one_design, np.array(problem), range(designs)))
-        row(problem.name, len(problem.sides), *map(with_error, every[-1].T))
-    row("All", "", *map(with_error, np.vstack(every).T))
+        # A design of few inputs gives few intervals, and costs little.
+        count = designs * (8 // len(problem.sides))
+        found = in_parallel(on_one_design, np.array(problem), range(count))
+        row(problem.name, len(problem.sides), *map(with_error, found.T))
 
 
 def tuning(designs):

@@ -159,6 +159,11 @@ def _of_runs(response: Modelled, series: _Series, places: Array) -> tuple[Array,
     """By condition a simulated run's standard deviation, and the correlation that steps share."""
     runs, x = response.predictor.runs, response.own(np.vstack(list(places)))
     variance = variance_of_run(response.predictor, x).reshape(places.shape[:2]).mean(axis=0)
+    if len(variance) > 1 and (variance > 0).all():
+        # Chance differences between the conditions would pass for weights.
+        first, sizes = x[: len(variance)], np.abs(response.values(places[0]))
+        df = response.predictor.run_noise(first).df.clip(1, 1e6)
+        variance = steadied(series.conditions, variance, df, np.log(sizes) if sizes.all() else None)
     sd, moments = np.sqrt(np.nan_to_num(variance) * runs.feature.averages), reduce_runs(runs)
     if not (course := moments.course) or course.name != series.name or moments.standardised is None:
         return sd, np.zeros_like(series.distances)
