@@ -1,5 +1,7 @@
+import ctypes
 import gc
 import os
+import platform
 import shutil
 import sys
 from pathlib import Path
@@ -10,6 +12,11 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Frequent sweeps of all that pytest holds would take a twentieth of the time.
 gc.set_threshold(100_000)
+if platform.libc_ver()[0] == "glibc":
+    # Freed arrays are kept for the next, which would otherwise fault in fresh pages each time.
+    M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3
+    ctypes.CDLL(None).mallopt(M_TRIM_THRESHOLD, 2**29)
+    ctypes.CDLL(None).mallopt(M_MMAP_THRESHOLD, 2**25)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
 

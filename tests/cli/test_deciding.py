@@ -173,9 +173,9 @@ def test_from_measurements_to_a_decision_by_files(command):
 
 def test_a_frontier_from_the_command(command):
     asked = "frontier wait.json cost.json --minimise wait --minimise cost --hold rule=fifo"
-    found = command(f"{asked} --points 7 --save front.csv -o front.html --json").json
+    found = command(f"{asked} --points 7 --save front.csv --json").json
     assert [row["wait"] for row in found["settings"]][::6] == near([0.1, 2])
-    assert pd.read_csv("front.csv").knee.sum() == 1 and "knee" in Path("front.html").read_text()
+    assert pd.read_csv("front.csv").knee.sum() == 1
 
 
 CALIBRATING = """[calibrate]

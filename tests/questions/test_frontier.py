@@ -27,13 +27,15 @@ def test_a_convex_front_and_its_knee():
     assert ((table.u_lower < table.u) & (table.u < table.u_upper)).all()
 
 
-def test_a_front_that_is_not_convex():
+def test_a_front_that_is_not_convex(tmp_path):
     # Zitzler, Deb and Thiele's second problem. A weighted sum finds only its two ends.
     bent = exactly(CUBE, "1 + 4*(b + c) - a^2/(1 + 4*(b + c))")
     table = mm.frontier(minimise=["a", bent])
     np.testing.assert_allclose(table.y, 1 - table.a**2, atol=1e-5)
     assert table.a.diff().max() < 0.06 and table.a.iloc[[0, -1]].tolist() == pytest.approx([0, 1])
     assert table.knee.sum() == 1 and "no real knee" in table.attrs["summary"]
+    page = mm.report(table, tmp_path / "front.html").read_text()
+    assert "no real knee" in page and "<img" in page
 
 
 def test_a_front_in_pieces():

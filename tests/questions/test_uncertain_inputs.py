@@ -124,10 +124,11 @@ def test_a_chance_stays_a_chance():
     assert rare.tolist() == pytest.approx(fit.band(0.5).iloc[0, -2:].tolist(), rel=0.25)
 
 
-def test_labels_have_chances(shop):
+def test_labels_have_chances(shop, tmp_path):
     rule = {"fifo": 0.75, "lifo": 0.25}
     found = shop.propagate({"rule": rule}, hold={"load": 8, "servers": 2})
     assert found.table.estimate[["mean", "median", "p95"]].tolist() == pytest.approx([5, 4, 8])
+    assert "fifo (75%)" in mm.report(found, tmp_path / "wait.html").read_text()
     with pytest.raises(mm.InputError, match="each of its labels a chance"):
         shop.propagate({"rule": "normal(0, 1)"}, hold={"load": 8, "servers": 2})
 
