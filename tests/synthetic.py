@@ -1,5 +1,6 @@
 """Experiments with a known truth, for the tests and the benchmarks."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -98,3 +99,8 @@ def controlled_line(rng, points, r, q, explained):
     noise = np.sqrt(explained / q) * controls.sum(axis=2)
     noise += np.sqrt(1 - explained) * rng.standard_normal((points, r))
     return mm.Experiment(x, 1 + 2 * x[:, None] + noise, controls=controls)
+
+
+def at_least(count, trials):
+    """Whether so many of some dear trials succeed. It makes no more of them than it must."""
+    return count in itertools.accumulate(map(int, trials))

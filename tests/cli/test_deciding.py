@@ -178,6 +178,7 @@ def test_a_frontier_from_the_command(command):
     assert pd.read_csv("front.csv").knee.sum() == 1
 
 
+COSTS = STUDY.replace('[[response]]\ny = "wait"\ncandidates = "a/(x1*x2)"\n', "")
 CALIBRATING = """[calibrate]
 observed = { cost = [7, 0.01] }
 prior = { servers = { 2 = 1.0 } }
@@ -197,23 +198,24 @@ def test_a_study_passes_its_calibration_on(command):
     assert study.calibrations["fifo"].table.estimate.tolist() == near([3, 2])
     assert study.propagations["wait (rule = fifo)"].samples.mean() == near(1 / 6)
     assert study.frontiers["none"].servers.tolist() == [4, 3, 2, 1]
-    found = command("propagate more.toml --hold servers=1 --json --save all.csv").json
-    assert [each["lower"] for each in found["propagations"]] == near([0.662, 0.331])
-    assert pd.read_csv("all.csv").response.nunique() == 2
-    Path("odd.toml").write_text(STUDY + CALIBRATING.replace("[7,", "[70,"))
+    Path("odd.toml").write_text(
+        COSTS.replace('"fifo", ', "")
+        + "[calibrate]\nobserved.cost = [70, 1]\n[propagate]\ncalibrated = true"
+    )
     refused = command("propagate odd.toml")
     assert refused.code == 2 and "No setting agrees" in refused.err
-    assert "is not written" in command("calibrate odd.toml --save odd.csv").err
-    assert not Path("odd.csv").exists()
+    assert "is not written" in command("calibrate cost.json --observed cost=70,1 --save o.csv").err
+    assert not Path("o.csv").exists()
 
 
 def test_each_group_gets_its_own_rows_and_flags_replace_held_values(command):
     Path("seen.csv").write_text("rule,servers,cost,cost_stderr\nfifo,2,6,0.001\nnone,2,8,0.001\n")
-    Path("held.toml").write_text(STUDY + "[propagate]\nhold = { servers = 1, rate = 1 }")
-    found = command("calibrate plain.toml --observed seen.csv --save own.csv --json").json
+    Path("held.toml").write_text(COSTS + "[propagate]\nhold = { servers = 1, rate = 1 }")
+    found = command("calibrate held.toml --observed seen.csv --save own.csv --json").json
     assert [each["table"]["rate"]["estimate"] for each in found["calibrations"]] == near([2, 4])
-    found = command("propagate held.toml --uncertain own.csv --uncertain servers=2:1 --json").json
-    assert [each["lower"] for each in found["propagations"]][::2] == near([0.5, 6])
+    asked = "propagate held.toml --uncertain own.csv --uncertain servers=3:1 --save all.csv --json"
+    assert [each["lower"] for each in command(asked).json["propagations"]] == near([8, 10])
+    assert pd.read_csv("all.csv").response.nunique() == 2
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from metamodel.selection.laws.units import Units
 from metamodel.support.numerics import quietly
 from tests.laws import TUNING, bumpy, is_exact, law, wider
 from tests.responses import Response, erlang_b, erlang_wait
+from tests.synthetic import at_least
 
 LAWS = {each.name: each for each in TUNING}
 ORDER_COST = LAWS["order cost"]
@@ -71,7 +72,7 @@ def test_a_law_is_an_ordinary_curve(orders, tmp_path, rng):
 
 
 def test_most_textbook_laws_are_found_exactly(rng):
-    assert sum(is_exact(best_law(each.runs(rng)), each) for each in TUNING) >= 9
+    assert at_least(9, (is_exact(best_law(each.runs(rng)), each) for each in TUNING))
 
 
 @pytest.mark.parametrize(

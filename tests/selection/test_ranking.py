@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 import curves
 import metamodel as mm
 from tests.queues import mm1_experiment
-from tests.synthetic import EXPONENTIAL, SIGMOID
+from tests.synthetic import EXPONENTIAL, SIGMOID, at_least
 
 ORDER = ["valid", "approximate", "inconclusive", "rejected", "failed", "skipped"]
 
@@ -85,8 +85,8 @@ def test_flat_noise_gets_the_constant(shared):
 
 
 def test_a_queue_gets_the_hyperbola(rng):
-    winners = [mm.compare(mm1_experiment(rng, 20)).best.curve.name for _ in range(4)]
-    assert winners.count("hyperbola") >= 3
+    winners = (mm.compare(mm1_experiment(rng, 20)).best.curve.name for _ in range(4))
+    assert at_least(3, (name == "hyperbola" for name in winners))
 
 
 def test_two_inputs(rng):
