@@ -149,9 +149,8 @@ def _ask(verb: str, files: list[str], flags: Flags, report: Text, save: Text, **
     plan = study_in(files)
     if plan is None and flags.use is not None:
         raise InputError("--use goes with a study file. A saved metamodel is used as it is.")
-    asked = _over(
-        plan.questions.get(verb, {}) if plan else {}, level=flags.level, use=flags.use, **given
-    )
+    table = plan.questions.get(verb, {}) if plan else {}
+    asked = _over(table, level=flags.level, use=flags.use, **given)
     sources = [*(plan.files if plan else files), *files_in(asked)]
     if report is not None:
         check_report_path(report, sources)
@@ -160,9 +159,8 @@ def _ask(verb: str, files: list[str], flags: Flags, report: Text, save: Text, **
     result, record, answers = (
         _of_study(verb, asked, plan) if plan else _of_files(verb, asked, files)
     )
-    if save is not None and not all(
-        each.answer.plausible for each in answers if verb == "calibrate"
-    ):
+    calibrations = [each.answer for each in answers if verb == "calibrate"]
+    if save is not None and not all(each.plausible for each in calibrations):
         terminal.tell("Warning", [f"{save} is not written, as no setting agrees."])
         save = None
     if save is not None:
@@ -170,15 +168,7 @@ def _ask(verb: str, files: list[str], flags: Flags, report: Text, save: Text, **
     if report is not None:
         write(result(), report)
     terminal.tell("Written", filter(None, [save, report]))
-    terminal.tell(
-        "Note",
-        [
-            note
-            for each in answers
-            for note in getattr(each.answer, "notes", ())
-            if verb == "calibrate"
-        ],
-    )
+    terminal.tell("Note", [note for each in calibrations for note in each.notes])
     terminal.show(record if flags.as_json else "\n\n".join(each.text for each in answers))
 
 
@@ -219,11 +209,8 @@ def _of_study(verb: str, asked: dict[str, Any], plan: Any) -> tuple[Any, Any, li
     for findings in all_findings_of(study):
         terminal.tell("Warning", findings.warnings)
     if not study.answers.to(verb):
-        raise FitError(
-            " ".join(
-                [*(each.answer.summary for each in study.answers.found), *study.answers.failures]
-            )
-        )
+        summaries = [each.answer.summary for each in study.answers.found]
+        raise FitError(" ".join([*summaries, *study.answers.failures]))
     terminal.tell("Warning", study.answers.failures)
     return lambda: study, json_records.answers(study), study.answers.to(verb)
 
@@ -235,9 +222,8 @@ def _of_files(verb: str, asked: dict[str, Any], files: list[str]) -> tuple[Any, 
     from metamodel.studies.study_questions import Answered
 
     by_name = _by_name(files)
-    names, answering, about = questions_of(
-        verb, asked, {n: e.runs.space for n, e in by_name.items()}
-    )[0]
+    spaces = {name: each.runs.space for name, each in by_name.items()}
+    names, answering, about = questions_of(verb, asked, spaces)[0]
     used = {name: by_name[name] for name in names}
     for file in (file for file in files if by_name[file] not in used.values()):
         terminal.tell("Warning", [f"{file} is not used: nothing that was asked names it."])

@@ -131,15 +131,12 @@ def best_at_risk(choices: Choices, objective: Valued, sign: int, limits: Sequenc
 
     def roughened(limit: Limit) -> Limit:
         if isinstance(limit, Risk):
-            return replace(
-                limit, scenarios=limit.scenarios.to_search(choices.quantities), rough=True
-            )
+            scenarios = limit.scenarios.to_search(choices.quantities)
+            return replace(limit, scenarios=scenarios, rough=True)
         return replace(limit, quantity=few(limit.quantity))
 
-    if not any(
-        isinstance(each, Averaged | Risk)
-        for each in [objective, *limits, *(each.quantity for each in limits)]
-    ):
+    involved = [objective, *limits, *(each.quantity for each in limits)]
+    if not any(isinstance(each, Averaged | Risk) for each in involved):
         return choices.best(objective, sign, limits)
     rough, objective = [*map(roughened, limits)], few(objective)
     tried: list[tuple[float, float, Array]] = []

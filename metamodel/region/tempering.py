@@ -110,10 +110,8 @@ def _mixture_like(z: Array, rng: np.random.Generator) -> Callable[[Array], tuple
             with contextlib.suppress(np.linalg.LinAlgError):
                 parts.append((members.mean(axis=0), np.linalg.cholesky(shape)))
                 weights.append(len(members) / (6 if members is z else 1))
-    chances, (centres, roots) = (
-        np.divide(weights, sum(weights)),
-        map(np.array, zip(*parts, strict=True)),
-    )
+    chances = np.divide(weights, sum(weights))
+    centres, roots = map(np.array, zip(*parts, strict=True))
     inverses = np.linalg.inv(roots).swapaxes(1, 2)
     heights = np.log(chances) - np.linalg.slogdet(roots)[1]
 

@@ -48,21 +48,17 @@ class Query(NamedTuple):
 def questions_of(verb: str, asked: Asked, spaces: Spaces) -> list[Query]:
     """`spaces` are those of the responses, by each name that they are known by."""
     check_probability("level", asked.get("level", 0.95))
-    if verb not in ("sensitivity", "propagate"):
-        return [
-            {"calibrate": _calibrate, "optimise": _optimise, "frontier": _frontier}[verb](
-                asked, spaces
-            )
-        ]
+    of_all = {"calibrate": _calibrate, "optimise": _optimise, "frontier": _frontier}
+    if verb in of_all:
+        return [of_all[verb](asked, spaces)]
     wanted = [name for name in as_list(asked.get("responses", list(spaces))) if name in spaces]
     return [_of_one(verb, asked, name, spaces) for name in wanted]
 
 
 def blocks_of(answer: Any, label: str = "") -> list[Block]:
     if isinstance(answer, pd.DataFrame):
-        return (
-            front_blocks(answer) if "goals" in answer.attrs else sensitivity_blocks(answer, label)
-        )
+        is_front = "goals" in answer.attrs
+        return front_blocks(answer) if is_front else sensitivity_blocks(answer, label)
     return setting_blocks(answer) if isinstance(answer, BestSetting) else answer.blocks
 
 
@@ -72,10 +68,8 @@ def warnings_of(answer: Any) -> Sequence[str]:
 
 def _of_one(verb: str, asked: Asked, name: str, spaces: Spaces) -> Query:
     hold = requirements.hold_in_words(asked.get("hold", {}), [Requirement(name, name)], spaces)
-    given, level = (
-        distributions(asked.get("uncertain"), spaces[name], hold, asked.get(GROUP)),
-        asked.get("level", 0.95),
-    )
+    given = distributions(asked.get("uncertain"), spaces[name], hold, asked.get(GROUP))
+    level = asked.get("level", 0.95)
 
     def answer(by_name: Metamodels, samples: Asked) -> Any:
         uncertain = _with_samples(given, samples, spaces[name])
@@ -114,14 +108,14 @@ def _frontier(asked: Asked, spaces: Spaces) -> Query:
     pairs = [
         (goal, text) for goal in ("minimise", "maximise") for text in as_list(asked.get(goal) or [])
     ]
-    check_front(goals := [goal for goal, _ in pairs], count := asked.get("points", POINTS))
+    goals, count = [goal for goal, _ in pairs], asked.get("points", POINTS)
+    check_front(goals, count)
     wanted, used, options = _searched([text for _, text in pairs], asked, spaces)
-    return Query(
-        used,
-        lambda by_name, _: front_of(
-            requirements.with_metamodels(wanted, by_name), goals, options, count
-        ),
-    )
+
+    def answer(by_name: Metamodels, _: Asked) -> pd.DataFrame:
+        return front_of(requirements.with_metamodels(wanted, by_name), goals, options, count)
+
+    return Query(used, answer)
 
 
 def _calibrate(asked: Asked, spaces: Spaces) -> Query:
@@ -131,25 +125,20 @@ def _calibrate(asked: Asked, spaces: Spaces) -> Query:
         )
     space = shared_space(list(spaces.values()))
     if not isinstance(observed, Mapping):
-        observed = table_in(
-            observed, space, asked.get(GROUP), [*spaces, *(f"{name}_stderr" for name in spaces)]
-        )
+        numbers = [*spaces, *(f"{name}_stderr" for name in spaces)]
+        observed = table_in(observed, space, asked.get(GROUP), numbers)
     used = measurements_of(observed, list(spaces), space).responses
     space = shared_space([spaces[name] for name in used])
-    hold = requirements.hold_in_words(
-        asked.get("hold", {}), [Requirement(n, n) for n in used], spaces
-    )
-    prior, level = (
-        distributions(asked.get("prior"), space, hold, asked.get(GROUP)),
-        asked.get("level", 0.95),
-    )
+    measured = [Requirement(name, name) for name in used]
+    hold = requirements.hold_in_words(asked.get("hold", {}), measured, spaces)
+    prior = distributions(asked.get("prior"), space, hold, asked.get(GROUP))
     checked_prior(measurements_of(observed, used, space), space, prior, hold)
-    return Query(
-        used,
-        lambda by_name, _: calibration_of(
-            {n: by_name[n] for n in used}, observed, prior, hold, level
-        ),
-    )
+
+    def answer(by_name: Metamodels, _: Asked) -> Any:
+        metamodels = {name: by_name[name] for name in used}
+        return calibration_of(metamodels, observed, prior, hold, asked.get("level", 0.95))
+
+    return Query(used, answer)
 
 
 def distributions(given: Any, space: InputSpace, hold: Asked, group: Any = None) -> dict[str, Any]:

@@ -41,29 +41,26 @@ def fitness_of(
     nearest, pvalue = samples[best[pvalues.argmax()]], float(pvalues.max())
     if pvalue >= RISK:
         return Fitness(nearest, pvalue, _table(misfit, nearest, []), [])
-    nearest, sought = (
-        _nearest(misfit, box, np.vstack([samples[best], cloud]), cells),
-        box.high > box.low,
-    )
+    starts, sought = np.vstack([samples[best], cloud]), box.high > box.low
+    nearest = _nearest(misfit, box, starts, cells)
     if _judged(strict, nearest[None], cells)[0] >= RISK:
         place = box.only(sought).place(nearest[sought])
         told = f"They point to {place}, but the prior all but rules that out."
         return Fitness(nearest, pvalue, _table(misfit, nearest, []), [told])
     # Leave out one of the worst measurements at a time, or else all those of one response.
-    response, sizes = (
-        evidence.cells // len(evidence.found.conditions),
-        np.abs(scores[pvalues.argmax()]),
-    )
+    response = evidence.cells // len(evidence.found.conditions)
+    sizes = np.abs(scores[pvalues.argmax()])
     wholes = [own for k in np.unique(response) if len(own := cells[response == k]) > 1]
     singles = [cells[[cell]] for cell in (least(-sizes, _MOST_SUSPECTS) if wholes else cells)]
-    starts = np.vstack([samples[best], cloud])
     suspects: list[tuple[Array, Array | None]] = []
     for rivals in (singles, wholes):
-        for dropped in rivals * (not suspects):
+        for dropped in rivals:
             kept = np.setdiff1d(cells, dropped)
             rest = _nearest(misfit, box, starts, kept) if len(kept) else None
             if rest is None or _judged(strict, rest[None], kept)[0] >= RISK:
                 suspects.append((dropped, rest))
+        if suspects:
+            break
     rest = suspects[0][1] if len(suspects) == 1 else None
     nearest = nearest if rest is None else rest
     blamed = [cell for dropped, _ in suspects for cell in dropped]

@@ -61,10 +61,8 @@ class Measured:
         return self._by_cell(settings, widened)
 
     def _by_cell(self, settings: Array, function: Callable[[Modelled, Array], Array]) -> Array:
-        found = []
-        for part in np.array_split(
-            settings, 1 + len(settings) * len(self.found.conditions) // _AT_ONCE
-        ):
+        found, parts = [], 1 + len(settings) * len(self.found.conditions) // _AT_ONCE
+        for part in np.array_split(settings, parts):
             x = self.places(part).reshape(-1, len(self.space))
             found.append(
                 np.hstack([function(each, x).reshape(len(part), -1) for each in self.responses])
