@@ -42,15 +42,12 @@ def closer_look(study, records, count=150):
 def main():
     study, records = mm.compare_study(HERE / "study.toml"), pd.read_csv(HERE / "records.csv")
     mm.report(study, HERE / "report.html")
-    uncovered, found, exact = (
-        study["uncovered"].surface,
-        study.calibrations[None],
-        exact_samples(records),
-    )
+    uncovered, found = study["uncovered"].surface, study.calibrations[None]
+    exact = exact_samples(records)
     print(mm.calibrate(uncovered, observed=records.drop(columns="downtime")).summary)
     print(study, closer_look(study, records), exact.quantile([0.5, 0.025, 0.975]), sep="\n\n")
     print("| Mechanics | Spares | Cost | Uncovered | Chance | Exact: uncovered | Exact: chance |")
-    for mechanics, spares in [(3, 5), (4, 3), (4, 4), (5, 3)]:
+    for mechanics, spares in [(4, 3), (3, 5), (4, 4), (5, 3)]:
         hold = {"mechanics": mechanics, "spares": spares}
         asked = {"subject_to": [(uncovered, None, 1)], "uncertain": found.samples, "hold": hold}
         best = mm.optimise(minimise="55*mechanics + 30*spares", **asked)

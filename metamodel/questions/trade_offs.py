@@ -224,7 +224,7 @@ def _knee(heights: Array, goals: str) -> tuple[int, str]:
         return 0, f"There is no conflict: {goals} are all best"
     heights, opening = _in_unit_box(heights), f"These {len(heights):,} settings trade off {goals}."
     if (sums := heights.sum(axis=1)).min() < sums[heights.argmin(axis=0)].min() - _BULGE:
-        words = "The knee, past which a gain on one goal costs much on another, is"
+        words = "Past the knee, a gain on one goal costs much on another. That best compromise is"
         return sums.argmin(), f"{opening} {words}"
     evenest = heights.max(axis=1).argmin()
     return evenest, f"{opening} The front has no real knee. The most even compromise is"
