@@ -18,7 +18,8 @@ def exact_samples(records, count=4000):
     """What the records give with the exact chain in place of the metamodels, on a grid."""
     axes = (np.linspace(*simulator.REGION[name], 121) for name in UNKNOWN)
     places = pd.DataFrame(itertools.product(*axes), columns=UNKNOWN)
-    means = [simulator.exact(*place, **records.iloc[0, :2].astype(int)) for place in places.values]
+    known = records.iloc[0, :2].astype(int).to_dict()
+    means = [simulator.exact(*place, **known) for place in places.values]
     seen, size = records[OUTPUTS], len(records)
     error = stats.multivariate_t(seen.mean(), seen.cov() * (size - 1) / size / (size - 2), size - 2)
     weights = error.pdf(pd.DataFrame(means)[OUTPUTS])

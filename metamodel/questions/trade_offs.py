@@ -176,9 +176,12 @@ class _Front:
     def _unbeaten(self, points: Array, most: int) -> Array:
         """The best on each goal come first, and then always the one furthest from those so far."""
         heights = self.heights(points)
-        mixed = heights + _TRIFLE * heights.sum(axis=1, keepdims=True)
-        no_worse = np.all([column[:, None] <= column for column in mixed.T], axis=0)
-        rows = np.flatnonzero(~(no_worse & ~no_worse.T).any(axis=0))
+        totals = heights.sum(axis=1)
+        beats = totals[:, None] < totals
+        for column in heights.T:
+            mixed = column + _TRIFLE * totals
+            beats &= mixed[:, None] <= mixed
+        rows = np.flatnonzero(~beats.any(axis=0))
         places, room = _in_unit_box(heights[rows]), np.full(len(rows), np.inf)
         chosen: list[int] = []
         ends = [*places.argmin(axis=0)]
@@ -192,10 +195,8 @@ class _Front:
         """Steps of all sizes: along the differences within the crowd, or in a few inputs."""
         box = self.choices.box
         parents, first, second = rng.choice(box.scaled(crowd), (3, _BROOD))
-        sizes, moved = (
-            10 ** rng.uniform(-2.5, 0, (_BROOD, 1)),
-            rng.random(parents.shape) < 1.5 / len(box),
-        )
+        sizes = 10 ** rng.uniform(-2.5, 0, (_BROOD, 1))
+        moved = rng.random(parents.shape) < 1.5 / len(box)
         steps = np.where(
             rng.random((_BROOD, 1)) < 0.5, first - second, moved * rng.normal(size=parents.shape)
         )

@@ -105,10 +105,8 @@ def test_the_fleet_is_calibrated_and_sized_as_its_exact_chain_says():
     reading = {"x": list(fleet.REGION), "integers": ["mechanics", "spares"]}
     runs = [mm.read(STUDIES / "fleet" / "runs.csv", y=name, **reading) for name in plan.OUTPUTS]
     uncovered, downtime = (mm.compare(each, "power_law").surface for each in runs)
-    found, exact = (
-        mm.calibrate([uncovered, downtime], observed=records),
-        plan.exact_samples(records),
-    )
+    found = mm.calibrate([uncovered, downtime], observed=records)
+    exact = plan.exact_samples(records)
     assert ((found.table.lower < exact.median()) & (exact.median() < found.table.upper)).all()
     asked = {"subject_to": [(uncovered, None, 1)], "chance": 0.9, "uncertain": found.samples}
     best = mm.optimise(minimise="55*mechanics + 30*spares", **asked)
