@@ -85,7 +85,7 @@ def test_the_loop_finds_the_lines_cycle_time_at_light_load():
 def test_the_sought_layout_keeps_its_limit_by_the_queueing_formula():
     """The best layouts lie beyond rates at which most others are too slow.
 
-    With so few runs one search in four stops at a smaller line, and rounding decides which.
+    With so few runs about one search in three stops at a smaller line, and rounding decides which.
     """
     plan = study("production_line")
 
