@@ -198,6 +198,8 @@ def test_a_study_passes_its_calibration_on(command):
     assert study.calibrations["fifo"].table.estimate.tolist() == near([3, 2])
     assert study.propagations["wait (rule = fifo)"].samples.mean() == near(1 / 6)
     assert study.frontiers["none"].servers.tolist() == [4, 3, 2, 1]
+    found = command("propagate more.toml --hold servers=1 --json").json
+    assert [each["lower"] for each in found["propagations"]] == near([0.662, 0.331])
     Path("odd.toml").write_text(
         COSTS.replace('"fifo", ', "")
         + "[calibrate]\nobserved.cost = [70, 1]\n[propagate]\ncalibrated = true"
