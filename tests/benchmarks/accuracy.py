@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 import metamodel as mm
-from tests.benchmarks.calibration import row
+from tests.benchmarks.figures import by_problem, geometric, percent, row
 from tests.benchmarks.selection import TRUTHS
 from tests.responses import TUNING, UNSEEN
 from tests.synthetic import standard
@@ -89,23 +89,15 @@ def measured(ranking, truth, rng, places=2000):
     ]
 
 
-def summarise(name, results):
-    means, medians = np.mean(results, axis=0), np.median(results, axis=0)
-    row(name, *(f"{medians[j]:.2f}" if j in (1, 3, 6) else f"{means[j]:.0%}" for j in range(7)))
-
-
 def run(cases, repeats):
+    def trial(name, repeat):
+        rng = np.random.default_rng([14, list(cases).index(name), repeat])
+        runs, truth = cases[name](rng)
+        return measured(mm.compare(runs, progress=False), truth, rng)
+
     row("Truth", *COLUMNS)
-    every = []
-    for number, (name, case) in enumerate(cases.items()):
-        results = []
-        for repeat in range(repeats):
-            rng = np.random.default_rng([14, number, repeat])
-            runs, truth = case(rng)
-            results.append(measured(mm.compare(runs, progress=False), truth, rng))
-        summarise(name, results)
-        every += results
-    summarise("all", every)
+    for name, results in by_problem(trial, cases, repeats):
+        row(name, *((geometric if j in (1, 3, 6) else percent)(results[j]) for j in range(7)))
 
 
 if __name__ == "__main__":

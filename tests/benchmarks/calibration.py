@@ -14,6 +14,7 @@ import numpy as np
 from scipy import optimize, stats
 
 import metamodel as mm
+from tests.benchmarks.figures import row
 from tests.queues import mm1_experiment
 from tests.synthetic import EXPONENTIAL, HYPERBOLA, SIGMOID
 
@@ -82,15 +83,6 @@ def outcome(truth, runs):
         np.abs(fit(truth.x) / exact - 1).max() <= validation.error_bound,
         *((own[:, 0] <= theta) & (theta <= own[:, 1])),
     ]
-
-
-def row(*cells):
-    print(
-        "| "
-        + " | ".join(f"{100 * c:.1f}" if isinstance(c, float) else str(c) for c in cells)
-        + " |",
-        flush=True,
-    )
 
 
 def coverage(count):

@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 import metamodel as mm
-from tests.benchmarks.calibration import row
+from tests.benchmarks.figures import geometric, percent, row
 from tests.queues import mm1_experiment
 from tests.synthetic import HYPERBOLA, controlled_line
 
@@ -32,12 +32,14 @@ def queue(count, r):
         fits = [
             mm.fit(runs, "hyperbola", start=HYPERBOLA.params, **options) for runs in experiments
         ]
-        determinants.append(np.linalg.det(np.cov([fit.params for fit in fits], rowvar=False)))
+        # Ten parts of the experiments give the ratio its spread.
+        parts = np.array_split(np.array([fit.params for fit in fits]), 10)
+        determinants.append(np.linalg.det([np.cov(part, rowvar=False) for part in parts]))
         boxes = np.array([fit.conf_int() for fit in fits])
         covered = ((boxes[..., 0] <= HYPERBOLA.theta) & (boxes[..., 1] >= HYPERBOLA.theta)).all(1)
         rejected = [mm.validate(fit).verdict == "rejected" for fit in fits]
         ratio = np.sqrt(determinants[-1] / determinants[0])
-        row(r, name, f"{ratio:.2f}", covered.mean(), np.mean(rejected))
+        row(r, name, geometric(ratio), percent(covered), percent(rejected))
 
 
 def main(count=1000):

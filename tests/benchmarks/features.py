@@ -18,7 +18,7 @@ from scipy import special
 from sklearn.preprocessing import PolynomialFeatures
 
 import metamodel as mm
-from tests.benchmarks.calibration import row
+from tests.benchmarks.figures import geometric, percent, row
 from tests.benchmarks.surfaces import kriging, rms
 from tests.outcomes import CHANCES, COURSES, LINES, SPREADS, UNSEEN_CHANCES, UNSEEN_SPREADS, Course
 
@@ -32,16 +32,16 @@ def generator(name, repeat):
 
 
 def by_case(trial, cases, repeats):
-    """Each case's name with a row of results for each repeat, and last all of them together."""
+    """As `by_problem`, with one job a core."""
     every = []
     for case in cases:
         # Workers inherit the case, whose functions could not be pickled.
         global job
         job = partial(trial, case)
         with Pool() as pool:
-            every.append(np.array(pool.map(run_job, range(repeats), 1), dtype=float))
+            every.append(np.array(pool.map(run_job, range(repeats), 1), dtype=float).T)
         yield getattr(case, "name", case), every[-1]
-    yield "all", np.vstack(every)
+    yield "all", np.stack(every, axis=1)
 
 
 def run_job(repeat):
@@ -51,12 +51,6 @@ def run_job(repeat):
 def covered(metamodel, x, truth, **options):
     band = metamodel.band(x, **options)
     return np.mean((band.lower <= truth) & (truth <= band.upper))
-
-
-def geometric(ratios):
-    """With the standard error of its log, as a share."""
-    logs = np.log(ratios)
-    return f"{np.exp(logs.mean()):.2f} ±{logs.std(ddof=1) / np.sqrt(len(logs)):.0%}"
 
 
 def quadratic(runs, x):
@@ -125,8 +119,7 @@ def accuracy(outcomes, repeats):
     header = ["Over regression", "Over kriging", "Formula over surface", "Stated over true"]
     row("Truth", *header, "Surface's band", "Formula's band", "Crosses p89")
     for name, results in by_case(against_peers, outcomes, repeats):
-        shares = (f"{each:.1%}" for each in results[:, 4:].mean(axis=0))
-        row(name, *map(geometric, results[:, :4].T), *shares)
+        row(name, *map(geometric, results[:4]), *map(percent, results[4:]))
 
 
 def under_limit(outcome, repeat):
@@ -150,8 +143,7 @@ def limits(repeats):
     row("Truth", "Surface: feasible", "Holds", "Formula: feasible", "Holds")
     cases = [o for o in CHANCES + UNSEEN_CHANCES if o.name in LIMITED]
     for name, results in by_case(under_limit, cases, repeats):
-        known = np.isfinite(results).sum(axis=0)
-        row(name, *map("{:.0f} of {}".format, np.nansum(results, axis=0), known))
+        row(name, *(f"{np.nansum(each):.0f} of {np.isfinite(each).sum()}" for each in results))
 
 
 def along_course(course, repeat):
@@ -169,9 +161,7 @@ def courses(repeats):
     header = ["Surface's band", "Formula's band", "True curve's band", "It is rejected"]
     row("Runs", *header, "Surface's width over its")
     for name, results in by_case(along_course, COURSES, repeats):
-        row(
-            name, *(f"{each:.1%}" for each in results[:, :4].mean(axis=0)), geometric(results[:, 4])
-        )
+        row(name, *map(percent, results[:4]), geometric(results[4]))
 
 
 def true_curve(name, repeat):
@@ -190,7 +180,7 @@ def levels(repeats):
     """Each row has forty times `repeats` experiments."""
     row("Runs", "Lack of fit at 5%", "Rejected", "95% box covers")
     for name, results in by_case(true_curve, LINES, 40 * repeats):
-        row(name, *(f"{each:.1%}" for each in results.mean(axis=0)))
+        row(name, *map(percent, results))
 
 
 def one_more(outcome, repeat):
@@ -203,7 +193,7 @@ def one_more(outcome, repeat):
 def new_runs(repeats):
     row("Truth", "Below the 95% interval", "Above it")
     for name, results in by_case(one_more, SPREADS + UNSEEN_SPREADS, repeats):
-        row(name, *(f"{each:.1%}" for each in results.mean(axis=0)))
+        row(name, *map(percent, results))
 
 
 def seconds(runs):
@@ -230,7 +220,7 @@ def speed(repeats):
     row("Truth", "Time over that of means")
     for cases in (UNSEEN_CHANCES, UNSEEN_SPREADS):
         for name, results in by_case(beside_means, cases, repeats):
-            row(name, geometric(results[:, 0]))
+            row(name, geometric(results[0]))
     for course in (
         Course("100 runs of 500 steps", 1, 100, 500, 0.98),
         Course("20 × 5 runs of 500 steps", 20, 5, 500, 0.98),

@@ -12,8 +12,8 @@ import numpy as np
 
 import metamodel as mm
 from metamodel.estimation.formula.shown import right_side
-from tests.benchmarks.calibration import row
-from tests.benchmarks.surfaces import kriging, rms, timed
+from tests.benchmarks.figures import by_problem, geometric, percent, row, timed
+from tests.benchmarks.surfaces import kriging, rms
 from tests.laws import TUNING, UNSEEN, bumpy, is_exact, wider
 
 
@@ -68,26 +68,18 @@ def trial(response, repeat):
     return [*errors, len(best.params), len(text), *shares, seconds, peer_seconds]
 
 
-def summarise(name, results):
-    errors, sizes, shares, seconds = np.split(np.array(results, dtype=float), [6, 8, 13], axis=1)
-    errors = np.exp(np.log(errors).mean(axis=0)).reshape(3, 2)
-    row(
-        name,
-        *(f"{inside:.2%}, {outside:.1%}" for inside, outside in errors),
-        "{:.0f}, {:.0f}".format(*np.median(sizes, axis=0)),
-        *(f"{each:.0%}" for each in shares.mean(axis=0)),
-        "{:.1f}, {:.1f}".format(*seconds.mean(axis=0)),
-    )
-
-
 def tuning(repeats, laws=TUNING):
-    header = ["Law", "Ours", "Kriging", "Operon", "Size", "Exact", "Called a law", "Wrongly"]
-    row(*header, "Band inside", "Band outside", "Seconds: ours, Operon's")
-    every = []
-    for response in laws:
-        every += (results := [trial(response, repeat) for repeat in range(repeats)])
-        summarise(response.name, results)
-    summarise("all", every)
+    errors = [f"{who} {where}" for who in ("Ours", "Kriging", "Operon") for where in ("in", "out")]
+    shares = ["Exact", "Called a law", "Wrongly", "Band in", "Band out"]
+    row("Law", *errors, "Parameters", "Characters", *shares, "Seconds", "Operon's")
+    for name, results in by_problem(trial, laws, repeats):
+        row(
+            name,
+            *(geometric(each, ".2%") for each in results[:6]),
+            *(f"{np.median(each):.0f}" for each in results[6:8]),
+            *map(percent, results[8:13]),
+            *map(geometric, results[13:]),
+        )
 
 
 def unseen(repeats):

@@ -1,6 +1,6 @@
 """The loop on M/M/1 against equal allocation.
 
-    python tests/benchmarks/loop.py [--repeats N] [--catalogue | --others]
+    python -m tests.benchmarks.loop [--repeats N] [--catalogue | --others]
 
 The simulator is that of case_studies/mm1, and repeat k has the seed k. Equal allocation is given
 every advantage: it takes over the loop's design points, may use the loop's curve or the true one,
@@ -20,6 +20,7 @@ import pandas as pd
 from scipy import stats
 
 import metamodel as mm
+from tests.benchmarks.figures import geometric
 
 SIMULATOR = Path(__file__).resolve().parents[2] / "case_studies" / "mm1" / "simulator.py"
 REGION, TOLERANCE, ALPHA, BUDGET = (0.1, 0.95), 0.1, 0.05, 5000
@@ -96,7 +97,8 @@ def try_mm1(repeats, candidates):
         ratios = every[column] / every.equal
         print(
             f"The loop {label} its last confirmation: {mean[column]:.0f} runs, "
-            f"{mean[column] / mean.equal:.2f} of that; at most half in {share(ratios <= 0.5)}"
+            f"{mean[column] / mean.equal:.2f} of that; at most half in {share(ratios <= 0.5)}; "
+            f"by repeat {geometric(ratios)}"
         )
     print(f"The stated bound held: {share(accepted.bound_held)}")
     for label, column in [("at the design points", "at_points"), ("anywhere", "anywhere")]:

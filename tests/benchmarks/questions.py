@@ -4,7 +4,6 @@ python -m tests.benchmarks.questions [inverse|tuning|courses|joint|decisions] [d
 """
 
 import sys
-import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 
@@ -13,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import metamodel as mm
-from tests.benchmarks.calibration import row
+from tests.benchmarks.figures import row, timed, with_error
 from tests.inverse_problems import KEPT_OUT, TUNING, dose
 
 TRUTHS_A_DESIGN = 4
@@ -27,16 +26,6 @@ def in_parallel(job, *columns):
 def covered(table, truth):
     """With no setting that agrees there is no interval, which counts as a miss."""
     return ((table.lower <= truth) & (truth <= table.upper)).mean()
-
-
-def timed(call, *arguments, **options):
-    start = time.process_time()
-    return call(*arguments, **options), time.process_time() - start
-
-
-def with_error(values):
-    """The designs are independent, and the trials on one design are not."""
-    return f"{np.nanmean(values):.3f} ± {stats.sem(values, nan_policy='omit'):.3f}"
 
 
 def on_one_design(problem, design):

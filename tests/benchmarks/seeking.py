@@ -1,6 +1,6 @@
 """`seek` beside Optuna's samplers and SimOpt's solvers, at the same number of runs.
 
-    python -m tests.benchmarks.seeking costs|simopt [--seeds N] [--results FILE] [--methods ...]
+    python -m tests.benchmarks.seeking tuning|unseen|simopt [--seeds N] [--results FILE]
     python -m tests.benchmarks.seeking decisions|time [--seeds N]
 
 Repeat k has the seed k. With --results, each repeat is added to that file and none is made twice,
@@ -12,12 +12,14 @@ import argparse
 import json
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import metamodel as mm
+from tests.benchmarks.figures import with_error
 from tests.costs import TUNING, UNSEEN
 from tests.decisions import DECISIONS
 
@@ -82,22 +84,25 @@ def by_method(table, column, how="mean"):
     return table.pivot_table(column, "problem", "method", how, sort=False)
 
 
-def costs(options):
-    table = results(TUNING + UNSEEN, ["seek", *RUNS_A_TRIAL], options)
+def costs(options, problems=TUNING):
+    table = results(problems, ["seek", *RUNS_A_TRIAL], options)
     table["excess"] = 100 * (
-        table.cost / table.problem.map({c.name: c.least for c in TUNING + UNSEEN}) - 1
+        table.cost / table.problem.map({c.name: c.least for c in problems}) - 1
     )
-    excess = by_method(table, "excess")
-    ratio = excess.seek / excess.filter(RUNS_A_TRIAL).min(axis=1)
-    print("Mean true excess cost, %", excess.assign(ratio=ratio).round(2), sep="\n")
-    print("Its standard error", by_method(table, "excess", "sem").round(2), sep="\n")
-    for label, group in (("tuning", TUNING), ("unseen", UNSEEN)):
-        logs = np.log(ratio[[each.name for each in group]])
-        print(
-            f"Geometric mean of the ratio to the best sampler, {label}: {np.exp(logs.mean()):.2f}"
-        )
+    shown = by_method(table, "excess", lambda values: with_error(values, ".1f"))
+    print("Mean true excess cost, %", shown.assign(ratio=ratios(table).round(2)), sep="\n")
+    # The jackknife over the seeds.
+    logs = [np.log(ratios(table[table.seed != seed])).mean() for seed in range(options.seeds)]
+    mean = np.exp(np.log(ratios(table)).mean())
+    error = mean * np.sqrt((options.seeds - 1) * np.var(logs))
+    print(f"Geometric mean of the ratio to the best sampler: {mean:.2f} ± {error:.2f}")
     ours = table[table.method == "seek"]
     print(f"The interval covers {ours.cost.between(ours.lower, ours.upper).sum()} of {len(ours)}")
+
+
+def ratios(table):
+    excess = by_method(table, "excess")
+    return excess.seek / excess.filter(RUNS_A_TRIAL).min(axis=1)
 
 
 def simopt(options):
@@ -157,7 +162,8 @@ def own_time(options):
 
 
 def main():
-    parts = {"costs": costs, "simopt": simopt, "decisions": decisions, "time": own_time}
+    parts = {"tuning": costs, "unseen": partial(costs, problems=UNSEEN)}
+    parts |= {"simopt": simopt, "decisions": decisions, "time": own_time}
     parser = argparse.ArgumentParser()
     parser.add_argument("part", choices=parts)
     parser.add_argument("--seeds", type=int, default=10)

@@ -13,7 +13,7 @@ from scipy.interpolate import PchipInterpolator
 
 import curves
 import metamodel as mm
-from tests.benchmarks.calibration import row
+from tests.benchmarks.figures import by_problem, geometric, row
 from tests.queues import mm1_experiment
 from tests.synthetic import CAR_DESIGN, LOADS, SIGMOID
 
@@ -88,26 +88,14 @@ def trial(truth, x, proportional, rng):
 
 
 def errors(count):
-    row(
-        "Truth",
-        "Recommended",
-        "Its worst",
-        "Catalogue alone",
-        "Best polynomial",
-        "Gaussian process",
-    )
-    every = []
-    for number, (name, case) in enumerate(TRUTHS.items()):
-        rng = np.random.default_rng(number)
-        every.append([trial(*case, rng) for _ in range(count)])
-        summarise(name, np.array(every[-1]))
-    summarise("all", np.concatenate(every))
-    print(f"Largest error anywhere: {np.concatenate(every)[:, 4].max():.0%} of the truth's range")
+    def once(name, repeat):
+        return trial(*TRUTHS[name], np.random.default_rng([list(TRUTHS).index(name), repeat]))
 
-
-def summarise(name, ratios):
-    ours, *others = np.median(ratios[:, :4], axis=0)
-    row(name, *(f"{ratio:.2f}" for ratio in (ours, ratios[:, 0].max(), *others)))
+    peers = ["Catalogue alone", "Best polynomial", "Gaussian process"]
+    row("Truth", "Recommended", *peers, "Largest ratio", "Largest error over the range")
+    for name, results in by_problem(once, TRUTHS, count):
+        largest = f"{results[0].max():.2f}", f"{results[4].max():.0%}"
+        row(name, *map(geometric, results[:4]), *largest)
 
 
 def queue(count):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 import metamodel as mm
-from tests.benchmarks.calibration import row
+from tests.benchmarks.figures import percent, row, with_error
 from tests.known_indices import G_FUNCTION, ISHIGAMI
 
 SALTELLI_ROWS = 2 ** np.arange(3, 15)
@@ -59,10 +59,10 @@ def beside_saltelli(designs, rng):
                 built = time.process_time()
                 tables.append(surface.sensitivity())
                 comparing, asking = comparing + built - start, asking + time.process_time() - built
-            ours = np.mean([error(known, table.main, table.total) for table in tables])
-            needed = runs_needed(known, theirs, ours)
-            covered = np.mean([coverage(known, table) for table in tables])
-            figures = f"{ours:.3f}", f"{needed:,.0f}", f"{needed / points:.1f}"
+            ours = [error(known, table.main, table.total) for table in tables]
+            needed = runs_needed(known, theirs, np.mean(ours))
+            covered = percent([coverage(known, table) for table in tables])
+            figures = with_error(ours), f"{needed:,.0f}", f"{needed / points:.1f}"
             row(known.name, points, *figures, covered, asking / comparing)
 
 
@@ -70,7 +70,7 @@ def with_the_true_formula(experiments, rng):
     row("Response", "Noise", "Covered")
     for known, noise in ((ISHIGAMI, 2.0), (G_FUNCTION, 0.3)):
         fits = (known.fit(known.runs(rng, 30, noise, 2)) for _ in range(experiments))
-        row(known.name, str(noise), np.mean([coverage(known, fit.sensitivity()) for fit in fits]))
+        row(known.name, str(noise), percent([coverage(known, fit.sensitivity()) for fit in fits]))
 
 
 def main(designs=4):

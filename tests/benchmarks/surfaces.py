@@ -2,19 +2,18 @@
 
 python -m tests.benchmarks.surfaces [repeats] [part ...]
 
-The parts are known, unseen, harsh, sweeps, assembly, speed and scale.
+The parts are known, unseen, harsh, harsh_unseen, sweeps, assembly, speed and scale.
 """
 
 import resource
 import sys
-import time
 import warnings
 
 import numpy as np
 
 import metamodel as mm
 from tests.benchmarks import speed as one_input
-from tests.benchmarks.calibration import row
+from tests.benchmarks.figures import by_problem, geometric, percent, row, timed
 from tests.conftest import SHARED
 from tests.responses import HARSH, HARSH_UNSEEN, TUNING, UNSEEN, Response, unit
 
@@ -64,51 +63,38 @@ def ours(runs, x):
     return ranking, [each.predictor.values(x) for each in (ranking.best, ranking.surface)]
 
 
+def over_kriging(response, repeat):
+    rng = np.random.default_rng([repeat, len(response.name)])
+    runs = response.runs(rng)
+    x = runs.space.at(rng.random((2000, len(runs.space))))
+    ranking, guesses = ours(runs, x)
+    errors = np.array([*guesses, kriging(runs, x)]) - response(x)
+    ratios = [each[:2] / each[2] for each in (rms(errors), rms(errors / response(x)))]
+    return [*np.concatenate(ratios), len(ranking.best.params)]
+
+
 def known(repeats, responses=TUNING):
-    row(
-        "Response",
-        "Formula",
-        "Surface",
-        "Its worst",
-        "Formula, relative",
-        "Surface, relative",
-        "Size",
-    )
-    every = []
-    for response in responses:
-        results = []
-        for repeat in range(repeats):
-            rng = np.random.default_rng([repeat, len(response.name)])
-            runs = response.runs(rng)
-            x = runs.space.at(rng.random((2000, len(runs.space))))
-            ranking, guesses = ours(runs, x)
-            errors = np.array([*guesses, kriging(runs, x)]) - response(x)
-            ratios = [each[:2] / each[2] for each in (rms(errors), rms(errors / response(x)))]
-            results.append([*np.concatenate(ratios), len(ranking.best.params)])
-        every += results
-        summarise(response.name, results)
-    summarise("geometric mean", every)
-
-
-def summarise(name, results):
-    formula, surface, *relative, size = np.exp(np.log(results).mean(axis=0))
-    figures = (formula, surface, np.max(results, axis=0)[1], *relative)
-    row(name, *(f"{each:.2f}" for each in figures), f"{size:.0f}")
+    ratios = ["Formula", "Surface", "Formula, relative", "Surface, relative"]
+    row("Response", *ratios, "Surface's largest", "Median size")
+    for name, results in by_problem(over_kriging, responses, repeats):
+        size = f"{np.median(results[4]):.0f}"
+        row(name, *map(geometric, results[:4]), f"{results[1].max():.2f}", size)
 
 
 def unseen(repeats):
     known(repeats, UNSEEN)
 
 
-def harsh(repeats):
+def harsh(repeats, responses=HARSH):
     """Thresholds, steps, zeros and many decades: the surface's error, and what it states."""
-    row("Response", "Surface", "Its worst", "Stated over true", "Within a factor of 2", "Finite")
-    for name, responses in (("the first ten", HARSH), ("the last ten", HARSH_UNSEEN)):
-        every = []
-        for response in responses:
-            every += (results := [harsh_trial(response, repeat) for repeat in range(repeats)])
-            summarise_harsh(response.name, results)
-        summarise_harsh(name, every)
+    row("Response", "Surface", "Its largest", "Stated over true", "Within a factor of 2")
+    for name, (ratios, stated) in by_problem(harsh_trial, responses, repeats):
+        near = percent(np.abs(np.log2(stated)) < 1)
+        row(name, geometric(ratios), f"{ratios.max():.2f}", geometric(stated), near)
+
+
+def harsh_unseen(repeats):
+    harsh(repeats, HARSH_UNSEEN)
 
 
 def harsh_trial(response, repeat):
@@ -123,13 +109,6 @@ def harsh_trial(response, repeat):
     return rms(errors) / rms(kriging(runs, x) - truth), stated
 
 
-def summarise_harsh(name, results):
-    ratios, stated = np.transpose(results)
-    figures = np.exp(np.log(ratios).mean()), ratios.max(), np.median(stated)
-    shares = np.abs(np.log2(stated)) < 1, np.isfinite(stated)
-    row(name, *(f"{each:.2f}" for each in figures), *(f"{each.mean():.0%}" for each in shares))
-
-
 def held_out(name, repeat):
     """A sweep's runs without a quarter of its design points, and the runs at those."""
     inputs, response = SWEEPS[name]
@@ -139,29 +118,19 @@ def held_out(name, repeat):
 
 
 def sweeps(repeats):
-    row(
-        "Sweep",
-        "Formula",
-        "Surface",
-        "Kriging",
-        "Extra trees",
-        "Surface over the better",
-        "In the band",
-    )
-    ratios = []
-    for name in SWEEPS:
-        errors, inside = [], []
-        for repeat in range(1 if name == "energy" else repeats):
-            runs, rest = held_out(name, repeat)
-            ranking, guesses = ours(runs, rest.inputs)
-            guesses += [peer(runs, rest.inputs) for peer in (kriging, trees)]
-            errors.append(rms(np.array(guesses) - rest.mean))
-            inside += list(in_band(ranking.best, rest))
-        errors = np.array(errors)
-        ratios.append(np.median(errors[:, 1] / errors[:, 2:].min(axis=1)))
-        figures = (f"{each:.3g}" for each in np.median(errors, axis=0))
-        row(name, *figures, f"{ratios[-1]:.2f}", f"{np.mean(inside):.0%} of {len(inside)}")
-    print(f"Median: {np.median(ratios):.2f}")
+    """Errors are over that of the better peer on the same split."""
+    row("Sweep", "Formula", "Surface", "Kriging", "Extra trees", "In the band")
+    for name, results in by_problem(on_a_split, SWEEPS, repeats):
+        *errors, inside = results
+        better = np.minimum(*errors[2:])
+        row(name, *(geometric(each / better) for each in errors), percent(inside))
+
+
+def on_a_split(name, repeat):
+    runs, rest = held_out(name, repeat)
+    ranking, guesses = ours(runs, rest.inputs)
+    guesses += [peer(runs, rest.inputs) for peer in (kriging, trees)]
+    return [*rms(np.array(guesses) - rest.mean), in_band(ranking.best, rest).mean()]
 
 
 def in_band(fit, runs):
@@ -170,11 +139,6 @@ def in_band(fit, runs):
     band = fit.band(x, kind="new_run" if runs.n_runs == runs.n_points else "pointwise")
     own = 1.96 * np.nan_to_num(runs.sd) / np.sqrt(runs.count)
     return np.abs(runs.mean - band.prediction) <= np.hypot((band.upper - band.lower) / 2, own)
-
-
-def timed(job):
-    began = time.process_time()
-    return job(), time.process_time() - began
 
 
 def hetgp(runs, x):
@@ -239,8 +203,8 @@ def speed(repeats):
             _, seconds = timed(lambda runs=runs: mm.compare(runs, progress=False).surface.accuracy)
             _, peer = timed(lambda: [one_input.peer_fit(one_input.RUNS.mean) for _ in range(2000)])
             results.append([seconds, seconds / peer * 2000])
-        seconds, calls = np.median(results, axis=0)
-        row(inputs, points, f"{seconds:.1f}", f"{calls:,.0f}")
+        seconds, calls = np.transpose(results)
+        row(inputs, points, geometric(seconds, ".1f"), geometric(calls, ",.0f"))
 
 
 def scale(_):
@@ -257,6 +221,6 @@ def scale(_):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for part in (known, unseen, harsh, sweeps, assembly, speed, scale):
+    for part in (known, unseen, harsh, harsh_unseen, sweeps, assembly, speed, scale):
         if part.__name__ in (sys.argv[2:] or [part.__name__]):
             part(int(sys.argv[1]) if sys.argv[1:] else 5)
