@@ -24,6 +24,9 @@ Files = Annotated[
         "standard input. report and compare also take a study file, NAME.toml.",
     ),
 ]
+Full = Annotated[
+    bool, options.flag("--full", "Print all the evidence, and each warning on its own.")
+]
 _parameter = partial(options.flag, panel="Parameters")
 
 
@@ -38,14 +41,16 @@ def report(
     title: Annotated[options.Text, options.flag("TEXT", "The report's heading.")] = None,
     digits: options.Digits = None,
     require_valid: options.RequireValid = False,
+    full: Full = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Rank curves on the runs, validate the best, and write a report.
+    """Find the best formula for the runs, and write a report.
 
-    Example: metamodel report runs.csv --x load --y wait --tolerance 10% -o report.html
+    Example: metamodel report runs.csv --x load --y wait -o report.html
     """
     from metamodel.reporting.writing import check_report_path, default_report_path
 
+    terminal.answer_first(not full)
     plan = plan_from(files, reading, comparing, digits)
     path = default_report_path() if output is None else output
     check_report_path(path, plan.files)
@@ -53,7 +58,7 @@ def report(
     result = carried_out(plan)
     keeping.keep(result, plan.files, path)
     write(shown := _to_show(result, plan), path, title)
-    present(shown, as_json, require_valid, written=path)
+    present(shown, full, as_json, require_valid, written=path)
 
 
 def compare(
@@ -64,14 +69,16 @@ def compare(
     output: Annotated[options.Text, options.output_flag("Write the whole table as CSV.")] = None,
     digits: options.Digits = None,
     require_valid: options.RequireValid = False,
+    full: Full = False,
     as_json: options.AsJson = False,
 ) -> None:
-    """Rank curves on the runs, and print the leaders and the verdict.
+    """Find the best formula for the runs, and say how far to trust it.
 
-    Example: metamodel compare runs.csv --family sigmoid --extra "a + b*x/(c - x)"
+    Example: metamodel compare runs.csv --y wait --tolerance 10%
     """
     from metamodel.reporting.writers.export import check_target, write_csv
 
+    terminal.answer_first(not full)
     plan = plan_from(files, reading, comparing, digits)
     if output is not None:
         check_target(output, plan.files, [".csv"])
@@ -80,7 +87,7 @@ def compare(
     keeping.keep(result, plan.files, output)
     if output is not None:
         write_csv(result.table, output)
-    present(_to_show(result, plan), as_json, require_valid, written=output)
+    present(_to_show(result, plan), full, as_json, require_valid, written=output)
 
 
 def fit(
@@ -108,6 +115,7 @@ def fit(
     output: options.ReportPath = None,
     digits: options.Digits = None,
     require_valid: options.RequireValid = False,
+    full: Full = False,
     as_json: options.AsJson = False,
 ) -> None:
     """Fit one curve to the runs, and validate it.
@@ -125,6 +133,7 @@ def fit(
 
     if any(map(_is_study, files)):
         raise InputError("fit takes a file of runs. For a study file, use report or compare.")
+    terminal.answer_first(not full)
     files = expanded(files)
     source, judging = files if len(files) > 1 else files[0], standards.given()
     given: dict[str, Any] = method.given() | {
@@ -160,7 +169,7 @@ def fit(
         write(findings, output)
     if save is not None:
         terminal.tell("Saved", [str(fitted.save(save))])
-    present(findings, as_json, require_valid, written=output)
+    present(findings, True, as_json, require_valid, written=output)
 
 
 def write(result: Any, path: str, title: str | None = None) -> None:
@@ -176,12 +185,17 @@ def write(result: Any, path: str, title: str | None = None) -> None:
     write_report(result, path, title, command_line(words))
 
 
-def present(result: Any, as_json: bool, require_valid: bool, written: str | None) -> None:
+def present(
+    result: Any, full: bool, as_json: bool, require_valid: bool, written: str | None
+) -> None:
     from metamodel.reporting.findings import all_findings_of
     from metamodel.reporting.writers import json_records, terminal_text
 
     with _presenting(all_findings_of(result), require_valid):
-        terminal.show(json_records.record(result) if as_json else terminal_text.describe(result))
+        terminal.tell("Warning", result.answers.failures if hasattr(result, "plan") else ())
+        terminal.show(
+            json_records.record(result) if as_json else terminal_text.describe(result, full)
+        )
         if written is not None:
             terminal.tell("Written", [written])
 
@@ -199,11 +213,11 @@ def _show_groups(reported: dict[str, Any], comparison: Any, as_json: bool) -> No
 
 @contextmanager
 def _presenting(reported: Collection[Any], require_valid: bool) -> Iterator[None]:
-    """Notes first, so that they do not come between the reader and the answer."""
-    for findings in reported:
-        terminal.tell("Warning", findings.warnings)
-        terminal.tell("Note", findings.notes)
+    from metamodel.reporting.contents import Contents
+
     yield
+    terminal.tell("Warning", Contents([*reported]).warnings)
+    terminal.tell("Note", [note for findings in reported for note in findings.notes])
     if require_valid and (failing := [each.headline for each in reported if not each.recommended]):
         terminal.tell("Not valid", [" ".join(failing)])
         raise typer.Exit(terminal.NOT_VALID)

@@ -1,5 +1,7 @@
 """The commands put together, and what becomes of errors, warnings and interruptions."""
 
+import inspect
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -9,23 +11,19 @@ from metamodel.cli.options import with_groups
 from metamodel.cli.terminal import guarded, show, write_faults_explained
 from metamodel.version import __version__
 
-_COMMANDS = (
-    analysing.report,
-    analysing.compare,
-    analysing.fit,
-    predicting.predict,
-    deciding.sensitivity,
-    deciding.optimise,
-    deciding.frontier,
-    deciding.propagate,
-    deciding.calibrate,
-    listing.curves,
-    warming.warmup,
-    designing.design,
-    designing.next_runs,
-    running.run,
-    running.seek,
-)
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Get a formula": [analysing.report, analysing.compare, analysing.fit, listing.curves],
+    "Use it, and decide": [
+        predicting.predict,
+        deciding.sensitivity,
+        deciding.optimise,
+        deciding.frontier,
+        deciding.propagate,
+        deciding.calibrate,
+    ],
+    "Get the runs": [designing.design, designing.next_runs, warming.warmup],
+    "Let it drive your simulator": [running.run, running.seek],
+}
 
 
 def _show_version(wanted: bool) -> None:
@@ -58,8 +56,13 @@ def main() -> None:
         rich_markup_mode="rich",
         context_settings={"help_option_names": ["--help", "-h"]},
     )
-    for command in _COMMANDS:
-        app.command(command.__name__.removesuffix("_runs"))(guarded(with_groups(command)))
+    for task, commands in _COMMANDS.items():
+        for command in commands:
+            summary, *rest = inspect.cleandoc(command.__doc__ or "").split("\n\n")
+            example = next((each for each in rest if each.startswith("Example: ")), "")
+            short = f"\b\n{summary}\n[dim]{example.removeprefix('Example: ')}[/dim]"
+            name = command.__name__.removesuffix("_runs")
+            app.command(name, short_help=short, rich_help_panel=task)(guarded(with_groups(command)))
     with write_faults_explained():
         # On Windows the * of a formula would pass for a wildcard. Names of files get theirs later.
         app(prog_name="metamodel", windows_expand_args=False)

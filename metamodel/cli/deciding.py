@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from curves.errors import FitError, InputError
 from metamodel.cli import options, terminal
-from metamodel.cli.analysing import study_in, write
+from metamodel.cli.analysing import Full, study_in, write
 from metamodel.cli.options import AsJson, Group, ReportPath, Text, Texts
 from metamodel.cli.settings import columns_of, distributions, loaded, measurements, named_texts
 
@@ -37,6 +37,7 @@ class Flags(Group):
     use: Annotated[
         Text, options.flag("KIND", "For a study file: formula (default) or surface.")
     ] = None
+    full: Full = False
     as_json: AsJson = False
 
 
@@ -146,6 +147,7 @@ def _ask(verb: str, files: list[str], flags: Flags, report: Text, save: Text, **
     from metamodel.reporting.writing import check_report_path
     from metamodel.studies.study_file import files_in
 
+    terminal.answer_first(not flags.full)
     plan = study_in(files)
     if plan is None and flags.use is not None:
         raise InputError("--use goes with a study file. A saved metamodel is used as it is.")
@@ -198,6 +200,7 @@ def _without(given: Any, names: Any) -> Any:
 
 def _of_study(verb: str, asked: dict[str, Any], plan: Any) -> tuple[Any, Any, list[Any]]:
     """What makes the report's subject, the JSON record, and the answers."""
+    from metamodel.reporting.contents import Contents
     from metamodel.reporting.findings import all_findings_of
     from metamodel.reporting.writers import json_records
     from metamodel.studies.study import carry_out
@@ -206,8 +209,7 @@ def _of_study(verb: str, asked: dict[str, Any], plan: Any) -> tuple[Any, Any, li
         k: v for k, v in plan.questions.items() if k == "calibrate" and asked.get("calibrated")
     }
     study = carry_out(replace(plan, questions=needed | {verb: asked}))
-    for findings in all_findings_of(study):
-        terminal.tell("Warning", findings.warnings)
+    terminal.tell("Warning", Contents(all_findings_of(study)).warnings)
     if not study.answers.to(verb):
         summaries = [each.answer.summary for each in study.answers.found]
         raise FitError(" ".join([*summaries, *study.answers.failures]))
@@ -234,7 +236,7 @@ def _of_files(verb: str, asked: dict[str, Any], files: list[str]) -> tuple[Any, 
         return Decision(answer, tuple(replace(findings_of(e), label=n) for n, e in used.items()))
 
     record = ({"response": about} if about else {}) | json_records.answer(answer)
-    return decision, record, [Answered(verb, None, about, about or "", answer)]
+    return decision, record, [Answered(verb, None, about, about or "", answer, used)]
 
 
 def _as_table(answers: list[Any], of_study: bool) -> Any:
@@ -242,7 +244,7 @@ def _as_table(answers: list[Any], of_study: bool) -> Any:
     import pandas as pd
 
     tables = {}
-    for verb, _, _, label, answer in answers:
+    for verb, _, _, label, answer, _ in answers:
         table = answer.reset_index() if verb == "sensitivity" else answer
         table = pd.DataFrame({"value": answer.samples}) if verb == "propagate" else table
         tables[label] = answer.samples if verb == "calibrate" else table

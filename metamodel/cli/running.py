@@ -12,7 +12,7 @@ import typer
 import metamodel as mm
 from curves.errors import InputError, suggestion
 from metamodel.cli import terminal
-from metamodel.cli.analysing import present, write
+from metamodel.cli.analysing import Full, present, write
 from metamodel.cli.keeping import SaveFlags
 from metamodel.cli.options import (
     AsJson,
@@ -44,6 +44,7 @@ def run(
     same_model: SameModel = False,
     grow: Grow = None,
     require_valid: RequireValid = False,
+    full: Full = False,
     as_json: AsJson = False,
 ) -> None:
     """Run a simulator until a metamodel is valid, or the budget is spent.
@@ -83,7 +84,8 @@ def run(
     )
     if output is not None:
         write(findings, output, plan.title)
-    present(findings, as_json, require_valid, written=output)
+    terminal.answer_first(not full)
+    present(findings, full, as_json, require_valid, written=output)
 
 
 def seek(

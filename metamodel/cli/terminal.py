@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -17,12 +18,27 @@ import typer
 from curves.errors import MetamodelError, MetamodelWarning
 from metamodel.support.commands import command_line
 from metamodel.support.files import strict
+from metamodel.support.formatting import listed
+from metamodel.support.warnings import merged
 
 NOT_VALID, BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 1, 2, 130, 141
 _WRITE_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
-# What the running command has already put on standard error.
-_told: set[str] = set()
+_SCREEN = 25
+
+
+@dataclass
+class _Screen:
+    """What the running command has written, and what it has yet to say after its answer."""
+
+    waits: bool = False
+    brief: bool = False
+    lines: int = 0
+    told: set[str] = field(default_factory=set)
+    waiting: dict[str, list[str]] = field(default_factory=dict)
+
+
+_screen = _Screen()
 
 
 def _visible(text: str) -> str:
@@ -33,6 +49,7 @@ def _visible(text: str) -> str:
 def show(answer: str | dict[str, Any]) -> None:
     """Text as it is, and a record as JSON."""
     if isinstance(answer, str):
+        _screen.lines += answer.count("\n") + 1
         print(_visible(answer), flush=True)
     else:
         print(json.dumps(strict(answer), indent=2, allow_nan=False), flush=True)
@@ -50,9 +67,36 @@ def show_table(text: str, encoding: str) -> None:
 def tell(kind: str, sentences: Iterable[str]) -> None:
     """Each sentence once, however many fits or groups repeat it."""
     for sentence in sentences:
-        if sentence not in _told:
-            _told.add(sentence)
-            print(_visible(f"{kind}: {sentence}"), file=sys.stderr, flush=True)
+        if sentence not in _screen.told:
+            _screen.told.add(sentence)
+            _screen.waiting.setdefault(kind, []).append(sentence)
+    if not _screen.waits:
+        _tell_waiting()
+
+
+def answer_first(brief: bool) -> None:
+    """Notes and warnings now wait for the answer. If `brief`, they are merged to fit the screen."""
+    _screen.waits, _screen.brief = True, brief
+
+
+def _tell_waiting() -> None:
+    waiting, _screen.waiting = _screen.waiting, {}
+    # The library gave each as it arose, and the results give it again with what it is for.
+    named = {text.partition(": ")[2] for text in waiting.get("Warning", []) if text[:4] == "For "}
+    waiting = {kind: [e for e in texts if e not in named] for kind, texts in waiting.items()}
+    if _screen.brief:
+        doubts = [f"{k}: {e}" for k in ("Warning", "Note") for e in merged(waiting.pop(k, []))]
+        rest = [f"{kind}: {listed(texts, 4)}" for kind, texts in waiting.items()]
+        room = max(_SCREEN - _screen.lines - len(rest), 2)
+        if len(doubts) > room:
+            doubts[room - 1 :] = [
+                f"Note: --full prints {len(doubts) - room + 1} more warnings and notes."
+            ]
+        lines = [*doubts, *rest]
+    else:
+        lines = [f"{kind}: {text}" for kind, texts in waiting.items() for text in texts]
+    for line in lines:
+        print(_visible(line), file=sys.stderr, flush=True)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -73,14 +117,17 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def call(**arguments: Any) -> None:
-        _told.clear()
+        vars(_screen).update(vars(_Screen()))
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("always", MetamodelWarning)
                 warnings.showwarning = _show_warning
-                command(**arguments)
+                try:
+                    command(**arguments)
+                finally:
+                    _tell_waiting()
         except MetamodelError as error:
             print(_visible(f"Error: {_as_typed(error)}"), file=sys.stderr)
             raise typer.Exit(BAD_INPUT) from None

@@ -142,13 +142,13 @@ def accuracy_of(values: Array, posterior: Posterior, soundness: Soundness) -> Ac
         advice = gap.remedy if gap else ""
     elif own > MOSTLY_SHAPE * best:
         advice = (
-            "Most of that is the formula's own shape. The surface, which has no short formula, "
-            f"is typically within {size(best)}."
+            "For closer predictions, use the surface: a smooth fit to the runs that has no short "
+            f"formula, and is typically within {size(best)}."
         )
     elif np.median(posterior.noise_shares) > 0.5:
-        advice = "Most of that comes from the noise in the runs: more runs would reduce it."
+        advice = "For a smaller error, make more runs, as most of it comes from their noise."
     else:
-        advice = f"More design points would reduce that, first of all near {space.place(point)}."
+        advice = "For a smaller error, add design points, first of all near where it is worst."
     notes = tuple(_notes(posterior, relative))
     return Accuracy(*shares, where, *absolute, summary, advice, notes, chance)  # type: ignore[call-arg, arg-type, misc]
 

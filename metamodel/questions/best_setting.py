@@ -120,6 +120,10 @@ class BestSetting(Result):
     correlation: pd.DataFrame = field(default_factory=pd.DataFrame)
     middle: dict[str, Any] = field(default_factory=dict)
     """Internal: the setting, with each uncertain input at a central value."""
+    cases: tuple[dict[str, Any], ...] = ()
+    """Internal: a few samples of the uncertain inputs, which stand for all of them."""
+    formula_goal: bool = False
+    """Internal: whether the objective is a formula, which has no name of its own."""
     averaged: bool = False
     """Internal: whether the objective depends on an uncertain input."""
     sampled_chance: float = math.nan
@@ -150,6 +154,19 @@ class BestSetting(Result):
         return pd.DataFrame(self.readings[1:], columns=Reading._fields).set_index("name")
 
     @property
+    def titles(self) -> list[str]:
+        """Internal: what the objective and each limit are called in a sentence."""
+        first, *others = (each.name for each in self.readings)
+        name = "cost" if self.goal == "minimise" else "gain"
+        taken = any(name in text for text in (first, *others, *self.inputs))
+        return [("objective" if taken else name) if self.formula_goal else first, *others]
+
+    @property
+    def within_doubt(self) -> bool:
+        """Internal: whether each limit could be met, for all that its interval shows."""
+        return all(each.lower <= each.high and each.low <= each.upper for each in self.readings[1:])
+
+    @property
     def summary(self) -> str:
         first, *limits = self.readings
         sure = ""
@@ -162,7 +179,7 @@ class BestSetting(Result):
         extreme = "least" if self.goal == "minimise" else "greatest"
         within = f" within the limits{sure}{',' * bool(sure)}" if limits else ""
         extreme += " average" * self.averaged
-        return f"The {extreme} {first.name}{within} is {first.value_texts[0]}, at {self.place}."
+        return f"The {extreme} {self.titles[0]}{within} is {first.value_texts[0]}, at {self.place}."
 
     @property
     def _none_meets(self) -> str:
@@ -173,27 +190,31 @@ class BestSetting(Result):
 
 
 def setting_blocks(best: BestSetting) -> list[Block]:
+    return [Paragraph(best.summary), setting_table(best)]
+
+
+def setting_table(best: BestSetting, with_goal: bool = True) -> Tabular:
     objective, *limits = best.readings
     rows = [
         [
-            each.name,
+            title,
             best.goal if each is objective else each.bounds_text,
             value,
             f"{lower} to {upper}" if lower else "exact",
             *[cells.MISSING if each is objective else each.chance_text] * bool(limits),
         ]
-        for each in best.readings
+        for each, title in zip(best.readings, best.titles, strict=True)
         for value, lower, upper in [map(cells.signed, each.value_texts)]
     ]
     header = ["Quantity", "Aim", "Estimate", f"{number(100 * best.level)}% interval"]
-    words = ["The chance is that of the simulator's true value being within the limit."] * bool(
-        limits
-    )
+    words = [f"The {best.titles[0]} is {objective.name}."] * best.formula_goal
+    if limits:
+        words.append("The chance is that of the simulator's true value being within the limit.")
     if not math.isnan(best.sampled_chance):
         words.append(f"The chance that all the limits hold is {chance_text(best.joint_chance)}.")
     if best.uncertain:
         over = ", and the chances are over them too" * bool(limits)
-        words.insert(0, f"The estimates are averages over {in_words(best.uncertain)}{over}.")
+        words.append(f"The estimates are averages over {in_words(best.uncertain)}{over}.")
     words += ["The intervals hold together."] * best.together
-    table = Tabular([*header, *["Chance"] * bool(limits)], rows, " ".join(words), left=2)
-    return [Paragraph(best.summary), table]
+    header += ["Chance"] * bool(limits)
+    return Tabular(header, rows[not with_goal :], " ".join(words), left=2)

@@ -123,5 +123,5 @@ class Choices:
         steps = np.diag(np.where(box.discrete, 1, box.span / 100))
         rivals = np.vstack([box.nearest(cloud[0] + np.vstack([steps, -steps])), cloud[1:]])
         rivals = rivals[(np.abs(rivals - cloud[0]) > 1e-3 * box.span).any(axis=1)]
-        alone = violation(kept, rivals).all()
+        alone = not len(rivals) or violation(kept, rivals).all()
         return cloud[0] if alone else lowest(box, heights, kept, cloud[:1])

@@ -50,6 +50,8 @@ def solve(predictor: Predictor, target: float, level: float, hold: Held | None) 
         warn_of_extrapolation(predictor, points(np.array(roots or levels[:1])))
     rows = [(x, _edge(beyond_band, x, -span), _edge(beyond_band, x, span)) for x in roots]
     table = pd.DataFrame(rows, columns=["x", "lower", "upper"], dtype=float)
+    if box.names[index] not in table:
+        table[box.names[index]] = table.x
     table.attrs["input"] = box.names[index]
     return table
 

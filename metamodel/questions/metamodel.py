@@ -153,8 +153,8 @@ class Metamodel(Result, ABC):
         Returns
         -------
         data frame
-            A row for each solution, if any: `x`, and the stretch from `lower` to `upper` over
-            which the band holds the target.
+            A row for each solution, if any: `x`, the stretch from `lower` to `upper` over which
+            the band holds the target, and the solution again under the input's own name.
 
         Examples
         --------

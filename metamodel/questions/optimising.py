@@ -131,6 +131,8 @@ def best_setting(requirements: Sequence[Requirement], options: SearchOptions) ->
         together=bool(options.together),
         uncertain=uncertain.texts,
         middle=space.plain(best),
+        cases=scenarios.cases(means, best),
+        formula_goal=quantities[0].exact and quantities[0].name.strip("`") not in space.names,
         averaged=isinstance(means[0], Averaged),
         sampled_chance=demands.joint.chance(best[None]).item() if demands.joint else math.nan,
         correlation=between,

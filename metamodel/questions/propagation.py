@@ -87,9 +87,11 @@ class Propagation(Result):
     def summary(self) -> str:
         ends = self.table.estimate["mean"], self.lower, self.upper
         mean, lower, upper = (supported(each, self.upper - self.lower) for each in ends)
+        held = listed(f"{name} = {label_text(value)}" for name, value in self.held.items())
         return (
-            f"Over the uncertain inputs, {self.response} averages {mean}. With a chance of "
-            f"{number(100 * self.level)}% it lies between {lower} and {upper}."
+            f"Over the uncertain inputs{f', at {held}' * bool(held)}, {self.response} averages "
+            f"{mean}. With a chance of {number(100 * self.level)}% it lies between {lower} and "
+            f"{upper}."
         )
 
     @property
@@ -117,11 +119,7 @@ class Propagation(Result):
             for name, value, *ends in self.table.itertuples()
             for error in [max((ends[1] - ends[0]) / 4, 1e-2 * self.table.estimate["sd"])]
         ]
-        held = listed(f"{name} = {label_text(value)}" for name, value in self.held.items())
-        caption = (
-            f"With {in_words(self.uncertain)}{f', at {held}' * bool(held)}. The intervals are for "
-            "the metamodel's error."
-        )
+        caption = f"With {in_words(self.uncertain)}. The intervals are for the metamodel's error."
         header = [self.response, "Estimate", f"{number(100 * self.level)}% interval"]
         parts = [
             [_SOURCES[name], cells.number(sd), percent(share)]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -20,7 +21,7 @@ from metamodel.support.formatting import listed, percent
 from metamodel.support.possible import Possible
 
 _SCENARIOS, _SEARCHED, _SEARCHED_IF_DEAR, _DRAWS = 8192, 1024, 128, 2000
-_AT_ONCE = 2**16
+_AT_ONCE, _CASES = 2**16, 128
 # Shares of the samples that may lie outside the region without a warning, and at all.
 _UNNOTICED, _MOST_OUTSIDE = 0.0005, 0.2
 _MOVED = (
@@ -97,6 +98,16 @@ class Scenarios:
 
     def around(self, setting: Array) -> Array:
         return np.where(self.varied, self.points, setting)
+
+    def cases(self, means: Sequence[Valued], setting: Array) -> tuple[dict[str, Any], ...]:
+        """A few scenarios, spread evenly over what they make of one quantity at this setting."""
+        inner = [each.inner for each in means if isinstance(each, Averaged)]
+        if not inner:
+            return ()
+        values = self.each(min(inner, key=lambda each: each.exact).values, setting[None])[0]
+        step = len(values) // _CASES
+        rows = self.box.nearest(self.points[values.argsort()[step // 2 :: step]])
+        return tuple(map(self.box.only(self.varied).plain, rows[:, self.varied]))
 
     def each(self, function: Callable[[Array], Array], settings: Array) -> Array:
         """As (settings, scenarios), after any leading axes of the function's own."""

@@ -4,7 +4,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -62,9 +62,9 @@ def series(place: int) -> tuple[str, Any, str]:
     return _COLOURS[place % SERIES], _DASHES[place % SERIES], _MARKERS[place % SERIES]
 
 
-def literal(text: object, most: int = 48) -> str:
+def literal(text: object, most: int = 48, among: Iterable[str] = ()) -> str:
     """Matplotlib reads $ as mathematics, and drops a legend entry that starts with _."""
-    plain = shortened(visible(str(text)), most).replace("$", r"\$")
+    plain = shortened(visible(str(text)), most, among).replace("$", r"\$")
     return f" {plain}" if plain.startswith("_") else plain
 
 
@@ -86,8 +86,11 @@ def prepare(ax: Axes | None, x_label: str, y_label: str) -> Axes:
     return ax
 
 
-def legend(ax: Axes) -> None:
-    """Above the axes, where it hides no data, in as many columns as fit."""
+def legend(ax: Axes, right: bool = False) -> None:
+    """Above the axes, where it hides no data, in as many columns as fit.
+
+    At the `right` it can reach over long labels on the y axis.
+    """
     labels = ax.get_legend_handles_labels()[1]
     if not labels:
         return
@@ -101,8 +104,8 @@ def legend(ax: Axes) -> None:
     fitting = [count for count in range(1, len(labels) + 1) if width(count) <= inches]
     rows = math.ceil(len(labels) / max(fitting, default=1))
     made = ax.legend(
-        loc="lower left",
-        bbox_to_anchor=(0.015, 1.01),
+        loc="lower right" if right else "lower left",
+        bbox_to_anchor=(1 if right else 0.015, 1.01),
         ncols=math.ceil(len(labels) / rows),
         frameon=False,
         fontsize="small",
@@ -160,7 +163,8 @@ def input_axis(ax: Axes, which: str, runs: Experiment, index: int) -> None:
 
 def label_ticks(ax: Axes, which: str, labels: Sequence[Any]) -> None:
     """At 0, 1, ..., and slanted where they would run into each other."""
-    axis, texts = getattr(ax, f"{which}axis"), [literal(label_text(each), 16) for each in labels]
+    axis, whole = getattr(ax, f"{which}axis"), [*map(label_text, labels)]
+    texts = [literal(each, 16, whole) for each in whole]
     step = -(-len(texts) // _MOST_LABELS)
     crowded = which == "x" and len(texts) * (max(map(len, texts)) + 1) > 48
     slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}

@@ -54,6 +54,14 @@ class Findings(ABC):
         return self.metamodel.accuracy
 
     @property
+    def band_in_words(self) -> str:
+        if isinstance(self.metamodel, Surface):
+            return "assumes only that the response is smooth"
+        if self.surface:
+            return "allows for the formula being wrong, and for its choice"
+        return "takes the formula to be right"
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*self.runs.warnings, *self.metamodel.warnings]))
 

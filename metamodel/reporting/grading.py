@@ -12,7 +12,7 @@ import numpy as np
 from metamodel.questions import Accuracy
 from metamodel.questions.accuracy import EXACT, MOSTLY_SHAPE
 from metamodel.reporting.findings import Findings, FitFindings
-from metamodel.support.document import GRADES
+from metamodel.support.document import Status
 from metamodel.support.formatting import error_size, listed
 
 # Without a tolerance: the most typical error of a metamodel that is accurate, and that is rough.
@@ -35,24 +35,48 @@ def grade(findings: Findings) -> str:
     return "poor" if by_size == "poor" else "tolerance unproven"
 
 
+def standing(findings: Findings, with_doubts: bool = True) -> Status:
+    """The grade, as a reader is shown it: it is good only if there is no worse news."""
+    word, accuracy, (typical, worst) = grade(findings), findings.accuracy, shares(findings)
+    if word == "within tolerance":
+        assert isinstance(findings, FitFindings)
+        if not _meets(findings, accuracy.worst, accuracy.absolute_worst):
+            word = "tolerance unproven"
+    elif word in ("accurate", "rough") and typical <= ACCURATE and worst > ROUGH:
+        word = "rough in places"
+    doubts = with_doubts and Status(word).tone == "good" and doubted(findings)
+    return Status("needs attention" if doubts else word)
+
+
+def doubted(findings: Findings) -> bool:
+    if not isinstance(findings, FitFindings):
+        return bool(findings.warnings)
+    at_odds = any(each.test and not each.passed for each in findings.real.values())
+    return bool(findings.warnings or findings.fit.estimate.search_faults or at_odds)
+
+
 def is_bad(findings: Findings) -> bool:
-    return GRADES[grade(findings)] == "bad"
+    return Status(grade(findings)).tone == "bad"
 
 
 def has_tolerance(findings: FitFindings) -> bool:
     return bool(findings.validation.standard.tolerance)
 
 
+def shares(findings: Findings) -> tuple[float, float]:
+    """The typical and the worst error."""
+    accuracy, means = findings.accuracy, findings.runs.mean
+    if math.isfinite(accuracy.typical) and not accuracy.of_chance:
+        return accuracy.typical, accuracy.worst
+    # Near zero, errors are held against how far the response swings about its middle.
+    size = max(np.ptp(means), np.abs(means).max()) / 2 or 1.0
+    return accuracy.absolute_typical / size, accuracy.absolute_worst / size
+
+
 def _by_size(findings: Findings) -> str:
-    accuracy = findings.accuracy
     if findings.metamodel.predictor.soundness.flaw:
         return "poor"
-    typical, worst = accuracy.typical, accuracy.worst
-    if math.isinf(typical) or accuracy.of_chance:
-        # Near zero, errors are held against how far the response swings about its middle.
-        means = findings.runs.mean
-        size = max(np.ptp(means), np.abs(means).max()) / 2 or 1.0
-        typical, worst = accuracy.absolute_typical / size, accuracy.absolute_worst / size
+    typical, worst = shares(findings)
     if ROUGH < typical < math.inf or _WORST_IF_ROUGH < worst < math.inf:
         return "poor"
     if math.isinf(worst):
@@ -73,20 +97,29 @@ def _meets(findings: FitFindings, relative: float, absolute: float) -> bool:
 
 
 def verdict_in_words(findings: FitFindings) -> str:
-    """What the verdict means for its reader. `Validation.reasons` has it in full."""
-    explanation, accuracy = findings.validation.explanation, findings.accuracy
-    sentences = explanation.sentences[:1]
-    if has_tolerance(findings):
-        if findings.recommended and not _meets(findings, accuracy.worst, accuracy.absolute_worst):
-            sentences.append("Between the design points the error may be larger than that.")
-    elif findings.verdict == "valid":
+    """What the verdict means for its reader. `Validation.reasons` has it in full.
+
+    It gives no bound at the design points, which would be taken for a second worst error.
+    """
+    validation, verdict = findings.validation, findings.verdict
+    tolerance, words = validation.standard.tolerance, validation.explanation.sentences[0]
+    met = f"at the settings that were run it meets your tolerance of {tolerance}"
+    if verdict == "valid":
         noisy = grade(findings) in ("rough", "poor")
         but = ", but these runs cannot rule out a large error" * noisy
-        sentences = [f"The tests find no misfit{but}."]
-    elif findings.verdict == "rejected" and not is_bad(findings):
-        inexact = "The runs are precise enough to show that the formula is not exact"
-        sentences = [f"{inexact}, and no tolerance was given.", explanation.remedy]
-    return " ".join([findings.headline] * bool(findings.outcome) + sentences)
+        words = f"The tests find no misfit{f', and {met}' if tolerance else but}."
+    elif verdict == "approximate" and validation.lack_of_fit:
+        words = f"The runs show that the formula is not exact, but {met}."
+    elif verdict == "rejected" and not findings.fit.estimate.soundness.flaw:
+        words = "The formula misses the runs by more than their noise"
+        words += f", and may miss your tolerance of {tolerance}." if tolerance else "."
+        if not is_bad(findings):
+            words = "The runs are precise enough to show that the formula is not exact."
+    if outcome := findings.outcome:
+        fresh = outcome.confirmation and outcome.confirmation.passed and findings.recommended
+        words += " Fresh runs confirmed it." * bool(fresh)
+        words += " The budget of runs was spent." * (outcome.stopped == "budget")
+    return words
 
 
 def surface_beside(findings: Findings) -> list[tuple[str, str]]:

@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from curves.errors import InputError
+from metamodel.reporting.contents import contents_of
 from metamodel.reporting.findings import (
     Decision,
-    Findings,
-    all_findings_of,
     findings_of,
     is_answer,
     was_sought,
@@ -26,7 +25,7 @@ _SIGNATURES = (b'<meta name="generator" content="metamodel', b'"metamodel_versio
 
 
 def report(result: Any, path: PathLike, *, title: str | None = None) -> Path:
-    """Write a report, which opens with the formula, its accuracy and the verdict.
+    """Write a report, which opens with the answer, how far to trust it, and what to do next.
 
     A failure leaves any earlier file as it was.
 
@@ -60,19 +59,16 @@ def report(result: Any, path: PathLike, *, title: str | None = None) -> Path:
 def write_report(
     result: Any, path: PathLike, title: str | None, command: str | None = None
 ) -> Path:
-    reported: list[Findings]
-    if isinstance(result, Study):
-        reported, files = [*all_findings_of(result)], result.plan.files
-    elif was_sought(result):
-        reported, files = [], [result.runs.source] if result.runs.source else []
-    else:
-        result = Decision(result) if is_answer(result) else result
-        result = result if isinstance(result, Decision) else findings_of(result)
-        reported, files = list(result.reported) if isinstance(result, Decision) else [result], []
+    if not (isinstance(result, Study | Decision) or was_sought(result)):
+        result = Decision(result) if is_answer(result) else findings_of(result)
+    contents = contents_of(result)
+    files = result.plan.files if isinstance(result, Study) else []
+    if was_sought(result) and result.runs.source:
+        files = [result.runs.source]
     check_report_path(path, files, was_sought(result))
     # Runs remember only the name of their file, so any file of that name may be the one.
     if not _is_ours_or_absent(path):
-        names = {findings.runs.source for findings in reported}
+        names = {findings.runs.source for findings in contents.reported}
         check_target(path, [path] if Path(path).name in names else [])
     extension = Path(path).suffix.lower()
     if extension == ".json":
@@ -82,12 +78,12 @@ def write_report(
     if extension == ".xlsx":
         from metamodel.reporting.workbook.composing import workbook
 
-        return write_atomically(path, workbook(result, title))
+        return write_atomically(path, workbook(contents, title))
 
-    from metamodel.reporting.sections import composing, search
+    from metamodel.reporting.sections.composing import compose
     from metamodel.reporting.writers import html_page, markdown_page
 
-    document = (search if was_sought(result) else composing).compose(result, title, command)
+    document = compose(contents, title, command)
     if extension == ".md":
         return markdown_page.write(document, Path(path))
     return write_atomically(path, html_page.render(document))

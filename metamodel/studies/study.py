@@ -20,6 +20,7 @@ from metamodel.studies.study_questions import Answers, Group, Questions
 from metamodel.support.formatting import listed, number
 from metamodel.support.immutable import Result
 from metamodel.support.plain_text import plain, text_table
+from metamodel.support.warnings import merged
 from metamodel.validation.result import bound_text
 from metamodel.validation.unseen_data import Agreement
 from metamodel.validation.verdict import VERDICTS
@@ -161,7 +162,8 @@ class Study(Result):
             kind = "valid" if self.verdict == "valid" else "valid or approximate"
             return f"{'Both' if total == 2 else f'All {total}'} metamodels are {kind}."
         if len(lacking) == total:
-            return f"None of the {total} metamodels is shown to be valid."
+            none = "Neither metamodel" if total == 2 else f"None of the {total} metamodels"
+            return f"{none} is shown to be valid."
         return (
             f"No curve is shown to be valid for {listed(lacking, 4)}. "
             f"There is a recommendation for {total - len(lacking)} of the {total}."
@@ -197,7 +199,8 @@ class Study(Result):
         rows = [[label, v.fit.curve.name, v.verdict, bound_text(v)] for label, v in judged]
         table = text_table(["response", "curve", "verdict", "bound"], rows, left=3)
         compared = [f"{name}: {found}" for name, found in self.comparisons.items()]
-        parts = [self.title, self.summary, table, *compared, self.answers.text, *self.notes]
+        parts = [self.title, self.summary, table, *compared, self.answers.text]
+        parts += merged(self.notes)
         return "\n\n".join(filter(None, parts))
 
 

@@ -26,6 +26,7 @@ class Answered(NamedTuple):
     response: str | None
     label: str
     answer: Any
+    used: Mapping[str, Metamodel]
 
     @property
     def text(self) -> str:
@@ -80,7 +81,7 @@ class Questions:
                     name: _used(rankings[name, group], table, plan.label(name, group))
                     for name in names
                 }
-                found.append(Answered(verb, group, about, label, answer(by_name, samples)))
+                found.append(Answered(verb, group, about, label, answer(by_name, samples), by_name))
                 announce(() if about else warnings_of(found[-1].answer))
             except (FitError, InputError) as error:
                 lacking = f"There {'are' if verb == 'sensitivity' else 'is'} no {QUESTIONS[verb]}"

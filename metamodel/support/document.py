@@ -3,32 +3,32 @@
 Every string in it is text, never markup.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
-# The grades of a metamodel, from the best to the worst, each with the tone in which it is shown.
-GRADES = {
-    "within tolerance": "good",
-    "accurate": "good",
-    "unchecked between points": "open",
-    "tolerance unproven": "open",
-    "rough": "open",
-    "tolerance not met": "bad",
-    "poor": "bad",
+# From the best news to the worst, each tone with its sign and the words that are shown in it.
+_TONES = {
+    "good": (
+        "✓",
+        "within tolerance, accurate, valid, passed, measured on fresh runs, limits met, "
+        "calibrated, answered",
+    ),
+    "near": ("≈", "approximate"),
+    "open": (
+        "!",
+        "needs attention, rough in places, unchecked between points, tolerance unproven, rough, "
+        "inconclusive, a limit is in doubt, partly determined, the fit is rough, "
+        "the fit is rough in places, a formula is poor",
+    ),
+    "bad": (
+        "✕",
+        "tolerance not met, poor, rejected, failed, limits not met, no setting agrees, no answer, "
+        "the fit is poor",
+    ),
 }
-# A verdict or an outcome has a sign as well as a colour.
-_STATUSES = {
-    "valid": ("good", "✓"),
-    "passed": ("good", "✓"),
-    "measured on fresh runs": ("good", "✓"),
-    "limits not met": ("bad", "✕"),
-    "approximate": ("near", "≈"),
-    "inconclusive": ("open", "?"),
-    "rejected": ("bad", "✕"),
-    "failed": ("bad", "✕"),
-} | {word: (tone, {"good": "✓", "open": "!", "bad": "✕"}[tone]) for word, tone in GRADES.items()}
+_TONE_OF = {word: tone for tone, (_, words) in _TONES.items() for word in words.split(", ")}
 _MOST_ROWS_OPEN = 24
 
 
@@ -38,24 +38,39 @@ class Status:
 
     word: str
     weighty: bool = True
+    # Worse news, which has the last word.
+    but: str = ""
+
+    def __str__(self) -> str:
+        return self.word + f", but {self.but}" * bool(self.but)
 
     @property
     def tone(self) -> str:
-        return _STATUSES[self.word][0] if self.weighty and self.word in _STATUSES else "plain"
+        return _TONE_OF.get(self.but or self.word, "plain") if self.weighty else "plain"
 
     @property
     def sign(self) -> str:
-        return _STATUSES[self.word][1] if self.word in _STATUSES else "–"
+        return _TONES[_TONE_OF[self.but or self.word]][0] if self.word in _TONE_OF else "–"
+
+    @property
+    def gravity(self) -> int:
+        return list(_TONES).index(self.tone)
+
+
+class Line(NamedTuple):
+    topic: str
+    text: str
+    status: Status | None = None
 
 
 @dataclass(frozen=True)
 class Answer:
-    """Each of the `lines` has a name, perhaps a status, and some sentences."""
+    """The `body` is what the headline speaks of, such as a formula."""
 
     status: Status
     headline: str
-    notes: Sequence[str] = ()
-    lines: Sequence[tuple[str, Status | None, str]] = ()
+    body: Sequence["Block"] = ()
+    lines: Sequence[Line] = ()
 
 
 @dataclass(frozen=True)
@@ -88,12 +103,15 @@ class Formula:
     latex: str | None
     note: str = ""
     copies: Mapping[str, "Code"] = field(default_factory=dict)
+    status: Status | None = None
 
 
 @dataclass(frozen=True)
 class Code:
     label: str
     text: str
+    # The lines of a program that goes on after its first.
+    more: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -171,6 +189,8 @@ Block = _Words | Tabular | Figures | WhatIf | Folded | Section
 
 @dataclass(frozen=True)
 class Document:
+    """The `sections` are the evidence, which a page folds away below the `opening`."""
+
     title: str
     subtitle: str
     opening: Sequence[Block]
@@ -184,5 +204,14 @@ def visible(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def shortened(text: str, most: int) -> str:
-    return text if len(text) <= most else f"{text[: most - 1]}…"
+def shortened(text: str, most: int, among: Iterable[str] = ()) -> str:
+    """Its start and its end, or in place of the end the part that tells it from the others."""
+    if len(text) <= most:
+        return text
+    tail = (most - 1) // 2
+    head, start = most - 1 - tail, len(text) - tail
+    rivals = [each for each in among if each != text]
+    shared = max(k for k in range(len(text)) if not k or any(e[:k] == text[:k] for e in rivals))
+    if head <= shared < start:
+        return f"{text[:head]}…{text[shared : shared + tail - 1]}…"
+    return f"{text[:head]}…{text[start:]}"

@@ -19,9 +19,9 @@ def _lines(block: doc.Block) -> Sequence[str]:
     match block:
         case doc.Section(title, blocks):
             return [title, plain(blocks)]
-        case doc.Answer(status, headline, notes, lines):
-            named = [f"{name}: {f'{own.word}. ' if own else ''}{text}" for name, own, text in lines]
-            return [f"{status.word.capitalize()}. {headline}", *notes, *named]
+        case doc.Answer(status, headline, body, lines):
+            named = [f"{name}: {f'{own.word}. ' if own else ''}{text}" for name, text, own in lines]
+            return [f"{str(status).capitalize()}. {headline}", plain(body), *named]
         case doc.Paragraph(text):
             return [text]
         case doc.Bullets(items, title):
@@ -33,7 +33,7 @@ def _lines(block: doc.Block) -> Sequence[str]:
         case doc.Question(name, _, status, figures, detail):
             return [f"{name}: {status.word}. {f'{figures}.' if figures else detail}"]
         case doc.Tabular(header, rows, caption, left):
-            return [text_table(header, rows, left), caption]
+            return [text_table(header, rows, left) if rows else "", caption]
     return []
 
 

@@ -20,8 +20,10 @@ def test_report_prints_the_answer_and_writes_the_page(command):
     done = command(f"report runs.csv {LINE} --curve a*x --tolerance 10%")
     assert done.code == 0
     assert done.out.startswith("Data: wait against load: 64 runs at 8 design points")
+    assert "wait = " in done.out and "meets your tolerance of 10%" in done.out
+    full = command(f"compare runs.csv {LINE} --curve a*x --tolerance 10% --full").out
     for phrase in ("a*x", "rejected", "wait = ", "lower", "meets the tolerance of 10%"):
-        assert phrase in done.out
+        assert phrase in full and (phrase in done.out) == (phrase == "wait = ")
     assert "Note: Took 'load' as the input" in done.err
     assert "metamodel report runs.csv --curve" in Path("report.html").read_text("utf-8")
 
@@ -219,7 +221,12 @@ def test_the_answers_of_a_study_are_in_its_report(command):
         "load": pytest.approx(5, abs=0.1),
         "policy": "fifo",
     }
-    for phrase in ("## The best setting", "at most 20", "| 90% interval |", "| double | 4.0"):
+    for phrase in (
+        "The greatest load within the limits",
+        "at most 20",
+        "| 90% interval |",
+        "| double | 4.0",
+    ):
         assert phrase in page
 
 

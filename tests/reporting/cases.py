@@ -1,7 +1,9 @@
 """Results of every kind, the degenerate ones included, each made once."""
 
+import tempfile
 import warnings
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -75,6 +77,18 @@ def _feature(y, curve, **options):
     return mm.compare(runs, curve)
 
 
+def study(*asked):
+    """Of two responses, with these lines under [optimise]."""
+    with tempfile.TemporaryDirectory() as folder:
+        POLICIES.drop(columns="cost").assign(spend=POLICIES.cost).to_csv(Path(folder, "runs.csv"))
+        lines = ["version = 1", '[data]\nfile = "runs.csv"\nx = ["load", "servers", "policy"]']
+        lines += ['integers = "servers"']
+        lines += [f'[[response]]\ny = "{y}"\ncandidates = "first_order"' for y in ("wait", "spend")]
+        Path(folder, "study.toml").write_text("\n".join([*lines, "[optimise]", *asked]), "utf-8")
+        return mm.compare_study(Path(folder, "study.toml"))
+
+
+GOAL = 'minimise = "3*servers + 4/load"\nuse = "surface"'
 _MAKERS = {
     "chance": lambda: _feature("chance(wait > 5)", ["logit", "linear"]),
     "percentile": lambda: _feature("p90(wait)", ["linear", "quadratic"]),
@@ -96,6 +110,7 @@ _MAKERS = {
     "function": lambda: mm.fit(mm.Experiment(X, noisy(X**0.5)), root_by_loop, transform="log"),
 }
 NAMES = tuple(_MAKERS)
+_MAKERS["decision"] = lambda: study(GOAL, 'subject_to = "wait <= 1.8"', "chance = 0.9")
 
 
 @cache

@@ -6,7 +6,7 @@ import pytest
 import metamodel as mm
 from metamodel.reporting import grading
 from metamodel.reporting.findings import fit_findings_of
-from metamodel.reporting.sections.answer import graded
+from metamodel.reporting.sections.lead import of_metamodel
 from metamodel.reporting.writers.terminal_text import describe
 from tests.reporting.cases import X, noisy, result
 
@@ -18,8 +18,8 @@ def judged(means, sd, curve="a + b*x", **options):
 
 
 def tones(findings):
-    answer = graded(findings)
-    return answer.status.tone, answer.lines[0][1].tone
+    answer = of_metamodel(findings)
+    return answer.status.tone, answer.lines[1].status.tone
 
 
 NEARLY_STRAIGHT = 50 + 5 * X + 0.5 * np.sin(X)
@@ -29,7 +29,7 @@ def test_a_formula_good_to_one_percent_is_not_shown_as_a_failure():
     findings = judged(NEARLY_STRAIGHT, 0.02)
     assert findings.verdict == "rejected"
     assert tones(findings) == ("good", "plain")
-    assert "no tolerance was given" in describe(findings).split("\n\n")[2]
+    assert "the formula is not exact" in describe(findings).split("\n\n")[0]
 
 
 @pytest.mark.parametrize(
@@ -68,9 +68,23 @@ def test_an_input_that_the_formula_lacks_is_named():
 
 def test_the_terminal_opens_with_the_formula_its_accuracy_and_the_verdict():
     ranking = result("grown")
-    _, formula, answer, trade, *_ = describe(ranking).split("\n\n")
-    assert formula.startswith("wait = ")
-    assert ranking.accuracy.summary in answer.splitlines()[0]
+    answer, trade, *_ = describe(ranking).split("\n\n")
+    assert answer.splitlines()[2].startswith("wait = ")
+    assert describe(ranking, full=False).startswith(answer)
+    assert describe(ranking).count(ranking.accuracy.summary) == 1
     assert f"Verdict: {ranking.verdict}." in answer
-    assert ranking.accuracy.advice in answer
-    assert [row.split()[0] for row in trade.splitlines()[2:-1]] == list(ranking.tradeoff.curve)
+    assert [row.split()[0] for row in trade.splitlines()[2:-2]] == list(ranking.tradeoff.curve)
+
+
+def test_a_large_error_in_one_place_is_not_shown_as_good():
+    # The noise is the same everywhere, and so is large beside the smallest means.
+    x = np.linspace(0.2, 10, 40)
+    findings = fit_findings_of(mm.fit(mm.Experiment(x, noisy(x, sd=0.15)), "a + b*x"))
+    assert grading.grade(findings) == "accurate" and findings.accuracy.worst > 0.2
+    assert (str(grading.standing(findings)), tones(findings)[0]) == ("rough in places", "open")
+
+
+def test_a_doubt_about_the_runs_or_the_fit_is_not_shown_as_good():
+    findings = fit_findings_of(result("unidentified"))
+    assert grading.grade(findings) == "accurate"
+    assert str(of_metamodel(findings).status) == "needs attention"

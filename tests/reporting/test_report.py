@@ -37,7 +37,7 @@ def test_every_kind_of_result_gives_a_page_and_strict_json(name, page, tmp_path)
     saved = mm.report(result(name), tmp_path / "report.json")
     record = json.loads(saved.read_text(), parse_constant=refuse)
     text = words(page(name))
-    assert text.index(record["accuracy"]["summary"]) < 200
+    assert text.count(record["accuracy"]["summary"], 0, text.index("What to do next")) == 1
     assert record["data"]["sha256"] in text
     assert not re.search(r"\b(nan|inf|None)\b", text.replace("None of them", ""))
     assert {ElementTree.fromstring(svg).tag[-3:] for svg in images(page(name))} == {"svg"}
@@ -46,11 +46,11 @@ def test_every_kind_of_result_gives_a_page_and_strict_json(name, page, tmp_path)
 
 def test_the_parts_come_in_order_with_the_answer_first(page):
     text = words(page("valid"))
-    assert text.startswith("wait against load Metamodel report ✓ within tolerance Typically within")
-    assert text.index("Verdict ✓ valid") < text.index("The metamodel") < text.index("What if")
-    assert "load from 1 to 10" in text
-    assert re.findall("<h2>(.*)</h2>", page("valid").read_text("utf-8")) == [
-        "What if",
+    assert text.startswith("wait against load Metamodel report ✓ within tolerance The formula can")
+    parts = ["Copy for Python", "How far to trust it", "Verdict ✓ valid", "What to do next"]
+    parts += ["load from 1 to 10", "What if", "The evidence, for a reviewer"]
+    assert sorted(parts, key=text.index) == parts
+    assert re.findall("<h3>(.*)</h3>", page("valid").read_text("utf-8")) == [
         "Accuracy",
         "Ranking",
         "Parameters",
@@ -58,7 +58,8 @@ def test_the_parts_come_in_order_with_the_answer_first(page):
         "Cross-validation and influence",
         "Double cross-validation",
         "Assumptions",
-        "What to do next",
+        "The formula at full precision",
+        "Further advice",
         "Data and reproduction",
     ]
     for check in result("valid").validation.checks:
@@ -68,8 +69,8 @@ def test_the_parts_come_in_order_with_the_answer_first(page):
 
 def test_the_nearest_of_rejected_curves_is_not_recommended(page):
     text = words(page("rejected"))
-    assert text.index("✕ poor") < text.index("which is not a recommendation")
-    assert "use the formula" not in text.lower()
+    assert "✕ poor Even the best formula found is too far from the simulator" in text
+    assert "Use it" not in text and "can stand in" not in text
 
 
 @pytest.mark.parametrize(
@@ -82,7 +83,7 @@ def test_the_nearest_of_rejected_curves_is_not_recommended(page):
         ("controlled", ["Control variates", "loss factor", "first 0 to 90 observations"]),
         ("two_inputs", ["Contours of y", "Slices along x2"]),
         ("grown", ["along policy, at load = 0.4, servers = 2", "4 (whole)", "Sobol's", LABELS[1]]),
-        ("surface", ["Report on a surface", "What the surface is made of", "Heterogeneity"]),
+        ("surface", ["a smooth fit to the runs", "What the surface is made of", "Heterogeneity"]),
         ("valid", ["allows for the formula being wrong", "PRESS and Rao's F", "Projected resid"]),
         ("summary", ["takes the formula to be right"]),
         ("many_points", ["The first 200 of 210"]),

@@ -101,8 +101,9 @@ def _supported(check: TextCheck, form: Node) -> dict[float, str]:
 
 
 def glossary(curve: Curve) -> list[str]:
-    """Sentences on the name of a curve that the user did not write, and on its rarer functions."""
+    """Sentences on a curve of the catalogue, and on any formula's rarer functions."""
     used = [part.op for part in walk([curve.expression])] if curve.has_formula else []
     meanings = [OPERATIONS[op].meaning for op in used if op in OPERATIONS]
-    named = f"{curve.name}: {curve.description}" * bool(curve.description)
+    named = f"The curve {curve.name}: {curve.description}"
+    named *= bool(curve.description) and not curve.from_runs
     return [each for each in dict.fromkeys([named, *meanings]) if each]

@@ -97,7 +97,7 @@ def sensitivity(result: Any, *, ax: Axes | None = None) -> Axes:
         raise FitError(table)
     shown = table.sort_values("total", ascending=False, kind="stable").head(_MOST_BARS)
     y_label = "input" if len(shown) == len(table) else f"the first {len(shown)} of {len(table)}"
-    ax = prepare(ax, f"share of the variance of {findings.runs.y_name}", y_label)
+    ax = prepare(ax, f"variance of {findings.runs.y_name}", y_label)
     places = np.arange(len(shown))
     ax.barh(places, shown.main, 0.6, color=BLUE, label="alone")
     rest = shown.total - shown.main
@@ -108,7 +108,7 @@ def sensitivity(result: Any, *, ax: Axes | None = None) -> Axes:
     ax.set_ylim(len(shown) - 0.5, -0.5)
     ax.set_xlim(0, min(1.08 * shown.total_upper.max(), 1) or 1)
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    drawing.legend(ax)
+    drawing.legend(ax, right=True)
     return ax
 
 

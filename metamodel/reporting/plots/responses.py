@@ -72,7 +72,9 @@ def curve(
     drawing.input_axis(ax, "x", runs, index)
     if not hold and slices.is_grid(runs, index):
         return _by_level(ax, predictor, index, margin)
-    drawn = slices.trace(ax, predictor, centre, index, 0, (literal(findings.name, 30), "95% band"))
+    # A report shows the formula itself, so its name would only puzzle.
+    name = "formula" if isinstance(result, FitFindings) else literal(findings.name, 30)
+    drawn = slices.trace(ax, predictor, centre, index, 0, (name, "95% band"))
     shown, means, moved = slices.in_slice(predictor, centre, index)
     y, replicated = means, runs.n_runs > runs.n_points
     with_runs = len(centre) == 1 and replicated and runs.y is not None
@@ -115,7 +117,8 @@ def _by_level(ax: Axes, predictor: Predictor, index: int, margin: Array) -> Axes
             ax, x, runs.mean[here], margin[here], predictor.possible, color=colour, marker=marker
         )
         text = space.texts(space.rounded(runs.inputs[here][0]))[other]
-        label = f"{literal(space.names[other], 20)} = {literal(text, 20)}"
+        level = literal(text, 20, map(str, space.labels[other]))
+        label = f"{literal(space.names[other], 20)} = {level}"
         _key(ax, place, label, not space.categorical[index])
     drawing.frame(ax, runs.mean, runs.mean, drawn)
     return ax
@@ -331,7 +334,7 @@ def groups(
         xs.append(x + np.interp(x, grid, shift))
         ys.append(means)
         drawing.dots(ax, xs[-1], means, color=colour, marker=marker)
-        _key(ax, place, literal(label, 30), not category)
+        _key(ax, place, literal(label, 30, map(str, results)), not category)
     if category:
         drawing.label_ticks(ax, "x", labels)
     else:

@@ -1,67 +1,64 @@
-"""The blocks that answer the analyst's question. The pages open with them, and draw around them."""
+"""Formulas as a reader is shown them, with their verdicts and what else there was to choose."""
 
 import math
+from collections.abc import Sequence
 
-from metamodel.estimation.formula.formula_text import input_symbols
+from metamodel.estimation.formula.function_text import python_function
 from metamodel.estimation.formula.shown import glossary, rounded_formula
 from metamodel.fitting import Fit
 from metamodel.reporting import grading
 from metamodel.reporting.findings import Findings, FitFindings
 from metamodel.selection.ranking import SHORTEST, names_in_words
-from metamodel.support.document import GRADES, Answer, Block, Code, Formula, Status, Tabular
+from metamodel.support.document import Block, Code, Formula, Status, Tabular
 from metamodel.support.formatting import counted, listed
 
+# A formula with more parameters than this would push the rest off the first screen.
+LONG_FORMULA = 12
 
-def graded(findings: Findings) -> Answer:
-    accuracy = findings.accuracy
-    lines: list[tuple[str, Status | None, str]] = []
-    advice = accuracy.advice
-    if isinstance(findings, FitFindings):
-        lines.append(("Verdict", verdict(findings), grading.verdict_in_words(findings)))
-        if findings.ranking and findings.ranking.finding:
-            lines.append(("Its form", None, findings.ranking.finding.summary))
-    if advice:
-        lines.append(("To improve it", None, advice))
-    return Answer(Status(grading.grade(findings)), accuracy.summary, accuracy.notes, lines)
+
+def is_long(findings: FitFindings) -> bool:
+    return len(findings.fit.curve.parameters) > LONG_FORMULA
 
 
 def verdict(findings: FitFindings) -> Status:
     """It is coloured only where it points the same way as the size of the error."""
-    tone = GRADES[grading.grade(findings)]
+    tone = grading.standing(findings).tone
     if findings.verdict == "inconclusive":
         return Status(findings.verdict, tone == "open")
     return Status(findings.verdict, tone == ("good" if findings.recommended else "bad"))
 
 
 def formula(findings: FitFindings, copies: bool = True) -> Formula:
-    fit, chosen = findings.fit, bool(findings.ranking and len(findings.ranking) > 1)
-    label = "The best formula found" if chosen else "The fitted curve"
-    if grading.is_bad(findings):
-        label = "The nearest curve, which is not a recommendation" if chosen else label
-    elif findings.recommended:
-        label = "The metamodel"
-    text = rounded_formula(fit.estimate, "text")
+    fit, text = findings.fit, rounded_formula(findings.fit.estimate, "text")
     note = " ".join(filter(None, [*glossary(fit.curve), grading.left_out(findings)]))
     if not (copies and fit.curve.has_formula):
-        return Formula(label, text, None, note)
-    return Formula(
-        label, text, rounded_formula(fit.estimate, "latex"), note, for_copying(fit, findings.digits)
-    )
+        return Formula("", text, None, note)
+    latex = rounded_formula(fit.estimate, "latex")
+    return Formula("", text, latex, note, for_copying(fit, findings.digits))
 
 
 def for_copying(fit: Fit, digits: int | None) -> dict[str, Code]:
     names = fit.runs.x_names
-    symbols = input_symbols(fit.estimate, "python")
-    renamed = f", with {listed(names)} as {listed(symbols, len(names))}"
+    first, *more = python_function(fit.estimate, digits)
     places = "A2" if len(names) == 1 else "A2, B2, …"
     return {
-        "Python": Code(
-            "Python" + renamed * (tuple(symbols) != names), fit.formula("python", digits=digits)
-        ),
+        "Python": Code("Python, as a function of numbers or arrays", first, more),
         "Excel": Code(
             f"Excel, with {listed(names)} in {places}", fit.formula("excel", digits=digits)
         ),
     }
+
+
+def overview(reported: Sequence[Findings]) -> Tabular:
+    rows: list[list[str | Status]] = [
+        [
+            each.label,
+            grading.standing(each),
+            *(grading.error_text(each.accuracy, name) for name in ("typical", "worst")),
+        ]
+        for each in reported
+    ]
+    return Tabular(["Response", "Its formula", "Typical error", "At worst"], rows, left=2)
 
 
 def verdicts_matter(findings: FitFindings) -> bool:
@@ -85,7 +82,8 @@ def tradeoff_table(findings: FitFindings) -> list[Block]:
 def traded(findings: FitFindings, trade: grading.Trade, copies: bool = True) -> Formula:
     """Another formula of the trade between size and error."""
     assert findings.ranking is not None
-    fit, name = findings.ranking[trade.name], ", ".join(filter(None, [trade.name, trade.role]))
+    fit = findings.ranking[trade.name]
+    name = "A shorter formula that is nearly as good" if SHORTEST in trade.role else trade.name
     label = f"{name}: {counted(trade.size, 'parameter')}, typically within {trade.error}"
     text, note = rounded_formula(fit.estimate, "text"), " ".join(glossary(fit.curve))
     return Formula(

@@ -27,7 +27,8 @@ def accuracy(findings: Findings, with_figures: bool) -> doc.Section:
     caption = (
         "Errors against the simulator's true value, over the whole region. The typical error is a "
         "root mean square, and both bounds have 95% confidence. They rest on the response being "
-        "smooth between the design points."
+        "smooth between the design points. The surface is a blend of formulas, each corrected by "
+        "kriging."
     )
     header = ["", "Typical error", "Its bound", "At worst"]
     blocks: list[doc.Block] = [doc.Tabular(header, rows, caption)]
@@ -69,6 +70,7 @@ def ranking(findings: FitFindings, with_figures: bool) -> doc.Section | None:
         ),
         candidate_table(found, slice(LEADERS), weighty),
         *map(doc.Paragraph, found.notes),
+        *[doc.Paragraph(str(found.finding))] * bool(found.finding and found.finding.others),
     ]
     if with_figures and len(fitted) > 1:
         along = _leading_input(findings)

@@ -1,68 +1,48 @@
-"""Which parts a report has, and in what order."""
+"""Which parts a report has, and in what order: the answer, what bears on it, then the evidence."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from metamodel.data import Experiment
+from metamodel.estimation.formula.derived import derived_blocks
 from metamodel.fitting.groups import GroupComparison, groups_table
-from metamodel.questions import BestSetting
-from metamodel.region import Label
-from metamodel.reporting import grading, plots
+from metamodel.reporting import plots
+from metamodel.reporting.contents import Contents, Reply
 from metamodel.reporting.drawing import SERIES
-from metamodel.reporting.findings import Decision, Findings, FitFindings, all_findings_of
+from metamodel.reporting.findings import Findings, FitFindings, was_sought
 from metamodel.reporting.plots.slices import held_in_words
-from metamodel.reporting.sections import answer, choice, decisions, opening, provenance
+from metamodel.reporting.sections import answer, choice, decisions, pictures, provenance, search
 from metamodel.reporting.sections import statistical_tests as tests
-from metamodel.reporting.sections.next_steps import next_steps
+from metamodel.reporting.sections.lead import MOST_NAMED, lead, leading_reply, of_metamodel
+from metamodel.reporting.sections.next_steps import steps
 from metamodel.reporting.sections.parameters import parameters
+from metamodel.reporting.sections.table_cells import region
+from metamodel.reporting.what_if.panel import what_if
 from metamodel.studies import Study
-from metamodel.support import cells
 from metamodel.support import document as doc
-from metamodel.support.formatting import listed
-
-# A study of more analyses than this gives each only its main parts.
-_MOST_IN_FULL = 6
-# And of more than this, a what-if panel of its own.
-_MOST_IN_PANEL = 8
-
-# By the group in words.
-Settings = Mapping[str, BestSetting]
+from metamodel.support.formatting import counted, listed
+from metamodel.support.warnings import merged
 
 
-def compose(
-    result: Findings | Study | Decision, title: str | None, command: str | None
-) -> doc.Document:
-    if isinstance(result, Findings):
-        return _single(result, title, command, [], {})
-    if isinstance(result, Decision):
-        section = decisions.answer(result.answer)
-        if not result.reported:
-            return doc.Document(title or section.title, "", section.blocks, [])
-        document = _several(result.reported, [section], start_of(settings_of(result)), [], command)
-        return replace(document, title=title or section.title)
-    reported, title, start = (
-        all_findings_of(result),
-        title or result.title,
-        start_of(settings_of(result)),
-    )
-    found = [each for each in result.answers.found if each.verb != "sensitivity"]
-    answers = [decisions.answer(each.answer, each.label) for each in found]
-    if len(reported) == 1:
-        document = _single(reported[0], title, command, answers, start)
+def compose(contents: Contents, title: str | None, command: str | None) -> doc.Document:
+    reported, study, first = contents.reported, contents.study, leading_reply(contents)
+    single = len(reported) == 1
+    opening = _opening(contents, first)
+    if first and was_sought(first.answer):
+        main, evidence = search.main_part(first.answer), search.evidence(first.answer, command)
     else:
-        words = " ".join([result.summary, *result.notes])
-        document = _several(reported, answers, start, [("Verdict", None, words)], command)
-        groups = [_groups(result, name, found) for name, found in result.comparisons.items()]
-        sections = [*groups, *document.sections]
-        document = replace(document, title=title or "Metamodel study", sections=sections)
-    return replace(document, subtitle=result.plan.description or document.subtitle)
-
-
-def settings_of(result: Findings | Study | Decision) -> Settings:
-    if isinstance(result, Study):
-        return {each.label: each.answer for each in result.answers.to("optimise")}
-    best = getattr(result, "answer", None)
-    return {"": best} if isinstance(best, BestSetting) else {}
+        main = _main_part(contents, first)
+        evidence = _evidence(reported[0], True, command) if single else _of_each(contents, command)
+        if single and (first or contents.failures):
+            shown = [of_metamodel(reported[0]), *_of_one(reported[0], False, False)]
+            evidence.insert(0, doc.Section("The metamodel over the runs", shown))
+    about = subject(reported[0].runs, 5) if single else "Metamodel study"
+    if first and not study:
+        about = decisions.title_of(first.answer)
+    sources = listed(dict.fromkeys(each.runs.source for each in reported if each.runs.source), 3)
+    title = title or (study.title if study else "")
+    subtitle = f"A metamodel of {about}" if title and single and not first else "Metamodel report"
+    subtitle = (study and study.plan.description) or subtitle + f", from {sources}" * bool(sources)
+    return doc.Document(title or about, subtitle, [*opening, *main], evidence)
 
 
 def subject(runs: Experiment, most_named: int) -> str:
@@ -71,34 +51,101 @@ def subject(runs: Experiment, most_named: int) -> str:
     return f"{runs.y_name} against {inputs}"
 
 
-def start_of(settings: Settings) -> Mapping[str, Label]:
-    """Inputs that a reader can change begin at the best setting, where there is one."""
-    return next(iter(settings.values())).middle if len(settings) == 1 else {}
+def _opening(contents: Contents, first: Reply | None) -> list[doc.Block]:
+    box = lead(contents)
+    blocks: list[doc.Block] = [box]
+    if len(contents.reported) == len(contents.fits) == 1 and not (first or contents.failures):
+        formula = answer.formula(contents.fits[0])
+        blocks = (
+            [box, formula] if answer.is_long(contents.fits[0]) else [replace(box, body=[formula])]
+        )
+    faults = [
+        f"For {each.label}: " * (len(contents.reported) > 1) + fault
+        for each in contents.fits
+        for fault in each.fit.estimate.search_faults
+    ]
+    doubts = [each for each in (*contents.failures, *contents.warnings) if each not in box.headline]
+    for title, texts in {"Problems with the fit": faults, "Needs attention": doubts}.items():
+        blocks += [doc.Bullets(merged(texts), title)] * bool(texts)
+        if len(merged(texts)) < len(texts):
+            blocks.append(doc.Folded(f"All {len(texts)} of these", [doc.Bullets(texts)]))
+    return blocks
 
 
-def _single(
-    findings: Findings,
-    title: str | None,
-    command: str | None,
-    answers: list[doc.Section],
-    start: Mapping[str, Label],
-) -> doc.Document:
+def _main_part(contents: Contents, first: Reply | None) -> list[doc.Block]:
+    reported, study = contents.reported, contents.study
+    blocks = decisions.support(first) if first else []
+    if len(reported) == 1 and not (first or contents.failures):
+        blocks += _of_one(reported[0], False, True)
+    elif reported:
+        blocks += what_if(reported, first) if first else []
+        others = [each for each in contents.replies if each is not first]
+        blocks += [decisions.section(each, len(others) > MOST_NAMED) for each in others]
+        blocks += _formulas(contents, first)
+        blocks += [] if first else what_if(reported)
+    if study and len(reported) > 1:
+        blocks += [_groups(study, name, found) for name, found in study.comparisons.items()]
+    asked = [each for each in reported if each.indices is not None]
+    if (first or len(reported) > 1) and 0 < len(asked) <= MOST_NAMED:
+        figures = doc.Figures([*filter(None, map(pictures.sensitivity, asked))], compact=True)
+        blocks.append(doc.Section("Which inputs matter", [figures]))
+    return blocks
+
+
+def _of_one(findings: Findings, with_formula: bool, with_panel: bool) -> list[doc.Block]:
     runs = findings.runs
-    about = subject(runs, 5)
-    source = f", from {runs.source}" if runs.source else ""
-    kind = "Metamodel report" if isinstance(findings, FitFindings) else "Report on a surface"
-    subtitle = f"A metamodel of {about}{source}" if title else f"{kind}{source}"
-    sections = [*answers, *_sections(findings, True, command)]
-    blocks = opening.blocks(findings, True, start)
-    return doc.Document(title or about, subtitle, blocks, sections)
+    facts = [("Region of the runs", region(runs)), ("Evidence", runs.size_text)]
+    blocks: list[doc.Block] = [doc.Facts(facts, prominent=True), pictures.overview(findings)]
+    if isinstance(findings, FitFindings):
+        shorter = [answer.traded(findings, each) for each in answer.shorter_one(findings)]
+        blocks[:0] = [*[answer.formula(findings)] * with_formula, *derived_blocks(findings.derived)]
+        blocks += shorter
+    still = [doc.Figures(pictures.slices(findings), compact=True)] * (len(runs.x_names) > 1)
+    return [*blocks, *(what_if([findings], None, still) if with_panel else still)]
 
 
-def _sections(findings: Findings, in_full: bool, command: str | None) -> list[doc.Section]:
+def _formulas(contents: Contents, first: Reply | None) -> list[doc.Block]:
+    """Each with its accuracy, unless the answer at the top has given that."""
+    if len(contents.reported) > MOST_NAMED:
+        return [answer.overview(contents.reported)]
+    told = [*first.used.values()] if first else [*contents.reported] * (not contents.failures)
+    blocks: list[doc.Block] = []
+    for each in contents.fits:
+        formula, own = answer.formula(each), of_metamodel(each)
+        note = " ".join([each.accuracy.summary] * (each not in told) + [formula.note])
+        blocks.append(replace(formula, label=each.label, note=note, status=own.status))
+        blocks += derived_blocks(each.derived)
+    return [doc.Section("The formula" + "s" * (len(contents.fits) > 1), blocks)] * bool(blocks)
+
+
+def _of_each(contents: Contents, command: str | None) -> list[doc.Section]:
+    reported, study = contents.reported, contents.study
+    in_full = len(reported) <= MOST_NAMED
+    # Metamodels that have no panel in common get one each.
+    apart = not any(isinstance(each, doc.WhatIf) for each in what_if(reported))
+    sections = []
+    for each in reported:
+        parts = [doc.Folded(part.title, part.blocks) for part in _evidence(each, in_full, None)]
+        faults = each.fit.estimate.search_faults if isinstance(each, FitFindings) else ()
+        doubts = [*faults, *each.warnings]
+        blocks: list[doc.Block] = [of_metamodel(each)]
+        blocks += [doc.Bullets(doubts, "Needs attention")] * bool(doubts)
+        sections.append(doc.Section(each.label, [*blocks, *_of_one(each, True, apart), *parts]))
+    closing: list[doc.Block] = [doc.Bullets([study.summary, *merged(study.notes)])] if study else []
+    closing += [doc.Code("The command", command)] if command else []
+    return sections + [
+        doc.Section("The study as a whole" if study else "Reproduction", closing)
+    ] * bool(closing)
+
+
+def _evidence(findings: Findings, in_full: bool, command: str | None) -> list[doc.Section]:
     sections = [decisions.sensitivity(findings), choice.accuracy(findings, in_full)]
     if isinstance(findings, FitFindings):
         sections += _of_formula(findings, in_full)
     elif in_full:
         sections.append(tests.assumptions(findings))
+    if further := steps(findings)[1:]:
+        sections.append(doc.Section("Further advice", [doc.Bullets(further)]))
     return [*filter(None, sections), provenance.provenance(findings, command)]
 
 
@@ -110,73 +157,27 @@ def _of_formula(findings: FitFindings, in_full: bool) -> list[doc.Section | None
         sections.append(tests.assumptions(findings))
     sections += [provenance.controls(findings), provenance.warmup(findings)]
     sections += [provenance.real_system(findings.runs, *each) for each in findings.real.items()]
-    return [*sections, provenance.loop(findings), next_steps(findings)]
-
-
-def _several(
-    reported: Sequence[Findings],
-    answers: list[doc.Section],
-    start: Mapping[str, Label],
-    lines: list[tuple[str, doc.Status | None, str]],
-    command: str | None,
-) -> doc.Document:
-    """It is only as good as its weakest metamodel, so that one has the headline."""
-    grades = list(doc.GRADES)
-    weakest = max(reported, key=lambda t: (grades.index(grading.grade(t)), t.accuracy.typical))
-    named = "The least accurate is " * (len(reported) > 1) + weakest.label
-    headline = f"{named}. {weakest.accuracy.summary}"
-    if advice := weakest.accuracy.advice:
-        lines = [*lines, ("To improve it", None, advice)]
-    in_full = len(reported) <= _MOST_IN_FULL
-    blocks: list[doc.Block] = [
-        doc.Answer(doc.Status(grading.grade(weakest)), headline, weakest.accuracy.notes, lines),
-        _overview(reported),
-    ]
-    blocks += [
-        replace(formula := answer.formula(each), label=f"{formula.label}: {each.label}")
-        for each in reported
-        if in_full and isinstance(each, FitFindings)
-    ]
-    if warnings := dict.fromkeys(text for each in reported for text in each.runs.warnings):
-        blocks.append(doc.Bullets(list(warnings), "Needs attention"))
-    together = len(reported) <= _MOST_IN_PANEL
-    blocks += answers
-    blocks += opening.what_if(reported, start) if together else []
-    apart = not any(isinstance(block, doc.WhatIf) for block in blocks)
-    sections = [
-        doc.Section(each.label, [*opening.blocks(each, apart, {}), *_sections(each, in_full, None)])
-        for each in reported
-    ]
-    sections += [doc.Section("Reproduction", [doc.Code("The command", command)])] if command else []
-    return doc.Document("", "Metamodel report", blocks, sections)
-
-
-def _overview(reported: Sequence[Findings]) -> doc.Tabular:
-    rows: list[list[str | doc.Status]] = [
-        [
-            each.label,
-            doc.Status(grading.grade(each)),
-            *(grading.error_text(each.accuracy, name) for name in ("typical", "worst")),
-            answer.verdict(each) if isinstance(each, FitFindings) else cells.MISSING,
-            each.name,
-            f"{each.runs.n_points:,}",
-            f"{each.runs.n_runs:,}",
-        ]
-        for each in reported
-    ]
-    header = ["Response", "Grade", "Typical error", "At worst", "Verdict", "Curve"]
-    header += ["Points", "Runs"]
-    return doc.Tabular(header, rows, left=2)
+    sections.append(provenance.loop(findings))
+    if findings.fit.curve.has_formula:
+        digits = findings.digits
+        texts = [*answer.for_copying(findings.fit, digits).values()]
+        texts.append(doc.Code("LaTeX", findings.fit.formula("latex", digits=digits)))
+        precision = f"to {counted(digits, 'digit')}" if digits else "at full precision"
+        sections.append(doc.Section(f"The formula {precision}", texts))
+    return sections
 
 
 def _groups(study: Study, response: str, found: GroupComparison) -> doc.Section:
     fits = {study.plan.group_in_words(group): fit for group, fit in found.fits.items()}
     first = next(iter(fits.values()))
     finding = "The groups differ" if found.differ else "The runs show no difference between groups"
-    finding += f", judged on {first.curve.name}, the curve that suits them best together"
+    finding += f", judged on {first.curve.name}, the curve that suits them best together."
     table = groups_table(found, study.plan.group_in_words)
-    blocks: list[doc.Block] = [doc.Paragraph(f"{finding}. {found.test}."), table]
+    blocks: list[doc.Block] = [doc.Paragraph(finding)]
     if len(fits) <= SERIES:
         caption = f"Each group's means, curve and 95% band{held_in_words(first.runs)}."
         blocks.append(doc.Figures.one("groups", caption, plots.groups, fits))
+    blocks.append(
+        doc.Folded("The test and the parameters", [doc.Paragraph(f"{found.test}."), table])
+    )
     return doc.Section(f"Do the groups share a curve for {response}?", blocks)

@@ -6,21 +6,19 @@ from typing import Any
 
 from metamodel.questions import BestSetting, Calibration, Propagation
 from metamodel.questions.sensitivity import sensitivity_blocks
-from metamodel.region import label_text
 from metamodel.reporting import plots
+from metamodel.reporting.contents import Reply
 from metamodel.reporting.findings import Findings
-from metamodel.studies.asking import blocks_of, warnings_of
+from metamodel.studies.asking import blocks_of
 from metamodel.support.document import (
     Block,
     Bullets,
-    Facts,
     Figure,
     Figures,
     Folded,
     Paragraph,
     Section,
 )
-from metamodel.support.formatting import number
 
 _MOST_INPUTS = 11
 
@@ -37,46 +35,52 @@ def sensitivity(findings: Findings) -> Section | None:
     return Section(title, blocks)
 
 
-def setting_facts(best: BestSetting) -> Facts:
-    inputs = [
-        (name, number(value, 6) if isinstance(value, float) else label_text(value))
-        for name, value in best.inputs.items()
-    ]
-    return Facts(inputs, prominent=True)
-
-
-def answer(found: Any, label: str = "") -> Section:
-    """`label` tells it from the other answers to the same question."""
-    first, *rest = blocks_of(found)
-    stem = "".join(filter(str.isalnum, label))
-    shown: list[Block]
+def title_of(found: Any) -> str:
     if isinstance(found, BestSetting):
-        title = "The best setting" if found.feasible else "No setting meets the limits"
-        shown = [setting_facts(found)]
-    elif isinstance(found, Propagation):
-        title, label = f"The distribution of {label or found.response}", ""
+        return "The best setting" if found.feasible else "The setting nearest to the limits"
+    if isinstance(found, Propagation):
+        return f"The distribution of {found.response}"
+    return "The calibrated inputs" if isinstance(found, Calibration) else "The trade-offs"
+
+
+def section(reply: Reply, folded: bool) -> Section:
+    """Of an answer that the report does not open with."""
+    found, label = reply.answer, reply.label
+    first, *rest = blocks_of(found)
+    title = title_of(found) + f" for {label}" * bool(label)
+    if isinstance(found, Propagation):
+        title = f"The distribution of {label or found.response}"
+    tables = rest if isinstance(found, BestSetting) else rest[:-1] * isinstance(found, Calibration)
+    shown = [*tables, *support(reply)]
+    return Section(title, [first, *([Folded("In detail", shown)] if folded else shown)])
+
+
+def support(reply: Reply) -> list[Block]:
+    """The pictures and the detail behind an answer's own figures."""
+    found, stem = reply.answer, "".join(filter(str.isalnum, reply.label))
+    rest = blocks_of(found)[1:]
+    if isinstance(found, BestSetting):
+        return []
+    if isinstance(found, Propagation):
         caption = (
             f"Plausible values of {found.response}, from the inputs and the metamodel's error."
         )
-        shown = [Figures.one(f"distribution{stem}", caption, plots.propagation, found)]
-    elif isinstance(found, Calibration):
-        title = "The calibrated inputs" if found.plausible else "No setting agrees"
-        shown, rest = rest[:-1], [*_samples(found, stem), rest[-1], Bullets(found.notes)]
-    else:
-        title, pairs = "The trade-offs", [*combinations(found.attrs["goals"], 2)] * bool(len(found))
-        figures = [
-            Figure(
-                f"front{stem}-{k}",
-                f"The unbeaten settings: {y} against {x}.",
-                partial(plots.frontier, found, goals=(x, y)),
-            )
-            for k, (x, y) in enumerate(pairs, 1)
-        ]
-        shown = [Figures(figures, compact=len(figures) == 3)] * bool(figures)
-        rest = [Folded("The settings", rest)] * bool(rest)
-    doubts = [each for each in warnings_of(found) if Paragraph(each) != first]
-    rest += [Bullets(doubts, "Needs attention")] * bool(doubts)
-    return Section(title + f" for {label}" * bool(label), [first, *shown, *rest])
+        figure = Figures.one(f"distribution{stem}", caption, plots.propagation, found)
+        return [figure, Folded("Its percentiles, and what makes it wide", rest)]
+    if isinstance(found, Calibration):
+        checks = [rest[-1], Bullets(found.notes)]
+        if found.plausible:
+            checks = [Folded("The measurements beside the predictions", checks)]
+        return [*_samples(found, stem), *checks]
+    figures = [
+        Figure(
+            f"front{stem}-{k}",
+            f"The settings that no other beats: {y} against {x}.",
+            partial(plots.frontier, found, goals=(x, y)),
+        )
+        for k, (x, y) in enumerate(combinations(found.attrs["goals"], 2), 1)
+    ]
+    return [Figures(figures, compact=True), Folded("The settings", rest)] if len(found) else []
 
 
 def _samples(found: Calibration, stem: str) -> list[Block]:
@@ -93,4 +97,4 @@ def _samples(found: Calibration, stem: str) -> list[Block]:
     if len(names) > 1:
         caption = "Samples of the two inputs that depend on each other most."
         figures.append(Figure(f"calibrated{stem}", caption, plot))
-    return [Figures(figures, compact=len(figures) == 3)] * bool(figures)
+    return [Figures(figures, compact=True)] * bool(figures)

@@ -1,64 +1,37 @@
-"""The part of a report that says what to do with the answer."""
+"""What to do with a metamodel, the most pressing step first."""
 
 from metamodel.reporting import grading
-from metamodel.reporting.findings import FitFindings
-from metamodel.reporting.sections import answer, table_cells
-from metamodel.support.document import Block, Bullets, Code, Folded, Section
-from metamodel.support.formatting import counted
+from metamodel.reporting.findings import Findings, FitFindings
 
 _CONFIRM = "Before a costly decision, confirm it with fresh runs at the inputs you mean to use."
 _STATE_ONE = "State the error that you can accept (--tolerance or --absolute-tolerance)"
+_IF_REJECTED = (
+    "Narrow the region, or split it where the system changes its behaviour.",
+    "Check the runs where the curve misses most: a warm-up that is too short biases them.",
+)
 
 
-def next_steps(findings: FitFindings) -> Section:
-    fit, digits = findings.fit, findings.digits
-    blocks: list[Block] = [Bullets(_advice(findings))]
-    if fit.curve.has_formula:
-        texts = [*answer.for_copying(fit, digits).values()]
-        texts.append(Code("LaTeX", fit.formula("latex", digits=digits)))
-        precision = f"to {counted(digits, 'digit')}" if digits else "at full precision"
-        blocks.append(Folded(f"The formula {precision}", texts))
-    return Section("What to do next", blocks)
+def steps(findings: Findings) -> list[str]:
+    tone, advice = grading.standing(findings, with_doubts=False).tone, findings.accuracy.advice
+    use = "Use it within the region of the runs. Nothing has checked it outside that."
+    found = [use, advice] if tone == "good" else [advice]
+    if isinstance(findings, FitFindings):
+        found = _of_formula(findings, found, tone)
+    return [*filter(None, found), *[_CONFIRM] * (tone != "bad" or not any(found))]
 
 
-def _advice(findings: FitFindings) -> list[str]:
-    steps = _to_mend(findings) if grading.is_bad(findings) else _to_use(findings)
+def _of_formula(findings: FitFindings, found: list[str], tone: str) -> list[str]:
     if findings.verdict == "inconclusive":
-        steps.append(f"No test has confirmed the formula. {findings.validation.explanation.remedy}")
+        pressing = grading.grade(findings) == "tolerance unproven"
+        found.insert(0 if pressing else len(found), findings.validation.explanation.remedy)
     if findings.outcome and findings.outcome.stopped == "budget":
-        steps.insert(0, "Raise the budget and run again. With a store, no run is repeated.")
+        found.insert(0, "Raise the budget and run again. With a store, no run is repeated.")
+    if findings.verdict == "rejected" and tone != "good":
+        own = "Try a formula from what you know of the system (--extra)."
+        every = "Let the whole catalogue compete (metamodel compare)."
+        found = [*found, own, *_IF_REJECTED] if findings.ranking else [every, *found, *_IF_REJECTED]
     if findings.fit.problems:
-        steps.append("Settle the problems named at the top before you interpret the parameters.")
-    return [step for step in steps if step]
-
-
-def _to_use(findings: FitFindings) -> list[str]:
-    grade = grading.grade(findings)
-    use = "If that accuracy serves your purpose, use the formula in place of the simulator"
-    if grade == "within tolerance":
-        use = "Use the formula in place of the simulator"
-    first = f"{use} for {table_cells.region(findings.runs)}. Nothing has checked it outside that."
-    if grade == "unchecked between points":
-        first = "Rely on the formula only near the design points."
-    elif grade == "tolerance unproven":
-        first = "Do not count on the tolerance yet: the runs do not show that it is met everywhere."
-    steps = [first, findings.accuracy.advice]
-    if not (findings.outcome and findings.outcome.confirmation):
-        steps.append(_CONFIRM)
-    if not grading.has_tolerance(findings):
-        steps.append(f"{_STATE_ONE}, so that the verdict answers to your purpose.")
-    return steps
-
-
-def _to_mend(findings: FitFindings) -> list[str]:
-    steps = ["Do not rely on the formula.", findings.accuracy.advice]
-    if findings.verdict != "rejected":
-        return steps
-    return [
-        *steps,
-        "Try a formula from what you know of the system (--extra)."
-        if findings.ranking
-        else "Let the whole catalogue compete (metamodel compare).",
-        "Narrow the region, or split it where the system changes its behaviour.",
-        "Check the runs where the curve misses most: a warm-up that is too short biases them.",
-    ]
+        found.append("Settle the problems with the fit before you interpret its parameters.")
+    if tone != "bad" and not grading.has_tolerance(findings):
+        found.append(f"{_STATE_ONE}, so that the verdict answers to your purpose.")
+    return found

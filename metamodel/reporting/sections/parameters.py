@@ -1,4 +1,4 @@
-"""The part of a report on the formula's parameters, and on what is derived from them."""
+"""The part of a report on the formula's parameters."""
 
 import math
 from functools import partial
@@ -6,13 +6,12 @@ from itertools import combinations
 
 import numpy as np
 
-from metamodel.estimation.formula.derived import derived_blocks
 from metamodel.estimation.formula.parameter_intervals import classical_box_note
 from metamodel.estimation.formula.parameter_table import estimator_in_words, parameter_table
 from metamodel.fitting import Fit
 from metamodel.reporting import plots
 from metamodel.reporting.findings import FitFindings
-from metamodel.reporting.sections.opening import LONG_FORMULA
+from metamodel.reporting.sections.answer import LONG_FORMULA
 from metamodel.support import cells
 from metamodel.support import document as doc
 from metamodel.support.formatting import listed
@@ -37,7 +36,6 @@ def parameters(findings: FitFindings, with_figures: bool) -> doc.Section:
         parameter_table(fit.estimate, True).folded_if_long(f"The {len(box)} parameters"),
         *map(doc.Paragraph, classical_box_note(fit.estimate)),
         estimator_in_words(fit.estimate),
-        *derived_blocks(findings.derived),
     ]
     if np.isfinite(box).all() and not fit.estimate.optimum.exact and not fit.curvature().acceptable:
         blocks += [doc.Paragraph(str(fit.curvature())), *_profiles(fit)]

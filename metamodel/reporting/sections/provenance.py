@@ -80,7 +80,7 @@ def loop(findings: FitFindings) -> doc.Section | None:
     runs, rounds = counted(outcome.runs_used, "time"), counted(len(outcome.history), "round")
     why = "the budget was spent" if outcome.stopped == "budget" else "it reached a verdict"
     opening = f"The simulator was run {runs} in {rounds}, and the loop stopped because {why}."
-    blocks: list[doc.Block] = [doc.Paragraph(opening)]
+    blocks: list[doc.Block] = [doc.Paragraph(f"{outcome.summary} {opening}")]
     if fresh := outcome.confirmation:
         question = "Do fresh runs, which the fit has not seen, agree with the curve?"
         detail = f"They were made at {counted(len(fresh.points), 'point')}."

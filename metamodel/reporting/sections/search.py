@@ -1,13 +1,11 @@
-"""The report of a search: the answer, the path to it, and the slices around it."""
+"""The parts of a report on a search: the slices around its answer, and the path to it."""
 
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from metamodel.questions.best_setting import setting_blocks
 from metamodel.reporting import plots
-from metamodel.reporting.sections.decisions import setting_facts
 from metamodel.reporting.sections.provenance import SOFTWARE
 from metamodel.support import cells
 from metamodel.support import document as doc
@@ -19,20 +17,14 @@ if TYPE_CHECKING:
 _MOST_SLICES = 12
 
 
-def compose(best: "SoughtSetting", title: str | None, command: str | None) -> doc.Document:
-    status = doc.Status("measured on fresh runs" if best.feasible else "limits not met")
-    lines = [("Next", None, best.advice), ("Inputs", None, best.slight_text)]
-    opening: list[doc.Block] = [
-        doc.Answer(status, best.summary, [best.basis], [line for line in lines if line[2]]),
-        setting_facts(best),
-        *setting_blocks(best)[1:],
-    ]
-    if best.warnings:
-        opening.append(doc.Bullets(best.warnings, "Needs attention"))
-    sections = [doc.Section("What else is as good", best.ties_blocks)] * best.feasible
-    sections += [_slices(best), _path(best), _reproduction(best, command)]
-    subtitle = f"A search to {best.goal} {best.readings[0].name}"
-    return doc.Document(title or "The best setting", subtitle, opening, sections)
+def main_part(best: "SoughtSetting") -> list[doc.Block]:
+    slight = [doc.Paragraph(best.slight_text)] * bool(best.slight_text)
+    ties = [doc.Section("What else is as good", [*slight, *best.ties_blocks])] * best.feasible
+    return [*ties, _slices(best)]
+
+
+def evidence(best: "SoughtSetting", command: str | None) -> list[doc.Section]:
+    return [_path(best), _reproduction(best, command)]
 
 
 def _slices(best: "SoughtSetting") -> doc.Section:
@@ -61,7 +53,7 @@ def _slices(best: "SoughtSetting") -> doc.Section:
                 )
                 for j, name in enumerate(names)
             ]
-            blocks += [doc.Figures(figures, compact=len(figures) == 3)] * bool(figures)
+            blocks += [doc.Figures(figures, compact=True)] * bool(figures)
     return doc.Section("Around the chosen setting", blocks)
 
 

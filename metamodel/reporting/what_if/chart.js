@@ -22,18 +22,27 @@ function tickText(value) {
 }
 
 // To four digits, and further if the interval is too narrow for those to show it.
-function valueText(value, { value: centre, lower, upper }) {
+function valueText(value, { value: centre, lower, upper, averaged }) {
   if (Number.isNaN(value)) return "undefined";
   if (!Number.isFinite(value)) return value > 0 ? "∞" : "−∞";
   const half = (upper - lower) / 2, known = Number.isFinite(half) && half > 1e-9 * Math.abs(centre);
   const size = decade(Math.max(Math.abs(centre), known ? half : 0) || 1);
-  const last = Math.min(size - 3, known ? decade(half) - 1 : size - 5);
+  const last = Math.min(size - 3, known ? decade(half) - 1 : size - (averaged ? 3 : 5));
   if (Math.abs(value) >= 1e9 || size < -4) {
     return signed(value.toExponential(clamp(size - last, 1, 12)));
   }
   const decimals = clamp(-last, 0, 14);
   const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
   return signed(value.toLocaleString("en-US", digits));
+}
+
+// From where it begins to differ from the others, if its start would not tell it from them.
+function cut(label, room, labels) {
+  if (label.length <= room) return label;
+  const shared = (other) => (other === label ? 0 : [...`${label}\0`].findIndex((c, k) => c !== other[k]));
+  const from = Math.max(...labels.map(shared));
+  if (from < room - 1) return `${label.slice(0, room - 1)}…`;
+  return `…${label.slice(Math.min(from, label.length - room + 1)).slice(0, room - 1)}`;
 }
 
 // Between values and their shares of an axis. Each label of a category has a stretch of its own.
@@ -65,7 +74,7 @@ function ticksOf({ low, high, link, discrete }, count) {
 }
 
 // `slice` has a prediction for each x, and `means` the design points that lie in it.
-function drawSlice(svg, input, axis, slice, means, now) {
+function drawSlice(svg, input, { shown: axis, low, high, now }, slice, means) {
   const { width, height } = svg.getBoundingClientRect();
   const across = width - MARGIN.left - MARGIN.right, up = height - MARGIN.top - MARGIN.bottom;
   const xs = scaleOf(input), ys = scaleOf(axis), floor = MARGIN.top + up;
@@ -76,14 +85,13 @@ function drawSlice(svg, input, axis, slice, means, now) {
   const text = (x, y, anchor, words) => element("text", { x, y, "text-anchor": anchor }, words);
 
   const frame = [];
-  for (const y of ticksOf(axis, 6)) {
+  for (const y of ticksOf(axis, clamp(Math.floor(up / 20), 3, 6))) {
     frame.push(path("rule", `M${MARGIN.left},${py(y)}h${across}`));
     frame.push(text(MARGIN.left - 6, py(y) + 4, "end", tickText(y)));
   }
   const room = Math.floor(across / input.labels.length / 6);
   input.labels.forEach((label, code) => {
-    const words = label.length > room ? `${label.slice(0, Math.max(room - 1, 0))}…` : label;
-    if (room > 2) frame.push(text(px(code), height - 5, "middle", words));
+    if (room > 2) frame.push(text(px(code), height - 5, "middle", cut(label, room, input.labels)));
   });
   for (const x of input.labels.length ? [] : ticksOf(input, clamp(across / 40, 4, 10))) {
     const anchor = px(x) > width - 18 ? "end" : "middle";
@@ -104,6 +112,10 @@ function drawSlice(svg, input, axis, slice, means, now) {
       ? points.map((point) => `${px(point.x)},${py(point[key])}`)
       : [-reach, reach].map((side) => `${px(points[0].x) + side},${py(points[0][key])}`);
   const marks = [];
+  for (const [end, edge] of [[low, floor], [high, MARGIN.top]].filter(([y]) => Number.isFinite(py(y)))) {
+    const line = `M${MARGIN.left},${py(end)}h${across}`, outwards = edge === floor ? Math.max : Math.min;
+    marks.push(path("beyond", `${line}V${outwards(edge, py(end))}h${-across}Z`), path("limit", line));
+  }
   for (const points of stretches.filter((each) => each.length)) {
     const outline = [...through(points, "upper"), ...through(points, "lower").reverse()];
     marks.push(path("band", `M${outline.join("L")}Z`));

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from curves import calculus
 from curves.curve import Curve
-from curves.expression import substitute, walk
+from curves.expression import Node, substitute, walk
 from curves.operations import Array
 from metamodel.estimation.distributions import t_upper
 from metamodel.estimation.formula.estimate import Estimate
@@ -19,11 +19,13 @@ from metamodel.estimation.kriging.member import CurveTrend, Member
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.estimation.kriging.percentiles import Lift, Percentiles
 from metamodel.fitting import Fit
-from metamodel.questions.quantities import shared_space
+from metamodel.questions.best_setting import BestSetting, Reading
+from metamodel.questions.quantities import Exact, shared_space
 from metamodel.region import InputSpace, Label, label_text, spread_rows
 from metamodel.reporting.drawing import axis_limits, axis_link
 from metamodel.reporting.findings import Findings
 from metamodel.reporting.plots.slices import middle
+from metamodel.support.cells import signed
 from metamodel.support.links import IDENTITY
 from metamodel.support.numerics import quietly
 
@@ -47,14 +49,66 @@ def is_approximate(findings: Findings) -> bool:
 
 
 @quietly
-def panel_data(reported: Sequence[Findings], start: Mapping[str, Label]) -> Record:
+def panel_data(by_name: Mapping[str, Findings], best: BestSetting | None) -> Record:
     """It raises InputError if the metamodels share no region."""
-    space = shared_space([each.runs.space for each in reported])
-    return {
-        "inputs": [_input(space, j, reported, start) for j in range(len(space))],
-        "log_t": np.log(t_upper(1 / _RECIPROCALS, 0.025)).round(8),
-        "responses": [_response(each, space) for each in reported],
+    reported = list(by_name.values())
+    spaces = [each.runs.space for each in reported]
+    space = shared_space(spaces)
+    inputs = [_input(space, j, reported, best.middle if best else {}) for j in range(len(space))]
+    responses = {name: _response(each, space) for name, each in by_name.items()}
+    data = {"inputs": inputs, "log_t": np.log(t_upper(1 / _RECIPROCALS, 0.025)).round(8)}
+    if best is None:
+        return data | {"responses": list(responses.values())}
+    aimed: dict[str, Record] = {}
+    for reading, title in zip(best.readings, best.titles, strict=True):
+        if (name := reading.name) not in aimed:
+            own = responses.pop(name, None) or _exact(Exact.on(space, name, spaces), title)
+            aimed[name] = own | {"aims": [], "low": -np.inf, "high": np.inf}
+        _add_aim(aimed[name], reading, best)
+    names = list(best.cases[0]) if best.cases else []
+    decision = {
+        "feasible": best.feasible,
+        "required": best.required_chance or 0,
+        "uncertain": [*map(space.names.index, names)],
+        "cases": [[_code(space, name, case[name]) for name in names] for case in best.cases],
     }
+    return data | {"responses": [*aimed.values(), *responses.values()], "decision": decision}
+
+
+def _add_aim(record: Record, reading: Reading, best: BestSetting) -> None:
+    """At the best setting the panel shows the decision's own texts, so the two never differ."""
+    is_goal = reading is best.readings[0]
+    record["aims"].append(best.goal if is_goal else reading.bounds_text)
+    record["decided"] = record.get("decided", {}) | {"texts": [*map(signed, reading.value_texts)]}
+    if not is_goal and reading.chance <= record["decided"].get("chance", 1):
+        record["decided"] |= {"chance": reading.chance, "met": reading.met}
+    record["low"], record["high"] = (
+        max(record["low"], reading.low),
+        min(record["high"], reading.high),
+    )
+
+
+def _exact(formula: Exact, title: str) -> Record:
+    space = formula.space
+    values = formula.values(space.scattered(256, np.random.default_rng(0)))
+    values = values[np.isfinite(values)] if np.isfinite(values).any() else np.zeros(1)
+    low, high = axis_limits(IDENTITY, values, values, 0, 0.08)
+    return {
+        "label": title,
+        "columns": list(range(len(space))),
+        "codes": [[]] * len(space),
+        "points": [],
+        "axis": {"low": low, "high": high, "link": IDENTITY.name},
+        "restrictions": [],
+        "exact": _tape([formula.root], space.names, {}),
+    }
+
+
+def _code(space: InputSpace, name: str, value: Any) -> float:
+    labels = [*map(label_text, space.labels[space.names.index(name)])]
+    if not labels:
+        return float(value)
+    return labels.index(text) if (text := label_text(value)) in labels else 0
 
 
 def _input(
@@ -64,13 +118,11 @@ def _input(
     runs = next(each.runs for each in reported if name in each.runs.x_names)
     own, labels = runs.x_names.index(name), [*map(label_text, space.labels[j])]
     value = start.get(name, runs.space.decode(own, middle(runs)[own : own + 1])[0])
-    if labels:
-        value = labels.index(text) if (text := label_text(value)) in labels else 0
     return {
         "name": name,
         "low": space.low[j],
         "high": space.high[j],
-        "start": np.clip(value, space.low[j], space.high[j]),
+        "start": np.clip(_code(space, name, value), space.low[j], space.high[j]),
         "labels": labels,
         "discrete": space.discrete[j],
         "link": (IDENTITY if space.discrete[j] else axis_link(runs.inputs[:, own])).name,
@@ -121,15 +173,18 @@ def _space(space: InputSpace) -> Record:
 def tape_of(curve: Curve, theta: Array) -> Record:
     """The steps that give the curve's value, and then its derivative in each parameter."""
     root = substitute(curve.computed_expression, {})
-    outputs = [root, *calculus.gradient(root, curve.parameters)]
-    places = {part: place for place, part in enumerate(walk(outputs))}
     known = dict(zip(curve.parameters, theta.tolist(), strict=True))
+    return _tape([root, *calculus.gradient(root, curve.parameters)], curve.inputs, known)
+
+
+def _tape(outputs: Sequence[Node], inputs: Sequence[str], known: Mapping[str, float]) -> Record:
+    places = {part: place for place, part in enumerate(walk(outputs))}
     steps: list[list[Any]] = []
     for part in places:
         if part.args:
             steps.append([part.op, *(places[arg] for arg in part.args)])
-        elif part.value in curve.inputs:
-            steps.append(["input", curve.inputs.index(part.value)])
+        elif part.value in inputs:
+            steps.append(["input", inputs.index(part.value)])
         else:
             steps.append(["number", known.get(part.value, part.value)])
     return {"steps": steps, "outputs": [places[each] for each in outputs]}

@@ -3,16 +3,8 @@
 const FEW_WHOLE = 40;
 // Slices are drawn for this many milliseconds at a time, so that a slider never sticks.
 const BURST = 25;
-
-// A dragged value is cut to the digits that the range calls for, unless it is short already.
-function tidied(input, value) {
-  if (input.discrete) return clamp(Math.round(value), input.low, input.high);
-  const side = input.link === "log" ? value : input.high - input.low;
-  if (String(value).length > 9 && side && value > input.low && value < input.high) {
-    value = Number(value.toFixed(clamp(3 - decade(side), 0, 100)));
-  }
-  return clamp(value, input.low, input.high);
-}
+// A slice is averaged over one in so many of the cases that a reading is.
+const THINNING = 8;
 
 function valuesAlong(input, steps) {
   const { low, high } = input, scale = scaleOf(input);
@@ -23,59 +15,59 @@ function valuesAlong(input, steps) {
   return [...new Set(input.discrete ? values.map(Math.round) : values)];
 }
 
-// Gives the input's heading, and its slider if it has one. `changed` takes each new value.
-function controlsOf(input, id, changed) {
-  const name = element("label", { for: id }, input.name);
-  if (input.labels.length) {
-    const options = input.labels.map((label) => element("option", { value: label }, label));
-    const menu = element("select", { id }, ...options);
-    menu.addEventListener("change", () => changed(menu.selectedIndex));
-    input.show = () => (menu.selectedIndex = input.value);
-    return [element("div", { class: "setting" }, name, menu)];
-  }
-  const scale = scaleOf(input), step = input.discrete ? 1 : "any";
-  const range = { min: input.low, max: input.high, step };
-  const box = element("input", { id, type: "number", ...range });
-  const byShare = input.link === "log", track = byShare ? { min: 0, max: 1, step } : range;
-  const slider = element("input", { type: "range", "aria-label": input.name, ...track });
-  slider.addEventListener("input", () => {
-    const at = slider.valueAsNumber;
-    changed(tidied(input, byShare ? scale.value(at) : at));
-  });
-  box.addEventListener("change", () => {
-    const typed = input.discrete ? Math.round(box.valueAsNumber) : box.valueAsNumber;
-    changed(Number.isNaN(typed) ? input.value : clamp(typed, input.low, input.high));
-  });
-  input.show = () => {
-    box.value = input.value;
-    slider.value = byShare ? scale.share(input.value) : input.value;
-    slider.setAttribute("aria-valuetext", input.value);
-  };
-  return [element("div", { class: "setting" }, name, box), slider];
-}
-
-// The figures are also given in full, as data attributes, for anyone who wants to check them.
-function showReading(output, label, now) {
-  const [value, lower, upper, surface] = [now.value, now.lower, now.upper, now.surface].map(
-    (each) => each !== undefined && valueText(each, now),
-  );
-  const known = Number.isFinite(now.upper - now.lower);
-  Object.assign(output.dataset, { prediction: now.value, lower: now.lower, upper: now.upper });
-  output.replaceChildren(
-    element("span", { class: "label" }, label),
-    element("strong", {}, value),
-    element("span", {}, known ? `95% interval ${lower} to ${upper}` : "no interval can be given"),
-    surface ? element("span", { class: "beside" }, `surface ${surface}`) : "",
-    now.reason ? element("span", { class: "reason" }, now.reason) : "",
-  );
+function chanceText(chance) {
+  if (Number.isNaN(chance)) return "unknown";
+  if (chance < 0.001 || chance > 0.999) return chance > 0.5 ? "> 99.9%" : "< 0.1%";
+  return `${Number((100 * chance).toPrecision(3))}%`;
 }
 
 class Response {
-  constructor(record, logT) {
-    Object.assign(this, record);
-    this.predict = predictorOf(record, logT);
+  constructor(record, { log_t, decision }) {
+    Object.assign(this, record, { decision });
+    this.predict = predictorOf(record, log_t);
     this.output = element("output");
     this.cost = (record.surface?.members.length ?? 0) * record.points.length ** 2;
+    this.limited = Number.isFinite(this.low) || Number.isFinite(this.high);
+  }
+
+  // The prediction and its chance of keeping the limits, or their averages over the uncertain inputs.
+  at(setting, thinning = 1) {
+    const { uncertain = [], cases = [] } = this.decision ?? {};
+    const judged = (x) => {
+      const now = this.predict(this.own(x));
+      return { ...now, chance: this.limited && thinning === 1 ? chanceWithin(this, now) : NaN };
+    };
+    if (!cases.length) return judged(setting);
+    const every = cases
+      .filter((_, k) => k % thinning === Math.floor(thinning / 2))
+      .map((row) => judged(setting.map((value, j) => row[uncertain.indexOf(j)] ?? value)));
+    const mean = (key) => total(every.map((each) => each[key])) / every.length;
+    const certain = every.every((each) => !each.stderr && each.value === every[0].value);
+    if (certain) return every[0];
+    const reason = every.find((each) => each.reason)?.reason;
+    return { ...exactly(mean("value")), chance: mean("chance"), averaged: true, reason };
+  }
+
+  // The figures are also given in full, as data attributes, for anyone who wants to check them.
+  show(decided) {
+    const { now, output } = this, { value, lower, upper, chance } = now;
+    const texts = decided?.texts ?? [value, lower, upper].map((each) => valueText(each, now));
+    let interval = `95% interval ${texts[1]} to ${texts[2]}`;
+    if (!Number.isFinite(upper - lower)) interval = "no interval can be given";
+    if (this.exact || now.averaged) interval = now.averaged ? "on average" : "exact";
+    const cells = [["label", this.label], ["interval", interval], ["aim", this.aims?.join(", ") ?? ""]];
+    const [label, ...rest] = cells.map(([name, text]) => element("span", { class: name }, text));
+    Object.assign(output.dataset, { prediction: value, lower, upper, chance });
+    output.replaceChildren(label, element("strong", {}, texts[0]), ...rest);
+    if (this.limited) output.append(this.status(decided?.chance ?? chance, decided?.met));
+    if (now.reason) output.append(element("span", { class: "reason" }, now.reason));
+  }
+
+  status(chance, met) {
+    const { required } = this.decision, { value, averaged } = this.now, sure = this.exact && !averaged;
+    met ??= required || sure ? chance >= (required || 1) : !(value < this.low || value > this.high);
+    const words = sure ? (met ? "met" : "not met") : `chance ${chanceText(chance)}`;
+    return element("span", { class: `status ${met ? "good" : "bad"}` }, `${met ? "✓" : "✕"} ${words}`);
   }
 
   // The panel's setting, in this response's own order and codes.
@@ -97,9 +89,9 @@ class Response {
     return x;
   }
 
-  read(setting) {
-    this.now = this.predict(this.own(setting));
-    showReading(this.output, this.label, this.now);
+  read(setting, atBest) {
+    this.now = this.at(setting);
+    this.show(atBest ? this.decided : undefined);
     const { value } = this.now, { low, high, link } = this.axis;
     const widened = { link, low: Math.min(low, value), high: Math.max(high, value) };
     this.shown = Number.isFinite(LINKS[link].forward(value)) ? widened : this.axis;
@@ -117,23 +109,25 @@ class Response {
 
 function startPanel(holder) {
   const source = holder.querySelector("script").textContent;
-  const data = JSON.parse(source, (_, value) => value ?? NaN);
-  const { inputs } = data, responses = data.responses.map((each) => new Response(each, data.log_t));
-  const heavy = total(responses.map((each) => each.cost)) * inputs.length > 3e6;
+  const data = JSON.parse(source, (_, value) => value ?? NaN), { inputs, decision } = data;
+  const responses = data.responses.map((each) => new Response(each, data));
+  const tied = responses.find((each) => !each.exact), first = inputs.map((input) => input.start);
+  const cases = Math.max((decision?.cases.length ?? 0) / THINNING, 1);
+  const heavy = total(responses.map((each) => each.cost)) * inputs.length * cases > 3e6;
   const steps = (heavy ? 16 : 48) * (inputs.length === 1 ? 4 : 1);
-  const charts = [];
-  let waiting = [], timer;
+  const charts = [], jump = element("button", { type: "button" });
+  const toFirst = decision ? `Go to the ${decision.feasible ? "best" : "nearest"} setting` : "Reset";
+  let waiting = [], timer, setting, mine;
 
   function draw(chart) {
-    const { svg, input, column, response } = chart, setting = inputs.map((each) => each.value);
-    const moved = (x) => response.own(response.changed(setting, column, x));
-    const key = String(moved(0));
+    const { svg, input, column, response } = chart;
+    const moved = (x) => response.changed(setting, column, x), key = String(moved(0));
     if (chart.key !== key) {
-      chart.slice = valuesAlong(input, steps).map((x) => ({ x, ...response.predict(moved(x)) }));
+      chart.slice = valuesAlong(input, steps).map((x) => ({ x, ...response.at(moved(x), THINNING) }));
       chart.key = key;
     }
-    const means = response.meansAlong(input, column, setting);
-    drawSlice(svg, input, response.shown, chart.slice, means, response.now);
+    const means = cases > 1 ? [] : response.meansAlong(input, column, setting);
+    drawSlice(svg, input, response, chart.slice, means);
   }
 
   function drawWaiting() {
@@ -151,52 +145,60 @@ function startPanel(holder) {
   }
 
   function set(values) {
+    const atFirst = values.every((value, j) => value === first[j]);
+    [setting, mine] = [values, atFirst ? mine : values];
     inputs.forEach((input, j) => {
       input.value = values[j];
-      input.show();
+      input.show?.();
     });
-    for (const response of responses) response.read(values);
+    for (const response of responses) response.read(values, atFirst);
+    jump.textContent = atFirst && mine ? "Back to your setting" : toFirst;
+    jump.setAttribute("aria-disabled", !mine);
+    jump.onclick = () => set(atFirst ? (mine ?? first) : first);
     redraw();
   }
 
-  const cards = inputs.map((input, column) => {
+  const cards = inputs.flatMap((input, column) => {
+    if (decision?.uncertain.includes(column)) return [];
     input.stepped = input.discrete && !input.labels.length && input.high - input.low < FEW_WHOLE;
-    const [heading, ...slider] = controlsOf(input, `${holder.id}-${column}`, (value) =>
-      set(responses[0].changed(inputs.map((each) => each.value), column, value)),
-    );
+    const changed = (value) => set(tied.changed(setting, column, value));
     const slices = responses.flatMap((response) => {
       const described = { role: "img", "aria-label": `${response.label} along ${input.name}` };
-      const svg = element("svg", described);
+      const svg = element("svg", described), title = [response.label, ...(response.aims ?? [])].join(", ");
       charts.push({ svg, input, column, response });
-      return responses.length > 1 ? [element("p", { class: "label" }, response.label), svg] : [svg];
+      return responses.length > 1 ? [element("p", { class: "label" }, title), svg] : [svg];
     });
-    return element("div", { class: "input" }, heading, ...slices, ...slider);
+    const controls = controlsOf(input, `${holder.id}-${column}`, changed);
+    const parts = Object.entries({ controls, slices });
+    return [element("div", { class: "input" }, ...parts.map(([name, own]) => element("div", { class: name }, ...own)))];
   });
-  const start = () => set(inputs.map((input) => input.start));
-  const reset = element("button", { type: "button" }, "Reset");
-  reset.addEventListener("click", start);
-  holder.querySelector(".readings").append(...responses.map((each) => each.output), reset);
+  const outputs = element("div", { class: "outputs" }, ...responses.map((each) => each.output));
+  holder.querySelector(".readings").append(outputs, jump);
   holder.querySelector(".inputs").append(...cards);
   holder.hidden = false;
-  start();
+  set(first);
   new ResizeObserver(redraw).observe(holder);
 }
 
-function offerCopy(button) {
-  const said = button.parentElement.querySelector("[role=status]");
-  button.parentElement.hidden = false;
-  button.addEventListener("click", async () => {
-    try {
-      await navigator.clipboard.writeText(button.dataset.copy);
-      said.textContent = `Copied. ${button.title}.`;
-    } catch {
-      // Some browsers keep the clipboard from a local file.
-      said.replaceChildren("Copy this: ", element("code", {}, button.dataset.copy));
-      getSelection().selectAllChildren(said.lastChild);
-    }
+function offerCopies(holder) {
+  const said = holder.querySelector("[role=status]"), texts = holder.querySelectorAll("pre");
+  holder.hidden = false;
+  holder.querySelectorAll("button").forEach((button, k) => {
+    button.addEventListener("click", async () => {
+      texts.forEach((text) => (text.hidden = true));
+      try {
+        await navigator.clipboard.writeText(texts[k].textContent);
+        said.textContent = `Copied. ${button.title}.`;
+      } catch {
+        // Some browsers keep the clipboard from a local file.
+        said.textContent = `Copy this. ${button.title}.`;
+        texts[k].hidden = false;
+        getSelection().selectAllChildren(texts[k]);
+      }
+    });
   });
 }
 
-document.querySelectorAll("button[data-copy]").forEach(offerCopy);
+document.querySelectorAll(".copies").forEach(offerCopies);
 // After the first paint, as a large design takes a moment to factor.
 setTimeout(() => document.querySelectorAll(".what-if").forEach(startPanel));

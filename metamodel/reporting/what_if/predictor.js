@@ -72,6 +72,34 @@ function movedWithin(possible, value, stderr, by) {
   return kept(possible, leans ? bent : value + by);
 }
 
+// Possible.distance.
+function distanceWithin({ low, high, exact }, value, stderr, target, way) {
+  const plain = way * (target - value), room = exact ? 0 : stderr;
+  if (way * target >= way * (way > 0 ? high : low)) return Infinity;
+  const link = linkOf({ name: "logit", origin: low - room, unit: high - low + 2 * room });
+  const bent = way * (link.forward(target) - link.forward(value)) * link.stretch(value);
+  return Number.isFinite(bent) && (exact || Math.abs(bent) < Math.abs(plain)) ? bent : plain;
+}
+
+// The chance that Student's t is above this. With t = √df·tan θ, its density is a power of cos θ.
+function tailOf(t, given) {
+  const df = Math.min(given, 1e6), root = Math.sqrt(df), steps = 400;
+  const step = (Math.sign(t) * Math.min(Math.atan(Math.abs(t) / root), 9 / root)) / steps;
+  let area = 0;
+  for (let k = 0.5; k < steps; k++) area += step * Math.cos(k * step) ** (df - 1);
+  return 0.5 - (area * Math.exp(lgamma((df + 1) / 2) - lgamma(df / 2))) / Math.sqrt(Math.PI);
+}
+
+// Limit.chance. An end that is not limited is NaN.
+function chanceWithin({ low, high, possible }, { value, stderr, df }) {
+  if (!Number.isFinite(value + stderr)) return NaN;
+  const hair = 1e-9 * Math.abs(value);
+  if (!stderr) return Number(!(value < low - hair || value > high + hair));
+  const tail = (end, way) =>
+    Number.isNaN(end) ? 0 : tailOf(distanceWithin(possible, value, stderr, end, way) / stderr, df);
+  return Math.min(Math.max(1 - tail(low, -1) - tail(high, 1), 0), 1);
+}
+
 // InputSpace.embedded: the unit cube, with a column for each label.
 function embedded({ low, span, origins, labels }, x) {
   const numbers = [], levels = [];
@@ -239,8 +267,11 @@ function lifted({ lift, possible }, [spreads, shapes], middle, x) {
   return { value, stderr: Math.sqrt(lift.inflation * variance), df: middle.df };
 }
 
+const exactly = (value) => ({ value, lower: value, upper: value, stderr: 0 });
+
 // Gives a function of the response's own inputs. With a formula and a surface it is WithMisfit.
-function predictorOf({ formula, surface, points, restrictions, possible }, logT) {
+function predictorOf({ exact, formula, surface, points, restrictions, possible }, logT) {
+  if (exact) return (x) => exactly(runTape(exact, x, false)[0]);
   const member = (record) => new Member(record, surface.space, points);
   const members = surface?.members.map(member);
   const lift = surface?.lift && [surface.lift.spread, surface.lift.shape].map(member);
@@ -262,6 +293,7 @@ function predictorOf({ formula, surface, points, restrictions, possible }, logT)
     const broken = restrictions.filter((each) => slackOf(each, x) < -each.margin);
     if (around && broken.some((each) => each.firm)) half = Infinity;
     const [lower, upper] = [-half, half].map((by) => movedWithin(possible, value, error.stderr, by));
-    return { value, lower, upper, reason: broken[0]?.sentence, surface: own && around?.value };
+    const stderr = half < Infinity ? error.stderr : Infinity, reason = broken[0]?.sentence;
+    return { value, lower, upper, stderr, df: error.df, reason, surface: own && around?.value };
   };
 }

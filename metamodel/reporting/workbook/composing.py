@@ -14,15 +14,17 @@ from metamodel.questions.best_setting import BestSetting, Reading
 from metamodel.questions.quantities import Exact
 from metamodel.region import InputSpace
 from metamodel.region.uncertain import in_words
-from metamodel.reporting.findings import Decision, Findings, FitFindings, all_findings_of
+from metamodel.reporting.contents import Contents
+from metamodel.reporting.findings import FitFindings, SurfaceFindings
 from metamodel.reporting.plots.slices import middle
 from metamodel.reporting.sections import answer
-from metamodel.reporting.sections.composing import Settings, settings_of, start_of, subject
+from metamodel.reporting.sections.composing import subject
+from metamodel.reporting.sections.lead import of_metamodel
 from metamodel.reporting.workbook import slices
 from metamodel.reporting.workbook.book import Book, Live, Page
 from metamodel.reporting.workbook.inputs import Inputs
-from metamodel.studies import Study
 from metamodel.support.numerics import quietly
+from metamodel.support.warnings import merged
 
 _WIDTHS = (34, 15, 12, 12, 44)
 _MOST_ROWS = 1_048_574
@@ -31,17 +33,25 @@ _AMONG, _WITHIN = "among the runs", "within the limits"
 
 
 @quietly
-def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
-    reported, decisions, limits = _contents(result)
+def workbook(contents: Contents, title: str | None) -> bytes:
+    reported, decisions, limits = contents.fits, contents.settings, _limits(contents)
+    if len(reported) < len(contents.reported) or not reported:
+        raise InputError(
+            "A workbook needs formulas, and a surface has none. Give the ranking or a fit, or "
+            "write the report as .html."
+        )
     about = subject(reported[0].runs, 3) if len(reported) == 1 else "Metamodel study"
-    title = title or getattr(result, "title", None) or about
+    title = title or getattr(contents.study, "title", None) or about
     book = Book(title)
     main, spaces = book.main, [each.runs.space for each in reported]
     _write_runs(book, reported)
     main.line(title, styles=("title",))
     _say(main, "Change the shaded cells. The predictions and the charts follow them.")
     for group, best in decisions.items():
-        _say(main, f"For {group}: " * bool(group) + best.summary + _by_surface(result))
+        _say(
+            main,
+            f"For {group}: " * bool(group) + best.summary + _goal(best) + _by_surface(contents),
+        )
         if best.uncertain:
             _say(
                 main,
@@ -81,7 +91,7 @@ def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
 
     for each, cells in zip(reported, parameters, strict=True):
         _describe(main, each, cells, len(reported) > 1)
-    if warnings := dict.fromkeys(text for each in reported for text in each.warnings):
+    if warnings := merged(contents.warnings):
         main.heading("Needs attention")
         for text in warnings:
             _say(main, text)
@@ -95,52 +105,38 @@ def workbook(result: Findings | Study | Decision, title: str | None) -> bytes:
     return book.closed()
 
 
-def _contents(
-    result: Findings | Study | Decision,
-) -> tuple[list[FitFindings], Settings, dict[str, list[Reading]]]:
-    """The formulas, the decisions by group, and the limits by response or by formula."""
-    reported: Sequence[Findings]
-    settings: Mapping[str | None, BestSetting] = {}
-    decisions = settings_of(result)
-    if isinstance(result, Study):
-        reported, settings = all_findings_of(result), result.best_settings
-    elif isinstance(result, Decision):
-        reported, settings = result.reported, dict.fromkeys([None][: len(decisions)], result.answer)
-    else:
-        reported = [result]
-    fits = [each for each in reported if isinstance(each, FitFindings)]
-    if len(fits) < len(reported) or not fits:
-        raise InputError(
-            "A workbook needs formulas, and a surface has none. Give the ranking or a fit, or "
-            "write the report as .html."
-        )
+def _limits(contents: Contents) -> dict[str, list[Reading]]:
+    """By response or by formula, with the goal."""
     limits: dict[str, list[Reading]] = {}
-    for group, best in settings.items():
-        for reading in best.readings:
-            label = result.plan.label(reading.name, group) if isinstance(result, Study) else ""
-            key = label if label in (each.label for each in fits) else reading.name
+    for reply in contents.replies:
+        for reading in getattr(reply.answer, "readings", ()):
+            key = reply.used[reading.name].label if reading.name in reply.used else reading.name
             limits.setdefault(key, []).append(reading)
-    return fits, decisions, limits
+    return limits
 
 
-def _by_surface(result: Findings | Study | Decision) -> str:
-    used = (
-        isinstance(result, Study)
-        and result.plan.questions.get("optimise", {}).get("use") == "surface"
-    )
+def _by_surface(contents: Contents) -> str:
+    replies = [each for each in contents.replies if isinstance(each.answer, BestSetting)]
+    used = any(isinstance(each, SurfaceFindings) for each in replies[0].used.values())
     return " That rests on the surfaces, which have no formula, so the figures below differ." * used
+
+
+def _goal(best: BestSetting) -> str:
+    return f" The {best.titles[0]} is {best.readings[0].name}." * best.formula_goal
 
 
 def _say(sheet: Page, text: str) -> None:
     sheet.paragraph(text, len(_WIDTHS), sum(_WIDTHS))
 
 
-def _start(reported: Sequence[FitFindings], decisions: Settings) -> dict[str, object]:
+def _start(
+    reported: Sequence[FitFindings], decisions: Mapping[str, BestSetting]
+) -> dict[str, object]:
     """The best setting, where there is one, and else the middle of the runs."""
     start: dict[str, object] = {}
     for runs in (each.runs for each in reversed(reported)):
         start |= runs.space.table(middle(runs)[None], {}).to_dict("records")[0]
-    return {**start, **start_of(decisions)}
+    return start | (next(iter(decisions.values())).middle if len(decisions) == 1 else {})
 
 
 def _formula_in(inputs: Inputs, text: str, spaces: Sequence[InputSpace]) -> Node:
@@ -195,13 +191,13 @@ def _prediction(
 
 
 def _describe(main: Page, findings: FitFindings, cells: dict[str, str], named: bool) -> None:
-    fit, graded = findings.fit, answer.graded(findings)
-    main.heading(f"How far to trust {findings.label if named else 'it'}")
-    _say(main, " ".join([f"{graded.status.word.capitalize()}.", graded.headline, *graded.notes]))
-    for topic, status, text in graded.lines:
+    fit, graded = findings.fit, of_metamodel(findings)
+    main.heading("The answer" + f" for {findings.label}" * named)
+    _say(main, f"{graded.status.word.capitalize()}. {graded.headline}")
+    for topic, text, status in graded.lines:
         _say(main, f"{topic}: {f'{status.word}. ' if status else ''}{text}")
     shown = answer.formula(findings, copies=False)
-    main.heading(shown.label + f": {findings.label}" * named)
+    main.heading("The formula" + f" for {findings.label}" * named)
     for text in filter(None, [shown.text, shown.note]):
         _say(main, text)
     main.line("Parameter", "Estimate", "Std. error", "", "Name of its cell", styles=_HEADER)

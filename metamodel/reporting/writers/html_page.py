@@ -18,7 +18,7 @@ from metamodel.support.files import strict
 from metamodel.support.line_breaks import broken_by_term
 from metamodel.version import __version__
 
-_SCRIPTS = ("arithmetic.js", "predictor.js", "chart.js", "panel.js")
+_SCRIPTS = ("arithmetic.js", "predictor.js", "chart.js", "controls.js", "panel.js")
 _INERT = str.maketrans({sign: f"\\u{ord(sign):04x}" for sign in "<>&"})
 
 

@@ -45,7 +45,7 @@ def write(document: doc.Document, path: Path) -> Path:
 
 def _text(cell: str | doc.Status) -> str:
     if isinstance(cell, doc.Status):
-        return f"{cell.sign} {cell.word}"
+        return f"{cell.sign} {cell}"
     return _MARKUP.sub(lambda found: f"\\{found[0]}", doc.visible(cell).strip())
 
 
@@ -77,13 +77,13 @@ class _MarkdownWriter:
         match block:
             case doc.Section(title, blocks) | doc.Folded(title, blocks):
                 return [f"{'#' * level} {_text(title)}", self.blocks(blocks, level + 1)]
-            case doc.Answer(status, headline, notes, lines):
-                texts = [f"**{_text(status)}: {_text(headline)}**", *map(_text, notes)]
-                texts += [
+            case doc.Answer(status, headline, body, lines):
+                texts = [
                     f"**{_text(name)}:** {f'{_text(own)}. ' if own else ''}{_text(words)}"
-                    for name, own, words in lines
+                    for name, words, own in lines
                 ]
-                return ["\n>\n".join(f"> {line}" for line in texts)]
+                opening = f"**{_text(status)}: {_text(headline)}**"
+                return [opening, self.blocks(body, level), _list(texts)]
             case doc.WhatIf():
                 return [self.blocks(block.still, level)]
             case doc.Paragraph(text):
@@ -96,11 +96,12 @@ class _MarkdownWriter:
                 shown = _fenced("text", *broken_by_term(text, _WIDTH))
                 if latex:
                     shown = _fenced("math", *in_rows(latex))
-                return [_text(label), shown, _text(note)]
-            case doc.Code(label, text):
-                return [_text(label), _fenced("text", text)]
+                named = _text(label) + (f": {_text(block.status)}" if block.status else "")
+                return [named, shown, _text(note)]
+            case doc.Code(label, text, more):
+                return [_text(label), _fenced("text", text, *more)]
             case doc.Tabular():
-                return [_table(block), _text(block.caption)]
+                return [_table(block) if block.rows else "", _text(block.caption)]
             case doc.Question(name, question, status, figures, detail):
                 answer = " ".join(map(_text, filter(None, [figures and f"{figures}.", detail])))
                 return [f"**{_text(name)}: {_text(status)}.** *{_text(question)}* {answer}"]

@@ -10,69 +10,144 @@ import pandas as pd
 from metamodel.estimation.formula.control_summary import control_blocks
 from metamodel.estimation.formula.derived import derived_blocks
 from metamodel.estimation.formula.parameter_table import estimator_in_words, parameter_table
+from metamodel.questions import BestSetting, Calibration
 from metamodel.region import label_text, level_text
 from metamodel.reporting import grading
-from metamodel.reporting.findings import FitFindings, all_findings_of
+from metamodel.reporting.contents import Contents, Reply, contents_of
+from metamodel.reporting.findings import FitFindings
 from metamodel.reporting.sections import answer
+from metamodel.reporting.sections.lead import lead, leading_reply, of_metamodel
 from metamodel.selection.ranking import leaders
-from metamodel.studies import Study
-from metamodel.support.document import Block, Bullets, Facts, Section
-from metamodel.support.formatting import counted, listed, number, supported
+from metamodel.studies.asking import blocks_of
+from metamodel.support.document import Block, Bullets, Facts, Paragraph, Section, Tabular
+from metamodel.support.formatting import counted, listed, number, percent, supported
 from metamodel.support.plain_text import plain, text_table
 from metamodel.validation.checks import as_question
 
-# After more lines than this the opening has scrolled away, so the grade is given again.
-_SCREEN = 40
+# The rest of a screen of 25 lines is left for the warnings.
+_MOST_LINES = 20
+_MOST_FORMULA_LINES, _MOST_ROWS = 8, 8
 
 
-def describe(result: Any) -> str:
-    reported = all_findings_of(result)
-    if len(reported) > 1:
-        briefs = [plain(_in_brief(each)).replace("\n", "\n  ") for each in reported]
-        return "\n\n".join([*briefs, str(result)])
-    text = plain(_in_full(reported[0]), "\n\n")
-    if text.count("\n") > _SCREEN:
-        text += "\n\n" + plain([replace(answer.graded(reported[0]), notes=(), lines=())])
-    answers = [result.answers.text, *result.answers.failures] if isinstance(result, Study) else []
-    return "\n\n".join(filter(None, [text, *answers]))
+def describe(result: Any, full: bool = True) -> str:
+    """Unless `full`, the answer comes with as much of the rest as fits, the most wanted first."""
+    contents = contents_of(result)
+    fits, box, first = contents.fits, lead(contents), leading_reply(contents)
+    formulas: list[Block] = [_formula(each, full) for each in fits]
+    alone = len(fits) == 1
+    if alone and not (first or contents.failures):
+        box, formulas = replace(box, body=formulas), []
+    opening = plain([_data(fits[0])] * alone + [box])
+    if full:
+        return "\n\n".join(filter(None, [opening, *_in_full(contents, first, formulas)]))
+    parts = [
+        *(plain(_asked(each, not alone)) for each in fits),
+        *(_in_a_line(each) for each in contents.replies if each is not first),
+        *([] if alone else [plain([_overview(fits)])]),
+        *_comparisons(contents, False),
+        *(_leading_inputs(each) for each in fits if each.indices is not None),
+        plain(formulas),
+    ]
+    closing = _closing(fits)
+    room = _MOST_LINES - f"{opening}\n\n{closing}".count("\n") - 2
+    kept: list[str] = []
+    for text in filter(None, parts):
+        if (size := text.count("\n") + 1) <= room:
+            room, kept = room - size, [*kept, text]
+    return "\n\n".join(filter(None, [opening, "\n".join(kept), closing]))
 
 
-def _opening(findings: FitFindings) -> list[Block]:
-    runs, label = findings.runs, findings.label
+def _data(findings: FitFindings) -> Facts:
+    runs = findings.runs
     controls = f", with the controls {listed(runs.control_names)}" if runs.control_names else ""
     data = f"{runs.y_name} against {listed(runs.x_names)}{controls}: {runs.size_text}"
-    return [
-        Section(label, [Facts([("Data", data)])]),
-        answer.formula(findings, copies=False),
-        Section("", [answer.graded(findings), Facts(grading.surface_beside(findings))]),
-    ]
+    return Facts([("Data" + f" for {findings.label}" * (findings.label not in data), data)])
 
 
-def _real(findings: FitFindings) -> Facts:
-    return Facts([(label, str(agreement)) for label, agreement in findings.real.items()])
+def _formula(findings: FitFindings, full: bool) -> Block:
+    formula = answer.formula(findings, copies=False)
+    if not full and plain([formula]).count("\n") >= _MOST_FORMULA_LINES:
+        size = counted(len(findings.fit.curve.parameters), "parameter")
+        return Paragraph(f"The formula for {findings.runs.y_name} has {size}: --full prints it.")
+    grouped = findings.label not in ("", findings.runs.y_name)
+    return Section(f"For {findings.label}:" * grouped, [formula])
 
 
-def _in_brief(findings: FitFindings) -> list[Block]:
-    return [*_opening(findings), *derived_blocks(findings.derived), _real(findings)]
+def _overview(fits: Sequence[FitFindings]) -> Tabular:
+    worst = sorted(fits, key=lambda each: -grading.standing(each).gravity)[:_MOST_ROWS]
+    table = answer.overview([each for each in fits if each in worst])
+    return replace(table, caption=f"And {len(fits) - len(worst)} more." * (len(fits) > len(worst)))
 
 
-def _in_full(findings: FitFindings) -> list[Block]:
+def _asked(findings: FitFindings, named: bool) -> list[Block]:
+    """What the user asked of this one formula. The answer of a lone one has its real values."""
+    real = Facts([(label, str(found)) for label, found in findings.real.items()] * named)
+    blocks = [*derived_blocks(findings.derived), real]
+    return [Section(f"For {findings.label}:" * named, blocks)] * bool(plain(blocks))
+
+
+def _in_a_line(reply: Reply) -> str:
+    return reply.named(plain(blocks_of(reply.answer)[:1]))
+
+
+def _leading_inputs(findings: FitFindings) -> str:
+    assert findings.indices is not None
+    shares = (f"{name} ({percent(e)})" for name, e in findings.indices.total.nlargest(3).items())
+    return f"{findings.label} depends most on {listed(shares)}."
+
+
+def _comparisons(contents: Contents, full: bool) -> list[str]:
+    found = contents.study.comparisons if contents.study else {}
+    return [f"{name}: {e if full else str(e).splitlines()[0]}" for name, e in found.items()]
+
+
+def _closing(fits: Sequence[FitFindings]) -> str:
+    ranking, chosen = fits[0].ranking, ""
+    if len(fits) == 1 and ranking and len(ranking) > 1:
+        chosen = f"It ranks first of {len(ranking)}, under the name {fits[0].name}. "
+    chosen += "Add --full for " + "all the formulas, " * (len(fits) > 1)
+    return f"{chosen}the ranking, the parameters and the tests."
+
+
+def _in_full(contents: Contents, first: Reply | None, formulas: Sequence[Block]) -> list[str]:
+    fits, study = contents.fits, contents.study
+    blocks: list[Block] = [*formulas] if len(fits) == 1 else [answer.overview(fits)]
+    for findings, formula in zip(fits, formulas, strict=False) if len(fits) > 1 else ():
+        blocks += [Section(findings.label, [_data(findings), of_metamodel(findings, [formula])])]
+        blocks += _evidence(findings)
+    blocks += _evidence(fits[0]) if len(fits) == 1 else []
+    answered = study.answers.found if study else ()
+    others = [each.text for each in answered if not (first and each.answer is first.answer)]
+    # The lead has all of a best setting, and all but the last table of a calibration.
+    rest = (
+        blocks_of(first.answer)[1:] if first and not isinstance(first.answer, BestSetting) else []
+    )
+    own = plain(rest[-1:] if first and isinstance(first.answer, Calibration) else rest)
+    closing = [study.summary, *study.notes] if study and len(fits) > 1 else []
+    return [own, *others, plain(blocks, "\n\n"), *_comparisons(contents, True), "\n".join(closing)]
+
+
+def _evidence(findings: FitFindings) -> list[Block]:
     fit, validation, ranking = findings.fit, findings.validation, findings.ranking
     trades = answer.tradeoff_table(findings)
     for each in answer.shorter_one(findings):
         shorter = answer.traded(findings, each, copies=False)
         trades.append(Section(f"{shorter.label}:", [shorter]))
+    trades.append(Facts(grading.surface_beside(findings)))
     parameters: list[Block] = [parameter_table(fit.estimate), estimator_in_words(fit.estimate)]
+    outcome = (
+        [Paragraph(findings.headline), findings.outcome.rounds_table] if findings.outcome else []
+    )
+    alike = [str(ranking.finding)] if ranking and ranking.finding and ranking.finding.others else []
     return [
-        *_opening(findings),
-        *([findings.outcome.rounds_table] if findings.outcome else []),
-        Section("Size against error" * bool(trades), trades),
+        Section("", outcome),
+        Section("Size against error" * (len(trades) > 1), trades),
         Section("", leaders(ranking) if ranking else []),
         Section(f"The parameters of {findings.name}", parameters),
         *derived_blocks(findings.derived),
         Section("", control_blocks(fit.control_summary)),
-        Bullets(ranking.notes) if ranking else Section("", [*map(as_question, validation.checks)]),
-        Section("", [_real(findings), Bullets([findings.headline, *validation.reasons])]),
+        Section("", [*map(as_question, validation.checks), Bullets(validation.reasons)]),
+        Bullets([*alike, *ranking.notes] if ranking else []),
     ]
 
 
@@ -86,7 +161,7 @@ def predictions(band: pd.DataFrame) -> str:
 
 
 def solutions(table: pd.DataFrame, name: str) -> str:
-    rows = [[supported(value, (row[2] - row[1]) / 4) for value in row] for row in table.to_numpy()]
+    rows = [[supported(v, (row[2] - row[1]) / 4) for v in row[:3]] for row in table.to_numpy()]
     return text_table([name, "lower", "upper"], rows, left=0)
 
 

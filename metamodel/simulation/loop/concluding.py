@@ -60,6 +60,7 @@ def concluded(
         setting=tuple(space.plain(winner).items()),
         place=space.place(winner),
         readings=tuple(found),
+        formula_goal=found[0].name.strip("`") not in (*space.names, *aims.measures.values()),
         runs=loop.experiment(loop.plan, shown),
         table=space.table(every.x, {"replication": every.replication, **outputs}),
         runs_used=loop.used,

@@ -17,7 +17,6 @@ from metamodel.support.plain_text import plain
 
 # More runs are worth making if this share of the objective, and of the gain so far, is left to win.
 _WORTHWHILE = 0.01
-_LONGEST_TITLE = 20
 
 
 class Step(NamedTuple):
@@ -95,24 +94,17 @@ class SoughtSetting(BestSetting):
     def advice(self) -> str:
         """In words, whether more runs would be likely to pay."""
         if not self.feasible:
-            if all(
-                each.lower <= each.high and each.low <= each.upper for each in self.readings[1:]
-            ):
+            if self.within_doubt:
                 return "More runs may settle whether the limits can be met. Raise the budget."
             return (
                 "More runs will hardly help, unless the limits are eased or the region is widened."
             )
         better = "lower" if self.goal == "minimise" else "higher"
-        gain = f"{self.titles[0]} is expected to be {number(self.expected_gain, 2)} {better}"
+        name = "the " * self.formula_goal + self.titles[0]
+        gain = f"{name} is expected to be {number(self.expected_gain, 2)} {better}"
         if self.more_runs_may_pay:
             return f"More runs may pay: at the very best setting, {gain}."
         return f"More runs are unlikely to pay: even at the very best setting, {gain}."
-
-    @property
-    def titles(self) -> list[str]:
-        """Internal: what the goal and each limit are called where a formula would be too long."""
-        first, *others = (each.name for each in self.readings)
-        return [first if len(first) <= _LONGEST_TITLE else "the objective", *others]
 
     @property
     def _none_meets(self) -> str:
