@@ -30,6 +30,7 @@ def as_script(page):
         elif language == "toml" and (named := re.match(r"# (\S+\.toml)\n", body)):
             parts.append(f"__import__('pathlib').Path({named[1]!r}).write_text({body!r}, 'utf-8')")
         for line in body.replace("\\\n", " ").splitlines() if language == "sh" else []:
+            line = line.rpartition("&& .venv/bin/")[2]
             if line.startswith("metamodel "):
                 parts.append(f"print(run_command({shlex.split(line, comments=True)[1:]!r}))")
     return "\n".join(parts)
@@ -68,14 +69,9 @@ def test_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("examples.py").write_text(as_script(page), encoding="utf-8")
     runpy.run_path("examples.py", {"run_command": run_command}, "__main__")
-    if page.name == "tutorial.md":
+    if page.name in ("README.md", "tutorial.md"):
         output = capsys.readouterr().out
         assert [line for line in shown_lines(page) if not is_printed(line, output)] == []
-
-
-def test_the_readme_shows_the_same_output_as_the_tutorial():
-    shown = shown_lines(ROOT / "README.md")
-    assert shown and shown == shown_lines(ROOT / "docs" / "tutorial.md")[: len(shown)]
 
 
 @pytest.mark.parametrize(

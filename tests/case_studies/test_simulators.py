@@ -130,3 +130,10 @@ def test_a_swamped_centre_holds_seven_cars(monkeypatch):
     # A car takes the place that came free half a gap ago, and leaves seven inspections after that.
     times = centre.times_in_system(4, np.random.default_rng(0), 3000)[20:]
     assert times.mean() == pytest.approx(7 * 20 - 2, abs=1.2)
+
+
+def test_the_mg1_queue_made_its_data_and_follows_pollaczek_and_khinchine():
+    queue, data = simulator("mg1"), table("mg1")
+    first = queue.model(data.iloc[0, :3], np.random.default_rng(queue.SEED))
+    assert first == pytest.approx(data.wait[0], abs=1e-4)
+    assert_means(data.groupby([*queue.REGION])["wait"], lambda point: queue.exact_wait(*point))

@@ -78,7 +78,7 @@ def test_the_terminal_opens_with_the_formula_its_accuracy_and_the_verdict():
 
 def test_a_large_error_in_one_place_is_not_shown_as_good():
     # The noise is the same everywhere, and so is large beside the smallest means.
-    x = np.linspace(0.2, 10, 40)
+    x = np.linspace(0.3, 10, 40)
     findings = fit_findings_of(mm.fit(mm.Experiment(x, noisy(x, sd=0.15)), "a + b*x"))
     assert grading.grade(findings) == "accurate" and findings.accuracy.worst > 0.2
     assert (str(grading.standing(findings)), tones(findings)[0]) == ("rough in places", "open")
