@@ -21,7 +21,7 @@ from metamodel.estimation.predictor import Predictor
 from metamodel.questions import Calibration
 from metamodel.questions.scenarios import within_reach
 from metamodel.region import InputSpace, Region
-from metamodel.region.limits import Allowed, limit_texts, stated_limits
+from metamodel.region.limits import Allowed, limits_in
 from metamodel.region.uncertain import Uncertain
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import listed, supported
@@ -46,8 +46,7 @@ def next_runs(
 ) -> pd.DataFrame:
     check_count(count)
     region = _to_fill(surface.runs)
-    limited = [each.name for text in limit_texts(subject_to) for each in stated_limits(text)]
-    if surface.runs.y_name in limited:
+    if surface.runs.y_name in [each.name for each in limits_in(subject_to)]:
         raise InputError(f"A limit on {surface.runs.y_name} needs a goal: minimise or maximise.")
     allowed, focus = Allowed.of(region.space, subject_to), None
     if near is not None:

@@ -17,7 +17,6 @@ from metamodel.data import Experiment
 from metamodel.data.store import Point
 from metamodel.designs.gains import Gains
 from metamodel.estimation.kriging.blend import Blend
-from metamodel.estimation.kriging.observations import Observations
 from metamodel.estimation.noise.moments import least_runs
 from metamodel.estimation.noise.smoothing import interpolated
 from metamodel.estimation.predictor import Predictor
@@ -78,9 +77,8 @@ class Planner:
         # Points with far fewer runs than the others would hold the error bound up.
         step = min(usual, max(least_runs(runs.feature), usual // 2))
         if usual > 1:
-            step = max(
-                step, int(runs.n_runs / each + count) // (2 * POINTS_AN_INPUT * len(self.space))
-            )
+            total = int(runs.n_runs / each + count)
+            step = max(step, total // (2 * POINTS_AN_INPUT * len(self.space)))
         return max(step, math.ceil(count / _MOST_CHOICES))
 
     @quietly
@@ -146,9 +144,8 @@ class Planner:
         tolerance, mean = self.tolerance or Tolerance(1.0), self.runs.mean
         if tolerance.absolute:
             return tolerance.allowed(values)
-        if ((mean > 0).all() or (mean < 0).all()) and (
-            self.tolerance or not self.truth.noise.is_chance
-        ):
+        one_sign = (mean > 0).all() or (mean < 0).all()
+        if one_sign and (self.tolerance or not self.truth.noise.is_chance):
             return tolerance.allowed(np.maximum(np.abs(values), np.abs(mean).min() / 2))
         # A response that reaches zero has no relative error.
         return tolerance.allowed(np.full(len(values), np.abs(mean).mean() or 1))
@@ -156,13 +153,10 @@ class Planner:
     @cached_property
     def variance_by_point(self) -> Array:
         """Of one run at each design point, steadied by the others."""
-        if self._data.unreplicated:
+        data = self.truth.data
+        if data.unreplicated:
             return self.truth.run_noise(self.runs.inputs).variance
-        return self._data.own * self._data.count / self.runs.trials_a_run
-
-    @property
-    def _data(self) -> Observations:
-        return self.truth.data
+        return data.own * data.count / self.runs.trials_a_run
 
     @property
     def _size(self) -> int:
@@ -260,7 +254,7 @@ class Planner:
         if not self.truth.noise.errors.correlated or self.focus is not None:
             return {}
         x = self.runs.inputs[self._replicated]
-        shared = (self._data.common[self._replicated] ** 2).sum(axis=1)
+        shared = (self.truth.data.common[self._replicated] ** 2).sum(axis=1)
         unit = self.unit(self.truth.values(x))
         share = np.sum(shared / unit**2) / np.sum(self.doubt(x) ** 2)
         return self._in_turn(int(count * np.clip(np.nan_to_num(share), 0, 1)))

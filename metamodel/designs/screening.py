@@ -60,9 +60,8 @@ def _selected(space: InputSpace, x: Array, y: Array) -> _Selection:
         misses = misses - basis[:, -1] * (misses @ basis[:, -1])
         for column in np.flatnonzero(np.isin(owners, pairs[best]) & (variances[owners] == 0)):
             terms = np.hstack([terms, places * places[:, [column]]])
-            pairs = np.vstack(
-                [pairs, np.column_stack([owners, owners[column].repeat(len(owners))])]
-            )
+            partner = owners[column].repeat(len(owners))
+            pairs = np.vstack([pairs, np.column_stack([owners, partner])])
             needed = np.append(needed, np.full(len(owners), _RARE))
         variances[pairs[best]] += gains[best] / len(y)
     return _Selection(variances, misses)

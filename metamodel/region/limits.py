@@ -46,6 +46,10 @@ def limit_texts(subject_to: Any) -> list[str]:
     return texts
 
 
+def limits_in(subject_to: Any, names: Collection[str] = ()) -> list[Stated]:
+    return [each for text in limit_texts(subject_to) for each in stated_limits(text, names)]
+
+
 def stated_limits(text: str, names: Collection[str] = ()) -> list[Stated]:
     """A chain such as a <= b <= c gives two. `names` are read whole, whatever signs they hold."""
     sides, signs = _split(" ".join(text.split()), names)
@@ -126,7 +130,7 @@ class Allowed:
 
     @classmethod
     def of(cls, space: InputSpace, subject_to: Any) -> "Allowed":
-        stated = [each for text in limit_texts(subject_to) for each in stated_limits(text)]
+        stated = limits_in(subject_to)
         return cls(space, tuple(stated), tuple(input_formula(each.name, space) for each in stated))
 
     @property
@@ -197,11 +201,8 @@ class Allowed:
             slopes = np.nan_to_num(rises / _STEP, posinf=0, neginf=0)
             slopes *= ((gaps != 0) | (low == high))[..., None]
             # An input that is at the end towards which it is pushed can do no more.
-            ends = np.where((slopes * gaps[..., None]).sum(axis=1) > 0, *self._ends(free))
-            slopes *= (at[:, free] != ends)[:, None]
+            rising = (slopes * gaps[..., None]).sum(axis=1) > 0
+            slopes *= (at[:, free] != np.where(rising, space.high[free], space.low[free]))[:, None]
             at[:, free] += (np.linalg.pinv(slopes) @ gaps[..., None])[..., 0] * space.span[free]
             points[rows] = np.nan_to_num(at).clip(space.low, space.high)
         return points
-
-    def _ends(self, free: Array) -> tuple[Array, Array]:
-        return self.space.high[free], self.space.low[free]

@@ -122,9 +122,8 @@ def polish(
         return np.column_stack([heights(rows) - floor, *(slack(rows) for slack in constraints)])
 
     def descent(reach: float) -> tuple[Array, float]:
-        trail = _Trail(
-            levels, min(_MOST_CONSTRAINED_STEPS * len(free) if constraints else np.inf, steps)
-        )
+        most = _MOST_CONSTRAINED_STEPS * len(free) if constraints else np.inf
+        trail = _Trail(levels, min(most, steps))
         inequalities = constraints and {
             "type": "ineq",
             "fun": lambda shares: trail.at(shares)[0][1:],

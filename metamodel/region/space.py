@@ -188,8 +188,8 @@ class InputSpace:
     def only(self, kept: Array) -> "InputSpace":
         """Without the inputs that the mask leaves out."""
         names, labels = tuple(compress(self.names, kept)), tuple(compress(self.labels, kept))
-        ends = self.low[kept], self.high[kept]
-        return InputSpace(names, *ends, self.integers, labels, self.origins[kept])
+        whole = tuple(name for name in self.integers if name in names)
+        return InputSpace(names, self.low[kept], self.high[kept], whole, labels, self.origins[kept])
 
     def outside(self, points: Array) -> Array:
         slack = 1e-9 * (self.high - self.low)
@@ -245,8 +245,7 @@ class InputSpace:
 
     def place(self, point: Iterable[float], exact: bool = False) -> str:
         """A point in words, such as "load = 0.9, policy = fifo"."""
-        pairs = zip(self.names, self.texts(point if exact else self.rounded(point)), strict=True)
-        return ", ".join(f"{name} = {text}" for name, text in pairs)
+        return describe_point(self.names, self.texts(point if exact else self.rounded(point)))
 
     def table(self, points: Array, columns: Mapping[str, Any]) -> pd.DataFrame:
         """A table that starts with the inputs, none of which may hide a column of results."""

@@ -86,9 +86,8 @@ class Uncertain:
         tables: list[list[tuple[int, pd.Series]]] = []
         columns = [name for name, each in given.items() if isinstance(each, pd.Series)]
         # A table may have more columns than this metamodel has inputs.
-        spare = [name for name in columns if name not in box.names] * bool(
-            {*columns} & {*box.names}
-        )
+        has_inputs = not set(columns).isdisjoint(box.names)
+        spare = [name for name in columns if name not in box.names and has_inputs]
         announce(
             f"The sample's column {name!r} is not an input, and is not used." for name in spare
         )

@@ -16,14 +16,7 @@ from curves.operations import Array
 from curves.parser import parse
 from metamodel.questions.requirements import goal_of
 from metamodel.region import InputSpace
-from metamodel.region.limits import (
-    QUOTED,
-    Allowed,
-    Stated,
-    coded_formula,
-    limit_texts,
-    stated_limits,
-)
+from metamodel.region.limits import QUOTED, Allowed, Stated, coded_formula, limits_in
 from metamodel.support.arguments import check_probability
 
 _INSIDE = rf"(?:{QUOTED}|[^()]|\([^()]*\))*?"
@@ -113,8 +106,7 @@ def stated_aims(
     goal, objective = goal_of(minimise, maximise)
     if not isinstance(objective, str):
         raise InputError(f"{goal} must be a text, such as 'cost', not {objective!r:.60}.")
-    limits = [each for text in limit_texts(subject_to) for each in stated_limits(text, known)]
-    return goal, [Stated(objective.strip()), *limits]
+    return goal, [Stated(objective.strip()), *limits_in(subject_to, known)]
 
 
 def parsed(text: str, known: Sequence[str], features: dict[str, str]) -> Node:

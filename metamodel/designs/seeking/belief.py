@@ -133,9 +133,8 @@ class Belief:
             return np.nan_to_num(self._heights(*summary(x.tobytes())), nan=1e12)
 
         limited = len(aims.roots) > 1 or self.failure is not None
-        return polish(replace(aims.space, integers=()), heights, [slack] * limited, start, _STEPS)[
-            None
-        ]
+        relaxed = replace(aims.space, integers=())
+        return polish(relaxed, heights, [slack] * limited, start, _STEPS)[None]
 
     def shortfall(self, values: Array, margins: Array) -> Array:
         """By how much values of the aims break the limits, in all, if they must keep margins."""

@@ -60,9 +60,8 @@ class Surroundings:
         tied = safe & ((gaps <= 0).mean(axis=0) >= _TIED if not exact else gaps[0] <= 0)
         slices = tuple(_slice(proposer, winner, j) for j in range(len(space)))
         slight = _slight(proposer, slices, noise)
-        ties = _far_apart(
-            space, np.where(np.isin(space.names, slight), winner, x), np.flatnonzero(tied)
-        )
+        telling = np.where(np.isin(space.names, slight), winner, x)
+        ties = _far_apart(space, telling, np.flatnonzero(tied))
         usual = belief.summary(proposer.anywhere)[0][0] - belief.summary(winner[None])[0][0]
         return cls(
             space,
@@ -103,12 +102,10 @@ def _slight(proposer: Proposer, slices: tuple[Slice, ...], noise: Array) -> tupl
     """An input that a limit on the inputs concerns is not free to move, and so is never named."""
     aims = proposer.belief.aims
     judged = [0, *aims.uncertain]
-    changes = np.array(
-        [np.nanmax(s.estimate, axis=1) - np.nanmin(s.estimate, axis=1) for s in slices]
-    )
+    estimates = [each.estimate for each in slices]
+    changes = np.array([np.nanmax(each, axis=1) - np.nanmin(each, axis=1) for each in estimates])
     most = np.clip(_SLIGHT * changes.max(axis=0), 1e-3 * noise, noise)
-    small = (changes <= most)[:, judged].all(axis=1) & np.array(
-        [not np.isnan(s.estimate).any() for s in slices]
-    )
+    barred = np.array([np.isnan(each).any() for each in estimates])
+    small = (changes <= most)[:, judged].all(axis=1) & ~barred
     pairs = zip(aims.space.names, small, strict=True)
     return tuple(name for name, slight in pairs if slight and name not in aims.allowed.inputs)

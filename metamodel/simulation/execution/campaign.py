@@ -11,9 +11,7 @@ import numpy as np
 from curves.errors import InputError
 from metamodel.data.batches import Batching
 from metamodel.data.experiment import Experiment
-from metamodel.data.features import (
-    Asked,
-)
+from metamodel.data.features import Asked
 from metamodel.data.store import Outputs, Point, Store, after_warmup, values_asked
 from metamodel.simulation.execution import identity, single_run
 from metamodel.simulation.execution.dispatch import Parallel, dispatcher
@@ -52,7 +50,7 @@ class Campaign:
             raise InputError(
                 f"The model must be a function model(x, rng) or a Program, not {model!r:.60}."
             )
-        self.inputs, self._responses = inputs, Responses(inputs.space.names, options)
+        self.inputs, self.responses = inputs, Responses(inputs.space.names, options)
         if isinstance(model, Program):
             model = for_inputs(model, inputs.space.names)
 
@@ -123,14 +121,14 @@ class Campaign:
         usable = {}
         for replication in replications:
             if outputs := self._store.outputs(point, replication):
-                if reason := self._responses.flaw(outputs, rule):
+                if reason := self.responses.flaw(outputs, rule):
                     self.failures[point, replication] = reason
                 else:
                     usable[replication] = outputs
         where = self.inputs.place(point)
         cuts = [
             choose_cut(traces, rule, where)
-            for name in self._responses.needed
+            for name in self.responses.needed
             if (traces := [t for run in usable.values() if isinstance(t := run[name], np.ndarray)])
         ]
         cut = max(cuts, key=lambda cut: cut.observations, default=None)
@@ -154,7 +152,7 @@ class Campaign:
         self, wanted: RunNumbers, rules: Mapping[Point, Rule], asked: Asked | None = None
     ) -> Experiment:
         """These runs, for one response or the first. Warnings are recorded, but not issued."""
-        own = [asked or self.asked_of(wanted)[0], *map(mean_of, self.controls)]
+        own = [asked or self.asked_of(wanted)[0], *map(mean_of, self.responses.controls)]
         values: dict[tuple[Point, int], Any] = {}
         cuts, usable = {}, 0
         batching = Batching(self._batches, self._common) if self._batches else None
@@ -168,7 +166,7 @@ class Campaign:
                 usable += sum((point, run) not in self.failures for run in measured)
                 if cut is not None:
                     cuts[point] = cut
-        warnings = self.warnings(wanted, usable) + self.remarks
+        warnings = self.warnings(wanted, usable) + self.responses.remarks
         if not cuts and any(rule for rule in rules.values() if not isinstance(rule, str)):
             warnings.append("warmup was not applied: the model returns numbers, not traces.")
         streams = "common random numbers" if self._common else "independent random streams"
@@ -220,21 +218,13 @@ class Campaign:
     @property
     def asked(self) -> list[Asked]:
         """What is modelled of each response. It is settled by the first run."""
-        return self._responses.asked
+        return self.responses.asked
 
     def asked_of(self, wanted: RunNumbers) -> list[Asked]:
         """The same once these runs are made, or the error that all of them failed."""
         if not self.asked:
             self.warnings(wanted, usable=0)
         return self.asked
-
-    @property
-    def controls(self) -> tuple[str, ...]:
-        return self._responses.controls
-
-    @property
-    def remarks(self) -> list[str]:
-        return self._responses.remarks
 
     def earlier_runs(self, call: str, usable: Callable[[RunNumbers], RunNumbers]) -> RunNumbers:
         """The `usable` ones of the runs that the store held when this call was first made."""
@@ -314,14 +304,14 @@ class Campaign:
     def _keep(self, run: single_run.Run, outcome: single_run.RunResult) -> None:
         self._disturbed += isinstance(outcome, single_run.DisturbedOutputs)
         if not isinstance(outcome, single_run.Failure):
-            outputs = self._responses.named(outcome)
+            outputs = self.responses.named(outcome)
             if not self.asked:
                 try:
                     self._choose_outputs(outputs)
                 except InputError:  # The run is sound, and only the request is at fault.
                     self._store.add_run(run.point, run.replication, outputs)
                     raise
-            reason = self._responses.flaw(outputs, 0)
+            reason = self.responses.flaw(outputs, 0)
             outcome = single_run.Failure(reason) if reason else outputs
         if isinstance(outcome, single_run.Failure):
             self.failures[run.point, run.replication] = outcome.reason
@@ -331,7 +321,6 @@ class Campaign:
         self._progress.advance(isinstance(outcome, single_run.Failure))
 
     def _choose_outputs(self, outputs: Outputs) -> None:
-        self._responses.choose(outputs)
-        self._store.set_facts(
-            responses=self._responses.columns, controls=self.controls, batches=self._batches
-        )
+        self.responses.choose(outputs)
+        columns, controls = self.responses.columns, self.responses.controls
+        self._store.set_facts(responses=columns, controls=controls, batches=self._batches)

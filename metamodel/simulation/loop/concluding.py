@@ -28,7 +28,7 @@ def concluded(
     least = max(fewest_runs(each.feature, level) for each in belief.asked.values())
     rare = rare_values(loop, space, means, winner, (loop.left - least) // 4) if means else {}
     wanted = loop.left
-    controls = {name: mean_of(name) for name in campaign.controls}
+    controls = {name: mean_of(name) for name in campaign.responses.controls}
     asked = {**belief.asked, **controls}
     earlier = loop.runs(loop.plan, asked)
     loop.join(numbers := loop.perform(loop.numbered({point: wanted}, fresh=True)))
@@ -42,7 +42,7 @@ def concluded(
             f"{lacking[0]} has no value on the fresh runs at the best setting, "
             f"{space.place(winner)}. Give a limit that keeps its formula defined."
         )
-    warnings = [*campaign.warnings(loop.plan, len(every.x)), *campaign.remarks]
+    warnings = [*campaign.warnings(loop.plan, len(every.x)), *campaign.responses.remarks]
     warnings += [each.warning(name) for name, each in rare.items()]
     if lost := wanted - len(fresh.x):
         warnings.append(f"At the chosen setting, {lost:,} of the {wanted:,} fresh runs failed.")

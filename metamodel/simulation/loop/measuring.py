@@ -80,10 +80,8 @@ def readings(
     down, up = changes(lower), changes(upper)
     way = np.where(up >= down, 1, -1)
     below, above = (joined(way * np.maximum(side * down, side * up).clip(0)) for side in (-1, 1))
-    errors = (
-        joined(way * np.fmax(*np.abs([changes(middle + side * stderr / 100) for side in (-1, 1)])))
-        * 100
-    )
+    nudged = np.abs([changes(middle + side * stderr / 100) for side in (-1, 1)])
+    errors = 100 * joined(way * np.fmax(*nudged))
     found, believed = [], np.transpose(belief.summary(winner[None]))[0]
     share = len(fresh[names[0]]) / max(each.sample.count.sum() for each in belief.fields.values())
     for k, stated in enumerate(aims.stated):

@@ -11,7 +11,7 @@ from metamodel.data.store import Point
 from metamodel.designs.first import hypercube
 from metamodel.designs.planning import Request
 from metamodel.designs.screening import matters
-from metamodel.region import InputSpace, Label
+from metamodel.region import Label
 from metamodel.region.limits import Allowed
 from metamodel.simulation.loop.driving import Loop
 from metamodel.support.formatting import counted, listed
@@ -28,26 +28,15 @@ class Narrowed:
     whole: Allowed
     kept: Array
 
-    @classmethod
-    def not_at_all(cls, whole: Allowed) -> "Narrowed":
-        return cls(whole, np.ones(len(whole.space), bool))
-
     @property
     def allowed(self) -> Allowed:
-        space, kept = self.whole.space, self.kept
-        names = tuple(compress(space.names, kept))
-        integers = tuple(name for name in space.integers if name in names)
-        labels = tuple(compress(space.labels, kept))
-        return replace(
-            self.whole, space=InputSpace(names, space.low[kept], space.high[kept], integers, labels)
-        )
+        return replace(self.whole, space=self.whole.space.only(self.kept))
 
     @property
     def _middle(self) -> Array:
         space = self.whole.space
-        return space.tidied(np.where(space.categorical, 0, space.low + space.span / 2)[None], 100)[
-            0
-        ]
+        middle = np.where(space.categorical, 0, space.low + space.span / 2)
+        return space.tidied(middle[None], 100)[0]
 
     @property
     def held(self) -> dict[str, Label]:

@@ -90,37 +90,21 @@ def run(
         The most runs to use, counting stored, failed and confirming ones.
     seed : int
         With a run's point and replication number, it fixes the run's random numbers.
-    candidates, families, extra : optional
-        The curves to compare, as in `compare`.
+    candidates, families, extra, grow : optional
+        The curves to compare, and whether formulas are grown, as in `compare`.
     alpha : float
         The significance level of the tests and of the error bound.
     integers : str or list of str, optional
         The inputs that take whole numbers only.
     estimator, inference, transform, control_method : str
         How each curve is fitted, as in `fit`. The estimators `wls` and `gls` cannot be used.
-    executor : Executor, Dask client or str, optional
-        Where the runs take place; text is the address of a Dask scheduler.
-    store : path, optional
-        A file that keeps each run as it finishes, so that a later call repeats none.
-    workers : int, optional
-        How many local processes to start, or how many workers `executor` has.
+    executor, workers, store, settings, same_model, common_random_numbers, controls, progress
+        How the runs are made and kept, as in `simulate`.
     response : str or list of str, optional
         The output to study, if the model names several, or a feature of one, as in `simulate`.
         Several share the runs and the budget, and each is to be within the tolerance.
-    controls : str or list of str, optional
-        Outputs of mean zero, to use as control variates.
     warmup : str or int
         For traces: a method of `detect_warmup`, or the observations to drop at every point.
-    common_random_numbers : bool
-        Whether a replication has the same random numbers at every point.
-    settings : dict, optional
-        Values that the model depends on. A store made with other values is refused.
-    same_model : bool
-        Vouches that a change to the model or to `settings` alters no stored run.
-    progress : bool, optional
-        Whether to report progress on standard error. By default only long work does.
-    grow : bool or "auto"
-        Whether formulas are grown. By default they are, unless `candidates` or `families` is given.
     y_range : pair of float, optional
         The values that the response can take, as in `compare`.
     categorical : str or list of str, optional
@@ -157,7 +141,7 @@ def run(
         raise InputError(f"The loop cannot use {estimator}, which needs {_UNUSABLE[estimator]}.")
     pool = Pool(candidates, families, extra)
     asked = Comparison(pool, standard, fitting, grow=grow, progress=False)
-    inputs, pilot = Narrowed.not_at_all(allowed), list(start.table)
+    inputs, pilot = Narrowed(allowed, np.ones(len(allowed.space), bool)), list(start.table)
     if pilot:
         curves_at(allowed.space, np.array(pilot), pool)
     elif not needs_screening(allowed.space, budget):

@@ -64,7 +64,7 @@ def seek(
     alpha : float
         The intervals have the level 1 − `alpha`.
     executor, workers, warmup, common_random_numbers, settings, same_model, progress
-        As in `run`.
+        As in `simulate`. `warmup` is a detector, or one count for all points.
     store : path, optional
         A file that keeps each run as it finishes. The same call then repeats none, and one with a
         larger budget goes on from all that the store holds.
@@ -93,9 +93,8 @@ def seek(
     check_run_count("budget", budget)
     check_budget(aims, budget - sum(map(len, start.table.values())))
     start.check(aims.allowed)
-    with Campaign(
-        model, start.inputs, replace(options, response=[*aims.measures.values()])
-    ) as campaign:
+    options = replace(options, response=[*aims.measures.values()])
+    with Campaign(model, start.inputs, options) as campaign:
         loop = Loop(campaign, start.rule, budget)
         [best] = loop.drive([Search(loop, aims, options, 1 - alpha).rounds(start.table)])
     announce(best.warnings)

@@ -64,9 +64,8 @@ class SoughtSetting(BestSetting):
     def history(self) -> pd.DataFrame:
         """A row for each batch: the setting then believed best, its `estimate`, and `runs_used`."""
         *columns, leaders = zip(*self.steps, strict=True)
-        table = self.around.space.table(
-            np.array(leaders), dict(zip(Step._fields, columns, strict=False))
-        )
+        named = dict(zip(Step._fields, columns, strict=False))
+        table = self.around.space.table(np.array(leaders), named)
         return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="round"))
 
     @property

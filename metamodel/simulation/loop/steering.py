@@ -74,9 +74,7 @@ class Judge:
         """Given an `earlier` ranking, only its leaders are fitted, from where they were."""
         asked, starts = self.comparison, {}
         if earlier is not None:
-            fitted = [
-                each for each in earlier.candidates if each.validation and not each.curve.from_runs
-            ]
+            fitted = [c for c in earlier.candidates if c.validation and not c.curve.from_runs]
             leaders = fitted[: _SHORTLIST if len(self.region) == 1 else _SHORTLIST // 2]
             starts = {
                 c.curve.name: c.validation.fit.params.to_dict() for c in leaders if c.validation
@@ -307,16 +305,10 @@ class Assessment:
         A miss beyond the noise is no objection where it is shown to be within the tolerance.
         """
         validation = self.ranking.validation
-        moments = reduce_like(validation.fit.estimate.noise.plain, runs)
-        predicted = validation.fit.estimate.values(runs.inputs)
-        bound = error_bound(
-            moments,
-            predicted,
-            validation.alpha,
-            pool=False,
-            exact=False,
-            possible=validation.fit.estimate.noise.possible,
-        )
+        estimate, alpha = validation.fit.estimate, validation.alpha
+        moments, possible = reduce_like(estimate.noise.plain, runs), estimate.noise.possible
+        predicted = estimate.values(runs.inputs)
+        bound = error_bound(moments, predicted, alpha, pool=False, exact=False, possible=possible)
         if self.noiseless:
             within = replace(bound, margin=np.zeros(runs.n_points)).meets(self.tolerance)
             return bool(within.all() and not moments.measured.any()), None
