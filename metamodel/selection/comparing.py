@@ -14,7 +14,7 @@ from curves.lookup import CurveLike
 from metamodel.data import Experiment
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.finishing import finished
-from metamodel.estimation.formula.parameters import Values, limits_for, problem_for
+from metamodel.estimation.formula.parameters import Values, problem_for
 from metamodel.estimation.kriging.percentiles import middle_of
 from metamodel.estimation.noise.noise_model import Noise, Settings, choose_noise, settle
 from metamodel.fitting import Surface
@@ -127,12 +127,8 @@ def surface(
         The runs.
     estimator, control_method, control_covariance, seed
         How the noise is treated, as in `fit`.
-    progress : bool, optional
-        Whether to report progress on standard error. By default only long work does.
-    y_range : pair of float, optional
-        The least and the greatest value that the response can take, with None for no limit.
-        Unless you name the curves, it is (0, 1) for runs of 0 and 1, and (0, None) for runs that
-        are never negative and are whole or reach zero.
+    progress, y_range : optional
+        Whether to report progress, and the values that the response can take, as in `compare`.
 
     Returns
     -------
@@ -266,7 +262,7 @@ def _is_yardstick(curve: Curve) -> bool:
 def _finished(noise: Noise, fit: QuickFit, seed: int, search: bool) -> Estimate | Candidate:
     """The minimum nearest to a quick fit, or with `search` the better of that and a full search."""
     curve = fit.curve
-    optimum = descend(problem_for(noise, curve, limits_for(curve, None, None)), fit.theta, 50)
+    optimum = descend(problem_for(noise, curve), fit.theta, 50)
     if optimum and (not search or optimum.problem.is_linear):
         return finished(noise, curve, optimum, seed)
     full = fitted(noise, curve, seed)

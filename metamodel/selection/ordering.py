@@ -164,9 +164,8 @@ def without_twins(ranked: list[Candidate], runs: Experiment) -> list[Candidate]:
 
 
 def _twins(first: Candidate, second: Candidate, path: np.ndarray, closeness: float) -> bool:
-    if not (
-        first.validation and second.validation and abs(first.criterion - second.criterion) < 1e-4
-    ):
+    alike = abs(first.criterion - second.criterion) < 1e-4
+    if not (first.validation and second.validation and alike):
         return False
     one, other = first.validation.fit, second.validation.fit
     if one.problems or other.problems:

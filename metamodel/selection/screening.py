@@ -9,7 +9,7 @@ import numpy as np
 
 from curves.curve import Curve, outside_domain
 from curves.operations import Array
-from metamodel.estimation.formula.parameters import limits_for, problem_for
+from metamodel.estimation.formula.parameters import problem_for
 from metamodel.estimation.noise.noise_model import Noise
 from metamodel.solver.problem import Problem
 from metamodel.solver.search import quick_search, thinned
@@ -48,7 +48,7 @@ def quick_fits(
         if (about := re.search(r"_in_x(\d+)", curve.name)) and int(about[1]) - 1 in weak:
             found[curve.name] = QuickFit(curve, np.zeros(size), math.inf, math.inf, math.inf)
             continue
-        problem = thinned(problem_for(noise, curve, limits_for(curve, None, None)), _SAMPLE)
+        problem = thinned(problem_for(noise, curve), _SAMPLE)
         slopes = slopes or _simple_slopes(problem, ~noise.runs.space.categorical)
         theta = quick_search(problem, seed, _hints(curve, slopes))
         if theta is not None:
@@ -68,9 +68,8 @@ def _weak_inputs(noise: Noise) -> list[int]:
     x, ranks = runs.inputs[:, ~runs.space.categorical], noise.original.mean.argsort().argsort()
     if x.shape[1] <= _STRONGEST + 1:
         return []
-    slopes = np.linalg.lstsq(
-        (x - x.mean(axis=0)) / x.std(axis=0), ranks - ranks.mean(), rcond=None
-    )[0]
+    standard = (x - x.mean(axis=0)) / x.std(axis=0)
+    slopes = np.linalg.lstsq(standard, ranks - ranks.mean(), rcond=None)[0]
     return np.argsort(-np.abs(slopes))[_STRONGEST:].tolist()
 
 

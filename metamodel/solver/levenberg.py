@@ -29,13 +29,6 @@ class Batch:
     cost: Array
     converged: Array
 
-    def best(self, count: int) -> Array:
-        """Up to `count` parameter vectors with finite and distinct costs, the lowest first."""
-        order = np.argsort(self.cost, kind="stable")
-        cost = self.cost[order]
-        distinct = np.append(True, cost[1:] > cost[:-1] * (1 + 1e-7)) & np.isfinite(cost)
-        return self.theta[order[distinct][:count]]
-
 
 def cost_of(residuals: Array) -> Array:
     return np.fmin(dot(residuals, residuals), np.inf)

@@ -112,6 +112,11 @@ class Problem:
         y = self.y if self.y.ndim == 1 else self.y[chosen]
         return replace(self, y=y, keep=None if self.keep is None else self.keep[chosen])
 
+    def at_points(self, chosen: Array) -> "Problem":
+        """On only these points, without any correlation between them."""
+        whiten = Whitening(self.whiten.scale[chosen])
+        return replace(self, x=self.x[:, chosen], y=self.y[chosen], whiten=whiten)
+
     def predict(self, theta: Array) -> Array:
         return self.link(self.model.value(self.x, theta))
 

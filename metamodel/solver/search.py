@@ -9,10 +9,10 @@ import numpy as np
 
 from curves.operations import Array
 from metamodel.solver.aliases import with_plainest_waves
-from metamodel.solver.levenberg import Batch, cost_of, levenberg_marquardt
+from metamodel.solver.levenberg import cost_of, levenberg_marquardt
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum, examine
-from metamodel.solver.problem import Limits, Problem, Whitening
+from metamodel.solver.problem import Limits, Problem
 from metamodel.support.numerics import EPSILON
 
 # A larger design is thinned to this many points until the polish.
@@ -120,9 +120,7 @@ def thinned(problem: Problem, most: int = MOST_POINTS) -> Problem:
     places = np.arange(most) * (np.sqrt(5) - 1) / 2 % 1
     extremes = [*problem.x.argmin(axis=1), *problem.x.argmax(axis=1)]
     extremes += [problem.y.argmin(), problem.y.argmax()]
-    chosen = np.union1d((places * count).astype(int), extremes)
-    whiten = Whitening(problem.whiten.scale[chosen])
-    return replace(problem, x=problem.x[:, chosen], y=problem.y[chosen], whiten=whiten)
+    return problem.at_points(np.union1d((places * count).astype(int), extremes))
 
 
 def _draw(
@@ -157,17 +155,26 @@ def _race(problem: Problem, draws: Array, field: int) -> Array:
         theta = np.concatenate([_race(plain, draws, field), theta])
         residuals = problem.residuals(theta)
     cost = np.where(np.isfinite(theta).all(axis=1), cost_of(residuals), np.inf)
-    starts = Batch(theta, cost, np.zeros(len(cost), bool)).best(field)
+    starts = _lowest(theta, cost, field)
     if not len(starts):
         return starts
-    return levenberg_marquardt(
+    ends = levenberg_marquardt(
         problem,
         starts,
         iterations=15 + field // 2,
         tolerance=1e-7,
         eliminate=True,
         survivors=lambda iteration: max(field >> (iteration // 5), 3),
-    ).best(3)
+    )
+    return _lowest(ends.theta, ends.cost, 3)
+
+
+def _lowest(theta: Array, cost: Array, count: int) -> Array:
+    """Up to `count` parameter vectors with finite and distinct costs, the lowest first."""
+    order = np.argsort(cost, kind="stable")
+    cost = cost[order]
+    distinct = np.append(True, cost[1:] > cost[:-1] * (1 + 1e-7)) & np.isfinite(cost)
+    return theta[order[distinct][:count]]
 
 
 def _recombine(
@@ -187,7 +194,7 @@ def _recombine(
         pool = np.concatenate([leaders, found])
         cost = cost_of(problem.residuals(pool))
         idle = 0 if cost.min() < 0.99 * cost[0] else idle + 1
-        leaders = Batch(pool, cost, np.zeros(len(cost), bool)).best(3)
+        leaders = _lowest(pool, cost, 3)
         if idle == patience or not len(leaders):
             break
     return leaders if len(leaders) else pool[:1]

@@ -15,9 +15,9 @@ _ROUNDING = 1e-12
 
 
 def parameter_table(estimate: Estimate, scheffe: bool = False) -> Tabular:
-    methods = {"bonferroni": "Bonferroni interval"} | (
-        {"scheffe": "Scheffé interval"} if scheffe else {}
-    )
+    methods = {"bonferroni": "Bonferroni interval"}
+    if scheffe:
+        methods["scheffe"] = "Scheffé interval"
     boxes, rows = [for_parameters(estimate, 0.95, method) for method in methods], []
     for j, name in enumerate(estimate.curve.parameters):
         error, none = estimate.stderr[j], [cells.MISSING] * len(boxes)

@@ -176,7 +176,8 @@ def _numbers(
     return values
 
 
-def problem_for(noise: Noise, curve: Curve, limits: Limits) -> Problem:
+def problem_for(noise: Noise, curve: Curve, limits: Limits | None = None) -> Problem:
     errors, link = noise.errors, noise.settings.link
+    limits = limits or limits_for(curve, None, None)
     x = np.ascontiguousarray(errors.moments.runs.inputs.T)
     return Problem(curve.model, x, errors.moments.mean, errors.whitening, limits, link)

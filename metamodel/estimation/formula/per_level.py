@@ -18,7 +18,7 @@ from curves.operations import Array
 from metamodel.data import Experiment
 from metamodel.solver.local import descend
 from metamodel.solver.optimum import Optimum
-from metamodel.solver.problem import Limits, Problem, Whitening
+from metamodel.solver.problem import Limits, Problem
 from metamodel.support.formatting import listed
 
 Search = Callable[[Problem, Mapping[int, float]], Optimum | None]
@@ -40,14 +40,8 @@ def search_by_level(
     def fit(level: int, rows: Array, held: Array | float = np.nan) -> Array | None:
         own, limits = places[level], problem.limits
         fixed = np.where(limits.free[own], held, limits.fixed[own])
-        part = replace(
-            problem,
-            model=pooled.model,
-            x=problem.x[:, rows],
-            y=problem.y[rows],
-            whiten=Whitening(problem.whiten.scale[rows]),
-            limits=Limits(limits.lower[own], limits.upper[own], limits.positive[own], fixed),
-        )
+        limits = Limits(limits.lower[own], limits.upper[own], limits.positive[own], fixed)
+        part = replace(problem.at_points(rows), model=pooled.model, limits=limits)
         if not 0 < part.limits.free.sum() <= rows.sum():
             return None
         found = search(part, {k: hints[j] for k, j in enumerate(own.tolist()) if j in hints})
@@ -115,6 +109,5 @@ def on_known_levels(curve: Curve, runs: Experiment) -> Model:
     snapped = {
         s.value: node("ifelse", known, s, number(c)) for s, c in zip(inputs, codes[0], strict=True)
     }
-    return formula_model(
-        substitute(curve.computed_expression, snapped), curve.inputs, curve.parameters
-    )
+    root = substitute(curve.computed_expression, snapped)
+    return formula_model(root, curve.inputs, curve.parameters)

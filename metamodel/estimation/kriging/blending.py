@@ -252,9 +252,7 @@ def _cross_validate(
 
 def _least_error(prior: Weighting, data: Observations, values: Array, errors: Array) -> Weighting:
     """The weights with the least absolute error, and for low values the least relative error."""
-    weights = _stacked(
-        errors * np.sqrt(_precision(errors, data, np.ones(len(data)))), prior.weights
-    )
+    weights = _stacked(_standardised(errors, data, np.ones(len(data))), prior.weights)
     logs = np.flatnonzero([link != IDENTITY for link in prior.links])
     if not len(logs):
         return replace(prior, weights=weights)
@@ -262,9 +260,7 @@ def _least_error(prior: Weighting, data: Observations, values: Array, errors: Ar
     middle = np.nanmedian(values, axis=0)
     observed = np.abs(link.stretch(data.y if data.about is None else data.about))
     levels = np.maximum(np.sign(link.unit) * link.stretch(middle), observed / 2)
-    low[logs] = _stacked(
-        errors[logs] * np.sqrt(_precision(errors, data, levels)), prior.weights[logs]
-    )
+    low[logs] = _stacked(_standardised(errors, data, levels)[logs], prior.weights[logs])
     small = _REACH * float(np.sqrt(np.mean((weights @ errors) ** 2)))
     return replace(prior, weights=weights, low_weights=low, anchor=int(low.argmax()), small=small)
 
@@ -281,13 +277,13 @@ def _stacked(errors: Array, prior: Array) -> Array:
     return weights / weights.sum()
 
 
-def _precision(errors: Array, data: Observations, unit: Array) -> Array:
-    """Of each mean about the best member, whose misfit is taken to be in proportion to `unit`."""
+def _standardised(errors: Array, data: Observations, unit: Array) -> Array:
+    """By each mean's spread about the best member, whose misfit is in proportion to `unit`."""
     squares = (errors / unit) ** 2
     best, noise = squares[squares.mean(axis=1).argmin()], data.own / unit**2
     rounding = 1e-24 * np.mean((data.y / unit) ** 2)
     misfit = max(best.mean() - noise.mean(), _LEAST_MISFIT * best.mean(), rounding)
-    return 1 / (data.own + misfit * unit**2 + 1e-300)
+    return errors * np.sqrt(1 / (data.own + misfit * unit**2 + 1e-300))
 
 
 def _calibration(squares: Array, noise: Array, variance: Array) -> tuple[float, float]:

@@ -7,7 +7,7 @@ uncertainty, and is that of the delta method where there is no misfit to correct
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -54,6 +54,7 @@ class Member:
     data: Observations
     trend: Trend | None
     kernel: Kernel
+    _last: list[Any] = field(default_factory=lambda: [(b"", None)], init=False, repr=False)
 
     @classmethod
     def fitted(
@@ -110,20 +111,13 @@ class Member:
         key, last = len(x) <= _REMEMBERED and x.tobytes(), self._last[0]
         if key and last[0] == key:
             return last[1]
-        features = self._features(x)
-        found = features, self._values(*features)
+        places, values, terms = features = self._features(x)
+        found = features, self.data.link.inverse(values + self.process.mean(places, terms))
         self._last[0] = (key, found) if key else last
         return found
 
-    @cached_property
-    def _last(self) -> list[Any]:
-        return [(b"", None)]
-
     def values(self, x: Array) -> Array:
         return self._seen(x)[1].copy()
-
-    def _values(self, places: Array, values: Array, terms: Array) -> Array:
-        return self.data.link.inverse(values + self.process.mean(places, terms))
 
     def variances(self, terms: Sequence[Term]) -> tuple[Array, Array]:
         """Of a sum of terms: the member's own part, and that from noise which the means share."""

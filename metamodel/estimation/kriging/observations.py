@@ -80,16 +80,11 @@ def observe(
             memory = course.memory(left[course.point, course.source])
     if about is not None and moments.dispersion:
         stretch, variance = link.stretch(about), moments.dispersion.factor * about * (1 - about)
-        common = (
-            common * np.nan_to_num(np.sqrt(variance / moments.sample_variance), posinf=0)[:, None]
-        )
-        y, own = (
-            link(about) + (mean - about) / stretch,
-            variance * independent * memory / count / stretch**2,
-        )
-        return Observations(
-            x, y, own, common / stretch[:, None], common_df, count, False, link, about
-        )
+        ratio = np.nan_to_num(np.sqrt(variance / moments.sample_variance), posinf=0)
+        common = common * ratio[:, None] / stretch[:, None]
+        y = link(about) + (mean - about) / stretch
+        own = variance * independent * memory / count / stretch**2
+        return Observations(x, y, own, common, common_df, count, False, link, about)
     own, stretch = np.zeros(len(mean)), link.stretch(mean)
     if moments.known_variance is not None:
         own = moments.known_variance / stretch**2

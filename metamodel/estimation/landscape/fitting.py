@@ -83,9 +83,8 @@ def _carried(field: Field, sample: Sample) -> Field:
     if field.link == LOGIT:
         return _about(replace(field, sample=sample), levels)
     working = (field.link(sample.mean) - field.centre) / field.unit
-    return replace(
-        field, sample=sample, working=working, noise=field.run_variance(sample.x, levels)
-    )
+    noise = field.run_variance(sample.x, levels)
+    return replace(field, sample=sample, working=working, noise=noise)
 
 
 def _about(field: Field, levels: Array) -> Field:

@@ -13,13 +13,11 @@ from metamodel.region.uncertain import Uncertain
 from metamodel.support.correlation import correlation_of
 from metamodel.support.formatting import listed, number, supported
 
-DETERMINED, COMBINED, SEPARATE, LOOSE, OPEN = (
-    "determined",
-    "only in combination",
-    "separate values",
-    "loosely determined",
-    "not determined",
-)
+DETERMINED = "determined"
+COMBINED = "only in combination"
+SEPARATE = "separate values"
+LOOSE = "loosely determined"
+OPEN = "not determined"
 # A gap is a stretch of this share of the samples that is so many times as long as is usual on
 # either side of it. Each side has at least the last share.
 _WINDOW, _GAP, _LEAST_SHARE = 0.006, 5, 0.02
@@ -77,12 +75,8 @@ def shown_by(
         * bool(surprising),
     ]
     solutions = _solutions(box, each_solution, [len(part) / len(samples) for part in parts])
-    return Shown(
-        _table(box, figures, status),
-        solutions,
-        (*filter(None, findings),),
-        (*filter(None, warnings),),
-    )
+    table = _table(box, figures, status)
+    return Shown(table, solutions, tuple(filter(None, findings)), tuple(filter(None, warnings)))
 
 
 def _figures(box: InputSpace, samples: Array, level: float) -> Array:
@@ -165,11 +159,10 @@ def _of_numbers(
     information = slopes @ slopes.swapaxes(1, 2)
     sizes = np.einsum("pii->pi", information)
     covariance = np.linalg.inv(information + (0.01 + 1e-12 * sizes.max()) * np.eye(size))
-    own, given_others = np.sqrt(
-        np.median([np.einsum("pii->pi", covariance), 1 / (sizes + 0.01)], axis=1)
-    )
+    variances = np.einsum("pii->pi", covariance)
+    own, given_others = np.sqrt(np.median([variances, 1 / (sizes + 0.01)], axis=1))
     left = samples[:, numbers].std(axis=0) / spread[numbers]
-    sd = np.sqrt(np.einsum("pii->pi", covariance))
+    sd = np.sqrt(variances)
     related = np.median(np.abs(covariance / sd[:, None] / sd[..., None]), axis=0) > _LINKED
     combined = (own > _NARROW) & (given_others < _NARROW) & (own > 2 * given_others)
     kinds = np.select(

@@ -46,9 +46,8 @@ class Measurements:
 
     @property
     def weights(self) -> Array:
-        return np.where(np.isnan(self.stated), 1.0, self.stated.clip(1e-100) ** -2) * np.isfinite(
-            self.values
-        )
+        precision = np.where(np.isnan(self.stated), 1.0, self.stated.clip(1e-100) ** -2)
+        return precision * np.isfinite(self.values)
 
     @property
     def mean(self) -> Array:
@@ -63,7 +62,7 @@ def measurements_of(observed: Any, responses: Sequence[str], space: InputSpace) 
         raise InputError("Two columns of the measurements have the same name.")
 
     def column(name: str) -> Any:
-        found = naming.matches(name, list(titles)) if name not in titles else [name]
+        found = naming.matches(name, list(titles))
         return frame[titles.pop(found[0])] if len(found) == 1 else None
 
     exact_first = sorted([*responses, *space.names], key=lambda name: name not in titles)
@@ -110,15 +109,13 @@ def measurements_of(observed: Any, responses: Sequence[str], space: InputSpace) 
     found = Measurements(tuple(measured), known, conditions, grid[:, 0], grid[:, 1])
     # Rows of one condition are merged, so a conflict among them must be noticed first.
     squares = np.nansum(((found.values - found.mean[..., None]) / found.stated) ** 2, axis=(1, 2))
-    for k in np.flatnonzero(
-        special.chdtrc((found.count - 1).clip(0).sum(axis=1), squares) < _BELIED
-    ):
-        if (found.count[k] > 1).any():
-            found.stated[k] = np.nan
-            warnings.append(
-                f"Measurements of {measured[k]} under one condition conflict, given their stated "
-                "errors. Their scatter is used in place of those."
-            )
+    df = (found.count - 1).clip(0).sum(axis=1)
+    for k in np.flatnonzero((df > 0) & (special.chdtrc(df, squares) < _BELIED)):
+        found.stated[k] = np.nan
+        warnings.append(
+            f"Measurements of {measured[k]} under one condition conflict, given their stated "
+            "errors. Their scatter is used in place of those."
+        )
     warnings += [
         f"The two numbers for {name} are read as a value and its standard error. If they are two "
         "observations, give them as rows of a table."

@@ -64,9 +64,8 @@ class Measured:
         found, parts = [], 1 + len(settings) * len(self.found.conditions) // _AT_ONCE
         for part in np.array_split(settings, parts):
             x = self.places(part).reshape(-1, len(self.space))
-            found.append(
-                np.hstack([function(each, x).reshape(len(part), -1) for each in self.responses])
-            )
+            by_response = [function(each, x).reshape(len(part), -1) for each in self.responses]
+            found.append(np.hstack(by_response))
         return np.vstack(found)[:, self.cells]
 
 
@@ -104,9 +103,8 @@ class Misfit:
                 "Make more runs, or choose another curve."
             )
         notes = tuple(e.note for e in each if e.note)
-        return cls(
-            evidence, level, measured[cells], modelled[cells], np.sqrt(squares.filled()), notes
-        )
+        usual = np.sqrt(squares.filled())
+        return cls(evidence, level, measured[cells], modelled[cells], usual, notes)
 
     def covariance(self, stderr: Array) -> Array:
         return self.measured + self.modelled * stderr[..., None] * stderr[..., None, :]

@@ -97,9 +97,8 @@ class Calibration(Result):
             OPEN: "say little or nothing of {}",
         }.items():
             if names := listed(table.index[table.status == status], 30):
-                sentences.append(
-                    f"{'They' if sentences else 'The measurements'} {words.format(names)}."
-                )
+                subject = "They" if sentences else "The measurements"
+                sentences.append(f"{subject} {words.format(names)}.")
                 sentences += self.findings * (status == COMBINED)
         return " ".join(sentences)
 
@@ -124,26 +123,21 @@ class Calibration(Result):
         texts = [percent(row["chance"])]
         for name, value in zip(self.box.names, row.values(), strict=False):
             ends = row.get(f"{name}_lower"), row.get(f"{name}_upper")
-            texts.append(
-                label_text(value)
-                if None in ends
-                else "{} ({})".format(*self._cells(name, value, *ends))
-            )
+            if None in ends:
+                texts.append(label_text(value))
+            else:
+                texts.append("{} ({})".format(*self._cells(name, value, *ends)))
         return texts
 
     def _cells(self, name: str, value: Any, lower: Any, upper: Any) -> list[str]:
         if math.isnan(lower):
             chances = self.samples[name].value_counts(normalize=True)
-            return [
-                label_text(value),
-                listed((f"{label_text(k)} {percent(p)}" for k, p in chances.items()), 4),
-            ]
+            shares = (f"{label_text(label)} {percent(p)}" for label, p in chances.items())
+            return [label_text(value), listed(shares, 4)]
         if name in self.box.integers:
             return [label_text(value), f"{label_text(lower)} to {label_text(upper)}"]
-        return [
-            cells.supported(value, (upper - lower) / 2),
-            cells.between([lower, upper], (upper - lower) / 2),
-        ]
+        half = (upper - lower) / 2
+        return [cells.supported(value, half), cells.between([lower, upper], half)]
 
     @property
     def _measurements(self) -> Block:
@@ -158,20 +152,9 @@ class Calibration(Result):
             for name, *row in table.itertuples()
             for seen, own, predicted, other, score, odd in [row[-FIGURES:]]
         ]
-        header = [
-            "Response",
-            *table.columns[:-FIGURES],
-            "Measured",
-            "Std. error",
-            "Predicted",
-            "Std. error",
-            "Miss",
-        ]
-        listing = Tabular(
-            header,
-            rows,
-            "The predictions are at the setting that agrees best. A miss is in standard errors.",
-        )
+        figures = ["Measured", "Std. error", "Predicted", "Std. error", "Miss"]
+        basis = "The predictions are at the setting that agrees best. A miss is in standard errors."
+        listing = Tabular(["Response", *table.columns[:-FIGURES], *figures], rows, basis)
         return Folded("Each measurement", [listing]) if len(rows) > _MOST_ROWS else listing
 
     def __str__(self) -> str:

@@ -15,7 +15,7 @@ from curves.operations import Array
 from curves.parser import parse
 from metamodel.estimation.formula.estimate import Estimate
 from metamodel.estimation.formula.finishing import finished
-from metamodel.estimation.formula.parameters import label_texts, limits_for, problem_for
+from metamodel.estimation.formula.parameters import label_texts, problem_for
 from metamodel.estimation.kriging.member import CurveTrend
 from metamodel.estimation.kriging.observations import Observations
 from metamodel.estimation.noise.noise_model import Noise, reweighted
@@ -49,15 +49,14 @@ def as_formula(stage: Stage, noise: Noise, own_weights: bool, seed: int) -> Grow
             curve = relabelled(curve, label_texts(noise.runs.space))
         except InputError:  # It is longer than a formula may be.
             return None
-        problem = problem_for(noise, curve, limits_for(curve, None, None))
+        problem = problem_for(noise, curve)
         # The weights of a chance are only a guess, and the likelihood starts better from here.
         chance = noise.plain.dispersion is not None
         optimum = examine(problem, theta) if chance else descend(problem, theta, _EVALUATIONS)
         estimate = optimum and finished(noise, curve, optimum, seed)
         if estimate and estimate.optimum.regular and _within_limits(estimate.optimum, found, free):
-            return Grown(
-                estimate, found.size + bool(link.one_sided and link.origin and found.products)
-            )
+            has_origin = bool(link.one_sided and link.origin and found.products)
+            return Grown(estimate, found.size + has_origin)
     return None
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial, reduce
 
 import numpy as np
@@ -43,6 +43,7 @@ class Laws:
     data: Observations
     unit: Array
     strongest: Array
+    _by_rows: dict[bytes, list[Law]] = field(default_factory=dict, init=False)
 
     @cached_property
     def _probes(self) -> Array:
@@ -101,10 +102,6 @@ class Laws:
         if (key := rows.tobytes()) not in self._by_rows:
             self._by_rows[key] = self._refitted(self.ranked, rows)
         return next(map(self.written, self._by_rows[key][place:]), None)
-
-    @cached_property
-    def _by_rows(self) -> dict[bytes, list[Law]]:
-        return {}
 
 
 def shorter(laws: Sequence[Law]) -> list[Law]:

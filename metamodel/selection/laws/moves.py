@@ -114,9 +114,8 @@ class Mover:
         products = (vectors[:, None] * against).reshape(-1, points) @ self._table
         products = products.reshape(len(parents), len(against), -1)
         pull, known = products[:, 0] * np.float64(unit), products[:, 1:]
-        fresh = vectors**2 @ self._squares * (1 + _ROUNDING) - np.einsum(
-            "pbr,pbr->pr", known, known
-        )
+        explained = np.einsum("pbr,pbr->pr", known, known)
+        fresh = vectors**2 @ self._squares * (1 + _ROUNDING) - explained
         prices = np.append(fitter.atom_prices, 0.0)
         prices[law.form.atoms] = 2 * AGAIN_NATS
         charge = np.exp((prices[self._named].sum(axis=0) + self._power_prices) / points)
@@ -136,9 +135,8 @@ class Mover:
             lost = orthogonal(inverse[self._columns(law, parent)].T)[0].T
             missed, overlap = lost @ projected, lost.astype(np.float32) @ known[i]
             whole, size = cost + missed @ missed, fresh[i] + np.einsum("br,br->r", overlap, overlap)
-            costs[i - 1] = np.maximum(
-                whole - (pull[i] + missed @ overlap) ** 2 / size, _ROUNDING * whole
-            )
+            gain = (pull[i] + missed @ overlap) ** 2 / size
+            costs[i - 1] = np.maximum(whole - gain, _ROUNDING * whole)
             if parent.without >= 0:
                 yield self._move(law, parent.replaced(terms, ()), {}, costs[i - 1, 0])
             elif len(parent.terms) == 1 < len(terms):
@@ -213,6 +211,5 @@ def by_levels(form: Form, categories: Sequence[int]) -> Iterator[Form]:
     for j in categories:
         switched = [Term(t.factors, tuple(sorted({j} ^ set(t.by)))) for t in terms]
         options = [[*terms[:k], term, *terms[k + 1 :]] for k, term in enumerate(switched)]
-        yield from (
-            Form.of(each, form.link) for each in (*options, switched, [*terms, Term((), (j,))])
-        )
+        for each in (*options, switched, [*terms, Term((), (j,))]):
+            yield Form.of(each, form.link)

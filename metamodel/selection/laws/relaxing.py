@@ -125,9 +125,8 @@ class Relaxer:
             jacobian = np.concatenate([terms[owner] * logs, terms]) / unit
             normal, pull = jacobian @ jacobian.T, jacobian @ residuals / unit
             pull[:count] -= p / _SPREAD**2
-            root, change, failed = lapack.dposv(
-                normal + np.diag(prior + 1e-12 * normal.diagonal()), pull
-            )
+            ridge = np.diag(prior + 1e-12 * normal.diagonal())
+            root, change, failed = lapack.dposv(normal + ridge, pull)
             if failed or not np.isfinite(gain := change @ pull):
                 return None
             if step == _STEPS or gain < _LEAST_GAIN:
@@ -148,9 +147,8 @@ class Relaxer:
         terms, basis, points = relaxed.terms, relaxed.basis, self._fitter.points
         residuals = relaxed.residuals - (basis @ relaxed.residuals) @ basis
         pull, whole = (terms * residuals) @ self._logs, terms**2 @ self._squares + 1e-12
-        k, i = np.divmod(
-            least(-(pull**2 / whole / self._prices).ravel(), _PROJECTED), len(self._others)
-        )
+        rough = pull**2 / whole / self._prices
+        k, i = np.divmod(least(-rough.ravel(), _PROJECTED), len(self._others))
         known = (terms[k] * self._logs.T[i]) @ basis.T
         pull, fresh = pull[k, i], whole[k, i] * (1 + 1e-9) - np.einsum("rb,rb->r", known, known)
         size = np.abs(pull / fresh)

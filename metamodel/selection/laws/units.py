@@ -52,10 +52,8 @@ def _parsed(name: str) -> dict[str, int]:
         if word in "()":
             signs = [*signs, sign] if word == "(" else signs[:-1] or [1]
         elif word.lower() not in _NUMBERS:
-            unit = _unit(word)
-            powers[unit] = powers.get(unit, 0) + sign * int(
-                power or {"²": 2, "³": 3}.get(raised, 1)
-            )
+            unit, size = _unit(word), int(power or {"²": 2, "³": 3}.get(raised, 1))
+            powers[unit] = powers.get(unit, 0) + sign * size
     return powers
 
 
