@@ -155,9 +155,8 @@ class FunctionModel(Model):
         above = (x > design.max(axis=1, keepdims=True)).any(axis=0) & ~below
         for chosen, beyond in ((below, True), (above, True), (~below & ~above, False)):
             if chosen.any():
-                both, places = np.unique(
-                    np.hstack([design, x[:, chosen]]), axis=1, return_inverse=True
-                )
+                joined = np.hstack([design, x[:, chosen]])
+                both, places = np.unique(joined, axis=1, return_inverse=True)
                 found = self._tried(both, theta)[places.ravel()]
                 if (
                     not beyond

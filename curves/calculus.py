@@ -53,7 +53,8 @@ def rounding_terms(root: Node) -> list[Node]:
 
 def names_in_conditions(root: Node) -> set[str]:
     """The expression may jump with these, whatever its derivatives say."""
-    tests = [part.args[0] if part.op == "ifelse" else part for part in walk([root]) if jumps(part)]
+    jumps = [part for part in walk([root]) if part.op == "ifelse" or part.op in COMPARISONS]
+    tests = [part.args[0] if part.op == "ifelse" else part for part in jumps]
     return {name for test in tests for name in test.names}
 
 
@@ -65,10 +66,6 @@ def switches(root: Node) -> list[Node]:
         for part in walk([root])
         if part.op == "abs" or part.op in two_sided
     ]
-
-
-def jumps(part: Node) -> bool:
-    return part.op == "ifelse" or part.op in COMPARISONS
 
 
 def _partial(part: Node, place: int) -> Node:

@@ -188,10 +188,8 @@ class Curve:
     @property
     def is_straight(self) -> bool:
         """Whether this is the catalogue's straight line or plane."""
-        return not self.user_defined and self.name.removesuffix(SHIFTED) in (
-            "linear",
-            "first_order",
-        )
+        name = self.name.removesuffix(SHIFTED)
+        return not self.user_defined and name in ("linear", "first_order")
 
     @property
     def is_shifted(self) -> bool:
@@ -301,9 +299,9 @@ def with_parts(curve: Curve, change: Callable[[Node], Node]) -> Curve:
     """With its formulas changed. Text that needs no change stays as it was written."""
 
     def changed(text: str) -> str:
-        return (
-            text if not text or (new := change(parse(text))) is parse(text) else notation.write(new)
-        )
+        if not text or (new := change(parse(text))) is parse(text):
+            return text
+        return notation.write(new)
 
     if not curve.has_formula:
         return curve

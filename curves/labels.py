@@ -15,6 +15,7 @@ Labels = Mapping[str, Sequence[str]]
 
 # A true/false input is worth 1 or 0, so unlike other categories it may stand in arithmetic.
 SWITCH = ("false", "true")
+TRUTH = {"true": 1.0, "false": 0.0}
 
 
 def compared(part: Node, names: Labels) -> tuple[Node, Node] | None:

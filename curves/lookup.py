@@ -206,10 +206,8 @@ def resolve(
     elif not any(labels):
         curve = data.of_all_inputs(given)
     elif isinstance(given, FunctionCurve):
-        narrow = (
-            len(x[given.black_box.rows]) < len(x) if given.labels else len(given.inputs) < len(x)
-        )
-        curve = data.of_numeric_inputs(given) if narrow else data.of_all_inputs(given)
+        read = len(x[given.black_box.rows]) if given.labels else len(given.inputs)
+        curve = data.of_numeric_inputs(given) if read < len(x) else data.of_all_inputs(given)
     else:
         curve = data.with_categories(given, bool(per_level))
     return by_level(curve, per_level, x) if per_level else curve

@@ -61,11 +61,8 @@ class Guesser:
         """Give values to the open parameters of `part`. With no target, any natural size does."""
         if not self._open(part):
             return
-        if (
-            target is None
-            and (part.op == "name" or is_exponential(part))
-            and not self._varies(part)
-        ):
+        has_size = part.op == "name" or is_exponential(part)
+        if target is None and has_size and not self._varies(part):
             target = self._magnitudes().get(part, 1.0) * self.sizes(0.03, 30, 0.75)
         if part.op == "name":
             self.values[part.value] = target

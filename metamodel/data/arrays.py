@@ -51,11 +51,11 @@ def is_whole(values: Floats, least: int) -> Mask:
     return (values >= least) & (values < 1e15) & (values == np.floor(values))
 
 
-def row_list(rows: Any, unit: str = "row") -> str:
+def row_list(rows: Any) -> str:
     """Such as "row 4" or "rows 4, 9 and 12"."""
     distinct = pd.unique(np.asarray(rows))
     more = [f"{len(distinct) - 8:,} more"] if len(distinct) > 8 else []
-    return f"{unit}{'s' * (len(distinct) > 1)} {listed([*distinct[:8], *more], 9)}"
+    return f"row{'s' * (len(distinct) > 1)} {listed([*distinct[:8], *more], 9)}"
 
 
 def names_for(values: Any, given: Any, count: int, stem: str, what: str) -> tuple[str, ...]:
@@ -84,7 +84,7 @@ def _unravel(values: Any) -> tuple[Any, Codes | None]:
     )
     if not holds_rows or not len(values):
         return values, None
-    if not all(isinstance(row, list | tuple | pd.Series) or _is_array(row) for row in values):
+    if not all(map(_is_row, values)):
         return values, None
     lengths = np.array([len(row) for row in values])
     if lengths.min() == lengths.max():
@@ -92,8 +92,10 @@ def _unravel(values: Any) -> tuple[Any, Codes | None]:
     return [item for row in values for item in row], lengths
 
 
-def _is_array(row: Any) -> bool:
-    return isinstance(row, np.ndarray) and row.ndim > 0
+def _is_row(row: Any) -> bool:
+    return (
+        row.ndim > 0 if isinstance(row, np.ndarray) else isinstance(row, list | tuple | pd.Series)
+    )
 
 
 class ResponseLayout:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from curves.errors import InputError
+from curves.labels import NUMBER, TRUTH
 from curves.operations import COMPARISONS
 from metamodel.data.levels import Codes, Floats
 from metamodel.support.possible import Ends
@@ -20,8 +21,6 @@ from metamodel.support.possible import Ends
 _CALL = re.compile(r"(?is)\s*(chance|median|sd|p\s*(-?\d+(?:\.\d+)?))\s*\((.*)\)\s*")
 _QUOTED_OR_SIGN = re.compile(r"""`[^`]*`|'[^']*'|"[^"]*"|(<=|>=|==|!=|<|>|=|≤|≥|≠)""")
 _SPELLINGS = {"=": "==", "≤": "<=", "≥": ">=", "≠": "!="}
-_NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
-_TRUTH = {"true": 1.0, "false": 0.0}
 
 
 @dataclass(frozen=True)
@@ -155,9 +154,7 @@ def asked_in(text: str) -> Asked | None:
         )
     if not inside:
         raise InputError(f"{text!r} needs a name in its brackets, as in {call[1]}(wait).")
-    feature = (
-        RunFeature("sd") if name == "sd" else RunFeature("percentile", float(rank or 50) / 100)
-    )
+    feature = RunFeature("sd" if name == "sd" else "percentile", float(rank or 50) / 100)
     return Asked(text, feature, (inside.strip("`"),))
 
 
@@ -190,8 +187,8 @@ def _chance(text: str, inside: str) -> Asked:
 
 
 def _operand(text: str) -> Operand:
-    if _NUMBER.fullmatch(text):
+    if NUMBER.fullmatch(text):
         return float(text)
     if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
         return Quoted(text[1:-1])
-    return _TRUTH.get(text.lower(), text.strip("`"))
+    return TRUTH.get(text.lower(), text.strip("`"))

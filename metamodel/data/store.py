@@ -122,9 +122,8 @@ class Store:
     def points(self) -> list[Point]:
         """The points with a finished run, in increasing order."""
         with self._explained():
-            return sorted(
-                self._point(text) for (text,) in self._rows("DISTINCT point FROM outputs")
-            )
+            rows = self._rows("DISTINCT point FROM outputs")
+            return sorted(self._point(text) for (text,) in rows)
 
     def finished(self, point: Point, first: int = 1) -> list[int]:
         """The replications from `first` on that have finished at a point, in order."""
@@ -157,10 +156,9 @@ class Store:
             return sorted((self._point(text), int(run), str(why)) for text, run, why in rows)
 
     def set_cut(self, point: Point, cut: int, warning: str | None = None) -> None:
+        row = (self._key(point), cut, warning)
         with self.transaction():
-            self._db.execute(
-                "INSERT OR REPLACE INTO cuts VALUES (?, ?, ?)", (self._key(point), cut, warning)
-            )
+            self._db.execute("INSERT OR REPLACE INTO cuts VALUES (?, ?, ?)", row)
 
     def cut(self, point: Point) -> tuple[int | None, str | None]:
         """The warm-up last used at a point, if any, and what was doubtful about it."""
@@ -177,14 +175,12 @@ class Store:
     def _point(self, text: str) -> Point:
         point = json.loads(text)
         for j, level in enumerate(point):
-            if isinstance(level, str) or j in self._labels:
-                if not isinstance(level, str):
-                    raise ValueError(
-                        f"input {j + 1} is a number in some runs and a label in others"
-                    )
+            if isinstance(level, str):
                 if level not in (known := self._labels.setdefault(j, [])):
                     known.append(level)
                 point[j] = known.index(level)
+            elif j in self._labels:
+                raise ValueError(f"input {j + 1} is a number in some runs and a label in others")
         return tuple(map(float, point))
 
     def _rows(self, selection: str, *values: object) -> list[Any]:

@@ -174,16 +174,7 @@ def _sniff(lines: list[str], decimal: str | None) -> str:
     if decimal == "," and all(map(is_number, lines[1:])) and "," not in "".join(lines[:1]):
         return ";"  # a single column
     rows = {mark: [_split([line], mark)[0][0] for line in sample] for mark in [*present, SPACES]}
-    score = {
-        mark: sum(
-            len(cell.strip()) + 1
-            for row in split
-            if len(row) > 1
-            for cell in row
-            if is_number(cell)
-        )
-        for mark, split in rows.items()
-    }
+    score = {mark: _length_of_numbers(split) for mark, split in rows.items()}
     best = max(present, key=lambda mark: score[mark], default=",")
     widths = {mark: {len(row) for row in split} for mark, split in rows.items()}
     if best == "\t" and len(widths[SPACES]) == 1 < len(widths["\t"]):
@@ -194,6 +185,11 @@ def _sniff(lines: list[str], decimal: str | None) -> str:
     if len(lines) > 1 and not numbers_in_labels and score[SPACES] > 1.5 * score.get(best, 0):
         return SPACES
     return best
+
+
+def _length_of_numbers(rows: list[list[str]]) -> int:
+    cells = (cell for row in rows if len(row) > 1 for cell in row)
+    return sum(len(cell.strip()) + 1 for cell in cells if is_number(cell))
 
 
 def _usual_width(rows: list[list[str]]) -> int:

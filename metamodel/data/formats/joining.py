@@ -156,11 +156,9 @@ def _keys(results: Table, other: Table) -> Iterator[tuple[list[str], list[Any], 
 
 def _plain(text: str) -> str:
     number = readings(text).get(".") if len(text) < 16 else None
-    return (
-        unicodedata.normalize("NFKC", names.tidy(text)).casefold()
-        if number is None
-        else label_text(number)
-    )
+    if number is not None:
+        return label_text(number)
+    return unicodedata.normalize("NFKC", names.tidy(text)).casefold()
 
 
 def _values(table: Table, columns: list[str]) -> list[Any]:

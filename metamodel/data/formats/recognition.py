@@ -33,6 +33,7 @@ from metamodel.data.tables.table import FILE_STRIDE, Table
 from metamodel.support.frames import as_pandas
 
 _SCAVETOOL = "Export it with opp_scavetool as CSV-R."
+_CSV_S_SECTION = re.compile(rb'\n"?\*{4} [A-Z]+ \*{4}')
 _REFUSED = {
     rb"(?i)\s*<(?:!doctype|html|\?xml|table)": (
         "a web page or XML, not a table. Save the runs as CSV."
@@ -101,9 +102,8 @@ def _read_files(files: list[File], name: str, options: Options) -> Table:
             table = recognised(content, options)
             places = table.frame.index.to_numpy(np.int64) + i * FILE_STRIDE
             told = tuple(f"{file.title}: {text}" for text in table.warnings)
-            tables[i] = replace(
-                table, frame=table.frame.set_axis(places), files=titles, warnings=told
-            )
+            frame = table.frame.set_axis(places)
+            tables[i] = replace(table, frame=frame, files=titles, warnings=told)
         else:
             return recognised(content, options)
     if runs and tables:
@@ -134,10 +134,7 @@ def _read_content(
     for opening, reason in _REFUSED.items():
         if re.match(opening, data[:20_000]):
             raise InputError(f"{name} is {reason}")
-    if (
-        data.count(b"**** ", 0, 30)
-        and len(re.findall(rb'\n"?\*{4} [A-Z]+ \*{4}', b"\n" + data)) > 1
-    ):
+    if b"**** " in data[:30] and len(_CSV_S_SECTION.findall(b"\n" + data)) > 1:
         raise InputError(
             f"{name} is an OMNeT++ CSV-S export of several kinds of result. Export the scalars "
             "alone, or use the CSV-R format."

@@ -1,8 +1,6 @@
 """Excel and OpenDocument workbooks."""
 
 import io
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from curves.errors import InputError, suggestion
@@ -30,7 +28,7 @@ def read_workbook(data: bytes, source: str, options: Options) -> Table:
 
     # The survey finds merged cells. Where the library can look for them too, it wants to be told.
     flags = {"load_merged_cells": False} if hasattr(calamine, "MergedCellsNotLoaded") else {}
-    with _readable(source):
+    try:
         sheets = surveyed_sheets(data, source) if data.startswith(_ZIP) else {}
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         titles = book.sheet_names
@@ -39,15 +37,6 @@ def read_workbook(data: bytes, source: str, options: Options) -> Table:
             title: book.get_sheet_by_name(title, **flags).to_python(skip_empty_area=False)
             for title in wanted
         }
-    title = _sheet_with_runs(grids, source, options)
-    table = _sheet_table(grids[title], sheets.get(title, Sheet()), source, options)
-    return table.noting(f"Read the sheet {title!r}.") if len(wanted) > 1 else table
-
-
-@contextmanager
-def _readable(source: str) -> Iterator[None]:
-    try:
-        yield
     except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust reader is no Exception
@@ -55,6 +44,9 @@ def _readable(source: str) -> Iterator[None]:
             f"{source} cannot be read as a workbook ({error}). If it has a password, save it "
             "without."
         ) from error
+    title = _sheet_with_runs(grids, source, options)
+    table = _sheet_table(grids[title], sheets.get(title, Sheet()), source, options)
+    return table.noting(f"Read the sheet {title!r}.") if len(wanted) > 1 else table
 
 
 def _named_sheet(sheet: str | int, titles: list[str], source: str) -> str:

@@ -43,16 +43,12 @@ def copied_runs(y: Floats, point: Codes, count: Codes) -> list[tuple[int, int]]:
         # Two values alone could be the outcomes of a yes or no, which are seldom fine.
         paired = regular and len(shared) > 2 and all(map(_two_fine_values, values))
         found = [key] * (paired or ((regular or len(shared) > 1) and _finely_tied(values)))
-    return sorted(
-        (run, original)
-        for key in found
-        for codes in [np.frombuffer(key, np.intp)]
-        for runs in patterns[key]
-        for run, original in zip(
-            runs.tolist(), runs[first_rows(codes)[codes]].tolist(), strict=True
-        )
-        if run != original
-    )
+    pairs: list[tuple[int, int]] = []
+    for key in found:
+        codes = np.frombuffer(key, np.intp)
+        for runs in patterns[key]:
+            pairs += zip(runs.tolist(), runs[first_rows(codes)[codes]].tolist(), strict=True)
+    return sorted((run, original) for run, original in pairs if run != original)
 
 
 def _is_sorted(y: Floats) -> bool:

@@ -52,7 +52,8 @@ def two_outcomes(y: Floats, point: Codes, count: Codes, wild: list[int]) -> Outc
         few = min(rows[starts[i] : cut], rows[cut : ends[i]], key=len)
         if len(few) > 1 or few[0] in wild:
             found.append((values[cut - 1], values[cut], len(few)))
-    if len(found) < max(_FEWEST_POINTS, _least_split(int(varied.sum()))):
+    by_chance = _BY_CHANCE * int(varied.sum())
+    if len(found) < max(_FEWEST_POINTS, by_chance + 3 * math.sqrt(by_chance)):
         return None
     below, above, apart = np.array(found).T
     threshold = _between(below, above)
@@ -65,16 +66,10 @@ def two_outcomes(y: Floats, point: Codes, count: Codes, wild: list[int]) -> Outc
     return Outcomes(low, high, threshold, int(both.sum()))
 
 
-def _least_split(points: int) -> float:
-    return _BY_CHANCE * points + 3 * math.sqrt(_BY_CHANCE * points)
-
-
 def _between(below: Floats, above: Floats) -> float:
     """The roundest number in the stretch that the most gaps hold."""
-    holding = np.sort(below).searchsorted(below, "right") - np.sort(above).searchsorted(
-        below, "right"
-    )
-    low = below[holding.argmax()]
+    begun, ended = (np.sort(ends).searchsorted(below, "right") for ends in (below, above))
+    low = below[(begun - ended).argmax()]
     high = above[above > low].min()
     middle = float(low + high) / 2
     rounded = (float(f"{middle:.{digits}g}") for digits in range(1, 7))

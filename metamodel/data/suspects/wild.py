@@ -181,9 +181,7 @@ def _among_points(y: Floats, places: Floats) -> Iterator[int]:
             continue
         varied = len(np.unique(y[tame])) - 1
         scatter = Scatter(np.ptp(others), varied, max(log_sd, 0.3), 0.7 * (len(logs) - 2))
-        if _is_far(y[i], others, scatter, len(y)) and _is_far_in_logs(
-            y[i], others, scatter, len(y)
-        ):
+        if all(test(y[i], others, scatter, len(y)) for test in (_is_far, _is_far_in_logs)):
             yield i
 
 

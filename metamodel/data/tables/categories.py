@@ -13,6 +13,7 @@ from metamodel.region.space import SWITCH, Label, label_text
 
 # These mark a missing number, but among labels they are as likely the name of a policy.
 _ALSO_LABELS = re.compile(r"none|nil|missing|undefined|[+-]?(?:inf|infinity|∞)|-+", re.IGNORECASE)
+_SWITCHES = ({"true"}, {"false"}, {"true", "false"})
 
 
 def holds_labels(column: pd.Series) -> bool:
@@ -43,9 +44,8 @@ def coded(column: pd.Series) -> tuple[Floats, tuple[Label, ...]]:
     codes, cells = factorize(column)
     found = [_label(cell) for cell in cells]
     labels: tuple[Label, ...]
-    if {str(label).lower() for label in found if not is_missing(label)} in _SWITCHES and not any(
-        label and is_missing(label) for label in found
-    ):
+    words = {str(label).lower() for label in found if not is_missing(label)}
+    if words in _SWITCHES and not any(label and is_missing(label) for label in found):
         labels = SWITCH
         found = [None if label is None else str(label).lower() == "true" for label in found]
     else:
@@ -60,9 +60,6 @@ def coded(column: pd.Series) -> tuple[Floats, tuple[Label, ...]]:
     return np.array([*places, np.nan])[codes], labels
 
 
-_SWITCHES = ({"true"}, {"false"}, {"true", "false"})
-
-
 def _label(cell: Any) -> Label | None:
     cell = cell.item() if isinstance(cell, np.generic) else cell
     if isinstance(cell, float):
@@ -72,9 +69,8 @@ def _label(cell: Any) -> Label | None:
     if isinstance(cell, bool | int):
         return cell
     text = unguarded(str(cell).strip())
-    return (
-        None if is_blank(cell) or (is_missing(text) and not _ALSO_LABELS.fullmatch(text)) else text
-    )
+    absent = is_blank(cell) or (is_missing(text) and not _ALSO_LABELS.fullmatch(text))
+    return None if absent else text
 
 
 def natural_order(label: Label) -> tuple[Any, ...]:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from curves.labels import NUMBER, TRUTH
 from metamodel.data.levels import Floats
 from metamodel.data.options import Options
 from metamodel.data.tables import names
@@ -21,7 +22,6 @@ _MISSING = re.compile(
     r"|err:\d+|[+-]?1\.#\w+|<[\w$.]*(?:exception|error|halt)\w*>",
     re.IGNORECASE,
 )
-_PLAIN = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?")
 _SAME_MEANING = str.maketrans(
     dict.fromkeys("−–—‐‑‒﹣－", "-")
     | dict.fromkeys("\u00a0\u202f\u2009\u2007", " ")
@@ -38,7 +38,6 @@ _DIGITS = {
     ",": re.compile(r"(?:\d*|[1-9]\d{0,2}([. '])\d{3}(?:\1\d{3})*)(?:,\d+)?"),
 }
 _LONGEST = 400
-_TRUTH = {"true": 1.0, "false": 0.0}
 
 
 @dataclass(frozen=True)
@@ -102,7 +101,7 @@ def is_error(cell: Any) -> bool:
 
 def is_number(cell: Any) -> bool:
     if isinstance(cell, str):
-        return len(cell) <= _LONGEST and bool(_PLAIN.fullmatch(cell) or readings(cell))
+        return len(cell) <= _LONGEST and bool(NUMBER.fullmatch(cell) or readings(cell))
     return isinstance(cell, Real | Decimal) and not isinstance(cell, bool) and not is_blank(cell)
 
 
@@ -181,8 +180,8 @@ def to_numbers(column: pd.Series, notation: Notation) -> tuple[Floats, list[str]
 
 
 def _distinct_numbers(cells: list[Any], notation: Notation) -> tuple[Floats, list[str]]:
-    if all(str(cell).strip().lower() in _TRUTH or is_missing(cell) for cell in cells):
-        return np.array([_TRUTH.get(str(cell).strip().lower(), np.nan) for cell in cells]), []
+    if all(str(cell).strip().lower() in TRUTH or is_missing(cell) for cell in cells):
+        return np.array([TRUTH.get(str(cell).strip().lower(), np.nan) for cell in cells]), []
     values = np.full(len(cells), np.nan)
     proof: dict[str, int] = {}
     doubtful: dict[int, dict[str, float]] = {}
@@ -192,7 +191,7 @@ def _distinct_numbers(cells: list[Any], notation: Notation) -> tuple[Floats, lis
             values[place] = cell if type(cell) is float else _typed_number(cell, place)
             continue
         # The usual cell, once the column is known to use points, needs no further thought.
-        if "." in proof and "" in units and len(cell) < _LONGEST and _PLAIN.fullmatch(cell):
+        if "." in proof and "" in units and len(cell) < _LONGEST and NUMBER.fullmatch(cell):
             values[place] = float(cell)
             continue
         options = readings(cell)

@@ -63,11 +63,8 @@ class _Survey:
     def possible_headers(self) -> list[int]:
         found: list[int] = []
         for i in range(self.data[-1] + 1):
-            if (
-                not self.words[i]
-                or 2 * self.filled[i] < self.usual
-                or self.filled[i] == 1 < self.usual
-            ):
+            short = 2 * self.filled[i] < self.usual or self.filled[i] == 1 < self.usual
+            if short or not self.words[i]:
                 continue
             above = bisect_left(self.data, i)
             if "9" in self.kinds[i]:  # numbered columns, unless it is a row of data with a fault
@@ -117,9 +114,8 @@ def find_header(rows: Sequence[Row], source: str, options: Options) -> Header:
         later = [i for i in candidates[1:] if labels.isdisjoint(enumerate(rows[i]))]
         candidates = [candidates[0], *later]
         asked = [i for i in candidates if has_names(rows[i], options)]
-        start = survey.best(
-            asked or [i for i in candidates if not _is_units(rows[i])] or candidates
-        )
+        worded = [i for i in candidates if not _is_units(rows[i])]
+        start = survey.best(asked or worded or candidates)
     elif options.layout == "point-columns" or _heads_numbered_columns(rows, kinds, data):
         start = data[0]
     else:

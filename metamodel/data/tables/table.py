@@ -185,10 +185,8 @@ class Table:
                 # Missing as well, but no blank that the cell above could fill.
                 values = np.where(column.isin(errors), -np.inf, values)
             # Long seeds would merge as floats.
-            if (
-                not names.means(name, names.LABEL)
-                or not (np.abs(values[~np.isinf(values)]) > 2**53).any()
-            ):
+            is_label = names.means(name, names.LABEL)
+            if not (is_label and (np.abs(values[~np.isinf(values)]) > 2**53).any()):
                 columns[name] = values
             for remark in remarks:
                 remarked[remark].append(name)
