@@ -6,7 +6,7 @@ Places are rows, with a column for each input, here and in every Predictor.
 import itertools
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,8 @@ class Region:
     label_pairs: tuple[Restriction, ...] = ()
     label_ranges: tuple[Restriction, ...] = ()
     cuts: tuple[Restriction, ...] = ()
+    # By count, as each candidate of a comparison asks for the same ones.
+    _surveys: dict[int, Array] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, space: InputSpace, design: Array) -> "Region":
@@ -147,10 +149,12 @@ class Region:
 
     def survey(self, count: int) -> Array:
         """`sample`, and then about a quarter as many places on the faces and corners."""
-        shares = np.random.default_rng(0).random((count // 4, len(self.space)))
-        reach = np.geomspace(1.2, 30, len(shares))[:, None]
-        edges = self.space.at(0.5 + reach * (shares[:, np.argsort(self.order)] - 0.5))
-        return np.vstack([self.sample(count), distinct(self.filled(edges))])
+        if count not in self._surveys:
+            shares = np.random.default_rng(0).random((count // 4, len(self.space)))
+            reach = np.geomspace(1.2, 30, len(shares))[:, None]
+            edges = self.space.at(0.5 + reach * (shares[:, np.argsort(self.order)] - 0.5))
+            self._surveys[count] = np.vstack([self.sample(count), distinct(self.filled(edges))])
+        return self._surveys[count].copy(order="K")
 
     def filled(self, points: Array, seed: int = 0) -> Array:
         """The points, with another place of the region for each that the runs do not fill."""

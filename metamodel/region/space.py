@@ -175,9 +175,10 @@ class InputSpace:
     def tidied(self, points: Array, steps: float) -> Array:
         """Rounded as a person would type them, leaving each input at least `steps` levels."""
         units = 10 ** np.floor(np.log10(self.side_at(points) / steps))
-        short = np.vectorize(lambda value: float(f"{value:.15g}"), [float])
         ends = (points <= self.low) | (points >= self.high) | self.discrete
-        return self.nearest(np.where(ends, points, short(np.round(points / units) * units))) + 0.0
+        rounded = np.where(ends, points, np.round(points / units) * units)
+        rounded[~ends] = [float(f"{value:.15g}") for value in rounded[~ends].tolist()]
+        return self.nearest(rounded) + 0.0
 
     def holding(self, values: Mapping[int, float]) -> "InputSpace":
         """The slice in which the inputs of these indices have these values."""

@@ -191,7 +191,8 @@ class Draws:
     @cached_property
     def best(self) -> Array:
         """The best place of each draw."""
-        return np.lexsort((self.heights, self.shortfall))[:, 0]
+        safest = self.shortfall == self.shortfall.min(axis=1, keepdims=True)
+        return np.where(safest, self.heights, np.inf).argmin(axis=1)
 
 
 def _source(name: str, asked: Asked, samples: Mapping[str, Sample]) -> str:

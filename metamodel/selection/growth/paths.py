@@ -38,12 +38,9 @@ class Growth:
         x = self.scales[0].thinned(MOST_GROWN_POINTS).x
         return shapes_for(self.region, x, self.strongest)
 
-    @cached_property
-    def _probes(self) -> Array:
-        return self.region.survey(_PROBES)
-
     def _grower(self, data: Observations, shapes: Sequence[Shape]) -> Grower:
-        return Grower(self.region.space, shapes, data.thinned(MOST_GROWN_POINTS), self._probes)
+        probes = self.region.survey(_PROBES)
+        return Grower(self.region.space, shapes, data.thinned(MOST_GROWN_POINTS), probes)
 
     def _grown(
         self, data: Observations, base: CurveTrend | None, shapes: Sequence[Shape]

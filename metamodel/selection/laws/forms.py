@@ -8,7 +8,7 @@ projection. The criterion is the deviance, plus the price of each parameter, plu
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -139,6 +139,7 @@ class LawFitter:
         self.combinations, self.levels = lru_cache(self._combinations), lru_cache(self._levels)
         self.working = lru_cache(self._working)
         self.description = lru_cache(None)(self._description)
+        self._powers_nats = lru_cache(None)(partial(powers_nats, atoms))
 
     @cached_property
     def links(self) -> list[int]:
@@ -183,7 +184,7 @@ class LawFitter:
         """The number of parameters, and the length of the rest in nats."""
         size, nats, named = 0, LINK_NATS[form.link], set()
         for factors, by in form.terms:
-            size, nats = size + len(self.levels(by)), nats + powers_nats(self.atoms, factors)
+            size, nats = size + len(self.levels(by)), nats + self._powers_nats(factors)
             for atom, _ in factors:
                 nats += AGAIN_NATS if atom in named else self.atoms[atom].nats
                 named.add(atom)

@@ -46,21 +46,18 @@ class Laws:
     _by_rows: dict[bytes, list[Law]] = field(default_factory=dict, init=False)
 
     @cached_property
-    def _probes(self) -> Array:
-        return self.region.survey(_PROBES)
-
-    @cached_property
     def _variance(self) -> Array:
         own, squares = self.data.own, self.unit**2
         return own + (_LEAST_NOISE * np.median(own / squares) if own.any() else 1.0) * squares
 
     def _fitter(self, rows: Array) -> LawFitter:
-        places = Places(self.region.space.names, np.vstack([self.data.x[rows], self._probes]))
+        x = np.vstack([self.data.x[rows], self.region.survey(_PROBES)])
+        places = Places(self.region.space.names, x)
         return LawFitter(self._atoms[0], places, self.data.take(rows), self._variance[rows])
 
     @cached_property
     def _atoms(self) -> tuple[list[Atom], list[Product]]:
-        x = np.vstack([self.data.thinned(_MOST_SEARCHED).x, self._probes])
+        x = np.vstack([self.data.thinned(_MOST_SEARCHED).x, self.region.survey(_PROBES)])
         return atoms_for(self.region, x, self.strongest)
 
     @cached_property
