@@ -286,7 +286,10 @@ def agreements(ranking: Ranking, response: Response, group: Group = None) -> dic
     real = [each for each in response.real if _group_of(each) == group]
     if len({each.label for each in real}) < len(real):
         raise InputError("Each set of real values needs a label of its own.")
-    return {each.label: ranking.validation.against(each.x, each.values) for each in real}
+    return {
+        each.label: ranking.validation.against(each.x, each.values, **each.tolerances)
+        for each in real
+    }
 
 
 def derived_from(ranking: Ranking, response: Response) -> tuple[pd.DataFrame, list[str]]:

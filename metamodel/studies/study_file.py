@@ -119,7 +119,8 @@ _KEYS = {
         "x": _one_or_more("a list of inputs, or of rows of inputs", _LEVELS),
         "values": _one_or_more("a list of numbers, or of rows of numbers", _NUMBERS),
         "label": _TEXT,
-        "group": _NUMBER_OR_TEXT,
+        **dict.fromkeys(["group", "tolerance"], _NUMBER_OR_TEXT),
+        "absolute_tolerance": _NUMBER,
     },
     "[calibrate]": {"observed": _TABLE_OR_FILE, "prior": _DISTRIBUTIONS, "hold": _TABLE, **_ASKING},
     "[sensitivity]": {"responses": _NAMES, **_UNCERTAIN, **_ASKING},
@@ -156,6 +157,13 @@ class RealValues:
     x: list[Any]
     values: list[Any]
     group: str | float | None = None
+    tolerance: str | float | None = None
+    absolute_tolerance: float | None = None
+
+    @property
+    def tolerances(self) -> dict[str, Any]:
+        share = None if self.tolerance is None else as_tolerance(self.tolerance)
+        return {"tolerance": share, "absolute_tolerance": self.absolute_tolerance}
 
 
 @dataclass(frozen=True)

@@ -363,7 +363,14 @@ class Validation(Result):
         return unseen_data.test_fresh(self.fit.estimate, runs, self.alpha)
 
     @quietly
-    def against(self, x: Any, values: Any) -> unseen_data.Agreement:
+    def against(
+        self,
+        x: Any,
+        values: Any,
+        *,
+        tolerance: float | str | None = None,
+        absolute_tolerance: float | None = None,
+    ) -> unseen_data.Agreement:
         """Compare the curve with observations of the real system, or with an exact solution.
 
         Parameters
@@ -373,11 +380,13 @@ class Validation(Result):
         values : array
             A value for each point, or a row of independent observations. Repeating a point in `x`
             does the same. If no point has several values, they are all taken as exact.
+        tolerance, absolute_tolerance : optional
+            The difference that you can accept, as in `validate`. By default the validation's.
 
         Returns
         -------
         Agreement
-            The errors, and a test of whether chance can explain them.
+            The errors, whether chance can explain them, and whether they are within the tolerance.
 
         Examples
         --------
@@ -386,7 +395,10 @@ class Validation(Result):
         >>> validation.against([0.5, 0.8], [[0.9, 1.0, 1.2], [3.6, 4.3, 4.2]]).passed
         True
         """
-        return unseen_data.against(self.fit.estimate, x, values, self.alpha)
+        own = checked_standard(self.alpha, tolerance, absolute_tolerance)
+        return unseen_data.against(
+            self.fit.estimate, x, values, own if own.tolerance else self.standard
+        )
 
     def __str__(self) -> str:
         lines = [f"Verdict on {self.fit.curve.name}: {self.verdict}.", *self.reasons]

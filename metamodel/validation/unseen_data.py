@@ -1,7 +1,7 @@
 """The metamodel against what it was not fitted to: fresh runs, the real system, exact values."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,10 @@ from metamodel.estimation.noise.binomial import reduce_like, tail_scores
 from metamodel.estimation.noise.moments import FEW_RUNS, weighted_by_sigma
 from metamodel.questions.points import as_points, warn_of_extrapolation
 from metamodel.support.floats import floats
-from metamodel.support.formatting import counted, number, p_value, percent
+from metamodel.support.formatting import counted, error_size, number, p_value, percent
 from metamodel.support.immutable import Result
+from metamodel.support.numerics import quietly
+from metamodel.support.tolerance import Standard
 from metamodel.validation.evidence import largest_t
 
 
@@ -94,6 +96,14 @@ class Agreement(Result):
         The mean size of the errors. The first is infinite if an actual value is zero.
     passed : bool or None
         Whether chance can explain the differences, at the validation's level. None with no test.
+        A few noisy observations pass almost any curve.
+    equivalent : bool or None
+        Whether the difference is shown to be within the tolerance at every point, by two one-sided
+        tests at the validation's level. None with no tolerance.
+    error_bound, absolute_error_bound : float
+        The least tolerance, relative or absolute, at which `equivalent` would be true.
+    equivalence : str
+        The outcome of that test in words. It says when there is too little data to tell.
     test : TestResult or None
         The most surprising point's t, with Bonferroni's p-value. It allows for the uncertainty of
         the curve, and for the scatter of repeated observations.
@@ -116,16 +126,35 @@ class Agreement(Result):
     test: TestResult | None
     passed: bool | None
     finding: str
+    equivalent: bool | None
+    error_bound: float
+    absolute_error_bound: float
+    equivalence: str
 
     def __str__(self) -> str:
         share, known = self.mean_relative_error, counted(len(self.points), "known value")
         size = number(self.mean_absolute_error, 3) + f", or {percent(share)}," * bool(
             share < np.inf
         )
-        return f"Against {known}, the curve is off by {size} on average. {self.finding}"
+        opening = f"Against {known}, the curve is off by {size} on average."
+        return f"{opening} {self.finding} {self.equivalence}"
 
 
-def against(estimate: Estimate, x: Any, values: Any, alpha: float) -> Agreement:
+class _Sides(NamedTuple):
+    """By point, the curve and the mean of the observations, with their variances and df."""
+
+    x: Array
+    values: Array
+    fitted: Array
+    fitted_df: Array
+    mean: Array
+    observed: Array
+    observed_df: Array
+    # Where other points show that observations vary, a lone one is not exact, and has no variance.
+    lone: Array
+
+
+def against(estimate: Estimate, x: Any, values: Any, standard: Standard) -> Agreement:
     points, _ = as_points(estimate, x)
     points, actual = _observations(points, values)
     predicted = estimate.values(points)
@@ -134,9 +163,11 @@ def against(estimate: Estimate, x: Any, values: Any, alpha: float) -> Agreement:
     columns = {"actual": actual, "prediction": predicted, "error": error}
     columns["relative_error"] = relative
     table = estimate.runs.space.table(points, columns)
-    test, finding = _test_observations(estimate, points, actual, alpha)
-    means = float(relative.mean()), float(np.abs(error).mean())
-    return Agreement(table, *means, test, test.pvalue >= alpha if test else None, finding)
+    sides = _sides(estimate, points, actual)
+    test, finding = _test_observations(estimate, sides, standard.alpha)
+    passed = test.pvalue >= standard.alpha if test else None
+    found = float(relative.mean()), float(np.abs(error).mean()), test, passed, finding
+    return Agreement(table, *(found + _equivalence(sides, standard, passed)))
 
 
 def _observations(points: Array, values: Any) -> tuple[Array, Array]:
@@ -153,36 +184,80 @@ def _observations(points: Array, values: Any) -> tuple[Array, Array]:
     return np.repeat(points, sizes, axis=0), np.hstack(rows)
 
 
-def _test_observations(
-    estimate: Estimate, points: Array, actual: Array, alpha: float
-) -> tuple[TestResult | None, str]:
-    """At each point, the t between the curve and the mean of what was observed there."""
+def _sides(estimate: Estimate, points: Array, actual: Array) -> _Sides:
     x, point, count = np.unique(points, axis=0, return_inverse=True, return_counts=True)
     point, df = point.ravel(), np.maximum(count - 1, 1)
     mean = np.bincount(point, actual) / count
     observed = np.bincount(point, (actual - mean[point]) ** 2) / df / count
-    error, values = estimate.uncertainty((x, 1.0)), estimate.values(x)
-    fitted, rounding = (error.stderr * error.widening) ** 2, 1e-9 * np.abs(estimate.fitted).max()
+    error, lone = estimate.uncertainty((x, 1.0)), (count == 1) & observed.any()
+    fitted = (error.stderr * error.widening) ** 2
+    return _Sides(x, estimate.values(x), fitted, error.df, mean, observed, df, lone)
+
+
+def _test_observations(
+    estimate: Estimate, sides: _Sides, alpha: float
+) -> tuple[TestResult | None, str]:
+    """At each point, the t between the curve and the mean of what was observed there."""
+    x, values, fitted, fitted_df, mean, observed, df, lone = sides
+    rounding = 1e-9 * np.abs(estimate.fitted).max()
     t = np.where(np.isfinite(values), (mean - values) / np.sqrt(fitted + observed), np.inf)
     share = np.nan_to_num(fitted / (fitted + observed), nan=1.0)
     noiseless = (fitted + observed <= rounding**2) & (np.abs(mean - values) <= rounding)
-    # Where other points show that observations vary, a lone one is not exact, and has no variance.
-    lone = (count == 1) & observed.any()
     tested = np.flatnonzero(~noiseless & ~lone & ~(np.isinf(fitted) & np.isfinite(values)))
     if not len(tested):
         cause = "both agree to rounding" if noiseless.all() else "its uncertainty there is unknown"
         return None, f"It is not tested against them, as {cause}."
     taken = "Allowing for their scatter" if observed.any() else "Taking them as exact"
-    pvalues = _cochran_cox(t[tested], share[tested], error.df[tested], df[tested])
+    pvalues = _cochran_cox(t[tested], share[tested], fitted_df[tested], df[tested])
     worst, pvalue = tested[pvalues.argmin()], min(1.0, len(tested) * float(pvalues.min()))
-    freedom = (float(error.df[worst]), float(df[worst]))[: 2 if observed[worst] else 1]
+    freedom = (float(fitted_df[worst]), float(df[worst]))[: 2 if observed[worst] else 1]
     test = TestResult("t against known values", float(t[worst]), freedom, pvalue)
     outcome = "chance can explain the difference"
     if test.pvalue < alpha:
         outcome = f"the difference is real, most clearly at {estimate.runs.space.place(x[worst])}"
-    skipped = len(count) - len(tested) - int(noiseless.sum())
+    skipped = len(x) - len(tested) - int(noiseless.sum())
     left_out = f" The test leaves out {counted(skipped, 'point')} of unknown variance."
     return test, f"{taken}, {outcome} ({p_value(test.pvalue)})." + left_out * bool(skipped)
+
+
+@quietly
+def _errors(sides: _Sides, tail: float) -> Array:
+    """The least and the greatest error that each point allows, as a share and as an amount.
+
+    Each side's margin has its own t quantile (Banerjee). The share is from Fieller's interval for
+    the ratio of the curve to the true mean, which has no end if that mean could be zero.
+    """
+    f, w = sides.values, sides.mean
+    a = np.where(sides.fitted == 0, 0.0, sides.fitted * t_upper(sides.fitted_df, tail) ** 2)
+    b = np.where(sides.lone, np.inf, sides.observed * t_upper(sides.observed_df, tail) ** 2)
+    clear = np.where(w**2 > b, w**2 - b, np.nan)
+    centre = np.abs([f * w / clear - 1, f - w])
+    reach = np.sqrt([(a + b * f**2 / clear) / clear, a + b])
+    least = np.fmax(centre - reach, 0.0)
+    least[0] = np.fmax(least[0], least[1] / (np.abs(w) + np.sqrt(b)))
+    return np.array([least, np.fmin(centre + reach, np.inf)])
+
+
+def _equivalence(
+    sides: _Sides, standard: Standard, passed: bool | None
+) -> tuple[bool | None, float, float, str]:
+    """Equivalence needs every point, so each has the whole level. An excess needs only one."""
+    tolerance, most = standard.tolerance, _errors(sides, standard.alpha)[1]
+    share, amount = map(float, most.max(axis=1))
+    relative = share < np.inf and (tolerance.relative or not tolerance)
+    bound = f"could be as large as {error_size(share if relative else amount, bool(relative))}"
+    if amount == np.inf:
+        bound = "has no bound, as a variance or a prediction is unknown"
+    if not tolerance:
+        return None, share, amount, f"The true difference {bound}; give a tolerance to test that."
+    if tolerance.met_by(*most).all():
+        return True, share, amount, f"They are equivalent: the difference is within {tolerance}."
+    least = _errors(sides, standard.alpha / len(sides.x))[0]
+    text = f"They are not equivalent: the difference exceeds {tolerance}."
+    if tolerance.met_by(*least).all():
+        text = f"There is too little data to show equivalence within {tolerance}: the difference "
+        text += f"{bound}." + " Passing the test is thus no sign of agreement." * bool(passed)
+    return False, share, amount, text
 
 
 def _cochran_cox(t: Array, share: Array, first_df: Array, second_df: Array) -> Array:

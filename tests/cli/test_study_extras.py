@@ -60,10 +60,12 @@ def test_each_response_gets_its_share_of_the_level(command):
 
 
 def test_a_study_tests_against_repeated_observations(command):
-    path = study("real = { x = [2, 5], values = [[13.9, 14.2, 14], [22.1, 21.8, 22]] }")
+    values = "[[13.9, 14.2, 14], [22.1, 21.8, 22]]"
+    path = study(f'real = {{ x = [2, 5], values = {values}, tolerance = "50%" }}')
     real = command(f"compare {path} --json").json["analyses"][0]["real"]["real system"]
     assert real["passed"] is False and real["test"]["pvalue"] < 0.01
     assert "most clearly at load = 5" in real["finding"]
+    assert real["equivalent"] is True and 0 < real["error_bound"] < 0.5
 
 
 @pytest.mark.parametrize(

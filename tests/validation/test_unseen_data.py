@@ -167,3 +167,29 @@ def test_projected_residuals_are_clear_of_the_second_derivatives(rng, sigma):
 def test_projected_residuals_with_no_freedom_left(rng):
     validation = mm.validate(mm.fit(EXPONENTIAL.at(4).runs(rng, 5), EXPONENTIAL.curve))
     assert validation.projected_residuals.standardised.isna().all()
+
+
+def test_equivalence_to_an_exact_value_is_two_one_sided_tests(line):
+    validation, peer = line
+    reach = np.abs(peer.t_test([1, 4]).conf_int(alpha=0.1) - 9).max()
+    found = validation.against(4, [9])
+    assert found.equivalent is None and "give a tolerance" in str(found)
+    assert (found.absolute_error_bound, found.error_bound) == pytest.approx((reach, reach / 9))
+    assert validation.against(4, [9], absolute_tolerance=1.01 * reach).equivalent is True
+    assert validation.against(4, [9], tolerance=0.99 * reach / 9).equivalent is False
+
+
+def test_a_small_sample_passes_but_is_not_equivalent(rng):
+    x = np.arange(12.0)
+    fit = mm.fit(mm.Experiment(x, rng.normal(5 + x, 0.01)), "linear")
+    validation = mm.validate(fit, tolerance="10%")
+    few = validation.against([5], [[9, 13, 14]])
+    assert few.passed and few.equivalent is False and "no sign of agreement" in str(few)
+    near, far = (validation.against([5], [rng.normal(mean, 1, 400)]) for mean in (10.5, 12))
+    assert not near.passed and near.equivalent
+    assert far.equivalent is False and "exceeds 10%" in str(far)
+    assert "exceeds 10%" in str(validation.against([5], [0]))
+    lone = validation.against([5, 6], [rng.normal(10, 1, 400), [11]])
+    assert lone.equivalent is False and lone.error_bound == np.inf
+    with pytest.raises(mm.InputError, match="absolute_tolerance must be"):
+        validation.against([5], [10], absolute_tolerance=-1)

@@ -182,6 +182,7 @@ def _of_fit(findings: FitFindings) -> Record:
     if findings.real:
         found["real"] = {
             label: _attributes(each, "mean_relative_error mean_absolute_error passed finding")
+            | _attributes(each, "equivalent error_bound absolute_error_bound equivalence")
             | {"test": _test(each.test), "points": rows(each.points)}
             for label, each in findings.real.items()
         }
