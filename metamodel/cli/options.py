@@ -107,6 +107,10 @@ class ReadFlags(TraceFlags, _InputFlags):
             "A control's known mean, a number or a column. Zero by default.",
         ),
     ] = None
+    control_stderr: Annotated[
+        Texts,
+        _column("NAME=ERROR", "The standard error of a control's mean, if it is an estimate."),
+    ] = None
     sigma: Annotated[
         Text, _column("--sigma NAME", "A run's known standard deviation: a column or a number.")
     ] = None
@@ -138,13 +142,13 @@ class ReadFlags(TraceFlags, _InputFlags):
         }
         if self.y_range is not None:
             options["y_range"] = ends("--y-range", self.y_range, "LOW:HIGH, such as 0:1 or 0:")
-        if means := self.control_means:
-            if any("=" in text for text in means):
-                named = pairs("--control-means", means)
-                options["control_means"] = {k: _number_or_name(v) for k, v in named.items()}
+        for name in options.keys() & {"control_means", "control_stderr"}:
+            if any("=" in text for text in options[name]):
+                named = pairs(f"--{name.replace('_', '-')}", options[name])
+                options[name] = {k: _number_or_name(v) for k, v in named.items()}
             else:
-                bare = [_number_or_name(text) for text in means]
-                options["control_means"] = bare if len(bare) > 1 else bare[0]
+                bare = [_number_or_name(text) for text in options[name]]
+                options[name] = bare if len(bare) > 1 else bare[0]
         return options
 
 

@@ -62,7 +62,9 @@ def run(
     if output is not None:
         check_report_path(output, plan.files)
     keeping.check(plan.files, output)
-    if unused := sorted(response.reading.keys() & {"control_means", "sigma", "trials"}):
+    if unused := sorted(
+        response.reading.keys() & {"control_means", "control_stderr", "sigma", "trials"}
+    ):
         raise InputError(
             f"run takes no {unused[0]}: it estimates the noise, and controls have mean 0."
         )

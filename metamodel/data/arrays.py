@@ -9,6 +9,7 @@ import pandas as pd
 
 from curves.errors import InputError, suggestion
 from metamodel.data.levels import Codes, Floats, Mask, dense_codes, sorted_codes
+from metamodel.support.arguments import finite_number
 from metamodel.support.floats import floats
 from metamodel.support.formatting import counted, listed
 
@@ -179,19 +180,21 @@ def _sortable(labels: Any) -> Any:
         return np.array([str(label) for label in labels])
 
 
-def means_by_name(means: Any, names: Sequence[str]) -> dict[str, Any]:
+def means_by_name(
+    means: Any, names: Sequence[str], option: str = "control_means"
+) -> dict[str, Any]:
     """The known mean of each control, from a number, a sequence or a mapping."""
     if means is None:
         return {}
     if not names:
-        raise InputError("control_means is given, but there are no controls.")
+        raise InputError(f"{option} is given, but there are no controls.")
     if isinstance(means, pd.Series) and all(isinstance(key, str) for key in means.index):
         means = means.to_dict()
     if isinstance(means, Mapping):
         for name in map(str, means):
             if name not in names:
                 raise InputError(
-                    f"control_means names {name!r}, which is not a control."
+                    f"{option} names {name!r}, which is not a control."
                     f"{suggestion(name, names)} The controls are {listed(map(repr, names))}."
                 )
         return {str(name): mean for name, mean in means.items() if mean is not None}
@@ -203,8 +206,24 @@ def means_by_name(means: Any, names: Sequence[str]) -> dict[str, Any]:
     if len(names) == 1:
         return {names[0]: means}
     raise InputError(
-        f"control_means has {counted(len(means), 'value')} for {counted(len(names), 'control')}."
+        f"{option} has {counted(len(means), 'value')} for {counted(len(names), 'control')}."
     )
+
+
+def stderr_of_means(given: Any, means: Any, names: Sequence[str]) -> Floats | None:
+    """By control, the standard error of its stated mean. None if all the means are exact."""
+    errors = means_by_name(given, names, "control_stderr")
+    for name, error in errors.items():
+        if finite_number(f"control_stderr of {name}", error) < 0:
+            raise InputError(f"control_stderr of {name} cannot be negative.")
+        if error and len(np.unique(means_by_name(means, names).get(name, 0))) > 1:
+            raise InputError(
+                f"The stated mean of {name} differs between runs, so its errors there may or may "
+                "not be the same. control_stderr is for one estimate that serves all runs: rescale "
+                "the control to have one mean."
+            )
+    found = np.array([errors.get(name, 0) for name in names], dtype=float)
+    return found if found.any() else None
 
 
 def flatten(

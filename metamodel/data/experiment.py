@@ -11,7 +11,14 @@ import numpy as np
 import pandas as pd
 
 from curves.errors import InputError
-from metamodel.data.arrays import ResponseLayout, Runs, flatten, is_whole, names_for
+from metamodel.data.arrays import (
+    ResponseLayout,
+    Runs,
+    flatten,
+    is_whole,
+    names_for,
+    stderr_of_means,
+)
 from metamodel.data.grouping import (
     GroupedRuns,
     by_point,
@@ -58,6 +65,8 @@ class Experiment(GroupedRuns, Printable):
         The known standard deviation of a run.
     control_means : float, list or dict, optional
         The known means of the controls, which are zero unless given.
+    control_stderr : float, list or dict, optional
+        The standard errors of those means, if they are estimates, as from a pilot.
     x_names : str or list of str, optional
         The names of the inputs. By default those that `x` carries, else x, or x1, x2 and so on.
     y_name : str, optional
@@ -96,6 +105,8 @@ class Experiment(GroupedRuns, Printable):
         By run, in the order given, and None for a summary: the response, the index of the design
         point, the label as a code from 0, the centred controls, the known standard deviation, and
         the row of the source, from 1.
+    control_stderr : ndarray or None
+        By control, the standard error of its stated mean. None if all are exact.
     trials : ndarray or None
         By run, its trials. `y` is then the share of them that succeeded.
     feature : RunFeature
@@ -133,6 +144,7 @@ class Experiment(GroupedRuns, Printable):
         integers: Names = None,
         trials: Any = None,
         y_range: Ends | None = None,
+        control_stderr: Any = None,
     ) -> None:
         x, y, controls = map(as_pandas, (x, y, controls))
         shape = ResponseLayout(y)
@@ -145,7 +157,8 @@ class Experiment(GroupedRuns, Printable):
             runs = replace(runs, trials=shape.per_run(trials, "trials"))
         grouped = of_runs(runs, kinds, response, named)
         y_range = stated_range(grouped, checked_range(y_range))
-        more = {"last_label": last_label(replication), "y_range": y_range}
+        more: dict[str, Any] = {"last_label": last_label(replication), "y_range": y_range}
+        more["control_stderr"] = stderr_of_means(control_stderr, control_means, named)
         self.__setstate__(vars(grouped) | more)
         announce(self.warnings)
 
@@ -227,7 +240,8 @@ class Experiment(GroupedRuns, Printable):
         **options
             Those of `read`: `replication`, `controls`, `sigma`, `control_means`, `where`, `layout`,
             `step`, `steps`, `warmup`, `from_step`, `count`, `decimal`, `categorical`, `integers`,
-            `trials` and `y_range`. `sheet` and `encoding` have no effect on a frame.
+            `trials`, `y_range` and `control_stderr`.
+            `sheet` and `encoding` have no effect on a frame.
 
         Returns
         -------

@@ -51,6 +51,7 @@ class GroupedRuns:
     feature: RunFeature = MEAN
     y_range: Ends | None = None
     control_names: tuple[str, ...] = ()
+    control_stderr: Floats | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     source: str | None = None

@@ -34,6 +34,7 @@ class Options:
     step: str | None = None
     sigma: str | float | None = None
     control_means: Any = None
+    control_stderr: Any = None
     where: Mapping[str, Any] = field(default_factory=dict)
     layout: str = "auto"
     steps: str = "auto"

@@ -33,6 +33,7 @@ def read(
     count: int | None = None,
     trials: str | int | None = None,
     y_range: Ends | None = None,
+    control_stderr: Any = None,
 ) -> Experiment:
     """Read runs from a file, a folder, a list of files, a stream, a data frame or "-".
 
@@ -57,6 +58,8 @@ def read(
         The known standard deviation of a run: a number or a column.
     control_means : float, str, list or dict, optional
         The controls' known means, each a number or a column. They are zero unless given.
+    control_stderr : float, list or dict, optional
+        The standard errors of those means, if they are estimates, as from a pilot.
     where : dict, optional
         Keeps only the rows where each named column has a value, or one of a list of values.
     layout : {"auto", "long", "replication-columns", "point-columns", "summary"}
@@ -113,7 +116,7 @@ def read_groups(path: Any, by: str | Sequence[str], **options: Any) -> dict[str,
     **options
         Those of `read`: `x`, `y`, `replication`, `controls`, `sigma`, `control_means`, `where`,
         `layout`, `step`, `steps`, `warmup`, `from_step`, `count`, `sheet`, `decimal`, `encoding`,
-        `categorical`, `integers`, `trials` and `y_range`.
+        `categorical`, `integers`, `trials`, `y_range` and `control_stderr`.
 
     Returns
     -------

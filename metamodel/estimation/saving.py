@@ -125,6 +125,7 @@ def runs_record(runs: Experiment) -> Record:
         if runs.y is None
         else ["point", "y", "control_names", "trials", *_BY_RUN]
     )
+    fields += ["control_stderr"] * (runs.control_stderr is not None)
     kinds: Record = {"integers": runs.space.integers, "labels": runs.space.labels}
     kinds["feature"] = asdict(runs.feature)
     return {field: getattr(runs, field) for field in fields} | kinds
@@ -136,6 +137,7 @@ def runs_from(stored: Record) -> Experiment:
         warnings.simplefilter("ignore", MetamodelWarning)  # The file has those that were given.
         if "y" in stored:
             given = {key: stored[key] for key in _BY_RUN}
+            given["control_stderr"] = stored.get("control_stderr")
             names["control_names"] = stored["control_names"] or None
             y, trials = np.array(stored["y"], dtype=float), stored.get("trials")
             y = y if trials is None else np.round(y * trials)

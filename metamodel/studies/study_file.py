@@ -66,6 +66,7 @@ _READING = {
         lambda value: _NUMBERS.accepts(value) and len(as_list(value)) == 2,
     ),
     "control_means": _of("a number, a column, a list or a table", int, float, str, list, dict),
+    "control_stderr": _of("a number, a list or a table", int, float, list, dict),
     "where": _TABLE,
     **dict.fromkeys(["warmup", "count"], _WHOLE),
     "from_step": _NUMBER,

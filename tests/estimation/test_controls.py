@@ -1,9 +1,13 @@
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 import metamodel as mm
+from metamodel.estimation.noise.controls import across_points, shared
+from metamodel.estimation.noise.moments import reduce_runs
+from tests.output_analysis import shared_line
 from tests.queues import mm1_experiment
 from tests.synthetic import controlled_line, level_holds
 
@@ -114,3 +118,51 @@ def test_the_error_bound_keeps_the_controls_under_a_transform(rng):
     lifted = mm.Experiment(runs.x[runs.point], runs.y + 50, controls=runs.controls)
     plain, logged = (mm.validate(mm.fit(lifted, "linear", transform=t)) for t in (None, "log"))
     assert_allclose(logged.points.margin, plain.points.margin)
+
+
+def test_the_error_of_a_stated_mean_reaches_the_band_and_the_saved_fit(rng, tmp_path):
+    x, c = np.repeat(np.arange(4.0), 100), rng.normal(size=400)
+    frame = {"x": x, "y": x + 3 * c + rng.normal(0, 0.1, 400), "c": c + 5}
+
+    def fitted(mean, error):
+        given = {"controls": "c", "control_means": mean, "control_stderr": {"C": error}}
+        return mm.fit(mm.read(pd.DataFrame(frame), x="x", y="y", **given), "a + x")
+
+    # The stated mean and the runs' own, of standard error 0.05, are blended.
+    fit, rough = fitted(5, 0.05), fitted(9, 1000)
+    assert fit.stderr["a"] == pytest.approx(3 * 0.05 / np.sqrt(2), rel=0.05)
+    assert fitted(5, 0).stderr["a"] < 0.01 and fit.control_summary.loss_factor > 100
+    assert abs(rough.params["a"] - np.mean(frame["y"] - x)) < rough.stderr["a"] / 5
+    assert rough.stderr["a"] == pytest.approx(3 * 0.05, rel=0.1) and not rough.warnings
+    fit.save(tmp_path / "fit.json")
+    assert mm.load(tmp_path / "fit.json").stderr["a"] == pytest.approx(fit.stderr["a"])
+    with pytest.warns(mm.MetamodelWarning, match="away from its stated mean"):
+        fitted(6, 0.05)
+    for mean, error, cause in [(5, -1, "negative"), (5, "c", "finite"), ("x", 1, "differs")]:
+        with pytest.raises(mm.InputError, match=cause):
+            fitted(mean, error)
+
+
+def test_under_common_numbers_the_covariance_is_that_of_leaving_out_replications(rng):
+    runs = shared_line(rng, 7, 2, 0.9, 0.8)
+
+    def controlled(runs):
+        return shared(reduce_runs(runs), np.arange(1.0, 9))
+
+    table = across_points(controlled(runs)).moments.by_replication
+    means = [controlled(runs.subset(runs.replication != left)).moments.mean for left in range(7)]
+    assert table @ table.T == pytest.approx(np.cov(np.transpose(means)) * 6**2 / 7)
+    assert mm.fit(runs, "linear").estimate.noise.errors.moments.jackknifed is not None
+    few = shared_line(rng, 4, 3, 1, 0.8)
+    assert mm.fit(few, "linear", estimator="sandwich").control_summary is None
+    with pytest.warns(mm.MetamodelWarning, match="too few replications"):
+        mm.fit(few, "linear", estimator="sandwich", control_method="shared")
+
+
+def test_correlation_that_only_the_controls_lay_bare_is_allowed_for(rng):
+    c = rng.normal(size=(8, 12))
+    y = 30 * c + rng.normal(size=12) + rng.normal(0, 0.3, (8, 12))
+    runs = mm.Experiment(np.arange(8), y, controls=c)
+    assert mm.fit(runs, "linear", control_method="none").estimator == "smoothed"
+    assert mm.fit(runs, "linear").estimator == "sandwich"
+    assert "are correlated" in " ".join(mm.fit(runs, "linear", estimator="smoothed").warnings)

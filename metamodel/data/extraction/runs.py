@@ -1,11 +1,12 @@
 """From a long table whose columns have their roles to grouped runs."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from curves.errors import InputError
-from metamodel.data.arrays import Runs
+from metamodel.data.arrays import Runs, stderr_of_means
 from metamodel.data.extraction.reduction import mean_over_agents, reduce_steps
 from metamodel.data.extraction.responses import with_events
 from metamodel.data.extraction.roles import Roles
@@ -66,7 +67,9 @@ def grouped_runs(table: Table, roles: Roles, options: Options) -> GroupedRuns:
         )
     experiment = of_runs(runs, kinds, name, tuple(roles.controls), table.places, feature)
     experiment = replace(
-        experiment, y_range=stated_range(experiment, options.y_range, table.places)
+        experiment,
+        y_range=stated_range(experiment, options.y_range, table.places),
+        control_stderr=_control_stderr(table, roles, options.control_stderr),
     )
     if label is not None and experiment.replication is None and options.steps == "auto":
         _check_rows_are_runs(table, roles, experiment, label)
@@ -128,6 +131,13 @@ def _centred_controls(table: Table, roles: Roles) -> Floats | None:
         for name, mean in roles.controls.items()
     ]
     return np.column_stack(columns) if columns else None
+
+
+def _control_stderr(table: Table, roles: Roles, given: Any) -> Floats | None:
+    if hasattr(given, "items"):
+        given = {table.find(str(name), "--control-stderr"): each for name, each in given.items()}
+    means = {name: _column_or_number(table, mean or 0.0) for name, mean in roles.controls.items()}
+    return stderr_of_means(given, means, list(means))
 
 
 def _name_lost_points(before: Table, after: Table, kinds: Kinds) -> Table:

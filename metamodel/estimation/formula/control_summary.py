@@ -40,7 +40,7 @@ class ControlSummary(Result):
     least_ratio : float
         1 − `r_squared`, which known coefficients would reach.
     loss_factor : float
-        The price of estimating the coefficients.
+        The price of estimating the coefficients, and of any errors in the controls' stated means.
     predicted_ratio : float
         The least ratio times the loss factor.
     residual_variance : float or None
@@ -117,7 +117,8 @@ def summarise_controls(estimate: Estimate) -> ControlSummary | None:
     moments, plain = controlled.moments, _without_controls(estimate)
     variance = moments.variance if moments.known_variance is None else moments.known_variance
     stderr = np.sqrt(variance / moments.count + moments.shared_variance)
-    loss, least = controlled.loss_factor(optimum.rank), min(controlled.remaining, 1.0)
+    loss = controlled.loss_factor(optimum.rank) * controlled.inexact_loss
+    least = min(controlled.remaining, 1.0)
     residual_variance = errors.unit_variance(optimum) if errors.pools else None
     return ControlSummary(
         method=controlled.method,

@@ -5,15 +5,18 @@ controls' means at a point and S their cross-products within points, the mean be
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
 from curves.errors import InputError
 from curves.operations import Array
 from metamodel.data import Experiment
+from metamodel.data.experiment import with_fields
 from metamodel.estimation.distributions import t_two_sided
 from metamodel.estimation.noise.moments import Moments
 from metamodel.estimation.noise.smoothing import rank_basis
@@ -34,6 +37,10 @@ class Controlled:
     own_loss: float = 1.0
     # Shared coefficients are refined by this times the precision-weighted residuals of the means.
     refinement: Array | None = None
+    # By run and then by point, the terms of shared coefficients, and the weight of each run.
+    regression: tuple[Array, Array, Array] | None = None
+    # The factor by which errors in the stated means raise the variance of the general level.
+    inexact_loss: float = 1.0
 
     def loss_factor(self, parameters: int) -> float:
         spare = self.moments.count.sum() - parameters - 1
@@ -60,7 +67,7 @@ class _Within:
     """The controls as means by point and as deviations by run."""
 
     def __init__(self, moments: Moments) -> None:
-        runs = moments.runs
+        self._moments, runs = moments, moments.runs
         assert runs.point is not None and runs.controls is not None
         assert moments.deviations is not None
         self.point, self.response, self.names = runs.point, moments.deviations, runs.control_names
@@ -68,6 +75,14 @@ class _Within:
         self.deviations = runs.controls - self.means[self.point]
         # A spread at the level of rounding is none.
         self.deviations[np.abs(self.deviations) < 1e-13 * np.abs(runs.controls)] = 0.0
+
+    def of_average(self, correlated: bool) -> Array:
+        """The covariance of the controls' averages over all runs."""
+        count = np.bincount(self.point)[self.point, None]
+        parts = self.deviations * np.sqrt(count / np.maximum(count - 1, 1))
+        if correlated:
+            parts = np.stack([np.bincount(self._moments.sources, each) for each in parts.T], axis=1)
+        return parts.T @ parts / (len(count) * (count > 1).sum())
 
     def total(self, by_run: Array) -> Array:
         return np.stack([np.bincount(self.point, column) for column in by_run.T], axis=1)
@@ -183,10 +198,67 @@ def _tied(method: str, moments: Moments, run_variance: Array, shapes: Array) -> 
         shared=means @ root * math.sqrt(left),
     )
     coefficients = (shapes * slopes.reshape(shapes.shape[1:])).sum(axis=2)
+    regression = basis, means @ root, root_weight
+    found = Controlled(method, adjusted, coefficients, *explained, used, regression=regression)
     if method != "shared":
-        return Controlled(method, adjusted, coefficients, *explained, used)
-    refinement = left * root @ root.T @ means.T
-    return Controlled(method, adjusted, slopes[None], *explained, used, refinement=refinement)
+        return found
+    return replace(found, coefficients=slopes[None], refinement=left * root @ root.T @ means.T)
+
+
+def across_points(controlled: Controlled) -> Controlled | None:
+    """With the covariance of the means from leaving out one replication at a time.
+
+    Under common random numbers, shared coefficients rest on the few replications and not on the
+    many runs, so residuals understate the noise. None if one replication decides a coefficient.
+    """
+    moments = controlled.moments
+    if controlled.regression is None:
+        return controlled
+    (basis, means, root_weight), point = controlled.regression, moments.runs.point
+    assert point is not None and moments.deviations is not None
+    labels, others = moments.sources, np.maximum(moments.count - 1, 1)
+    shifts = np.zeros((len(means), labels.max() + 1))
+    for label, own in pd.RangeIndex(len(labels)).groupby(labels).items():
+        at, terms, residuals = point[own], basis[own], moments.deviations[own]
+        pulls = terms.T * (moments.count / others)[at]
+        rest = np.eye(basis.shape[1]) - pulls @ terms
+        if np.linalg.eigvalsh(rest)[0] < 1e-8:
+            return None
+        change = np.linalg.solve(rest, pulls @ (residuals * root_weight[own]))
+        shifts[:, label] = means @ change
+        shifts[at, label] -= (residuals + terms @ change / root_weight[own]) / others[at]
+    table = (shifts.mean(axis=1)[:, None] - shifts) * np.sqrt(1 - 1 / moments.count)[:, None]
+    return replace(controlled, moments=replace(moments, jackknifed=table))
+
+
+def with_stated_errors(
+    moments: Moments, correlated: bool, control: Callable[[Moments], Controlled | None]
+) -> Controlled | None:
+    """Apply `control`, allowing for the errors of the controls' stated means.
+
+    The runs estimate those means too. Each is moved to the best blend of the two estimates, so a
+    rough one does no harm, and the blend's error is one more noise that all points share.
+    """
+    runs = moments.runs
+    if runs.control_stderr is None or runs.controls is None or not moments.pure_df:
+        return control(moments)
+    stated, own = np.diag(runs.control_stderr**2), _Within(moments).of_average(correlated)
+    unit = np.sqrt(np.diag(stated + own)) + 1e-150
+    gain = stated / unit @ np.linalg.pinv((stated + own) / unit / unit[:, None]) / unit
+    centred = runs.controls - gain @ runs.controls.mean(axis=0)
+    found = control(replace(moments, runs=with_fields(vars(runs) | {"controls": centred})))
+    if found is None:
+        return None
+    sizes, directions = np.linalg.eigh(gain @ own / unit / unit[:, None])
+    root = unit[:, None] * directions * np.sqrt(sizes.clip(0))
+    adjusted = found.moments
+    added = np.broadcast_to(found.coefficients @ root, (len(moments.mean), len(root)))
+    shared = added if adjusted.shared is None else np.hstack([adjusted.shared, added])
+    scale = np.sqrt(adjusted.count / adjusted.variance)
+    level = ((scale @ adjusted.by_replication) ** 2).sum() if correlated else len(scale)
+    loss = 1 + float(((scale @ added) ** 2).sum() / level)
+    adjusted = replace(adjusted, runs=runs, shared=shared)
+    return replace(found, moments=adjusted, inexact_loss=loss, refinement=None)
 
 
 def _checked_variance(moments: Moments, variance: Array) -> Array:
@@ -251,30 +323,30 @@ def biased_controls(moments: Moments, correlated: bool) -> list[str]:
     for j, name in enumerate(within.names):
         usable = np.flatnonzero(squares[:, j] > 0)
         df, count = runs.count[usable] - 1, runs.count[usable]
-        by_point = t_two_sided(
-            within.means[usable, j] / np.sqrt(squares[usable, j] / df / count), df
-        )
-        pvalue, place = _overall_pvalue(runs, runs.controls[:, j], correlated), "on average"
+        stated = 0.0 if runs.control_stderr is None else runs.control_stderr[j] ** 2
+        stderr = np.sqrt(squares[usable, j] / df / count + stated)
+        by_point = t_two_sided(within.means[usable, j] / stderr, df)
+        pvalue, place = _overall_pvalue(runs, runs.controls[:, j], correlated, stated), "on average"
         offset = float(runs.controls[:, j].mean())
         if len(usable):
             # Errors of opposite signs at different points cancel in the average.
             worst = int(usable[by_point.argmin()])
-            local = min(
-                float(by_point.min()) * len(usable), 1.0 if correlated else _combined(by_point)
-            )
+            together = 1.0 if correlated or stated else _combined(by_point)
+            local = min(float(by_point.min()) * len(usable), together)
             if local < pvalue:
                 pvalue, place, offset = local, f"at {runs.where(worst)}", within.means[worst, j]
         if pvalue < 5e-4 / len(within.names):
             warnings.append(
                 f"The control {name} is {number(offset, 3)} away from its stated mean {place} "
-                f"({p_value(pvalue)}). A wrong mean biases a controlled fit: check it."
+                f"({p_value(pvalue)}). A wrong mean biases a controlled fit: check it. If it is an "
+                "estimate, give its standard error as control_stderr."
             )
     return warnings
 
 
-def _overall_pvalue(runs: Experiment, values: Array, correlated: bool) -> float:
+def _overall_pvalue(runs: Experiment, values: Array, correlated: bool, stated: float) -> float:
     if correlated and runs.replication is not None:
         count = np.bincount(runs.replication)
         values = np.bincount(runs.replication, values)[count > 0] / count[count > 0]
-    t = values.mean() / values.std(ddof=1) * math.sqrt(len(values))
+    t = values.mean() / np.sqrt(values.var(ddof=1) / len(values) + stated)
     return float(t_two_sided(t, len(values) - 1))

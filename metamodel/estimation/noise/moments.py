@@ -65,6 +65,8 @@ class Moments:
     noiseless: bool = False
     # None unless the means are binomial shares, for which `known_variance` is only a first guess.
     dispersion: Dispersion | None = None
+    # In place of `by_replication`, where that would miss the error of control coefficients.
+    jackknifed: Array | None = None
 
     @property
     def variance_known(self) -> bool:
@@ -159,7 +161,10 @@ class Moments:
 
     @property
     def shared_variance(self) -> Array | float:
-        return 0.0 if self.shared is None else (self.shared**2).sum(axis=1)
+        shared = 0.0 if self.shared is None else (self.shared**2).sum(axis=1)
+        if self.jackknifed is None:
+            return shared
+        return shared + np.fmax((self.jackknifed**2).sum(axis=1) - self.variance / self.count, 0)
 
     @property
     def sources(self) -> Array:
@@ -171,6 +176,8 @@ class Moments:
     @cached_property
     def by_replication(self) -> Array:
         """D, as points × replications, with D Dᵀ the covariance of the means: S/r if balanced."""
+        if self.jackknifed is not None:
+            return self.jackknifed
         point, labels = self.runs.point, self.sources
         assert self.deviations is not None and point is not None
         table = np.zeros((len(self.mean), labels.max() + 1))

@@ -163,6 +163,12 @@ def settle(runs: Experiment, settings: Settings, presume: bool = False) -> Noise
     pooled = estimator == "ols" and (classical or not _unequal(plain))
     alerts: list[str] = []
     controlled = _choose_controls(plain, settings, estimator, pooled, remarks, alerts)
+    free = settings.estimator == "auto" and estimator not in ("wls", "gls", "sandwich")
+    if free and controlled and (hidden := _hidden_correlation(controlled.moments)):
+        estimator, reason, pooled = "sandwich", f"after the controls, {hidden}", False
+        controlled = _choose_controls(plain, settings, estimator, pooled, remarks, [])
+    if controlled and estimator == "sandwich":
+        controlled = _across_points(controlled, settings, remarks, alerts)
     moments = controlled.moments if controlled else plain
     if estimator == "wls" and not controlled:
         moments = weighted_by_sigma(moments)
@@ -366,23 +372,47 @@ def _choose_controls(
             raise InputError(f"The controls cannot be used: {cause}.")
         remarks.append(f"No controls were used: {cause}.")
         return None
-    alerts += controls.biased_controls(
-        plain, noise_tests.is_clear(noise_tests.common_numbers(plain)[0])
-    )
-    if stated:
-        controlled = controls.known(plain, settings.control_covariance)
-        alerts += controls.contradicted(plain, settings.control_covariance)
-        return controlled
-    controls.check_controls(plain)
-    weights: Array | None = None if pooled else plain.smooth.variance
-    if method != "auto":
+    correlated = noise_tests.is_clear(noise_tests.common_numbers(plain)[0])
+    alerts += controls.biased_controls(plain, correlated)
+
+    def control(moments: Moments) -> Controlled | None:
+        if stated:
+            controlled = controls.known(moments, settings.control_covariance)
+            alerts.extend(controls.contradicted(moments, settings.control_covariance))
+            return controlled
+        controls.check_controls(moments)
         if method == "shared":
-            return controls.shared(plain, weights)
-        return controls.per_point(plain) if method == "per_point" else controls.smoothed(plain)
-    if alerts:
-        remarks.append("No controls were used, as a stated mean is in doubt.")
+            return controls.shared(moments, None if pooled else plain.smooth.variance)
+        if method != "auto":
+            return (controls.per_point if method == "per_point" else controls.smoothed)(moments)
+        if alerts:
+            remarks.append("No controls were used, as a stated mean is in doubt.")
+            return None
+        return _controls_if_they_pay(moments, remarks)
+
+    return controls.with_stated_errors(plain, correlated or estimator == "sandwich", control)
+
+
+def _hidden_correlation(adjusted: Moments) -> str | None:
+    """What the controls leave may be correlated across points, though the runs hardly are."""
+    test, correlation = noise_tests.common_numbers(adjusted)
+    # This is a second look at the same runs, so it takes stronger evidence.
+    if test and test.pvalue < noise_tests.CLEAR / 10:
+        return _correlated(adjusted, test, correlation)
+    return None
+
+
+def _across_points(
+    controlled: Controlled, settings: Settings, remarks: list[str], alerts: list[str]
+) -> Controlled | None:
+    if allowed := controls.across_points(controlled):
+        return allowed
+    cause = "the points share too few replications to show the error of the controls' coefficients"
+    if settings.control_method == "auto":
+        remarks.append(f"No controls were used: {cause}.")
         return None
-    return _controls_if_they_pay(plain, remarks)
+    alerts.append(f"The intervals are too narrow, as {cause}. Add runs, or use fewer controls.")
+    return controlled
 
 
 def _controls_if_they_pay(plain: Moments, remarks: list[str]) -> Controlled | None:
@@ -442,7 +472,10 @@ def _data_notes(noise: Noise) -> list[str]:
 
 def _data_warnings(noise: Noise) -> list[str]:
     errors, warnings = noise.errors, []
-    if not errors.correlated and noise_tests.is_clear(noise_tests.common_numbers(noise.plain)[0]):
+    if not errors.correlated and (
+        noise_tests.is_clear(noise_tests.common_numbers(noise.plain)[0])
+        or (noise.controlled and _hidden_correlation(errors.moments))
+    ):
         what = "Runs that share a replication label are correlated (common random numbers)"
         if course := noise.plain.course:
             what = f"The steps of a run along {course.name} are correlated"
