@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from metamodel.validation import *  # noqa: F403
 
 _PUBLIC = {
-    "data": "Experiment read read_groups read_traces",
+    "data": "Experiment TimedTrace read read_groups read_traces",
     "fitting": """ControlSummary Curvature Ellipsoid Fault Fit Fits GroupComparison Surface
         TestResult compare_groups fit fit_many load meta_experiment""",
     "questions": "Accuracy BestSetting Calibration Propagation calibrate frontier optimise",
@@ -34,7 +34,8 @@ _PUBLIC = {
     "studies": "Analysis Study compare_study",
     "simulation": """Interval JointIntervals LawCheck Outcome Program SequentialEstimate
         SoughtSetting Warmup check_littles_law check_utilisation detect_warmup from_traces
-        mean_interval proportion_interval run run_until_precise runs_needed seek simulate""",
+        mean_interval proportion_interval run run_until_precise runs_needed seek simulate
+        RunLength find_run_length""",
     "reporting": "plots report",
 }
 _HOME = {name: package for package, names in _PUBLIC.items() for name in names.split()}

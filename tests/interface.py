@@ -82,6 +82,8 @@ RESULTS = {
     "study": "mm.compare_study('study.toml')",
     "analysis": "study.analyses[0]",
     "detect_warmup": "mm.detect_warmup(mm.read_traces('traces.csv'))",
+    "timed_trace": "mm.TimedTrace([0, 1, 4], [2, 6, 0])",
+    "find_run_length": "mm.find_run_length(lambda x, rng, length: [x] * length, 2, seed=1)",
     "mean_interval": "mm.mean_interval([1, 2, 4])",
     "mean_intervals": "mm.mean_interval({'a': [1, 2, 4], 'b': [2, 3, 7]})",
     "proportion_interval": "mm.proportion_interval(3, 10)",

@@ -66,6 +66,10 @@ class TraceFlags(Group):
     replication: Annotated[Text, _column("NAME", "The column that labels replications.")] = None
     where: Annotated[Texts, _column("NAME=VALUE", "Keep only such rows. Repeatable.")] = None
     step: Annotated[Text, _column("NAME", "The column that counts the steps of a run.")] = None
+    time: Annotated[
+        Text,
+        _column("NAME", "The column of time stamps. Each value is weighted by how long it holds."),
+    ] = None
     sheet: Annotated[Text, _file("NAME", "A workbook's sheet, or its number.")] = None
     decimal: Annotated[Text, _file("MARK", "The decimal mark: . or ,")] = None
     encoding: Annotated[Text, _file("NAME", "Such as utf-8 or cp1252.")] = None
@@ -128,6 +132,9 @@ class ReadFlags(TraceFlags, _InputFlags):
     ] = None
     warmup: Annotated[int | None, _file("COUNT", "Rows to drop before a run's mean.")] = None
     from_step: Annotated[float | None, _file("STEP", "Take each run's mean from this step on.")] = (
+        None
+    )
+    warmup_time: Annotated[float | None, _file("TIME", "With --time, where the means start.")] = (
         None
     )
     count: Annotated[

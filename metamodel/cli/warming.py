@@ -32,10 +32,13 @@ def warmup(
         ),
     ] = None,
     crossings: Annotated[int, flag("COUNT", "For crossing. 3 by default.")] = 3,
+    cycle: Annotated[
+        float | None, flag("PERIOD", "A daily or seasonal cycle, in observations or in time.")
+    ] = None,
     output: Annotated[Text, output_flag("Plot the cuts: .png, .svg or .pdf.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Find how many observations to drop from the start of each run.
+    """Find how much to drop from the start of each run, and whether the runs are long enough.
 
     Example: metamodel warmup traces.csv --method all -o warmup.png
     """
@@ -50,10 +53,13 @@ def warmup(
     asked = method or ["mser5"]
     every = [name for word in asked for name in (METHODS if word == "all" else [word])]
     results, refusals = [], []
+    period = int(cycle) if cycle and cycle.is_integer() else cycle
     for name in dict.fromkeys(every):
         try:
             results.append(
-                mm.detect_warmup(traces, name, window=window or None, crossings=crossings)
+                mm.detect_warmup(
+                    traces, name, window=window or None, crossings=crossings, cycle=period
+                )
             )
         except InputError as error:
             if name in asked:

@@ -75,13 +75,13 @@ def _means(trace: Floats, batches: int) -> Floats:
 def _p_value(traces: Sequence[Floats], batches: int) -> float:
     """Of von Neumann's test on the batch means, or 0 if their parts are too much alike."""
     parts = PARTS * batches
-    if min(map(len, traces)) >= parts and _correlation(traces, parts) > MOST_CORRELATION_OF_PARTS:
+    if min(map(len, traces)) >= parts and correlation(traces, parts) > MOST_CORRELATION_OF_PARTS:
         return 0.0
     error = np.sqrt((batches - 2) / (batches**2 - 1) / len(traces))
-    return float(special.ndtr(-_correlation(traces, batches) / error)) if error else 1.0
+    return float(special.ndtr(-correlation(traces, batches) / error)) if error else 1.0
 
 
-def _correlation(traces: Sequence[Floats], batches: int) -> float:
+def correlation(traces: Sequence[Floats], batches: int) -> float:
     """Von Neumann's measure of the correlation of successive means, averaged over the runs."""
     total = 0.0
     for trace in traces:

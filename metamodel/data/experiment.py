@@ -240,7 +240,7 @@ class Experiment(GroupedRuns, Printable):
         **options
             Those of `read`: `replication`, `controls`, `sigma`, `control_means`, `where`, `layout`,
             `step`, `steps`, `warmup`, `from_step`, `count`, `decimal`, `categorical`, `integers`,
-            `trials`, `y_range` and `control_stderr`.
+            `trials`, `y_range`, `control_stderr`, `time` and `warmup_time`.
             `sheet` and `encoding` have no effect on a frame.
 
         Returns

@@ -32,6 +32,7 @@ class Options:
     integers: tuple[str, ...] = ()
     replication: str | None = None
     step: str | None = None
+    time: str | None = None
     sigma: str | float | None = None
     control_means: Any = None
     control_stderr: Any = None
@@ -56,13 +57,13 @@ class Options:
 
 
 def checked_options(**given: Any) -> Options:
-    known = Options.__dataclass_fields__.keys() - {"asked"}
+    known = Options.__dataclass_fields__.keys() - {"asked"} | {"warmup_time"}
     for name in given.keys() - known:
         raise InputError(f"Unknown option {name!r}.{suggestion(name, known)}")
     values = {name: value for name, value in given.items() if value is not None}
     for name in values.keys() & {"x", "y", "controls", "by", "categorical", "integers"}:
         values[name] = column_names(name, values[name])
-    for name in values.keys() & {"replication", "step"}:
+    for name in values.keys() & {"replication", "step", "time"}:
         values[name] = _column_name(name, values[name])
     for name, choices in {"layout": LAYOUTS, "steps": STEPS, "decimal": DECIMALS}.items():
         if name in values:
@@ -75,8 +76,24 @@ def checked_options(**given: Any) -> Options:
         raise InputError("where must map column names to values, such as {'servers': 2}.")
     if "count" in values:
         check_whole("count", values["count"], 1)
-    if "from_step" in values:
-        finite_number("from_step", values["from_step"])
+    for name in values.keys() & {"from_step", "warmup_time"}:
+        finite_number(name, values[name])
+    if "time" in values:
+        if values.keys() & {"step", "warmup", "from_step"} or values.get("steps") in (
+            "last",
+            "none",
+        ):
+            raise InputError(
+                "--time takes means over time, after --warmup-time. It does not go with --step, "
+                "--warmup, --from-step, or --steps last or none."
+            )
+        values |= {"step": values["time"], "steps": "mean"}
+        values |= {"from_step": values.pop("warmup_time")} if "warmup_time" in values else {}
+    elif "warmup_time" in values:
+        raise InputError(
+            "--warmup-time needs --time NAME. If each row is to count once, as a customer's wait "
+            "does, pass --step NAME and --from-step."
+        )
     if "warmup" in values:
         check_whole("warmup", values["warmup"], 0)
     if cuts := [flag_of(name) for name in ("warmup", "from_step") if name in values]:

@@ -109,6 +109,7 @@ def _prepared(path: Any, options: Options) -> tuple[Table, Options, Callable[[Ta
     table, options = to_long(selected(table, early), options)
     table = selected(table, late)
     reserved = [table.find(name, "--by") for name in options.by]
+    reserved += [table.find(options.time, "--time")] if options.time else []
     if options.asked:
         reserved += [table.find(name, options.asked.text) for name in options.asked.columns[1:]]
     if summary := find_summary(table, options, reserved):

@@ -34,6 +34,8 @@ def read(
     trials: str | int | None = None,
     y_range: Ends | None = None,
     control_stderr: Any = None,
+    time: str | None = None,
+    warmup_time: float | None = None,
 ) -> Experiment:
     """Read runs from a file, a folder, a list of files, a stream, a data frame or "-".
 
@@ -83,6 +85,11 @@ def read(
         Inputs that take whole values only.
     from_step : float, optional
         In place of `warmup`, the step from which each run's mean is taken.
+    time : str, optional
+        The column of time stamps, where each value holds until the next, as a queue's length does.
+        Each run's mean, or other feature, is then weighted by time.
+    warmup_time : float, optional
+        With `time`, the time at which the warm-up ends.
     count : int, optional
         The number of runs at each point, for a summary that does not give it.
     trials : str or int, optional
@@ -116,7 +123,7 @@ def read_groups(path: Any, by: str | Sequence[str], **options: Any) -> dict[str,
     **options
         Those of `read`: `x`, `y`, `replication`, `controls`, `sigma`, `control_means`, `where`,
         `layout`, `step`, `steps`, `warmup`, `from_step`, `count`, `sheet`, `decimal`, `encoding`,
-        `categorical`, `integers`, `trials`, `y_range` and `control_stderr`.
+        `categorical`, `integers`, `trials`, `y_range`, `control_stderr`, `time` and `warmup_time`.
 
     Returns
     -------

@@ -4,11 +4,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from curves.errors import InputError
 from metamodel.data.extraction import layouts
 from metamodel.data.extraction.roles import guess_label
-from metamodel.data.extraction.steps import Traces, find_traces
+from metamodel.data.extraction.steps import Traces, find_traces, times_of, with_doubt_of_weights
 from metamodel.data.formats.recognition import read_table
 from metamodel.data.levels import Floats
 from metamodel.data.options import Options, checked_options
@@ -16,6 +17,7 @@ from metamodel.data.pipeline import guarded, selected
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric, mostly_numbers
 from metamodel.data.tables.table import Table
+from metamodel.data.timed import timed_rows
 from metamodel.region import label_text
 from metamodel.support.formatting import counted
 from metamodel.support.warnings import announce
@@ -31,7 +33,8 @@ def read_traces(
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> list[Floats]:
+    time: str | None = None,
+) -> list[Any]:
     """Read the observations of each replication of one design point, for finding the warm-up.
 
     The file has a row for each observation, or a column or a row for each replication.
@@ -54,11 +57,13 @@ def read_traces(
         The decimal mark, where the file leaves it open.
     encoding : str, optional
         The encoding of the text, where the file leaves it open.
+    time : str, optional
+        The column of time stamps, where each value holds until the next, as a queue's length does.
 
     Returns
     -------
-    list of ndarray
-        One for each replication, in order of step.
+    list of ndarray or of TimedTrace
+        One for each replication, in order of step. With `time`, each is a `TimedTrace`.
 
     Examples
     --------
@@ -69,11 +74,13 @@ def read_traces(
     """
     given = dict(locals())
     del given["path"]
-    options = checked_options(**given, steps="last")
+    options = checked_options(**given, steps="mean" if time else "last")
     with guarded():
         table = selected(read_table(path, options), options.where)
         table, traces = _wide(table, options) or _long(table, options)
-    usable = []
+    usable: list[Any] = []
+    if time:
+        times = pd.Series(times_of(table, table.find(time, "--time")), table.frame.index)
     for places, values in traces:
         present = np.isfinite(values)
         if not present.all():
@@ -81,7 +88,12 @@ def read_traces(
                 f"Left out {counted(int((~present).sum()), 'missing or infinite observation')}: "
                 f"{table.places(places[~present])}."
             )
-        usable += [values[present]] if present.any() else []
+        if time and present.any():
+            if not (trace := timed_rows(times[places].to_numpy(), values)):
+                raise InputError(f"The run in {table.places(places)} covers no time.")
+            usable.append(trace)
+        elif present.any():
+            usable.append(values[present])
     if not usable:
         raise InputError(f"{table.source} holds no observations.")
     announce(table.warnings[:20])
@@ -138,6 +150,9 @@ def _wide(table: Table, options: Options) -> Found | None:
             return table, [_trimmed(np.full(len(group), row), trace) for row, trace in rows]
         if label or (table.headless and _has_blocks(table, table.columns[0])):
             return None
+    if options.time:
+        clock = table.find(options.time, "--time")
+        return table, [(table.frame.index, table.numbers(n)) for n in columns if n != clock]
     step = table.find(options.step, "--step") if options.step else None
     if step := step or names.first_meaning(table.columns, names.STEP):
         if not table.frame[step].is_unique:
@@ -183,6 +198,7 @@ def _long(table: Table, options: Options) -> Found:
     traces = find_traces(table, (), y, labels, options)
     assert traces is not None
     _check_one_design_point(table, traces, {y, *labels})
+    table = table if options.time else with_doubt_of_weights(table, table, traces, options)
     places, values = table.frame.index.to_numpy(), table.numbers(y)
     return table, [
         (places[rows], values[rows]) for rows in np.split(traces.rows, traces.starts[1:])

@@ -18,6 +18,7 @@ from metamodel.simulation.precision.queueing_laws import (
     check_littles_law,
     check_utilisation,
 )
+from metamodel.simulation.precision.run_length import RunLength, find_run_length
 from metamodel.simulation.precision.sequential import SequentialEstimate, run_until_precise
 from metamodel.simulation.warmup.deletion import from_traces
 from metamodel.simulation.warmup.detection import Warmup, detect_warmup
@@ -25,4 +26,4 @@ from metamodel.simulation.warmup.detection import Warmup, detect_warmup
 __all__ = ["Interval", "JointIntervals", "LawCheck", "Outcome", "Program", "SequentialEstimate"]
 __all__ += ["Warmup", "check_littles_law", "check_utilisation", "detect_warmup", "from_traces"]
 __all__ += ["mean_interval", "proportion_interval", "run", "run_until_precise", "runs_needed"]
-__all__ += ["SoughtSetting", "seek", "simulate"]
+__all__ += ["RunLength", "SoughtSetting", "find_run_length", "seek", "simulate"]

@@ -9,12 +9,15 @@ from numpy.typing import NDArray
 
 from curves.errors import InputError
 from metamodel.data.store import Point
+from metamodel.data.timed import TimedTrace
 from metamodel.support.arguments import check_whole
 from metamodel.support.formatting import counted
 
 
 def as_floats(values: Any, subject: str) -> NDArray[np.float64]:
     """An array of real numbers, in which a missing or masked value is NaN. Text is not a number."""
+    if isinstance(values, TimedTrace):
+        raise InputError(f"{subject} is a TimedTrace, where its .averages(width) are needed")
     try:
         array = np.asarray(values)
         hidden = _hidden(values)

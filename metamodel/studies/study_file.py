@@ -69,7 +69,8 @@ _READING = {
     "control_stderr": _of("a number, a list or a table", int, float, list, dict),
     "where": _TABLE,
     **dict.fromkeys(["warmup", "count"], _WHOLE),
-    "from_step": _NUMBER,
+    **dict.fromkeys(["from_step", "warmup_time"], _NUMBER),
+    "time": _TEXT,
     "sheet": _of("a name or a whole number", str, int),
 }
 _COMPARING = {

@@ -6,11 +6,13 @@ python -m tests.benchmarks.output_analysis [repeats] [part ...]
 import sys
 import warnings
 import zlib
+from functools import partial
 
 import numpy as np
 
 import metamodel as mm
 from case_studies.mm1 import simulator
+from metamodel.simulation.warmup.diagnosis import in_parts, schruben
 from tests import output_analysis as known
 from tests.benchmarks.figures import percent, row
 
@@ -104,7 +106,127 @@ def controls(repeats):
         )
 
 
-PARTS = [equivalence, controls]
+def holds(values, truth):
+    interval = mm.mean_interval(values)
+    return interval.lower <= truth <= interval.upper
+
+
+def timed(repeats):
+    row("10 timed runs; 95% interval covers", "rows alike", "by time, no cut", "by time, mser5")
+
+    def trial(rng, model, x, end, truth):
+        runs = [model(x, rng, end) for _ in range(10)]
+        rows, whole = [each.values.mean() for each in runs], [each.mean() for each in runs]
+        return [holds(each, truth) for each in (rows, whole, mm.from_traces([x], [runs]).y)]
+
+    for name, *case in [
+        ("M/M/1 at 0.5, to time 2,000", known.single_server, 0.5, 2000, 1),
+        ("M/M/1 at 0.8, to time 5,000", known.single_server, 0.8, 5000, 4),
+        ("M/M/∞ of mean 20, to time 200", known.many_servers, 4, 200, 20),
+    ]:
+        rates(name, repeats, lambda rng, case=case: trial(rng, *case))
+
+
+def bias(repeats):
+    row("Schruben's test at 5%", "rejects with no cut", "after mser5", "longer runs advised")
+
+    def trial(rng, model, count):
+        runs = [model(rng) for _ in range(count)]
+        found, whole = mm.detect_warmup(runs), schruben(in_parts(runs))
+        after = bool(found.bias_test and found.bias_test.pvalue < 0.05)
+        return whole.pvalue < 0.05, after, (found.length_needed or 0) > len(found.series)
+
+    for name, model, counts in [
+        ("steady AR(0.9), 5,000", partial(known.autoregressive, 0.9, length=5000), (1, 3, 10)),
+        (
+            "steady M/M/1 at 0.7, 5,000",
+            partial(known.waits, 0.7, length=5000, steady=True),
+            (1, 10),
+        ),
+        (
+            "steady M/M/1 at 0.9, 1,000",
+            partial(known.waits, 0.9, length=1000, steady=True),
+            (1, 10),
+        ),
+        ("empty M/M/1 at 0.9, 300", partial(known.waits, 0.9, length=300), (10, 50)),
+        (
+            "AR(0.99) 3 sd off, 1,000",
+            partial(known.autoregressive, 0.99, length=1000, start=3),
+            (1, 10),
+        ),
+    ]:
+        for count in counts:
+            rates(f"{name}, r {count}", repeats, partial(trial, model=model, count=count))
+
+
+def length(repeats):
+    row("10 fresh runs; 95% interval covers", "at length 100", "at the length found", "reached")
+
+    def trial(rng, model, x, truth):
+        found = mm.find_run_length(model, x, seed=int(rng.integers(2**31)), length=100)
+        short = mm.from_traces([x], [[model(x, rng, 100) for _ in range(10)]]).y
+        runs = [model(x, rng, found.length)[found.warmup.cut :].mean() for _ in range(10)]
+        return holds(short, truth), holds(runs, truth), found.reached
+
+    def crowd(rate, rng, length):
+        return known.many_servers(rate, rng, length, stay=50).averages(1)
+
+    for name, *case in [
+        ("M/M/1 at 0.7", known.waits, 0.7, 0.7 / 0.3),
+        ("M/M/1 at 0.9", known.waits, 0.9, 9),
+        ("M/M/∞, stays of 50", crowd, 0.5, 25),
+    ]:
+        rates(name, repeats // 2, lambda rng, case=case: trial(rng, *case))
+
+
+def cycles(repeats):
+    def noisy(rng):
+        return known.autoregressive(0.98, rng, 1000) + rng.normal(size=1000)
+
+    def fixed_stays(rng):
+        return np.convolve(rng.poisson(1, 1000), np.ones(50))[:1000]
+
+    row("No cycle", "cycle found")
+    for name, model, counts in [
+        ("white noise, 200", partial(known.autoregressive, 0, length=200), [1]),
+        (
+            "AR(0.99) 3 sd off, 1,000",
+            partial(known.autoregressive, 0.99, length=1000, start=3),
+            [5],
+        ),
+        ("M/M/1 at 0.9, 2,000", partial(known.waits, 0.9, length=2000), [1, 10]),
+        ("M/M/1 at 1.1, 2,000", partial(known.waits, 1.1, length=2000), [5]),
+        ("AR(0.98) and white noise, 1,000", noisy, [1]),
+        ("M/D/∞, stays of 50, 1,000", fixed_stays, [5]),
+        ("timed M/M/∞", partial(known.many_servers, 4, end=200), [5]),
+    ]:
+        for count in counts:
+
+            def alarm(rng, model=model, count=count):
+                return [
+                    mm.detect_warmup([model(rng) for _ in range(count)]).cycle_found is not None
+                ]
+
+            rates(f"{name}, r {count}", 2 * repeats, alarm)
+    row("M/M/∞ with a daily cycle", "period found to 5%", "95% covers", "with cycle=24")
+
+    def trial(rng, days, count, swing, batches):
+        runs = [known.many_servers(4, rng, 24 * days, swing=swing) for _ in range(count)]
+        period = mm.detect_warmup(runs).cycle_found or 0
+        made = (mm.from_traces([4], [runs], batches=batches, cycle=each) for each in (None, 24))
+        return abs(period / 24 - 1) < 0.05, *(holds(each.y, 20) for each in made)
+
+    for case in [
+        (5.5, 20, 0.8, None),
+        (10.5, 10, 0.8, None),
+        (10.5, 10, 0.25, None),
+        (45, 1, 0.8, 10),
+    ]:
+        name = "{} days, r {}, swing {}, batches {}".format(*case)
+        rates(name, repeats, lambda rng, case=case: trial(rng, *case))
+
+
+PARTS = [equivalence, controls, timed, bias, length, cycles]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")

@@ -97,6 +97,10 @@ def test_warmup(command):
     assert "randomisation" in done.out
     assert Path("cuts.png").read_bytes().startswith(b"\x89PNG")
     assert command("warmup traces.csv --method msre").code == 2
+    pd.DataFrame({"t": np.arange(600) / 2, "y": traces[0]}).to_csv("log.csv", index=False)
+    found = command("warmup log.csv --time t --cycle 2.5 --json").json
+    assert found["cut_time"] == mm.detect_warmup(traces[0, :-1], cycle=5).cut / 2 > 0
+    assert found["length_needed"] >= 297.5 and found["bias_test"]["pvalue"] > 0
 
 
 def test_run_drives_a_function_and_report_only_reads_its_store(command):

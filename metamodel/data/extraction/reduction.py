@@ -6,15 +6,16 @@ import numpy as np
 
 from curves.errors import InputError
 from metamodel.data.extraction.roles import Roles
-from metamodel.data.extraction.steps import Traces, run_codes, step_column
+from metamodel.data.extraction.steps import Traces, run_codes, step_column, with_doubt_of_weights
 from metamodel.data.features import MEAN, RunFeature
 from metamodel.data.levels import Codes, Floats, Mask, first_rows, joint_codes
 from metamodel.data.options import Options
 from metamodel.data.tables import names
 from metamodel.data.tables.cells import is_numeric
 from metamodel.data.tables.table import Table
+from metamodel.data.timed import timed_rows
 from metamodel.region import label_text
-from metamodel.support.formatting import counted, listed
+from metamodel.support.formatting import counted, listed, number
 
 
 def mean_over_agents(table: Table, roles: Roles, options: Options) -> Table:
@@ -109,10 +110,20 @@ def reduce_steps(table: Table, traces: Traces, roles: Roles, options: Options) -
         features = dict.fromkeys(roles.outputs, MEAN) | {roles.y: feature}
         if roles.trials is not None:
             raise InputError("--trials goes with a row for each run, or with --steps last.")
-        reduced = _with_features(reduced, table, traces, features, settled)
+        if options.time:
+            reduced = _over_time(reduced, table, traces, features, options.from_step)
+        else:
+            reduced = _with_features(reduced, table, traces, features, settled)
+            reduced = with_doubt_of_weights(reduced, table, traces, options)
         reduced = replace(reduced, taken_within=bool(options.asked))
-        told += "share of steps in which it holds," if feature.is_chance else feature.noun
-        if not cut:
+        unit = "time" if options.time else "steps"
+        told += f"share of {unit} in which it holds," if feature.is_chance else feature.noun
+        if options.time:
+            ends = np.unique(np.quantile(reduced.numbers(traces.step or ""), [0, 1]))
+            start = "its start" if options.from_step is None else number(options.from_step, 10)
+            told += f" weighted by time, from {start} to its last row, at "
+            told += f"{' to '.join(number(end, 6) for end in ends)}."
+        elif not cut:
             told += " with no warm-up."
         elif traces.step is None or not is_numeric(table.frame[traces.step]):
             told += f" after its first {counted(cut, 'row')}."
@@ -125,7 +136,7 @@ def reduce_steps(table: Table, traces: Traces, roles: Roles, options: Options) -
                     f"--warmup {cut} counts rows, and here a row is not one step: the means start "
                     f"at step {start}. To start them at step {cut}, pass --from-step {cut} instead."
                 )
-        if feature != MEAN:
+        if feature != MEAN and not options.time:
             told += f" For the {feature.noun} among the runs' last values, pass --steps last."
     certain = options.step or options.steps != "auto" or names.means(traces.step or "", names.STEP)
     if certain or (table.keyed and table.inputs is not None):
@@ -152,8 +163,9 @@ def _after_warmup(table: Table, traces: Traces, options: Options) -> Mask:
         )
     else:
         steps = table.numbers(traces.step)[traces.rows]
-        settled = steps >= options.from_step
-        failure = f"--from-step leaves nothing: the last step is {label_text(steps.max())}."
+        settled = steps > options.from_step if options.time else steps >= options.from_step
+        flag, unit = ("--warmup-time", "time") if options.time else ("--from-step", "step")
+        failure = f"{flag} leaves nothing: the last {unit} is {label_text(steps.max())}."
     if not settled.any():
         raise InputError(failure)
     return settled
@@ -201,6 +213,28 @@ def _came_last(ends: Table, rows: Codes, short: Mask) -> bool:
         for file in np.unique(files[short])
         if (files == file).sum() > 1
     )
+
+
+def _over_time(
+    reduced: Table,
+    table: Table,
+    traces: Traces,
+    features: dict[str, RunFeature],
+    start: float | None,
+) -> Table:
+    times, runs = table.numbers(traces.step or ""), np.split(traces.rows, traces.starts[1:])
+    for name, feature in features.items():
+        values, found = table.numbers(name), np.full(len(runs), np.nan)
+        for run, rows in enumerate(runs):
+            trace = timed_rows(times[rows], values[rows])
+            if trace and (start is None or start < trace.edges[-1]):
+                found[run] = trace.feature(feature, start)
+        if (gaps := ~np.isfinite(values)).any():
+            reduced = reduced.warning(
+                f"Where {name!r} is not finite, the value before holds: {table.rows(gaps)}."
+            )
+        reduced = reduced.with_column(name, found)
+    return reduced
 
 
 def _with_features(

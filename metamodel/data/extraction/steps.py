@@ -39,6 +39,8 @@ def find_traces(
     """The rows of each run, or None if every row is a run of its own."""
     if options.steps == "none":
         return None
+    if options.time:
+        return _by_time(table, table.find(options.time, "--time"), x, y, labels)
     stated = options.step is not None or options.steps != "auto"
     step = step_column(table, x, y, labels, options)
     if not stated and not (step and (labels or names.means(step, names.STEP))):
@@ -114,6 +116,45 @@ def _by_step(
             "--where NAME=VALUE, label the runs with --replication NAME, or pass --steps none."
         )
     return traces
+
+
+def _by_time(table: Table, name: str, x: tuple[str, ...], y: str, labels: list[str]) -> Traces:
+    """Rows stay in their order, which alone says which of several events at one time came last."""
+    times = times_of(table, name)
+    run = run_codes(table, [*x, *labels])
+    run = _split_by_other_inputs(table, run, np.unique(times, return_inverse=True)[1], {name, y})
+    rows = np.argsort(run, kind="stable")
+    begins, back = np.diff(run[rows], prepend=-1) != 0, np.diff(times[rows], prepend=np.inf) < 0
+    begins |= back & (times[rows] == times.min()) & (not labels)
+    if (back := back & ~begins).any():
+        raise InputError(
+            f"{table.source}: {name!r} goes back within a run ({table.rows(rows[back][:1])}). "
+            "Sort each run by time, and name what tells the runs apart with --replication, --x "
+            "or --where."
+        )
+    if not np.diff(times[rows])[~begins[1:]].any():
+        raise InputError(f"{table.source}: no run has two values of {name!r}. Is it an input too?")
+    return Traces(rows, np.flatnonzero(begins), name)
+
+
+def times_of(table: Table, name: str) -> Floats:
+    if (missing := ~np.isfinite(times := table.numbers(name))).any():
+        raise InputError(f"{table.source}: the time {name!r} is missing in {table.rows(missing)}.")
+    return times
+
+
+def with_doubt_of_weights(told: Table, table: Table, traces: Traces, options: Options) -> Table:
+    """Rows at uneven times may be customers, who count alike, or levels, which do not."""
+    name = names.first_meaning(table.columns, names.CLOCK[:1])
+    if not name or not is_numeric(table.frame[name]):
+        return told
+    gaps = np.diff(table.numbers(name)[traces.rows])[np.diff(traces.run) == 0]
+    if not (len(gaps) and gaps.min() >= 0 and gaps.std() > 0.1 * gaps.mean()):
+        return told
+    return (told.noting if options.step else told.warning)(
+        f"The rows are unevenly spaced in {name!r}, and each counts once. If a value holds until "
+        f"the next row, as a queue's length does, pass --time {names.typed(name)} to weight it."
+    )
 
 
 def _same(a: Floats, b: Floats) -> bool:

@@ -12,18 +12,18 @@ from metamodel.reporting import drawing
 from metamodel.reporting.drawing import BLUE, GREY, INK, ORANGE, prepare
 from metamodel.reporting.findings import fit_findings_of, was_sought
 from metamodel.reporting.plots.searches import path
-from metamodel.support.formatting import counted
+from metamodel.support.formatting import counted, number
 
 _MOST_VERTICES = 4000
 
 
-def _outline(series: Array) -> tuple[Array, Array]:
+def _outline(series: Array, start: float, unit: float) -> tuple[Array, Array]:
     """A long series by the least and the greatest of each stretch, which looks the same."""
     if len(series) <= _MOST_VERTICES:
-        return np.arange(1, len(series) + 1), series
+        return start + unit * np.arange(1, len(series) + 1), series
     starts = np.linspace(0, len(series), _MOST_VERTICES // 2, endpoint=False).astype(int)
     ends = [np.minimum.reduceat(series, starts), np.maximum.reduceat(series, starts)]
-    return np.repeat(starts + 1, 2), np.column_stack(ends).ravel()
+    return start + unit * np.repeat(starts + 1, 2), np.column_stack(ends).ravel()
 
 
 def warmup(results: Any, *, ax: Axes | None = None) -> Axes:
@@ -52,22 +52,36 @@ def warmup(results: Any, *, ax: Axes | None = None) -> Axes:
     if not every or not all(isinstance(each, Warmup) for each in every):
         raise InputError("A plot of the warm-up needs one or more results of detect_warmup.")
     first = every[0]
-    ax = prepare(ax, "observation", f"mean of {counted(first.replications, 'replication')}")
+    start, unit = first.start or 0, first.interval or 1
+    ax = prepare(
+        ax,
+        "time" if first.interval else "observation",
+        f"mean of {counted(first.replications, 'replication')}",
+    )
     alpha = 0.3 if first.windows[1:] else 0.6
-    ax.plot(*_outline(first.series), color=GREY, alpha=alpha, linewidth=0.6, label="series")
+    ax.plot(
+        *_outline(first.series, start, unit), color=GREY, alpha=alpha, linewidth=0.6, label="series"
+    )
     windows = first.windows or (first.window,)
     averages = first.moving_averages
     # From light and thin for the narrowest window to dark and bold for the widest.
     shades = np.linspace(1, 0.25, len(windows))[::-1]
     for window, shade in zip(windows, shades, strict=True):
         colour = INK if window == first.window else colormaps["YlOrRd"](0.2 + 0.9 * shade)
-        label = f"moving average (±{window:,})"
-        ax.plot(*_outline(averages[window]), color=colour, linewidth=0.7 + 0.7 * shade, label=label)
+        label = f"moving average (±{number(window * unit) if first.interval else f'{window:,}'})"
+        ax.plot(
+            *_outline(averages[window], start, unit),
+            color=colour,
+            linewidth=0.7 + 0.7 * shade,
+            label=label,
+        )
     for place, each in enumerate(every):
         colour, dash, _ = drawing.series(place)
         if each.settled:
-            label = f"{each.method}: {each.cut:,}"
-            ax.axvline(each.cut, color=colour, linestyle=dash, linewidth=1.5, label=label)
+            label = f"{each.method}: {each.cut_text}"
+            ax.axvline(
+                start + each.cut * unit, color=colour, linestyle=dash, linewidth=1.5, label=label
+            )
         else:
             ax.plot([], [], linestyle="none", label=f"{each.method}: not settled")
     drawing.legend(ax)

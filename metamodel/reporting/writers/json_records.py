@@ -272,6 +272,7 @@ def comparison(found: GroupComparison) -> Record:
 
 def warmups(results: Sequence[Any]) -> Record:
     """The first method's result at the top, and every method's in `methods`."""
-    methods = [_attributes(each, "method cut settled mean problem") for each in results]
+    keys = "method cut settled mean problem cut_time interval length_needed cycle_found advice"
+    methods = [_attributes(each, keys) | {"bias_test": _test(each.bias_test)} for each in results]
     size = {"observations": len(results[0].series), "replications": results[0].replications}
     return {**methods[0], **size, "methods": methods}

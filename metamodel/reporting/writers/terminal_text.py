@@ -18,6 +18,7 @@ from metamodel.reporting.findings import FitFindings
 from metamodel.reporting.sections import answer
 from metamodel.reporting.sections.lead import lead, leading_reply, of_metamodel
 from metamodel.selection.ranking import leaders
+from metamodel.simulation.warmup.grid import extent
 from metamodel.studies.asking import blocks_of
 from metamodel.support.document import Block, Bullets, Facts, Paragraph, Section, Tabular
 from metamodel.support.formatting import counted, listed, number, percent, supported
@@ -178,10 +179,13 @@ def extreme(table: pd.DataFrame) -> str:
 def warmups(results: Sequence[Any]) -> str:
     first = results[0]
     if len(results) == 1:
-        return str(first.summary)
+        return f"{first.summary}\n{first.advice}".strip()
     rows = [
-        [e.method, f"{e.cut:,}", number(e.mean)] if e.settled else [e.method, "unsettled", ""]
+        [e.method, *([e.cut_text, number(e.mean)] if e.settled else ["unsettled", ""])]
         for e in results
     ]
-    size = counted(len(first.series), "observation"), counted(first.replications, "replication")
-    return f"{', '.join(size)}\n{text_table(['method', 'drop', 'mean of the rest'], rows)}"
+    size = extent(len(first.series), first.interval), counted(first.replications, "replication")
+    table = text_table(["method", "drop", "mean of the rest"], rows)
+    return f"{', '.join(size)}\n{table}" + f"\nBy {first.method}: {first.advice}" * bool(
+        first.advice
+    )

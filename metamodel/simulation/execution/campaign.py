@@ -20,6 +20,7 @@ from metamodel.simulation.execution.responses import Responses, mean_of
 from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.inputs import ModelInputs
 from metamodel.simulation.warmup.deletion import Cut, Rule, assemble, choose_cut, too_short
+from metamodel.simulation.warmup.grid import Grid
 from metamodel.support.formatting import counted, listed
 from metamodel.support.progress import Progress
 
@@ -127,7 +128,7 @@ class Campaign:
                     usable[replication] = outputs
         where = self.inputs.place(point)
         cuts = [
-            choose_cut(traces, rule, where)
+            choose_cut(Grid(traces), rule, where)
             for name in self.responses.needed
             if (traces := [t for run in usable.values() if isinstance(t := run[name], np.ndarray)])
         ]
@@ -147,6 +148,11 @@ class Campaign:
                 reason = f"a trace has no {feature.noun} after the warm-up{needs}"
                 self.failures[point, replication] = reason
         return values, cut
+
+    def traces(self, point: Point, replications: Iterable[int]) -> list[Any]:
+        """The first response's values in each of these runs that finished."""
+        finished = filter(None, (self._store.outputs(point, each) for each in replications))
+        return [values_asked(self.asked[0], outputs) for outputs in finished]
 
     def experiment(
         self, wanted: RunNumbers, rules: Mapping[Point, Rule], asked: Asked | None = None

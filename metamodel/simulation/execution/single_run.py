@@ -14,6 +14,7 @@ import pandas as pd
 
 from curves.errors import InputError, MetamodelError
 from metamodel.data.store import Output, Outputs, Point
+from metamodel.data.timed import TimedTrace
 from metamodel.simulation.conversion import as_floats
 from metamodel.simulation.execution.calling_off import Caller, current_caller
 from metamodel.simulation.execution.global_generators import seeded
@@ -84,7 +85,7 @@ def _attempt(model: Model, run: Run) -> RunResult:
 
 
 def _as_outputs(result: Any) -> Outputs:
-    if dataclasses.is_dataclass(result) and not isinstance(result, type):
+    if dataclasses.is_dataclass(result) and not isinstance(result, type | TimedTrace):
         result = dataclasses.asdict(result)
     elif hasattr(result, "_asdict"):
         result = result._asdict()

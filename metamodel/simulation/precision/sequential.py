@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from curves.errors import InputError
+from metamodel.data.store import Point
 from metamodel.estimation.noise import skewness
 from metamodel.simulation.conversion import as_names
 from metamodel.simulation.execution.campaign import Campaign, check_run_count
 from metamodel.simulation.execution.run_options import RunOptions
 from metamodel.simulation.execution.single_run import Model
-from metamodel.simulation.inputs import as_design
+from metamodel.simulation.inputs import ModelInputs, as_design
 from metamodel.simulation.precision import mean_intervals
 from metamodel.simulation.precision.mean_intervals import Interval, JointIntervals, Target
 from metamodel.simulation.warmup.deletion import warmup_rules
@@ -136,10 +137,8 @@ def run_until_precise(
     check_whole("min_runs", min_runs, FEWEST_RUNS)
     check_run_count("min_runs", min_runs)
     check_whole("max_runs", max_runs, min_runs)
-    inputs, points, _ = as_design(x if isinstance(x, Mapping) else [x])
-    if len(points) != 1:
-        raise InputError(f"x must be one point, not {len(points):,}. For a design, use simulate.")
-    [(point, rule)] = warmup_rules(warmup, points).items()
+    inputs, point = as_point(x)
+    rule = warmup_rules(warmup, [point])[point]
     each = mean_intervals.shared_level(level, len(as_names("response", response)) or 1)
 
     with Campaign(model, inputs, options) as campaign:
@@ -193,6 +192,13 @@ def run_until_precise(
         cut.observations if cut else None,
         tuple(warnings),
     )
+
+
+def as_point(x: Any) -> tuple[ModelInputs, Point]:
+    inputs, points, _ = as_design(x if isinstance(x, Mapping) else [x])
+    if len(points) != 1:
+        raise InputError(f"x must be one point, not {len(points):,}. For a design, use simulate.")
+    return inputs, points[0]
 
 
 class _Tally:

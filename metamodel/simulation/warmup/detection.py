@@ -3,18 +3,21 @@
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from curves.errors import InputError
+from metamodel.data.timed import TimedTrace
+from metamodel.estimation.distributions import TestResult
 from metamodel.simulation.conversion import as_floats
-from metamodel.simulation.warmup import detectors
+from metamodel.simulation.warmup import detectors, diagnosis
 from metamodel.simulation.warmup.detectors import NoCut, Series
+from metamodel.simulation.warmup.grid import Grid, extent, on_grid
 from metamodel.support.arguments import check_choice, check_whole
-from metamodel.support.formatting import counted, number, percent
+from metamodel.support.formatting import counted, number, percent, supported
 from metamodel.support.immutable import Result
 from metamodel.support.warnings import announce
 
@@ -61,6 +64,17 @@ class Warmup(Result):
         Welch's moving averages, by half-width.
     notes : tuple of str
         What was assumed about the series.
+    interval, start, cut_time : float or None
+        For timed traces, the time that each value of `series` averages, the time at which the
+        first begins, and that at which the warm-up ends. `cut` and `window` count those intervals.
+    bias_test : TestResult or None
+        Schruben's test for bias in what is kept. A positive statistic means a low start.
+    length_needed : float or None
+        How long a run should be at least, in observations or in time. None with `cycle_found`.
+    cycle_found : float or None
+        The period of a cycle that shows in the series, if none was given.
+    advice : str
+        Those three in words.
 
     Examples
     --------
@@ -77,6 +91,23 @@ class Warmup(Result):
     problem: str | None = None
     notes: tuple[str, ...] = ()
     windows: tuple[int, ...] = ()
+    interval: float | None = None
+    start: float | None = None
+    bias_test: TestResult | None = None
+    length_needed: float | None = None
+    cycle_found: float | None = None
+    advice: str = ""
+
+    @property
+    def cut_time(self) -> float | None:
+        """For timed traces, the time at which the warm-up ends."""
+        return None if self.interval is None else (self.start or 0.0) + self.cut * self.interval
+
+    @property
+    def cut_text(self) -> str:
+        """Internal: the count to drop, or the time."""
+        time = self.interval and supported(self.cut_time or 0.0, self.interval)
+        return f"to time {time}" if time else f"{self.cut:,}"
 
     @property
     def settled(self) -> bool:
@@ -97,10 +128,11 @@ class Warmup(Result):
     def summary(self) -> str:
         """Internal: the finding, without the notes."""
         length = len(self.series)
-        basis = f"{counted(length, 'observation')} ({counted(self.replications, 'replication')})"
+        basis = f"{extent(length, self.interval)} ({counted(self.replications, 'replication')})"
         if self.settled:
+            first = f"up {self.cut_text} out" if self.interval else f"the first {self.cut:,}"
             return (
-                f"Warm-up by {self.method}: drop the first {self.cut:,} of {basis}, which is "
+                f"Warm-up by {self.method}: drop {first} of {basis}, which is "
                 f"{percent(self.cut / length)}. The rest average {number(self.mean)}."
             )
         return (
@@ -109,7 +141,7 @@ class Warmup(Result):
         )
 
     def __str__(self) -> str:
-        return "\n".join([self.summary, *self.notes])
+        return "\n".join(filter(None, [self.summary, self.advice, *self.notes]))
 
 
 def detect_warmup(
@@ -118,14 +150,15 @@ def detect_warmup(
     *,
     window: int | Sequence[int] | None = None,
     crossings: int = 3,
+    cycle: float | None = None,
 ) -> Warmup:
-    """Find how many observations to drop from the start of each run.
+    """Find how much to drop from the start of each run, and whether the runs are long enough.
 
     Parameters
     ----------
     series : list, array or DataFrame
         One run, or a row for each replication. Rows may differ in length, or be padded at the
-        end with NaN.
+        end with NaN. A run with time stamps is a `TimedTrace`.
     method : str
         `mser5`, `mser`, `welch`, `crossing`, `iterated_crossing`, `spc` or `randomisation`.
         MSER takes any size of batch, as in `mser10`.
@@ -134,6 +167,9 @@ def detect_warmup(
         list, a plot shows each, and the widest gives the cut.
     crossings : int
         The count of crossings of the mean for `crossing`.
+    cycle : float, optional
+        The period of a daily or seasonal cycle, in observations or in time. The method then works
+        on the means of whole cycles, and cuts between two.
 
     Returns
     -------
@@ -145,37 +181,90 @@ def detect_warmup(
     >>> mm.detect_warmup([0, 2, 4] + [5, 6] * 20, "mser").cut
     3
     """
-    result = find_warmup(as_traces(series), method, window=window, crossings=crossings)
+    result = advised(on_grid(as_traces(series), cycle), method, window, crossings)
     if not result.settled:
         announce(str(result))
+    elif mistakes_a_cycle(result):
+        announce(result.advice)
     return result
 
 
-def find_warmup(
-    traces: Sequence[Series], method: str, *, window: Any = None, crossings: int = 3
-) -> Warmup:
+def advised(grid: Grid, method: str, window: Any = None, crossings: int = 3) -> Warmup:
+    """`find_warmup`, and what its cut leaves."""
+    found = find_warmup(grid, method, window, crossings)
+    if found.cycle_found:
+        return found
+    length, level, test, need = len(found.series), detectors.SIGNIFICANCE, None, diagnosis.UNSETTLED
+    if found.settled:
+        kept = [detectors.batch_means(row[found.cut : length], grid.period) for row in grid.rows]
+        test = diagnosis.schruben(parts := diagnosis.in_parts(kept))
+        need = diagnosis.lengthening(parts, found.cut / length, test, level)
+    advice = f"{diagnosis.finding(test, level)} {need.advice(length, grid.interval)}".strip()
+    needed = need.length(length) * (grid.interval or 1)
+    return replace(found, bias_test=test, length_needed=needed, advice=advice)
+
+
+def cycle_advice(period: float, interval: float | None) -> str:
+    return (
+        f"The series has a cycle of about {extent(period, interval)}, which can pass for a warm-up "
+        "and biases a mean over part of a cycle. Give its exact length as cycle (--cycle), or let "
+        "a model return the mean of each cycle."
+    )
+
+
+def mistakes_a_cycle(found: Warmup) -> bool:
+    """Whether the means of whole cycles, where there are enough, would settle sooner."""
+    if not found.cycle_found or not found.cut:
+        return False
+    period = round(found.cycle_found / (found.interval or 1))
+    if len(found.series) < METHODS["mser"] * period:
+        return True
+    cut, problem = _cut(found.series, "mser5", 1, 1, Grid([], period))
+    return problem is None and (cut < found.cut or not found.settled)
+
+
+def find_warmup(grid: Grid, method: str, window: Any = None, crossings: int = 3) -> Warmup:
     """`detect_warmup` on checked traces, leaving any warning to the caller."""
     fewest = fewest_observations(method)
     check_whole("crossings", crossings, 1)
-    series, notes = _average(traces, method, fewest)
-    length = len(series)
-    windows = _half_widths(window, length)
-    widest = windows[-1]
-
-    problem = None
-    if series.min() == series.max():
-        cut = 0
-        notes.append("The series is constant.")
-    else:
-        # A power of two changes no digit, and keeps squares clear of overflow and underflow.
-        scaled = np.ldexp(series, -math.frexp(np.abs(series).max())[1])
-        try:
-            cut = _apply(method, scaled, widest, crossings)
-            problem = _objection(scaled, cut)
-        except NoCut as reason:
-            cut, problem = length, str(reason)
+    series, notes = _average(grid.rows, method, fewest)
+    cycles, fewest = len(series) // grid.period, fewest_observations(_on_cycles(method, grid))
+    if cycles < fewest:
+        raise InputError(f"{method} needs {fewest:,} whole cycles, but the runs have {cycles:,}.")
+    series = series[: cycles * grid.period]
+    windows = _half_widths(window, len(series))
+    cut, problem = _cut(series, method, windows[-1], crossings, grid)
+    notes += ["The series is constant."] * bool(not cut and series.min() == series.max())
     listed = windows if np.iterable(window) else ()
-    return Warmup(cut, method, series, len(traces), widest, problem, tuple(notes), listed)
+    found = Warmup(cut, method, series, len(grid.rows), windows[-1], problem, tuple(notes), listed)
+    if grid.period == 1 and (period := diagnosis.hidden_cycle(series)):
+        advice = cycle_advice(period, grid.interval)
+        found = replace(found, cycle_found=period * (grid.interval or 1), advice=advice)
+    return replace(found, interval=grid.interval, start=grid.start) if grid.interval else found
+
+
+def _on_cycles(method: str, grid: Grid) -> str:
+    """MSER's batch is rounded up to whole cycles."""
+    mser = MSER.fullmatch(method)
+    return f"mser{math.ceil(int(mser[1] or 1) / grid.period)}" if mser else method
+
+
+def _cut(
+    series: Series, method: str, window: int, crossings: int, grid: Grid
+) -> tuple[int, str | None]:
+    """The values to drop, and why that cannot be trusted."""
+    means = detectors.batch_means(series, grid.period)
+    if (low := means.min()) == (high := means.max()):
+        return 0, None
+    # A power of two changes no digit, and keeps squares clear of overflow and underflow.
+    scaled = np.ldexp(means, -math.frexp(max(-low, high))[1])
+    try:
+        cut = _apply(_on_cycles(method, grid), scaled, math.ceil(window / grid.period), crossings)
+    except NoCut as reason:
+        return len(series), str(reason)
+    count = cut * grid.period
+    place = f"time {number(grid.start + count * grid.interval)}" if grid.interval else f"{count:,}"
+    return count, _objection(scaled, cut, place)
 
 
 def fewest_observations(method: str, argument: str = "method") -> int:
@@ -199,8 +288,9 @@ def _half_widths(window: Any, length: int) -> tuple[int, ...]:
     return tuple(sorted(set(map(int, given))))
 
 
-def as_traces(series: Any) -> list[Series]:
-    """One array of finite values for each replication, without any padding."""
+def as_traces(series: Any) -> list[Any]:
+    """For each replication a TimedTrace, or else an array of finite values without any padding."""
+    series = [series] if isinstance(series, TimedTrace) else series
     rows = series.to_numpy() if hasattr(series, "to_numpy") else series
     if not isinstance(rows, Sequence | np.ndarray) or isinstance(rows, str | bytes):
         raise InputError(
@@ -208,6 +298,10 @@ def as_traces(series: Any) -> list[Series]:
         )
     if getattr(rows, "ndim", 1) == 0 or len(rows) == 0:
         raise InputError("The series has no observations.")
+    if isinstance(rows[0], TimedTrace):
+        if not all(isinstance(row, TimedTrace) for row in rows):
+            raise InputError("Some replications are a TimedTrace, and others are not.")
+        return list(rows)
     if not hasattr(rows[0], "__len__") or isinstance(rows[0], str):
         rows = [rows]
     return [_as_trace(row, replication) for replication, row in enumerate(rows, 1)]
@@ -266,10 +360,10 @@ def _apply(method: str, y: Series, window: int, crossings: int) -> int:
             return detectors.mser(y, int(method.removeprefix("mser") or 1))
 
 
-def _objection(y: Series, cut: int) -> str | None:
+def _objection(y: Series, cut: int, place: str) -> str | None:
     """Why a cut cannot be trusted. Most rules give one even for a queue that grows for ever."""
     if cut > len(y) / 2:
-        return f"the cut, at {cut:,}, lies beyond the middle"
+        return f"the cut, at {place}, lies beyond the middle"
     kept = y[cut:]
     if len(kept) < DRIFT_BATCHES:
         return None
@@ -279,5 +373,5 @@ def _objection(y: Series, cut: int) -> str | None:
     trend = stats.kendalltau(np.arange(DRIFT_BATCHES), means)
     if trend.pvalue < DRIFT_SIGNIFICANCE:
         direction = "rising" if trend.statistic > 0 else "falling"
-        return f"it is still {direction} after the cut at {cut:,}"
+        return f"it is still {direction} after the cut at {place}"
     return None
