@@ -183,8 +183,8 @@ def cycles(repeats):
     def noisy(rng):
         return known.autoregressive(0.98, rng, 1000) + rng.normal(size=1000)
 
-    def fixed_stays(rng):
-        return np.convolve(rng.poisson(1, 1000), np.ones(50))[:1000]
+    def fixed_stays(rng, stay=50, length=1000):
+        return np.convolve(rng.poisson(1, length), np.ones(stay))[:length]
 
     row("No cycle", "cycle found")
     for name, model, counts in [
@@ -198,6 +198,7 @@ def cycles(repeats):
         ("M/M/1 at 1.1, 2,000", partial(known.waits, 1.1, length=2000), [5]),
         ("AR(0.98) and white noise, 1,000", noisy, [1]),
         ("M/D/∞, stays of 50, 1,000", fixed_stays, [5]),
+        ("M/D/∞, stays of 20, 3,000", partial(fixed_stays, stay=20, length=3000), [1]),
         ("timed M/M/∞", partial(known.many_servers, 4, end=200), [5]),
     ]:
         for count in counts:
@@ -218,6 +219,7 @@ def cycles(repeats):
 
     for case in [
         (5.5, 20, 0.8, None),
+        (6.7, 50, 0.6, None),
         (10.5, 10, 0.8, None),
         (10.5, 10, 0.25, None),
         (45, 1, 0.8, 10),

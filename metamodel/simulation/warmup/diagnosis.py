@@ -19,7 +19,8 @@ PARTS = 80
 FEWEST_BATCHES = 8
 CYCLE_SIGNIFICANCE = 0.001
 FEWEST_CYCLES, MOST_CYCLES = 3, 2048
-NEIGHBOURS = 32
+# The upper quartile, since fixed delays put troughs in a spectrum that would pull a median down.
+NEIGHBOURS, RANK = 32, 25
 # A cycle between two frequencies is still 25 times as strong as those a few steps to either side.
 # A hump of noise is not.
 SHARPNESS = 12
@@ -100,7 +101,7 @@ def hidden_cycle(series: Series) -> float | None:
     """The period of a peak that stands clear of its neighbours in the periodogram.
 
     Autocorrelation, and a warm-up, raise the low frequencies smoothly. Most of that is filtered
-    out first, and a median of neighbours, which other peaks cannot move, measures the rest.
+    out first, and a quantile of neighbours, which a few other peaks cannot move, measures the rest.
     """
     size = math.ceil(len(series) / (16 * MOST_CYCLES))
     y = batch_means(series, size)
@@ -110,10 +111,11 @@ def hidden_cycle(series: Series) -> float | None:
     white = y[1:] - y[1:] @ y[:-1] / (y @ y) * y[:-1]
     power = np.abs(np.fft.rfft(white)[1 : MOST_CYCLES + 1]) ** 2
     k, half = np.arange(1, len(power) + 1), NEIGHBOURS // 2
-    middle = np.median(sliding_window_view(power, NEIGHBOURS + 1), axis=1)
-    ratio = power / (np.pad(middle, half, "edge") + 1e-9 * power.max())
-    # The chance that one exponential value is so many times the median of the others.
-    others = NEIGHBOURS - np.arange(half + 1)
+    near = np.sort(sliding_window_view(power, NEIGHBOURS + 1))[:, RANK - 1]
+    # Between its troughs, a fixed delay doubles the noise.
+    ratio = power / (2 * np.pad(near, half, "edge") + 1e-9 * power.max())
+    # The chance that one exponential value is so many times that rank of the others.
+    others = NEIGHBOURS - np.arange(RANK)
     pvalues = (others / (others + ratio[:, None])).prod(axis=1)
     # The level is shared out as 1/k, since few cycles are the hardest to see and do the most harm.
     peaks = (pvalues * k * np.log(len(k)) < CYCLE_SIGNIFICANCE) & (k >= FEWEST_CYCLES)
