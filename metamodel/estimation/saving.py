@@ -4,7 +4,8 @@ The file holds the runs, the settled choices and the estimates. Loading rebuilds
 them, so a loaded metamodel can do all that the original could. Version 1 held only formulas, and
 version 2 adds keys to it: the kind, whole inputs and categories, and the surface. Version 3 gives
 the surface's scales as links and origins. Version 4 adds chances and other features of the runs,
-and the possible values.
+and the possible values. Version 5 adds the errors of the controls' means, and only a file that has
+them is marked so, since an earlier release would pass them over and give bands that are too narrow.
 """
 
 import hashlib
@@ -28,7 +29,7 @@ from metamodel.support.possible import checked_range
 from metamodel.version import __version__
 
 FORMAT = "metamodel-fit"
-VERSION = 4
+VERSION = 5
 
 Record = dict[str, Any]
 
@@ -42,7 +43,8 @@ def _checksum(content: Record) -> str:
 
 
 def write(kind: str, body: Record, path: str | os.PathLike[str]) -> Path:
-    heading = {"format": FORMAT, "version": VERSION, "kind": kind, "written_by": __version__}
+    version = VERSION if "control_stderr" in body["runs"] else 4
+    heading = {"format": FORMAT, "version": version, "kind": kind, "written_by": __version__}
     content = strict(heading | body)
     content["checksum"] = _checksum(content)
     lines = [f" {json.dumps(key)}: {json.dumps(value)}" for key, value in content.items()]

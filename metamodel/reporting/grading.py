@@ -51,7 +51,10 @@ def standing(findings: Findings, with_doubts: bool = True) -> Status:
 def doubted(findings: Findings) -> bool:
     if not isinstance(findings, FitFindings):
         return bool(findings.warnings)
-    at_odds = any(each.test and not each.passed for each in findings.real.values())
+    at_odds = any(
+        each.passed is False if each.equivalent is None else not each.equivalent
+        for each in findings.real.values()
+    )
     return bool(findings.warnings or findings.fit.estimate.search_faults or at_odds)
 
 

@@ -211,6 +211,15 @@ def test_format_1_keeps_opening():
     assert fit.control_summary.method == "per_point"
 
 
+def test_format_5_keeps_the_errors_of_the_controls_means(tmp_path):
+    path = VERSION_1.with_name("fit_format_5.json")
+    fit, stored = mm.load(path), json.loads(path.read_text())
+    assert dict(fit.params) == stored["params"] and list(fit.runs.control_stderr) == [0.1]
+    assert_allclose(fit.cov, stored["cov"], rtol=1e-8)
+    saved = (each.save(tmp_path / "fit.json") for each in (fit, mm.load(VERSION_1)))
+    assert [json.loads(each.read_text())["version"] for each in saved] == [5, 4]
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -62,10 +62,17 @@ def real_system(runs: Experiment, label: str, found: Agreement) -> doc.Section:
     blocks = [
         doc.Paragraph(str(found)),
         *_tested("Agreement", "Can chance explain the differences?", found, ""),
+        *_equivalence(found),
         by_point(runs, columns, points=coded),
         doc.Figures.one("agreement", caption, plots.agreement, found),
     ]
     return doc.Section(f"Against known values: {label}", blocks)
+
+
+def _equivalence(found: Agreement) -> list[doc.Block]:
+    status = doc.Status("passed" if found.equivalent else "failed")
+    question = "Is the difference shown to be within the tolerance?"
+    return [doc.Question("Equivalence", question, status, "", "")] * (found.equivalent is not None)
 
 
 def _tested(name: str, question: str, found: Agreement | FreshRuns, detail: str) -> list[doc.Block]:
