@@ -394,7 +394,8 @@ class Fit(Metamodel):
         opening = (
             f"{self.curve.name}, fitted to {runs.size_text}\n  {rounded_formula(estimate, 'text')}"
         )
-        blocks: list[Block] = [Paragraph(opening), Bullets(glossary(self.curve))]
+        named = [f"{self.curve.name}: {self.curve.description}"] * bool(self.curve.description)
+        blocks: list[Block] = [Paragraph(opening), Bullets([*named, *glossary(self.curve)])]
         blocks.append(parameter_table(estimate))
         blocks += [estimator_in_words(estimate), *controls.control_blocks(self.control_summary)]
         remarks = {"Problem": self.problems, "Warning": self.warnings, "Note": self.notes}

@@ -161,7 +161,8 @@ def _check_rows_are_runs(table: Table, roles: Roles, experiment: GroupedRuns, la
             f"design point and value of {roles.replication!r}, and the rows of one run are not "
             "replications. Pass --steps mean if they are agents or observations (with --warmup N "
             "to drop the first), --steps last if they are steps and the last one counts, "
-            "--where NAME=VALUE to select rows, or --steps none if each row is a run."
+            "--time NAME if they are events at the times in that column, --where NAME=VALUE to "
+            "select rows, or --steps none if each row is a run."
         )
 
 

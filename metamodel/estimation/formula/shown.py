@@ -101,9 +101,7 @@ def _supported(check: TextCheck, form: Node) -> dict[float, str]:
 
 
 def glossary(curve: Curve) -> list[str]:
-    """Sentences on a curve of the catalogue, and on any formula's rarer functions."""
+    """Sentences on a formula's rarer functions."""
     used = [part.op for part in walk([curve.expression])] if curve.has_formula else []
     meanings = [OPERATIONS[op].meaning for op in used if op in OPERATIONS]
-    named = f"The curve {curve.name}: {curve.description}"
-    named *= bool(curve.description) and not curve.from_runs
-    return [each for each in dict.fromkeys([named, *meanings]) if each]
+    return [each for each in dict.fromkeys(meanings) if each]

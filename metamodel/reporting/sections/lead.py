@@ -73,7 +73,9 @@ def of_metamodel(findings: Findings, body: Sequence[Block] = ()) -> Answer:
         subject = "Even the best formula found" if chosen else "The formula"
         lines.append(Line("Verdict", grading.verdict_in_words(findings), answer.verdict(findings)))
         lines += [Line("Its form", form) for form in [_form(findings)] if form]
-        lines += [Line(f"Against {name}", str(found)) for name, found in findings.real.items()]
+        lines += [
+            Line(name[:1].upper() + name[1:], str(found)) for name, found in findings.real.items()
+        ]
     doubted = status.word == "needs attention" or findings.runs.warnings
     step = _READ_WARNINGS if doubted else next_steps.steps(findings)[0]
     return Answer(
