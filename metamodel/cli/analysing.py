@@ -192,7 +192,9 @@ def present(
     from metamodel.reporting.writers import json_records, terminal_text
 
     with _presenting(all_findings_of(result), require_valid):
-        terminal.tell("Warning", result.answers.failures if hasattr(result, "plan") else ())
+        terminal.tell(
+            "Warning", result.answers.failures[not as_json :] if hasattr(result, "plan") else ()
+        )
         terminal.show(
             json_records.record(result) if as_json else terminal_text.describe(result, full)
         )

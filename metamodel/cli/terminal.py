@@ -85,7 +85,11 @@ def _tell_waiting() -> None:
     named = {text.partition(": ")[2] for text in waiting.get("Warning", []) if text[:4] == "For "}
     waiting = {kind: [e for e in texts if e not in named] for kind, texts in waiting.items()}
     if _screen.brief:
-        doubts = [f"{k}: {e}" for k in ("Warning", "Note") for e in merged(waiting.pop(k, []))]
+        doubts = [
+            f"{kind}: {text}"
+            for kind in ("Warning", "Note")
+            for text in merged(waiting.pop(kind, []), ": see --full")
+        ]
         rest = [f"{kind}: {listed(texts, 4)}" for kind, texts in waiting.items()]
         room = max(_SCREEN - _screen.lines - len(rest), 2)
         if len(doubts) > room:

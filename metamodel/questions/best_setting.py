@@ -122,6 +122,8 @@ class BestSetting(Result):
     """Internal: the setting, with each uncertain input at a central value."""
     cases: tuple[dict[str, Any], ...] = ()
     """Internal: a few samples of the uncertain inputs, which stand for all of them."""
+    held: tuple[str, ...] = ()
+    """Internal: the inputs that were not free."""
     formula_goal: bool = False
     """Internal: whether the objective is a formula, which has no name of its own."""
     averaged: bool = False
@@ -208,6 +210,7 @@ def setting_table(best: BestSetting, with_goal: bool = True) -> Tabular:
     ]
     header = ["Quantity", "Aim", "Estimate", f"{number(100 * best.level)}% interval"]
     words = [f"The {best.titles[0]} is {objective.name}."] * best.formula_goal
+    words += [f"You held {listed(best.held)}."] * bool(best.held)
     if limits:
         words.append("The chance is that of the simulator's true value being within the limit.")
     if not math.isnan(best.sampled_chance):

@@ -131,6 +131,7 @@ def best_setting(requirements: Sequence[Requirement], options: SearchOptions) ->
         together=bool(options.together),
         uncertain=uncertain.texts,
         middle=space.plain(best),
+        held=tuple(map(str, options.hold or ())),
         cases=scenarios.cases(means, best),
         formula_goal=quantities[0].exact and quantities[0].name.strip("`") not in space.names,
         averaged=isinstance(means[0], Averaged),

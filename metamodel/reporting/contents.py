@@ -54,12 +54,12 @@ class Contents:
     @property
     def warnings(self) -> list[str]:
         """One that does not hold for every metamodel names those that it is for."""
-        shared = [text for each in self.reported[:1] for text in each.warnings]
-        shared = [text for text in shared if all(text in e.warnings for e in self.reported)]
-        own: list[tuple[str, Sequence[str]]] = [(e.label, e.warnings) for e in self.reported]
+        shared = [text for each in self.reported[:1] for text in each.doubts]
+        shared = [text for text in shared if all(text in e.doubts for e in self.reported)]
+        own: list[tuple[str, Sequence[str]]] = [(e.label, e.doubts) for e in self.reported]
         own += [(each.label, warnings_of(each.answer)) for each in self.replies]
         named = [
-            f"For {label}: {text}" if label and not text.startswith("For ") else text
+            f"For {label}: {text}" if label and not text.startswith(("For ", f"{label} ")) else text
             for label, texts in own
             for text in texts
             if text not in shared

@@ -66,6 +66,11 @@ class Findings(ABC):
         return tuple(dict.fromkeys([*self.runs.warnings, *self.metamodel.warnings]))
 
     @property
+    def doubts(self) -> tuple[str, ...]:
+        """All that needs the reader's attention."""
+        return self.warnings
+
+    @property
     def notes(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys([*self.runs.notes, *self.metamodel.notes]))
 
@@ -153,6 +158,20 @@ class FitFindings(Findings):
     def warnings(self) -> tuple[str, ...]:
         of_loop = self.outcome.warnings if self.outcome else ()
         return tuple(dict.fromkeys([*super().warnings, *of_loop]))
+
+    @property
+    def at_odds(self) -> list[str]:
+        """The real values that it is not shown to be equivalent to, or else differs from."""
+        return [
+            label
+            for label, each in self.real.items()
+            if (each.passed if each.equivalent is None else each.equivalent) is False
+        ]
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        real = (f"On {label!r}: {self.real[label]}" for label in self.at_odds)
+        return (*self.fit.estimate.search_faults, *real, *self.warnings)
 
     @property
     def notes(self) -> tuple[str, ...]:

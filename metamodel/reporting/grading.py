@@ -11,6 +11,7 @@ import numpy as np
 
 from metamodel.questions import Accuracy
 from metamodel.questions.accuracy import EXACT, MOSTLY_SHAPE
+from metamodel.region import label_text
 from metamodel.reporting.findings import Findings, FitFindings
 from metamodel.support.document import Status
 from metamodel.support.formatting import error_size, listed
@@ -18,6 +19,8 @@ from metamodel.support.formatting import error_size, listed
 # Without a tolerance: the most typical error of a metamodel that is accurate, and that is rough.
 ACCURATE, ROUGH = 0.05, 0.2
 _WORST_IF_ACCURATE, _WORST_IF_ROUGH = 0.5, 5.0
+# A limit that was given no chance to hold with is in doubt below this one.
+SAFE = 0.9
 
 
 def grade(findings: Findings) -> str:
@@ -44,18 +47,8 @@ def standing(findings: Findings, with_doubts: bool = True) -> Status:
             word = "tolerance unproven"
     elif word in ("accurate", "rough") and typical <= ACCURATE and worst > ROUGH:
         word = "rough in places"
-    doubts = with_doubts and Status(word).tone == "good" and doubted(findings)
+    doubts = with_doubts and Status(word).tone == "good" and findings.doubts
     return Status("needs attention" if doubts else word)
-
-
-def doubted(findings: Findings) -> bool:
-    if not isinstance(findings, FitFindings):
-        return bool(findings.warnings)
-    at_odds = any(
-        each.passed is False if each.equivalent is None else not each.equivalent
-        for each in findings.real.values()
-    )
-    return bool(findings.warnings or findings.fit.estimate.search_faults or at_odds)
 
 
 def is_bad(findings: Findings) -> bool:
@@ -135,6 +128,10 @@ def surface_beside(findings: Findings) -> list[tuple[str, str]]:
     size = error_text(best, "typical", own)
     differs = bool(known and ours <= MOSTLY_SHAPE * theirs) and size != error_text(own, "typical")
     return [("The surface, with no formula", f"typically within {size}")] * differs
+
+
+def worst_place(accuracy: Accuracy) -> str:
+    return ", ".join(f"{name} = {label_text(value)}" for name, value in accuracy.where.items())
 
 
 def left_out(findings: FitFindings) -> str:

@@ -84,7 +84,7 @@ class Questions:
                 found.append(Answered(verb, group, about, label, answer(by_name, samples), by_name))
                 announce(() if about else warnings_of(found[-1].answer))
             except (FitError, InputError) as error:
-                lacking = f"There {'are' if verb == 'sensitivity' else 'is'} no {QUESTIONS[verb]}"
+                lacking = f"[{verb}] could not give the {QUESTIONS[verb]}"
                 failures.append(f"{lacking}{f' for {label}' * bool(label)}. {error}")
         return Answers(tuple(found), tuple(failures))
 
@@ -94,7 +94,7 @@ def _used(ranking: Ranking, table: Mapping[str, Any], label: str) -> Metamodel:
         return ranking.surface
     if not ranking.recommended:
         announce(
-            f"The answers for {label} rest on a formula that is {ranking.verdict}. "
+            f"For {label}: The answers rest on a formula that is {ranking.verdict}. "
             'With use = "surface" they may be more accurate.'
         )
     return ranking.best

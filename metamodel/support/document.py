@@ -19,13 +19,11 @@ _TONES = {
     "open": (
         "!",
         "needs attention, rough in places, unchecked between points, tolerance unproven, rough, "
-        "inconclusive, a limit is in doubt, partly determined, the fit is rough, "
-        "the fit is rough in places, a formula is poor",
+        "inconclusive, a limit is in doubt, partly determined",
     ),
     "bad": (
         "✕",
-        "tolerance not met, poor, rejected, failed, limits not met, no setting agrees, no answer, "
-        "the fit is poor",
+        "tolerance not met, poor, rejected, failed, limits not met, no setting agrees, no answer",
     ),
 }
 _TONE_OF = {word: tone for tone, (_, words) in _TONES.items() for word in words.split(", ")}
@@ -38,23 +36,28 @@ class Status:
 
     word: str
     weighty: bool = True
-    # Worse news, which has the last word.
+    # Worse news, and the status whose tone that takes.
     but: str = ""
+    like: "Status | None" = None
 
     def __str__(self) -> str:
         return self.word + f", but {self.but}" * bool(self.but)
 
     @property
+    def _own_tone(self) -> str:
+        return _TONE_OF.get((self.like or self).word, "plain")
+
+    @property
     def tone(self) -> str:
-        return _TONE_OF.get(self.but or self.word, "plain") if self.weighty else "plain"
+        return self._own_tone if self.weighty else "plain"
 
     @property
     def sign(self) -> str:
-        return _TONES[_TONE_OF[self.but or self.word]][0] if self.word in _TONE_OF else "–"
+        return _TONES.get(self._own_tone, "–")[0]
 
     @property
     def gravity(self) -> int:
-        return list(_TONES).index(self.tone)
+        return list(_TONES).index(self._own_tone)
 
 
 class Line(NamedTuple):

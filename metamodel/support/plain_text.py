@@ -21,7 +21,8 @@ def _lines(block: doc.Block) -> Sequence[str]:
             return [title, plain(blocks)]
         case doc.Answer(status, headline, body, lines):
             named = [f"{name}: {f'{own.word}. ' if own else ''}{text}" for name, text, own in lines]
-            return [f"{str(status).capitalize()}. {headline}", plain(body), *named]
+            word = str(status).capitalize()
+            return [f"{word}. " * (word not in headline) + headline, plain(body), *named]
         case doc.Paragraph(text):
             return [text]
         case doc.Bullets(items, title):

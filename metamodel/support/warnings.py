@@ -4,14 +4,13 @@ import inspect
 import re
 import warnings
 from collections.abc import Iterable
-from difflib import SequenceMatcher
 
 from curves.errors import MetamodelWarning
 
 # The toolkit, and the wrappers that the standard library puts between its frames.
 _INNER_PACKAGES = ("metamodel", "curves", "functools", "contextlib")
-# Sentences are alike if they share this much of their words, apart from numbers and their subject.
-_ALIKE = 0.8
+# What like sentences differ in: what they are for, what stands in brackets, and their numbers.
+_PARTICULARS = re.compile(r"^For .*?: |\([^()]*\)|[-−]?\d[\d.,]*(?:e[-+]\d+)?")
 
 
 def announce(sentences: str | Iterable[str]) -> None:
@@ -22,14 +21,12 @@ def announce(sentences: str | Iterable[str]) -> None:
         warnings.warn(sentence, MetamodelWarning, stacklevel=level)
 
 
-def merged(sentences: Iterable[str]) -> list[str]:
-    """The first of each kind, with a count of the others."""
-    kinds: list[tuple[list[str], list[str]]] = []
+def merged(sentences: Iterable[str], more: str = "") -> list[str]:
+    """The first of each kind, with a count of the others. `more` says where those are."""
+    kinds: dict[str, list[str]] = {}
     for sentence in dict.fromkeys(sentences):
-        words = re.sub(r"[-−]?\d[\d.,]*", "0", re.sub("^For .*?: ", "", sentence)).split()
-        alike = (kind for own, kind in kinds if SequenceMatcher(None, own, words).ratio() >= _ALIKE)
-        if kind := next(alike, None):
-            kind.append(sentence)
-        else:
-            kinds.append((words, [sentence]))
-    return [first + f" ({len(rest):,} more like this.)" * bool(rest) for _, (first, *rest) in kinds]
+        kinds.setdefault(_PARTICULARS.sub("", sentence), []).append(sentence)
+    return [
+        first + f" ({len(rest):,} more like this{more}.)" * bool(rest)
+        for first, *rest in kinds.values()
+    ]

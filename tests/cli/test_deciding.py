@@ -143,7 +143,7 @@ def test_a_question_that_fails_leaves_the_rankings(command):
         'version = 1\ndata.file = "pole.csv"\nanalysis.candidates = "a/(x - 5)"\n[sensitivity]'
     )
     finished = command("compare pole.toml")
-    assert finished.code == 0 and "There are no sensitivity indices for y" in finished.out
+    assert finished.code == 0 and "could not give the sensitivity indices for y" in finished.out
     assert command("sensitivity pole.toml").code == 2
 
 

@@ -9,6 +9,7 @@ from metamodel.support.warnings import merged
 def test_like_warnings_are_merged_with_a_count_and_others_are_kept():
     wild = "For site = {}: The run in row {} is {} times the others at load = 0.{}. Check it."
     others = ["The runs are strongly skewed.", "Some runs are copies of others."]
+    others.append(wild.format("d", 1, 9, 3).replace("The run", "The cost"))
     found = merged([wild.format(name, k, 10**k, k) for k, name in enumerate("abc")] + others)
     assert found == [wild.format("a", 0, 1, 0) + " (2 more like this.)", *others]
 
@@ -22,7 +23,7 @@ def test_many_groups_with_a_warning_each_keep_to_a_screen(command, tmp_path):
     words = "compare sites.csv --by site --curve linear"
     brief = command(words)
     assert (brief.out + brief.err).count("\n") <= 25
-    assert "(24 more like this.)" in brief.err and "--full" in brief.out
+    assert "(24 more like this: see --full.)" in brief.err and "--full" in brief.out
     few = f"{words} --where site=s1 --where site=s2"
     full = command(few, "--full")
     assert full.err.count("wild value") == 2 and "The parameters of linear" in full.out

@@ -77,11 +77,12 @@ def _feature(y, curve, **options):
     return mm.compare(runs, curve)
 
 
-def study(*asked):
+def study(*asked, by=False):
     """Of two responses, with these lines under [optimise]."""
     with tempfile.TemporaryDirectory() as folder:
         POLICIES.drop(columns="cost").assign(spend=POLICIES.cost).to_csv(Path(folder, "runs.csv"))
-        lines = ["version = 1", '[data]\nfile = "runs.csv"\nx = ["load", "servers", "policy"]']
+        inputs = '"servers"]\nby = "policy"' if by else '"servers", "policy"]'
+        lines = ["version = 1", f'[data]\nfile = "runs.csv"\nx = ["load", {inputs}']
         lines += ['integers = "servers"']
         lines += [f'[[response]]\ny = "{y}"\ncandidates = "first_order"' for y in ("wait", "spend")]
         Path(folder, "study.toml").write_text("\n".join([*lines, "[optimise]", *asked]), "utf-8")

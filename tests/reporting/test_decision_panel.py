@@ -13,8 +13,9 @@ from metamodel.reporting.findings import Decision, SurfaceFindings, findings_of
 from metamodel.reporting.sections.lead import lead, leading_reply
 from metamodel.reporting.what_if.panel import what_if
 from metamodel.reporting.writers import html_page
+from metamodel.reporting.writers.terminal_text import describe
 from metamodel.support.document import Document, shortened
-from tests.reporting.cases import X, noisy, result
+from tests.reporting.cases import GOAL, X, noisy, result, study
 
 pytestmark = pytest.mark.filterwarnings("ignore::curves.errors.MetamodelWarning")
 
@@ -58,10 +59,10 @@ def chance_of(surface, high, at):
 
 
 def test_the_panel_has_the_decisions_own_numbers_and_all_move_together(opened):
-    study = result("decision")
-    best, surface, tab = study.best_settings[None], study["wait"].surface, opened(study)
+    found = result("decision")
+    best, surface, tab = found.best_settings[None], found["wait"].surface, opened(found)
     expected = [each.estimate for each in best.readings]
-    assert study["wait"].best(best.inputs) != pytest.approx(expected[1], rel=1e-3)
+    assert found["wait"].best(best.inputs) != pytest.approx(expected[1], rel=1e-3)
     assert list(readings(tab).index) == ["cost", "wait", "spend"]
     assert [*readings(tab).prediction[:2]] == pytest.approx(expected, rel=1e-8)
     assert readings(tab).chance["wait"] == pytest.approx(best.readings[1].chance, abs=2e-3)
@@ -118,9 +119,20 @@ def test_a_decision_that_cannot_be_met_opens_with_that_fact(opened):
     assert tab.get_by_role("button", name="Go to the nearest setting").is_visible()
 
 
-def test_a_limit_that_holds_half_the_time_is_not_shown_as_good():
-    _, decision = decided(result("valid").surface, 15, maximise="load")
-    assert str(lead(contents_of(decision)).status) == "a limit is in doubt"
+def test_a_limit_that_holds_half_the_time_is_not_shown_as_good(opened):
+    tab = opened(decided(result("valid").surface, 15, maximise="load")[1])
+    assert "a limit is in doubt" in tab.locator(".verdict.open").text_content()
+    assert tab.locator("output .status.open").inner_text() == "! chance 50%"
+
+
+def test_no_groups_decision_is_lost_when_another_question_fails():
+    failing = '[propagate]\nresponses = "wait"\nuncertain.load = "normal(5, 1)"\nhold.servers = 2'
+    found = study(GOAL, 'subject_to = "wait <= 1.8"', "chance = 0.9", failing, by=True)
+    assert len(found.best_settings) == len(found.answers.failures) == 2
+    for text in (describe(found), describe(found, full=False)):
+        assert all(best.summary in text for best in found.best_settings.values())
+        assert "Not answered: [propagate]" in text
+    assert lead(contents_of(found)).status.tone != "good"
 
 
 def line_over(low, high):

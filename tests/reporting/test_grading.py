@@ -6,7 +6,7 @@ import pytest
 import metamodel as mm
 from metamodel.reporting import grading
 from metamodel.reporting.findings import fit_findings_of
-from metamodel.reporting.sections.lead import of_metamodel
+from metamodel.reporting.sections.standings import of_metamodel
 from metamodel.reporting.writers.terminal_text import describe
 from tests.reporting.cases import X, noisy, result
 

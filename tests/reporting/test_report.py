@@ -76,7 +76,7 @@ def test_the_nearest_of_rejected_curves_is_not_recommended(page):
 @pytest.mark.parametrize(
     ("name", "phrases"),
     [
-        ("unidentified", ["Problems with the fit", "undetermined"]),
+        ("unidentified", ["Needs attention Not identified", "undetermined"]),
         ("exact", ["to within rounding", "not applicable", "b 2 exact"]),
         ("summary", ["fixed"]),
         ("function", ["root_by_loop(x)"]),

@@ -144,6 +144,11 @@ def test_the_shares_of_a_mixture_follow_each_other(panel):
     assert shares[0] == 0.3 and sum(shares) == pytest.approx(1)
     shown = float(tab.locator("output").get_attribute("data-prediction"))
     assert shown == pytest.approx(surface(shares), rel=1e-6)
+    for name in "abc":  # No single other share has that much to give.
+        tab.get_by_role("spinbutton", name=name).fill("0.9")
+        tab.keyboard.press("Enter")
+        shares = [float(each.input_value()) for each in tab.get_by_role("spinbutton").all()]
+        assert sum(shares) == pytest.approx(1)
 
 
 def test_the_responses_of_a_study_move_together(panel):

@@ -30,6 +30,7 @@ def accuracy(findings: Findings, with_figures: bool) -> doc.Section:
         "smooth between the design points. The surface is a blend of formulas, each corrected by "
         "kriging."
     )
+    caption += f" The worst is likeliest near {grading.worst_place(own)}." * bool(own.where)
     header = ["", "Typical error", "Its bound", "At worst"]
     blocks: list[doc.Block] = [doc.Tabular(header, rows, caption)]
     errors = [grading.error(each, figure, own) for each in by_name.values() for figure in figures]

@@ -12,9 +12,10 @@ from metamodel.reporting.findings import Findings, FitFindings, was_sought
 from metamodel.reporting.plots.slices import held_in_words
 from metamodel.reporting.sections import answer, choice, decisions, pictures, provenance, search
 from metamodel.reporting.sections import statistical_tests as tests
-from metamodel.reporting.sections.lead import MOST_NAMED, lead, leading_reply, of_metamodel
+from metamodel.reporting.sections.lead import lead, leading_reply
 from metamodel.reporting.sections.next_steps import steps
 from metamodel.reporting.sections.parameters import parameters
+from metamodel.reporting.sections.standings import MOST_NAMED, of_metamodel
 from metamodel.reporting.sections.table_cells import region
 from metamodel.reporting.what_if.panel import what_if
 from metamodel.studies import Study
@@ -32,7 +33,7 @@ def compose(contents: Contents, title: str | None, command: str | None) -> doc.D
     else:
         main = _main_part(contents, first)
         evidence = _evidence(reported[0], True, command) if single else _of_each(contents, command)
-        if single and (first or contents.failures):
+        if single and first:
             shown = [of_metamodel(reported[0]), *_of_one(reported[0], False, False)]
             evidence.insert(0, doc.Section("The metamodel over the runs", shown))
     about = subject(reported[0].runs, 5) if single else "Metamodel study"
@@ -54,28 +55,22 @@ def subject(runs: Experiment, most_named: int) -> str:
 def _opening(contents: Contents, first: Reply | None) -> list[doc.Block]:
     box = lead(contents)
     blocks: list[doc.Block] = [box]
-    if len(contents.reported) == len(contents.fits) == 1 and not (first or contents.failures):
+    if len(contents.reported) == len(contents.fits) == 1 and not first:
         formula = answer.formula(contents.fits[0])
         blocks = (
             [box, formula] if answer.is_long(contents.fits[0]) else [replace(box, body=[formula])]
         )
-    faults = [
-        f"For {each.label}: " * (len(contents.reported) > 1) + fault
-        for each in contents.fits
-        for fault in each.fit.estimate.search_faults
-    ]
-    doubts = [each for each in (*contents.failures, *contents.warnings) if each not in box.headline]
-    for title, texts in {"Problems with the fit": faults, "Needs attention": doubts}.items():
-        blocks += [doc.Bullets(merged(texts), title)] * bool(texts)
-        if len(merged(texts)) < len(texts):
-            blocks.append(doc.Folded(f"All {len(texts)} of these", [doc.Bullets(texts)]))
+    doubts = [e for e in (*contents.failures[1:], *contents.warnings) if e not in box.headline]
+    blocks += [doc.Bullets(merged(doubts), "Needs attention")] * bool(doubts)
+    if len(merged(doubts)) < len(doubts):
+        blocks.append(doc.Folded(f"All {len(doubts)} of these", [doc.Bullets(doubts)]))
     return blocks
 
 
 def _main_part(contents: Contents, first: Reply | None) -> list[doc.Block]:
     reported, study = contents.reported, contents.study
     blocks = decisions.support(first) if first else []
-    if len(reported) == 1 and not (first or contents.failures):
+    if len(reported) == 1 and not first:
         blocks += _of_one(reported[0], False, True)
     elif reported:
         blocks += what_if(reported, first) if first else []
@@ -106,11 +101,10 @@ def _of_one(findings: Findings, with_formula: bool, with_panel: bool) -> list[do
 
 def _formulas(contents: Contents, first: Reply | None) -> list[doc.Block]:
     """Each with its accuracy, unless the answer at the top has given that."""
-    if len(contents.reported) > MOST_NAMED:
-        return [answer.overview(contents.reported)]
-    told = [*first.used.values()] if first else [*contents.reported] * (not contents.failures)
-    blocks: list[doc.Block] = []
-    for each in contents.fits:
+    told = [*first.used.values()] if first else contents.reported
+    many = len(contents.reported) > MOST_NAMED
+    blocks: list[doc.Block] = [answer.overview(contents.reported)] if many else []
+    for each in (each for each in contents.fits if not many or (first and each in told)):
         formula, own = answer.formula(each), of_metamodel(each)
         note = " ".join([each.accuracy.summary] * (each not in told) + [formula.note])
         blocks.append(replace(formula, label=each.label, note=note, status=own.status))
@@ -126,10 +120,8 @@ def _of_each(contents: Contents, command: str | None) -> list[doc.Section]:
     sections = []
     for each in reported:
         parts = [doc.Folded(part.title, part.blocks) for part in _evidence(each, in_full, None)]
-        faults = each.fit.estimate.search_faults if isinstance(each, FitFindings) else ()
-        doubts = [*faults, *each.warnings]
         blocks: list[doc.Block] = [of_metamodel(each)]
-        blocks += [doc.Bullets(doubts, "Needs attention")] * bool(doubts)
+        blocks += [doc.Bullets(each.doubts, "Needs attention")] * bool(each.doubts)
         sections.append(doc.Section(each.label, [*blocks, *_of_one(each, True, apart), *parts]))
     closing: list[doc.Block] = [doc.Bullets([study.summary, *merged(study.notes)])] if study else []
     closing += [doc.Code("The command", command)] if command else []

@@ -1,5 +1,6 @@
 """The parts of a report that serve a decision: which inputs matter, and each question's answer."""
 
+from dataclasses import replace
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -9,6 +10,7 @@ from metamodel.questions.sensitivity import sensitivity_blocks
 from metamodel.reporting import plots
 from metamodel.reporting.contents import Reply
 from metamodel.reporting.findings import Findings
+from metamodel.reporting.sections.lead import of_reply
 from metamodel.studies.asking import blocks_of
 from metamodel.support.document import (
     Block,
@@ -45,14 +47,17 @@ def title_of(found: Any) -> str:
 
 def section(reply: Reply, folded: bool) -> Section:
     """Of an answer that the report does not open with."""
-    found, label = reply.answer, reply.label
-    first, *rest = blocks_of(found)
-    title = title_of(found) + f" for {label}" * bool(label)
+    found, box = reply.answer, of_reply(replace(reply, label=""))
+    title = title_of(found) + f" for {reply.label}" * bool(reply.label)
     if isinstance(found, Propagation):
-        title = f"The distribution of {label or found.response}"
-    tables = rest if isinstance(found, BestSetting) else rest[:-1] * isinstance(found, Calibration)
-    shown = [*tables, *support(reply)]
-    return Section(title, [first, *([Folded("In detail", shown)] if folded else shown)])
+        title = f"The distribution of {reply.label or found.response}"
+    # The accuracy of its metamodels is at the top, or with each of them.
+    box = replace(box, lines=[*box.lines[-1:]] * (box.status.gravity > 0 or not box.body))
+    if folded:
+        return Section(
+            title, [replace(box, body=[]), Folded("In detail", [*box.body, *support(reply)])]
+        )
+    return Section(title, [box, *support(reply)])
 
 
 def support(reply: Reply) -> list[Block]:

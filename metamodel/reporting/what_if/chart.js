@@ -28,11 +28,12 @@ function valueText(value, { value: centre, lower, upper, averaged }) {
   const half = (upper - lower) / 2, known = Number.isFinite(half) && half > 1e-9 * Math.abs(centre);
   const size = decade(Math.max(Math.abs(centre), known ? half : 0) || 1);
   const last = Math.min(size - 3, known ? decade(half) - 1 : size - (averaged ? 3 : 5));
+  if (value === 0) return "0";
   if (Math.abs(value) >= 1e9 || size < -4) {
     return signed(value.toExponential(clamp(size - last, 1, 12)));
   }
   const decimals = clamp(-last, 0, 14);
-  const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
+  const digits = { minimumFractionDigits: known || averaged ? decimals : 0, maximumFractionDigits: decimals };
   return signed(value.toLocaleString("en-US", digits));
 }
 

@@ -24,6 +24,7 @@ from metamodel.questions.quantities import Exact, shared_space
 from metamodel.region import InputSpace, Label, label_text, spread_rows
 from metamodel.reporting.drawing import axis_limits, axis_link
 from metamodel.reporting.findings import Findings
+from metamodel.reporting.grading import SAFE
 from metamodel.reporting.plots.slices import middle
 from metamodel.support.cells import signed
 from metamodel.support.links import IDENTITY
@@ -69,6 +70,7 @@ def panel_data(by_name: Mapping[str, Findings], best: BestSetting | None) -> Rec
     decision = {
         "feasible": best.feasible,
         "required": best.required_chance or 0,
+        "safe": best.required_chance or SAFE,
         "uncertain": [*map(space.names.index, names)],
         "cases": [[_code(space, name, case[name]) for name in names] for case in best.cases],
     }

@@ -64,10 +64,11 @@ class Response {
   }
 
   status(chance, met) {
-    const { required } = this.decision, { value, averaged } = this.now, sure = this.exact && !averaged;
+    const { required, safe } = this.decision, { value, averaged } = this.now, sure = this.exact && !averaged;
     met ??= required || sure ? chance >= (required || 1) : !(value < this.low || value > this.high);
     const words = sure ? (met ? "met" : "not met") : `chance ${chanceText(chance)}`;
-    return element("span", { class: `status ${met ? "good" : "bad"}` }, `${met ? "✓" : "✕"} ${words}`);
+    const [tone, sign] = !met ? ["bad", "✕"] : required || chance >= safe ? ["good", "✓"] : ["open", "!"];
+    return element("span", { class: `status ${tone}` }, `${sign} ${words}`);
   }
 
   // The panel's setting, in this response's own order and codes.
@@ -81,10 +82,12 @@ class Response {
     const free = (tie) => tie.followers.filter((j) => !taken.includes(this.columns[j]));
     const ties = this.restrictions.filter((each) => each.followers.length > 1);
     for (const tie of ties.sort((one, other) => free(one).length - free(other).length)) {
-      const [j] = free(tie);
-      if (j === undefined) continue;
-      x[this.columns[j]] = tiedValue(tie, this.own(x), j);
-      taken.push(this.columns[j]);
+      // A follower that reaches the end of its range leaves the rest to the next.
+      for (const j of free(tie)) {
+        x[this.columns[j]] = tiedValue(tie, this.own(x), j);
+        taken.push(this.columns[j]);
+        if (slackOf(tie, this.own(x)) >= -tie.margin) break;
+      }
     }
     return x;
   }

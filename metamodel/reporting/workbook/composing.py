@@ -14,12 +14,13 @@ from metamodel.questions.best_setting import BestSetting, Reading
 from metamodel.questions.quantities import Exact
 from metamodel.region import InputSpace
 from metamodel.region.uncertain import in_words
-from metamodel.reporting.contents import Contents
+from metamodel.reporting.contents import Contents, Reply
 from metamodel.reporting.findings import FitFindings, SurfaceFindings
 from metamodel.reporting.plots.slices import middle
 from metamodel.reporting.sections import answer
 from metamodel.reporting.sections.composing import subject
-from metamodel.reporting.sections.lead import of_metamodel
+from metamodel.reporting.sections.lead import of_reply
+from metamodel.reporting.sections.standings import of_metamodel
 from metamodel.reporting.workbook import slices
 from metamodel.reporting.workbook.book import Book, Live, Page
 from metamodel.reporting.workbook.inputs import Inputs
@@ -47,11 +48,11 @@ def workbook(contents: Contents, title: str | None) -> bytes:
     _write_runs(book, reported)
     main.line(title, styles=("title",))
     _say(main, "Change the shaded cells. The predictions and the charts follow them.")
-    for group, best in decisions.items():
-        _say(
-            main,
-            f"For {group}: " * bool(group) + best.summary + _goal(best) + _by_surface(contents),
-        )
+    for text in contents.failures:
+        _say(main, text)
+    for reply in contents.replies:
+        _say(main, of_reply(reply).headline + _goal(reply.answer) + _by_surface(reply))
+    for best in decisions.values():
         if best.uncertain:
             _say(
                 main,
@@ -115,14 +116,15 @@ def _limits(contents: Contents) -> dict[str, list[Reading]]:
     return limits
 
 
-def _by_surface(contents: Contents) -> str:
-    replies = [each for each in contents.replies if isinstance(each.answer, BestSetting)]
-    used = any(isinstance(each, SurfaceFindings) for each in replies[0].used.values())
+def _by_surface(reply: Reply) -> str:
+    used = any(isinstance(each, SurfaceFindings) for each in reply.used.values())
     return " That rests on the surfaces, which have no formula, so the figures below differ." * used
 
 
-def _goal(best: BestSetting) -> str:
-    return f" The {best.titles[0]} is {best.readings[0].name}." * best.formula_goal
+def _goal(found: object) -> str:
+    if not (isinstance(found, BestSetting) and found.formula_goal):
+        return ""
+    return f" The {found.titles[0]} is {found.readings[0].name}."
 
 
 def _say(sheet: Page, text: str) -> None:
@@ -192,7 +194,7 @@ def _prediction(
 
 def _describe(main: Page, findings: FitFindings, cells: dict[str, str], named: bool) -> None:
     fit, graded = findings.fit, of_metamodel(findings)
-    main.heading("The answer" + f" for {findings.label}" * named)
+    main.heading("How the formula stands" + f" for {findings.label}" * named)
     _say(main, f"{graded.status.word.capitalize()}. {graded.headline}")
     for topic, text, status in graded.lines:
         _say(main, f"{topic}: {f'{status.word}. ' if status else ''}{text}")

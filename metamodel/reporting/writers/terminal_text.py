@@ -16,7 +16,8 @@ from metamodel.reporting import grading
 from metamodel.reporting.contents import Contents, Reply, contents_of
 from metamodel.reporting.findings import FitFindings
 from metamodel.reporting.sections import answer
-from metamodel.reporting.sections.lead import lead, leading_reply, of_metamodel
+from metamodel.reporting.sections.lead import lead, leading_reply, of_reply
+from metamodel.reporting.sections.standings import of_metamodel
 from metamodel.selection.ranking import leaders
 from metamodel.simulation.warmup.grid import extent
 from metamodel.studies.asking import blocks_of
@@ -34,28 +35,39 @@ def describe(result: Any, full: bool = True) -> str:
     """Unless `full`, the answer comes with as much of the rest as fits, the most wanted first."""
     contents = contents_of(result)
     fits, box, first = contents.fits, lead(contents), leading_reply(contents)
-    formulas: list[Block] = [_formula(each, full) for each in fits]
+    formulas: list[Block] = [_formula(each, full, len(fits) > 1 and not full) for each in fits]
     alone = len(fits) == 1
-    if alone and not (first or contents.failures):
+    if alone and not first:
         box, formulas = replace(box, body=formulas), []
-    opening = plain([_data(fits[0])] * alone + [box])
     if full:
+        opening = plain([_data(fits[0])] * alone + [box])
         return "\n\n".join(filter(None, [opening, *_in_full(contents, first, formulas)]))
-    parts = [
-        *(plain(_asked(each, not alone)) for each in fits),
+    opening = plain([_data(fits[0])] * alone + [replace(box, body=[*map(_cut, box.body)])])
+    asked = [
         *(_in_a_line(each) for each in contents.replies if each is not first),
-        *([] if alone else [plain([_overview(fits)])]),
         *_comparisons(contents, False),
+        *(plain(_asked(each, not alone)) for each in fits),
         *(_leading_inputs(each) for each in fits if each.indices is not None),
+    ]
+    front = blocks_of(first.answer)[1:] if first and isinstance(first.answer, pd.DataFrame) else []
+    worst_first = sorted(fits, key=lambda each: -grading.standing(each).gravity)
+    rest = [
+        plain(front),
+        plain([_cut(answer.overview(worst_first))] * (not alone)),
         plain(formulas),
     ]
-    closing = _closing(fits)
-    room = _MOST_LINES - f"{opening}\n\n{closing}".count("\n") - 2
-    kept: list[str] = []
-    for text in filter(None, parts):
+    room, kept = _MOST_LINES - opening.count("\n") - 4, list[str]()
+    for text in filter(None, [*asked, *rest]):
         if (size := text.count("\n") + 1) <= room:
             room, kept = room - size, [*kept, text]
+    closing = _closing(fits, sum(text not in kept for text in asked if text))
     return "\n\n".join(filter(None, [opening, "\n".join(kept), closing]))
+
+
+def _cut(block: Block) -> Block:
+    if not isinstance(block, Tabular) or (more := len(block.rows) - _MOST_ROWS) < 2:
+        return block
+    return replace(block, rows=block.rows[:_MOST_ROWS], caption=f"And {more} more. {block.caption}")
 
 
 def _data(findings: FitFindings) -> Facts:
@@ -65,30 +77,26 @@ def _data(findings: FitFindings) -> Facts:
     return Facts([("Data" + f" for {findings.label}" * (findings.label not in data), data)])
 
 
-def _formula(findings: FitFindings, full: bool) -> Block:
+def _formula(findings: FitFindings, full: bool, named: bool) -> Block:
     formula = answer.formula(findings, copies=False)
     if not full and plain([formula]).count("\n") >= _MOST_FORMULA_LINES:
         size = counted(len(findings.fit.curve.parameters), "parameter")
         return Paragraph(f"The formula for {findings.runs.y_name} has {size}: --full prints it.")
-    grouped = findings.label not in ("", findings.runs.y_name)
+    grouped = named and findings.label != findings.runs.y_name
     return Section(f"For {findings.label}:" * grouped, [formula])
-
-
-def _overview(fits: Sequence[FitFindings]) -> Tabular:
-    worst = sorted(fits, key=lambda each: -grading.standing(each).gravity)[:_MOST_ROWS]
-    table = answer.overview([each for each in fits if each in worst])
-    return replace(table, caption=f"And {len(fits) - len(worst)} more." * (len(fits) > len(worst)))
 
 
 def _asked(findings: FitFindings, named: bool) -> list[Block]:
     """What the user asked of this one formula. The answer of a lone one has its real values."""
-    real = Facts([(label, str(found)) for label, found in findings.real.items()] * named)
+    real = Facts(
+        [(k, str(e)) for k, e in findings.real.items() if k not in findings.at_odds] * named
+    )
     blocks = [*derived_blocks(findings.derived), real]
     return [Section(f"For {findings.label}:" * named, blocks)] * bool(plain(blocks))
 
 
 def _in_a_line(reply: Reply) -> str:
-    return reply.named(plain(blocks_of(reply.answer)[:1]))
+    return plain([replace(of_reply(reply), body=(), lines=())])
 
 
 def _leading_inputs(findings: FitFindings) -> str:
@@ -99,14 +107,16 @@ def _leading_inputs(findings: FitFindings) -> str:
 
 def _comparisons(contents: Contents, full: bool) -> list[str]:
     found = contents.study.comparisons if contents.study else {}
-    return [f"{name}: {e if full else str(e).splitlines()[0]}" for name, e in found.items()]
+    brief = {True: "The groups differ.", False: "The runs show no difference between the groups."}
+    return [f"{name}: {each if full else brief[each.differ]}" for name, each in found.items()]
 
 
-def _closing(fits: Sequence[FitFindings]) -> str:
+def _closing(fits: Sequence[FitFindings], unsaid: int) -> str:
     ranking, chosen = fits[0].ranking, ""
     if len(fits) == 1 and ranking and len(ranking) > 1:
         chosen = f"It ranks first of {len(ranking)}, under the name {fits[0].name}. "
-    chosen += "Add --full for " + "all the formulas, " * (len(fits) > 1)
+    chosen += "Add --full for " + f"{counted(unsaid, 'more answer')}, " * bool(unsaid)
+    chosen += "all the formulas, " * (len(fits) > 1)
     return f"{chosen}the ranking, the parameters and the tests."
 
 
@@ -124,7 +134,7 @@ def _in_full(contents: Contents, first: Reply | None, formulas: Sequence[Block])
         blocks_of(first.answer)[1:] if first and not isinstance(first.answer, BestSetting) else []
     )
     own = plain(rest[-1:] if first and isinstance(first.answer, Calibration) else rest)
-    closing = [study.summary, *study.notes] if study and len(fits) > 1 else []
+    closing = [study.summary, *study.notes] if study and len(fits) > 1 else contents.failures[1:]
     return [own, *others, plain(blocks, "\n\n"), *_comparisons(contents, True), "\n".join(closing)]
 
 
