@@ -142,4 +142,4 @@ def test_a_module_of_the_users_that_is_in_the_way(tmp_path, own):
 
 
 def test_the_version(command):
-    assert command("--version").out == "metamodel 1.4.0\n"
+    assert command("--version").out == "metamodel 1.5.0\n"

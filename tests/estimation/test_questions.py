@@ -225,7 +225,7 @@ def test_format_5_keeps_the_errors_of_the_controls_means(tmp_path):
     [
         (lambda text: text[:-40], "not valid JSON"),
         (lambda text: "[1]", "not a saved fit"),
-        (lambda text: text.replace('"version": 1', '"version": 5'), "newer"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "newer"),
         (lambda text: text.replace('"slope": ', '"slope": -', 1), "damaged"),
     ],
 )
