@@ -101,12 +101,27 @@ def draw(study, fresh):
     figure.savefig(HERE / "figure.png", dpi=90)
 
 
+def print_exact(ranking):
+    """The chain gives the calls lost under any rule that ignores a call's length."""
+    settings = [(5, 4.5, 0.05, 2), (7, 4, 0.1, 5), (8, 3.75, 0.13, 3), (10, 4.75, 0.2, 8)]
+    table = pd.DataFrame(settings, columns=[*REGION][:4]).assign(rule="oldest")
+    print("| `agents`, `handling`, `self_service`, `places` | Formula | Surface | Exact |")
+    print("|---|--:|--:|--:|")
+    bands = [each.band(table).itertuples() for each in (ranking.best, ranking.surface)]
+    for setting, *rows in zip(settings, *bands, strict=True):
+        cells = [f"{e.prediction:.2f} ({e.lower:.2f} to {e.upper:.2f})" for e in rows]
+        exact = simulator.exact_lost(*setting)
+        print(f"| {', '.join(map(str, setting))} | {' | '.join(cells)} | {exact:.2f} |")
+
+
 def main():
     study, fresh = mm.compare_study(HERE / "study.toml"), fresh_means()
     mm.report(study, HERE / "report.html")
     draw(study, fresh)
     print(study, end="\n\n")
     print_accuracy(study, fresh)
+    print()
+    print_exact(study["lost"])
     print()
     best, cost = study.best_settings[None], study.best_settings[None].objective.name
     print_checks({"The whole region": (best, {}), "A closer look": closer_look(best, cost)})

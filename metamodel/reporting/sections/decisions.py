@@ -20,6 +20,7 @@ from metamodel.support.document import (
     Folded,
     Paragraph,
     Section,
+    Status,
 )
 
 _MOST_INPUTS = 11
@@ -51,8 +52,9 @@ def section(reply: Reply, folded: bool) -> Section:
     title = title_of(found) + f" for {reply.label}" * bool(reply.label)
     if isinstance(found, Propagation):
         title = f"The distribution of {reply.label or found.response}"
-    # The accuracy of its metamodels is at the top, or with each of them.
-    box = replace(box, lines=[*box.lines[-1:]] * (box.status.gravity > 0 or not box.body))
+    # The top has the accuracy and the one next step, so only a step of this answer's own is kept.
+    needed = isinstance(found, Propagation) or Status(box.status.word).gravity
+    box = replace(box, lines=box.lines[-1:] if needed else [])
     if folded:
         return Section(
             title, [replace(box, body=[]), Folded("In detail", [*box.body, *support(reply)])]
