@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from metamodel.reporting import grading
 from tests.interface import run_command
 
 ROOT = Path(__file__).parents[1]
@@ -108,3 +109,10 @@ def test_troubleshooting_quotes_real_messages():
 def test_the_catalogue_page_is_current():
     generator = runpy.run_path(str(ROOT / "docs" / "make_catalogue.py"))
     assert generator["page"]() == text(ROOT / "docs" / "catalogue.md")
+
+
+def test_the_grades_are_described_with_the_codes_own_limits():
+    page = text(ROOT / "docs" / "reports.md")
+    assert f"at most {grading.ACCURATE:.0%}, and the worst at most {grading.ROUGH:.0%}" in page
+    assert f"over {grading.ROUGH:.0%}, the worst is over {grading._WORST_IF_ROUGH:.0%}" in page
+    assert f"a worst error of {grading._WORST_IF_ACCURATE:.0%}" in page
